@@ -1,0 +1,65 @@
+"""Array helpers that several steps share. Inside the package, features are rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_PURPOSES = ("blocks", "null", "permutations", "reproduction")
+
+
+def random_stream(seed: int, purpose: str, *place: int) -> np.random.Generator:
+    """An independent stream for one purpose at one place in the data."""
+    key = (_PURPOSES.index(purpose), *place)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def batches(count: int, size: int) -> Iterator[slice]:
+    size = max(1, size)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def row_dots(left: Array, right: Array) -> Array:
+    return np.einsum("ij,ij->i", left, right)
+
+
+def unit_rows(values: Array) -> Array:
+    """Rows scaled to length one. A row of zeros stays as it is."""
+    lengths = np.sqrt(row_dots(values, values))
+    return values * (1 / np.where(lengths > 0, lengths, 1))[:, None]
+
+
+def centred(values: Array) -> Array:
+    """Each row minus the mean of its observed values, with zero where a value is missing."""
+    missing = np.flatnonzero(np.isnan(values))
+    result = np.array(values, dtype=np.float64, order="C")
+    result.ravel()[missing] = 0
+    observed = values.shape[1] - np.bincount(missing // values.shape[1], minlength=len(values))
+    result -= (result.sum(axis=1) / np.maximum(observed, 1))[:, None]
+    result.ravel()[missing] = 0
+    return result
+
+
+def mean_imputed(values: Array) -> Array:
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    return np.where(missing, np.nanmean(values, axis=1, keepdims=True), values)
+
+
+def residuals(values: Array, basis: Array) -> Array:
+    """Mean-imputed rows with the intercept and the orthonormal rows of `basis` projected out."""
+    result = centred(values)
+    if len(basis):
+        result -= (result @ basis.T) @ basis
+    return result
+
+
+def members_by_label(labels: Array) -> list[Array]:
+    """The positions that carry each label, for the labels in ascending order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

@@ -1,0 +1,1 @@
+"""Step 3: blocks of dependent tests."""

@@ -1,0 +1,22 @@
+"""Features of one block that are the same test."""
+
+import numpy as np
+
+from vinemeff.arrays import Array
+
+_TOLERANCE = 1e-11
+
+
+def distinct_rows(directions: Array, *, mirrored: bool) -> Array:
+    """The first of each set of equal rows; of opposite rows too, if `mirrored`."""
+    probe = np.cos(np.arange(1.0, directions.shape[1] + 1) ** 1.5)
+    shadow = directions @ probe
+    sign = np.where(mirrored & (shadow < 0), -1, 1)
+    # Equal rows cast equal shadows, so after sorting they lie side by side.
+    order = np.argsort(sign * shadow, kind="stable")
+    close = np.flatnonzero(np.diff((sign * shadow)[order]) < _TOLERANCE * len(probe))
+    a, b = order[close], order[close + 1]
+    gap = np.abs(directions[a] - (sign[a] * sign[b])[:, None] * directions[b]).max(axis=1)
+    starts = np.ones(len(order), dtype=bool)
+    starts[close[gap <= _TOLERANCE * np.abs(directions[a]).max(axis=1)] + 1] = False
+    return np.sort(np.minimum.reduceat(order, np.flatnonzero(starts)))

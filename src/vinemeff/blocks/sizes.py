@@ -1,0 +1,17 @@
+"""How many blocks there are, and how large."""
+
+import numpy as np
+
+from vinemeff.arrays import Array
+
+DEFAULT_SIZE = 500
+
+
+def block_sizes(features: int, count: int | None, size: int | None) -> Array:
+    """Sizes that differ by one at most: `count` of them, or the fewest that stay within `size`."""
+    count = min(count or -(-features // (size or DEFAULT_SIZE)), features)
+    return features // count + (np.arange(count) < features % count)
+
+
+def consecutive_blocks(sizes: Array) -> Array:
+    return np.repeat(np.arange(len(sizes)), sizes)

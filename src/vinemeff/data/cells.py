@@ -1,0 +1,59 @@
+"""From the text of cells to numbers."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vinemeff.arrays import Array
+from vinemeff.errors import InputError
+
+MISSING = ("", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null")
+
+_NUMBER = r"^[+-]?((\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?|inf|infinity)$"
+_EITHER_MARK = re.compile(_NUMBER.format("[.,]"), re.IGNORECASE | re.ASCII)
+_WITH_COMMA = r"^[+-]?\d*,\d+([eE][+-]?\d+)?$"
+_WITH_POINT = r"^[+-]?\d*\.\d+([eE][+-]?\d+)?$"
+_THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def looks_numeric(cell: str) -> bool:
+    return _EITHER_MARK.match(cell.strip().replace("−", "-")) is not None
+
+
+def decimal_mark(cells: pa.ChunkedArray, source: str, delimiter: str) -> str:
+    """The mark that most numbers use. Numbers such as 1,234 alone do not settle it."""
+
+    def matching(pattern: str, mark: str) -> pa.ChunkedArray:
+        marked = cells.filter(pc.match_substring(cells, mark))
+        return marked.filter(pc.match_substring_regex(marked, pattern))
+
+    with_comma = matching(_WITH_COMMA, ",")
+    if not len(with_comma) and delimiter != ";":
+        return "."
+    with_point = matching(_WITH_POINT, ".")
+    mark, found = (",", with_comma) if len(with_comma) > len(with_point) else (".", with_point)
+    usual = "," if delimiter == ";" else "."
+    if mark != usual and pc.all(pc.match_substring_regex(found, _THOUSANDS)).as_py():
+        raise InputError(
+            f"{source}: {found[0].as_py()!r} may have a decimal mark or a thousands separator. "
+            f"If it is a decimal mark, set data.decimal: '{mark}'. Otherwise save the numbers "
+            "without separators."
+        )
+    return mark
+
+
+def parse_cells(cells: pa.Array, decimal: str) -> tuple[Array, Array]:
+    """Each cell's number, NaN where it has none, and whether it holds text instead."""
+    cells = pc.utf8_lower(cells)
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.replace_substring(cells, "−", "-")
+    numeric = pc.match_substring_regex(cells, _NUMBER.format(re.escape(decimal)))
+    found = cells.filter(numeric)
+    if decimal == ",":
+        found = pc.replace_substring(found, ",", ".")
+    is_text = pc.invert(pc.or_(numeric, pc.is_in(cells, pa.array(MISSING))))
+    numbers = np.full(len(cells), np.nan)
+    numbers[np.asarray(numeric)] = np.asarray(pc.cast(found, pa.float64()))
+    return numbers, np.asarray(is_text)

@@ -1,0 +1,67 @@
+"""The outcome and the covariates as the numbers that a regression needs."""
+
+import numpy as np
+
+from vinemeff.arrays import Array, residuals, unit_rows
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.variables import Variable
+from vinemeff.errors import InputError, examples
+
+# A vector is explained when its residual is this much shorter than itself.
+EXPLAINED = 1e-7
+
+
+def covariate_basis(covariates: list[Variable], samples: Array, remarks: Remarks) -> Array:
+    """Orthonormal rows that span the centred covariates. Redundant ones are dropped."""
+    basis = np.empty((0, len(samples)))
+    for covariate in covariates:
+        values, before = covariate.values[samples], len(basis)
+        columns = values[None] if covariate.levels is None else np.unique(values)[1:, None] == values
+        for column in columns.astype(float):
+            if not is_explained(column, basis):
+                # Projecting twice keeps the basis orthogonal when covariates nearly coincide.
+                rest = residuals(residuals(column[None], basis), basis)
+                basis = np.vstack([basis, unit_rows(rest)])
+        if len(basis) - before < max(len(columns), 1):
+            part = "was" if len(basis) == before else "had levels"
+            remarks.warnings.append(
+                f"Covariate {covariate.name!r} {part} dropped as redundant: constant, or collinear "
+                "with earlier covariates."
+            )
+    return basis
+
+
+def is_explained(values: Array, basis: Array) -> bool:
+    rest = np.linalg.norm(residuals(values[None], basis))
+    return bool(np.ptp(values) == 0 or rest <= EXPLAINED * np.std(values) * len(values) ** 0.5)
+
+
+def outcome_values(
+    outcome: Variable, samples: Array, basis: Array, transform: str, remarks: Remarks
+) -> Array:
+    name, values = outcome.name, outcome.values[samples]
+    present = np.unique(values)
+    levels = [outcome.levels[int(code)] if outcome.levels else f"{code:g}" for code in present[:11]]
+    if len(present) == 1:
+        raise InputError(f"test.outcome: {name!r} is {levels[0]!r} for every usable sample.")
+    if outcome.levels and len(present) > 2:
+        raise InputError(
+            f"test.outcome: {name!r} must be numeric or have two levels, but it has "
+            f"{len(present)}: {examples(levels, 10)}."
+        )
+    if len(present) == 2:
+        low, high = (f"{level!r} ({np.sum(values == code):,} samples)"
+                     for level, code in zip(levels, present, strict=True))  # fmt: skip
+        meaning = f"the feature is higher in {high} than in {low}"
+        if outcome.levels:
+            values = (values == present[1]).astype(float)
+    else:
+        meaning = "the feature rises with it"
+    remarks.notes.append(f"The outcome is {name!r}. A positive statistic means that {meaning}.")
+    if transform == "rank-normal":
+        from scipy import special, stats
+
+        values = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
+    if is_explained(values, basis):
+        raise InputError(f"test.covariates explain the outcome {name!r} fully.")
+    return values

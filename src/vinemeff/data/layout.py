@@ -1,0 +1,112 @@
+"""Finding the delimiter, the header and the body among the lines of a table."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from vinemeff.data.cells import MISSING, looks_numeric
+
+Row = tuple[int, list[str]]  # A line's number in the file, and its cells.
+
+SAMPLE_ROWS = 60
+_ID_NAME = re.compile(
+    r"(unnamed:?0|index(level0)?|rownames?|[if]?id|eid|"
+    r"(sample|subject|patient|participant|individual|specimen|donor|record)(id|name|no|number)?)"
+)
+
+
+def is_id_name(name: str) -> bool:
+    """Whether a column's header says that it names the samples."""
+    return not name.strip() or bool(_ID_NAME.fullmatch(re.sub(r"[\s_.#-]", "", name.lower())))
+
+
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank. A space as delimiter stands for any run of white space."""
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        if any(map(str.strip, cells)):
+            yield reader.line_num, cells
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The first candidate that cuts the last of these lines into equally many cells."""
+    if declared := re.fullmatch(r"sep=(.)\s*", lines[0]):
+        return declared[1]
+    lines = [line for line in lines if not line.startswith("#") and line.strip()] or lines
+    body = lines[len(lines) // 2 :]
+    for delimiter in "\t;,| ":
+        widths = Counter(len(cells) for _, cells in islice(split_lines(body, delimiter), 20))
+        width, count = widths.most_common(1)[0] if widths else (0, 0)
+        # Commas in the body alone are decimal commas.
+        in_header = delimiter != "," or _commas_delimit(lines, width)
+        if width > 1 and 2 * count >= widths.total() and in_header:
+            return delimiter
+    return "\t"
+
+
+def _commas_delimit(lines: list[str], width: int) -> bool:
+    tokens = lines[-1].split()
+    decimal_commas = any("," in token for token in tokens) and all(
+        token.count(",") == 0 or (looks_numeric(token) and token[-1] != ",") for token in tokens
+    )
+    return not decimal_commas or any(
+        line.count(",") >= max(width - 2, 1) and not any(map(looks_numeric, line.split()))
+        for line in lines
+    )
+
+
+def used_width(cells: list[str]) -> int:
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def preamble_length(rows: list[Row]) -> int:
+    """How many rows of titles and comments stand above the table."""
+    body = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
+    width = max(map(used_width, body), default=1)
+    for position, ((_, cells), (_, following)) in enumerate(zip(rows, rows[1:], strict=False)):
+        filled = sum(bool(cell.strip()) for cell in cells)
+        header_follows = _could_head(following) and used_width(following) >= width - 1
+        if cells[0].startswith("#"):
+            names_columns = re.match(r"#(FID|IID)$", cells[0]) or (
+                filled >= width - 1 and not header_follows and not following[0].startswith("#")
+            )
+            skip = not names_columns
+        else:
+            short = filled < width - 1 and filled <= max(1, width // 2)
+            is_title = short or (filled < width and header_follows) or cells[0].startswith("sep=")
+            skip = bool(cells[0].strip()) and is_title
+        if not skip:
+            return position
+    return max(len(rows) - 1, 0)
+
+
+def _could_head(cells: list[str]) -> bool:
+    return not any(map(looks_numeric, cells)) and not all(
+        cell.strip().lower() in MISSING for cell in cells[1:] or cells
+    )
+
+
+def is_header(first: list[str], body: list[list[str]]) -> bool | None:
+    """Whether the first row names the columns; None if it could be either."""
+    first = [cell.strip() for cell in first[: used_width(first)]]
+    numeric = [cell for cell in first if looks_numeric(cell)]
+    if not numeric or is_id_name(first[0]) or not body or len(first) < used_width(body[0]):
+        return True
+    columns = zip(first, *body[:10], strict=False)
+    if any(
+        name.lower() not in MISSING and not looks_numeric(name) and all(map(looks_numeric, cells))
+        for name, *cells in columns
+    ):
+        return True
+    if len(numeric) == len(first) > 1 and first == [str(n) for n in range(len(first))]:
+        return True  # What pandas writes for an array.
+    if len(numeric) == len(first) and not all(cell.isdigit() for cell in first):
+        return False
+    return None

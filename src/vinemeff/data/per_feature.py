@@ -1,0 +1,86 @@
+"""Small tables that say one thing about each feature: its block, null mean or p-value."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from vinemeff.arrays import Array
+from vinemeff.data.tables import Table, read_table
+from vinemeff.errors import InputError, examples
+
+
+def unique_names(names: pd.Series) -> pd.Series:
+    """Repeats of a name get #2, #3, … appended."""
+    while (repeated := names.duplicated()).any():
+        again = names[repeated]
+        names = names.mask(repeated, again + "#" + (again.groupby(again).cumcount() + 2).astype(str))
+    return names
+
+
+def read_numbers(
+    path: str,
+    features: Sequence[str],
+    setting: str,
+    headers: Sequence[str],
+    *,
+    decimal: str | None = None,
+    by_name: bool = True,
+) -> Array:
+    """A number for each feature: by name, or in order if either side has no names."""
+    table = read_table(path, decimal=decimal)
+    column, rows = _locate(table, features, setting, headers, by_name)
+    table.require_numbers([column])
+    values = table.numbers[rows, column]
+    if np.isnan(values).any():
+        raise InputError(f"{setting}: {table.cell(rows[np.isnan(values)][0], column)} is missing.")
+    return values
+
+
+def read_blocks(path: str, features: Sequence[str]) -> Array:
+    """Each feature's block, numbered in order of appearance."""
+    table = read_table(path)
+    # With labels for blocks, only the first cell tells a header from a feature.
+    if table.has_header and table.names[0] in set(features):
+        table = read_table(path, header=False)
+    if len(table.names) < 2:
+        raise InputError(f"blocks.path: {path} needs the two columns feature and block.")
+    column, rows = _locate(table, features, "blocks.path", ["block", "group"], True)
+    empty = (np.isnan(table.numbers[:, column]) & ~table.is_text[:, column])[rows]
+    if empty.any():
+        raise InputError(f"blocks.path: {table.cell(rows[empty][0], column)} names no block.")
+    return pd.factorize(np.array(table.text(column))[rows])[0]
+
+
+def _locate(
+    table: Table, features: Sequence[str], setting: str, headers: Sequence[str], by_name: bool
+) -> tuple[int, Array]:
+    """The column of values, and each feature's row."""
+    lowered = [name.lower() for name in table.names]
+    named = [lowered.index(header) for header in headers if header in lowered]
+    saved_index = lowered[0] == "" and len(lowered) > 1
+    if not named and len(lowered) > 2 + saved_index:
+        raise InputError(f"{setting}: name one column of {table.source} {headers[0]!r}.")
+    column = named[0] if named else len(lowered) - 1
+    wanted = set(features)
+    keys = [table.text(other) for other in range(len(lowered)) if other != column]
+    keys = sorted(keys, key=lambda cells: len(wanted.intersection(cells)))[-1:]
+    row_numbers = len(lowered) == 2 and saved_index and not table.is_text[:, 0].any()
+    if not (keys and by_name) or (row_numbers and not wanted.intersection(keys[0])):
+        if len(table.lines) != len(features):
+            raise InputError(
+                f"{setting}: {table.source} has {len(table.lines):,} values for "
+                f"{len(features):,} features, and no names to match them by."
+            )
+        return column, np.arange(len(features))
+    row_of = {name: row for row, name in enumerate(unique_names(pd.Series(keys[0])))}
+    repeated = [name for name, count in Counter(keys[0]).items() if count > 1 and name in wanted]
+    if twice := [name for name in repeated if f"{name}#2" not in wanted]:
+        raise InputError(f"{setting}: {table.source} lists {examples(twice)} more than once.")
+    if absent := [name for name in features if name not in row_of]:
+        raise InputError(
+            f"{setting}: {table.source} has no row for {examples(absent)}. "
+            f"It lists {examples(keys[0], 3)}."
+        )
+    return column, np.array([row_of[name] for name in features])

@@ -1,0 +1,197 @@
+"""A study ready for testing: its samples, its design, and the features that can be tested."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vinemeff.arrays import Array, centred, row_dots
+from vinemeff.data.design import EXPLAINED, covariate_basis, outcome_values
+from vinemeff.data.formats import genotype_format
+from vinemeff.data.per_feature import read_numbers, unique_names
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.sources import Chunk, Source, table_source
+from vinemeff.data.tables import Table, read_table
+from vinemeff.data.variables import Variables
+from vinemeff.errors import InputError, counted
+from vinemeff.settings import needs_vine
+
+# With fewer, pyvinecopulib answers with the independence copula.
+FEWEST_FOR_VINE = 10
+
+
+class Study:
+    """`table` and `sample_tables` stand in for the files that `config` would name."""
+
+    def __init__(
+        self,
+        config: Mapping[str, Any],
+        table: Table | None = None,
+        sample_tables: Sequence[Table] = (),
+    ) -> None:
+        self._data, self._test = config["data"], config["test"]
+        self.remarks = Remarks()
+        self._source = self._open(table)
+        self.genotypes = self._source.genotypes
+        self._labels = np.array(self._source.ids.labels())
+        self._samples = np.arange(len(self._labels))
+
+        tables = [read_table(path, decimal=self._data["decimal"]) for path in self._data["samples"]]
+        variables = Variables(self._source, [*sample_tables, *tables], config, self.remarks)
+        for source, unmatched in variables.unmatched.items():
+            self._drop(unmatched[self._samples], f"not in {source.rpartition('/')[2]}")
+        regression = self._test["kind"] == "regression"
+        outcome, covariates = variables.outcome() if regression else None, variables.covariates()
+        for variable in [outcome, *covariates] if outcome else []:
+            self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
+        self._drop_incomplete_samples()
+
+        self._require_samples(3 if regression else 2, "the test")
+        self.basis = covariate_basis(covariates, self._samples, self.remarks)
+        self.outcome = None
+        if outcome:
+            self._require_samples(len(self.basis) + 3, "the test with these covariates")
+            self.outcome = outcome_values(
+                outcome, self._samples, self.basis, self._test["transform"], self.remarks
+            )
+        if needs_vine(config):
+            self._require_samples(
+                FEWEST_FOR_VINE,
+                "a vine",
+                " Set blocks.method: fixed, with null_model.kind: rotation, to do without one.",
+            )
+
+    @property
+    def n_samples(self) -> int:
+        return len(self._samples)
+
+    def findings(self) -> dict[str, Any]:
+        """What there is to say about the data, once the features have been read."""
+        counts = self.remarks.excluded()["kind"].value_counts()
+        return {
+            "n_samples": self.n_samples,
+            "genotypes": self.genotypes,
+            "excluded": {kind: int(counts.get(kind, 0)) for kind in ("sample", "feature", "column")},
+            "notes": self.remarks.notes,
+            "warnings": self.remarks.warnings,
+        }
+
+    def tested_chunks(self) -> Iterator[Chunk]:
+        """The features that can be tested; for z and t, with null mean 0 and, for z, sd 1."""
+        tested = 0
+        for described, values in self._source.chunks(self._samples):
+            described = _identifiable(described, self.genotypes)
+            keep = np.ones(len(values), dtype=bool)
+            for reason, unfit in self._screen(values).items():
+                if (unfit & keep).any():
+                    self.remarks.exclude("feature", described["feature"][unfit & keep], reason)
+                    keep &= ~unfit
+            if not keep.any():
+                continue
+            if self._test["kind"] in ("z", "t"):
+                values = self._standardised(values, described["feature"].tolist(), keep)
+            described, values = described[keep], values[keep]
+            self._refuse_missing(described, values)
+            tested += len(values)
+            yield described, values
+        if not tested:
+            reasons = self.remarks.excluded().query("kind == 'feature'")["reason"].value_counts()
+            listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+            raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
+
+    def _open(self, table: Table | None) -> Source:
+        data = self._data
+        if table is None and genotype_format(data["path"][0]):
+            from vinemeff.data.genotypes import genotype_source
+
+            return genotype_source(data["path"])
+        table = table or read_table(data["path"][0], header=data["header"], decimal=data["decimal"])
+        variables = {self._test["outcome"], *self._test["covariates"]}
+        return table_source(table, data, variables, self.remarks)
+
+    def _drop(self, unusable: Array, reason: str) -> None:
+        self.remarks.exclude("sample", self._labels[self._samples[unusable]], reason)
+        self._samples = self._samples[~unusable]
+
+    def _drop_incomplete_samples(self) -> None:
+        strict = self._data["missing"] == "drop-samples"
+        if not self.n_samples or (self.genotypes and not strict):
+            return
+        some, every = np.zeros(self.n_samples, dtype=bool), np.ones(self.n_samples, dtype=bool)
+        for _, values in self._source.chunks(self._samples):
+            missing = np.isnan(values)
+            missing = missing[~missing.all(axis=1)]
+            some |= missing.any(axis=0)
+            every &= missing.all(axis=0)
+        if strict:
+            self._drop(some, "a feature's value is missing")
+        elif self._data["missing"] == "mean":
+            self._drop(some & every, "every feature's value is missing")
+
+    def _require_samples(self, needed: int, purpose: str, advice: str = "") -> None:
+        if self.n_samples < needed:
+            reasons = self.remarks.excluded().query("kind == 'sample'")["reason"].value_counts()
+            lost = "".join(f" Left out: {count:,} ({reason})." for reason, count in reasons.items())
+            raise InputError(
+                f"Too few samples: {purpose} needs at least {needed}, and there are "
+                f"{counted(self.n_samples, 'usable sample')}.{lost}{advice}"
+            )
+
+    def _screen(self, values: Array) -> dict[str, Array]:
+        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        unfit = {
+            "all values missing": np.isnan(lowest),
+            "constant": highest - lowest <= 1e-14 * np.abs(highest),
+        }
+        if self.genotypes:
+            called = np.count_nonzero(values == values, axis=1)
+            count = np.fmax(values, 0).sum(axis=1).astype(np.float64)
+            minor = np.minimum(count, 2 * called - count)
+            least = self._data["min_maf"]
+            unfit[f"minor allele frequency below {least:g}"] = minor < least * 2 * called - 1e-9
+        if len(self.basis):
+            deviations = centred(values)
+            fitted, total = deviations @ self.basis.T, row_dots(deviations, deviations)
+            left = total - row_dots(fitted, fitted)
+            unfit["explained fully by the covariates"] = left <= 100 * EXPLAINED**2 * total
+        return unfit
+
+    def _standardised(self, values: Array, names: list[str], keep: Array) -> Array:
+        def per_feature(key: str) -> Array:
+            setting = self._test[key]
+            if not isinstance(setting, str):
+                return np.full((1, 1), setting)
+            decimal = self._data["decimal"]
+            return read_numbers(setting, names, f"test.{key}", [key], decimal=decimal)[:, None]
+
+        sd = per_feature("sd")
+        if np.any((sd[:, 0] <= 0) & keep):
+            name = names[int(np.argmax((sd[:, 0] <= 0) & keep))]
+            raise InputError(f"test.sd: the value for {name!r} is not positive.")
+        return (values - per_feature("mu")) / np.where(sd > 0, sd, 1)
+
+    def _refuse_missing(self, described: pd.DataFrame, values: Array) -> None:
+        custom = self._test["kind"] == "custom"
+        if (custom or self._data["missing"] == "error") and np.isnan(values).any():
+            feature, sample = np.argwhere(np.isnan(values))[0]
+            advice = (
+                "A custom statistic needs complete data: set data.missing: drop-samples."
+                if custom
+                else "Set data.missing to mean or drop-samples to go on."
+            )
+            raise InputError(
+                f"The value of {described['feature'].iloc[feature]!r} is missing for sample "
+                f"{str(self._labels[self._samples[sample]])!r}. {advice}"
+            )
+
+
+def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
+    """Variants arrive in chunks, so their repeated names are told apart once all are known."""
+    names = described["feature"]
+    if not genotypes:
+        return described.assign(feature=unique_names(names))
+    if not (unnamed := names == ".").any():
+        return described
+    parts = described[["position", "other_allele", "effect_allele"]].astype(str)
+    return described.assign(feature=names.mask(unnamed, described["chromosome"].str.cat(parts, ":")))

@@ -1,0 +1,83 @@
+"""Opening a text file, however it was compressed and encoded."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from vinemeff.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: str | Path) -> None:
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{path} is a folder, where a file is needed.")
+        if file.stat().st_size == 0:
+            raise InputError(f"{path} is empty.")
+        file.open("rb").close()
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def first_bytes(path: str | Path, count: int) -> bytes:
+    require_file(path)
+    with open(path, "rb") as file:
+        return file.read(count)
+
+
+@contextmanager
+def open_text(path: str | Path) -> Iterator[IO[str]]:
+    """The file's text, with every kind of line end read as a newline."""
+    try:
+        with _decompressed(path) as raw:
+            encoding = _encoding(raw, path)
+        with _decompressed(path) as raw, io.TextIOWrapper(raw, encoding) as text:
+            yield text
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged or cut short: {error}.") from None
+    except UnicodeError:
+        raise InputError(f"{path} is in an unknown encoding. Save it as UTF-8.") from None
+
+
+def _decompressed(path: str | Path) -> Any:
+    magic = first_bytes(path, 4)
+    if magic == b"\x28\xb5\x2f\xfd":
+        import pyarrow as pa
+
+        return io.BufferedReader(pa.CompressedInputStream(str(path), "zstd"))
+    return gzip.open(path) if magic[:2] == b"\x1f\x8b" else open(path, "rb")
+
+
+def _encoding(raw: IO[bytes], path: str | Path) -> str:
+    block = raw.read(2**20)
+    for mark, encoding in _MARKS:
+        if block.startswith(mark):
+            return encoding
+    even, odd = block[::2].count(0), block[1::2].count(0)
+    if abs(even - odd) > len(block) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise InputError(f"{path} is not a text table, a Parquet file or an xlsx workbook.")
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while block:
+            decoder.decode(block)
+            block = raw.read(2**20)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"

@@ -1,0 +1,1 @@
+"""Step 6: decisions, the audit and the comparison of methods."""

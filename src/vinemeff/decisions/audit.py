@@ -1,0 +1,57 @@
+"""The error rate that permutations measure, and decisions made from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from vinemeff.arrays import Array
+from vinemeff.meff.curve import sidak_tests
+
+AUDIT_LEVEL = 0.01
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The FWER of a threshold over `permutations` data sets in which every null is true."""
+
+    permutations: int
+    fwer: float
+    passed: bool
+
+
+class PermutationNull:
+    """The distribution of the smallest p-value, from its value in each permutation."""
+
+    def __init__(self, smallest: Array) -> None:
+        self._smallest = np.sort(smallest)
+        self.count = len(smallest)
+
+    def fwer(self, level: float) -> float:
+        return int(self._reaching(level)) / self.count
+
+    def audit(self, level: float, alpha: float) -> Audit:
+        """Fails if a one-sided binomial test finds the FWER above `alpha`."""
+        hits = int(self._reaching(level))
+        passed = hits == 0 or special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
+        return Audit(self.count, hits / self.count, bool(passed))
+
+    def error_rate(self, level: Array) -> Array:
+        """Single-step adjusted p-values."""
+        return (1 + self._reaching(level)) / (1 + self.count)
+
+    def local_level(self, alpha: float) -> float:
+        """The largest p-value whose adjusted p-value is at most `alpha`; zero if there is none."""
+        allowed = np.count_nonzero(np.arange(1, self.count + 1) / (1 + self.count) <= alpha)
+        return float(np.nextafter(self._smallest[allowed - 1], 0)) if allowed else 0.0
+
+    def effective_tests(self, alpha: float) -> tuple[float, float] | None:
+        """M_eff of the threshold with its standard error, where the threshold is above zero."""
+        level = self.local_level(alpha)
+        if level < 1e-300:
+            return None
+        m_eff = sidak_tests(alpha, level)
+        return m_eff, m_eff * float(np.sqrt((1 - alpha) / (alpha * self.count)))
+
+    def _reaching(self, level: Array | float) -> Array:
+        return np.asarray(np.searchsorted(self._smallest, level, side="right"))

@@ -1,0 +1,152 @@
+"""A threshold from a correlation matrix alone."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vinemeff import settings, steps
+from vinemeff.api import TABLE_SHARD, TABLE_WINDOW, as_frame
+from vinemeff.arrays import Array, members_by_label, random_stream
+from vinemeff.blocks.copies import distinct_rows
+from vinemeff.config import resolve_config
+from vinemeff.data.correlation import checked_correlation, read_correlation, unit_vectors
+from vinemeff.data.per_feature import read_numbers, unique_names
+from vinemeff.data.tables import table_from_frame
+from vinemeff.decisions.comparison import compare_methods
+from vinemeff.decisions.decide import decide
+from vinemeff.errors import InputError, examples
+from vinemeff.marginal.linear import ZTest
+from vinemeff.meff.eigenvalues import eigenvalue_formulas
+from vinemeff.meff.solve import block_meff
+from vinemeff.null.elliptical import elliptical_curves
+from vinemeff.null.spherical import spherical_law
+from vinemeff.vine.gaussian import vine_of_correlation
+
+File = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationResult:
+    """`decisions` has a row per feature with its block, and its decision if it has a p-value."""
+
+    n_features: int
+    alpha: float
+    m_eff: float
+    m_eff_se: float
+    alpha_local: float
+    critical_value: float
+    n_rejected: int | None
+    comparison: Mapping[str, Mapping[str, Any]] = field(repr=False)
+    warnings: list[str]
+    decisions: pd.DataFrame = field(repr=False)
+
+
+def meff_from_correlation(
+    correlation: pd.DataFrame | ArrayLike | File,
+    *,
+    p_values: pd.Series | ArrayLike | File | None = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    order: int | str = "full",
+    blocks: int | None = None,
+    optimized: bool = True,
+    bound: str = "product",
+    precision: float = 0.01,
+    seed: int = 1,
+) -> CorrelationResult:
+    """M_eff and the threshold for z statistics that are jointly normal with this correlation.
+
+    The matrix is taken as known, and nothing is audited. `blocks` is the number of blocks, which
+    come from the matrix's Gaussian vine; by default they hold about 500 features.
+
+    >>> result = meff_from_correlation([[1, 0.9], [0.9, 1]])
+    >>> round(result.m_eff, 2), round(result.critical_value, 3)
+    (1.46, 2.108)
+    """
+    config = resolve_config(
+        {
+            "alpha": alpha,
+            "seed": seed,
+            "test": {"kind": "z", "alternative": alternative},
+            "blocks": {"count": blocks},
+            "null_model": {"precision": precision},
+            "meff": {"order": order, "optimized": optimized, "bound": bound},
+        }
+    )
+    alpha, two_sided = config["alpha"], alternative == "two-sided"
+    if isinstance(correlation, str | os.PathLike):
+        table = read_correlation(os.path.expanduser(correlation))
+    else:
+        table = table_from_frame(as_frame(correlation), "the matrix")
+    labelled = isinstance(correlation, str | os.PathLike | pd.DataFrame)
+    given_names, matrix = checked_correlation(table)
+    names = unique_names(pd.Series(given_names or [f"V{j + 1}" for j in range(len(matrix))]))
+    observed = _p_values(p_values, names.tolist(), labelled and given_names is not None)
+    rows, warnings = unit_vectors(matrix)
+
+    grouping = settings.block_settings(config, len(matrix))
+    labels = steps.window_blocks(grouping, len(rows), vine_of_correlation(matrix), None, TABLE_WINDOW)
+    curves = elliptical_curves(
+        spherical_law(np.inf, two_sided),
+        (
+            (len(members), rows[members[distinct_rows(matrix[members], mirrored=two_sided)]])
+            for members in members_by_label(labels)
+        ),
+        steps.null_request(settings.null_settings(config)),
+        random_stream(config["seed"], "null", *TABLE_SHARD),
+    )
+    effective = block_meff(curves, alpha=alpha, bound=bound)
+    decisions = pd.DataFrame({"feature": names, "block": labels + 1})
+    if observed is not None:
+        decided = decide(observed, effective.curve, alpha=alpha)
+        decisions = decisions.assign(
+            p_value=observed, adjusted_p=decided.adjusted_p, rejected=decided.rejected
+        )
+    critical = ZTest(alternative, 1).critical_values(effective.alpha_local, np.array([np.inf]))
+    return CorrelationResult(
+        n_features=len(matrix),
+        alpha=alpha,
+        m_eff=effective.m_eff,
+        m_eff_se=effective.m_eff_se,
+        alpha_local=effective.alpha_local,
+        critical_value=float(critical[0]),
+        n_rejected=None if observed is None else int(decisions["rejected"].sum()),
+        comparison=compare_methods(
+            alpha=alpha,
+            features=len(matrix),
+            configured=(effective.m_eff, effective.alpha_local),
+            others={"order_2": effective.pairwise_m_eff, **eigenvalue_formulas(matrix)},
+            p_values=observed,
+            permutations=None,
+        ),
+        warnings=[*table.notes, *warnings],
+        decisions=decisions,
+    )
+
+
+def _p_values(given: Any, names: list[str], by_name: bool) -> Array | None:
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        headers = ["p", "p_value", "pvalue", "p.value", "p-value", "pval"]
+        values = read_numbers(os.path.expanduser(given), names, "p-values", headers, by_name=by_name)
+    elif by_name and isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        given = given.rename(str)
+        if absent := [name for name in names if name not in given.index]:
+            raise InputError(f"There is no p-value for {examples(absent)}.")
+        values = given[names].to_numpy(dtype=float)
+    else:
+        values = np.asarray(given, dtype=float)
+    if values.shape != (len(names),):
+        raise InputError(f"There are {values.size:,} p-values for {len(names):,} features.")
+    if (wrong := ~((values >= 0) & (values <= 1))).any():
+        position = int(np.argmax(wrong))
+        raise InputError(
+            f"The p-value of {names[position]!r} is {values[position]:g}, not between 0 and 1."
+        )
+    return values

@@ -1,0 +1,1 @@
+"""Step 5: effective numbers of tests and the local level."""

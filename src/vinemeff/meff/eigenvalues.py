@@ -1,0 +1,51 @@
+"""The five popular formulas for M_eff. They are shown for comparison, and never decide."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches, unit_rows
+from vinemeff.marginal.protocol import MarginalTest
+
+_WHOLE, _CHUNK = 1000, 500
+_MOST_WINDOWS = 6
+
+
+def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
+    """Nyholt (2004), Li & Ji (2005), Gao et al. (2008), Galwey (2009) and Chen & Liu (2011)."""
+    size = len(correlation)
+    spectrum = np.linalg.eigvalsh(correlation)[::-1]
+    positive = np.maximum(spectrum, 0)
+    # Li & Ji's formula jumps at whole numbers, where rounding must not decide.
+    absolute = np.round(np.abs(spectrum), 9)
+    variance = spectrum.var(ddof=1) if size > 1 else 0
+    cubed = correlation * correlation * np.abs(correlation)
+    return {
+        "nyholt": float(1 + (size - 1) * (1 - variance / size)),
+        "li_ji": float(np.sum((absolute >= 1) + absolute % 1)),
+        "gao": float(np.argmax(np.cumsum(spectrum) > 0.995 * spectrum.sum()) + 1),
+        "galwey": float(np.sqrt(positive).sum() ** 2 / positive.sum()),
+        "chen": float(np.sum(1 / np.sum(cubed * cubed * np.abs(correlation), axis=1))),
+    }
+
+
+def sampled_windows(count: int) -> list[int]:
+    """The windows of a shard that stand for all of it, evenly spread."""
+    taken = min(count, _MOST_WINDOWS)
+    return ((np.arange(taken) + 0.5) * count / taken).astype(int).tolist()
+
+
+def summed_formulas(
+    test: MarginalTest, windows: Iterable[Array], features: int, *, only_shard: bool
+) -> dict[str, float]:
+    """The formulas summed over runs of consecutive features, scaled up to `features`."""
+    totals: dict[str, float] = {}
+    covered = 0
+    for values in windows:
+        covered += len(values)
+        for part in batches(len(values), _WHOLE if only_shard and features <= _WHOLE else _CHUNK):
+            margins = test.null_margins(values[part])
+            rows = unit_rows(margins - margins.mean(axis=1, keepdims=True))
+            for name, m_eff in eigenvalue_formulas(rows @ rows.T).items():
+                totals[name] = totals.get(name, 0) + m_eff
+    return {name: total * features / covered for name, total in totals.items()}

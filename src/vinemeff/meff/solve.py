@@ -1,0 +1,55 @@
+"""Step 5: one local level for all blocks, and each block's share of M_eff."""
+
+import numpy as np
+from scipy import interpolate, special
+
+from vinemeff.arrays import Array
+from vinemeff.meff.curve import EffectiveTests, LevelCurve
+from vinemeff.null.protocol import LEVELS, NullCurves
+
+_POINTS_BETWEEN_LEVELS = 32
+
+
+def block_meff(
+    curves: NullCurves, *, alpha: float = 0.05, bound: str = "product"
+) -> EffectiveTests:
+    """Step 5: solve for the local level at which the blocks' bound on the FWER is `alpha`.
+
+    `bound` is "product" (Theorem 1 of the paper) or "union", which assumes nothing.
+    """
+    if bound not in ("product", "union") or not 0 < alpha < 1:
+        raise ValueError("alpha must lie between 0 and 1, and bound be 'product' or 'union'.")
+    by_block = getattr(curves, bound)
+    variance = getattr(curves, f"{bound}_variance").sum(axis=0)
+    distinct = int(curves.distinct.sum())
+    curve = _dense_curve(by_block.sum(axis=0), distinct, bound, exact=not variance.any())
+    pairwise = _dense_curve(
+        curves.pairwise.sum(axis=0), distinct, "product", np.all(curves.pairwise == by_block)
+    )
+    level, m_eff = curve.local_level(alpha), curve.effective_tests(alpha)
+
+    weights = np.array([np.interp(np.log(level), np.log(LEVELS), one) for one in np.eye(len(LEVELS))])
+    shares = by_block @ weights if level >= LEVELS[0] else curves.distinct
+    # An error in the curve also moves the root, which feeds back through the curve's slope.
+    slope = np.gradient(np.log(curve.m_eff), np.log(curve.level))
+    feedback = 1 + np.clip(np.interp(level, curve.level, slope), -0.5, 0)
+    return EffectiveTests(
+        m_eff=m_eff,
+        m_eff_se=float(np.sqrt(variance) @ weights / feedback),
+        alpha_local=level,
+        pairwise_m_eff=pairwise.effective_tests(alpha),
+        block_sizes=curves.size,
+        block_m_eff=shares * (m_eff / shares.sum()),
+        curve=curve,
+    )
+
+
+def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool | np.bool_) -> LevelCurve:
+    """Interpolate over the normal quantile of the level, on which scale M_eff is smoothest."""
+    nodes = special.ndtri(LEVELS / 2)
+    steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS
+    points = np.interp(steps, np.arange(len(nodes)), nodes)
+    # A spline is more accurate, but would ring around the steps of a simulated curve.
+    method = interpolate.CubicSpline if exact else interpolate.PchipInterpolator
+    dense = np.clip(method(nodes, m_eff)(points), m_eff.min(), m_eff.max())
+    return LevelCurve(2 * special.ndtr(points), dense, distinct, bound)

@@ -1,0 +1,1 @@
+"""Step 4: the joint null distribution of the statistics."""

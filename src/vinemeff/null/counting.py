@@ -1,0 +1,117 @@
+"""Curves from plain draws of all statistics, by counting exceedances.
+
+Each statistic's critical value is its own simulated quantile, so only their copula is used
+(Lemma 1 of the paper), and the marginal null is the one that the user states.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vinemeff.arrays import Array, centred, unit_rows
+from vinemeff.errors import InputError
+from vinemeff.null.predecessors import Affinity, predecessors
+from vinemeff.null.protocol import HAZARD, LEVELS, Bounds, NullCurves, Request, block_curves
+
+_MOST_CELLS = 1.5e8
+_PILOT_DRAWS = 1024
+# A level is in reach when every statistic exceeds this often, and all of them together so often.
+_FEWEST_EACH, _FEWEST_IN_ALL = 3, 50
+
+
+def counted_curves(
+    draw: Callable[[int], Array],
+    blocks: list[tuple[int, Array]],
+    request: Request,
+    alpha: float,
+    two_sided: bool,
+) -> NullCurves:
+    """Draw until M_eff is precise for error rates of `alpha` and more.
+
+    `draw(count)` gives oriented statistics, a row per feature. `blocks` gives each block's size
+    and its distinct members.
+    """
+    features, tests = sum(size for size, _ in blocks), sum(len(kept) for _, kept in blocks)
+    lowest = LEVELS[max(np.searchsorted(LEVELS, alpha / tests) - 1, 0)]
+    smallest_block = min(len(kept) for _, kept in blocks)
+    needed = max(_FEWEST_EACH, _FEWEST_IN_ALL // max(smallest_block, 2) + 1) / lowest
+    _refuse_beyond_memory(needed, features, request)
+    # Predecessors come from draws of their own: the best of noisy counts would be biased low.
+    pilot = unit_rows(centred(np.argsort(np.argsort(draw(_PILOT_DRAWS), axis=1), axis=1) ** 4.0))
+    affinities = [Affinity(pilot[kept], two_sided=False) for _, kept in blocks]
+    scores = np.empty((features, 0), dtype=np.float32)
+    while True:
+        scores = np.concatenate([scores, draw(int(needed) + 1 - scores.shape[1])], axis=1)
+        curves = NullCurves.join(
+            [
+                _block(size, scores[kept], affinity, request, two_sided)
+                for (size, kept), affinity in zip(blocks, affinities, strict=True)
+            ]
+        )
+        total = curves.product.sum(axis=0)
+        error = np.sqrt(curves.product_variance.sum(axis=0)) / total
+        excess = np.interp(np.log(alpha), np.log(total * HAZARD), error) / request.precision
+        if excess <= 1:
+            return curves
+        needed = 1.3 * excess**2 * scores.shape[1]
+        _refuse_beyond_memory(needed, features, request)
+
+
+def _refuse_beyond_memory(draws: float, features: int, request: Request) -> None:
+    if draws * features > _MOST_CELLS:
+        raise InputError(
+            f"This null model needs about {draws:,.0f} draws of {features:,} statistics for a "
+            f"precision of {request.precision:g}, and can hold {_MOST_CELLS / features:,.0f}. "
+            "Choose null_model.kind: vine or rotation, which have no such limit, a larger "
+            "null_model.precision, or fewer features."
+        )
+
+
+def _block(
+    size: int, scores: Array, affinity: Affinity, request: Request, two_sided: bool
+) -> NullCurves:
+    distinct, draws = scores.shape
+    bounds = pairwise = Bounds.independent(distinct)
+    if distinct > 1:
+        counts = (LEVELS * draws).astype(np.intp)
+        critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])
+        critical[:, (counts < _FEWEST_EACH) | (counts * distinct < _FEWEST_IN_ALL)] = np.inf
+        pairwise = _count(scores, critical, predecessors(affinity, 2, True))
+        if request.order is None or request.is_full(distinct):
+            bounds = _count(scores, critical, None)
+        elif request.order > 1:
+            before = predecessors(affinity, request.order, request.optimized)
+            bounds = _count(scores, critical, before)
+    return block_curves(size, distinct, bounds, pairwise.product, two_sided)
+
+
+def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
+    """Bounds of full order, or with these predecessors."""
+    distinct, draws = scores.shape
+    found = np.full((4, len(LEVELS)), np.nan)
+    for index in reversed(range(len(LEVELS))):
+        exceeds = scores > critical[:, index, None]
+        involved = exceeds.any(axis=0)
+        if not involved.any():
+            break
+        scores, exceeds = scores[:, involved], exceeds[:, involved]
+        total = exceeds.sum(axis=0)
+        rate = total.sum() / (distinct * draws)
+        if before is None:
+            firsts = np.ones(len(total))
+            chance = np.array([len(total) / draws])
+        else:
+            shielded = np.zeros_like(exceeds)
+            for column in before.T:
+                shielded |= exceeds[column] & (column >= 0)[:, None]
+            alone = exceeds & ~shielded
+            firsts = alone.sum(axis=0)
+            chance = alone.sum(axis=1) / np.maximum(draws - shielded.sum(axis=1), 1)
+        # The delta method for the ratio of first exceedances to all exceedances.
+        ratio = firsts.sum() / total.sum()
+        variance = np.sum((firsts - ratio * total) ** 2) / firsts.sum() ** 2
+        found[2:, index] = distinct * ratio, (distinct * ratio) ** 2 * variance
+        if chance.max() < 0.9:
+            product = np.log1p(-chance).sum() / np.log1p(-rate)
+            found[:2, index] = product, product**2 * variance
+    return Bounds(*found)

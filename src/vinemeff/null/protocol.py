@@ -1,0 +1,113 @@
+"""What step 4 is asked for, and what it hands to step 5."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.vine.model import Vine
+
+# M_eff depends on the local level, so it is found on this grid and α is applied later.
+LEVELS = np.concatenate([10.0 ** np.arange(-13, -6), 10.0 ** np.arange(-6, 0, 0.5), [0.45]])
+
+# What one independent test adds to −log P(no rejection).
+HAZARD = -np.log1p(-LEVELS)
+
+
+@dataclass(frozen=True)
+class Request:
+    """The bound of Theorem 1 that is wanted. An `order` of None is full order."""
+
+    order: int | None
+    optimized: bool
+    precision: float
+
+    def is_full(self, size: int) -> bool:
+        return self.order is None or self.order >= size
+
+
+@dataclass(frozen=True)
+class Window:
+    """Features that one vine covers: their values, a row each, and their blocks."""
+
+    values: Array
+    labels: Array
+    vine: Vine | None = None
+
+
+@dataclass(frozen=True)
+class NullCurves:
+    """Effective numbers of tests, with a row per block and a column per entry of `LEVELS`.
+
+    `product` belongs to the product bound and `union` to the union bound, both of the requested
+    order. `pairwise` is the product bound of order 2, optimized. `distinct` counts a block's
+    tests without their copies, which bounds all of them at any level.
+    """
+
+    size: Array
+    distinct: Array
+    product: Array
+    product_variance: Array
+    union: Array
+    union_variance: Array
+    pairwise: Array
+
+    def columns(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @staticmethod
+    def join(parts: Sequence["NullCurves"]) -> "NullCurves":
+        columns = [part.columns() for part in parts]
+        return NullCurves(
+            **{name: np.concatenate([part[name] for part in columns]) for name in columns[0]}
+        )
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """One block's row of `NullCurves` for one order. NaN marks a level that is out of reach."""
+
+    product: Array
+    product_variance: Array
+    union: Array
+    union_variance: Array
+
+    @staticmethod
+    def exact(product: Array, union: Array) -> "Bounds":
+        return Bounds(product, np.zeros_like(product), union, np.zeros_like(union))
+
+    @staticmethod
+    def independent(tests: int) -> "Bounds":
+        return Bounds.exact(np.full(len(LEVELS), float(tests)), np.full(len(LEVELS), float(tests)))
+
+
+def block_curves(
+    size: int, distinct: int, bounds: Bounds, pairwise: Array, two_sided: bool
+) -> NullCurves:
+    """Complete one block's curves on the safe side."""
+
+    def completed(m_eff: Array, variance: Array) -> tuple[Array, Array]:
+        # M_eff falls as the level rises, so the nearest lower level stands in for a missing one.
+        source = np.maximum.accumulate(np.where(np.isnan(m_eff), 0, np.arange(1, len(m_eff) + 1)))
+        # Šidák's inequality caps two-sided tests. One-sided ones can pass it, and are left to.
+        m_eff = np.clip(np.append(distinct, m_eff)[source], 1, distinct if two_sided else None)
+        return m_eff[None], np.append(0, variance)[source][None]
+
+    return NullCurves(
+        np.array([size]),
+        np.array([distinct]),
+        *completed(bounds.product, bounds.product_variance),
+        *completed(bounds.union, bounds.union_variance),
+        completed(pairwise, pairwise)[0],
+    )
+
+
+class NullModel(Protocol):
+    """A joint null distribution of the statistics."""
+
+    def curves(
+        self, windows: Iterable[Window], request: Request, rng: np.random.Generator
+    ) -> NullCurves:
+        """The curves of all blocks in order, drawn until their sum is as precise as requested."""

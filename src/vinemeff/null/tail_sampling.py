@@ -1,0 +1,102 @@
+"""Rare-event estimates for one block: draw one statistic from its tail, and the rest given it.
+
+The relative error does not grow as the level falls (Naiman & Priebe 2001; Owen, Maximov &
+Chertkov 2019). All levels share their random numbers, so the curves are smooth.
+"""
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches, row_dots
+from vinemeff.null.protocol import HAZARD, LEVELS, Bounds
+from vinemeff.null.spherical import SphericalLaw
+
+_BATCH_CELLS = 2**16
+# The logarithm magnifies the error of a probability near one.
+_LARGEST_PROBABILITY = 0.9
+
+
+class TailSampler:
+    """`rows` are unit vectors, in coordinates of the law's space.
+
+    `before` lists each test's predecessors; None is full order.
+    """
+
+    def __init__(self, law: SphericalLaw, rows: Array, before: Array | None) -> None:
+        self._law, self._before, self.size = law, before, len(rows)
+        if rows.shape[1] > self.size:
+            # Only the span of the rows matters. The ridge lets dependent rows through.
+            rows = np.linalg.cholesky(rows @ rows.T + 1e-11 * np.eye(self.size))
+        # With very few samples, critical cosines are too close to one for single precision.
+        crowded = not law.is_gaussian and law.critical[0] > 0.999
+        self._rows = rows.astype(np.float64 if crowded else np.float32)
+
+    def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
+        """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""
+        tests = ((np.arange(strata)[:, None] + rng.random((strata, 2))) * self.size / strata).ravel()
+        tests = np.minimum(tests.astype(np.intp), self.size - 1)
+        terms = np.full((2, len(LEVELS), 2 * strata), np.nan, dtype=np.float32)
+        sample = self._full_order if self._before is None else self._finite_order
+        for part in batches(len(tests), max(128, _BATCH_CELLS // max(self._rows.shape))):
+            terms[:, :levels, part] = sample(tests[part], levels, rng)
+        product, union = self.size * terms.mean(axis=2, dtype=np.float64)
+        gaps = terms[:, :, ::2] - terms[:, :, 1::2]
+        product_variance, union_variance = (gaps**2).sum(axis=2, dtype=np.float64) * (
+            self.size / len(tests)
+        ) ** 2
+        if self._before is None:
+            chance = np.where(union * LEVELS < _LARGEST_PROBABILITY, union * LEVELS, np.nan)
+            product = -np.log1p(-chance) / HAZARD
+            product_variance = union_variance * (LEVELS / (1 - chance) / HAZARD) ** 2
+        return Bounds(product, product_variance, union, union_variance)
+
+    def _full_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
+        """P(any exceeds) = size × level × E[1 / S], where S counts the exceedances."""
+        return 1 / self._exceedances(tests, None, levels, rng)
+
+    def _finite_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
+        """κ from 1 − γ = level × P(no predecessor exceeds | the test does) / P(none does)."""
+        assert self._before is not None
+        before = self._before[tests]
+        first, second = (self._exceedances(tests, before, levels, rng) == 1 for _ in range(2))
+        count = np.count_nonzero(before >= 0, axis=1)
+        picked = before[np.arange(len(tests)), (rng.random(len(tests)) * count).astype(np.intp)]
+        level = LEVELS[:levels, None]
+        any_before = count * level / self._exceedances(picked, before, levels, rng)
+        rate = level / np.where(any_before + level < _LARGEST_PROBABILITY, 1 - any_before, np.nan)
+        alone = (first.astype(float) + second) / 2
+        # −log(1 − x) = x + x²/2 + …, and two independent draws give the square without bias.
+        hazard = rate * alone + (first & second) * (-np.log1p(-rate) - rate)
+        return np.array([hazard / HAZARD[:levels, None], alone])
+
+    def _exceedances(
+        self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
+    ) -> Array:
+        """How many tests exceed when each of `tests` does, itself included; a row per level."""
+        law, rows, draws = self._law, self._rows, np.arange(len(tests))
+        distinct, position = np.unique(tests, return_inverse=True)
+        along = (rows @ rows[distinct].T).take(position, axis=1)
+        noise = rng.standard_normal((len(tests), rows.shape[1]), dtype=rows.dtype)
+        noise -= row_dots(noise, rows[tests])[:, None] * rows[tests]
+        across = rows @ noise.T
+        along[tests, draws] = across[tests, draws] = 0
+        if watched is not None:
+            columns = np.ascontiguousarray(watched.T)
+            along, across = (part[columns, draws] * (columns >= 0) for part in (along, across))
+        tail = law.tail_draws(len(tests), rng, rows.dtype)[:levels]
+        if not law.is_gaussian:
+            across /= np.sqrt(self._squared_length(noise, rng)).astype(rows.dtype)
+        value, counts = np.empty_like(along), np.empty(tail.shape, dtype=np.float32)
+        tally = np.min_scalar_type(len(along))
+        for level, own in enumerate(tail):
+            np.multiply(along, own, out=value)
+            value += across if law.is_gaussian else across * np.sqrt(1 - own**2)
+            if law.two_sided:
+                np.abs(value, out=value)
+            exceeds = value > float(law.critical[level])
+            counts[level] = exceeds.view(np.uint8).sum(axis=0, dtype=tally)
+        return 1 + counts
+
+    def _squared_length(self, noise: Array, rng: np.random.Generator) -> Array:
+        """The squared length of the noise within the sphere's space."""
+        unseen = int(self._law.dimension) - noise.shape[1]
+        return row_dots(noise, noise) + (rng.chisquare(unseen, len(noise)) if unseen else 0)

@@ -1,0 +1,72 @@
+"""Gaussian vines of two trees, in which conditioning is a matter of partial correlations."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.vine.model import Vine
+from vinemeff.vine.spanning import kruskal, prim
+
+PairMeasure = Callable[[Array, Array], Array]
+
+_LARGEST_CORRELATION = 0.9999
+
+
+def vine_of_correlation(correlation: Array) -> Vine:
+    """The vine that Dißmann's algorithm finds for a Gaussian law with this correlation."""
+    return gaussian_vine(
+        correlation, lambda a, b: correlation[a, b], lambda rho: 2 / np.pi * np.arcsin(rho), 2
+    )
+
+
+def gaussian_vine(
+    association: Array, correlation: PairMeasure, as_tau: Callable[[Array], Array], depth: int
+) -> Vine:
+    """Choose one or two trees on a matrix of association, and give the edges Gaussian copulas."""
+
+    def strength(a: Array, b: Array) -> Array:
+        return np.clip(association[a, b].astype(np.float64), -1, 1)
+
+    size = len(association)
+    order, first = prim(size, np.abs(association).__getitem__)
+    second = order[1:]
+    rho = np.clip(correlation(first, second), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+    tau = strength(first, second)
+
+    left, right, a, b, shared = _adjacent_edges(first, second)
+    partial_tau = _partial(strength(a, b), tau[left], tau[right])
+    kept = kruskal(size - 1, left, right, np.abs(partial_tau))[0] if depth > 1 else left[:0]
+    partial_rho = _partial(correlation(a[kept], b[kept]), rho[left[kept]], rho[right[kept]])
+
+    count = len(first) + len(kept)
+    return Vine(
+        size,
+        tree=np.repeat([1, 2], [len(first), len(kept)]),
+        first=np.append(first, a[kept]),
+        second=np.append(second, b[kept]),
+        conditioning=np.append(np.full(len(first), -1), shared[kept])[:, None],
+        family=np.full(count, "gaussian"),
+        rotation=np.zeros(count, dtype=int),
+        parameters=np.append(rho, partial_rho)[:, None],
+        tau=as_tau(np.append(tau, partial_tau[kept])),
+    )
+
+
+def _adjacent_edges(first: Array, second: Array) -> tuple[Array, ...]:
+    """Every two edges that share a node: both edges, their far ends, and that node."""
+    near, far = np.append(first, second), np.append(second, first)
+    order = np.argsort(near, kind="stable")
+    near, far, edge = near[order], far[order], np.tile(np.arange(len(first)), 2)[order]
+    later = np.searchsorted(near, near, side="right") - np.arange(len(near)) - 1
+    left = np.repeat(np.arange(len(near)), later)
+    right = left + 1 + np.arange(len(left)) - np.repeat(np.cumsum(later) - later, later)
+    return edge[left], edge[right], far[left], far[right], near[left]
+
+
+def _partial(between: Array, left: Array, right: Array) -> Array:
+    """The association of two features given a third; zero if one is a copy of the third."""
+    spread = (1 - left**2) * (1 - right**2)
+    copy = np.maximum(np.abs(left), np.abs(right)) >= _LARGEST_CORRELATION
+    partial = (between - left * right) / np.sqrt(np.where(copy, np.inf, spread))
+    return np.clip(partial, -_LARGEST_CORRELATION, _LARGEST_CORRELATION)

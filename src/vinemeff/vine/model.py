@@ -1,0 +1,85 @@
+"""A fitted vine copula, as plain arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from vinemeff.arrays import Array
+
+
+@dataclass(frozen=True)
+class Vine:
+    """A truncated regular vine on the features 0 … `dimension` − 1, with an entry per edge.
+
+    An edge of tree 1, 2, … joins `first` and `second` given the features in `conditioning`,
+    which is padded with −1. `parameters` is padded with NaN. `tau` is Kendall's τ.
+    """
+
+    dimension: int
+    tree: Array
+    first: Array
+    second: Array
+    conditioning: Array
+    family: Array
+    rotation: Array
+    parameters: Array
+    tau: Array
+
+    def columns(self) -> dict[str, Array]:
+        return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+
+    def edges(self, which: Array) -> "Vine":
+        return Vine(self.dimension, **{name: got[which] for name, got in self.columns().items()})
+
+    def with_independence(self, where: Array) -> "Vine":
+        """This vine with the independence copula on some edges."""
+        return replace(
+            self,
+            family=np.where(where, "indep", self.family),
+            rotation=np.where(where, 0, self.rotation),
+            parameters=np.where(where[:, None], np.nan, self.parameters),
+            tau=np.where(where, 0, self.tau),
+        )
+
+    def pair_copula(self, edge: int) -> Any:
+        """The `pyvinecopulib.Bicop` of an edge, with arguments (first, second)."""
+        import pyvinecopulib as pv
+
+        family = str(self.family[edge])
+        values = self.parameters[edge][~np.isnan(self.parameters[edge])]
+        width = round(len(values) ** 0.5) if family == "tll" else min(len(values), 1)
+        return pv.Bicop(
+            family=pv.BicopFamily[family],
+            rotation=int(self.rotation[edge]),
+            parameters=values.reshape(len(values) // max(width, 1), width),
+        )
+
+    def to_vinecop(self) -> Any:
+        """The same model as a `pyvinecopulib.Vinecop`, whose variables count from 1."""
+        import pyvinecopulib as pv
+
+        trees: list[list[Any]] = [[] for _ in range(self.tree.max(initial=0))]
+        edge_of = {}
+        for edge, level in enumerate(self.tree):
+            pair = (int(self.first[edge]) + 1, int(self.second[edge]) + 1)
+            trees[level - 1].append((*pair, (self.conditioning[edge, : level - 1] + 1).tolist()))
+            edge_of[pair] = edge
+
+        def copula(a: int, b: int) -> Any:
+            if (a, b) in edge_of:
+                return self.pair_copula(edge_of[a, b])
+            return self.pair_copula(edge_of[b, a]).flip()
+
+        structure = pv.RVineStructure.from_trees(self.dimension, trees, check=False)
+        copulas = [[copula(a, b) for a, b, _ in tree] for tree in structure.get_trees()]
+        return pv.Vinecop.from_structure(structure=structure, pair_copulas=copulas)
+
+
+def padded(rows: Sequence[Any], fill: float) -> Array:
+    """Rows of unequal length as one array, at least one column wide."""
+    result = np.full((len(rows), max([1, *map(len, rows)])), fill)
+    for target, row in zip(result, rows, strict=True):
+        target[: len(row)] = row
+    return result
