@@ -14,7 +14,7 @@ from vinemeff.null.tail_sampling import TailSampler
 _PILOT_STRATA = 512
 _FEWEST_STRATA = 4
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
-_CHEAP_WORK = 2e6
+_CHEAP_WORK = 1e6
 # The precision holds for error rates up to 1 − e^−0.4; levels beyond 1 − e^−8 are not drawn.
 _PRECISE_HAZARD, _USEFUL_HAZARD = 0.4, 8
 

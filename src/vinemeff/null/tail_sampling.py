@@ -89,7 +89,7 @@ class TailSampler:
         tally = np.min_scalar_type(len(along))
         for level, own in enumerate(tail):
             np.multiply(along, own, out=value)
-            value += across if law.is_gaussian else across * np.sqrt(1 - own**2)
+            value += across if law.is_gaussian else across * np.sqrt(np.abs(1 - own**2))
             if law.two_sided:
                 np.abs(value, out=value)
             exceeds = value > float(law.critical[level])

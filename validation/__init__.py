@@ -1,0 +1,1 @@
+"""Statistical checks of the whole method, and comparisons with peers."""

@@ -1,0 +1,160 @@
+"""Simulated studies whose true nulls are known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special, stats
+
+
+@dataclass(frozen=True)
+class Case:
+    """`draw(rng)` gives the table and what else `analyze` needs of a data set.
+
+    The first `false_nulls` features have an effect. A case with a `limit` breaks an assumption,
+    and is there to show what that costs.
+    """
+
+    description: str
+    draw: Callable
+    options: dict = field(default_factory=dict)
+    false_nulls: int = 0
+    limit: bool = False
+
+
+def equicorrelated(rng, n, m, rho):
+    return np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, m))
+
+
+def autoregressive(rng, n, m, rho):
+    lags = np.abs(np.subtract.outer(np.arange(m), np.arange(m)))
+    return rng.normal(size=(n, m)) @ np.linalg.cholesky(rho**lags).T
+
+
+def opposed_pairs(rng, n, pairs, rho):
+    first = rng.normal(size=(n, pairs))
+    return np.hstack([first, rho * first + np.sqrt(1 - rho**2) * rng.normal(size=(n, pairs))])
+
+
+def clayton(rng, n, m, theta):
+    """Normal margins on a Clayton copula, by Marshall & Olkin's frailty construction."""
+    frailty = rng.gamma(1 / theta, size=(n, 1))
+    return special.ndtri((1 + rng.exponential(size=(n, m)) / frailty) ** (-1 / theta))
+
+
+def gumbel(rng, n, m):
+    """Normal margins on the Gumbel copula with θ = 2, whose frailty is Lévy distributed."""
+    frailty = stats.levy.rvs(scale=0.5, size=(n, 1), random_state=rng)
+    return special.ndtri(np.exp(-np.sqrt(rng.exponential(size=(n, m)) / frailty)))
+
+
+def groups(first, second):
+    return np.repeat([0, 1], [first, second])
+
+
+def alone(table):
+    return table, {}
+
+
+def against(table, outcome):
+    return table, {"outcome": outcome}
+
+
+def confounded(rng):
+    age, site = rng.normal(size=50), rng.integers(2, size=50)
+    table = np.exp(autoregressive(rng, 50, 15, 0.7)) + (age + site)[:, None]
+    outcome = age - site + rng.standard_t(5, size=50)
+    return table, {"outcome": outcome, "covariates": np.column_stack([age, site])}
+
+
+def partly_false(rng):
+    outcome = groups(20, 20)
+    table = equicorrelated(rng, 40, 20, 0.5)
+    table[:, :8] += 2 * outcome[:, None]
+    return against(table, outcome)
+
+
+def rare_alleles(rng):
+    haplotypes = [autoregressive(rng, 100, 20, 0.8) > 1.5 for _ in range(2)]
+    return against(np.sum(haplotypes, axis=0), groups(90, 10))
+
+
+def unequal_variances(rng):
+    outcome = groups(30, 10)
+    return against(rng.normal(size=(40, 10)) * (1 + outcome[:, None]), outcome)
+
+
+def z_test(alternative="two-sided"):
+    return {"test": {"kind": "z", "alternative": alternative}}
+
+
+CASES = {
+    "independent": Case(
+        "Independent; regression, n = 40, M = 20",
+        lambda rng: against(rng.normal(size=(40, 20)), rng.normal(size=40)),
+    ),
+    "equicorrelated": Case(
+        "Equicorrelated at 0.7; t, n = 30, M = 15",
+        lambda rng: alone(equicorrelated(rng, 30, 15, 0.7)),
+    ),
+    "autoregressive": Case(
+        "AR(1) at 0.9; regression, n = 40, M = 15",
+        lambda rng: against(autoregressive(rng, 40, 15, 0.9), rng.normal(size=40)),
+    ),
+    "negative": Case(
+        "Pairs at −0.8; one-sided t, n = 30, M = 10",
+        lambda rng: alone(opposed_pairs(rng, 30, 5, -0.8)),
+        {"test": {"alternative": "greater"}},
+    ),
+    "clayton": Case(
+        "Clayton, θ = 3; lower-tailed z, n = 50, M = 6",
+        lambda rng: alone(clayton(rng, 50, 6, 3)),
+        z_test("less"),
+    ),
+    "gumbel": Case(
+        "Gumbel, θ = 2; upper-tailed z, n = 50, M = 6",
+        lambda rng: alone(gumbel(rng, 50, 6)),
+        z_test("greater"),
+    ),
+    "gumbel-t": Case("Gumbel, θ = 2; t, n = 30, M = 10", lambda rng: alone(gumbel(rng, 30, 10))),
+    "skewed": Case(
+        "Log-normal features and outcome; n = 40, M = 15",
+        lambda rng: against(np.exp(autoregressive(rng, 40, 15, 0.7)), rng.lognormal(size=40)),
+    ),
+    "heavy-tailed": Case(
+        "t₃ features and outcome; n = 40, M = 20",
+        lambda rng: against(rng.standard_t(3, size=(40, 20)), rng.standard_t(3, size=40)),
+    ),
+    "unbalanced": Case(
+        "Groups of 35 and 5, log-normal features; M = 20",
+        lambda rng: against(np.exp(equicorrelated(rng, 40, 20, 0.3)), groups(35, 5)),
+    ),
+    "rare-alleles": Case("Allele frequency 7%, 10 cases in 100; M = 20", rare_alleles),
+    "covariates": Case("Two confounders, log-normal features; n = 50, M = 15", confounded),
+    "mixed": Case("8 of 20 nulls false, equicorrelated at 0.5; n = 40", partly_false, {}, 8),
+    "wide": Case(
+        "AR(1) at 0.5; two groups, n = 20, M = 500",
+        lambda rng: against(autoregressive(rng, 20, 500, 0.5), groups(10, 10)),
+    ),
+    "wide-z": Case(
+        "Independent; z, n = 12, M = 30", lambda rng: alone(rng.normal(size=(12, 30))), z_test()
+    ),
+    "vine-direct": Case(
+        "Clayton, θ = 3; lower-tailed z, n = 50, M = 6; `vine-direct` to 5%, no audit",
+        lambda rng: alone(clayton(rng, 50, 6, 3)),
+        {
+            **z_test("less"),
+            "null_model": {"kind": "vine-direct", "precision": 0.05},
+            "audit": {"permutations": 0},
+        },
+        limit=True,
+    ),
+    "skewed-one-sample": Case(
+        "Centred exponential features; t, n = 30, M = 10",
+        lambda rng: alone(rng.exponential(size=(30, 10)) - 1),
+        limit=True,
+    ),
+    "unequal-variances": Case(
+        "Groups of 30 and 10, twice the sd in the smaller; M = 10", unequal_variances, limit=True
+    ),
+}
