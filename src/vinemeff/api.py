@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -164,14 +164,17 @@ class _Analysis:
             decisions=decisions,
             blocks=blocks,
             excluded=study.remarks.excluded(),
-            curve=effective.curve,
+            _load_curve=partial(getattr, effective, "curve"),
             _load_dependence=self._dependence,
         )
 
     def _blocks(self) -> Array:
         features, path = len(self._values), self._config["blocks"]["path"]
         grouping = settings.block_settings(self._config, features)
-        given = read_blocks(path, self._features["feature"].tolist()) if path else None
+        given = None
+        if path:
+            given, names = read_blocks(path, self._features["feature"].tolist())
+            self._features = self._features.assign(block_name=names)
         # One block holds everything whatever the vine, which is then fitted only if asked for.
         several = len(steps.window_block_sizes(grouping, features)) > 1
         vine = self.vine if grouping["method"] == "vine" and several else None

@@ -153,7 +153,9 @@ class Blocks(_Section):
 
 
 class NullModel(_Section):
-    kind: Literal["auto", "vine", "vine-resample", "vine-direct", "rotation", "permutation"] = "auto"
+    kind: Literal["auto", "vine", "vine-resample", "vine-direct", "rotation", "permutation"] = (
+        "auto"
+    )
     precision: float = Field(0.01, ge=1e-4, le=0.5)
 
 

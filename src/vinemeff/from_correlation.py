@@ -23,7 +23,7 @@ from vinemeff.errors import InputError, examples
 from vinemeff.marginal.linear import ZTest
 from vinemeff.meff.eigenvalues import eigenvalue_formulas
 from vinemeff.meff.solve import block_meff
-from vinemeff.null.elliptical import elliptical_curves
+from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.vine.gaussian import vine_of_correlation
 
@@ -90,11 +90,15 @@ def meff_from_correlation(
     rows, warnings = unit_vectors(matrix)
 
     grouping = settings.block_settings(config, len(matrix))
-    labels = steps.window_blocks(grouping, len(rows), vine_of_correlation(matrix), None, TABLE_WINDOW)
+    labels = steps.window_blocks(
+        grouping, len(rows), vine_of_correlation(matrix), None, TABLE_WINDOW
+    )
+    law = spherical_law(np.inf, two_sided)
     curves = elliptical_curves(
-        spherical_law(np.inf, two_sided),
         (
-            (len(members), rows[members[distinct_rows(matrix[members], mirrored=two_sided)]])
+            Tests(
+                law, len(members), rows[members[distinct_rows(matrix[members], mirrored=two_sided)]]
+            )
             for members in members_by_label(labels)
         ),
         steps.null_request(settings.null_settings(config)),
@@ -134,7 +138,9 @@ def _p_values(given: Any, names: list[str], by_name: bool) -> Array | None:
         return None
     if isinstance(given, str | os.PathLike):
         headers = ["p", "p_value", "pvalue", "p.value", "p-value", "pval"]
-        values = read_numbers(os.path.expanduser(given), names, "p-values", headers, by_name=by_name)
+        values = read_numbers(
+            os.path.expanduser(given), names, "p-values", headers, by_name=by_name
+        )
     elif by_name and isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.rename(str)
         if absent := [name for name in names if name not in given.index]:

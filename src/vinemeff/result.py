@@ -44,7 +44,7 @@ class Result:
     decisions: pd.DataFrame = field(repr=False)
     blocks: pd.DataFrame = field(repr=False)
     excluded: pd.DataFrame = field(repr=False)
-    curve: LevelCurve = field(repr=False)
+    _load_curve: Callable[[], LevelCurve] = field(repr=False)
     _load_dependence: Callable[[], Dependence] = field(repr=False)
 
     @classmethod
@@ -52,6 +52,11 @@ class Result:
         entries = {key: summary[key] for key in summary if key in cls.__dataclass_fields__}
         audit = summary["audit"] and Audit(**summary["audit"])
         return cls(**{**entries, **parts, "audit": audit, "summary": summary})
+
+    @cached_property
+    def curve(self) -> LevelCurve:
+        """M_eff as a function of the local level."""
+        return self._load_curve()
 
     @cached_property
     def _dependence(self) -> Dependence:

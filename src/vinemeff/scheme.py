@@ -110,7 +110,9 @@ def simulate_null(
     basis = covariate_basis(variables, np.arange(values.shape[1]), Remarks())
     response = None if outcome is None else np.asarray(outcome, dtype=float)
     window = Window(values, labels, vine)
-    return steps.shard_curves(settings.null_settings(config), [window], basis, response, TABLE_SHARD)
+    return steps.shard_curves(
+        settings.null_settings(config), [window], basis, response, TABLE_SHARD
+    )
 
 
 def _varying_rows(x: ArrayLike) -> Array:

@@ -42,7 +42,10 @@ def rank_settings(config: Settings, genotypes: bool) -> dict[str, Any]:
 
 
 def vine_settings(config: Settings, genotypes: bool) -> dict[str, Any]:
-    return {**config["vine"], "genotype_tables": rank_settings(config, genotypes)["genotype_tables"]}
+    return {
+        **config["vine"],
+        "genotype_tables": rank_settings(config, genotypes)["genotype_tables"],
+    }
 
 
 def block_settings(config: Settings, features: int) -> dict[str, Any]:
@@ -83,7 +86,9 @@ def permutation_count(config: Settings, samples: int, features: int) -> int:
         alpha = min(config["alpha"], 0.05)
         return max(round((1 - alpha) / alpha / null["precision"] ** 2), _AUTOMATIC_PERMUTATIONS[-1])
     # There are few choices, so that small edits to the data keep the cached permutations.
-    cheap = (n for n in _AUTOMATIC_PERMUTATIONS if n * samples * features <= _CHEAP_PERMUTATION_WORK)
+    cheap = (
+        n for n in _AUTOMATIC_PERMUTATIONS if n * samples * features <= _CHEAP_PERMUTATION_WORK
+    )
     return next(cheap, _AUTOMATIC_PERMUTATIONS[-1])
 
 

@@ -121,7 +121,7 @@ def shard_permutations(
         # Flipped z statistics have the sample's variance, whose chance excess would fail a third
         # of sound audits. So they are studentised, unless the data contradict the stated sd.
         windows = list(windows)
-        if not any(exceeds_unit_variance(values).any() for values in windows):
+        if not any(map(exceeds_unit_variance, windows)):
             test["kind"] = "t"
     linear = _linear_test(test, basis, outcome)
     return smallest_p_values(linear, windows, settings["count"], settings["seed"])

@@ -90,7 +90,9 @@ def greedy_blocks(
     if sizes.max() == 1:
         return np.arange(vine.dimension)
     grouping = _Grouping(vine, two_sided)
-    seeds = ((a, b) for _, a, b in grouping.pairs if grouping.label[a] == grouping.label[b] == _FREE)
+    seeds = (
+        (a, b) for _, a, b in grouping.pairs if grouping.label[a] == grouping.label[b] == _FREE
+    )
     for block in np.flatnonzero(sizes > 1).tolist():
         if seed := next(seeds, None):
             grouping.grow(block, seed, sizes[block])

@@ -31,7 +31,9 @@ def checked_correlation(table: Table) -> tuple[list[str] | None, Array]:
     size, width = table.numbers.shape
     labelled = width == size + 1
     if width != size + labelled:
-        raise InputError(f"{table.source} has {size:,} rows and {width:,} columns: it is not square.")
+        raise InputError(
+            f"{table.source} has {size:,} rows and {width:,} columns: it is not square."
+        )
     columns = np.arange(labelled, width)
     table.require_numbers(columns)
     matrix = table.numbers[:, columns]

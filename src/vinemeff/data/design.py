@@ -16,7 +16,9 @@ def covariate_basis(covariates: list[Variable], samples: Array, remarks: Remarks
     basis = np.empty((0, len(samples)))
     for covariate in covariates:
         values, before = covariate.values[samples], len(basis)
-        columns = values[None] if covariate.levels is None else np.unique(values)[1:, None] == values
+        columns = (
+            values[None] if covariate.levels is None else np.unique(values)[1:, None] == values
+        )
         for column in columns.astype(float):
             if not is_explained(column, basis):
                 # Projecting twice keeps the basis orthogonal when covariates nearly coincide.

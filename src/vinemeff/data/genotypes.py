@@ -138,7 +138,9 @@ def _pgen_values(
                 reader.read_dosages_range(part.start, part.stop, values, allele_idx=0)
                 yield np.where(values < 0, np.nan, 2 - values)[:, samples]
     except RuntimeError as error:
-        raise InputError(f"{path} is damaged or does not fit its .pvar and .psam: {error}") from None
+        raise InputError(
+            f"{path} is damaged or does not fit its .pvar and .psam: {error}"
+        ) from None
 
 
 def _vcf(path: str) -> Source:

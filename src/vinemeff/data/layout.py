@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 from vinemeff.data.cells import MISSING, looks_numeric
 
@@ -66,11 +66,17 @@ def used_width(cells: list[str]) -> int:
     return width
 
 
+def is_comment(cells: list[str], width: int) -> bool:
+    """Within the body. A full row, or one with numbers, may have an ID that starts with #."""
+    marked = cells[0].startswith("#") and used_width(cells) < max(width, 2)
+    return marked and not any(map(looks_numeric, cells[1:]))
+
+
 def preamble_length(rows: list[Row]) -> int:
     """How many rows of titles and comments stand above the table."""
     body = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
     width = max(map(used_width, body), default=1)
-    for position, ((_, cells), (_, following)) in enumerate(zip(rows, rows[1:], strict=False)):
+    for position, ((_, cells), (_, following)) in enumerate(pairwise(rows)):
         filled = sum(bool(cell.strip()) for cell in cells)
         header_follows = _could_head(following) and used_width(following) >= width - 1
         if cells[0].startswith("#"):

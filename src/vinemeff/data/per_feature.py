@@ -15,7 +15,9 @@ def unique_names(names: pd.Series) -> pd.Series:
     """Repeats of a name get #2, #3, … appended."""
     while (repeated := names.duplicated()).any():
         again = names[repeated]
-        names = names.mask(repeated, again + "#" + (again.groupby(again).cumcount() + 2).astype(str))
+        names = names.mask(
+            repeated, again + "#" + (again.groupby(again).cumcount() + 2).astype(str)
+        )
     return names
 
 
@@ -38,8 +40,8 @@ def read_numbers(
     return values
 
 
-def read_blocks(path: str, features: Sequence[str]) -> Array:
-    """Each feature's block, numbered in order of appearance."""
+def read_blocks(path: str, features: Sequence[str]) -> tuple[Array, Array]:
+    """Each feature's block: its number in order of appearance, and its name."""
     table = read_table(path)
     # With labels for blocks, only the first cell tells a header from a feature.
     if table.has_header and table.names[0] in set(features):
@@ -50,7 +52,8 @@ def read_blocks(path: str, features: Sequence[str]) -> Array:
     empty = (np.isnan(table.numbers[:, column]) & ~table.is_text[:, column])[rows]
     if empty.any():
         raise InputError(f"blocks.path: {table.cell(rows[empty][0], column)} names no block.")
-    return pd.factorize(np.array(table.text(column))[rows])[0]
+    names = np.array(table.text(column))[rows]
+    return pd.factorize(names)[0], names
 
 
 def _locate(

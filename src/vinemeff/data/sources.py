@@ -19,7 +19,7 @@ Chunk = tuple[pd.DataFrame, Array]
 
 @dataclass(frozen=True)
 class Source:
-    """`chunks(samples)` streams the features for those samples. `variables` has a row per sample."""
+    """`chunks(samples)` streams those samples' features. `variables` has a row per sample."""
 
     ids: SampleIds
     variables: Table | None
@@ -35,7 +35,7 @@ def table_source(
     if table.has_header is None:
         raise InputError(
             f"{table.source}: row {table.lines[0]} could be a header or data, as it begins with "
-            f"{examples((table.text(j)[0] for j in range(min(3, len(table.names)))))}. "
+            f"{examples(table.text(j)[0] for j in range(min(3, len(table.names))))}. "
             "Set data.header to true or false."
         )
     if not table.has_header:

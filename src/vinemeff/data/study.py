@@ -32,6 +32,7 @@ class Study:
     ) -> None:
         self._data, self._test = config["data"], config["test"]
         self.remarks = Remarks()
+        self._missing = 0
         self._source = self._open(table)
         self.genotypes = self._source.genotypes
         self._labels = np.array(self._source.ids.labels())
@@ -71,8 +72,11 @@ class Study:
         counts = self.remarks.excluded()["kind"].value_counts()
         return {
             "n_samples": self.n_samples,
+            "n_missing": self._missing,
             "genotypes": self.genotypes,
-            "excluded": {kind: int(counts.get(kind, 0)) for kind in ("sample", "feature", "column")},
+            "excluded": {
+                kind: int(counts.get(kind, 0)) for kind in ("sample", "feature", "column")
+            },
             "notes": self.remarks.notes,
             "warnings": self.remarks.warnings,
         }
@@ -92,7 +96,9 @@ class Study:
             if self._test["kind"] in ("z", "t"):
                 values = self._standardised(values, described["feature"].tolist(), keep)
             described, values = described[keep], values[keep]
-            self._refuse_missing(described, values)
+            if missing := int(np.count_nonzero(np.isnan(values))):
+                self._refuse_missing(described, values)
+                self._missing += missing
             tested += len(values)
             yield described, values
         if not tested:
@@ -173,7 +179,7 @@ class Study:
 
     def _refuse_missing(self, described: pd.DataFrame, values: Array) -> None:
         custom = self._test["kind"] == "custom"
-        if (custom or self._data["missing"] == "error") and np.isnan(values).any():
+        if custom or self._data["missing"] == "error":
             feature, sample = np.argwhere(np.isnan(values))[0]
             advice = (
                 "A custom statistic needs complete data: set data.missing: drop-samples."
@@ -194,4 +200,6 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     if not (unnamed := names == ".").any():
         return described
     parts = described[["position", "other_allele", "effect_allele"]].astype(str)
-    return described.assign(feature=names.mask(unnamed, described["chromosome"].str.cat(parts, ":")))
+    return described.assign(
+        feature=names.mask(unnamed, described["chromosome"].str.cat(parts, ":"))
+    )

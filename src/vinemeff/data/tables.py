@@ -143,9 +143,8 @@ def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[pa.Ch
     """All cells, row after row, without holding a Python string for each."""
     chunks, pending, lines = [], [], []
     for line, cells in chain(rows, [(0, [])]):
-        if cells and cells[0].startswith("#") and layout.used_width(cells) < max(width, 2):
-            if not any(map(layout.looks_numeric, cells[1:])):
-                continue
+        if cells and layout.is_comment(cells, width):
+            continue
         if cells and (len(cells) < width or layout.used_width(cells) > width):
             raise InputError(
                 f"{source}, row {line} has {counted(len(cells), 'cell')}, but the table has "

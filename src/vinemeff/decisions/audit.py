@@ -37,13 +37,13 @@ class PermutationNull:
         return Audit(self.count, hits / self.count, bool(passed))
 
     def error_rate(self, level: Array) -> Array:
-        """Single-step adjusted p-values."""
-        return (1 + self._reaching(level)) / (1 + self.count)
+        """Single-step adjusted p-values, never below the p-values themselves."""
+        return np.maximum((1 + self._reaching(level)) / (1 + self.count), level)
 
     def local_level(self, alpha: float) -> float:
         """The largest p-value whose adjusted p-value is at most `alpha`; zero if there is none."""
         allowed = np.count_nonzero(np.arange(1, self.count + 1) / (1 + self.count) <= alpha)
-        return float(np.nextafter(self._smallest[allowed - 1], 0)) if allowed else 0.0
+        return min(float(np.nextafter(self._smallest[allowed - 1], 0)), alpha) if allowed else 0.0
 
     def effective_tests(self, alpha: float) -> tuple[float, float] | None:
         """M_eff of the threshold with its standard error, where the threshold is above zero."""

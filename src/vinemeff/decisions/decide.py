@@ -33,9 +33,7 @@ def decide(p_values: ArrayLike, curve: LevelCurve, *, alpha: float = 0.05) -> De
     return decisions_from(curve, p_values, alpha)
 
 
-def decisions_from(
-    judge: LevelCurve | PermutationNull, p_values: Array, alpha: float
-) -> Decisions:
+def decisions_from(judge: LevelCurve | PermutationNull, p_values: Array, alpha: float) -> Decisions:
     adjusted = judge.error_rate(p_values)
     decided_by = "m_eff" if isinstance(judge, LevelCurve) else "permutation"
     return Decisions(adjusted, adjusted <= alpha, judge.local_level(alpha), decided_by)

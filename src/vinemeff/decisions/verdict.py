@@ -31,8 +31,7 @@ def verdict(
 ) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
     """The summary, the decisions and the blocks.
 
-    `study` has what reading the data found: `n_samples`, `genotypes`, `notes`, `warnings` and
-    the counts of what was `excluded`.
+    `study` has what reading the data found: see `Study.findings`.
     """
     alpha, p_values = settings["alpha"], statistics.p_value
     permutations = None if smallest_p is None else PermutationNull(smallest_p)
@@ -57,6 +56,7 @@ def verdict(
     summary = {
         "n_samples": study["n_samples"],
         "n_features": len(p_values),
+        "n_missing": study["n_missing"],
         "n_blocks": len(sizes),
         "alpha": alpha,
         "m_eff": m_eff,
@@ -84,6 +84,9 @@ def verdict(
         *_result_warnings(settings, summary, audit, study["genotypes"]),
         *study["warnings"],
     ]
+    # Blocks are numbered as they first appear in the input.
+    labels, order = pd.factorize(labels)
+    sizes, shares = sizes[order], shares[order]
     table = features.reset_index(drop=True).assign(
         block=labels + 1,
         statistic=statistics.statistic,
@@ -116,6 +119,11 @@ def _result_warnings(
         found.append(
             "vine-direct takes the statistics to have the copula of the data. Means of many "
             "samples do not, and the threshold can then be too lenient."
+        )
+    if null["kind"] == "vine" and settings["test"]["kind"] == "custom":
+        found.append(
+            "The vine null is right only for a statistic that is a mean of the values. For any "
+            "other the threshold can be too lenient: use vine-resample."
         )
     if summary["m_eff_se"] > 1.05 * null["precision"] * m_eff:
         found.append(

@@ -17,7 +17,7 @@ def failed_audit(audit: Audit, settings: Settings, genotypes: bool) -> str:
         remedies = remedies if settings["transform"] == "none" else []
         remedies += ["a higher data.min_maf"] if genotypes else []
     else:
-        cause = "values that are not normal" + (
+        cause = "few samples, or values that are not normal" + (
             ", or vary more than test.sd says" if settings["test"]["kind"] == "z" else ""
         )
         remedies = ["test.kind: t"] if settings["test"]["kind"] == "z" else []
@@ -45,8 +45,10 @@ def inflation_warnings(factor: float, features: int, m_eff: float, genotypes: bo
     # The factor's standard error is 2.33 / √m among m independent tests.
     if features < _FEWEST_FOR_INFLATION or factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
         return []
-    confounder = "population structure or relatedness" if genotypes else "batches or related samples"
+    confounder = (
+        "population structure or relatedness" if genotypes else "batches or related samples"
+    )
     return [
-        f"The statistics are inflated throughout (λ = {factor:.2f}). Many true effects do that, but "
-        f"so do {confounder}, which neither the threshold nor the audit allows for."
+        f"The statistics are inflated throughout (λ = {factor:.2f}). Many true effects do that, "
+        f"but so do {confounder}, which neither the threshold nor the audit allows for."
     ]

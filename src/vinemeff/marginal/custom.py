@@ -88,9 +88,9 @@ class CustomTest:
     def quantile(self, probability: Array) -> Array:
         return self._distribution.ppf(probability)
 
-    def directions(self, values: Array) -> Array:
-        # Nothing is known of the function's symmetries, so only equal features may coincide.
-        return values - values.min() + 1
+    def distinct(self, values: Array) -> Array:
+        # Nothing is known of the function's symmetries, so only equal features coincide.
+        return np.sort(np.unique(values, axis=0, return_index=True)[1])
 
     def null_margins(self, values: Array) -> Array:
         return centred(values) + self._null_mean

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, members_by_label, residuals, row_dots, unit_rows
+from vinemeff.blocks.copies import distinct_rows
 from vinemeff.marginal.protocol import Statistics, oriented
 
 
 def tail_probability(score: Array, df: Array | float, two_sided: bool) -> Array:
     """The p-value of an oriented t statistic; of a z statistic where `df` is infinite."""
     tail = special.ndtr(-score) if np.all(np.isinf(df)) else special.stdtr(df, -score)
-    return np.minimum(2 * tail, 1) if two_sided else tail
+    return np.clip(2 * tail if two_sided else tail, np.finfo(float).tiny, 1)
 
 
 def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> Array:
@@ -38,11 +39,6 @@ class LinearTest(ABC):
     alternative: str
     n_samples: int
 
-    @property
-    @abstractmethod
-    def dimension(self) -> int:
-        """The dimension of the space that holds the directions."""
-
     @abstractmethod
     def statistic(self, values: Array) -> Array: ...
 
@@ -65,9 +61,12 @@ class LinearTest(ABC):
         The product is a cosine, or a z statistic where the degrees of freedom are infinite.
         """
 
-    def coordinates(self, directions: Array) -> Array:
-        """Directions in an orthonormal basis of their space, which has `dimension` columns."""
-        return directions
+    @abstractmethod
+    def spheres(self, values: Array) -> list[Array]:
+        """The directions, grouped by the space they rotate in and in an orthonormal basis of it."""
+
+    def distinct(self, values: Array) -> Array:
+        return distinct_rows(self.directions(values), mirrored=self.alternative == "two-sided")
 
     def critical_values(self, level: float, df: Array) -> Array:
         distinct, position = np.unique(df, return_inverse=True)
@@ -99,10 +98,6 @@ def _observed(values: Array) -> Array:
 class OneSampleT(LinearTest):
     """Tests that the mean is zero. Each feature is tested on its observed values alone."""
 
-    @property
-    def dimension(self) -> int:
-        return self.n_samples
-
     def statistic(self, values: Array) -> Array:
         (total, count), deviations = _sums(values), centred(values)
         variance = row_dots(deviations, deviations) / (count - 1)
@@ -115,6 +110,17 @@ class OneSampleT(LinearTest):
 
     def directions(self, values: Array) -> Array:
         return unit_rows(np.nan_to_num(values))
+
+    def spheres(self, values: Array) -> list[Array]:
+        """A feature with many gaps rotates in the space of its observed samples.
+
+        In the whole space, features seen in the same few samples would seem highly dependent.
+        """
+        absent = np.isnan(values)
+        absent[absent.sum(axis=1) <= (self.n_samples - 10) / 8] = False
+        patterns = np.unique(np.packbits(absent, axis=1), axis=0, return_inverse=True)[1].ravel()
+        directions = self.directions(values)
+        return [directions[got][:, ~absent[got[0]]] for got in members_by_label(patterns)]
 
     def null_margins(self, values: Array) -> Array:
         return centred(values)
@@ -145,11 +151,15 @@ class ZTest(OneSampleT):
         return np.full(len(values), np.inf)
 
 
-def exceeds_unit_variance(values: Array) -> Array:
-    """Which features vary more than a z test assumes: χ² tests at a family-wise 1%."""
-    deviations = centred(values)
-    p_values = special.chdtrc(_observed(values) - 1, row_dots(deviations, deviations))
-    return p_values < 0.01 / len(values)
+def exceeds_unit_variance(values: Array) -> bool:
+    """Whether one feature, or all together, vary more than a z test assumes; each tested at 1%."""
+    count, squares = _observed(values), centred(values) ** 2
+    if special.chdtrc(count - 1, squares.sum(axis=1)).min() < 0.01 / len(values):
+        return True
+    # Samples are independent whatever the features' correlation, so their excesses are tested.
+    excess = np.sum(squares * (count / (count - 1))[:, None] - ~np.isnan(values), axis=0)
+    margin = special.stdtrit(len(excess) - 1, 0.99) * excess.std(ddof=1) / np.sqrt(len(excess))
+    return bool(excess.mean() > margin)
 
 
 @dataclass(frozen=True)
@@ -178,9 +188,9 @@ class Regression(LinearTest):
     def directions(self, values: Array) -> Array:
         return unit_rows(residuals(values, self.basis))
 
-    def coordinates(self, directions: Array) -> Array:
-        taken, mixing = self._removed_space
-        return directions[:, taken:] - directions[:, :taken] @ mixing
+    def spheres(self, values: Array) -> list[Array]:
+        directions, (taken, mixing) = self.directions(values), self._removed_space
+        return [directions[:, taken:] - directions[:, :taken] @ mixing]
 
     def null_margins(self, values: Array) -> Array:
         return residuals(values, self.basis)

@@ -35,8 +35,8 @@ class MarginalTest(Protocol):
     def quantile(self, probability: Array) -> Array:
         """The signed statistic's null quantile, up to a transform that keeps sign and order."""
 
-    def directions(self, values: Array) -> Array:
-        """A row per feature, equal for any two features that are the same test."""
+    def distinct(self, values: Array) -> Array:
+        """The first of each set of features that are the same test."""
 
     def null_margins(self, values: Array) -> Array:
         """The values as the statistic sees them, complete, and shifted so that the null holds."""

@@ -29,10 +29,12 @@ def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
     }
 
 
-def sampled_windows(count: int) -> list[int]:
-    """The windows of a shard that stand for all of it, evenly spread."""
-    taken = min(count, _MOST_WINDOWS)
-    return ((np.arange(taken) + 0.5) * count / taken).astype(int).tolist()
+def sampled_windows(sizes: list[int]) -> list[int]:
+    """The windows of a shard that stand for all of it, evenly spread over its features."""
+    if len(sizes) <= _MOST_WINDOWS:
+        return list(range(len(sizes)))
+    points = (np.arange(_MOST_WINDOWS) + 0.5) * sum(sizes) / _MOST_WINDOWS
+    return np.unique(np.searchsorted(np.cumsum(sizes), points)).tolist()
 
 
 def summed_formulas(

@@ -28,7 +28,9 @@ def block_meff(
     )
     level, m_eff = curve.local_level(alpha), curve.effective_tests(alpha)
 
-    weights = np.array([np.interp(np.log(level), np.log(LEVELS), one) for one in np.eye(len(LEVELS))])
+    weights = np.array(
+        [np.interp(np.log(level), np.log(LEVELS), one) for one in np.eye(len(LEVELS))]
+    )
     shares = by_block @ weights if level >= LEVELS[0] else curves.distinct
     # An error in the curve also moves the root, which feeds back through the curve's slope.
     slope = np.gradient(np.log(curve.m_eff), np.log(curve.level))

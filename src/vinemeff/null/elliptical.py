@@ -20,21 +20,27 @@ _PRECISE_HAZARD, _USEFUL_HAZARD = 0.4, 8
 
 
 @dataclass(frozen=True)
+class Tests:
+    """`size` tests, and the unit vectors of the distinct ones in coordinates of the law's space."""
+
+    law: SphericalLaw
+    size: int
+    rows: Array
+
+
+@dataclass(frozen=True)
 class _Block:
     size: int
     distinct: int
+    two_sided: bool
     pairwise: Array
     source: Bounds | TailSampler
 
 
 def elliptical_curves(
-    law: SphericalLaw,
-    blocks: Iterable[tuple[int, Array]],
-    request: Request,
-    rng: np.random.Generator,
+    blocks: Iterable[Tests], request: Request, rng: np.random.Generator
 ) -> NullCurves:
-    """`blocks` gives each block's size, and the unit vectors of its distinct tests."""
-    prepared = [_prepare(law, size, rows, request) for size, rows in blocks]
+    prepared = [_prepare(tests, request) for tests in blocks]
     sampled = sum(block.distinct for block in prepared if isinstance(block.source, TailSampler))
 
     def estimate(strata: float, levels: int) -> NullCurves:
@@ -45,7 +51,7 @@ def elliptical_curves(
                 share = max(_FEWEST_STRATA, round(strata * block.distinct / sampled))
                 bounds = bounds.estimate(share, levels, rng)
             curves.append(
-                block_curves(block.size, block.distinct, bounds, block.pairwise, law.two_sided)
+                block_curves(block.size, block.distinct, bounds, block.pairwise, block.two_sided)
             )
         return NullCurves.join(curves)
 
@@ -65,7 +71,8 @@ def elliptical_curves(
         strata *= 2 * excess**2
 
 
-def _prepare(law: SphericalLaw, size: int, rows: Array, request: Request) -> _Block:
+def _prepare(tests: Tests, request: Request) -> _Block:
+    law, rows = tests.law, tests.rows
     distinct, affinity = len(rows), Affinity(rows, law.two_sided)
 
     def order_two(optimized: bool) -> Bounds:
@@ -73,8 +80,8 @@ def _prepare(law: SphericalLaw, size: int, rows: Array, request: Request) -> _Bl
         return law.pair_bounds(row_dots(rows[1:], rows[before]))
 
     source: Bounds | TailSampler
-    source = pairwise = order_two(True)
-    if request.order == 1:
+    source = pairwise = order_two(True) if distinct > 1 else Bounds.independent(1)
+    if request.order == 1 or distinct == 1:
         source = Bounds.independent(distinct)
     elif request.order == 2 or distinct <= 2:
         source = pairwise if request.optimized else order_two(False)
@@ -82,7 +89,7 @@ def _prepare(law: SphericalLaw, size: int, rows: Array, request: Request) -> _Bl
         source = TailSampler(law, rows, None)
     else:
         source = TailSampler(law, rows, predecessors(affinity, request.order, request.optimized))
-    return _Block(size, distinct, pairwise.product, source)
+    return _Block(tests.size, distinct, law.two_sided, pairwise.product, source)
 
 
 def _relative_error(curves: NullCurves) -> float:

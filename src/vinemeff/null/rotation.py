@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vinemeff.arrays import Array, members_by_label
+from vinemeff.arrays import members_by_label
 from vinemeff.blocks.copies import distinct_rows
 from vinemeff.marginal.linear import LinearTest
-from vinemeff.null.elliptical import elliptical_curves
+from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.protocol import NullCurves, Request, Window
 from vinemeff.null.spherical import spherical_law
 
@@ -22,11 +22,17 @@ class RotationNull:
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
-        law = spherical_law(self._test.dimension, self._two_sided)
-        return elliptical_curves(law, self._blocks(windows), request, rng)
+        starts = [0]
 
-    def _blocks(self, windows: Iterable[Window]) -> Iterator[tuple[int, Array]]:
-        for window in windows:
-            for members in members_by_label(window.labels):
-                rows = self._test.coordinates(self._test.directions(window.values[members]))
-                yield len(members), rows[distinct_rows(rows, mirrored=self._two_sided)]
+        def groups() -> Iterator[Tests]:
+            for window in windows:
+                for members in members_by_label(window.labels):
+                    spheres = self._test.spheres(window.values[members])
+                    starts.append(starts[-1] + len(spheres))
+                    for rows in spheres:
+                        law = spherical_law(rows.shape[1], self._two_sided)
+                        kept = distinct_rows(rows, mirrored=self._two_sided)
+                        yield Tests(law, len(rows), rows[kept])
+
+        by_group = elliptical_curves(groups(), request, rng).columns()
+        return NullCurves(**{k: np.add.reduceat(got, starts[:-1]) for k, got in by_group.items()})

@@ -73,4 +73,4 @@ class SphericalLaw:
         return edges, mass / mass[:, -1:]
 
 
-spherical_law = lru_cache(maxsize=8)(SphericalLaw)
+spherical_law = lru_cache(maxsize=32)(SphericalLaw)

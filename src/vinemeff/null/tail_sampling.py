@@ -32,7 +32,9 @@ class TailSampler:
 
     def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
         """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""
-        tests = ((np.arange(strata)[:, None] + rng.random((strata, 2))) * self.size / strata).ravel()
+        tests = (
+            (np.arange(strata)[:, None] + rng.random((strata, 2))) * self.size / strata
+        ).ravel()
         tests = np.minimum(tests.astype(np.intp), self.size - 1)
         terms = np.full((2, len(LEVELS), 2 * strata), np.nan, dtype=np.float32)
         sample = self._full_order if self._before is None else self._finite_order

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from vinemeff.arrays import Array, batches, members_by_label
-from vinemeff.blocks.copies import distinct_rows
 from vinemeff.marginal.protocol import MarginalTest, oriented
 from vinemeff.null.counting import counted_curves
 from vinemeff.null.protocol import NullCurves, Request, Window
@@ -40,12 +39,9 @@ class _PlainDraws(ABC):
         assert window.vine is not None
         alternative = self._test.alternative
         two_sided = alternative == "two-sided"
-        margins, directions = (
-            self._test.null_margins(window.values),
-            self._test.directions(window.values),
-        )
+        margins = self._test.null_margins(window.values)
         blocks = [
-            (len(members), members[distinct_rows(directions[members], mirrored=two_sided)])
+            (len(members), members[self._test.distinct(window.values[members])])
             for members in members_by_label(window.labels)
         ]
         sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
@@ -68,7 +64,7 @@ class VineResampleNull(_PlainDraws):
     ) -> Callable[[int], Array]:
         features, samples = margins.shape
         # Picking rows from one large pool costs far less than inverting the vine for each row.
-        pool = with_margins(sampler.even(_POOL_POWER, rng), margins).astype(np.float64)
+        pool = with_margins(sampler.even(_POOL_POWER + 2 * (not sampler.is_even), rng), margins)
         pool += (margins.mean(axis=1) - pool.mean(axis=1))[:, None]
 
         def simulate(count: int) -> Array:

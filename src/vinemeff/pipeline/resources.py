@@ -59,12 +59,18 @@ def step_needs(step: str, config: settings.Settings, size: Size) -> Needs:
             return _needs(3 * window_bytes + 40 * size.window**2, 8 * cells * size.window)
         trees = min(size.window, 10) if config["vine"]["truncation"] == "auto" else 2
         work = cells * (1e5 * trees + 4 * size.window)
-        return _needs(8 * window_bytes + 2 * dense + 5e3 * size.shard, work, 4 if cells > 1e5 else 1)
+        return _needs(
+            8 * window_bytes + 2 * dense + 5e3 * size.shard, work, 4 if cells > 1e5 else 1
+        )
     if step == "simulate_null":
-        memory = 4 * window_bytes + 4 * size.shard * min(n, block) + 24 * min(block, _DENSE_ROWS) ** 2
-        work = 6 * cells * block + 100 * block * min(n, block) / config["null_model"]["precision"] ** 2
+        memory = (
+            4 * window_bytes + 4 * size.shard * min(n, block) + 24 * min(block, _DENSE_ROWS) ** 2
+        )
+        work = (
+            6 * cells * block + 100 * block * min(n, block) / config["null_model"]["precision"] ** 2
+        )
         if config["null_model"]["kind"] == "vine":
-            return _needs(memory + 8e4 * size.window, work + 3e7 * size.shard)
+            return _needs(memory + 6e8 + 1.4e5 * size.window, work + 3e7 * size.shard)
         if settings.vine_is_null(config):
             return _needs(memory + 2.5e9, 3e10 * n)
         return _needs(memory, work)

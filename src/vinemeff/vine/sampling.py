@@ -27,14 +27,15 @@ class VineSampler:
 
     def __init__(self, vine: Vine) -> None:
         self._dimension = vine.dimension
+        self.is_even = vine.dimension <= _SOBOL_DIMENSIONS
         self._model = vine.to_vinecop() if np.any(vine.family != "indep") else None
 
     def random(self, count: int, rng: np.random.Generator) -> Array:
         return self._dependent(rng.random((count, self._dimension)))
 
     def even(self, power: int, rng: np.random.Generator) -> Array:
-        """2^power draws from a scrambled Sobol' sequence, which settle moments far sooner."""
-        if self._dimension > _SOBOL_DIMENSIONS:
+        """2^power draws; if `is_even`, scrambled Sobol' points, which settle moments sooner."""
+        if not self.is_even:
             return self.random(2**power, rng)
         from scipy.stats import qmc
 
@@ -50,7 +51,7 @@ class VineSampler:
 def with_margins(uniforms: Array, data: Array) -> Array:
     """Map each row of draws through the empirical quantile function of that row of the data."""
     samples = data.shape[1]
-    result = np.empty(uniforms.shape, dtype=np.float32)
+    result = np.empty(uniforms.shape)
     for target, draws, values in zip(result, uniforms, np.sort(data, axis=1), strict=True):
         target[:] = values[np.minimum((draws * samples).astype(np.intp), samples - 1)]
     return result

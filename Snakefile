@@ -1,0 +1,6 @@
+if not workflow.overwrite_configfiles:
+
+    configfile: "config.yaml"
+
+
+include: "workflow/Snakefile"

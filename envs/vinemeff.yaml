@@ -1,0 +1,24 @@
+# The dependencies. To run the workflow from this environment, add the package: pip install .
+name: vinemeff
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11,<3.12
+  - pip
+  - pip:
+      - bed-reader==1.2.1
+      - cyvcf2==0.35.0
+      - jinja2==3.1.6
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - pgenlib==0.95.1
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pyvinecopulib==1.0.1
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - snakemake[reports]==9.27.1
+      - snakemake-executor-plugin-slurm==2.8.0

@@ -1,0 +1,5 @@
+import sys
+
+from vinemeff.cli import main
+
+sys.exit(main())

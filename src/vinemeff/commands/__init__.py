@@ -1,0 +1,1 @@
+"""What the subcommands do. `cli` imports one only when it is called."""

@@ -1,0 +1,54 @@
+# Settings for `vinemeff run`. The values shown are the defaults, and an empty key means its
+# default. Relative paths start at this file.
+
+output: results
+alpha: 0.05               # the accepted chance of one or more false positives
+seed: 1
+
+data:
+  path: example.csv       # a table, or a .bed, .pgen or VCF file; for genotypes also a list
+  id_column:              # name it if it is not found by itself
+  features_in: columns    # rows, for an expression matrix with a column per sample
+  samples:                # a table (or a list) with outcome and covariates, joined on ID
+  ignore: []              # numeric columns that are not features
+  missing: mean           # missing feature values: mean | drop-samples | error
+  header:                 # true or false, if the table leaves it open
+  decimal:                # "." or ",", if the table leaves it open
+  min_maf: 0.01           # genotypes: rarer variants have unreliable p-values
+  window: 1000            # genotypes: the variants in one vine, and the most in one block
+
+test:
+  kind:                   # z | t | regression | custom; regression if there is an outcome, else t
+  alternative: two-sided  # or greater, less
+  outcome:                # regression: a numeric or two-level column
+  covariates: []          # regression: numeric or categorical columns
+  transform: none         # rank-normal, for a skewed or heavy-tailed outcome
+  mu: 0                   # z, t: the null mean; a number, or a file of feature and value
+  sd: 1                   # z: the known standard deviation; likewise
+  statistic:              # custom: "module:function", from one feature's values to a number
+  statistic_folder:       # custom: where that module is, if not beside this file
+  distribution:           # custom: its null in scipy.stats, such as norm or t(29)
+
+vine:
+  families: auto          # or a list of pyvinecopulib families, such as [gaussian, student, tll]
+  truncation: 2           # the number of trees, or auto (mBICV); blocks use the first two
+
+blocks:
+  method: vine            # fixed is faster, and as good where neighbours are the dependent ones
+  count:                  # the number of blocks; or
+  size:                   # their targeted size; with neither, 500. Larger blocks gain power
+  path:                   # method: file; a table of feature and block
+  leftovers: auto         # features that no block reached: random (the paper) or nearest
+
+null_model:
+  kind: auto              # vine | vine-resample | vine-direct | rotation | permutation
+  precision: 0.01         # the relative standard error wanted on M_eff
+
+meff:
+  order: full             # 1 is Šidák, 2 is the paper; full has the most power
+  optimized: true         # condition each test on its closest predecessors
+  bound: product          # union needs no assumption, for a threshold about 2.5% stricter
+
+audit:
+  permutations: auto      # 20,000 where that is cheap, never under 2,000; 0 turns the audit off
+  on_failure: permutation # or warn, to keep a threshold that the audit found too lenient

@@ -1,0 +1,37 @@
+"""vinemeff init"""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from vinemeff.errors import InputError
+from vinemeff.pipeline.files import write_text
+
+_SUBJECTS, _ENDPOINTS, _CLUSTERS = 80, 24, 3
+
+
+def init(folder: Path) -> int:
+    template = Path(__file__).with_name("config.template.yaml").read_text(encoding="utf-8")
+    files = {folder / "config.yaml": template, folder / "example.csv": example_table()}
+    for path, text in files.items():
+        if path.exists() and path.read_bytes() != text.encode():
+            raise InputError(f"{path} exists already. Choose another folder, or move it.")
+    for path, text in files.items():
+        write_text(path, text)
+    print(f"Wrote {' and '.join(map(str, files))}.")
+    print(f"Next: vinemeff run {shlex.quote(str(folder / 'config.yaml'))}")
+    return 0
+
+
+def example_table() -> str:
+    """Changes from baseline in three clusters of endpoints. Four endpoints really change."""
+    rng = np.random.default_rng(1)
+    cluster = np.arange(_ENDPOINTS) % _CLUSTERS
+    shared = np.array([0.9, 0.8, 0.6])[cluster]
+    values = np.sqrt(shared) * rng.normal(size=(_SUBJECTS, _CLUSTERS))[:, cluster]
+    values += np.sqrt(1 - shared) * rng.normal(size=values.shape)
+    values[:, [2, 5, 8, 11]] += [0.7, 0.6, 0.5, 0.4]
+    lines = [["subject", *(f"endpoint_{number + 1:02}" for number in range(_ENDPOINTS))]]
+    lines += [[f"s{row + 1:02}", *(f"{x:.3f}" for x in got)] for row, got in enumerate(values)]
+    return "".join(",".join(line) + "\n" for line in lines)

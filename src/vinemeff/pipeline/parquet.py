@@ -1,0 +1,167 @@
+"""How arrays, windows of features, vines and result tables are stored."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from vinemeff.arrays import Array
+from vinemeff.meff.curve import EffectiveTests, LevelCurve
+from vinemeff.pipeline.files import FORMAT_VERSION, DamagedFile, atomic, require_known_version
+from vinemeff.vine.model import Vine
+
+_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
+# The four values in each possible byte, as one item so that a single lookup finds them.
+_UNPACKED = np.array([0, 1, 2, np.nan], dtype=np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
+_UNPACKED = _UNPACKED.view("V16").ravel()
+
+
+def _metadata(details: Mapping[str, Any]) -> dict[str, str]:
+    return {"format_version": str(FORMAT_VERSION), "details": json.dumps(details)}
+
+
+def _open(path: Path) -> tuple[pq.ParquetFile, dict[str, Any]]:
+    try:
+        file = pq.ParquetFile(path)
+        metadata = file.schema_arrow.metadata
+        version, details = int(metadata[b"format_version"]), json.loads(metadata[b"details"])
+    except (pa.ArrowInvalid, KeyError, TypeError):
+        raise DamagedFile(f"{path} is damaged, or was not written by vinemeff.") from None
+    require_known_version(version, path)
+    return file, details
+
+
+def write_table(path: Path, table: pa.Table, **details: Any) -> None:
+    with atomic(path) as partial:
+        # Chunk boundaries would otherwise show in the bytes.
+        table = table.combine_chunks().replace_schema_metadata(_metadata(details))
+        pq.write_table(table, partial, use_dictionary=False, compression="zstd")
+
+
+def read_table(path: Path) -> tuple[pa.Table, dict[str, Any]]:
+    file, details = _open(path)
+    return file.read(), details
+
+
+def write_arrays(path: Path, columns: Mapping[str, Array], **details: Any) -> None:
+    """Columns of equal length. One with two dimensions becomes a column of lists."""
+
+    def column(values: Array) -> pa.Array:
+        flat = pa.array(values.ravel())
+        return pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim > 1 else flat
+
+    write_table(path, pa.table({name: column(got) for name, got in columns.items()}), **details)
+
+
+def read_arrays(path: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+    def array(column: pa.Array) -> Array:
+        if pa.types.is_fixed_size_list(column.type):
+            return array(column.flatten()).reshape(-1, column.type.list_size)
+        return column.to_numpy(zero_copy_only=False)
+
+    table, details = read_table(path)
+    return {name: array(table[name].combine_chunks()) for name in table.column_names}, details
+
+
+def write_vines(path: Path, vines: Sequence[Vine]) -> None:
+    """The vines of a shard's windows, one after the other."""
+
+    def joined(parts: list[Array], fill: float) -> Array:
+        if parts[0].ndim == 1:
+            return np.concatenate(parts)
+        width = max(part.shape[1] for part in parts)
+        pads = [((0, 0), (0, width - part.shape[1])) for part in parts]
+        return np.concatenate(
+            [np.pad(part, pad, constant_values=fill) for part, pad in zip(parts, pads, strict=True)]
+        )
+
+    columns = {
+        name: joined(
+            [getattr(vine, name) for vine in vines], np.nan if name == "parameters" else -1
+        )
+        for name in vines[0].columns()
+    }
+    edges = [len(vine.tree) for vine in vines]
+    write_arrays(path, columns, dimensions=[vine.dimension for vine in vines], edges=edges)
+
+
+def read_vines(path: Path) -> list[Vine]:
+    columns, details = read_arrays(path)
+    ends = np.cumsum(details["edges"])
+    return [
+        Vine(dimension, **{name: got[end - edges : end] for name, got in columns.items()})
+        for dimension, edges, end in zip(details["dimensions"], details["edges"], ends, strict=True)
+    ]
+
+
+class WindowWriter:
+    """A row group per window and a row per feature, whose values are one binary cell.
+
+    Where a window has only 0, 1, 2 and missing, a value takes two bits, the first sample lowest.
+    """
+
+    def __init__(self, path: Path, samples: int, dtype: np.dtype) -> None:
+        self._dtype = np.dtype(dtype).newbyteorder("<")
+        metadata = _metadata({"samples": samples, "dtype": self._dtype.name})
+        self._schema = pa.schema([("values", pa.large_binary())], metadata)
+        self._writer = pq.ParquetWriter(
+            path, self._schema, compression="none", use_dictionary=False, write_statistics=False
+        )
+
+    def write(self, values: Array) -> None:
+        cells = _packed(values)
+        if cells is None:
+            # One bit pattern for NaN, so that equal values give equal files.
+            cells = np.ascontiguousarray(
+                np.where(np.isnan(values), np.nan, values + 0), self._dtype
+            )
+        offsets = np.arange(len(cells) + 1) * cells[0].nbytes
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(cells)]
+        column = pa.Array.from_buffers(pa.large_binary(), len(cells), buffers)
+        self._writer.write_table(pa.table([column], self._schema.names), row_group_size=len(cells))
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def _packed(values: Array) -> Array | None:
+    codes = np.zeros((len(values), -(-values.shape[1] // 4) * 4), dtype=np.uint8)
+    one, two, missing = values == 1, values == 2, np.isnan(values)
+    if not np.all((values == 0) | one | two | missing):
+        return None
+    codes[:, : values.shape[1]] = (one | missing).view(np.uint8) + 2 * (two | missing).view(
+        np.uint8
+    )
+    words = codes.view("<u4")
+    return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
+
+
+def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Array]:
+    file, details = _open(path)
+    samples, dtype = details["samples"], np.dtype(details["dtype"]).newbyteorder("<")
+    for group in range(file.num_row_groups) if which is None else which:
+        column = file.read_row_group(group, use_threads=False)["values"].combine_chunks()
+        width = len(column[0].as_buffer())
+        cells = np.frombuffer(column.buffers()[2], np.uint8, len(column) * width).reshape(-1, width)
+        if width == samples * dtype.itemsize:
+            yield cells.view(dtype)
+        else:
+            yield np.ascontiguousarray(_UNPACKED.take(cells).view(np.float32)[:, :samples], dtype)
+
+
+def write_effective_tests(path: Path, effective: EffectiveTests) -> None:
+    details, curve = dict(vars(effective)), effective.curve
+    blocks = {name: details.pop(name) for name in ("block_sizes", "block_m_eff")}
+    details["curve"] = {**vars(curve), "level": curve.level.tolist(), "m_eff": curve.m_eff.tolist()}
+    write_arrays(path, blocks, **details)
+
+
+def read_effective_tests(path: Path) -> EffectiveTests:
+    blocks, details = read_arrays(path)
+    curve = details.pop("curve")
+    curve.update(level=np.array(curve["level"]), m_eff=np.array(curve["m_eff"]))
+    return EffectiveTests(**details, **blocks, curve=LevelCurve(**curve))

@@ -1,0 +1,164 @@
+"""Figures of the p-values and the thresholds."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from scipy import special
+
+from vinemeff.arrays import Array
+from vinemeff.decisions.comparison import METHOD_LABELS
+from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
+from vinemeff.report.wording import effective_number
+from vinemeff.result import Result
+
+_LOG_P = "−log₁₀ p"
+
+
+def _strength(p_values: object) -> Array:
+    return -np.log10(np.maximum(np.asarray(p_values, dtype=float), 1e-308))
+
+
+def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
+    """Points that would cover each other are drawn once."""
+    if len(x) > 5000:
+        cell = np.rint(x / (np.ptp(x) or 1) * 1000) * 1e4 + np.rint(y / (y.max() or 1) * 250)
+        kept = np.unique(cell, return_index=True)[1]
+        x, y = x[kept], y[kept]
+    axes.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=len(x) > 1000)
+
+
+def _thresholds(axes: Axes, result: Result) -> None:
+    sidak = result.comparison["sidak"]["p_threshold"]
+    if result.p_threshold > 0:
+        label = f"Threshold, p = {result.p_threshold:.2g}"
+        axes.axhline(float(_strength(result.p_threshold)), color=ORANGE, lw=1, label=label)
+    label = f"Šidák, p = {sidak:.2g}"
+    axes.axhline(float(_strength(sidak)), color=INK, lw=0.8, ls=(0, (4, 3)), label=label)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
+    axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    axes.set_ylabel(_LOG_P)
+
+
+@styled
+def manhattan(result: Result) -> Figure:
+    """The p-values along the genome, or by rank for a table, with our threshold and Šidák's."""
+    figure, decisions = Figure((8.6, 3.3)), result.decisions
+    axes = figure.subplots()
+    strength, rejected = _strength(decisions["p_value"]), decisions["rejected"].to_numpy()
+    size = 5.0 if len(strength) <= 100 else 3.0 if len(strength) <= 20_000 else 2.2
+    if "chromosome" in decisions:
+        x, odd = _genome_axis(axes, decisions)
+        _points(axes, x[odd], strength[odd], SKY, size)
+        _points(axes, x[~odd], strength[~odd], BLUE, size)
+    else:
+        x = np.argsort(np.argsort(-strength, kind="stable")) + 1.0
+        _points(axes, x, strength, BLUE, size)
+        axes.set_xlabel("Rank of the p-value")
+        if len(x) > 100:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _points(axes, x[rejected], strength[rejected], ORANGE, size + 0.6)
+    _thresholds(axes, result)
+    return figure
+
+
+def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
+    """Each variant's place, and whether its chromosome is an odd one out of all.
+
+    Where positions are unknown (zero or negative) for more than a few, the order serves.
+    """
+    codes, names = pd.factorize(decisions["chromosome"])
+    position = decisions["position"].to_numpy(dtype=float)
+    known = position > 0
+    by_order = known.mean() < 0.99
+    if by_order:
+        position = decisions.groupby(codes).cumcount().to_numpy(dtype=float)
+    bounds = (
+        pd.Series(np.where(known | by_order, position, np.nan)).groupby(codes).agg(["min", "max"])
+    )
+    low, span = (
+        bounds["min"].fillna(0).to_numpy(),
+        (bounds["max"] - bounds["min"]).fillna(0).to_numpy(),
+    )
+    gap = 0.004 * max(span.sum(), 1)
+    start = np.cumsum(span + gap) - span - gap
+    end = start[-1] + span[-1]
+    ticks, last = [], -np.inf
+    for centre, width, name in zip(start + span / 2, span, names, strict=True):
+        if centre - last > 0.022 * end and (width > 0.002 * end or len(names) < 10):
+            ticks.append((centre, as_text(str(name).removeprefix("chr"), 8)))
+            last = centre
+    axes.set_xticks([place for place, _ in ticks], [name for _, name in ticks], fontsize=8)
+    axes.set_xlim(-2 * gap, end + 2 * gap)
+    axes.set_xlabel("Chromosome" + (" (variants in input order)" if by_order else ""))
+    return start[codes] + np.maximum(position - low[codes], 0), codes % 2 == 1
+
+
+@styled
+def qq(result: Result) -> Figure:
+    """Observed against expected p-values, with the 95% band for independent true nulls."""
+    figure = Figure((4.2, 3.6))
+    axes, count = figure.subplots(), result.n_features
+    observed = _strength(np.sort(result.decisions["p_value"]))
+    expected = _strength(np.arange(1, count + 1) / (count + 1))
+    ranks = np.unique(np.rint(np.geomspace(1, count, 120))).astype(int)
+    low, high = (_strength(special.betaincinv(ranks, count + 1 - ranks, q)) for q in (0.975, 0.025))
+    axes.fill_between(expected[ranks - 1], low, high, color=GREY, alpha=0.22, lw=0)
+    axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
+    _points(axes, expected, observed, BLUE, 4.5 if count <= 100 else 3)
+    axes.text(0.04, 0.93, f"λ = {result.summary['inflation']:.2f}", transform=axes.transAxes)
+    axes.set(xlabel=f"Expected {_LOG_P}", ylabel=f"Observed {_LOG_P}", xlim=0, ylim=0)
+    return figure
+
+
+@styled
+def comparison(result: Result) -> Figure:
+    """Each method's M_eff, and the error rate that the permutations measure for it."""
+    rows, permutations = result.comparison, result.summary["n_permutations"]
+    figure = Figure((8.6 if permutations else 5, 3.1))
+    panels = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)[0]
+    applied = "permutation" if result.decided_by == "permutation" else "configured"
+    colours = [BLUE if name == applied else "#b9bec6" for name in rows]
+    labels = [METHOD_LABELS[name] + (" (applied)" if name == applied else "") for name in rows]
+    sizes = [row["m_eff"] for row in rows.values()]
+    bars = panels[0].barh(labels, sizes, color=colours, height=0.68)
+    panels[0].bar_label(bars, list(map(effective_number, sizes)), padding=3, fontsize=8)
+    panels[0].set(xlabel="Effective number of tests", xlim=(0, 1.17 * max(sizes)))
+    panels[0].xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    panels[0].xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    panels[0].invert_yaxis()
+    if permutations:
+        rates = np.array([row["fwer"] for row in rows.values()])
+        margin = 1.96 * np.sqrt(rates * (1 - rates) / permutations)
+        panels[1].barh(labels, rates, color=colours, height=0.68, xerr=margin, error_kw={"lw": 0.7})
+        panels[1].axvline(result.alpha, color=ORANGE, lw=1)
+        panels[1].xaxis.set_major_formatter(PercentFormatter(1))
+        panels[1].set_xlabel("Measured family-wise error rate (line: α)")
+    for panel in panels:
+        panel.tick_params(axis="y", length=0)
+    return figure
+
+
+@styled
+def meff_curve(result: Result) -> Figure:
+    """M_eff against the local level, with the level that holds α marked."""
+    figure, curve = Figure((4.2, 3.6)), result.curve
+    axes = figure.subplots()
+    level = curve.local_level(result.alpha)
+    shown = (curve.error_rate(curve.level) <= max(0.5, result.alpha)) | (curve.level < 1e-12)
+    axes.semilogx(curve.level[shown], curve.m_eff[shown], color=BLUE, label="Effective number")
+    axes.axhline(result.n_features, color=INK, lw=0.8, ls=(0, (4, 3)), label="All tests")
+    m_eff = curve.effective_tests(result.alpha)
+    axes.plot(
+        level, m_eff, "o", color=ORANGE, label=f"{effective_number(m_eff)} at α = {result.alpha:g}"
+    )
+    top = 1.05 * max(result.n_features, curve.m_eff[shown].max())
+    axes.set(xlabel="Local level of each test", ylabel="Number of tests", ylim=(0, top))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.minorticks_off()
+    axes.legend(loc="lower left")
+    return figure

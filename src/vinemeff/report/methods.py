@@ -1,0 +1,133 @@
+"""A methods paragraph that says what this run did, and its references."""
+
+from vinemeff import __version__, settings
+from vinemeff.errors import counted
+from vinemeff.report.wording import effective_number, percent
+from vinemeff.result import Result
+
+_REFERENCES = {
+    "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
+    "estimating regular vine copulae and application to financial returns. Computational "
+    "Statistics & Data Analysis 59, 52–69.",
+    "Owen et al. 2019": "Owen AB, Maximov Y, Chertkov M (2019). Importance sampling the union of "
+    "rare events with an application to power systems analysis. Electronic Journal of Statistics "
+    "13, 231–254.",
+    "Steffen & Dickhaus 2020": "Steffen N, Dickhaus T (2020). Optimizing effective numbers of "
+    "tests by vine copula modeling. arXiv:2002.10281.",
+    "Westfall & Young 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. "
+    "Wiley.",
+}
+_NULLS = {
+    "rotation": "the rotation null distribution, which is exact for normal errors",
+    "vine": "a Gaussian null distribution with the correlations that the fitted vine implies",
+    "vine-resample": "the statistics of data sets simulated from the fitted vine",
+    "vine-direct": "the fitted vine, taken as the copula of the statistics",
+}
+
+
+def methods_paragraph(result: Result) -> tuple[str, list[str]]:
+    sentences = [_tests(result)]
+    aim = f"The family-wise error rate was controlled at {percent(result.alpha)} with vinemeff"
+    if result.config["null_model"]["kind"] == "permutation":
+        sentences.append(f"{aim} {__version__}, by {_permutations(result)}.")
+    else:
+        sentences += [
+            f"{aim} {__version__}, by the method of effective numbers of tests "
+            "(Steffen & Dickhaus 2020).",
+            *_blocks(result),
+            _effective_number(result),
+            _audit(result),
+        ]
+    sentences.append(
+        f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
+        f"the {_features(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
+    )
+    text = " ".join(sentences)
+    return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
+
+
+def _features(result: Result) -> str:
+    return counted(result.n_features, "variant" if "chromosome" in result.decisions else "feature")
+
+
+def _tests(result: Result) -> str:
+    test, data = result.config["test"], result.config["data"]
+    sides = {"greater": "upper-tailed", "less": "lower-tailed"}.get(
+        test["alternative"], "two-sided"
+    )
+    if test["kind"] == "regression":
+        outcome = f"the outcome {test['outcome']}" if test["outcome"] else "the phenotype"
+        how = f"t tests of the slope in a linear regression of {outcome}"
+        how += ", after a rank-based normal transform" if test["transform"] != "none" else ""
+        how += f", adjusted for {', '.join(test['covariates'])}" if test["covariates"] else ""
+    elif test["kind"] == "custom":
+        how = f"tests of a custom statistic with a {test['distribution']['name']} null distribution"
+    else:
+        mean = "given means" if isinstance(test["mu"], str) else f"a mean of {test['mu']:g}"
+        how = f"one-sample {test['kind']} tests against {mean}"
+    tested = _features(result)
+    if "chromosome" in result.decisions:
+        tested += f" with a minor allele frequency of at least {data['min_maf']:g}"
+    text = f"We tested {tested} in {result.n_samples:,} samples by {sides} {how}."
+    if data["missing"] == "drop-samples":
+        return f"{text} Samples with a missing value were excluded."
+    if not result.summary["n_missing"]:
+        return text
+    if test["kind"] == "regression":
+        return f"{text} Missing values were replaced by the feature's mean."
+    return f"{text} Each feature was tested on its observed values."
+
+
+def _blocks(result: Result) -> list[str]:
+    config, sentences = result.config, []
+    if settings.needs_vine(config):
+        vine, genotypes = config["vine"], "chromosome" in result.decisions
+        depth = vine["truncation"]
+        sentences.append(
+            f"A regular vine copula (pair-copula families: {', '.join(vine['families'])}; "
+            f"truncated {'by mBICV' if depth == 'auto' else f'after tree {depth}'}) was fitted"
+            + (f" in windows of up to {config['data']['window']:,} variants" if genotypes else "")
+            + " by Dißmann's algorithm (Dißmann et al. 2013)."
+        )
+    origin = {"vine": "along the vine's strongest edges", "fixed": "in input order"}
+    blocks, method = len(result.blocks), config["blocks"]["method"]
+    grouped = f"The tests were grouped into {blocks:,} blocks {origin.get(method, 'as specified')}."
+    return [*sentences, grouped if blocks > 1 else "All tests formed one block."]
+
+
+def _effective_number(result: Result) -> str:
+    meff, null = result.config["meff"], result.config["null_model"]["kind"]
+    order = "full order" if meff["order"] == "full" else f"order {meff['order']}"
+    order += ", optimized" if meff["optimized"] and meff["order"] not in (1, "full") else ""
+    error = ""
+    if result.m_eff_se:
+        sampled = null in ("rotation", "vine") and meff["order"] == "full"
+        error = f" (Monte Carlo standard error {float(f'{result.m_eff_se:.2g}'):,g}"
+        error += ", by importance sampling; Owen et al. 2019)" if sampled else ")"
+    return (
+        f"Under {_NULLS[null]}, the effective number of tests ({order}, {meff['bound']} bound) "
+        f"was {effective_number(result.m_eff)}{error}."
+    )
+
+
+def _permutations(result: Result) -> str:
+    test = result.config["test"]
+    kind = "random sign flips"
+    if test["kind"] == "regression":
+        kind = "permutations of the outcome" + ("'s residuals" if test["covariates"] else "")
+    count = result.summary["n_permutations"]
+    return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"
+
+
+def _audit(result: Result) -> str:
+    if result.audit is None:
+        return "Its threshold was not checked by permutation."
+    measured = (
+        f"Checked by {_permutations(result)}, its threshold had an error rate of "
+        f"{percent(result.audit.fwer)}"
+    )
+    if result.audit.passed:
+        return f"{measured}, which is not significantly above the nominal rate."
+    if result.decided_by == "permutation":
+        return f"{measured}. As that is too high, the threshold was taken from the resampling."
+    return f"{measured}. That is significantly above the nominal rate, which was thus not held."

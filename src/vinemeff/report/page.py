@@ -1,0 +1,87 @@
+"""report.html: one page that needs no network and no other file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+import yaml
+
+from vinemeff import plots
+from vinemeff.decisions.comparison import METHOD_LABELS
+from vinemeff.errors import counted
+from vinemeff.report import wording
+from vinemeff.report.dependence import HEAT_MAP_FEATURES, WHOLE_VINE
+from vinemeff.report.methods import methods_paragraph
+from vinemeff.report.style import STYLE
+from vinemeff.result import Result
+
+_FEWEST_ROWS, _MOST_ROWS = 25, 500
+_COLUMNS = {
+    "feature": "Feature",
+    "chromosome": "Chr",
+    "position": "Position",
+    "effect_allele": "Allele",
+    "effect": "Effect",
+    "standard_error": "SE",
+    "block": "Block",
+    "statistic": "Statistic",
+    "p_value": "p",
+    "adjusted_p": "Adjusted p",
+}
+
+
+def render_report(
+    result: Result, inputs: Sequence[Mapping[str, Any]], versions: Mapping[str, str]
+) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(
+        percent=wording.percent, effective=wording.effective_number, counted=counted, cell=_cell
+    )
+    has_vine = result.vine is not None and result.vine.dimension > 1
+    names = [n for n in plots.__all__ if has_vine or n not in ("vine_trees", "pair_copulas")]
+    count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
+    reasons = result.excluded.groupby(["kind", "reason"], sort=False)["name"]
+    methods, references = methods_paragraph(result)
+    return environment.get_template("report.html.j2").render(
+        result=result,
+        summary=result.summary,
+        wording=wording,
+        variants="chromosome" in result.decisions,
+        figures={name: _embedded(name, result) for name in names},
+        heat_map_features=HEAT_MAP_FEATURES,
+        whole_vine=WHOLE_VINE,
+        columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
+        top=result.decisions.nsmallest(count, "p_value").to_dict("records"),
+        labels=METHOD_LABELS,
+        excluded=[(*key, len(group), group.head(6).tolist()) for key, group in reasons],
+        methods=methods,
+        references=references,
+        inputs=inputs,
+        versions=versions,
+        settings=yaml.safe_dump(dict(result.config), sort_keys=False, allow_unicode=True),
+    )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _embedded(name: str, result: Result) -> str:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The browser's fonts draw the text.
+        getattr(plots, name)(result).savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

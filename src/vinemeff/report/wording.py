@@ -1,0 +1,74 @@
+"""The result in plain words, for the screen and the report. Light enough for the command."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from vinemeff.errors import counted
+
+Summary = Mapping[str, Any]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def effective_number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 or value % 1 == 0 else f"{value:.{1 + (value < 100)}f}"
+
+
+def with_error(summary: Summary) -> str:
+    m_eff, error = summary["m_eff"], summary["m_eff_se"]
+    digits = 0 if m_eff >= 1000 else 1 if m_eff >= 100 else 2
+    return effective_number(m_eff) + (f" ± {error:,.{digits}f}" if error else "")
+
+
+def decider(summary: Summary) -> str:
+    if summary["decided_by"] == "m_eff":
+        return "the effective number of tests (M_eff)"
+    reason = "because the audit of M_eff failed" if summary["audit"] else "as configured"
+    return f"{summary['n_permutations']:,} permutations, {reason}"
+
+
+def audit_outcome(summary: Summary) -> str:
+    audit = summary["audit"]
+    if not audit:
+        return "not needed" if summary["decided_by"] == "permutation" else "not run"
+    return (
+        f"{'passed' if audit['passed'] else 'failed'}: the threshold from M_eff gave a false "
+        f"positive in {percent(audit['fwer'])} of {audit['permutations']:,} permutations"
+    )
+
+
+def left_out(summary: Summary) -> str:
+    return ", ".join(counted(count, kind) for kind, count in summary["excluded"].items() if count)
+
+
+def summary_lines(summary: Summary) -> list[str]:
+    def labelled(label: str, text: str) -> str:
+        return textwrap.fill(
+            text, 100, initial_indent=f"{label + ':':13}", subsequent_indent=" " * 13,
+            break_long_words=False, break_on_hyphens=False,
+        )  # fmt: skip
+
+    tested = f"{counted(summary['n_features'], 'feature')} in {summary['n_samples']:,} samples"
+    if summary["n_missing"]:
+        tested += f", with {counted(summary['n_missing'], 'value')} missing"
+    if omitted := left_out(summary):
+        tested += f"; left out {omitted} (see excluded.tsv)"
+    sidak = summary["comparison"]["sidak"]
+    rate = percent(summary["alpha"])
+    return [
+        *(labelled("Note", note) for note in summary["notes"]),
+        *(labelled("Warning", warning) for warning in summary["warnings"]),
+        labelled("Tested", tested),
+        labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
+        labelled("Audit", audit_outcome(summary)),
+        labelled("Decided by", decider(summary)),
+        labelled("Threshold", f"p ≤ {summary['p_threshold']:.3g} (family-wise error rate {rate})"),
+        labelled(
+            "Significant",
+            f"{counted(summary['n_rejected'], 'feature')} "
+            f"(Šidák: {sidak['n_rejected']:,} at p ≤ {sidak['p_threshold']:.3g})",
+        ),
+    ]

@@ -1,0 +1,1 @@
+"""The two simulation studies of the paper."""
