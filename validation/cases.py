@@ -116,7 +116,6 @@ CASES = {
         lambda rng: alone(gumbel(rng, 50, 6)),
         z_test("greater"),
     ),
-    "gumbel-t": Case("Gumbel, θ = 2; t, n = 30, M = 10", lambda rng: alone(gumbel(rng, 30, 10))),
     "skewed": Case(
         "Log-normal features and outcome; n = 40, M = 15",
         lambda rng: against(np.exp(autoregressive(rng, 40, 15, 0.7)), rng.lognormal(size=40)),

@@ -10,6 +10,7 @@ checkpoint index_input:
         session.log("index_input", "tsv")
     conda:
         "../../envs/vinemeff.yaml"
+    threads: session.threads("index_input")
     resources:
         mem_mb=session.memory_mb("index_input"),
         runtime=session.minutes("index_input"),

@@ -8,7 +8,7 @@ import numpy as np
 from vinemeff.errors import InputError
 from vinemeff.pipeline.files import write_text
 
-_SUBJECTS, _ENDPOINTS, _CLUSTERS = 80, 24, 3
+_SUBJECTS, _ENDPOINTS, _CLUSTERS = 100, 24, 3
 
 
 def init(folder: Path) -> int:
@@ -31,7 +31,9 @@ def example_table() -> str:
     shared = np.array([0.9, 0.8, 0.6])[cluster]
     values = np.sqrt(shared) * rng.normal(size=(_SUBJECTS, _CLUSTERS))[:, cluster]
     values += np.sqrt(1 - shared) * rng.normal(size=values.shape)
-    values[:, [2, 5, 8, 11]] += [0.7, 0.6, 0.5, 0.4]
+    # The means are set exactly, so that the example has no findings by chance.
+    values += 0.1 * rng.uniform(-1, 1, _ENDPOINTS) - values.mean(axis=0)
+    values[:, [2, 5, 8, 11]] += [0.6, 0.5, 0.4, 0.3] - values[:, [2, 5, 8, 11]].mean(axis=0)
     lines = [["subject", *(f"endpoint_{number + 1:02}" for number in range(_ENDPOINTS))]]
-    lines += [[f"s{row + 1:02}", *(f"{x:.3f}" for x in got)] for row, got in enumerate(values)]
+    lines += [[f"s{row + 1:03}", *(f"{x:.3f}" for x in got)] for row, got in enumerate(values)]
     return "".join(",".join(line) + "\n" for line in lines)

@@ -23,6 +23,8 @@ from vinemeff.data.text import open_text
 from vinemeff.errors import InputError
 
 _CHUNK_CELLS = 2**20
+# bed-reader is several times faster at bytes, where it marks a missing call by −127.
+_BED_COUNTS = np.where(np.arange(256) <= 2, np.arange(256), np.nan).astype(np.float32)
 _VARIANT_COLUMNS = {
     "ID": "feature",
     "CHROM": "chromosome",
@@ -121,7 +123,7 @@ def _bed_values(
     with open_bed(Path(path), iid_count=n_samples, sid_count=n_variants, num_threads=1) as bed:
         for part in parts:
             variants = np.arange(part.start, part.stop)
-            yield bed.read((samples, variants), dtype="float32", order="F").T
+            yield _BED_COUNTS.take(bed.read((samples, variants), dtype="int8").T.view(np.uint8))
 
 
 def _pgen_values(
@@ -130,8 +132,8 @@ def _pgen_values(
     import pgenlib
 
     try:
-        listing = pgenlib.PvarReader(fileset(path)[1].encode(), omit_chrom=True, omit_pos=True)
-        with pgenlib.PgenReader(path.encode(), n_samples, n_variants, pvar=listing) as reader:
+        listing = pgenlib.PvarReader(fileset(path)[1].encode())
+        with pgenlib.PgenReader(path.encode(), n_samples, pvar=listing) as reader:
             for part in parts:
                 values = np.empty((part.stop - part.start, n_samples), dtype=np.float32)
                 # Counting the reference allele pools the others at multi-allelic sites.

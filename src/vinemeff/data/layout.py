@@ -103,8 +103,10 @@ def is_header(first: list[str], body: list[list[str]]) -> bool | None:
     """Whether the first row names the columns; None if it could be either."""
     first = [cell.strip() for cell in first[: used_width(first)]]
     numeric = [cell for cell in first if looks_numeric(cell)]
-    if not numeric or is_id_name(first[0]) or not body or len(first) < used_width(body[0]):
+    if not numeric or is_id_name(first[0]) or (body and len(first) < used_width(body[0])):
         return True
+    if not body:
+        return False
     columns = zip(first, *body[:10], strict=False)
     if any(
         name.lower() not in MISSING and not looks_numeric(name) and all(map(looks_numeric, cells))

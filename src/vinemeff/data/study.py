@@ -95,7 +95,8 @@ class Study:
                 continue
             if self._test["kind"] in ("z", "t"):
                 values = self._standardised(values, described["feature"].tolist(), keep)
-            described, values = described[keep], values[keep]
+            if not keep.all():
+                described, values = described[keep], values[keep]
             if missing := int(np.count_nonzero(np.isnan(values))):
                 self._refuse_missing(described, values)
                 self._missing += missing
@@ -151,7 +152,7 @@ class Study:
             "constant": highest - lowest <= 1e-14 * np.abs(highest),
         }
         if self.genotypes:
-            called = np.count_nonzero(values == values, axis=1)
+            called = (values == values).view(np.uint8).sum(axis=1, dtype=np.int32)
             count = np.fmax(values, 0).sum(axis=1).astype(np.float64)
             minor = np.minimum(count, 2 * called - count)
             least = self._data["min_maf"]

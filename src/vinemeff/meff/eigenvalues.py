@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, unit_rows
+from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.marginal.protocol import MarginalTest
 
 _WHOLE, _CHUNK = 1000, 500
-_MOST_WINDOWS = 6
+_MOST_WINDOWS = 4
 
 
 def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
@@ -19,13 +19,13 @@ def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
     # Li & Ji's formula jumps at whole numbers, where rounding must not decide.
     absolute = np.round(np.abs(spectrum), 9)
     variance = spectrum.var(ddof=1) if size > 1 else 0
-    cubed = correlation * correlation * np.abs(correlation)
+    squared = correlation * correlation
     return {
         "nyholt": float(1 + (size - 1) * (1 - variance / size)),
         "li_ji": float(np.sum((absolute >= 1) + absolute % 1)),
         "gao": float(np.argmax(np.cumsum(spectrum) > 0.995 * spectrum.sum()) + 1),
         "galwey": float(np.sqrt(positive).sum() ** 2 / positive.sum()),
-        "chen": float(np.sum(1 / np.sum(cubed * cubed * np.abs(correlation), axis=1))),
+        "chen": float(np.sum(1 / row_dots(squared * squared, squared * np.abs(correlation)))),
     }
 
 

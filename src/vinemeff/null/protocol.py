@@ -10,7 +10,7 @@ from vinemeff.arrays import Array
 from vinemeff.vine.model import Vine
 
 # M_eff depends on the local level, so it is found on this grid and α is applied later.
-LEVELS = np.concatenate([10.0 ** np.arange(-13, -6), 10.0 ** np.arange(-6, 0, 0.5), [0.45]])
+LEVELS = np.append(10 ** np.r_[-13, -11, -9, -8, -7, -6:-2:0.5, -2:-0.25:0.25], 0.45)
 
 # What one independent test adds to −log P(no rejection).
 HAZARD = -np.log1p(-LEVELS)

@@ -1,7 +1,8 @@
 """The first job: read and check all inputs once, and store them as shards named by content."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pyarrow as pa
 from vinemeff import settings, steps
 from vinemeff.arrays import Array
 from vinemeff.data.per_feature import read_blocks, unique_names
+from vinemeff.data.sources import Chunk
 from vinemeff.data.study import Study
 from vinemeff.data.text import require_file
 from vinemeff.pipeline import parquet
@@ -80,7 +82,7 @@ def _write_parts(
 ) -> tuple[pd.DataFrame, list[Part]]:
     writer = PartWriter(work, config["data"]["window"] if study.genotypes else None)
     described = []
-    for features, values in study.tested_chunks():
+    for features, values in _read_ahead(study.tested_chunks()):
         if config["test"]["kind"] == "custom":
             # A statistic that cannot run is refused before the vine is fitted.
             test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
@@ -93,6 +95,15 @@ def _write_parts(
         described.append(features)
     features = pd.concat(described, ignore_index=True)
     return features.assign(feature=unique_names(features["feature"])), writer.finish()
+
+
+def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+    """Read the next chunk while the last is written."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, chunks, None)
+        while chunk := coming.result():
+            coming = reader.submit(next, chunks, None)
+            yield chunk
 
 
 def _warn_of_cut_blocks(study: Study, labels: Array, parts: list[Part]) -> None:

@@ -1,5 +1,6 @@
 """What each rule runs: python -m vinemeff.pipeline.job STEP KEY THREADS PLAN_JSON"""
 
+import gc
 import json
 import os
 import resource
@@ -96,4 +97,9 @@ def main(step: str, key: str, threads: str, plan_json: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.
+    gc.set_threshold(200_000)
+    status = main(*sys.argv[1:])
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

@@ -45,7 +45,7 @@ def _needs(memory: float, operations: float, threads: int = 1) -> Needs:
 def indexing_needs(input_bytes: int, genotypes: bool) -> Needs:
     """Genotypes are streamed, and only their names are kept. A table is held whole."""
     memory = 600e6 + min(2 * input_bytes, 6e9) if genotypes else 8 * input_bytes
-    return _needs(memory, 2000 * input_bytes)
+    return _needs(memory, 2000 * input_bytes, 1 + genotypes)
 
 
 def step_needs(step: str, config: settings.Settings, size: Size) -> Needs:

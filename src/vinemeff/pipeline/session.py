@@ -26,6 +26,11 @@ def workflow_folder() -> Path:
     return next(f for f in (package / "workflow", package.parents[1] / "workflow") if f.is_dir())
 
 
+def snakefile() -> str:
+    """The path of the workflow, for the `snakefile` of a Snakemake `module`."""
+    return str(workflow_folder() / "Snakefile")
+
+
 def python_command(workflow: Any) -> list[str]:
     """How a rule runs one of our modules. A conda environment borrows the package from here."""
     deployment = getattr(workflow.deployment_settings, "deployment_method", ())

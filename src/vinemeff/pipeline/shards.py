@@ -4,6 +4,7 @@ A window is what one vine covers, a part is a run of windows of one chromosome i
 shard is the parts that one job covers. None of it depends on the number of cores.
 """
 
+import itertools
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from vinemeff.pipeline.parquet import WindowWriter
 from vinemeff.pipeline.plan import DATA_FOLDER
 
 SHARD_CELLS = 2**25
-_FEWEST_SHARDS = 4
+_FEWEST_SHARDS = (4, 6)
 
 
 def scratch_file(work: Path) -> Path:
@@ -111,7 +112,8 @@ class PartWriter:
                 position = len(self._chromosomes)
                 self._chromosomes[name] = _Chromosome(name, position, self._work, self._window)
             rows = np.flatnonzero(codes == code)
-            self._chromosomes[name].add(self._count + rows, values[rows])
+            own = values if len(names) == 1 else values[rows]
+            self._chromosomes[name].add(self._count + rows, own)
         self._count += len(values)
 
     def finish(self) -> list[Part]:
@@ -121,13 +123,14 @@ class PartWriter:
 
 
 def deal_into_shards(parts: list[Part], samples: int) -> list[list[Part]]:
-    """A full part is a shard. The others are dealt in turn to a power of two of shards.
+    """A full part is a shard. The others are dealt in turn to 4, 6, 8, 12, … shards.
 
     Packing by size would balance better, but an edit to one chromosome would then move others.
     """
     small = [part for part in parts if not part.full]
     cells = samples * sum(sum(part.windows) for part in small)
-    count = max(_FEWEST_SHARDS, 1 << (cells // SHARD_CELLS).bit_length())
+    ladder = (count << doublings for doublings in itertools.count() for count in _FEWEST_SHARDS)
+    count = next(count for count in ladder if count * SHARD_CELLS >= cells)
     dealt = [small[start::count] for start in range(min(count, len(small)))]
     return dealt + [[part] for part in parts if part.full]
 

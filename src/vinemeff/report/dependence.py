@@ -47,7 +47,7 @@ def heat_map(result: Result) -> Figure:
         ]
     order = np.concatenate(groups)
 
-    figure = Figure((6.4, 5.2))
+    figure = Figure((6.8, 5.2), layout="compressed")
     axes = figure.subplots()
     image = axes.imshow(
         correlation[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest"

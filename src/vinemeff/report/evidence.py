@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 from scipy import special
 
 from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
-from vinemeff.report.wording import effective_number
+from vinemeff.report.wording import effective_number, percent
 from vinemeff.result import Result
 
 _LOG_P = "−log₁₀ p"
@@ -136,7 +136,8 @@ def comparison(result: Result) -> Figure:
         margin = 1.96 * np.sqrt(rates * (1 - rates) / permutations)
         panels[1].barh(labels, rates, color=colours, height=0.68, xerr=margin, error_kw={"lw": 0.7})
         panels[1].axvline(result.alpha, color=ORANGE, lw=1)
-        panels[1].xaxis.set_major_formatter(PercentFormatter(1))
+        panels[1].xaxis.set_major_formatter(lambda rate, _: percent(rate))
+        panels[1].xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         panels[1].set_xlabel("Measured family-wise error rate (line: α)")
     for panel in panels:
         panel.tick_params(axis="y", length=0)
@@ -159,6 +160,7 @@ def meff_curve(result: Result) -> Figure:
     top = 1.05 * max(result.n_features, curve.m_eff[shown].max())
     axes.set(xlabel="Local level of each test", ylabel="Number of tests", ylim=(0, top))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.xaxis.set_major_locator(LogLocator(numticks=5))
     axes.minorticks_off()
     axes.legend(loc="lower left")
     return figure

@@ -14,7 +14,11 @@ def percent(share: float) -> str:
 
 
 def effective_number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 or value % 1 == 0 else f"{value:.{1 + (value < 100)}f}"
+    return (
+        f"{value:,.0f}"
+        if value >= 1000 or round(value, 6) % 1 == 0
+        else f"{value:.{1 + (value < 100)}f}"
+    )
 
 
 def with_error(summary: Summary) -> str:
@@ -26,8 +30,9 @@ def with_error(summary: Summary) -> str:
 def decider(summary: Summary) -> str:
     if summary["decided_by"] == "m_eff":
         return "the effective number of tests (M_eff)"
-    reason = "because the audit of M_eff failed" if summary["audit"] else "as configured"
-    return f"{summary['n_permutations']:,} permutations, {reason}"
+    if summary["audit"]:
+        return "the permutations, not M_eff, because the audit failed"
+    return f"{summary['n_permutations']:,} permutations, as configured"
 
 
 def audit_outcome(summary: Summary) -> str:

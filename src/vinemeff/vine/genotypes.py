@@ -17,7 +17,7 @@ class GenotypeTables:
 
     def __init__(self, classes: Array) -> None:
         size, self._samples = classes.shape
-        carriers = np.concatenate([classes >= 1, classes >= 2]).astype(np.float32)
+        carriers = np.concatenate([classes >= 1, classes >= 2], dtype=np.float32)
         # joint[s, a, t, b] counts the samples with more than s alleles of a and t of b.
         self._joint = (carriers @ carriers.T).reshape(2, size, 2, size)
         self._single = carriers.sum(axis=1).reshape(2, size)

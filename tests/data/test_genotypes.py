@@ -1,0 +1,213 @@
+import gzip
+import io
+
+import cyvcf2
+import numpy as np
+import pandas as pd
+import pgenlib
+import pytest
+from helpers import cold_tables, genotypes, phenotype, read_study, write_bed, write_config
+from scipy import stats
+
+from vinemeff import InputError
+from vinemeff.pipeline import shards
+
+CALLS, VARIANTS = genotypes()
+PHENOTYPES = pd.DataFrame(
+    {"FID": [f"f{n}" for n in range(60)], "IID": [f"i{n}" for n in range(60)], "y": phenotype()}
+)
+
+
+def write_pgen(path, calls, variants, dosages=False):
+    with pgenlib.PgenWriter(bytes(path), 60, calls.shape[1], False, dosage_present=dosages) as file:
+        values = np.nan_to_num(calls.T, nan=-9).copy()
+        file.append_dosages_batch(values) if dosages else file.append_biallelic_batch(
+            values.astype(np.int8)
+        )
+    lines = [f"{c}\t{position}\t{name}\tC\tT\n" for c, name, position in variants.to_numpy()]
+    path.with_suffix(".pvar").write_text("##x\n#CHROM\tPOS\tID\tREF\tALT\n" + "".join(lines))
+    PHENOTYPES.rename(columns={"FID": "#FID"}).to_csv(
+        path.with_suffix(".psam"), sep="\t", index=False
+    )
+    return path
+
+
+def write_vcf(path, records, samples):
+    header = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name}>" for name in "123X")]
+    header += ['##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
+    header += ['##FORMAT=<ID=DS,Number=A,Type=Float,Description="">']
+    header += ["\t".join(["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT", *samples])]
+    path.write_text(
+        "\n".join([*header[:-1], *("\t".join(x.split()) for x in [header[-1], *records])]) + "\n"
+    )
+    return path
+
+
+def study_vcf(path):
+    spelled = {0: "0/0", 1: "1|0", 2: "1/1"}
+    records = [
+        f"{chromosome} {position} {name} C T . . . GT "
+        + " ".join(spelled.get(x, "./.") for x in row)
+        for (chromosome, name, position), row in zip(VARIANTS.to_numpy(), CALLS.T, strict=True)
+    ]
+    return write_vcf(path, records, PHENOTYPES["FID"] + "_" + PHENOTYPES["IID"])
+
+
+@pytest.fixture
+def bed(tmp_path):
+    return write_bed(tmp_path / "study.bed", CALLS, VARIANTS)
+
+
+@pytest.fixture
+def pheno(tmp_path):
+    PHENOTYPES.to_csv(tmp_path / "study.pheno", sep=" ", index=False)
+    return tmp_path / "study.pheno"
+
+
+def test_all_formats_give_the_same_tables_and_the_right_statistics(tmp_path, bed, pheno):
+    vcf = study_vcf(tmp_path / "study.vcf")
+    (tmp_path / "study.vcf.gz").write_bytes(gzip.compress(vcf.read_bytes()))
+    writer = cyvcf2.Writer(str(tmp_path / "study.bcf"), reader := cyvcf2.VCF(str(vcf)), mode="wb")
+    for record in reader:
+        writer.write_record(record)
+    writer.close()
+    split = [
+        str(write_bed(tmp_path / f"chr{name}.bed", CALLS[:, part.index], part))
+        for name, part in VARIANTS.groupby("chromosome")
+    ]
+    pgen = write_pgen(tmp_path / "study.pgen", CALLS, VARIANTS)
+    found = [
+        cold_tables(
+            write_config(
+                tmp_path,
+                data={"path": path, "samples": str(pheno)},
+                test={"outcome": "y"},
+                blocks={"size": 6},
+            )
+        )
+        for path in (str(bed), split, str(pgen), str(vcf), "study.vcf.gz", "study.bcf")
+    ]
+    assert all(tables == found[0] for tables in found)
+    decisions = pd.read_parquet(io.BytesIO(found[0]["decisions.parquet"]))
+    filled = pd.DataFrame(CALLS).apply(lambda column: column.fillna(column.mean()))
+    fits = [stats.linregress(filled[column], phenotype()) for column in filled]
+    for column, name in (("effect", "slope"), ("standard_error", "stderr"), ("p_value", "pvalue")):
+        np.testing.assert_allclose(decisions[column], [getattr(fit, name) for fit in fits])
+    assert decisions.groupby("block")["chromosome"].nunique().max() == 1
+
+
+def test_any_layout_of_windows_and_shards_keeps_the_rows_in_input_order(tmp_path, monkeypatch):
+    calls, variants = genotypes(sizes=(30, 1, 4, 3, 3, 2, 5))
+    variants.loc[10:12, "chromosome"] = "5"
+    variants.loc[[3, 40], "sid"], variants.loc[[4, 41], "sid"] = ".", "twice"
+    write_bed(tmp_path / "a.bed", calls, variants)
+    config = write_config(tmp_path, data={"path": "a.bed", "window": 4}, meff={"order": 2})
+    monkeypatch.setattr(shards, "SHARD_CELLS", 400)
+    cut = cold_tables(config)
+    monkeypatch.undo()
+    assert cut["decisions.tsv"].count(b"\n") == 49
+    first, second = (
+        pd.read_parquet(io.BytesIO(got["decisions.parquet"])) for got in (cut, cold_tables(config))
+    )
+    pd.testing.assert_frame_equal(first, second)
+    assert first["position"].tolist() == variants["bp_position"].tolist()
+    assert first["feature"][[3, 4, 41]].tolist() == ["1:4000:C:T", "twice", "twice#2"]
+
+
+def test_the_rules_for_vcf_calls(tmp_path):
+    records = [
+        "1 1 multi C T,G . . . GT 0/0 0/2 1/2 2|2",
+        "X 2 haploid C T . . . GT 0 1 0/1 .",
+        "1 3 half C T . . . GT ./1 0/0 1/1 0|1",
+        "1 4 dosage C T . . . GT:DS 0/0:0.25 0/1:1.5 1/1:. ./.:.",
+        "1 5 alone C T,G . . . DS 0.25,0.5 0,0 1,1 .",
+    ]
+    (tmp_path / "y.txt").write_text("IID y\na 1\nb 3\nc 2.5\nd 7\n")
+    vcf = write_vcf(tmp_path / "rules.vcf", records, "abcd")
+    nan = np.nan
+    np.testing.assert_array_equal(
+        read_study(vcf, data={"samples": tmp_path / "y.txt"})[2],
+        [[0, 1, 2, 2], [0, 2, 1, nan], [nan, 0, 2, 1], [0.25, 1.5, 2, nan], [0.75, 0, 2, nan]],
+    )
+
+
+def test_pgen_dosages(tmp_path, rng):
+    dosages = rng.integers(9, size=(60, 3)) / 4
+    pgen = write_pgen(tmp_path / "d.pgen", dosages, VARIANTS[:3], dosages=True)
+    np.testing.assert_array_equal(read_study(pgen)[2], dosages.T)
+
+
+def test_filesets_as_they_are_found(bed):
+    fam, bim = bed.with_suffix(".fam"), bed.with_suffix(".bim")
+    fam.write_text("".join(f"{line}\tNA 3\r\n" for line in fam.read_text().splitlines()) + "\n")
+    names = ["0", "X", "chr1", *map(str, range(24, 57))]
+    bim.write_text("".join(f"{name}  rs{name} 0.5 -9 A G\n" for name in names))
+    study, features, _ = read_study(bed)
+    assert (features["chromosome"].tolist(), set(features["position"])) == (names, {-9})
+    np.testing.assert_array_equal(study.outcome, phenotype())
+
+
+def test_maf_and_constancy_are_judged_on_phenotyped_samples(tmp_path):
+    calls = CALLS.copy()
+    calls[:, 0], calls[:, 1], calls[:, 2], calls[:, 3] = 0, 1, np.nan, 2 * (np.arange(60) < 11)
+    bed = write_bed(tmp_path / "a.bed", calls, VARIANTS, [-9] * 10 + list(phenotype(50)))
+    study = read_study(bed, data={"min_maf": 0.05})[0]
+    assert study.n_samples == 50
+    assert study.remarks.excluded().query("kind == 'feature'")["name"].nunique() == 4
+
+
+@pytest.mark.parametrize(("codes", "samples"), [([1, 2, 0], 40), ([1, 2, -9], 40), ([0, 1, 1], 60)])
+def test_case_control_coding(tmp_path, codes, samples):
+    study = read_study(write_bed(tmp_path / "a.bed", CALLS, VARIANTS, codes * 20))[0]
+    assert study.n_samples == samples
+    assert any("0 is missing" in text for text in study.remarks.warnings) == (
+        set(codes) == {0, 1, 2}
+    )
+
+
+@pytest.mark.parametrize("header", [None, "FID IID PHENO1", "#FID\tIID\tPHENO1"])
+def test_phenotype_and_covariate_files(tmp_path, bed, header):
+    lines = [f"f{n} i{n} {-9 if n == 5 else n * n}" for n in reversed(range(60))]
+    (tmp_path / "a.pheno").write_text("\n".join([header or "", *lines]))
+    (tmp_path / "a.covar").write_text("".join(f"f{n} i{n} {n % 3} {n % 7}\n" for n in range(60)))
+    data = {"samples": [tmp_path / "a.pheno", tmp_path / "a.covar"]}
+    study = read_study(bed, data=data, test={"outcome": "PHENO1", "covariates": ["COVAR2"]})[0]
+    assert study.outcome.tolist() == [n * n for n in range(60) if n != 5]
+    assert len(study.basis) == 1
+
+
+def test_several_phenotypes_are_not_guessed_between(tmp_path, bed):
+    PHENOTYPES.assign(z=1).to_csv(tmp_path / "p.tsv", sep="\t", index=False)
+    with pytest.raises(InputError, match="one of 'y', 'z'"):
+        read_study(bed, data={"samples": tmp_path / "p.tsv"})
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage", "message"),
+    [
+        (".bed", lambda content: content[:-7], "cut short"),
+        (".bed", lambda content: b"#" + content[1:], "not a variant-major"),
+        (".bim", lambda content: content + b"1 rs 0 1 A C\n", "37 variants"),
+        (
+            ".bim",
+            lambda content: content.replace(b"\t1000\t", b"\tfar\t"),
+            "should have the columns",
+        ),
+        (".fam", lambda content: b"", "is empty"),
+        (".pgen", lambda content: content[:-40], "damaged"),
+        (".vcf", lambda content: content[:-40], "cut short after 3:35000"),
+        (".vcf", lambda content: b"no VCF at all", "not a readable VCF"),
+    ],
+)
+def test_damaged_files_say_so(tmp_path, bed, pheno, suffix, damage, message):
+    write_pgen(bed.with_suffix(".pgen"), CALLS, VARIANTS)
+    study_vcf(bed.with_suffix(".vcf"))
+    damaged = bed.with_suffix(suffix)
+    damaged.write_bytes(damage(damaged.read_bytes()))
+    with pytest.raises(InputError, match=message):
+        read_study(damaged if suffix in (".pgen", ".vcf") else bed, data={"samples": pheno})
+
+
+def test_files_with_other_samples_are_refused(tmp_path, bed):
+    with pytest.raises(InputError, match="do not have the same samples"):
+        read_study([bed, write_bed(tmp_path / "b.bed", CALLS[:50], VARIANTS)])

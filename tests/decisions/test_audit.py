@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import vinemeff
+from validation.fwer import holds, study
+from vinemeff.decisions.audit import PermutationNull
+
+
+@pytest.fixture
+def skewed(rng):
+    return rng.lognormal(size=(40, 60)), np.arange(40) < 4
+
+
+@pytest.mark.parametrize("hits", [0, 100, 123, 124, 125, 2000])
+def test_the_audit_is_a_one_sided_binomial_test_at_one_percent(hits):
+    audit = PermutationNull(np.where(np.arange(2000) < hits, 0.001, 0.5)).audit(0.001, 0.05)
+    assert audit.fwer == hits / 2000
+    assert audit.passed == (stats.binomtest(hits, 2000, 0.05, "greater").pvalue > 0.01)
+
+
+@given(st.integers(0, 999), st.integers(1, 300), st.sampled_from([0.001, 0.05, 0.1, 0.5]))
+def test_permutation_threshold_and_adjusted_p_values_agree(seed, count, alpha):
+    smallest = np.random.default_rng(seed).integers(1, 50, count) / 50
+    null, p = PermutationNull(smallest), np.arange(1, 101) / 100
+    counted = (1 + (smallest <= p[:, None]).sum(axis=1)) / (1 + count)
+    np.testing.assert_allclose(null.error_rate(p), np.maximum(counted, p))
+    np.testing.assert_array_equal(null.error_rate(p) <= alpha, p <= null.local_level(alpha))
+
+
+def test_a_failed_audit_hands_over_to_the_permutations_and_says_why(skewed):
+    result = vinemeff.analyze(skewed[0], outcome=skewed[1])
+    assert (result.audit.passed, result.decided_by) == (False, "permutation")
+    assert result.p_threshold < result.alpha_local
+    assert "unbalanced" in result.warnings[0]
+    assert result.comparison["permutation"]["fwer"] <= 0.05 < result.comparison["sidak"]["fwer"]
+    assert result.comparison["configured"]["fwer"] == result.audit.fwer
+
+
+def test_warn_keeps_the_threshold(skewed):
+    result = vinemeff.analyze(skewed[0], outcome=skewed[1], audit={"on_failure": "warn"})
+    assert (result.decided_by, result.p_threshold) == ("m_eff", result.alpha_local)
+    assert "applied all the same" in result.warnings[0]
+
+
+def test_rank_normal_mends_a_heavy_tailed_outcome(rng):
+    x, y = rng.lognormal(size=(80, 40)), rng.lognormal(size=80)
+    assert not vinemeff.analyze(x, outcome=y).audit.passed
+    mended = vinemeff.analyze(x, outcome=y, test={"transform": "rank-normal"})
+    scores = stats.norm.ppf((stats.rankdata(y) - 0.5) / 80)
+    assert mended.audit.passed
+    assert mended.decisions["p_value"][0] == pytest.approx(stats.pearsonr(x[:, 0], scores).pvalue)
+
+
+def test_the_audit_of_z_tests_notices_a_wrong_sd(rng):
+    x = rng.normal(size=(60, 30))
+    assert vinemeff.analyze(x, test="z").audit.passed
+    assert "test.sd" in vinemeff.analyze(1.15 * x, test="z").warnings[0]
+
+
+def test_the_permutation_null_draws_for_its_precision(skewed):
+    null_model = {"kind": "permutation", "precision": 0.05}
+    result = vinemeff.analyze(skewed[0], outcome=skewed[1], null_model=null_model)
+    assert (result.decided_by, result.audit, result.vine) == ("permutation", None, None)
+    assert result.m_eff_se == pytest.approx(0.05 * result.m_eff)
+    assert result.blocks["m_eff"].tolist() == [result.m_eff]
+
+
+def test_a_perfect_fit_is_not_rejected_when_permutations_cannot_reach_alpha():
+    x = np.arange(1.0, 5)
+    result = vinemeff.analyze(x, outcome=2 * x, alpha=0.01, blocks={"method": "fixed"})
+    assert result.n_rejected == 0
+    assert result.decisions["p_value"][0] > result.p_threshold
+
+
+def test_inflated_statistics_get_a_warning(rng):
+    y = rng.normal(size=50)
+    x = rng.normal(size=(50, 300))
+    options = {"outcome": y, "blocks": {"method": "fixed"}, "audit": {"permutations": 0}}
+    assert not vinemeff.analyze(x, **options).warnings
+    assert "inflated" in vinemeff.analyze(x + 0.25 * y[:, None], **options).warnings[0]
+
+
+@pytest.mark.parametrize("case", ["equicorrelated", "unbalanced"])
+def test_quick_study_of_the_real_error_rate(case):
+    assert holds(study(case, 150)[:, 0].sum(), 150)
+
+
+def test_the_quick_study_would_notice_a_lenient_threshold():
+    assert not holds(study("unequal-variances", 100)[:, 0].sum(), 100)

@@ -1,0 +1,134 @@
+"""Small studies, and ways to run them."""
+
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from bed_reader import to_bed
+
+from validation.cases import autoregressive
+from vinemeff.config import load_config, resolve_config
+from vinemeff.data.study import Study
+from vinemeff.pipeline.identity import new_plan
+from vinemeff.pipeline.job import run_task
+from vinemeff.pipeline.provenance import publish
+
+ROOT = Path(__file__).parents[1]
+TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
+QUICK = {"null_model": {"precision": 0.05}, "audit": {"permutations": 2000}}
+
+
+def small_study(samples=40, features=8):
+    rng = np.random.default_rng(7)
+    values = autoregressive(rng, samples, features, 0.7).round(4)
+    frame = pd.DataFrame(values, columns=[f"g{number}" for number in range(features)])
+    frame.insert(0, "y", (values[:, 1] + rng.normal(size=samples)).round(4))
+    frame.insert(0, "sample", [f"s{number}" for number in range(samples)])
+    return frame
+
+
+def genotypes(samples=60, sizes=(14, 12, 10)):
+    """Calls with a row per sample, and their variants."""
+    rng = np.random.default_rng(11)
+    calls = sum(autoregressive(rng, samples, sum(sizes), 0.85) > 0.4 for _ in range(2)).astype(
+        float
+    )
+    calls[rng.random(calls.shape) < 0.02] = np.nan
+    variants = pd.DataFrame(
+        {
+            "chromosome": np.repeat([str(number + 1) for number in range(len(sizes))], sizes),
+            "sid": [f"rs{number}" for number in range(sum(sizes))],
+            "bp_position": 1000 * np.arange(1, sum(sizes) + 1),
+        }
+    )
+    return calls, variants
+
+
+def phenotype(samples=60):
+    return np.random.default_rng(12).normal(size=samples).round(4)
+
+
+def write_bed(path, calls, variants, pheno=None):
+    samples, count = calls.shape
+    properties = {
+        **{name: variants[name].tolist() for name in variants},
+        "fid": [f"f{number}" for number in range(samples)],
+        "iid": [f"i{number}" for number in range(samples)],
+        "pheno": list(map(str, phenotype(samples) if pheno is None else pheno)),
+        "allele_1": ["T"] * count,
+        "allele_2": ["C"] * count,
+    }
+    to_bed(path, calls, properties)
+    return path
+
+
+def write_config(folder, **settings):
+    (folder / "config.yaml").write_text(json.dumps({**QUICK, **settings}))
+    return folder / "config.yaml"
+
+
+def read_study(path, **settings):
+    """The study, what is known of its tested features, and their values."""
+    data = {"path": path, **settings.pop("data", {})}
+    study = Study(resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings}))
+    described, values = zip(*study.tested_chunks(), strict=True)
+    return study, pd.concat(described, ignore_index=True), np.concatenate(values)
+
+
+def run_jobs(config_file, *overrides, publishing=True):
+    """A cold run in this process, without Snakemake. Returns the bytes of the result tables."""
+    plan = new_plan(load_config(config_file, overrides))
+    run_task(plan, plan.index_task)
+    *tasks, report = list(plan.tasks().values())[1:]
+    for task in tasks:
+        run_task(plan, task)
+    if publishing:
+        run_task(plan, report)
+        publish(plan)
+    return {name: (plan.work / tasks[-1].file(name)).read_bytes() for name in TABLES}
+
+
+def cold_tables(config_file, *overrides):
+    output = config_file.parent / f"cold-{os.urandom(4).hex()}"
+    return run_jobs(config_file, *overrides, f"output={output}", publishing=False)
+
+
+def tables(output):
+    return {name: (output / name).read_bytes() for name in TABLES}
+
+
+def python(*arguments, cwd, status=0, env=None, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env={**os.environ, **(env or {})},
+        capture_output=True,
+        text=True,
+        timeout=800,
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def command(*arguments, **options):
+    return python("-m", "vinemeff", *arguments, **options)
+
+
+def provenance(output):
+    return json.loads((output / "provenance.json").read_text())
+
+
+def job_times(output):
+    return {path: path.stat().st_mtime_ns for path in output.glob("intermediate/*/*.record.json")}
+
+
+def jobs_since(before, output):
+    """Which jobs ran, judged by the files themselves rather than by what the run reports."""
+    ran = [path for path, time in job_times(output).items() if before.get(path) != time]
+    return dict(Counter(path.parent.name for path in ran))

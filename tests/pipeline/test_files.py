@@ -1,0 +1,84 @@
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from vinemeff import InputError
+from vinemeff.config import resolve_config
+from vinemeff.pipeline import files, parquet
+from vinemeff.pipeline.resources import Size, step_needs
+from vinemeff.pipeline.shards import SHARD_CELLS, Part, deal_into_shards
+from vinemeff.pipeline.tsv import read_text_tsv, write_tsv
+
+
+@given(
+    st.sampled_from([np.float32, np.float64]).flatmap(
+        lambda dtype: arrays(
+            dtype,
+            st.tuples(st.integers(2, 5), st.integers(1, 9)),
+            elements=st.sampled_from([0, 1, 2, np.nan]) | st.sampled_from([0, 1, 0.5, -3]),
+        )
+    )
+)
+def test_windows_come_back_exactly(tmp_path_factory, values):
+    path = tmp_path_factory.getbasetemp() / "windows.parquet"
+    writer = parquet.WindowWriter(path, values.shape[1], values.dtype)
+    writer.write(values[:1])
+    writer.write(values[1:])
+    writer.close()
+    np.testing.assert_array_equal(
+        np.concatenate(list(parquet.read_windows(path))), values, strict=True
+    )
+
+
+@given(st.lists(st.text("=+-@'\"\t\n a<é", min_size=1), min_size=1, max_size=4))
+def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path_factory, names):
+    path = tmp_path_factory.getbasetemp() / "names.tsv"
+    write_tsv(path, pa.table({"name": names, "x": [-1.5] * len(names)}))
+    seen = pd.read_csv(path, sep="\t", keep_default_na=False)
+    assert not any(name.startswith(("=", "+", "-", "@", "\t")) for name in seen["name"])
+    assert set(seen["x"]) == {-1.5}
+    assert read_text_tsv(path, ["name"])["name"].to_pylist() == names
+
+
+def test_files_from_a_newer_version_are_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as newer:
+        for module in (files, parquet):
+            newer.setattr(module, "FORMAT_VERSION", files.FORMAT_VERSION + 1)
+        files.write_json(tmp_path / "a.json", {})
+        parquet.write_arrays(tmp_path / "a.parquet", {"x": np.zeros(1)})
+    for read, name in ((files.read_json, "a.json"), (parquet.read_arrays, "a.parquet")):
+        with pytest.raises(InputError, match="newer vinemeff"):
+            read(tmp_path / name)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    files.write_text(path := tmp_path / "a.txt", "old")
+    with pytest.raises(UnicodeError):
+        files.write_text(path, "new\ud800")
+    assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
+
+
+def test_editing_one_chromosome_moves_no_other_to_another_shard():
+    def dealt(sizes):
+        parts = [Part(str(n), (n, 0), [size]) for n, size in enumerate(sizes)]
+        return [[part.chromosome for part in shard] for shard in deal_into_shards(parts, 1000)]
+
+    sizes = [SHARD_CELLS // 5000] * 23
+    assert dealt(sizes) == dealt([sizes[0] + 3000, *sizes[1:]])
+    assert len(dealt(sizes)) == 6
+
+
+@pytest.mark.parametrize(
+    "step", ["rank_transform", "fit_vine", "simulate_null", "permute", "decide"]
+)
+def test_resources_grow_with_the_input(step):
+    config = resolve_config({"data": {"path": "a.bed"}})
+    small, large = (
+        step_needs(step, config, Size(n, 10**6, 1000, 1000, True)) for n in (500, 500_000)
+    )
+    assert large.memory_mb - small.memory_mb > 8 * 1000 * 499_500 / 1e6
+    assert large.minutes >= small.minutes >= 10

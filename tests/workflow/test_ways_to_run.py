@@ -1,0 +1,116 @@
+"""Plain Snakemake, modules, installed packages and awkward places."""
+
+import json
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from helpers import (
+    ROOT,
+    cold_tables,
+    command,
+    genotypes,
+    provenance,
+    python,
+    small_study,
+    tables,
+    write_bed,
+    write_config,
+)
+
+import vinemeff
+
+CHECKOUT = ["src", "workflow", "envs", "docs", "profiles", "Snakefile", "config.yaml"]
+CHECKOUT += ["pyproject.toml", "README.md", "LICENSE"]
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    (folder := tmp_path / "checkout").mkdir()
+    subprocess.run(["cp", "-a", *(ROOT / name for name in CHECKOUT), folder], check=True)
+    return folder
+
+
+def test_plain_snakemake_in_a_checkout_and_its_report(checkout):
+    python("-m", "snakemake", "--cores", "2", cwd=checkout)
+    assert tables(checkout / "results") == cold_tables(checkout / "config.yaml")
+    python("-m", "snakemake", "--report", "run.html", cwd=checkout)
+    assert "simulate_null" in (checkout / "run.html").read_text()
+
+
+def test_as_a_module_whose_input_another_rule_makes(tmp_path):
+    small_study().to_csv(tmp_path / "raw.csv", index=False)
+    settings = {"output": "mine", "data": {"path": "made.csv"}, "blocks": {"method": "fixed"}}
+    (tmp_path / "Snakefile").write_text(
+        "from vinemeff import snakefile\n"
+        'rule target:\n    input: "mine/summary.json"\n    default_target: True\n'
+        'rule make:\n    output: os.path.abspath("made.csv")\n    shell: "cp raw.csv {output:q}"\n'
+        f"module thresholds:\n    snakefile: snakefile()\n    config: {settings!r}\n"
+        "use rule * from thresholds exclude all as vinemeff_*\n"
+    )
+    python("-m", "snakemake", "--cores", "2", cwd=tmp_path)
+    steps = {step["step"] for step in provenance(tmp_path / "mine")["steps"]}
+    assert not steps & {"rank_transform", "fit_vine"}
+    expected = vinemeff.analyze(small_study(), blocks={"method": "fixed"})
+    assert vinemeff.load_result(tmp_path / "mine").m_eff == expected.m_eff
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_runs_without_writing_to_itself_or_home(tmp_path, checkout, source):
+    pip = ["-m", "pip", "-q", "--no-cache-dir"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if source == "wheel":
+        python(*pip, "wheel", *offline, checkout, cwd=tmp_path)
+        package = next(tmp_path.glob("*.whl"))
+    else:
+        git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+        for arguments in (["init", "-q"], ["add", "."], ["commit", "-qm", "all"]):
+            subprocess.run([*git, *arguments], cwd=checkout, check=True)
+        package = f"git+{checkout.as_uri()}"
+    python(*pip, "install", *offline, "--target", site := tmp_path / "site", package, cwd=tmp_path)
+    shutil.rmtree(checkout)
+    installed = set(site.rglob("*"))
+    (empty := tmp_path / "empty").mkdir()
+    (tmp_path / "file").touch()
+    # Even root cannot write below a file.
+    home = str(tmp_path / "file/home")
+    env = {"PYTHONPATH": str(site), "HOME": home, "XDG_CACHE_HOME": ""}
+    python(site / "bin/vinemeff", "init", cwd=empty, env=env)
+    said = python(site / "bin/vinemeff", "run", cwd=empty, env=env).stdout
+    assert "Significant: 4 features" in said
+    assert set(site.rglob("*")) == installed
+
+
+def test_two_studies_at_once_in_an_awkward_folder_on_any_core_count(tmp_path):
+    (folder := tmp_path / 'it\'s a {study} of "$HOME"').mkdir()
+    calls, variants = genotypes(sizes=(8, 6))
+    write_bed(folder / "a {b}.bed", calls, variants.replace({"rs1": "=SUM(A1)"}))
+    config = write_config(folder, data={"path": "a {b}.bed"}, blocks={"size": 4})
+
+    def run(cores):
+        command("run", config, "--cores", cores, "--set", f"output=out {{{cores}}}", cwd=folder)
+        return tables(folder / f"out {{{cores}}}")
+
+    with ThreadPoolExecutor(2) as pool:
+        one, three = pool.map(run, [1, 3])
+    assert one == three == cold_tables(config)
+    assert b"\n'=SUM(A1)\t" in one["decisions.tsv"]
+    assert vinemeff.load_result(folder / "out {1}").decisions["feature"][1] == "=SUM(A1)"
+
+
+def test_a_conda_environment_can_borrow_the_package(tmp_path):
+    package = shutil.copytree(ROOT / "src/vinemeff", tmp_path / "elsewhere/vinemeff")
+    init = package / "__init__.py"
+    init.write_text(init.read_text().replace(vinemeff.__version__, "0.0.borrowed"))
+    done = python(ROOT / "workflow/scripts/borrow.py", init, "vinemeff", "--version", cwd=tmp_path)
+    assert "0.0.borrowed" in done.stdout
+
+
+def test_reproduce_writes_all_eight_tables(tmp_path):
+    said = command("reproduce", "--runs", "2", cwd=tmp_path).stdout
+    cells = json.loads((tmp_path / "reproduction/tables-2-runs.json").read_text())["cells"]
+    assert (said.count("| Table"), len(cells)) == (8, 96)
+    for cell in cells:
+        if cell["method"] == "Šidák" and cell["measure"] in ("M_eff", "critical value"):
+            assert round(cell["mean"], 3) == cell["printed"]
