@@ -4,3 +4,10 @@ if not workflow.overwrite_configfiles:
 
 
 include: "workflow/Snakefile"
+
+
+# An included file's default target does not carry over.
+rule default:
+    default_target: True
+    input:
+        rules.all.input,

@@ -48,7 +48,7 @@ def test_the_jobs_and_analyze_give_the_same_numbers(tmp_path, monkeypatch, setti
 
 
 def test_the_six_steps_by_hand_equal_analyze():
-    x = small_study().iloc[:, 2:].to_numpy() + 0.4
+    x = small_study().iloc[:, 2:].to_numpy() + 1
     whole = vinemeff.analyze(x, test="z", blocks={"count": 2}, audit={"permutations": 0})
     vine = vinemeff.fit_vine(vinemeff.rank_transform(x))
     curves = vinemeff.simulate_null(x, vinemeff.group_blocks(vine, count=2), vine=vine, test="z")

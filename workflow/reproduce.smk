@@ -1,4 +1,4 @@
-"""The two simulation studies of Steffen & Dickhaus. Config: runs."""
+# The two simulation studies of Steffen & Dickhaus. Config: runs.
 
 from vinemeff.pipeline.identity import code_digest
 from vinemeff.pipeline.session import python_command

@@ -110,7 +110,7 @@ class Data(_Section):
     ignore: Names = []
     header: bool | None = None
     decimal: Literal[".", ","] | None = None
-    min_maf: float = Field(0.01, ge=0, lt=0.5)
+    min_maf: float = Field(default=0.01, ge=0, lt=0.5)
     missing: Literal["mean", "drop-samples", "error"] = "mean"
     window: Count = 1000
 
@@ -156,7 +156,7 @@ class NullModel(_Section):
     kind: Literal["auto", "vine", "vine-resample", "vine-direct", "rotation", "permutation"] = (
         "auto"
     )
-    precision: float = Field(0.01, ge=1e-4, le=0.5)
+    precision: float = Field(default=0.01, ge=1e-4, le=0.5)
 
 
 class Meff(_Section):
@@ -174,7 +174,7 @@ class Config(_Section):
     """The settings of a vinemeff run."""
 
     output: File = "results"
-    alpha: float = Field(0.05, gt=0, lt=1)
+    alpha: float = Field(default=0.05, gt=0, lt=1)
     seed: Annotated[Whole, Field(ge=0)] = 1
     data: Data = Field(default_factory=Data)
     test: Test = Field(default_factory=Test)

@@ -180,7 +180,7 @@ def test_any_bytes_give_a_table_or_a_clear_error(tmp_path_factory, content):
         ("a,b\n1,2\n3,4\n5,6,7\n8,9\n", "row 4 has 3 cells"),
         ('a,b\n"1,234",2\n"5,678",3\n', "thousands separator"),
         ("a;b\n1.234;2\n5.678;3\n", "thousands separator"),
-        (gzip.compress(b"a,b\n" + b"1,2\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"a,b\n" + b"1,2\n" * 99, mtime=0)[:-9], "cut short"),
         (b"PAR1 and no more", "damaged Parquet"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0\x00\x00\x00\x01", "not a text table"),

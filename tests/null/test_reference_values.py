@@ -44,13 +44,13 @@ def any_exceeds(size, rho, level, two_sided=True):
     ("blocks", "order", "m_eff", "c"),
     [
         (np.arange(15).reshape(1, 15), 1, 15, 2.9278),
-        (np.arange(15).reshape(3, 5), 2, 12.1906, 2.8628),
-        (np.arange(15).reshape(5, 3).T, 2, 9.2476, 2.7743),
+        (np.arange(15).reshape(3, 5), 2, 12.190569, 2.8628),
+        (np.arange(15).reshape(5, 3).T, 2, 9.247551, 2.7743),
     ],
 )
 def test_deterministic_values_for_the_papers_sigma(blocks, order, m_eff, c):
     found = vinemeff.block_meff(curves_of(SIGMA, blocks, order))
-    assert (round(found.m_eff, 4), found.m_eff_se) == (m_eff, 0)
+    assert (found.m_eff, found.m_eff_se) == (pytest.approx(m_eff, abs=1e-5), 0)
     assert round(stats.norm.isf(found.alpha_local / 2), 4) == c
 
 

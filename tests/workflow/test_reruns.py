@@ -98,7 +98,8 @@ def test_changed_package_code_reruns_everything(table_study):
     package = Path(vinemeff.__file__).parent
     copy = table_study.parent / "checkout"
     shutil.copytree(package, copy / "src/vinemeff")
-    shutil.copytree(package.parents[1] / "workflow", copy / "workflow")
+    for name in ("workflow", "envs"):
+        shutil.copytree(package.parents[1] / name, copy / name)
     with (copy / "src/vinemeff/arrays.py").open("a") as source:
         source.write("# edited\n")
     jobs, said = rerun(table_study, env={"PYTHONPATH": str(copy / "src")})

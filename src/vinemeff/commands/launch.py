@@ -85,7 +85,8 @@ def _cache_settings(work: Path) -> dict[str, str]:
 
 
 def _show_progress(stream: Iterable[str]) -> list[str]:
-    lines, begun, terminal = [], set(), sys.stderr.isatty()
+    lines, terminal = [], sys.stderr.isatty()
+    begun: set[str] = set()
     erase = "\r\x1b[K" if terminal else ""
     for line in stream:
         lines.append(line)

@@ -50,7 +50,7 @@ def find_ids(table: Table, id_column: str | None, variables: set[str]) -> Sample
         columns.insert(0, table.column(id_column, "data.id_column"))
     else:
         columns.sort(key=lambda position: _preference(table, position))
-        if not any(table.is_text[:, columns].any(axis=0)):
+        if not table.is_text[:, columns].any():
             first = next(iter(set(free) - set(columns)), None)
             if first is not None and _first_text_names_rows(table, first, len(columns)):
                 columns.insert(0 if _only_row_numbers(table, columns) else len(columns), first)

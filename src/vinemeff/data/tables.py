@@ -207,7 +207,7 @@ def table_from_frame(frame: pd.DataFrame, source: str) -> Table:
     numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes])
     numbers, is_text = np.empty(frame.shape), np.zeros(frame.shape, dtype=bool)
     numbers[:, numeric] = frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
-    for column in np.flatnonzero(~numeric):
+    for column in np.flatnonzero(~numeric).tolist():
         numbers[:, column], is_text[:, column] = parse_cells(pa.array(text(column)), ".")
     lines = np.arange(1, len(frame) + 1)
     return Table(source, names, numbers, is_text, text, lines, has_index=has_index)

@@ -7,7 +7,7 @@ from vinemeff.arrays import Array
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.null.protocol import LEVELS, NullCurves
 
-_POINTS_BETWEEN_LEVELS = 32
+_POINTS_BETWEEN_LEVELS = 128
 
 
 def block_meff(
@@ -52,6 +52,9 @@ def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool | np.bool_
     steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS
     points = np.interp(steps, np.arange(len(nodes)), nodes)
     # A spline is more accurate, but would ring around the steps of a simulated curve.
-    method = interpolate.CubicSpline if exact else interpolate.PchipInterpolator
-    dense = np.clip(method(nodes, m_eff)(points), m_eff.min(), m_eff.max())
+    if exact:
+        dense = interpolate.make_interp_spline(nodes, m_eff, k=5)(points)
+    else:
+        dense = interpolate.PchipInterpolator(nodes, m_eff)(points)
+    dense = np.clip(dense, m_eff.min(), m_eff.max())
     return LevelCurve(2 * special.ndtr(points), dense, distinct, bound)

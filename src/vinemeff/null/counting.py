@@ -32,7 +32,7 @@ def counted_curves(
     and its distinct members.
     """
     features, tests = sum(size for size, _ in blocks), sum(len(kept) for _, kept in blocks)
-    lowest = LEVELS[max(np.searchsorted(LEVELS, alpha / tests) - 1, 0)]
+    lowest = LEVELS[max(int(np.searchsorted(LEVELS, alpha / tests)) - 1, 0)]
     smallest_block = min(len(kept) for _, kept in blocks)
     needed = max(_FEWEST_EACH, _FEWEST_IN_ALL // max(smallest_block, 2) + 1) / lowest
     _refuse_beyond_memory(needed, features, request)

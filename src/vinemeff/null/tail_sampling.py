@@ -28,7 +28,7 @@ class TailSampler:
             rows = np.linalg.cholesky(rows @ rows.T + 1e-11 * np.eye(self.size))
         # With very few samples, critical cosines are too close to one for single precision.
         crowded = not law.is_gaussian and law.critical[0] > 0.999
-        self._rows = rows.astype(np.float64 if crowded else np.float32)
+        self._rows: Array = rows.astype(np.float64 if crowded else np.float32)
 
     def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
         """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""

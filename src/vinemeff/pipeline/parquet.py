@@ -164,4 +164,4 @@ def read_effective_tests(path: Path) -> EffectiveTests:
     blocks, details = read_arrays(path)
     curve = details.pop("curve")
     curve.update(level=np.array(curve["level"]), m_eff=np.array(curve["m_eff"]))
-    return EffectiveTests(**details, **blocks, curve=LevelCurve(**curve))
+    return EffectiveTests(**(details | blocks), curve=LevelCurve(**curve))

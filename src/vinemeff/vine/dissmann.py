@@ -35,7 +35,7 @@ def fit_dissmann(
     """
     import pyvinecopulib as pv
 
-    controls = pv.FitControlsBicop(family_set=[pv.BicopFamily[name] for name in families])
+    controls = pv.FitControlsBicop(family_set=[getattr(pv.BicopFamily, name) for name in families])
     dimension, samples = uniforms.shape
 
     def fit(pairs: Sequence[tuple[_Arm, _Arm]]) -> list[Any]:

@@ -51,7 +51,7 @@ class Vine:
         values = self.parameters[edge][~np.isnan(self.parameters[edge])]
         width = round(len(values) ** 0.5) if family == "tll" else min(len(values), 1)
         return pv.Bicop(
-            family=pv.BicopFamily[family],
+            family=getattr(pv.BicopFamily, family),
             rotation=int(self.rotation[edge]),
             parameters=values.reshape(len(values) // max(width, 1), width),
         )

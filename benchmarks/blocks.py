@@ -1,0 +1,139 @@
+"""What blocks and screening cost: python -m benchmarks.blocks [PART ...] --data FOLDER"""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import vinemeff
+from benchmarks.simulate import write_expression
+from validation.real_data import chosen_parts, fileset
+from vinemeff import settings, steps
+from vinemeff.arrays import batches
+from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
+from vinemeff.config import resolve_config
+from vinemeff.data.study import Study
+from vinemeff.null.protocol import LEVELS, Window, block_curves
+from vinemeff.null.spherical import spherical_law
+from vinemeff.null.tail_sampling import TailSampler
+from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
+
+# One block's spanning tree is quadratic in its size.
+_LARGEST_TREE = 20_000
+
+
+def read_windows(config):
+    study, by_chromosome = Study(config), {}
+    for described, values in study.tested_chunks():
+        names = np.asarray(described.get("chromosome", [""] * len(values)))
+        for name in dict.fromkeys(names):
+            by_chromosome.setdefault(name, []).append(values[names == name])
+    whole = [np.concatenate(parts) for parts in by_chromosome.values()]
+    size = config["data"]["window"] if study.genotypes else len(whole[0])
+    return study, [values[part] for values in whole for part in batches(len(values), size)]
+
+
+def timed(work, *arguments):
+    start = time.perf_counter()
+    return work(*arguments), time.perf_counter() - start
+
+
+def compare(name, given):
+    """Steps 1 to 5 in one process, the whole study as one shard."""
+    config = resolve_config(given)
+    study, windows = read_windows(config)
+    features = sum(map(len, windows))
+
+    def fit(values):
+        ranks = steps.window_ranks(settings.rank_settings(config, study.genotypes), values, None)
+        return steps.window_vine(settings.vine_settings(config, study.genotypes), ranks)
+
+    def grouped(leftovers):
+        grouping = {**settings.block_settings(config, features), "leftovers": leftovers}
+        return [
+            Window(values, steps.window_blocks(grouping, len(values), vine, None, [place]))
+            for place, (values, vine) in enumerate(zip(windows, vines, strict=True))
+        ]
+
+    def cell(blocks, order, seconds):
+        null = {**settings.null_settings(config), "order": order, "precision": 0.005}
+        curves, more = timed(steps.shard_curves, null, blocks, study.basis, None, [0])
+        return describe(curves, seconds + more)
+
+    vines, fitting = timed(lambda: list(map(fit, windows)))
+    consecutive = [
+        Window(got, consecutive_blocks(block_sizes(len(got), None, None))) for got in windows
+    ]
+    choices = {"consecutive": (consecutive, 0)}
+    for leftovers in ("random", "nearest"):
+        blocks, seconds = timed(grouped, leftovers)
+        choices[f"vine, {leftovers} leftovers"] = blocks, fitting + seconds
+    for label, (blocks, seconds) in choices.items():
+        cells = " | ".join(cell(blocks, order, seconds) for order in (2, "full"))
+        print(f"| {name} | {label} | {cells} |", flush=True)
+    pairwise = "not run"
+    if features <= _LARGEST_TREE:
+        pairwise = cell([Window(np.concatenate(windows), np.zeros(features, int))], 2, 0)
+    full = describe(*timed(one_block, config, study, windows))
+    print(f"| {name} | one block | {pairwise} | {full} |", flush=True)
+
+
+def one_block(config, study, windows):
+    """Full order alone, without the spanning tree that a run adds for its comparison."""
+    test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
+    rows = np.concatenate([test.spheres(values)[0] for values in windows], dtype=np.float32)
+    sampler = TailSampler(spherical_law(rows.shape[1], True), rows, None)
+    levels = int(np.sum(LEVELS * len(rows) < 5))
+    bounds = sampler.estimate(
+        500 if len(rows) > _LARGEST_TREE else 5000, levels, np.random.default_rng(1)
+    )
+    return block_curves(len(rows), len(rows), bounds, bounds.product, True)
+
+
+def describe(curves, seconds):
+    found = vinemeff.block_meff(curves)
+    error = f" ± {found.m_eff_se:,.0f}" if found.m_eff_se else ""
+    return f"{found.m_eff:,.0f}{error} ({seconds:.2g} s)"
+
+
+def golub(data, _):
+    compare("Golub", {"data": {"path": data / "golub.csv"}, "test": {"outcome": "class"}})
+
+
+def mouse(_, folder):
+    compare("mouse", {"data": {"path": fileset("mouse_hs1940", folder)}})
+
+
+def hlc(_, folder):
+    compare("HLC", {"data": {"path": fileset("HLC", folder)}})
+
+
+def screening(data, folder):
+    """The first tree from twelve candidates a gene, against the exact one."""
+    simulated = write_expression(folder / "genes.csv", 200, 2000)
+    for name, path, outcome in (
+        ("Golub", data / "golub.csv", "class"),
+        ("simulated", simulated, "group"),
+    ):
+        [values] = read_windows(
+            resolve_config({"data": {"path": path}, "test": {"outcome": outcome}})
+        )[1]
+        strength = np.abs(tau_matrix(values))
+        exact, screened = (
+            strength[edges].sum() for edges in (tau_tree(values), screened_tau_tree(values, 12))
+        )
+        print(f"Screening on {name}: {screened / exact:.3%} of the exact tree's sum of |τ|")
+
+
+def main():
+    parts = {part.__name__: part for part in (golub, mouse, hlc, screening)}
+    chosen, data = chosen_parts(__doc__, parts)
+    print("| Data | Blocks | M_eff, order 2 | M_eff, full order |\n| --- | --- | --- | --- |")
+    for part in chosen:
+        with tempfile.TemporaryDirectory() as folder:
+            part(data, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

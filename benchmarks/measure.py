@@ -1,0 +1,56 @@
+"""Timing whole processes."""
+
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Wall time, and the peak memory of the largest single process."""
+
+    seconds: float
+    megabytes: float
+    printed: str
+
+    def __str__(self):
+        return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
+
+
+def measure(*command, cwd=None):
+    # A process forked from here would start with this one's peak memory, so a small one forks it.
+    wrapper = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print('', resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    start = time.perf_counter()
+    arguments = [sys.executable, "-S", "-c", wrapper, *map(str, command)]
+    done = subprocess.run(arguments, cwd=cwd, capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if done.returncode:
+        sys.exit(done.stdout + done.stderr)
+    printed, _, kilobytes = done.stdout.rstrip().rpartition(" ")
+    return Cost(seconds, int(kilobytes) * 1024 / 1e6, printed)
+
+
+def snippet(setup, work):
+    """The time of `work` alone, and the memory of a fresh process that does both."""
+    code = f"import time\n{setup}\nstart = time.perf_counter()\n{work}\n"
+    cost = measure(sys.executable, "-c", code + "print(time.perf_counter() - start)")
+    return Cost(float(cost.printed.split()[-1]), cost.megabytes, cost.printed)
+
+
+def workflow(output, *overrides):
+    command = [sys.executable, "-m", "vinemeff", "run", "--cores", "2"]
+    cost = measure(*command, "--set", f"output={output}", *overrides, cwd=output.parent)
+    summary = json.loads((output / "summary.json").read_text())
+    return Cost(
+        cost.seconds, cost.megabytes, f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}"
+    )
+
+
+def row(work, ours, peer, target):
+    ratio = ours.seconds / peer.seconds
+    print(f"| {work} | {ours} | {peer} | {ratio:.3g} | {target} |", flush=True)

@@ -1,0 +1,48 @@
+"""Large inputs with realistic dependence."""
+
+import numpy as np
+import pandas as pd
+
+_RUN, _FOUNDERS = 25, 8
+
+
+def write_genotypes(path, samples, variants):
+    """22 chromosomes in runs of 25 variants, where each person has two of eight haplotypes."""
+    rng = np.random.default_rng(0)
+    codes = np.array([3, 2, 0, 1], dtype=np.uint8)  # PLINK's bits for 0, 1, 2 and missing
+    with path.open("wb") as bed:
+        bed.write(b"\x6c\x1b\x01")
+        for start in range(0, variants, _RUN):
+            run = min(_RUN, variants - start)
+            founders = (rng.random((run, _FOUNDERS)) < rng.uniform(0.2, 0.6, (run, 1))).view(
+                np.uint8
+            )
+            founders[:, :2] = 0, 1
+            calls = founders[:, rng.integers(_FOUNDERS, size=(2, samples))].sum(axis=1).copy()
+            calls.ravel()[rng.integers(calls.size, size=calls.size // 30)] = 3
+            bits = np.pad(codes[calls], ((0, 0), (0, -samples % 4)))
+            bed.write(
+                (
+                    bits[:, ::4] | bits[:, 1::4] << 2 | bits[:, 2::4] << 4 | bits[:, 3::4] << 6
+                ).tobytes()
+            )
+    with path.with_suffix(".bim").open("w") as bim:
+        bim.writelines(
+            f"{1 + j * 22 // variants}\trs{j}\t0\t{j + 1}\tA\tG\n" for j in range(variants)
+        )
+    with path.with_suffix(".fam").open("w") as fam:
+        fam.writelines(f"0 i{k} 0 0 0 {y:.4f}\n" for k, y in enumerate(rng.normal(size=samples)))
+    return path
+
+
+def write_expression(path, samples, genes):
+    """Two groups, ten global factors, and modules of fifty genes in random order."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(samples, genes))
+    values += 0.25 * rng.normal(size=(samples, 10)) @ rng.normal(size=(10, genes))
+    modules = rng.normal(size=(samples, genes // 50))
+    values += modules[:, rng.integers(genes // 50, size=genes)] * rng.uniform(0, 1.5, genes)
+    frame = pd.DataFrame(values.round(5)).add_prefix("gene")
+    frame.insert(0, "group", np.arange(samples) % 2)
+    frame.to_csv(path, index=False)
+    return path

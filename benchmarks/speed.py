@@ -1,0 +1,123 @@
+"""The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measure import Cost, measure, row, snippet, workflow
+from benchmarks.simulate import write_expression, write_genotypes
+from validation.real_data import chosen_parts, fileset
+
+HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
+
+# The error of M_eff is the spread over repeats. The tolerance is tightened until it is ours.
+QMVNORM = """
+library(mvtnorm)
+arguments <- commandArgs(TRUE)
+r <- as.matrix(read.csv(arguments[1], row.names = 1))
+set.seed(1)
+for (tolerance in 10^seq(-3, -5, by = -0.25)) {
+  method <- GenzBretz(maxpts = 1e8, abseps = tolerance)
+  time <- system.time(c <- replicate(8, qmvnorm(
+    0.95, tail = "both.tails", corr = r, algorithm = method, ptol = tolerance)$quantile))
+  m_eff <- log(0.95) / log1p(-2 * pnorm(-c))
+  if (sd(m_eff) <= as.numeric(arguments[2])) break
+}
+cat(mean(m_eff), sd(m_eff), time[["elapsed"]] / 8)
+"""
+
+
+def hlc(_, folder):
+    bed = fileset("HLC", folder)
+    source, output = f"data.path={bed}", folder / "vine"
+    plink = measure(
+        *("plink1.9", "--bfile", bed.with_suffix(""), "--assoc", "mperm=10000", "--threads", 2),
+        *("--allow-no-sex", "--out", folder / "plink"),
+    )
+    cold = workflow(output, source)
+    row(f"HLC, default (M_eff {cold.printed}), against PLINK", cold, plink, "0.6; 1.5 GB")
+    fixed = workflow(folder / "fixed", source, "blocks.method=fixed")
+    row(f"HLC, fixed blocks (M_eff {fixed.printed}), against PLINK", fixed, plink, "0.33")
+    row("HLC, new `alpha`, against cold", workflow(output, source, "alpha=0.01"), cold, "0.25")
+    with bed.open("r+b") as file:
+        width = -(-HLC_SAMPLES // 4)
+        file.seek(3 + 100_000 * width)
+        file.write(np.random.default_rng(0).choice([0xFF, 0xBE, 0xE8], 50 * width).astype("u1"))
+    row("HLC, one chromosome edited, against cold", workflow(output, source), cold, "0.5")
+
+
+def genome_scaling(_, folder):
+    def cost(name, samples, variants):
+        bed = write_genotypes(folder / f"{name}.bed", samples, variants)
+        return workflow(folder / name, f"data.path={bed}")
+
+    base = cost("base", HLC_SAMPLES, HLC_VARIANTS)
+    more = cost("variants", HLC_SAMPLES, 10 * HLC_VARIANTS)
+    row("Ten times the variants, against HLC's size", more, base, "12; 2 GB")
+    more = cost("samples", 10 * HLC_SAMPLES, HLC_VARIANTS)
+    row("Ten times the samples, against HLC's size", more, base, "12; 2 GB")
+
+
+def gene_scaling(_, folder):
+    few, many = (
+        workflow(
+            folder / str(genes),
+            f"data.path={write_expression(folder / f'{genes}.csv', 200, genes)}",
+            "test.outcome=group",
+        )
+        for genes in (2000, 20_000)
+    )
+    row("200 samples, 20,000 genes against 2,000", many, few, "15; 2 GB")
+
+
+def vine(data, _):
+    setup = (
+        "import pandas, pyvinecopulib as pv, vinemeff\n"
+        f"u = vinemeff.rank_transform(pandas.read_csv({str(data / 'golub.csv')!r}).iloc[:, 2:])\n"
+        "names = 'indep gaussian clayton gumbel frank joe'.split()\n"
+        "controls = pv.FitControlsVinecop([pv.BicopFamily[n] for n in names], trunc_lvl=2, "
+        "num_threads=2)"
+    )
+    ours = snippet(setup, "vinemeff.fit_vine(u, threads=2)")
+    peer = snippet(setup, "pv.Vinecop.from_data(u, controls=controls)")
+    row("Golub's vine, against `Vinecop.from_data`", ours, peer, "0.1; 500 MB")
+
+
+def correlation(data, _):
+    matrix = str(data / "grid2ip_ld.csv")
+    setup = "from vinemeff import meff_from_correlation"
+    ours = snippet(setup, f"print(meff_from_correlation({matrix!r}).m_eff_se)")
+    error = float(ours.printed.split()[0])
+    peer = measure("Rscript", "-e", QMVNORM, matrix, error)
+    m_eff, spread, seconds = map(float, peer.printed.split())
+    work = f"grid2ip (± {error:.3f}), against `qmvnorm` ({m_eff:.2f} ± {spread:.3f})"
+    row(work, ours, Cost(seconds, peer.megabytes, ""), "0.05")
+    whole = measure(sys.executable, "-m", "vinemeff", "meff", matrix)
+    row(
+        "The same as a command, with Python's start-up",
+        whole,
+        Cost(seconds, peer.megabytes, ""),
+        "",
+    )
+
+
+def reading(_, folder):
+    path = str(write_expression(folder / "genes.csv", 200, 20_000))
+    ours = snippet("from vinemeff.data.tables import read_table", f"read_table({path!r})")
+    peer = snippet("import pandas, pyarrow.csv", f"pyarrow.csv.read_csv({path!r})")
+    row("A 200 × 20,000 CSV, against `pyarrow.csv`", ours, peer, "about 1")
+
+
+def main():
+    parts = (hlc, genome_scaling, gene_scaling, vine, correlation, reading)
+    chosen, data = chosen_parts(__doc__, {part.__name__: part for part in parts})
+    print("| Work | Ours | Peer | Time ratio | Target |\n| --- | --- | --- | --- | --- |")
+    for part in chosen:
+        with tempfile.TemporaryDirectory() as folder:
+            part(data, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

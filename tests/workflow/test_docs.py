@@ -1,0 +1,79 @@
+"""The manual's examples, run as they are written."""
+
+import doctest
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from helpers import ROOT, python
+
+from vinemeff import api, from_correlation, scheme
+
+
+def follow(page, folder):
+    """What each shell block printed."""
+    printed = []
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, code in blocks(page):
+        if language == "python":
+            python("-c", code, cwd=folder)
+        elif language == "yaml":
+            (folder / "config.yaml").write_text(code)
+        else:
+            environment = {**os.environ, "PATH": path}
+            done = subprocess.run(
+                ["bash", "-ec", code], cwd=folder, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            printed.append(done.stdout)
+    return printed
+
+
+def blocks(page):
+    return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_the_table_tutorial(tmp_path):
+    first, second = follow("tutorial-table.md", tmp_path)
+    assert "Significant: 5 features" in first
+    assert "fit_vine" in second.splitlines()[0].partition("Reused")[2]
+    assert "Verified" in second
+
+
+def test_the_gwas_tutorial(tmp_path):
+    first, second = follow("tutorial-gwas.md", tmp_path)
+    assert "Audit:       failed" in first
+    assert "simulate_null" in second.splitlines()[0].partition("Reused")[2]
+    assert json.loads((tmp_path / "results/summary.json").read_text())["decided_by"] == "m_eff"
+    assert re.search(r"\nrs100\t.*\ttrue\t", (tmp_path / "results/decisions.tsv").read_text())
+
+
+def test_the_python_page(tmp_path):
+    python("-c", "\n".join(code for _, code in blocks("python.md")), cwd=tmp_path)
+    assert (tmp_path / "trees.pdf").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("module", [api, from_correlation, scheme])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert (failed, attempted > 0) == (0, True)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+                assert anchor in [h.lower().replace(" ", "-").replace(".", "") for h in headings]
+
+
+def test_the_conda_environment_has_the_pinned_versions():
+    pinned = (ROOT / "envs/constraints.txt").read_text().lower().replace("_", "-").splitlines()
+    wanted = yaml.safe_load((ROOT / "envs/vinemeff.yaml").read_text())["dependencies"][-1]["pip"]
+    assert {re.sub(r"\[.*\]", "", line) for line in wanted} <= set(pinned)

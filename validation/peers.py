@@ -1,0 +1,128 @@
+"""Pass/fail checks on public data: python -m validation.peers [PART ...] --data FOLDER"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import vinemeff
+from validation.real_data import chosen_parts, fileset
+
+
+def run(output, **settings):
+    overrides = [f"{key.replace('__', '.')}={value}" for key, value in settings.items()]
+    arguments = [sys.executable, "-m", "vinemeff", "run", "--set", f"output={output}", *overrides]
+    subprocess.run(arguments, cwd=output.parent, check=True, capture_output=True)
+    return vinemeff.load_result(output)
+
+
+def near_exact(name, result, exact):
+    """Blocks may cost up to 6%, and the permutations must find 5%."""
+    margin, audit = 3 * result.m_eff_se, result.audit
+    yield (
+        f"{name}: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}, exact {exact:,}",
+        exact - margin <= result.m_eff <= 1.06 * exact + margin,
+    )
+    yield (
+        f"{name}, rank-normal: FWER {audit.fwer:.2%} in {audit.permutations:,} permutations",
+        abs(audit.fwer - 0.05) <= 3 * np.sqrt(0.05 * 0.95 / audit.permutations),
+    )
+
+
+def grid2ip(data, _):
+    result = vinemeff.meff_from_correlation(
+        data / "grid2ip_ld.csv", p_values=data / "grid2ip_p.csv"
+    )
+    yield (
+        f"grid2ip: M_eff {result.m_eff:.2f} ± {result.m_eff_se:.2f}, c {result.critical_value:.3f}",
+        abs(result.m_eff / 17.7 - 1) < 0.01,
+    )
+    formulas = {"nyholt": 20.894, "li_ji": 15, "gao": 18, "galwey": 13.807, "chen": 18.077}
+    for name, expected in formulas.items():
+        found = result.comparison[name]["m_eff"]
+        yield f"grid2ip: {name} {found:.3f}", round(found, 3) == expected
+
+
+def golub(data, folder):
+    result = run(folder / "golub", data__path=data / "golub.csv", test__outcome="class")
+    peer = pd.read_csv(data / "golub_maxT.csv")
+    gap = np.abs(result.decisions["statistic"] - peer["t"]).max()
+    yield f"Golub: t differs from mt.maxT's by {gap:.1g} at most", gap < 1e-5
+    yield f"Golub: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}", 2460 < result.m_eff < 3051
+    yield f"Golub: the audit measures {result.audit.fwer:.2%}", not result.audit.passed
+    # Both adjusted p-values are Monte Carlo estimates, so genes near 5% may fall either way.
+    unclear = np.abs(peer["stepdown_adjusted_p"] - 0.05) < 4 * np.sqrt(0.05 * 0.95 / 20_000)
+    theirs = peer["stepdown_adjusted_p"] <= 0.05
+    yield (
+        f"Golub: {result.n_rejected} rejections, mt.maxT {theirs.sum()}",
+        (result.decisions["rejected"] == theirs)[~unclear].all(),
+    )
+
+
+def hlc(_, folder):
+    settings = {"test__transform": "rank-normal", "audit__permutations": 5000}
+    result = run(folder / "hlc", data__path=fileset("HLC", folder), **settings)
+    yield from near_exact("HLC", result, 275_000)
+
+
+def mouse(_, folder):
+    bed, output = fileset("mouse_hs1940", folder), folder / "mouse"
+    yield from near_exact("mouse", run(output, data__path=bed, test__transform="rank-normal"), 3550)
+
+    fam = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None)
+    noise = np.random.default_rng(0).normal(size=len(fam))
+    table = pd.DataFrame({"FID": fam[0], "IID": fam[1], "y": fam[5], "sex": fam[4], "noise": noise})
+    table.to_csv(samples := folder / "samples.txt", sep="\t", index=False, na_rep="NA")
+    # PLINK drops variants at negative positions.
+    bim = pd.read_csv(bed.with_suffix(".bim"), sep="\t", header=None, dtype=str)
+    bim.replace({3: {"-9": "0"}}).to_csv(
+        bed.with_suffix(".bim"), sep="\t", header=False, index=False
+    )
+    fam.iloc[:, :5].assign(y=-9).to_csv(
+        bed.with_suffix(".fam"), sep="\t", header=False, index=False
+    )
+
+    def plink(*arguments):
+        source = ["--bfile", bed.with_suffix(""), "--out", folder / "plink"]
+        subprocess.run(["plink2", *source, *arguments], check=True, capture_output=True)
+
+    settings = {"data__samples": samples, "test__outcome": "y", "audit__permutations": 0}
+    for covariates in (["sex", "noise"], []):
+        adjusted = ["--covar", samples, "--covar-name", *covariates] if covariates else []
+        modifiers = ["omit-ref", "hide-covar" if covariates else "allow-no-covars"]
+        plink("--pheno", samples, "--pheno-name", "y", *adjusted, "--glm", *modifiers)
+        peer = pd.read_csv(folder / "plink.y.glm.linear", sep="\t").set_index("ID")
+        names = f"[{','.join(covariates)}]"
+        ours = run(output, data__path=bed, test__covariates=names, **settings).decisions
+        columns = {"statistic": "T_STAT", "effect": "BETA", "standard_error": "SE", "p_value": "P"}
+        theirs = peer.loc[ours["feature"], list(columns.values())].to_numpy(dtype=float)
+        gap = np.abs(ours[list(columns)].to_numpy() / theirs - 1).max()
+        # PLINK prints six digits.
+        yield (
+            f"mouse, covariates {names}: {len(ours):,} variants, {gap:.1g} from plink2",
+            gap < 1e-5,
+        )
+
+    plink("--make-pgen", "--export", "vcf", "bgz")
+    for name in ("plink.pgen", "plink.vcf.gz"):
+        other = run(output, data__path=folder / name, **settings).decisions
+        yield f"mouse: {name} gives the table of the .bed", other.equals(ours)
+
+
+def main():
+    parts = {part.__name__: part for part in (grid2ip, golub, mouse, hlc)}
+    chosen, data = chosen_parts(__doc__, parts)
+    failed = False
+    for part in chosen:
+        with tempfile.TemporaryDirectory() as folder:
+            for finding, passed in part(data, Path(folder)):
+                print(f"{'pass' if passed else 'FAIL'}  {finding}", flush=True)
+                failed |= not passed
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
