@@ -109,4 +109,5 @@ def verdict_settings(config: Settings) -> dict[str, Any]:
         "null_model": config["null_model"],
         "on_failure": config["audit"]["on_failure"],
         "block_count": config["blocks"]["count"],
+        "blocks_beyond_window": (config["blocks"]["size"] or 0) > config["data"]["window"],
     }

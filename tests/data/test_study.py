@@ -127,6 +127,19 @@ def test_text_or_infinity_among_numbers_names_the_cell(read, frame, cell, column
         read(with_cell(frame, 3, column, cell), test=Y)
 
 
+@pytest.mark.parametrize("pattern", ["{:,.1f}", "{:.1f}%", "$ {:.0f}", "1 {:.0f},5"])
+@pytest.mark.parametrize("role", [{}, {"covariates": ["cost"]}])
+def test_numbers_formatted_for_display_are_not_taken_for_text(read, frame, pattern, role):
+    frame["cost"] = [pattern.format(1000.5 + 37 * row) for row in range(40)]
+    with pytest.raises(InputError, match="row 2, column 'cost'"):
+        read(frame, test={**Y, **role})
+
+
+def test_a_row_of_totals_is_not_taken_for_a_sample(read, frame):
+    with pytest.raises(InputError, match="'Total', which is hardly a sample"):
+        read(frame.replace({"s39": "Total"}))
+
+
 def test_a_text_column_is_left_out_aloud(read, frame):
     study = read(frame.assign(site=["north", "south"] * 20), test=Y)[0]
     assert left_out(study) == {"site": "holds text"}
@@ -134,7 +147,7 @@ def test_a_text_column_is_left_out_aloud(read, frame):
 
 
 def test_levels_that_differ_in_case_are_one_and_the_sign_is_stated(read, frame):
-    study = read(frame.assign(y=["AML", "ALL", "aml ", "All"] * 10), test=Y)[0]
+    study = read(frame.assign(y=["AML", "ALL", "aml ", "Ａll"] * 10), test=Y)[0]
     assert study.outcome[:4].tolist() == [1, 0, 1, 0]
     assert "higher in 'AML' (20 samples) than in 'ALL'" in study.remarks.notes[-1]
     with pytest.raises(InputError, match="'a', 'b', 'c', 'd'"):

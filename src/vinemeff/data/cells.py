@@ -13,6 +13,7 @@ MISSING = ("", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null")
 
 _NUMBER = r"^[+-]?((\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?|inf|infinity)$"
 _EITHER_MARK = re.compile(_NUMBER.format("[.,]"), re.IGNORECASE | re.ASCII)
+_AMOUNT = re.compile(r"[-+−(<>$€£ ]*\d[\d.,'\s]*[-%)$€£ ]*")
 _WITH_COMMA = r"^[+-]?\d*,\d+([eE][+-]?\d+)?$"
 _WITH_POINT = r"^[+-]?\d*\.\d+([eE][+-]?\d+)?$"
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -20,6 +21,11 @@ _THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 def looks_numeric(cell: str) -> bool:
     return _EITHER_MARK.match(cell.strip().replace("−", "-")) is not None
+
+
+def looks_like_amount(cell: str) -> bool:
+    """A number as people write it for display, such as 1,234.5 or 12%."""
+    return _AMOUNT.fullmatch(cell) is not None
 
 
 def decimal_mark(cells: pa.ChunkedArray, source: str, delimiter: str) -> str:

@@ -81,7 +81,7 @@ def _only_row_numbers(table: Table, columns: list[int]) -> bool:
 
 
 def _first_text_names_rows(table: Table, position: int, others: int) -> bool:
-    if position > others or not table.text_columns()[position]:
+    if position > others or not table.text_columns[position]:
         return False
     # A few repeats are duplicate IDs, to be reported. Many make it a column of groups.
     return len(set(table.text(position))) > 0.8 * len(table.lines)

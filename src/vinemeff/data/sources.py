@@ -13,6 +13,8 @@ from vinemeff.data.samples import SampleIds, find_ids
 from vinemeff.data.tables import Table
 from vinemeff.errors import InputError, examples
 
+_SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average")
+
 # Features with a row each in both: what is known of them, and their values.
 Chunk = tuple[pd.DataFrame, Array]
 
@@ -51,12 +53,17 @@ def table_source(
     else:
         ids = find_ids(table, data["id_column"], variables)
 
+    if ids.individual[-1].lower().rstrip(":") in _SUMMARY_ROWS:
+        raise InputError(
+            f"{table.source} ends with {ids.individual[-1]!r}, which is hardly a sample. Remove it."
+        )
+
     names = np.array(table.names, dtype=object)
     candidate = np.array([name not in variables for name in names])
     candidate[list(ids.columns)] = False
     remarks.exclude("column", names[list(ids.columns[1:])], "names the samples")
     skipped = candidate & np.array([name in ignored for name in names])
-    text = candidate & ~skipped & table.text_columns()
+    text = candidate & ~skipped & table.text_columns
     remarks.exclude("column", names[skipped], "listed in data.ignore")
     remarks.exclude("column", names[text], "holds text")
     if text.any():
@@ -80,7 +87,7 @@ def table_source(
 
 def _transposed(table: Table, id_column: str | None, ignored: set[str], remarks: Remarks) -> Table:
     """An expression matrix as a table of samples, whose first column has their IDs."""
-    text = table.text_columns()
+    text = table.text_columns
     first_names = text[0] or table.has_index or not np.any(table.numbers[:, 0] % 1)
     label = table.names.index(id_column) if id_column in table.names else 0 if first_names else None
     others = [j for j in range(len(table.names)) if j != label]

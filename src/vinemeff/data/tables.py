@@ -4,7 +4,8 @@ import csv
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import cached_property
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
 from vinemeff.data import layout
-from vinemeff.data.cells import decimal_mark, parse_cells
+from vinemeff.data.cells import decimal_mark, looks_like_amount, parse_cells
 from vinemeff.data.text import first_bytes, open_text
 from vinemeff.errors import InputError, counted, suggestion
 
@@ -48,9 +49,15 @@ class Table:
             raise InputError(f"{setting}: {self.source} has more than one column {name!r}.")
         return self.names.index(name)
 
+    @cached_property
     def text_columns(self) -> Array:
-        """Which columns hold more text than numbers."""
-        return self.is_text.sum(axis=0) > np.count_nonzero(~np.isnan(self.numbers), axis=0)
+        """Which columns hold more text than numbers. Numbers that we cannot read are not text."""
+        texts = self.is_text.sum(axis=0)
+        found = texts > np.count_nonzero(~np.isnan(self.numbers), axis=0)
+        for column in np.flatnonzero(found).tolist():
+            cells = compress(self.text(column), self.is_text[:, column])
+            found[column] = 2 * sum(map(looks_like_amount, cells)) <= texts[column]
+        return found
 
     def require_numbers(self, columns: Any, advice: str = "") -> None:
         bad = (self.is_text | np.isinf(self.numbers))[:, columns]

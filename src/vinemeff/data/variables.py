@@ -1,5 +1,6 @@
 """The outcome and the covariates, found in any of the tables and lined up with the data."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -130,9 +131,10 @@ class Variables:
         values = table.numbers[:, column].copy()
         if self._source.genotypes:
             values[values == -9] = np.nan
-        if table.text_columns()[column]:
+        if table.text_columns[column]:
             present = table.is_text[:, column] | ~np.isnan(values)
-            spelled = np.array([" ".join(cell.split()) for cell in table.text(column)])[present]
+            cells = (unicodedata.normalize("NFKC", cell) for cell in table.text(column))
+            spelled = np.array([" ".join(cell.split()) for cell in cells])[present]
             _, first, codes = np.unique(
                 [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
             )

@@ -136,6 +136,8 @@ def _result_warnings(
             f"blocks.count is {count:,}, but there are {summary['n_blocks']:,} blocks: none is "
             "empty, and none crosses a chromosome or a window."
         )
+    if genotypes and settings["blocks_beyond_window"]:
+        found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
     return found + warnings.inflation_warnings(
         summary["inflation"], summary["n_features"], m_eff, genotypes
     )
