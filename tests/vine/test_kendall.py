@@ -27,10 +27,10 @@ def test_tau_b_equals_scipy_with_ties(seed, levels):
     np.testing.assert_allclose(tau_matrix(values), scipy_tau(values), atol=1e-12)
 
 
-@given(SEEDS)
-def test_genotype_tau_b_equals_scipy(seed):
+@given(SEEDS, st.sampled_from([40, 4095, 4096]))
+def test_genotype_tau_b_equals_scipy(seed, samples):
     rng = np.random.default_rng(seed)
-    classes = rng.binomial(2, rng.random((4, 1)), size=(4, 40))
+    classes = rng.binomial(2, rng.random((4, 1)), size=(4, samples))
     np.testing.assert_allclose(GenotypeTables(classes).tau_matrix(), scipy_tau(classes), atol=1e-5)
 
 

@@ -10,31 +10,38 @@ from vinemeff.vine.kendall import normalised
 from vinemeff.vine.model import Vine
 
 _ANGLES = 32
+# Two counts below this fit into one single-precision number, so one product finds both.
+_FIELD = 4096
 
 
 class GenotypeTables:
     """Counts of samples with at least one, and with two alleles, for single variants and pairs."""
 
     def __init__(self, classes: Array) -> None:
-        size, self._samples = classes.shape
-        carriers = np.concatenate([classes >= 1, classes >= 2], dtype=np.float32)
-        # joint[s, a, t, b] counts the samples with more than s alleles of a and t of b.
-        self._joint = (carriers @ carriers.T).reshape(2, size, 2, size)
-        self._single = carriers.sum(axis=1).reshape(2, size)
+        self._samples = classes.shape[1]
+        one, two = (classes >= 1).astype(np.float32), (classes >= 2).astype(np.float32)
+        # _c12[a, b] counts the samples with at least one allele of a and two of b, and so on.
+        if self._samples < _FIELD:
+            both = one @ (one + _FIELD * two).T
+            self._c12 = np.floor(both * (1 / _FIELD))
+            self._c11 = both - _FIELD * self._c12
+        else:
+            self._c11, self._c12 = one @ one.T, one @ two.T
+        self._c22 = two @ two.T
+        self._single = np.array([one.sum(axis=1), two.sum(axis=1)])
         counts, position = np.unique(self._single, return_inverse=True)
         shares = np.clip(counts.astype(float) / self._samples, 1e-12, 1 - 1e-12)
         cuts = np.array([NormalDist().inv_cdf(share) for share in shares], dtype=np.float32)
-        self._cuts = cuts[position].reshape(2, size)
+        self._cuts = cuts[position].reshape(2, -1)
 
     def tau_matrix(self) -> Array:
         """τ-b: concordant less discordant pairs of samples, from cumulative counts."""
         (one, two), n = self._single, np.float32(self._samples)
-        joint = self._joint
-        c11, c12, c21, c22 = joint[0, :, 0], joint[0, :, 1], joint[1, :, 0], joint[1, :, 1]
-        score = c22 + (n - two)[:, None]
+        score = self._c22 + (n - two)[:, None]
         score -= two
-        score *= c11
-        score -= (one[:, None] - c12) * (one - c21)
+        score *= self._c11
+        spare = one[:, None] - self._c12
+        score -= spare * spare.T
         return normalised(score)
 
     def latent_correlation(self, a: Array, b: Array) -> Array:
@@ -44,7 +51,8 @@ class GenotypeTables:
         function, so one cumulative sum inverts it.
         """
         total = self._single.sum(axis=0, dtype=np.float64) / self._samples
-        covariance = self._joint[:, a, :, b].sum(axis=(1, 2)) / self._samples - total[a] * total[b]
+        products = self._c11[a, b] + self._c12[a, b] + self._c12[b, a] + self._c22[a, b]
+        covariance = products / self._samples - total[a] * total[b]
         sign = np.sign(covariance).astype(np.float32)
         step = np.pi / 2 / _ANGLES
         angle = ((np.arange(_ANGLES) + 0.5) * step).astype(np.float32)
