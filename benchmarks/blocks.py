@@ -1,14 +1,12 @@
 """What blocks and screening cost: python -m benchmarks.blocks [PART ...] --data FOLDER"""
 
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
 import vinemeff
 from benchmarks.simulate import write_expression
-from validation.real_data import chosen_parts, fileset
+from validation.real_data import fileset, run_parts
 from vinemeff import settings, steps
 from vinemeff.arrays import batches
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
@@ -126,14 +124,9 @@ def screening(data, folder):
         print(f"Screening on {name}: {screened / exact:.3%} of the exact tree's sum of |τ|")
 
 
-def main():
-    parts = {part.__name__: part for part in (golub, mouse, hlc, screening)}
-    chosen, data = chosen_parts(__doc__, parts)
-    print("| Data | Blocks | M_eff, order 2 | M_eff, full order |\n| --- | --- | --- | --- |")
-    for part in chosen:
-        with tempfile.TemporaryDirectory() as folder:
-            part(data, Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(
+        __doc__,
+        (golub, mouse, hlc, screening),
+        "| Data | Blocks | M_eff, order 2 | M_eff, full order |\n| --- | --- | --- | --- |\n",
+    )

@@ -1,14 +1,12 @@
 """The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER"""
 
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measure import Cost, measure, row, snippet, workflow
 from benchmarks.simulate import write_expression, write_genotypes
-from validation.real_data import chosen_parts, fileset
+from validation.real_data import fileset, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
 
@@ -110,14 +108,9 @@ def reading(_, folder):
     row("A 200 × 20,000 CSV, against `pyarrow.csv`", ours, peer, "about 1")
 
 
-def main():
-    parts = (hlc, genome_scaling, gene_scaling, vine, correlation, reading)
-    chosen, data = chosen_parts(__doc__, {part.__name__: part for part in parts})
-    print("| Work | Ours | Peer | Time ratio | Target |\n| --- | --- | --- | --- | --- |")
-    for part in chosen:
-        with tempfile.TemporaryDirectory() as folder:
-            part(data, Path(folder))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(
+        __doc__,
+        (hlc, genome_scaling, gene_scaling, vine, correlation, reading),
+        "| Work | Ours | Peer | Time ratio | Target |\n| --- | --- | --- | --- | --- |\n",
+    )

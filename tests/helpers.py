@@ -12,7 +12,8 @@ import pandas as pd
 from bed_reader import to_bed
 
 from validation.cases import autoregressive
-from vinemeff.config import load_config, resolve_config
+from vinemeff.config import resolve_config
+from vinemeff.config_file import load_config
 from vinemeff.data.study import Study
 from vinemeff.pipeline.identity import new_plan
 from vinemeff.pipeline.job import run_task

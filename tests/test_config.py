@@ -5,7 +5,8 @@ import pytest
 from helpers import ROOT
 
 from vinemeff import InputError
-from vinemeff.config import Config, load_config, resolve_config
+from vinemeff.config import Config, resolve_config
+from vinemeff.config_file import load_config
 
 TEMPLATE = ROOT / "src/vinemeff/commands/config.template.yaml"
 

@@ -2,14 +2,12 @@
 
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import vinemeff
-from validation.real_data import chosen_parts, fileset
+from validation.real_data import fileset, run_parts
 
 
 def run(output, **settings):
@@ -112,17 +110,5 @@ def mouse(_, folder):
         yield f"mouse: {name} gives the table of the .bed", other.equals(ours)
 
 
-def main():
-    parts = {part.__name__: part for part in (grid2ip, golub, mouse, hlc)}
-    chosen, data = chosen_parts(__doc__, parts)
-    failed = False
-    for part in chosen:
-        with tempfile.TemporaryDirectory() as folder:
-            for finding, passed in part(data, Path(folder)):
-                print(f"{'pass' if passed else 'FAIL'}  {finding}", flush=True)
-                failed |= not passed
-    return int(failed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, (grid2ip, golub, mouse, hlc)))

@@ -2,11 +2,10 @@
 
 import ast
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import yaml
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -20,7 +19,6 @@ from pydantic import (
 )
 
 from vinemeff.data.formats import genotype_format
-from vinemeff.data.text import open_text
 from vinemeff.errors import InputError, suggestion
 
 Family = Literal[
@@ -39,7 +37,7 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, os.PathLike | int) else value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
@@ -69,14 +67,14 @@ def _as_distribution(value: Any) -> Any:
         name, args, kwargs = spec.pop("name", None), spec.pop("args", []), spec.pop("kwargs", {})
         if isinstance(args, Mapping):
             args, kwargs = [], args
-        return {"name": name, "args": _as_list(args), "kwargs": {**kwargs, **spec}}
+        return {"name": name, "args": as_list(args), "kwargs": {**kwargs, **spec}}
     return value
 
 
 Name = Annotated[str, BeforeValidator(_as_text)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_as_text), AfterValidator(_absolute)]
-Files = Annotated[list[File], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
-Names = Annotated[list[Name], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
+Files = Annotated[list[File], BeforeValidator(as_list, json_schema_input_type=list[str] | str)]
+Names = Annotated[list[Name], BeforeValidator(as_list, json_schema_input_type=list[str] | str)]
 Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Count = Annotated[Whole, Field(ge=1)]
 NumberOrFile = Annotated[float | File, Field(union_mode="left_to_right")]
@@ -139,7 +137,7 @@ class Test(_Section):
 
 class Vine(_Section):
     families: (
-        Literal["auto"] | Annotated[list[Family], Field(min_length=1), BeforeValidator(_as_list)]
+        Literal["auto"] | Annotated[list[Family], Field(min_length=1), BeforeValidator(as_list)]
     ) = "auto"
     truncation: Count | Literal["auto"] = 2
 
@@ -268,68 +266,3 @@ def _explained(error: ValidationError) -> str:
         f"{key + ': ' if key else ''}{', or '.join(messages)}{found}"
         for (key, found), messages in reasons.items()
     )
-
-
-class _TextLoader(yaml.SafeLoader):
-    """Leaves scalars as text for the models to convert: YAML would make 7 of a name like 007."""
-
-    yaml_implicit_resolvers = {  # noqa: RUF012
-        first: [(tag, rule) for tag, rule in rules if tag.endswith((":null", ":merge"))]
-        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        for key, _ in node.value:
-            if keys.count(key.value) > 1:
-                problem = f"the key {key.value!r} stands twice"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-        return super().construct_mapping(node, deep)
-
-
-def load_config(path: Path | None, overrides: Iterable[str] = ()) -> dict[str, Any]:
-    """Resolve a config file and KEY=VALUE overrides, whose paths start at the working folder."""
-    given: Any = {}
-    if path is not None:
-        with open_text(path) as text:
-            try:
-                given = yaml.load(text.read(), _TextLoader) or {}
-            except yaml.YAMLError as error:
-                raise InputError(f"{path} is not valid YAML: {error}") from None
-        if not isinstance(given, dict):
-            raise InputError(f"{path} should hold settings such as 'alpha: 0.05'.")
-    for override in overrides:
-        _apply(given, override)
-    return resolve_config(given, path.parent if path else ".")
-
-
-_PATH_KEYS = {"output", "data.path", "data.samples", "blocks.path", "test.mu", "test.sd"}
-
-
-def _apply(given: dict[str, Any], override: str) -> None:
-    key, equals, text = override.partition("=")
-    if not equals:
-        raise InputError(f"--set takes KEY=VALUE, such as meff.order=3, but got {override!r}.")
-    value: Any = None if text in ("", "null") else text
-    if text[:1] + text[-1:] in ("[]", "{}"):
-        try:
-            value = yaml.load(text, _TextLoader)
-        except yaml.YAMLError:
-            raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
-    if key in _PATH_KEYS and value and not (key.startswith("test.") and _is_number(text)):
-        paths = [os.path.abspath(os.path.expanduser(str(item))) for item in _as_list(value)]
-        value = paths if isinstance(value, list) else paths[0]
-    *sections, last = key.split(".")
-    for section in sections:
-        if not isinstance(given.get(section), dict):
-            given[section] = {}
-        given = given[section]
-    given[last] = value
-
-
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True

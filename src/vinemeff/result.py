@@ -62,6 +62,11 @@ class Result:
     def _dependence(self) -> Dependence:
         return self._load_dependence()
 
+    def _window(self) -> tuple[pd.DataFrame, int]:
+        """The decisions of that window, and the position of the strongest among them."""
+        decisions = self.decisions.iloc[self._dependence.rows]
+        return decisions, int(decisions["p_value"].argmin())
+
     @property
     def vine(self) -> Vine | None:
         """The fitted vine; for genotypes, that of the strongest result's window."""

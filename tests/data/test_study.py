@@ -184,6 +184,7 @@ def test_a_first_row_that_could_be_a_header_is_not_guessed_at(read, frame):
         (4, {**Y, "covariates": ["g0", "g1"]}, "needs at least 5"),
         (9, Y, "a vine needs at least 10"),
         (40, {"outcome": "Y"}, "Did you mean 'y'"),
+        (40, {"data": {"id_column": "smaple"}, "samples": small_study()}, "Did you mean 'sample'"),
         (40, {"data": {"ignore": ["g9"]}}, "no column 'g9'"),
     ],
 )

@@ -13,7 +13,7 @@ import pytest
 from helpers import cold_tables, command, job_times, jobs_since, tables
 
 from vinemeff.cli import main
-from vinemeff.config import load_config
+from vinemeff.config_file import load_config
 from vinemeff.pipeline import provenance, upkeep
 from vinemeff.pipeline.identity import new_plan
 from vinemeff.pipeline.plan import OUTPUTS, RESULTS

@@ -20,6 +20,9 @@ from helpers import (
 )
 
 import vinemeff
+from vinemeff.config_file import load_config
+from vinemeff.pipeline.identity import new_plan
+from vinemeff.pipeline.job import run_task
 
 CHECKOUT = ["src", "workflow", "envs", "docs", "profiles", "Snakefile", "config.yaml"]
 CHECKOUT += ["pyproject.toml", "README.md", "LICENSE"]
@@ -54,6 +57,14 @@ def test_as_a_module_whose_input_another_rule_makes(tmp_path):
     assert not steps & {"rank_transform", "fit_vine"}
     expected = vinemeff.analyze(small_study(), blocks={"method": "fixed"})
     assert vinemeff.load_result(tmp_path / "mine").m_eff == expected.m_eff
+
+
+def test_a_plan_follows_an_index_that_was_made_again(table_study):
+    plan = new_plan(load_config(table_study))
+    before = set(plan.tasks())
+    small_study(samples=30).to_csv(table_study.parent / "data.csv", index=False)
+    run_task(plan, plan.index_task)
+    assert before & set(plan.tasks()) == {plan.index_task.key}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vinemeff.commands.launch import launch
-from vinemeff.config import load_config
+from vinemeff.config_file import load_config
 from vinemeff.data.formats import check_fileset
 from vinemeff.data.text import require_file
 from vinemeff.errors import counted

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vinemeff.commands.run import default_config
-from vinemeff.config import load_config
+from vinemeff.config_file import load_config
 from vinemeff.pipeline import lock
 from vinemeff.pipeline.plan import WORK_FOLDER
 

@@ -45,8 +45,6 @@ def table_source(
     ignored = set(data["ignore"])
     for name in ignored - set(table.names):
         table.column(name, "data.ignore")
-    if data["id_column"] and not data["samples"]:
-        table.column(data["id_column"], "data.id_column")
     if data["features_in"] == "rows":
         table = _transposed(table, data["id_column"], ignored, remarks)
         ids, ignored = SampleIds(table.source, table.text(0), columns=(0,)), set()

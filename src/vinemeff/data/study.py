@@ -33,13 +33,14 @@ class Study:
         self._data, self._test = config["data"], config["test"]
         self.remarks = Remarks()
         self._missing = 0
-        self._source = self._open(table)
+        tables = [read_table(path, decimal=self._data["decimal"]) for path in self._data["samples"]]
+        tables += sample_tables
+        self._source = self._open(table, tables)
         self.genotypes = self._source.genotypes
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
 
-        tables = [read_table(path, decimal=self._data["decimal"]) for path in self._data["samples"]]
-        variables = Variables(self._source, [*sample_tables, *tables], config, self.remarks)
+        variables = Variables(self._source, tables, config, self.remarks)
         for source, unmatched in variables.unmatched.items():
             self._drop(unmatched[self._samples], f"not in {source.rpartition('/')[2]}")
         regression = self._test["kind"] == "regression"
@@ -107,13 +108,17 @@ class Study:
             listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
             raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
 
-    def _open(self, table: Table | None) -> Source:
+    def _open(self, table: Table | None, sample_tables: list[Table]) -> Source:
         data = self._data
-        if table is None and genotype_format(data["path"][0]):
+        if table is None and not genotype_format(data["path"][0]):
+            table = read_table(data["path"][0], header=data["header"], decimal=data["decimal"])
+        tables = [table, *sample_tables] if table else sample_tables
+        if data["id_column"] and tables and all(data["id_column"] not in t.names for t in tables):
+            tables[0].column(data["id_column"], "data.id_column")
+        if table is None:
             from vinemeff.data.genotypes import genotype_source
 
             return genotype_source(data["path"])
-        table = table or read_table(data["path"][0], header=data["header"], decimal=data["decimal"])
         variables = {self._test["outcome"], *self._test["covariates"]}
         return table_source(table, data, variables, self.remarks)
 

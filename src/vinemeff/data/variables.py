@@ -70,9 +70,6 @@ class Variables:
         if not table.has_header:
             covariates = position > 0 or table.source.endswith(_COVARIATE_ENDINGS)
             table = with_plink_names(table, "COVAR" if covariates else "PHENO", data)
-        own = self._source.variables
-        if id_column and id_column not in (own.names if own else []) and not data.columns:
-            table.column(id_column, "data.id_column")
         ids = find_ids(table, id_column, {self._test["outcome"], *self._test["covariates"]})
         rows = match_rows(data, ids)
         extra = np.setdiff1d(np.arange(len(ids.individual)), rows)

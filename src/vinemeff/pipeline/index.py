@@ -16,7 +16,7 @@ from vinemeff.data.per_feature import read_blocks, unique_names
 from vinemeff.data.sources import Chunk
 from vinemeff.data.study import Study
 from vinemeff.data.text import require_file
-from vinemeff.pipeline import parquet
+from vinemeff.pipeline import parquet, resources
 from vinemeff.pipeline.files import sha256
 from vinemeff.pipeline.identity import input_files, input_fingerprint, statistic_file
 from vinemeff.pipeline.plan import Plan
@@ -39,6 +39,8 @@ def index_input(plan: Plan) -> dict[str, Any]:
 
     for path in input_files(config):
         require_file(path)
+    needs = resources.indexing_needs(input_files(config))
+    resources.refuse_beyond_memory("index_input", needs, "Split the file in data.path")
     before = input_fingerprint(config)
     study = Study(config)
     features, parts = _write_parts(study, config, work)

@@ -101,9 +101,16 @@ class Plan:
 
     def tasks(self) -> dict[str, Task]:
         """All jobs by key, each after those it reads from. The index must exist."""
-        return self._tasks
+        # Within a larger workflow, another rule may remake the input and so have it indexed again.
+        written = (self.work / self.index_task.file()).stat().st_mtime_ns
+        if written not in self._tasks_by_index:
+            self._tasks_by_index[written] = self._tasks()
+        return self._tasks_by_index[written]
 
     @cached_property
+    def _tasks_by_index(self) -> dict[int, dict[str, Task]]:
+        return {}
+
     def _tasks(self) -> dict[str, Task]:
         config, index = self.config, read_json(self.work / self.index_task.file())
         tasks = [task for shard in index["shards"] for task in self._shard_tasks(index, shard)]

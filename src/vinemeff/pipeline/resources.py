@@ -7,6 +7,7 @@ from pathlib import Path
 
 from vinemeff import settings
 from vinemeff.blocks.sizes import DEFAULT_SIZE
+from vinemeff.data.formats import genotype_format
 from vinemeff.errors import InputError
 
 _INTERPRETER_BYTES = 400e6
@@ -42,8 +43,10 @@ def _needs(memory: float, operations: float, threads: int = 1) -> Needs:
     return Needs(megabytes, 10 + math.ceil(operations / _OPERATIONS_PER_MINUTE), threads)
 
 
-def indexing_needs(input_bytes: int, genotypes: bool) -> Needs:
+def indexing_needs(paths: list[str]) -> Needs:
     """Genotypes are streamed, and only their names are kept. A table is held whole."""
+    input_bytes = sum(os.path.getsize(path) for path in paths if os.path.exists(path))
+    genotypes = bool(genotype_format(paths[0]))
     memory = 600e6 + min(2 * input_bytes, 6e9) if genotypes else 8 * input_bytes
     return _needs(memory, 2000 * input_bytes, 1 + genotypes)
 

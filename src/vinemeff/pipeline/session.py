@@ -10,7 +10,6 @@ from typing import Any
 
 import vinemeff
 from vinemeff.config import resolve_config
-from vinemeff.data.formats import genotype_format
 from vinemeff.errors import InputError
 from vinemeff.pipeline import lock, resources, upkeep
 from vinemeff.pipeline.files import digest, short
@@ -155,5 +154,4 @@ class Session:
         config = self.plan.config
         if task.size:
             return resources.step_needs(task.step, config, task.size)
-        stored = sum(os.path.getsize(path) for path in input_files(config) if os.path.exists(path))
-        return resources.indexing_needs(stored, bool(genotype_format(config["data"]["path"][0])))
+        return resources.indexing_needs(input_files(config))

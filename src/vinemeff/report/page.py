@@ -16,9 +16,10 @@ from vinemeff import plots
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import counted
 from vinemeff.report import wording
-from vinemeff.report.dependence import HEAT_MAP_FEATURES, WHOLE_VINE
+from vinemeff.report.heat_map import HEAT_MAP_FEATURES
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
+from vinemeff.report.vine_figures import WHOLE_VINE
 from vinemeff.result import Result
 
 _FEWEST_ROWS, _MOST_ROWS = 25, 500

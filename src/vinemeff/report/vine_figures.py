@@ -1,4 +1,4 @@
-"""Figures of the dependence: the heat map, and the vine around the strongest result."""
+"""The trees and pair copulas of the vine around the strongest result."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -8,67 +8,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from scipy import special
 
-from vinemeff.arrays import Array, centred, members_by_label, unit_rows
+from vinemeff.arrays import Array
 from vinemeff.errors import InputError
-from vinemeff.report.style import BLUE, GREY, INK, ORANGE, as_text, styled
+from vinemeff.report.style import BLUE, GREY, ORANGE, as_text, styled
 from vinemeff.result import Result
 from vinemeff.vine.model import Vine
-from vinemeff.vine.spanning import prim
 
-HEAT_MAP_FEATURES, WHOLE_VINE, _EXCERPT = 160, 15, 10
+WHOLE_VINE, _EXCERPT = 15, 10
 _CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.4)
-
-
-def _window(result: Result) -> tuple[Any, int]:
-    """The decisions of the window on show, and the position of the strongest among them."""
-    decisions = result.decisions.iloc[result._dependence.rows]
-    return decisions, int(np.argmin(decisions["p_value"].to_numpy()))
-
-
-@styled
-def heat_map(result: Result) -> Figure:
-    """Correlations ordered by block. Of many features, a selection is shown."""
-    decisions, top = _window(result)
-    blocks, count = decisions["block"].to_numpy(), min(len(decisions), HEAT_MAP_FEATURES)
-    if "chromosome" in decisions:
-        shown = np.arange(count) + np.clip(top - count // 2, 0, len(decisions) - count)
-    else:
-        by_block = np.argsort(blocks, kind="stable")
-        shown = by_block[np.linspace(0, len(blocks) - 1, count).astype(int)]
-    rows = unit_rows(centred(result._dependence.values[shown]))
-    correlation, groups = rows @ rows.T, members_by_label(blocks[shown])
-    if "chromosome" not in decisions:
-        groups = [
-            got[prim(len(got), np.abs(correlation[np.ix_(got, got)]).__getitem__)[0]]
-            for got in groups
-        ]
-    order = np.concatenate(groups)
-
-    figure = Figure((6.8, 5.2), layout="compressed")
-    axes = figure.subplots()
-    image = axes.imshow(
-        correlation[np.ix_(order, order)], cmap="RdBu_r", vmin=-1, vmax=1, interpolation="nearest"
-    )
-    figure.colorbar(image, label="Pearson correlation", shrink=0.7, ticks=[-1, -0.5, 0, 0.5, 1])
-    sizes = np.array([len(group) for group in groups])
-    starts = np.cumsum(sizes) - sizes - 0.5
-    for start, size in zip(starts, sizes, strict=True):
-        axes.add_patch(
-            Rectangle((start, start), size, size, fill=False, ec=INK, lw=0.9, clip_on=False)
-        )
-    roomy = sizes >= count / 25
-    names = np.array([str(blocks[shown[group[0]]]) for group in groups])
-    axes.set_xticks((starts + sizes / 2)[roomy], names[roomy])
-    axes.set_xlabel("Block")
-    features = decisions["feature"].to_numpy()[shown[order]]
-    named = np.arange(count) if count <= 40 else np.flatnonzero(shown[order] == top)
-    axes.set_yticks(named, [as_text(name) for name in features[named]], fontsize=7.5)
-    axes.tick_params(axis="x", length=0)
-    axes.spines[:].set_visible(False)
-    return figure
 
 
 @dataclass(frozen=True)
@@ -92,7 +41,7 @@ class _Excerpt:
 
 
 def _excerpt(result: Result) -> _Excerpt:
-    vine, (decisions, top) = result.vine, _window(result)
+    vine, (decisions, top) = result.vine, result._window()
     if vine is None or vine.dimension < 2:
         raise InputError("This result has no vine to draw.")
     first_tree, blocks = vine.edges(vine.tree == 1), decisions["block"].to_numpy()
