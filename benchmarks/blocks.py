@@ -33,8 +33,8 @@ def read_windows(config):
 
 
 def timed(work, *arguments):
-    start = time.perf_counter()
-    return work(*arguments), time.perf_counter() - start
+    start = time.process_time()
+    return work(*arguments), time.process_time() - start
 
 
 def compare(name, given):

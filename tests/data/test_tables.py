@@ -191,6 +191,13 @@ def test_unreadable_tables_name_the_cause(tmp_path, content, message):
         read_table(saved(tmp_path, content))
 
 
+@pytest.mark.parametrize("delimiter", ["\t", ";", ",", "|", " "])
+def test_very_wide_rows(tmp_path, delimiter):
+    rows = [[f"gene{number}" for number in range(30_000)], ["0.125"] * 30_000]
+    table = read_table(saved(tmp_path, "\n".join(map(delimiter.join, rows))))
+    assert (table.names, table.numbers.tolist()) == (rows[0], [[0.125] * 30_000])
+
+
 def test_a_workbook_with_two_sheets_is_not_guessed_at(tmp_path):
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         for sheet in ("raw", "clean"):

@@ -53,6 +53,7 @@ rule permute:
         session.log("permute"),
     benchmark:
         session.log("permute", "tsv")
+    priority: 1
     conda:
         "../../envs/vinemeff.yaml"
     resources:

@@ -10,6 +10,7 @@ rule report:
         session.log("report", "tsv")
     conda:
         "../../envs/vinemeff.yaml"
+    threads: session.threads("report")
     resources:
         mem_mb=session.memory_mb("report"),
         runtime=session.minutes("report"),

@@ -1,3 +1,6 @@
+# Priorities start the long chain through the vine first, and leave short jobs to fill the end.
+
+
 rule rank_transform:
     """Step 1: empirical distribution functions."""
     input:
@@ -8,6 +11,7 @@ rule rank_transform:
         session.log("rank_transform"),
     benchmark:
         session.log("rank_transform", "tsv")
+    priority: 4
     conda:
         "../../envs/vinemeff.yaml"
     resources:
@@ -30,6 +34,7 @@ rule fit_vine:
         session.log("fit_vine"),
     benchmark:
         session.log("fit_vine", "tsv")
+    priority: 3
     conda:
         "../../envs/vinemeff.yaml"
     threads: session.threads("fit_vine")
@@ -54,6 +59,7 @@ rule group_blocks:
     benchmark:
         session.log("group_blocks", "tsv")
     localrule: True
+    priority: 4
     conda:
         "../../envs/vinemeff.yaml"
     resources:
@@ -76,6 +82,7 @@ rule simulate_null:
         session.log("simulate_null"),
     benchmark:
         session.log("simulate_null", "tsv")
+    priority: 2
     conda:
         "../../envs/vinemeff.yaml"
     resources:

@@ -39,7 +39,10 @@ def find_delimiter(lines: list[str]) -> str:
     lines = [line for line in lines if not line.startswith("#") and line.strip()] or lines
     body = lines[len(lines) // 2 :]
     for delimiter in "\t;,| ":
-        widths = Counter(len(cells) for _, cells in islice(split_lines(body, delimiter), 20))
+        try:
+            widths = Counter(len(cells) for _, cells in islice(split_lines(body, delimiter), 20))
+        except csv.Error:  # With the wrong delimiter, a wide row is one cell of illegal length.
+            continue
         width, count = widths.most_common(1)[0] if widths else (0, 0)
         # Commas in the body alone are decimal commas.
         in_header = delimiter != "," or _commas_delimit(lines, width)

@@ -82,4 +82,5 @@ def report(space: Workspace) -> None:
 
     files = {name: space.inputs(name)[0] for name in space.task.inputs}
     result = read_result(files, space.settings["config"], space.checked)
-    write_text(space.output(), render_report(result, space.settings["inputs"], package_versions()))
+    page = render_report(result, space.settings["inputs"], package_versions(), space.threads)
+    write_text(space.output(), page)

@@ -19,7 +19,7 @@ _LIBRARIES = (
     "matplotlib", "snakemake",
 )  # fmt: skip
 # Larger inputs are not read just to learn that they are unchanged.
-_LARGEST_HASHED = 2**26
+_LARGEST_HASHED = 2**23
 
 
 @cache

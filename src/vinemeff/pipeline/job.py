@@ -62,7 +62,10 @@ def _described(plan: Plan, name: str) -> dict[str, Any]:
 
 
 def _peak_memory_mb() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = max(
+        resource.getrusage(who).ru_maxrss
+        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
     return round(peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6)
 
 

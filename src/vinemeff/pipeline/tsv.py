@@ -13,7 +13,8 @@ def write_tsv(path: Path, table: pa.Table) -> None:
     """Text that could start a formula, or starts with an apostrophe, gets one in front."""
     quoting = "none"
     for position, column in enumerate(table.columns):
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+        is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+        if is_text and pc.any(pc.match_substring_regex(column, "[-=+@'\t\r\n\"]")).as_py():
             if pc.any(pc.match_substring_regex(column, '[\t\r\n"]')).as_py():
                 quoting = "needed"
             if pc.any(pc.match_substring_regex(column, "^[-=+@'\t\r]")).as_py():

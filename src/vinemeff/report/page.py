@@ -2,8 +2,11 @@
 
 import base64
 import io
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,8 @@ from vinemeff.report.style import STYLE
 from vinemeff.report.vine_figures import WHOLE_VINE
 from vinemeff.result import Result
 
+_inherited: list[Result] = []
+
 _FEWEST_ROWS, _MOST_ROWS = 25, 500
 _COLUMNS = {
     "feature": "Feature",
@@ -38,7 +43,10 @@ _COLUMNS = {
 
 
 def render_report(
-    result: Result, inputs: Sequence[Mapping[str, Any]], versions: Mapping[str, str]
+    result: Result,
+    inputs: Sequence[Mapping[str, Any]],
+    versions: Mapping[str, str],
+    processes: int = 1,
 ) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -59,7 +67,7 @@ def render_report(
         summary=result.summary,
         wording=wording,
         variants="chromosome" in result.decisions,
-        figures={name: _embedded(name, result) for name in names},
+        figures=_figures(names, result, processes),
         heat_map_features=HEAT_MAP_FEATURES,
         whole_vine=WHOLE_VINE,
         columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
@@ -78,6 +86,20 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _figures(names: list[str], result: Result, processes: int) -> dict[str, str]:
+    if processes == 1 or sys.platform != "linux":
+        return {name: _embedded(name, result) for name in names}
+    # Forked workers inherit the result, which is costly to send. So it has to be loaded by now.
+    _ = result.curve, result.vine
+    slowest_first = sorted(names, key=lambda name: name not in ("pair_copulas", "manhattan"))
+    with ProcessPoolExecutor(processes, get_context("fork"), _inherited.append, (result,)) as pool:
+        return dict(zip(slowest_first, pool.map(_inherited_figure, slowest_first), strict=True))
+
+
+def _inherited_figure(name: str) -> str:
+    return _embedded(name, _inherited[0])
 
 
 def _embedded(name: str, result: Result) -> str:
