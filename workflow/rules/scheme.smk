@@ -58,8 +58,8 @@ rule group_blocks:
         session.log("group_blocks"),
     benchmark:
         session.log("group_blocks", "tsv")
-    localrule: True
     priority: 4
+    localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     resources:
