@@ -10,20 +10,21 @@ from validation.real_data import fileset, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
 
-# The error of M_eff is the spread over repeats. The tolerance is tightened until it is ours.
+# A pilot at the default tolerance finds the spread of M_eff. The tolerance is then scaled to ours.
 QMVNORM = """
 library(mvtnorm)
 arguments <- commandArgs(TRUE)
 r <- as.matrix(read.csv(arguments[1], row.names = 1))
-set.seed(1)
-for (tolerance in 10^seq(-3, -5, by = -0.25)) {
+m_eff <- function(runs, tolerance) {
   method <- GenzBretz(maxpts = 1e8, abseps = tolerance)
-  time <- system.time(c <- replicate(8, qmvnorm(
-    0.95, tail = "both.tails", corr = r, algorithm = method, ptol = tolerance)$quantile))
-  m_eff <- log(0.95) / log1p(-2 * pnorm(-c))
-  if (sd(m_eff) <= as.numeric(arguments[2])) break
+  c <- replicate(runs, qmvnorm(
+    0.95, tail = "both.tails", corr = r, algorithm = method, ptol = tolerance)$quantile)
+  log(0.95) / log1p(-2 * pnorm(-c))
 }
-cat(mean(m_eff), sd(m_eff), time[["elapsed"]] / 8)
+set.seed(1)
+tolerance <- 1e-3 * as.numeric(arguments[2]) / sd(m_eff(5, 1e-3))
+time <- system.time(found <- m_eff(3, tolerance))
+cat(mean(found), sd(found), time[["elapsed"]] / 3)
 """
 
 

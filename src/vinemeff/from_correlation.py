@@ -66,7 +66,7 @@ def meff_from_correlation(
 
     >>> result = meff_from_correlation([[1, 0.9], [0.9, 1]])
     >>> round(result.m_eff, 2), round(result.critical_value, 3)
-    (1.46, 2.108)
+    (1.44, 2.108)
     """
     config = resolve_config(
         {

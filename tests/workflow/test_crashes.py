@@ -69,7 +69,7 @@ def test_a_full_disk_keeps_the_old_result_and_the_same_command_finishes(table_st
         resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
 
     failed = command(*arguments, cwd=output.parent, status=1, preexec_fn=small_files)
-    assert "report failed" in failed.stderr.splitlines()[-1]
+    assert "File too large" in failed.stderr.splitlines()[-1]
     assert (tables(output), main(["verify", str(output)])) == (old, 0)
     command(*arguments, cwd=output.parent)
     assert tables(output) == cold_tables(table_study, "alpha=0.2") != old

@@ -110,8 +110,9 @@ def _draw_forest(
         axes.plot(x, y, color=BLUE if tau >= 0 else ORANGE, lw=0.5 + 2.5 * abs(tau), alpha=0.7)
         plate = {"fc": "white", "ec": "none", "pad": 0.8}
         axes.text(
-            x.mean(),
-            y.mean(),
+            # Nearer the lower node, where the edges of one parent have fanned out.
+            np.average(x, weights=1 + (y == y.max())),
+            np.average(y, weights=1 + (y == y.max())),
             f"{tau:.2f}".replace("-", "−"),
             ha="center",
             va="center",
