@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from vinemeff.from_correlation import meff_from_correlation as meff_from_correlation
     from vinemeff.meff.solve import block_meff as block_meff
     from vinemeff.pipeline.loading import load_result as load_result
-    from vinemeff.pipeline.session import snakefile as snakefile
+    from vinemeff.pipeline.wiring import snakefile as snakefile
     from vinemeff.result import Result as Result
     from vinemeff.scheme import fit_vine as fit_vine
     from vinemeff.scheme import group_blocks as group_blocks
@@ -29,7 +29,7 @@ _HOMES = {
     "analyze": "api",
     "meff_from_correlation": "from_correlation",
     "load_result": "pipeline.loading",
-    "snakefile": "pipeline.session",
+    "snakefile": "pipeline.wiring",
     "rank_transform": "scheme",
     "fit_vine": "scheme",
     "group_blocks": "scheme",

@@ -1,22 +1,22 @@
 rule report:
     """One self-contained page."""
     input:
-        session.inputs("report", ancient),
+        wiring.inputs("report", ancient),
     output:
-        session.outputs("report"),
+        wiring.outputs("report"),
     log:
-        session.log("report"),
+        wiring.log("report"),
     benchmark:
-        session.log("report", "tsv")
+        wiring.log("report", "tsv")
     conda:
         "../../envs/vinemeff.yaml"
-    threads: session.threads("report")
+    threads: wiring.threads("report")
     resources:
-        mem_mb=session.memory_mb("report"),
-        runtime=session.minutes("report"),
+        mem_mb=wiring.memory_mb("report"),
+        runtime=wiring.minutes("report"),
     params:
-        settings=session.settings("report"),
-        command=session.command("report"),
+        settings=wiring.settings("report"),
+        command=wiring.command("report"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -24,22 +24,22 @@ rule report:
 rule publish:
     """Copy the results to their final names, with the provenance of every step."""
     input:
-        session.after_index(checkpoints),
+        wiring.after_index(checkpoints),
     output:
-        report(session.result("summary.json"), category="Results"),
-        session.result("decisions.parquet"),
-        session.result("decisions.tsv"),
-        session.result("blocks.parquet"),
-        session.result("excluded.tsv"),
-        report(session.result("report.html"), category="Results"),
-        report(session.result("provenance.json"), category="Results"),
-        session.marker(),
+        report(wiring.result("summary.json"), category="Results"),
+        wiring.result("decisions.parquet"),
+        wiring.result("decisions.tsv"),
+        wiring.result("blocks.parquet"),
+        wiring.result("excluded.tsv"),
+        report(wiring.result("report.html"), category="Results"),
+        report(wiring.result("provenance.json"), category="Results"),
+        wiring.marker(),
     log:
-        session.log("publish"),
+        wiring.log("publish"),
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     params:
-        command=session.command("publish"),
+        command=wiring.command("publish"),
     shell:
         "{params.command:q} >{log:q} 2>&1"

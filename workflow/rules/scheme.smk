@@ -4,22 +4,22 @@
 rule rank_transform:
     """Step 1: empirical distribution functions."""
     input:
-        session.inputs("rank_transform", ancient),
+        wiring.inputs("rank_transform", ancient),
     output:
-        session.outputs("rank_transform"),
+        wiring.outputs("rank_transform"),
     log:
-        session.log("rank_transform"),
+        wiring.log("rank_transform"),
     benchmark:
-        session.log("rank_transform", "tsv")
+        wiring.log("rank_transform", "tsv")
     priority: 4
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=session.memory_mb("rank_transform"),
-        runtime=session.minutes("rank_transform"),
+        mem_mb=wiring.memory_mb("rank_transform"),
+        runtime=wiring.minutes("rank_transform"),
     params:
-        settings=session.settings("rank_transform"),
-        command=session.command("rank_transform"),
+        settings=wiring.settings("rank_transform"),
+        command=wiring.command("rank_transform"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -27,23 +27,23 @@ rule rank_transform:
 rule fit_vine:
     """Step 2: Dißmann's algorithm."""
     input:
-        session.inputs("fit_vine", ancient),
+        wiring.inputs("fit_vine", ancient),
     output:
-        session.outputs("fit_vine"),
+        wiring.outputs("fit_vine"),
     log:
-        session.log("fit_vine"),
+        wiring.log("fit_vine"),
     benchmark:
-        session.log("fit_vine", "tsv")
+        wiring.log("fit_vine", "tsv")
     priority: 3
     conda:
         "../../envs/vinemeff.yaml"
-    threads: session.threads("fit_vine")
+    threads: wiring.threads("fit_vine")
     resources:
-        mem_mb=session.memory_mb("fit_vine"),
-        runtime=session.minutes("fit_vine"),
+        mem_mb=wiring.memory_mb("fit_vine"),
+        runtime=wiring.minutes("fit_vine"),
     params:
-        settings=session.settings("fit_vine"),
-        command=session.command("fit_vine"),
+        settings=wiring.settings("fit_vine"),
+        command=wiring.command("fit_vine"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -51,23 +51,23 @@ rule fit_vine:
 rule group_blocks:
     """Step 3: Algorithm 1, or consecutive or given blocks."""
     input:
-        session.inputs("group_blocks", ancient),
+        wiring.inputs("group_blocks", ancient),
     output:
-        session.outputs("group_blocks"),
+        wiring.outputs("group_blocks"),
     log:
-        session.log("group_blocks"),
+        wiring.log("group_blocks"),
     benchmark:
-        session.log("group_blocks", "tsv")
+        wiring.log("group_blocks", "tsv")
     priority: 4
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=session.memory_mb("group_blocks"),
-        runtime=session.minutes("group_blocks"),
+        mem_mb=wiring.memory_mb("group_blocks"),
+        runtime=wiring.minutes("group_blocks"),
     params:
-        settings=session.settings("group_blocks"),
-        command=session.command("group_blocks"),
+        settings=wiring.settings("group_blocks"),
+        command=wiring.command("group_blocks"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -75,22 +75,22 @@ rule group_blocks:
 rule simulate_null:
     """Step 4: each block's joint null distribution, over a grid of levels."""
     input:
-        session.inputs("simulate_null", ancient),
+        wiring.inputs("simulate_null", ancient),
     output:
-        session.outputs("simulate_null"),
+        wiring.outputs("simulate_null"),
     log:
-        session.log("simulate_null"),
+        wiring.log("simulate_null"),
     benchmark:
-        session.log("simulate_null", "tsv")
+        wiring.log("simulate_null", "tsv")
     priority: 2
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=session.memory_mb("simulate_null"),
-        runtime=session.minutes("simulate_null"),
+        mem_mb=wiring.memory_mb("simulate_null"),
+        runtime=wiring.minutes("simulate_null"),
     params:
-        settings=session.settings("simulate_null"),
-        command=session.command("simulate_null"),
+        settings=wiring.settings("simulate_null"),
+        command=wiring.command("simulate_null"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -98,22 +98,22 @@ rule simulate_null:
 rule block_meff:
     """Step 5: the effective numbers of tests and the common local level."""
     input:
-        session.inputs("block_meff", ancient),
+        wiring.inputs("block_meff", ancient),
     output:
-        session.outputs("block_meff"),
+        wiring.outputs("block_meff"),
     log:
-        session.log("block_meff"),
+        wiring.log("block_meff"),
     benchmark:
-        session.log("block_meff", "tsv")
+        wiring.log("block_meff", "tsv")
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=session.memory_mb("block_meff"),
-        runtime=session.minutes("block_meff"),
+        mem_mb=wiring.memory_mb("block_meff"),
+        runtime=wiring.minutes("block_meff"),
     params:
-        settings=session.settings("block_meff"),
-        command=session.command("block_meff"),
+        settings=wiring.settings("block_meff"),
+        command=wiring.command("block_meff"),
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -121,20 +121,20 @@ rule block_meff:
 rule decide:
     """Step 6: the audit, the decisions and the global test."""
     input:
-        session.inputs("decide", ancient),
+        wiring.inputs("decide", ancient),
     output:
-        session.outputs("decide"),
+        wiring.outputs("decide"),
     log:
-        session.log("decide"),
+        wiring.log("decide"),
     benchmark:
-        session.log("decide", "tsv")
+        wiring.log("decide", "tsv")
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=session.memory_mb("decide"),
-        runtime=session.minutes("decide"),
+        mem_mb=wiring.memory_mb("decide"),
+        runtime=wiring.minutes("decide"),
     params:
-        settings=session.settings("decide"),
-        command=session.command("decide"),
+        settings=wiring.settings("decide"),
+        command=wiring.command("decide"),
     shell:
         "{params.command:q} >{log:q} 2>&1"

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from vinemeff.errors import InputError
 from vinemeff.pipeline import lock
-from vinemeff.pipeline.session import workflow_folder
 from vinemeff.pipeline.upkeep import reported_failure
+from vinemeff.pipeline.wiring import workflow_folder
 
 _RULES = {
     "index_input": "Reading and checking the input",

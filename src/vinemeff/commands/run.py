@@ -15,7 +15,7 @@ from vinemeff.errors import counted
 from vinemeff.pipeline import lock, upkeep
 from vinemeff.pipeline.files import digest, read_json, short, write_text
 from vinemeff.pipeline.identity import input_files, new_plan
-from vinemeff.pipeline.session import RUN_ID_VARIABLE
+from vinemeff.pipeline.wiring import RUN_ID_VARIABLE
 from vinemeff.report.wording import summary_lines
 from vinemeff.settings import Settings
 

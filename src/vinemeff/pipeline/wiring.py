@@ -38,7 +38,7 @@ def python_command(workflow: Any) -> list[str]:
     return ["python", "-P", str(workflow_folder() / "scripts" / "borrow.py"), vinemeff.__file__]
 
 
-class Session:
+class Wiring:
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         try:
             self._start(config, workflow)
