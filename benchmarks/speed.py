@@ -10,21 +10,15 @@ from validation.real_data import fileset, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
 
-# A pilot at the default tolerance finds the spread of M_eff. The tolerance is then scaled to ours.
+# At its default tolerance qmvnorm is less precise than we are, as the printed spread shows. A
+# tighter one takes it far longer, so this ratio is on its side.
 QMVNORM = """
 library(mvtnorm)
-arguments <- commandArgs(TRUE)
-r <- as.matrix(read.csv(arguments[1], row.names = 1))
-m_eff <- function(runs, tolerance) {
-  method <- GenzBretz(maxpts = 1e8, abseps = tolerance)
-  c <- replicate(runs, qmvnorm(
-    0.95, tail = "both.tails", corr = r, algorithm = method, ptol = tolerance)$quantile)
-  log(0.95) / log1p(-2 * pnorm(-c))
-}
+r <- as.matrix(read.csv(commandArgs(TRUE)[1], row.names = 1))
 set.seed(1)
-tolerance <- 1e-3 * as.numeric(arguments[2]) / sd(m_eff(5, 1e-3))
-time <- system.time(found <- m_eff(3, tolerance))
-cat(mean(found), sd(found), time[["elapsed"]] / 3)
+time <- system.time(c <- replicate(4, qmvnorm(0.95, tail = "both.tails", corr = r)$quantile))
+m_eff <- log(0.95) / log1p(-2 * pnorm(-c))
+cat(mean(m_eff), sd(m_eff), time[["elapsed"]] / 4)
 """
 
 
@@ -89,7 +83,7 @@ def correlation(data, _):
     setup = "from vinemeff import meff_from_correlation"
     ours = snippet(setup, f"print(meff_from_correlation({matrix!r}).m_eff_se)")
     error = float(ours.printed.split()[0])
-    peer = measure("Rscript", "-e", QMVNORM, matrix, error)
+    peer = measure("Rscript", "-e", QMVNORM, matrix)
     m_eff, spread, seconds = map(float, peer.printed.split())
     work = f"grid2ip (± {error:.3f}), against `qmvnorm` ({m_eff:.2f} ± {spread:.3f})"
     row(work, ours, Cost(seconds, peer.megabytes, ""), "0.05")
