@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
@@ -33,12 +33,18 @@ def unit_rows(values: Array) -> Array:
     return values * (1 / np.where(lengths > 0, lengths, 1))[:, None]
 
 
+def zero_filled(values: Array, dtype: DTypeLike) -> tuple[Array, Array, Array]:
+    """A copy with zeros for missing values, their flat positions, and each row's count of others."""
+    missing = np.flatnonzero(np.isnan(values))
+    result = np.array(values, dtype=dtype, order="C")
+    result.ravel()[missing] = 0
+    absent = np.bincount(missing // values.shape[1], minlength=len(values))
+    return result, missing, values.shape[1] - absent
+
+
 def centred(values: Array) -> Array:
     """Each row minus the mean of its observed values, with zero where a value is missing."""
-    missing = np.flatnonzero(np.isnan(values))
-    result = np.array(values, dtype=np.float64, order="C")
-    result.ravel()[missing] = 0
-    observed = values.shape[1] - np.bincount(missing // values.shape[1], minlength=len(values))
+    result, missing, observed = zero_filled(values, np.float64)
     result -= (result.sum(axis=1) / np.maximum(observed, 1))[:, None]
     result.ravel()[missing] = 0
     return result

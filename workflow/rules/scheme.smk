@@ -105,6 +105,7 @@ rule block_meff:
         wiring.log("block_meff"),
     benchmark:
         wiring.log("block_meff", "tsv")
+    priority: 2
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
@@ -130,6 +131,7 @@ rule decide:
         wiring.log("decide", "tsv")
     conda:
         "../../envs/vinemeff.yaml"
+    threads: wiring.threads("decide")
     resources:
         mem_mb=wiring.memory_mb("decide"),
         runtime=wiring.minutes("decide"),

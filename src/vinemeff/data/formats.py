@@ -1,5 +1,6 @@
 """Genotype formats by their file names. Light enough for any job to import."""
 
+import operator
 import os
 
 from vinemeff.data.text import first_bytes, open_text, require_file
@@ -44,4 +45,4 @@ def check_fileset(path: str) -> None:
 
 def _filled_lines(path: str) -> int:
     with open_text(path) as text:
-        return sum(not line.isspace() for line in text)
+        return operator.countOf(map(str.isspace, text), False)

@@ -22,7 +22,7 @@ from vinemeff.data.tables import Table, table_from_rows
 from vinemeff.data.text import open_text
 from vinemeff.errors import InputError
 
-_CHUNK_CELLS = 2**20
+_CHUNK_CELLS = 2**21
 # bed-reader is several times faster at bytes, where it marks a missing call by −127.
 _BED_COUNTS = np.where(np.arange(256) <= 2, np.arange(256), np.nan).astype(np.float32)
 _VARIANT_COLUMNS = {

@@ -190,7 +190,9 @@ class Regression(LinearTest):
 
     def spheres(self, values: Array) -> list[Array]:
         directions, (taken, mixing) = self.directions(values), self._removed_space
-        return [directions[:, taken:] - directions[:, :taken] @ mixing]
+        # Unlike @, dot goes to BLAS for a single column too.
+        reflected = np.dot(directions[:, :taken], mixing)
+        return [np.subtract(directions[:, taken:], reflected, out=reflected)]
 
     def null_margins(self, values: Array) -> Array:
         return residuals(values, self.basis)

@@ -19,7 +19,8 @@ def smallest_p_values(test: LinearTest, windows: Iterable[Array], count: int, se
         weights, df = test.permutation_weights(values)
         weights = weights.astype(np.float32)
         for value in np.unique(df):
-            groups.setdefault(float(value), []).append(weights[df == value])
+            own = df == value
+            groups.setdefault(float(value), []).append(weights if own.all() else weights[own])
 
     rng, smallest = random_stream(seed, "permutations"), np.ones(count)
     for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.vine.spanning import prim
+from vinemeff.vine.spanning import prim, prim_by_rows
 
 _SMALL_ROWS, _DENSE_ROWS = 200, 4096
 
@@ -25,6 +25,9 @@ class Affinity:
             return self._matrix[test]
         return self._folded(self._rows @ self._rows[test])
 
+    def spanning_tree(self) -> tuple[Array, Array]:
+        return prim_by_rows(len(self), self.to) if self._matrix is None else prim(self._matrix)
+
     def _folded(self, correlation: Array) -> Array:
         return np.abs(correlation, out=correlation) if self._two_sided else correlation
 
@@ -38,7 +41,7 @@ def predecessors(affinity: Affinity, order: int, optimized: bool) -> Array:
     size = len(affinity)
     if not optimized:
         return np.maximum(np.arange(size)[:, None] - np.arange(1, order), -1)
-    sequence, parent = prim(size, affinity.to)
+    sequence, parent = affinity.spanning_tree()
     chosen = np.full((size, order - 1), -1)
     if order == 2:
         chosen[sequence[1:], 0] = parent

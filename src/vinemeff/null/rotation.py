@@ -32,7 +32,7 @@ class RotationNull:
                     for rows in spheres:
                         law = spherical_law(rows.shape[1], self._two_sided)
                         kept = distinct_rows(rows, mirrored=self._two_sided)
-                        yield Tests(law, len(rows), rows[kept])
+                        yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
 
         by_group = elliptical_curves(groups(), request, rng).columns()
         return NullCurves(**{k: np.add.reduceat(got, starts[:-1]) for k, got in by_group.items()})

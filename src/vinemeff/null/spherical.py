@@ -54,14 +54,21 @@ class SphericalLaw:
         return t if self.is_gaussian else t / np.sqrt(df + t**2)
 
     def _share_within(self, angle: Array) -> Array:
-        return np.array([np.interp(angle, *table) for table in zip(*self._angles, strict=True)])
+        step, shares = self._angles
+        place = np.minimum(angle / step, _ANGLE_STEPS)
+        cell = np.minimum(place.astype(np.intp), _ANGLE_STEPS - 1)
+        place -= cell
+        cell += np.arange(0, shares.size, shares.shape[1])[:, None]
+        below = shares.take(cell)
+        return below + (shares.take(cell + 1) - below) * place
 
     @cached_property
     def _angles(self) -> tuple[Array, Array]:
         """The distribution of the angle φ to a test's own direction, within a plane, in its tail.
 
         Its density is P(radius > c / cos φ); for the Gaussian law the integral is Owen's T.
-        Two tests at an angle θ split their joint tail at φ = θ / 2.
+        Two tests at an angle θ split their joint tail at φ = θ / 2. Each level has its step in
+        φ, and a row of the distribution function at its multiples.
         """
         df = self.dimension - 1
         t = tail_quantile(LEVELS, df, self.two_sided)[:, None]
@@ -70,7 +77,7 @@ class SphericalLaw:
         squared = (t * np.tan((edges[:, 1:] + edges[:, :-1]) / 2)) ** 2
         density = np.exp(-squared / 2) if self.is_gaussian else (1 - squared / df) ** ((df - 1) / 2)
         mass = np.pad(np.cumsum(density, axis=1), ((0, 0), (1, 0)))
-        return edges, mass / mass[:, -1:]
+        return widest / _ANGLE_STEPS, mass / mass[:, -1:]
 
 
 spherical_law = lru_cache(maxsize=32)(SphericalLaw)

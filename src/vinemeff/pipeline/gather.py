@@ -50,7 +50,7 @@ def decide(space: Workspace) -> None:
     )
     table = pa.Table.from_pandas(decisions, preserve_index=False)
     parquet.write_table(space.output("decisions.parquet"), table)
-    write_tsv(space.output("decisions.tsv"), table)
+    write_tsv(space.output("decisions.tsv"), table, space.threads)
     parquet.write_arrays(space.output("blocks.parquet"), {c: blocks[c].to_numpy() for c in blocks})
     write_tsv(space.output("excluded.tsv"), parquet.read_table(space.inputs("excluded")[0])[0])
     write_json(space.output("summary.json"), summary)

@@ -1,6 +1,8 @@
 """What each rule runs: python -m vinemeff.pipeline.job STEP KEY THREADS PLAN_JSON"""
 
+import ctypes
 import gc
+import importlib
 import json
 import os
 import resource
@@ -15,6 +17,7 @@ from vinemeff.pipeline.files import sealed, sha256, write_json, write_text
 from vinemeff.pipeline.plan import RECORD, Plan, Task
 
 _GATHERING = ("block_meff", "decide", "report")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From malloc.h
 
 
 def run_task(plan: Plan, task: Task, threads: int = 1) -> None:
@@ -28,11 +31,11 @@ def run_task(plan: Plan, task: Task, threads: int = 1) -> None:
         write_json(plan.work / task.file(), index)
         inputs, outputs = index["inputs"], outputs + upkeep.indexed_files(index)
     else:
-        from vinemeff.pipeline import gather, scatter
         from vinemeff.pipeline.workspace import Workspace
 
         space = Workspace(plan.work, task, threads)
-        getattr(gather if task.step in _GATHERING else scatter, task.step)(space)
+        jobs = "gather" if task.step in _GATHERING else "scatter"
+        getattr(importlib.import_module(f"vinemeff.pipeline.{jobs}"), task.step)(space)
         inputs = [{"path": name, "sha256": content} for name, content in space.read.items()]
     record = {
         "step": task.step,
@@ -77,6 +80,13 @@ class _WithoutPandas:
             raise ModuleNotFoundError("This job does without pandas.", name=name)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand back each window's arrays, and fault the next ones in page by page."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
+        mallopt(_M_TRIM_THRESHOLD, 2**27)
+
+
 def main(step: str, key: str, threads: str, plan_json: str) -> int:
     plan = Plan(**json.loads(plan_json))
     if step not in ("index_input", "decide", "report") and not plan.config["test"]["statistic"]:
@@ -102,6 +112,7 @@ def main(step: str, key: str, threads: str, plan_json: str) -> int:
 if __name__ == "__main__":
     # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.
     gc.set_threshold(200_000)
+    _keep_freed_memory()
     status = main(*sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()

@@ -81,7 +81,7 @@ def step_needs(step: str, config: settings.Settings, size: Size) -> Needs:
         count = settings.permutation_count(config, n, size.study)
         return _needs(4 * window_bytes + 4 * cells + 3000 * n + 16 * count, 2 * cells * count)
     if step in ("decide", "report"):
-        return _needs(500 * size.study + 2 * window_bytes, 1e5 * size.study, 1 + (step == "report"))
+        return _needs(500 * size.study + 2 * window_bytes, 1e5 * size.study, 2)
     if step in ("rank_transform", "compute_statistics"):
         return _needs(6 * window_bytes, 1000 * cells)
     return _needs(200 * size.shard, 1e5 * size.shard)

@@ -1,5 +1,6 @@
 """Tab-separated results in which a name stays text, even in a spreadsheet."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -8,8 +9,10 @@ import pyarrow.csv
 
 from vinemeff.pipeline.files import atomic
 
+_ROWS_AT_ONCE = 2**14
 
-def write_tsv(path: Path, table: pa.Table) -> None:
+
+def write_tsv(path: Path, table: pa.Table, threads: int = 1) -> None:
     """Text that could start a formula, or starts with an apostrophe, gets one in front."""
     quoting = "none"
     for position, column in enumerate(table.columns):
@@ -21,9 +24,15 @@ def write_tsv(path: Path, table: pa.Table) -> None:
                 guarded = pc.replace_substring_regex(column, "^([-=+@'\t\r])", r"'\1")
                 table = table.set_column(position, table.column_names[position], guarded)
     options = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style=quoting)
-    with atomic(path) as partial, partial.open("wb") as file:
+
+    def lines(start: int) -> pa.Buffer:
+        text = pa.BufferOutputStream()
+        pa.csv.write_csv(table.slice(start, _ROWS_AT_ONCE), text, options)
+        return text.getvalue()
+
+    with atomic(path) as partial, partial.open("wb") as file, ThreadPoolExecutor(threads) as pool:
         file.write("\t".join(table.column_names).encode() + b"\n")
-        pa.csv.write_csv(table, file, options)
+        file.writelines(pool.map(lines, range(0, len(table), _ROWS_AT_ONCE)))
 
 
 def read_text_tsv(path: Path, columns: list[str]) -> pa.Table:

@@ -26,7 +26,7 @@ def heat_map(result: Result) -> Figure:
     correlation, groups = rows @ rows.T, members_by_label(blocks[shown])
     if "chromosome" not in decisions:
         groups = [
-            got[prim(len(got), np.abs(correlation[np.ix_(got, got)]).__getitem__)[0]]
+            got[prim(np.abs(correlation[np.ix_(got, got)]))[0]]
             for got in groups
         ]
     order = np.concatenate(groups)

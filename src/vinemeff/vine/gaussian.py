@@ -29,7 +29,7 @@ def gaussian_vine(
         return np.clip(association[a, b].astype(np.float64), -1, 1)
 
     size = len(association)
-    order, first = prim(size, np.abs(association).__getitem__)
+    order, first = prim(np.abs(association))
     second = order[1:]
     rho = np.clip(correlation(first, second), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
     tau = strength(first, second)

@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, batches
 from vinemeff.vine.gaussian import gaussian_vine
 from vinemeff.vine.kendall import normalised
 from vinemeff.vine.model import Vine
@@ -12,36 +12,36 @@ from vinemeff.vine.model import Vine
 _ANGLES = 32
 # Two counts below this fit into one single-precision number, so one product finds both.
 _FIELD = 4096
+_CACHED_ROWS = 64
 
 
 class GenotypeTables:
-    """Counts of samples with at least one, and with two alleles, for single variants and pairs."""
+    """Counts of samples that are high (one allele or two) and low (one or none), for all pairs."""
 
     def __init__(self, classes: Array) -> None:
         self._samples = classes.shape[1]
-        one, two = (classes >= 1).astype(np.float32), (classes >= 2).astype(np.float32)
-        # _c12[a, b] counts the samples with at least one allele of a and two of b, and so on.
+        high, low = (classes >= 1).astype(np.float32), (classes <= 1).astype(np.float32)
+        # _high_low[a, b] counts the samples that are high in a and low in b, and so on.
         if self._samples < _FIELD:
-            both = one @ (one + _FIELD * two).T
-            self._c12 = np.floor(both * (1 / _FIELD))
-            self._c11 = both - _FIELD * self._c12
+            both = high @ (high * (1 / _FIELD) + low).T
+            self._high_low = np.floor(both)
+            both -= self._high_low
+            self._high_high = np.multiply(both, _FIELD, out=both)
         else:
-            self._c11, self._c12 = one @ one.T, one @ two.T
-        self._c22 = two @ two.T
-        self._single = np.array([one.sum(axis=1), two.sum(axis=1)])
+            self._high_high, self._high_low = high @ high.T, high @ low.T
+        self._low_low = low @ low.T
+        # The samples with at least one allele, and with two.
+        self._single = np.array([self._high_high.diagonal(), self._samples - self._low_low.diagonal()])
         counts, position = np.unique(self._single, return_inverse=True)
         shares = np.clip(counts.astype(float) / self._samples, 1e-12, 1 - 1e-12)
-        cuts = np.array([NormalDist().inv_cdf(share) for share in shares], dtype=np.float32)
+        cuts = np.array(list(map(NormalDist().inv_cdf, shares.tolist())), dtype=np.float32)
         self._cuts = cuts[position].reshape(2, -1)
 
     def tau_matrix(self) -> Array:
         """τ-b: concordant less discordant pairs of samples, from cumulative counts."""
-        (one, two), n = self._single, np.float32(self._samples)
-        score = self._c22 + (n - two)[:, None]
-        score -= two
-        score *= self._c11
-        spare = one[:, None] - self._c12
-        score -= spare * spare.T
+        score = self._high_high * self._low_low
+        for rows in batches(len(score), _CACHED_ROWS):
+            score[rows] -= self._high_low[rows] * self._high_low[:, rows].T
         return normalised(score)
 
     def latent_correlation(self, a: Array, b: Array) -> Array:
@@ -50,9 +50,11 @@ class GenotypeTables:
         By Plackett's identity that covariance is an integral over θ = arcsin ρ of a positive
         function, so one cumulative sum inverts it.
         """
-        total = self._single.sum(axis=0, dtype=np.float64) / self._samples
-        products = self._c11[a, b] + self._c12[a, b] + self._c12[b, a] + self._c22[a, b]
-        covariance = products / self._samples - total[a] * total[b]
+        # A genotype less one is high − low.
+        mean = self._single.sum(axis=0, dtype=np.float64) / self._samples - 1
+        products = self._high_high[a, b].astype(np.float64) + self._low_low[a, b]
+        products -= self._high_low[a, b] + self._high_low[b, a]
+        covariance = products / self._samples - mean[a] * mean[b]
         sign = np.sign(covariance).astype(np.float32)
         step = np.pi / 2 / _ANGLES
         angle = ((np.arange(_ANGLES) + 0.5) * step).astype(np.float32)

@@ -42,7 +42,7 @@ def tau_tree(values: Array) -> tuple[Array, Array]:
     # Signs cost n² a row, against n log n a pair for sorting.
     if rows <= _DENSE_ROWS and samples <= 60 * rows and (rows * samples) ** 2 / 2 <= _DENSE_WORK:
         tau = tau_matrix(values)
-        order, parent = prim(rows, np.abs(tau, out=tau).__getitem__)
+        order, parent = prim(np.abs(tau, out=tau))
         return parent, order[1:]
     return screened_tau_tree(values, max(_CANDIDATES, int(_CANDIDATE_WORK / values.size)))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, mean_imputed
+from vinemeff.arrays import Array, mean_imputed, zero_filled
 
 
 def midranks(values: Array) -> Array:
@@ -17,10 +17,10 @@ def genotype_classes(values: Array) -> Array:
 
     A dosage, or the mean that stands for a missing call, joins the nearest class.
     """
-    missing = np.isnan(values)
-    filled = np.where(missing, 0, values)
-    mean = filled.sum(axis=1) / (values.shape[1] - np.count_nonzero(missing, axis=1))
-    return np.rint(filled + missing * mean[:, None].astype(values.dtype))
+    filled, missing, observed = zero_filled(values, values.dtype)
+    mean = filled.sum(axis=1) / observed
+    filled.ravel()[missing] = mean[missing // values.shape[1]]
+    return np.rint(filled, out=filled)
 
 
 def pseudo_observations(ranks: Array) -> Array:

@@ -10,11 +10,28 @@ import numpy as np
 from vinemeff.arrays import Array
 
 
-def prim(size: int, weights_from: Callable[[int], Array]) -> tuple[Array, Array]:
-    """Span a complete graph, given row by row.
+def prim(weights: Array) -> tuple[Array, Array]:
+    """Span the complete graph of a matrix.
 
     Returns the nodes in the order they join, and for each but the first the node it joins.
     """
+    # The calls to NumPy are the cost, so the loop finds only the order and the edges' weights.
+    size, best = len(weights), weights[0].copy()
+    ceiling, joined_by = np.full_like(best, np.inf), np.full_like(best, np.nan)
+    order = np.zeros(size, dtype=np.intp)
+    best[0] = ceiling[0] = -np.inf
+    for step in range(1, size):
+        node = order[step] = best.argmax()
+        joined_by[node], ceiling[node] = best[node], -np.inf
+        np.minimum(np.maximum(best, weights[node], out=best), ceiling, out=best)
+    parent, child = np.divmod(np.flatnonzero(weights == joined_by), size)
+    earliest = np.full(size, size)
+    np.minimum.at(earliest, child, np.argsort(order)[parent])
+    return order, order[earliest[order[1:]]]
+
+
+def prim_by_rows(size: int, weights_from: Callable[[int], Array]) -> tuple[Array, Array]:
+    """`prim` for a matrix that is too large to hold. Each row is asked for once."""
     order = np.zeros(size, dtype=np.intp)
     parent = np.zeros(size, dtype=np.intp)
     best = np.array(weights_from(0))
@@ -35,20 +52,19 @@ def prim(size: int, weights_from: Callable[[int], Array]) -> tuple[Array, Array]
 def kruskal(size: int, first: Array, second: Array, weight: Array) -> tuple[Array, Array]:
     """Span what the listed edges connect. Returns the chosen edges and each node's component."""
     leader = list(range(size))
-
-    def find(node: int) -> int:
-        while leader[node] != node:
-            leader[node] = leader[leader[node]]
-            node = leader[node]
-        return node
-
     order = np.argsort(-weight, kind="stable")
     chosen = []
     for edge, a, b in zip(
         order.tolist(), first[order].tolist(), second[order].tolist(), strict=True
     ):
-        a, b = find(a), find(b)
+        while leader[a] != a:
+            leader[a] = a = leader[leader[a]]
+        while leader[b] != b:
+            leader[b] = b = leader[leader[b]]
         if a != b:
             leader[b] = a
             chosen.append(edge)
-    return np.array(chosen, dtype=np.intp), np.array([find(node) for node in range(size)])
+    component = np.array(leader, dtype=np.intp)
+    while np.any(component[component] != component):
+        component = component[component]
+    return np.array(chosen, dtype=np.intp), component
