@@ -34,7 +34,7 @@ def unit_rows(values: Array) -> Array:
 
 
 def zero_filled(values: Array, dtype: DTypeLike) -> tuple[Array, Array, Array]:
-    """A copy with zeros for missing values, their flat positions, and each row's count of others."""
+    """A copy with zeros in the gaps, the gaps' flat positions, and each row's observed count."""
     missing = np.flatnonzero(np.isnan(values))
     result = np.array(values, dtype=dtype, order="C")
     result.ravel()[missing] = 0

@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 
 import cyvcf2
 import numpy as np
@@ -32,8 +33,8 @@ def write_pgen(path, calls, variants, dosages=False):
     return path
 
 
-def write_vcf(path, records, samples):
-    header = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name}>" for name in "123X")]
+def write_vcf(path, records, samples, declared="123X"):
+    header = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name}>" for name in declared)]
     header += ['##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
     header += ['##FORMAT=<ID=DS,Number=A,Type=Float,Description="">']
     header += ["\t".join(["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT", *samples])]
@@ -53,6 +54,16 @@ def study_vcf(path):
     return write_vcf(path, records, PHENOTYPES["FID"] + "_" + PHENOTYPES["IID"])
 
 
+def write_blocked(path, vcf):
+    """The VCF as a BCF, or compressed as by bgzip."""
+    mode = "wb" if path.suffix == ".bcf" else "wz"
+    writer = cyvcf2.Writer(str(path), reader := cyvcf2.VCF(str(vcf)), mode=mode)
+    for record in reader:
+        writer.write_record(record)
+    writer.close()
+    return path
+
+
 @pytest.fixture
 def bed(tmp_path):
     return write_bed(tmp_path / "study.bed", CALLS, VARIANTS)
@@ -67,10 +78,7 @@ def pheno(tmp_path):
 def test_all_formats_give_the_same_tables_and_the_right_statistics(tmp_path, bed, pheno):
     vcf = study_vcf(tmp_path / "study.vcf")
     (tmp_path / "study.vcf.gz").write_bytes(gzip.compress(vcf.read_bytes()))
-    writer = cyvcf2.Writer(str(tmp_path / "study.bcf"), reader := cyvcf2.VCF(str(vcf)), mode="wb")
-    for record in reader:
-        writer.write_record(record)
-    writer.close()
+    write_blocked(tmp_path / "study.bcf", vcf)
     split = [
         str(write_bed(tmp_path / f"chr{name}.bed", CALLS[:, part.index], part))
         for name, part in VARIANTS.groupby("chromosome")
@@ -114,16 +122,18 @@ def test_any_layout_of_windows_and_shards_keeps_the_rows_in_input_order(tmp_path
     assert first["feature"][[3, 4, 41]].tolist() == ["1:4000:C:T", "twice", "twice#2"]
 
 
-def test_the_rules_for_vcf_calls(tmp_path):
+@pytest.mark.parametrize("declared", ["1X", ""])
+def test_the_rules_for_vcf_calls(tmp_path, declared):
     records = [
         "1 1 multi C T,G . . . GT 0/0 0/2 1/2 2|2",
         "X 2 haploid C T . . . GT 0 1 0/1 .",
         "1 3 half C T . . . GT ./1 0/0 1/1 0|1",
         "1 4 dosage C T . . . GT:DS 0/0:0.25 0/1:1.5 1/1:. ./.:.",
         "1 5 alone C T,G . . . DS 0.25,0.5 0,0 1,1 .",
+        "1 6 uncalled C T . . . . . . . .",
     ]
     (tmp_path / "y.txt").write_text("IID y\na 1\nb 3\nc 2.5\nd 7\n")
-    vcf = write_vcf(tmp_path / "rules.vcf", records, "abcd")
+    vcf = write_vcf(tmp_path / "rules.vcf", records, "abcd", declared)
     nan = np.nan
     np.testing.assert_array_equal(
         read_study(vcf, data={"samples": tmp_path / "y.txt"})[2],
@@ -195,6 +205,9 @@ def test_several_phenotypes_are_not_guessed_between(tmp_path, bed):
         ),
         (".fam", lambda content: b"", "is empty"),
         (".pgen", lambda content: content[:-40], "damaged"),
+        (".pvar", lambda content: content + b"3 1 rs C T\n", "does not fit"),
+        (".pvar", lambda content: content[: content.rindex(b"\n3")], "does not fit"),
+        (".psam", lambda content: content + b"f i 1\n", "does not fit"),
         (".vcf", lambda content: content[:-40], "cut short after 3:35000"),
         (".vcf", lambda content: b"no VCF at all", "not a readable VCF"),
     ],
@@ -204,8 +217,60 @@ def test_damaged_files_say_so(tmp_path, bed, pheno, suffix, damage, message):
     study_vcf(bed.with_suffix(".vcf"))
     damaged = bed.with_suffix(suffix)
     damaged.write_bytes(damage(damaged.read_bytes()))
+    main = {".bim": ".bed", ".fam": ".bed", ".pvar": ".pgen", ".psam": ".pgen"}.get(suffix, suffix)
     with pytest.raises(InputError, match=message):
-        read_study(damaged if suffix in (".pgen", ".vcf") else bed, data={"samples": pheno})
+        read_study(bed.with_suffix(main), data={"samples": pheno})
+
+
+@pytest.mark.parametrize("name", ["cut.vcf.gz", "cut.bcf"])
+def test_a_compressed_vcf_cut_anywhere_is_refused(tmp_path, pheno, name):
+    path = write_blocked(tmp_path / name, study_vcf(tmp_path / "study.vcf"))
+    content = path.read_bytes()
+    assert len(read_study(path, data={"samples": pheno})[1]) == 36
+    between_blocks = [found.start() for found in re.finditer(re.escape(content[:4]), content)][1:]
+    assert between_blocks
+    for end in [*between_blocks, *range(5, len(content), 97)]:
+        path.write_bytes(content[:end])
+        with pytest.raises(InputError, match=r"cut short|not a readable"):
+            read_study(path, data={"samples": pheno})
+
+
+@pytest.mark.parametrize("declared", ["12", "1", ""])
+@pytest.mark.parametrize("last", [True, False])
+def test_a_vcf_line_that_is_no_whole_variant_is_refused(tmp_path, declared, last):
+    (tmp_path / "y.txt").write_text("IID y\na 1\nb 3\nc 2.5\nd 7\n")
+    cells = ["2", "5", "rs", "C", "T", ".", ".", ".", "GT", "0/0", "0/1", "1/1", "0/0"]
+    whole = "1 1 first C T . . . GT 0/0 0/1 1/1 0/1"
+    cut = [" ".join(cells[:count]) for count in range(len(cells))]
+    lettered = " ".join([*cells[:9], "C/C C/T T/T C/C"])
+    for line in [*cut, lettered, "#note", "##fileformat=VCFv4.2"]:
+        vcf = write_vcf(tmp_path / "a.vcf", [whole, line] + [whole] * (not last), "abcd", declared)
+        with pytest.raises(InputError, match="after 1:1"):
+            read_study(vcf, data={"samples": tmp_path / "y.txt"})
+
+
+@pytest.mark.parametrize("suffix", [".bim", ".fam", ".pvar", ".psam"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_companion_files_as_an_editor_saves_them(bed, suffix, encoding):
+    pgen = write_pgen(bed.with_suffix(".pgen"), CALLS, VARIANTS)
+    edited = bed.with_suffix(suffix)
+    edited.write_text(edited.read_text() + " \n\n", encoding, newline="\r\n")
+    study, features, values = read_study(pgen if suffix.startswith(".p") else bed)
+    assert features["feature"].tolist() == VARIANTS["sid"].tolist()
+    np.testing.assert_array_equal(values, CALLS.T)
+    np.testing.assert_array_equal(study.outcome, phenotype())
+
+
+def test_a_multi_allelic_pgen_pools_its_alternative_alleles(tmp_path, rng):
+    pgen, counts = write_pgen(tmp_path / "m.pgen", CALLS[:, :3], VARIANTS[:3]), [2, 4, 3]
+    alleles = np.array([rng.integers(count, size=120) for count in counts], dtype=np.int32)
+    with pgenlib.PgenWriter(bytes(pgen), 60, 3, False, allele_ct_limit=4) as file:
+        for codes, count in zip(alleles, counts, strict=True):
+            file.append_alleles(codes, allele_ct=count)
+    pgen.with_suffix(".pvar").write_text(
+        "#CHROM POS ID REF ALT\n1 1 a C T\n1 2 b C T,G,A\n1 3 c C T,G\n"
+    )
+    np.testing.assert_array_equal(read_study(pgen)[2], (alleles > 0).reshape(3, 60, 2).sum(axis=2))
 
 
 def test_files_with_other_samples_are_refused(tmp_path, bed):

@@ -8,6 +8,7 @@ from vinemeff.errors import InputError
 
 _ENDINGS = {"bed": (".bed",), "pgen": (".pgen",), "vcf": (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")}
 _COMPANIONS = {"bed": (".bim", ".fam"), "pgen": (".pvar", ".psam")}
+_BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
 
 def genotype_format(path: str) -> str | None:
@@ -25,10 +26,12 @@ def fileset(path: str) -> list[str]:
 
 
 def check_fileset(path: str) -> None:
-    """Refuse files that are absent or empty, and a .bed that does not fit its companions."""
+    """Refuse absent, empty and cut files, and a .bed that does not fit its companions."""
     files = fileset(path)
     for file in files:
         require_file(file)
+    if genotype_format(path) == "vcf":
+        _require_bgzf_end(path)
     if genotype_format(path) != "bed":
         return
     if first_bytes(path, 3) != b"\x6c\x1b\x01":
@@ -41,6 +44,17 @@ def check_fileset(path: str) -> None:
             f"{samples:,} samples of its .fam need {expected:,}. It is cut short, or the three "
             "files do not belong together."
         )
+
+
+def _require_bgzf_end(path: str) -> None:
+    """htslib only warns of a file cut between two blocks, and the lost tests would not count."""
+    start = first_bytes(path, 14)
+    if start[:4] != _BGZF_END[:4] or start[12:] != b"BC":
+        return
+    with open(path, "rb") as file:
+        file.seek(max(os.path.getsize(path) - len(_BGZF_END), 0))
+        if file.read() != _BGZF_END:
+            raise InputError(f"{path} is cut short: it lacks the block that ends a bgzip file.")
 
 
 def _filled_lines(path: str) -> int:

@@ -18,6 +18,16 @@ _SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average")
 # Features with a row each in both: what is known of them, and their values.
 Chunk = tuple[pd.DataFrame, Array]
 
+# For genotypes: the calls in a chunk, and our names for what files say of a variant.
+CHUNK_CELLS = 2**21
+VARIANT_COLUMNS = {
+    "ID": "feature",
+    "CHROM": "chromosome",
+    "POS": "position",
+    "ALT": "effect_allele",
+    "REF": "other_allele",
+}
+
 
 @dataclass(frozen=True)
 class Source:

@@ -25,10 +25,7 @@ def heat_map(result: Result) -> Figure:
     rows = unit_rows(centred(result._dependence.values[shown]))
     correlation, groups = rows @ rows.T, members_by_label(blocks[shown])
     if "chromosome" not in decisions:
-        groups = [
-            got[prim(np.abs(correlation[np.ix_(got, got)]))[0]]
-            for got in groups
-        ]
+        groups = [got[prim(np.abs(correlation[np.ix_(got, got)]))[0]] for got in groups]
     order = np.concatenate(groups)
 
     figure = Figure((6.8, 5.2), layout="compressed")

@@ -31,7 +31,9 @@ class GenotypeTables:
             self._high_high, self._high_low = high @ high.T, high @ low.T
         self._low_low = low @ low.T
         # The samples with at least one allele, and with two.
-        self._single = np.array([self._high_high.diagonal(), self._samples - self._low_low.diagonal()])
+        self._single = np.array(
+            [self._high_high.diagonal(), self._samples - self._low_low.diagonal()]
+        )
         counts, position = np.unique(self._single, return_inverse=True)
         shares = np.clip(counts.astype(float) / self._samples, 1e-12, 1 - 1e-12)
         cuts = np.array(list(map(NormalDist().inv_cdf, shares.tolist())), dtype=np.float32)
