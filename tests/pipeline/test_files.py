@@ -44,6 +44,14 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path_factory, names)
     assert read_text_tsv(path, ["name"])["name"].to_pylist() == names
 
 
+@pytest.mark.parametrize("rows", [0, 2**14, 50_000])
+def test_a_long_table_keeps_its_rows_in_order_on_any_number_of_threads(tmp_path, rows):
+    expected = "n\n" + "".join(f"{n}\n" for n in range(rows))
+    for threads in (1, 3):
+        write_tsv(tmp_path / "long.tsv", pa.table({"n": np.arange(rows)}), threads)
+        assert (tmp_path / "long.tsv").read_text() == expected
+
+
 def test_files_from_a_newer_version_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as newer:
         for module in (files, parquet):

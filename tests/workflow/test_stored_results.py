@@ -1,0 +1,45 @@
+"""Each archive is a finished study as a release wrote it: config, genotypes and results."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import command
+
+import vinemeff
+from vinemeff.cli import main
+from vinemeff.pipeline.files import FORMAT_VERSION
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    with tarfile.open(Path(__file__).with_name("stored") / f"format-{request.param}.tar.xz") as tar:
+        tar.extractall(tmp_path, filter="data")
+    return tmp_path / "results"
+
+
+def test_a_stored_result_opens_whole_and_verifies(stored):
+    result, summary = (
+        vinemeff.load_result(stored),
+        json.loads((stored / "summary.json").read_text()),
+    )
+    written = pd.read_csv(stored / "decisions.tsv", sep="\t", dtype={"chromosome": str})
+    pd.testing.assert_frame_equal(result.decisions, written, check_dtype=False)
+    assert (result.m_eff, vars(result.audit)) == (summary["m_eff"], summary["audit"])
+    np.testing.assert_allclose(result.curve.error_rate(written["p_value"]), written["adjusted_p"])
+    assert result.blocks["size"].sum() == len(written)
+    assert result.excluded["name"].tolist() == ["rs3"]
+    assert result.vine.dimension == (written["chromosome"] == "1").sum()
+    assert main(["verify", str(stored)]) == 0
+
+
+def test_a_stored_study_runs_again_in_place(stored):
+    before = vinemeff.load_result(stored)
+    assert "the code or a library changed" in command("run", cwd=stored.parent).stdout
+    after = vinemeff.load_result(stored)
+    np.testing.assert_allclose(after.decisions["p_value"], before.decisions["p_value"])
+    assert abs(after.m_eff - before.m_eff) < 4 * np.hypot(after.m_eff_se, before.m_eff_se)
+    assert not (stored / "intermediate" / "changed").exists()
