@@ -1,6 +1,7 @@
 """What blocks and screening cost: python -m benchmarks.blocks [PART ...] --data FOLDER"""
 
 import time
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -8,7 +9,7 @@ import vinemeff
 from benchmarks.simulate import write_expression
 from validation.real_data import fileset, run_parts
 from vinemeff import settings, steps
-from vinemeff.arrays import batches
+from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config import resolve_config
 from vinemeff.data.study import Study
@@ -16,9 +17,11 @@ from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
+from vinemeff.vine.spanning import kruskal
 
-# One block's spanning tree is quadratic in its size.
+# Beyond this, a run's own spanning tree of one block, which goes row by row, takes too long.
 _LARGEST_TREE = 20_000
+_STRONG = 0.4
 
 
 def read_windows(config):
@@ -70,17 +73,42 @@ def compare(name, given):
     for label, (blocks, seconds) in choices.items():
         cells = " | ".join(cell(blocks, order, seconds) for order in (2, "full"))
         print(f"| {name} | {label} | {cells} |", flush=True)
-    pairwise = "not run"
+    test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
+    rows, seconds = timed(
+        lambda: np.concatenate([test.spheres(got)[0] for got in windows], dtype=np.float32)
+    )
     if features <= _LARGEST_TREE:
         pairwise = cell([Window(np.concatenate(windows), np.zeros(features, int))], 2, 0)
-    full = describe(*timed(one_block, config, study, windows))
+    else:
+        (low, high), more = timed(list, order_two_range(rows))
+        pairwise = f"{low:,.0f} to {high:,.0f} ({seconds + more:,.0f} s)"
+    curves, more = timed(full_order, rows)
+    full = describe(curves, seconds + more)
     print(f"| {name} | one block | {pairwise} | {full} |", flush=True)
 
 
-def one_block(config, study, windows):
+def order_two_range(rows):
+    """Limits of one block's M_eff at order 2, from the strong pairs of one pass over all pairs.
+
+    Those hold all strong edges of the maximum spanning tree. Its others lie between 0 and _STRONG.
+    """
+    edges = []
+    for left, right in combinations_with_replacement(batches(len(rows), 2048), 2):
+        strength = np.abs(rows[left] @ rows[right].T)
+        a, b = np.divmod(np.flatnonzero(strength > _STRONG), strength.shape[1])
+        edges.append((left.start + a, right.start + b, strength[a, b]))
+    first, second, weight = map(np.concatenate, zip(*edges, strict=True))
+    chosen = kruskal(len(rows), first, second, weight)[0]
+    strong = row_dots(*(unit_rows(rows[end[chosen]].astype(float)) for end in (first, second)))
+    for weak in (_STRONG, 0):
+        tree = np.pad(strong, (0, len(rows) - 1 - len(strong)), constant_values=weak)
+        bounds = spherical_law(rows.shape[1], True).pair_bounds(tree)
+        curves = block_curves(len(rows), len(rows), bounds, bounds.product, True)
+        yield vinemeff.block_meff(curves).m_eff
+
+
+def full_order(rows):
     """Full order alone, without the spanning tree that a run adds for its comparison."""
-    test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
-    rows = np.concatenate([test.spheres(values)[0] for values in windows], dtype=np.float32)
     sampler = TailSampler(spherical_law(rows.shape[1], True), rows, None)
     levels = int(np.sum(LEVELS * len(rows) < 5))
     bounds = sampler.estimate(

@@ -1,9 +1,12 @@
 """The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER"""
 
+import compileall
 import sys
+from pathlib import Path
 
 import numpy as np
 
+import vinemeff
 from benchmarks.measure import Cost, measure, row, snippet, workflow
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.real_data import fileset, run_parts
@@ -104,6 +107,8 @@ def reading(_, folder):
 
 
 if __name__ == "__main__":
+    # pip does this on installing, but not in a checkout, where each job might compile anew.
+    compileall.compile_dir(Path(vinemeff.__file__).parent, quiet=1)
     run_parts(
         __doc__,
         (hlc, genome_scaling, gene_scaling, vine, correlation, reading),
