@@ -101,7 +101,7 @@ def correlation(data, _):
 
 def reading(_, folder):
     path = str(write_expression(folder / "genes.csv", 200, 20_000))
-    ours = snippet("from vinemeff.data.tables import read_table", f"read_table({path!r})")
+    ours = snippet("from vinemeff.data.tables.reader import read_table", f"read_table({path!r})")
     peer = snippet("import pandas, pyarrow.csv", f"pyarrow.csv.read_csv({path!r})")
     row("A 200 × 20,000 CSV, against `pyarrow.csv`", ours, peer, "about 1")
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,7 +15,8 @@ from vinemeff.arrays import Array
 from vinemeff.config import resolve_config
 from vinemeff.data.per_feature import read_blocks
 from vinemeff.data.study import Study
-from vinemeff.data.tables import Table, table_from_frame
+from vinemeff.data.tables.frames import table_from_frame
+from vinemeff.data.tables.table import Table
 from vinemeff.decisions.verdict import verdict
 from vinemeff.errors import InputError
 from vinemeff.meff.eigenvalues import summed_formulas
@@ -65,9 +67,9 @@ def analyze(
     frame = as_frame(table)
     test = {"kind": test} if isinstance(test, str) else dict(test or {})
     in_rows = bool(data) and data.get("features_in") == "rows"  # type: ignore[union-attr]
-    for key, given in (("outcome", outcome), ("covariates", covariates)):
-        if given is not None:
-            frame, test[key] = _with_variables(frame, given, key, in_rows)
+    for key, values in (("outcome", outcome), ("covariates", covariates)):
+        if values is not None:
+            frame, test[key] = _with_variables(frame, values, key, in_rows)
     config = resolve_config(
         {
             "alpha": alpha,
@@ -83,8 +85,14 @@ def analyze(
     )
     if config["data"]["path"]:
         raise InputError("data.path is for the workflow; analyze takes the table itself.")
-    sample_tables = [] if samples is None else [table_from_frame(samples, "the sample table")]
-    return _Analysis(config, table_from_frame(frame, "the table"), sample_tables).result()
+    missing = tuple(config["data"]["missing_values"])
+    given = table_from_frame(frame, "the table", missing)
+    if not isinstance(table, pd.DataFrame):
+        given = replace(given, container="array")
+    sample_tables = (
+        [] if samples is None else [table_from_frame(samples, "the sample table", missing)]
+    )
+    return _Analysis(config, given, sample_tables).result()
 
 
 def as_frame(table: Any) -> pd.DataFrame:

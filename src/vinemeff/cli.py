@@ -15,6 +15,7 @@ a first result:
   vinemeff init demo && vinemeff run demo/config.yaml        simulated data
   vinemeff run --set data.path=genes.csv --set test.outcome=group
   vinemeff run --set data.path=study.bed                     PLINK, with the .fam phenotype
+  vinemeff check --set data.path=genes.csv                   what a run would read
   vinemeff meff ld.csv                                       a correlation matrix alone
 
 A run ends with the threshold, and writes report.html and decisions.tsv to its output folder.
@@ -74,6 +75,10 @@ def _parser() -> argparse.ArgumentParser:
     add_settings(run)
     add_resources(run)
 
+    check = command("check", "say what a run would understand of its inputs, and run nothing")
+    check.add_argument("config", nargs="?", type=_path, metavar="CONFIG")
+    add_settings(check)
+
     meff = command("meff", "a threshold from a correlation (LD) matrix alone")
     meff.add_argument("correlation", metavar="CORRELATION_FILE")
     meff.add_argument("--alpha", default="0.05", metavar="A", help="default: 0.05")
@@ -83,6 +88,10 @@ def _parser() -> argparse.ArgumentParser:
         "--alternative", default="two-sided", choices=["two-sided", "greater", "less"]
     )
     meff.add_argument("--p-values", metavar="FILE", help="names and p-values, to decide on")
+    meff.add_argument(
+        "--samples", dest="n_samples", type=int, metavar="N",
+        help="how many samples the matrix was computed from",
+    )  # fmt: skip
     meff.add_argument("--bound", default="product", choices=["product", "union"])
     meff.add_argument("--precision", default="0.01", help="relative standard error (0.01)")
     meff.add_argument("--seed", default="1")
@@ -117,13 +126,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, extra = parser.parse_known_args(argv)
     options = vars(arguments)
     name = options.pop("command")
-    if name == "run":
-        # CONFIG is not declared to argparse, which would take a Snakemake flag's value for it.
+    if "set" in options:
         last = options["set"][-1] if len(options["set"]) > 1 else "="
         if "=" not in last and last.endswith((".yaml", ".yml", ".json")):
             extra.insert(0, options["set"].pop())
-        given = bool(extra) and not extra[0].startswith("-")
-        options["config"] = _path(extra.pop(0)) if given else None
+        # For run, argparse would take the value of a Snakemake flag for CONFIG.
+        given = bool(extra) and not extra[0].startswith("-") and not options.get("config")
+        options["config"] = _path(extra.pop(0)) if given else options.get("config")
     if name in ("run", "reproduce"):
         options["flags"] = extra
     elif extra:

@@ -34,7 +34,7 @@ def _absolute(path: str, info: ValidationInfo) -> str:
 
 
 def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, os.PathLike | int) else value
+    return str(value) if isinstance(value, os.PathLike | int | float) else value
 
 
 def as_list(value: Any) -> Any:
@@ -106,10 +106,13 @@ class Data(_Section):
     features_in: Literal["columns", "rows"] = "columns"
     samples: Files = []
     ignore: Names = []
+    measured: Names = []
     header: bool | None = None
+    sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
     min_maf: float = Field(default=0.01, ge=0, lt=0.5)
     missing: Literal["mean", "drop-samples", "error"] = "mean"
+    missing_values: Names = []
     window: Count = 1000
 
 

@@ -14,9 +14,14 @@ from vinemeff.api import TABLE_SHARD, TABLE_WINDOW, as_frame
 from vinemeff.arrays import Array, members_by_label, random_stream
 from vinemeff.blocks.copies import distinct_rows
 from vinemeff.config import resolve_config
-from vinemeff.data.correlation import checked_correlation, read_correlation, unit_vectors
-from vinemeff.data.per_feature import read_numbers, unique_names
-from vinemeff.data.tables import table_from_frame
+from vinemeff.data.correlation import (
+    checked_correlation,
+    read_correlation,
+    sign_warnings,
+    unit_vectors,
+)
+from vinemeff.data.per_feature import read_p_values, unique_names
+from vinemeff.data.tables.frames import table_from_frame
 from vinemeff.decisions.comparison import compare_methods
 from vinemeff.decisions.decide import decide
 from vinemeff.errors import InputError, examples
@@ -58,11 +63,13 @@ def meff_from_correlation(
     bound: str = "product",
     precision: float = 0.01,
     seed: int = 1,
+    n_samples: int | None = None,
 ) -> CorrelationResult:
     """M_eff and the threshold for z statistics that are jointly normal with this correlation.
 
     The matrix is taken as known, and nothing is audited. `blocks` is the number of blocks, which
-    come from the matrix's Gaussian vine; by default they hold about 500 features.
+    come from the matrix's Gaussian vine; by default they hold about 500 features. If it is the
+    sample correlation of few samples, give `n_samples`: the statistics are then taken for t.
 
     >>> result = meff_from_correlation([[1, 0.9], [0.9, 1]])
     >>> round(result.m_eff, 2), round(result.critical_value, 3)
@@ -87,13 +94,16 @@ def meff_from_correlation(
     given_names, matrix = checked_correlation(table)
     names = unique_names(pd.Series(given_names or [f"V{j + 1}" for j in range(len(matrix))]))
     observed = _p_values(p_values, names.tolist(), labelled and given_names is not None)
-    rows, warnings = unit_vectors(matrix)
+    if n_samples is not None and n_samples < 3:
+        raise InputError(f"Correlations need at least 3 samples, not {n_samples}.")
+    rows, warnings = unit_vectors(matrix, n_samples)
+    dimension = n_samples - 1 if n_samples else np.inf
 
     grouping = settings.block_settings(config, len(matrix))
     labels = steps.window_blocks(
         grouping, len(rows), vine_of_correlation(matrix), None, TABLE_WINDOW
     )
-    law = spherical_law(np.inf, two_sided)
+    law = spherical_law(dimension, two_sided)
     curves = elliptical_curves(
         (
             Tests(
@@ -111,7 +121,9 @@ def meff_from_correlation(
         decisions = decisions.assign(
             p_value=observed, adjusted_p=decided.adjusted_p, rejected=decided.rejected
         )
-    critical = ZTest(alternative, 1).critical_values(effective.alpha_local, np.array([np.inf]))
+    critical = ZTest(alternative, 1).critical_values(
+        effective.alpha_local, np.array([dimension - 1])
+    )
     return CorrelationResult(
         n_features=len(matrix),
         alpha=alpha,
@@ -128,7 +140,7 @@ def meff_from_correlation(
             p_values=observed,
             permutations=None,
         ),
-        warnings=[*table.notes, *warnings],
+        warnings=[*table.notes, *warnings, *sign_warnings(matrix)],
         decisions=decisions,
     )
 
@@ -137,10 +149,7 @@ def _p_values(given: Any, names: list[str], by_name: bool) -> Array | None:
     if given is None:
         return None
     if isinstance(given, str | os.PathLike):
-        headers = ["p", "p_value", "pvalue", "p.value", "p-value", "pval"]
-        values = read_numbers(
-            os.path.expanduser(given), names, "p-values", headers, by_name=by_name
-        )
+        values = read_p_values(os.path.expanduser(given), names, by_name)
     elif by_name and isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
         given = given.rename(str)
         if absent := [name for name in names if name not in given.index]:

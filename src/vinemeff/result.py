@@ -62,6 +62,10 @@ class Result:
     def _dependence(self) -> Dependence:
         return self._load_dependence()
 
+    @property
+    def _of_variants(self) -> bool:
+        return "effect_allele" in self.decisions
+
     def _window(self) -> tuple[pd.DataFrame, int]:
         """The decisions of that window, and the position of the strongest among them."""
         decisions = self.decisions.iloc[self._dependence.rows]

@@ -1,12 +1,30 @@
 """What follows from a resolved config. Light enough for any job to import."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 Settings = Mapping[str, Any]
 
 # Plain draws are made precise down to this α, so that the usual choices share them.
 _SMALLEST_USUAL_ALPHA = 0.01
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    path: list[str]
+    id_column: str | None
+    features_in: str
+    samples: list[str]
+    ignore: list[str]
+    measured: list[str]
+    header: bool | None
+    decimal: str | None
+    sheet: str | None
+    min_maf: float
+    missing: str
+    missing_values: list[str]
+    window: int
 
 
 def vine_is_null(config: Settings) -> bool:

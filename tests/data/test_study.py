@@ -183,7 +183,7 @@ def test_a_first_row_that_could_be_a_header_is_not_guessed_at(read, frame):
         (2, Y, "needs at least 3"),
         (4, {**Y, "covariates": ["g0", "g1"]}, "needs at least 5"),
         (9, Y, "a vine needs at least 10"),
-        (40, {"outcome": "Y"}, "Did you mean 'y'"),
+        (40, {"outcome": "yy"}, "Did you mean 'y'"),
         (40, {"data": {"id_column": "smaple"}, "samples": small_study()}, "Did you mean 'sample'"),
         (40, {"data": {"ignore": ["g9"]}}, "no column 'g9'"),
     ],
@@ -221,7 +221,7 @@ def test_a_bad_correlation_names_the_entry(entry, message):
 def test_rounding_is_repaired_aloud_but_nonsense_is_not(rng):
     matrix = np.corrcoef(rng.normal(size=(12, 6)))
     exact, rounded = (vinemeff.meff_from_correlation(m, order=2) for m in (matrix, matrix.round(2)))
-    assert (exact.warnings, "repaired" in rounded.warnings[0]) == ([], True)
+    assert ["repaired" in found.warnings[0] for found in (exact, rounded)] == [False, True]
     assert rounded.m_eff == pytest.approx(exact.m_eff, rel=0.01)
     with pytest.raises(InputError, match="more than rounding explains"):
         vinemeff.meff_from_correlation(1.9 * np.eye(3) - 0.9)

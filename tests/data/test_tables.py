@@ -15,7 +15,7 @@ from hypothesis.extra.numpy import arrays
 from vinemeff import InputError
 from vinemeff.data.correlation import checked_correlation, read_correlation
 from vinemeff.data.per_feature import read_blocks, read_numbers
-from vinemeff.data.tables import read_table
+from vinemeff.data.tables.reader import read_table
 
 
 def text(frame, **options):

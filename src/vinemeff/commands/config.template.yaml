@@ -11,6 +11,9 @@ data:
   features_in: columns    # rows, for an expression matrix with a column per sample
   samples:                # a table (or a list) with outcome and covariates, joined on ID
   ignore: []              # numeric columns that are not features
+  measured: []            # columns that are data, though they look like IDs or annotation
+  missing_values: []      # further words or numbers that mean missing: [Filtered, "<LOD", -999]
+  sheet:                  # of a workbook, if more than one holds a table of numbers
   missing: mean           # missing feature values: mean | drop-samples | error
   header:                 # true or false, if the table leaves it open
   decimal:                # "." or ",", if the table leaves it open

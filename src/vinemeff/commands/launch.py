@@ -12,7 +12,7 @@ from pathlib import Path
 from vinemeff.errors import InputError
 from vinemeff.pipeline import lock
 from vinemeff.pipeline.upkeep import reported_failure
-from vinemeff.pipeline.wiring import workflow_folder
+from vinemeff.pipeline.wiring import UNDERSTOOD_MARK, workflow_folder
 
 _RULES = {
     "index_input": "Reading and checking the input",
@@ -91,7 +91,9 @@ def _show_progress(stream: Iterable[str]) -> list[str]:
     for line in stream:
         lines.append(line)
         started = re.match(r"(?:local)?(?:rule|checkpoint) (\w+):", line)
-        if started and started[1] in _RULES.keys() - begun:
+        if line.startswith(UNDERSTOOD_MARK):
+            print(erase + line.removeprefix(UNDERSTOOD_MARK), end="", file=sys.stderr, flush=True)
+        elif started and started[1] in _RULES.keys() - begun:
             begun.add(started[1])
             print(f"{erase}  {_RULES[started[1]]}", file=sys.stderr, flush=True)
         elif terminal and (done := re.match(r"(\d+) of (\d+) steps", line)):

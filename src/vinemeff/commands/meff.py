@@ -18,7 +18,8 @@ def meff(correlation: str, json: bool, **options: Any) -> int:
         content = {**vars(result), "decisions": result.decisions.to_dict("records")}
         print(json_format.dumps({"format_version": FORMAT_VERSION, **content}, indent=1))
         return 0
-    print(f"Threshold:   p ≤ {result.alpha_local:.4g} (critical z {result.critical_value:.4f})")
+    critical = f"critical {'t' if options['n_samples'] else 'z'} {result.critical_value:.4f}"
+    print(f"Threshold:   p ≤ {result.alpha_local:.4g} ({critical})")
     print(
         f"M_eff:       {result.m_eff:,.2f} ± {result.m_eff_se:.2f} of {result.n_features:,} tests"
     )

@@ -39,8 +39,9 @@ def is_explained(values: Array, basis: Array) -> bool:
 
 
 def outcome_values(
-    outcome: Variable, samples: Array, basis: Array, transform: str, remarks: Remarks
-) -> Array:
+    outcome: Variable, samples: Array, basis: Array, transform: str
+) -> tuple[Array, str]:
+    """The values, and a sentence on where they come from and what a statistic's sign means."""
     name, values = outcome.name, outcome.values[samples]
     present = np.unique(values)
     levels = [outcome.levels[int(code)] if outcome.levels else f"{code:g}" for code in present[:11]]
@@ -59,11 +60,10 @@ def outcome_values(
             values = (values == present[1]).astype(float)
     else:
         meaning = "the feature rises with it"
-    remarks.notes.append(f"The outcome is {name!r}. A positive statistic means that {meaning}.")
     if transform == "rank-normal":
         from scipy import special, stats
 
         values = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
     if is_explained(values, basis):
         raise InputError(f"test.covariates explain the outcome {name!r} fully.")
-    return values
+    return values, f"{name!r} of {outcome.source}. A positive statistic means that {meaning}."

@@ -1,5 +1,6 @@
 """Small tables that say one thing about each feature: its block, null mean or p-value."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,8 +8,17 @@ import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array
-from vinemeff.data.tables import Table, read_table
+from vinemeff.data.headers import plain
+from vinemeff.data.tables.reader import read_table
+from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, examples
+
+_P_HEADERS = ("p", "pvalue", "pval", "pwald", "plrt", "pscore", "pvalnominal")
+_OTHER_RESULT = re.compile(
+    r"(b|beta|effect|estimate|coef|slope|or|hr|logor|log2?fc|se|stderr|z|t|chisq|f|r2?|info|"
+    r"[zt]?(score|stat|statistic)|(m|e|)af|a1freq|freq|frq|(neg|m|minus)?log10p\w*|lod|pip|"
+    r"q(val|value)?|fdr|padj|adjp\w*)"
+)
 
 
 def unique_names(names: pd.Series) -> pd.Series:
@@ -21,6 +31,17 @@ def unique_names(names: pd.Series) -> pd.Series:
     return names
 
 
+def read_p_values(path: str, features: Sequence[str], by_name: bool) -> Array:
+    table = read_table(path)
+    column, rows = _locate(table, features, "p-values", _P_HEADERS, by_name)
+    if _OTHER_RESULT.fullmatch(plain(name := table.names[column])):
+        raise InputError(
+            f"p-values: the column {name!r} of {path} does not hold p-values, by its name. "
+            "Give a file with a column 'p'."
+        )
+    return _numbers(table, rows, column, "p-values")
+
+
 def read_numbers(
     path: str,
     features: Sequence[str],
@@ -28,11 +49,14 @@ def read_numbers(
     headers: Sequence[str],
     *,
     decimal: str | None = None,
-    by_name: bool = True,
 ) -> Array:
-    """A number for each feature: by name, or in order if either side has no names."""
-    table = read_table(path, decimal=decimal)
-    column, rows = _locate(table, features, setting, headers, by_name)
+    """A number for each feature: by name, or in order if the file has no names."""
+    table = read_table(path, TableOptions(decimal=decimal))
+    column, rows = _locate(table, features, setting, headers, True)
+    return _numbers(table, rows, column, setting)
+
+
+def _numbers(table: Table, rows: Array, column: int, setting: str) -> Array:
     table.require_numbers([column])
     values = table.numbers[rows, column]
     if np.isnan(values).any():
@@ -45,7 +69,7 @@ def read_blocks(path: str, features: Sequence[str]) -> tuple[Array, Array]:
     table = read_table(path)
     # With labels for blocks, only the first cell tells a header from a feature.
     if table.has_header and table.names[0] in set(features):
-        table = read_table(path, header=False)
+        table = read_table(path, TableOptions(header=False))
     if len(table.names) < 2:
         raise InputError(f"blocks.path: {path} needs the two columns feature and block.")
     column, rows = _locate(table, features, "blocks.path", ["block", "group"], True)
@@ -60,7 +84,7 @@ def _locate(
     table: Table, features: Sequence[str], setting: str, headers: Sequence[str], by_name: bool
 ) -> tuple[int, Array]:
     """The column of values, and each feature's row."""
-    lowered = [name.lower() for name in table.names]
+    lowered = list(map(plain, table.names))
     named = [lowered.index(header) for header in headers if header in lowered]
     saved_index = lowered[0] == "" and len(lowered) > 1
     if not named and len(lowered) > 2 + saved_index:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass
@@ -16,5 +18,7 @@ class Remarks:
         """`kind` is "sample", "feature" or "column"."""
         self._excluded += [(kind, name, reason) for name in names]
 
-    def excluded(self) -> pd.DataFrame:
+    def excluded(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame(self._excluded, columns=["kind", "name", "reason"], dtype="string")

@@ -1,6 +1,7 @@
 """A study ready for testing: its samples, its design, and the features that can be tested."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ import pandas as pd
 from vinemeff.arrays import Array, centred, row_dots
 from vinemeff.data.design import EXPLAINED, covariate_basis, outcome_values
 from vinemeff.data.formats import genotype_format
+from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
+from vinemeff.data.opening import open_data
 from vinemeff.data.per_feature import read_numbers, unique_names
 from vinemeff.data.remarks import Remarks
-from vinemeff.data.sources import Chunk, Source, table_source
-from vinemeff.data.tables import Table, read_table
-from vinemeff.data.variables import Variables
-from vinemeff.errors import InputError, counted
-from vinemeff.settings import needs_vine
+from vinemeff.data.sheets import join_sheets, read_sheet, sheet_of
+from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.understanding import Understanding
+from vinemeff.data.variables import Variable, Variables
+from vinemeff.errors import InputError, counted, examples
+from vinemeff.settings import DataSettings, needs_vine
 
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
@@ -32,31 +36,29 @@ class Study:
     ) -> None:
         self._data, self._test = config["data"], config["test"]
         self.remarks = Remarks()
-        self._missing = 0
-        tables = [read_table(path, decimal=self._data["decimal"]) for path in self._data["samples"]]
-        tables += sample_tables
-        self._source = self._open(table, tables)
-        self.genotypes = self._source.genotypes
+        self._missing = self._tested = 0
+        variables = self._open(DataSettings(**self._data), table, sample_tables)
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
-
-        variables = Variables(self._source, tables, config, self.remarks)
-        for source, unmatched in variables.unmatched.items():
-            self._drop(unmatched[self._samples], f"not in {source.rpartition('/')[2]}")
-        regression = self._test["kind"] == "regression"
-        outcome, covariates = variables.outcome() if regression else None, variables.covariates()
+        for sheet in self._sheets:
+            name = sheet.table.source.rpartition("/")[2]
+            self._drop(sheet.rows[self._samples] < 0, f"not in {name}")
+        regression, named = self._test["kind"] == "regression", self._test["covariates"]
+        outcome = variables.outcome(self._test["outcome"], named) if regression else None
+        covariates = self._covariates = list(map(variables.covariate, named))
         for variable in [outcome, *covariates] if outcome else []:
             self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
         self._drop_incomplete_samples()
 
         self._require_samples(3 if regression else 2, "the test")
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
-        self.outcome = None
+        self.outcome, self._direction = None, None
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
-            self.outcome = outcome_values(
-                outcome, self._samples, self.basis, self._test["transform"], self.remarks
+            self.outcome, self._direction = outcome_values(
+                outcome, self._samples, self.basis, self._test["transform"]
             )
+            self.remarks.notes.append(f"The outcome is {self._direction}")
         if needs_vine(config):
             self._require_samples(
                 FEWEST_FOR_VINE,
@@ -78,13 +80,36 @@ class Study:
             "excluded": {
                 kind: int(counts.get(kind, 0)) for kind in ("sample", "feature", "column")
             },
+            "understood": self.understanding().lines(),
             "notes": self.remarks.notes,
             "warnings": self.remarks.warnings,
         }
 
+    def understanding(self) -> Understanding:
+        """The features are counted once they have been read."""
+        ids, left_out = self._source.ids, self.remarks.excluded()["kind"].value_counts()
+        features = counted(self._tested, "variant" if self.genotypes else "feature")
+        omitted = ", ".join(counted(count, str(kind)) for kind, count in left_out.items())
+        return Understanding(
+            data=self._description,
+            ids=f"{ids.origin} of {ids.source}: {examples(ids.individual, 3)}."
+            if ids.origin
+            else "none.",
+            joins=tuple(sheet.description for sheet in self._sheets),
+            outcome=self._direction,
+            covariates="; ".join(map(self._coding, self._covariates)) or None,
+            tested=f"{features} in {counted(self.n_samples, 'sample')}"
+            + (f"; left out {omitted}." if omitted else "."),
+        )
+
+    def _coding(self, covariate: Variable) -> str:
+        levels = len(np.unique(covariate.values[self._samples]))
+        coding = "a number" if covariate.levels is None else counted(levels, "level")
+        return f"{covariate.name} ({coding})"
+
     def tested_chunks(self) -> Iterator[Chunk]:
         """The features that can be tested; for z and t, with null mean 0 and, for z, sd 1."""
-        tested = 0
+        self._tested = 0
         for described, values in self._source.chunks(self._samples):
             described = _identifiable(described, self.genotypes)
             keep = np.ones(len(values), dtype=bool)
@@ -101,26 +126,30 @@ class Study:
             if missing := int(np.count_nonzero(np.isnan(values))):
                 self._refuse_missing(described, values)
                 self._missing += missing
-            tested += len(values)
+            self._tested += len(values)
             yield described, values
-        if not tested:
+        if not self._tested:
             reasons = self.remarks.excluded().query("kind == 'feature'")["reason"].value_counts()
             listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
             raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
 
-    def _open(self, table: Table | None, sample_tables: list[Table]) -> Source:
-        data = self._data
-        if table is None and not genotype_format(data["path"][0]):
-            table = read_table(data["path"][0], header=data["header"], decimal=data["decimal"])
-        tables = [table, *sample_tables] if table else sample_tables
-        if data["id_column"] and tables and all(data["id_column"] not in t.names for t in tables):
-            tables[0].column(data["id_column"], "data.id_column")
-        if table is None:
-            from vinemeff.data.genotypes import genotype_source
-
-            return genotype_source(data["path"])
-        variables = {self._test["outcome"], *self._test["covariates"]}
-        return table_source(table, data, variables, self.remarks)
+    def _open(
+        self, data: DataSettings, table: Table | None, sample_tables: Sequence[Table]
+    ) -> Variables:
+        wanted = tuple(name for name in (self._test["outcome"], *self._test["covariates"]) if name)
+        options = TableOptions(data.header, data.decimal, tuple(data.missing_values), data.sheet)
+        # With genotypes, the only workbook that data.sheet can mean is a sample table.
+        own_sheet = data.sheet if any(map(genotype_format, data.path)) else None
+        for_sheets = replace(options, header=None, sheet=own_sheet, wanted=wanted)
+        sheets = [read_sheet(path, for_sheets) for path in data.samples]
+        sheets += map(sheet_of, sample_tables)
+        reading = Reading(data, frozenset(wanted), [sheet.table for sheet in sheets], self.remarks)
+        files = [DataFile(path, options) for path in data.path]
+        files = [DataFile(table.source, options, table)] if table else files
+        self._source, format, self._description = open_data(files, reading)
+        self.genotypes = format.genotypes
+        self._sheets = join_sheets(sheets, self._source, self.genotypes, reading)
+        return Variables(self._source, self._sheets, self.genotypes, reading)
 
     def _drop(self, unusable: Array, reason: str) -> None:
         self.remarks.exclude("sample", self._labels[self._samples[unusable]], reason)
@@ -203,7 +232,7 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     names = described["feature"]
     if not genotypes:
         return described.assign(feature=unique_names(names))
-    if not (unnamed := names == ".").any():
+    if "position" not in described or not (unnamed := names == ".").any():
         return described
     parts = described[["position", "other_allele", "effect_allele"]].astype(str)
     return described.assign(

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,6 +40,19 @@ def first_bytes(path: str | Path, count: int) -> bytes:
         return file.read(count)
 
 
+def first_lines(path: str) -> list[str]:
+    """The lines near the start that are not blank. A file that is absent or binary has none."""
+    try:
+        with _decompressed(path) as raw:
+            block = raw.read(2**14)
+    except (InputError, OSError, EOFError, zlib.error):
+        return []
+    text = block.decode(_wide_encoding(block) or "utf-8-sig", errors="replace")
+    if re.search(r"[\x00-\x08\x0e-\x19\x1b]", text):
+        return []
+    return [line for line in text.splitlines() if line.strip()]
+
+
 @contextmanager
 def open_text(path: str | Path) -> Iterator[IO[str]]:
     """The file's text, with every kind of line end read as a newline."""
@@ -62,15 +76,21 @@ def _decompressed(path: str | Path) -> Any:
     return gzip.open(path) if magic[:2] == b"\x1f\x8b" else open(path, "rb")
 
 
-def _encoding(raw: IO[bytes], path: str | Path) -> str:
-    block = raw.read(2**20)
+def _wide_encoding(block: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if block.startswith(mark):
             return encoding
     even, odd = block[::2].count(0), block[1::2].count(0)
     if abs(even - odd) > len(block) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
+    return None
+
+
+def _encoding(raw: IO[bytes], path: str | Path) -> str:
+    block = raw.read(2**20)
+    if wide := _wide_encoding(block):
+        return wide
+    if 0 in block:
         raise InputError(f"{path} is not a text table, a Parquet file or an xlsx workbook.")
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:

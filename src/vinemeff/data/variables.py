@@ -1,21 +1,25 @@
 """The outcome and the covariates, found in any of the tables and lined up with the data."""
 
+import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.remarks import Remarks
-from vinemeff.data.samples import find_ids, match_rows, with_plink_names
-from vinemeff.data.sources import Source
-from vinemeff.data.tables import Table
-from vinemeff.errors import InputError, counted, examples, suggestion
+from vinemeff.data.doubts import query_missing_codes
+from vinemeff.data.formats.protocol import Reading, Source
+from vinemeff.data.headers import plain
+from vinemeff.data.sheets import Joined
+from vinemeff.data.tables.table import Table
+from vinemeff.errors import InputError, examples, suggestion
 
 _PEDIGREE = {"FID", "IID", "SID", "PAT", "MAT", "SEX"}
-_COVARIATE_ENDINGS = (".cov", ".covar", ".eigenvec")
+_USUAL_COVARIATE = re.compile(
+    r"(pc|c|ev|cov|covar)\d+|age2?|sex|gender|batch|site|cent(er|re)|array"
+)
+_USUAL_OUTCOME = re.compile(r"(pheno|phenotype|trait|outcome|y)\d*|status")
 
 
 @dataclass(frozen=True)
@@ -25,129 +29,134 @@ class Variable:
     name: str
     values: Array
     levels: list[str] | None = None
-
-
-@dataclass(frozen=True)
-class _Joined:
-    table: Table
-    rows: Array
-    id_columns: tuple[int, ...]
+    source: str = ""
 
 
 class Variables:
     def __init__(
-        self, source: Source, tables: Sequence[Table], config: Mapping[str, Any], remarks: Remarks
+        self, source: Source, sheets: list[Joined], genotypes: bool, reading: Reading
     ) -> None:
-        self._source, self._remarks, self._test = source, remarks, config["test"]
-        self._joined = [
-            self._join(table, position, config["data"]["id_column"])
-            for position, table in enumerate(tables)
-        ]
-        self.unmatched = {joined.table.source: joined.rows < 0 for joined in self._joined}
-        self._own: list[_Joined] = []
-        if source.variables:
-            rows = np.arange(len(source.ids.individual))
-            self._own = [_Joined(source.variables, rows, source.ids.columns)]
+        self._sheets, self._genotypes, self._reading = sheets, genotypes, reading
+        self._data, rows = source.ids.source, np.arange(len(source.ids.individual))
+        self._own = [Joined(table, rows, source.ids.columns) for table in source.variables]
 
-    def outcome(self) -> Variable:
-        name = self._test["outcome"]
-        if name:
-            variable = self._read(self._holder(name, "test.outcome"), name, "test.outcome")
-        else:
-            variable = self._default_outcome()
-        if variable.levels is None and self._source.genotypes:
-            return self._with_plink_coding(variable)
+    def outcome(self, name: str | None, covariates: Sequence[str]) -> Variable:
+        holder, name = self._find(name, "test.outcome") if name else self._default(covariates)
+        variable = self._read(holder, name, "test.outcome")
+        if self._genotypes:
+            meaning = "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every"
+            return self._without_zero(variable, f"{meaning} value.")
         return variable
 
-    def covariates(self) -> list[Variable]:
-        return [
-            self._read(self._holder(name, "test.covariates"), name, "test.covariates")
-            for name in self._test["covariates"]
-        ]
+    def covariate(self, name: str) -> Variable:
+        variable = self._read(*self._find(name, "test.covariates"), "test.covariates")
+        if self._genotypes and plain(name) == "sex":
+            return self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
+        return variable
 
-    def _join(self, table: Table, position: int, id_column: str | None) -> _Joined:
-        data = self._source.ids
-        if not table.has_header:
-            covariates = position > 0 or table.source.endswith(_COVARIATE_ENDINGS)
-            table = with_plink_names(table, "COVAR" if covariates else "PHENO", data)
-        ids = find_ids(table, id_column, {self._test["outcome"], *self._test["covariates"]})
-        rows = match_rows(data, ids)
-        extra = np.setdiff1d(np.arange(len(ids.individual)), rows)
-        self._remarks.exclude("sample", np.array(ids.labels())[extra], "not in the data")
-        self._remarks.notes += table.notes
-        if not ids.named:
-            self._remarks.warnings.append(
-                f"Neither the data nor {table.source} has sample IDs: rows were matched in order."
-            )
-        self._remarks.notes.append(
-            f"{table.source} has {np.sum(rows >= 0):,} of the data's "
-            f"{counted(len(rows), 'sample')}, and {len(extra):,} more."
-        )
-        return _Joined(table, rows, ids.columns)
-
-    def _holder(self, name: str, setting: str) -> _Joined:
-        holders = self._joined + self._own
-        for joined in holders:
-            if name in joined.table.names:
-                return joined
-        names = [known for joined in holders for known in joined.table.names]
-        files = " or ".join(joined.table.source for joined in holders) or "the data"
+    def _find(self, name: str, setting: str) -> tuple[Joined, str]:
+        """The first table with that column; failing that, with the name in another case."""
+        holders = self._sheets + self._own
+        for holder in sorted(holders, key=lambda holder: name not in holder.table.names):
+            if spelled := holder.table.spelling(name):
+                return holder, spelled
+        names = [known for holder in holders for known in holder.table.names if known]
+        files = " or ".join(dict.fromkeys(holder.table.source for holder in holders)) or "the data"
         advice = suggestion(name, names) if names else "Name a table of samples in data.samples."
         raise InputError(f"{setting}: there is no column {name!r} in {files}. {advice}")
 
-    def _default_outcome(self) -> Variable:
-        """The fileset's own phenotype, unless a sample table was given just for its outcome."""
+    def _default(self, covariates: Sequence[str]) -> tuple[Joined, str]:
+        """A phenotype file wins over the fileset's own phenotype, as in PLINK."""
+        used = [self._find(name, "test.covariates") for name in covariates]
 
-        def unused(holders: list[_Joined]) -> list[tuple[_Joined, str]]:
+        def unused(holders: list[Joined]) -> list[tuple[Joined, str]]:
             return [
-                (joined, name)
-                for joined in holders
-                for position, name in enumerate(joined.table.names)
-                if position not in joined.id_columns
-                and name not in _PEDIGREE | set(self._test["covariates"])
+                (holder, name)
+                for holder in holders
+                for position, name in enumerate(holder.table.names)
+                if position not in holder.id_columns
+                and name not in _PEDIGREE
+                and not any(holder is other and name == taken for other, taken in used)
             ]
 
-        if self._test["covariates"] or not self._joined:
-            for joined, name in unused(self._own)[:1]:
-                variable = self._read(joined, name, "test.outcome")
-                if not np.isnan(variable.values).all():
-                    return variable
-        offered = unused(self._joined)
+        def serves_covariates(holder: Joined) -> bool:
+            return holder.named_for_covariates or any(holder is other for other, _ in used)
+
+        own = [found for found in unused(self._own)[:1] if self._has_values(*found)]
+        offered = unused([sheet for sheet in self._sheets if not serves_covariates(sheet)])
+        if not offered:
+            beside = unused([sheet for sheet in self._sheets if not sheet.named_for_covariates])
+            offered = [found for found in beside if not _USUAL_COVARIATE.fullmatch(plain(found[1]))]
+            clear = all(
+                holder.named_for_phenotypes or _USUAL_OUTCOME.fullmatch(plain(name))
+                for holder, name in offered
+            )
+            offered += own if not (offered and clear) else []
         if len(offered) == 1:
-            return self._read(*offered[0], "test.outcome")
+            return offered[0]
         if offered:
-            raise InputError(f"Set test.outcome to one of {examples((n for _, n in offered), 10)}.")
+            files = " and ".join(dict.fromkeys(holder.table.source for holder, _ in offered))
+            names = examples((name for _, name in offered), 10)
+            raise InputError(f"Set test.outcome to one of {names}. They are in {files}.")
         raise InputError(
-            f"{self._source.ids.source} has no phenotype. Name a table in data.samples and its "
-            "column in test.outcome."
+            f"{self._data} has no phenotype. Name a table in data.samples and its column in "
+            "test.outcome."
         )
 
-    def _read(self, joined: _Joined, name: str, setting: str) -> Variable:
-        table, levels = joined.table, None
+    def _has_values(self, holder: Joined, name: str) -> bool:
+        return not np.isnan(self._read(holder, name, "test.outcome").values).all()
+
+    def _read(self, holder: Joined, name: str, setting: str) -> Variable:
+        table, remarks = holder.table, self._reading.remarks
         column = table.column(name, setting)
-        values = table.numbers[:, column].copy()
-        if self._source.genotypes:
-            values[values == -9] = np.nan
+        if self._genotypes:
+            table = table.select([column]).without_code(-9, [0])
+            column = 0
+        levels: list[str] | None
         if table.text_columns[column]:
-            present = table.is_text[:, column] | ~np.isnan(values)
-            cells = (unicodedata.normalize("NFKC", cell) for cell in table.text(column))
-            spelled = np.array([" ".join(cell.split()) for cell in cells])[present]
-            _, first, codes = np.unique(
-                [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
-            )
-            levels, values[present] = spelled[first].tolist(), codes
-            if len(set(spelled)) > len(levels):
-                self._remarks.notes.append(f"Levels of {name!r} that differ in case count as one.")
+            values, levels = self._levels(table, column)
         else:
             table.require_numbers([column])
-        return Variable(name, np.where(joined.rows >= 0, values[joined.rows], np.nan), levels)
+            values, levels = _labelled(table, column)
+            if levels is None:
+                measured = self._reading.settings.measured
+                query_missing_codes(table, np.array([column]), measured, remarks)
+        values = np.where(holder.rows >= 0, values[holder.rows], np.nan)
+        return Variable(name, values, levels, table.source)
 
-    def _with_plink_coding(self, variable: Variable) -> Variable:
-        values = variable.values
-        if set(values[~np.isnan(values)]) != {0, 1, 2}:
-            return variable
-        self._remarks.warnings.append(
-            f"{variable.name!r} has only the values 0, 1 and 2, and was read as PLINK reads it: "
-            "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every value."
+    def _levels(self, table: Table, column: int) -> tuple[Array, list[str]]:
+        cells = (unicodedata.normalize("NFKC", cell) for cell in table.text(column))
+        spelled = np.array([" ".join(cell.split()) for cell in cells])
+        present = table.is_text[:, column] | ~np.isnan(table.numbers[:, column])
+        if self._genotypes:
+            present &= spelled != "NONE"  # PLINK 2's missing category
+        spelled, values = spelled[present], np.full(len(present), np.nan)
+        _, first, values[present] = np.unique(
+            [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
         )
-        return Variable(variable.name, np.where(values == 0, np.nan, values))
+        if len(set(spelled)) > len(first):
+            self._reading.remarks.notes.append(
+                f"Levels of {table.names[column]!r} that differ in case count as one."
+            )
+        return values, spelled[first].tolist()
+
+    def _without_zero(self, variable: Variable, meaning: str) -> Variable:
+        values = variable.values
+        if variable.levels is not None or set(values[~np.isnan(values)]) != {0, 1, 2}:
+            return variable
+        self._reading.remarks.warnings.append(
+            f"{variable.name!r} has only the values 0, 1 and 2, and was read as PLINK reads it: "
+            + meaning
+        )
+        return replace(variable, values=np.where(values == 0, np.nan, values))
+
+
+def _labelled(table: Table, column: int) -> tuple[Array, list[str] | None]:
+    """Codes that all have a value label are levels, in the order of the codes."""
+    values, labels = table.numbers[:, column].copy(), table.labels.get(table.names[column], {})
+    present = ~np.isnan(values)
+    codes = np.unique(values[present])
+    if not labels or not set(codes) <= set(labels):
+        return values, None
+    values[present] = np.searchsorted(codes, values[present])
+    return values, [labels[code] for code in codes]

@@ -78,6 +78,7 @@ def verdict(
         ),
         "inflation": inflation,
         "excluded": study["excluded"],
+        "understood": [list(line) for line in study["understood"]],
         "notes": list(study["notes"]),
     }
     summary["warnings"] = [

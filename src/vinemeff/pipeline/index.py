@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from vinemeff import settings, steps
 from vinemeff.arrays import Array
+from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.per_feature import read_blocks, unique_names
-from vinemeff.data.sources import Chunk
 from vinemeff.data.study import Study
 from vinemeff.data.text import require_file
 from vinemeff.pipeline import parquet, resources
@@ -89,11 +89,11 @@ def _write_parts(
             # A statistic that cannot run is refused before the vine is fitted.
             test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
             test.evaluate(values)
-        if study.genotypes:
+        if study.genotypes and "chromosome" in features:
             codes, names = pd.factorize(features["chromosome"])
             writer.add([f"chromosome {name}" for name in names], codes, values)
         else:
-            writer.add(["table"], np.zeros(len(values)), values)
+            writer.add(["variants" if study.genotypes else "table"], np.zeros(len(values)), values)
         described.append(features)
     features = pd.concat(described, ignore_index=True)
     return features.assign(feature=unique_names(features["feature"])), writer.finish()

@@ -46,7 +46,7 @@ def _needs(memory: float, operations: float, threads: int = 1) -> Needs:
 def indexing_needs(paths: list[str]) -> Needs:
     """Genotypes are streamed, and only their names are kept. A table is held whole."""
     input_bytes = sum(os.path.getsize(path) for path in paths if os.path.exists(path))
-    genotypes = bool(genotype_format(paths[0]))
+    genotypes = (format := genotype_format(paths[0])) is not None and format.streamed
     memory = 600e6 + min(2 * input_bytes, 6e9) if genotypes else 8 * input_bytes
     return _needs(memory, 2000 * input_bytes, 1 + genotypes)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -12,11 +13,13 @@ import vinemeff
 from vinemeff.config import resolve_config
 from vinemeff.errors import InputError
 from vinemeff.pipeline import lock, resources, upkeep
-from vinemeff.pipeline.files import digest, short
+from vinemeff.pipeline.files import digest, read_json, short
 from vinemeff.pipeline.identity import input_files, new_plan
 from vinemeff.pipeline.plan import DATA_FOLDER, OUTPUTS, RECORD, RESULTS, Plan, Task, step_file
+from vinemeff.report.wording import labelled
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
+UNDERSTOOD_MARK = "vinemeff | "
 
 
 def workflow_folder() -> Path:
@@ -58,7 +61,7 @@ class Wiring:
             os.environ[variable] = json.dumps(
                 {key: value for key, value in asdict(self.plan).items() if key != "config"}
             )
-        self._python = python_command(workflow)
+        self._python, self._silent = python_command(workflow), not workflow.is_main_process
         self._output = Path(os.path.relpath(self.plan.output.resolve()))
         self._work = self._output / self.plan.work.name
         if "{" in str(self._output) or "}" in str(self._output):
@@ -95,11 +98,20 @@ class Wiring:
 
         def files(_: Any) -> list[str]:
             checkpoints.index_input.get(key=self.plan.index_task.key)
+            self._say_what_was_read()
             return [
                 str(self._work / n) for task in self.plan.tasks().values() for n in task.files()
             ]
 
         return files
+
+    def _say_what_was_read(self) -> None:
+        if self._silent:
+            return
+        self._silent = True
+        index = read_json(self.plan.work / self.plan.index_task.file())
+        for line in index["study"]["understood"]:
+            print(textwrap.indent(labelled(*line), UNDERSTOOD_MARK), file=sys.stderr, flush=True)
 
     def outputs(self, step: str) -> list[str]:
         names = (*OUTPUTS[step], RECORD)

@@ -48,7 +48,7 @@ def manhattan(result: Result) -> Figure:
     axes = figure.subplots()
     strength, rejected = _strength(decisions["p_value"]), decisions["rejected"].to_numpy()
     size = 5.0 if len(strength) <= 100 else 3.0 if len(strength) <= 20_000 else 2.2
-    if "chromosome" in decisions:
+    if "chromosome" in decisions and "position" in decisions:
         x, odd = _genome_axis(axes, decisions)
         _points(axes, x[odd], strength[odd], SKY, size)
         _points(axes, x[~odd], strength[~odd], BLUE, size)

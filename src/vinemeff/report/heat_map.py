@@ -17,14 +17,14 @@ def heat_map(result: Result) -> Figure:
     """Correlations ordered by block. Of many features, a selection is shown."""
     decisions, top = result._window()
     blocks, count = decisions["block"].to_numpy(), min(len(decisions), HEAT_MAP_FEATURES)
-    if "chromosome" in decisions:
+    if result._of_variants:
         shown = np.arange(count) + np.clip(top - count // 2, 0, len(decisions) - count)
     else:
         by_block = np.argsort(blocks, kind="stable")
         shown = by_block[np.linspace(0, len(blocks) - 1, count).astype(int)]
     rows = unit_rows(centred(result._dependence.values[shown]))
     correlation, groups = rows @ rows.T, members_by_label(blocks[shown])
-    if "chromosome" not in decisions:
+    if not result._of_variants:
         groups = [got[prim(np.abs(correlation[np.ix_(got, got)]))[0]] for got in groups]
     order = np.concatenate(groups)
 

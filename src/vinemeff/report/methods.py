@@ -47,7 +47,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
 
 
 def _features(result: Result) -> str:
-    return counted(result.n_features, "variant" if "chromosome" in result.decisions else "feature")
+    return counted(result.n_features, "variant" if result._of_variants else "feature")
 
 
 def _tests(result: Result) -> str:
@@ -66,7 +66,7 @@ def _tests(result: Result) -> str:
         mean = "given means" if isinstance(test["mu"], str) else f"a mean of {test['mu']:g}"
         how = f"one-sample {test['kind']} tests against {mean}"
     tested = _features(result)
-    if "chromosome" in result.decisions:
+    if result._of_variants:
         tested += f" with a minor allele frequency of at least {data['min_maf']:g}"
     text = f"We tested {tested} in {result.n_samples:,} samples by {sides} {how}."
     if data["missing"] == "drop-samples":
@@ -81,7 +81,7 @@ def _tests(result: Result) -> str:
 def _blocks(result: Result) -> list[str]:
     config, sentences = result.config, []
     if settings.needs_vine(config):
-        vine, genotypes = config["vine"], "chromosome" in result.decisions
+        vine, genotypes = config["vine"], result._of_variants
         depth = vine["truncation"]
         sentences.append(
             f"A regular vine copula (pair-copula families: {', '.join(vine['families'])}; "

@@ -30,6 +30,7 @@ _inherited: list[Result] = []
 _FEWEST_ROWS, _MOST_ROWS = 25, 500
 _COLUMNS = {
     "feature": "Feature",
+    "description": "Description",
     "chromosome": "Chr",
     "position": "Position",
     "effect_allele": "Allele",
@@ -66,7 +67,7 @@ def render_report(
         result=result,
         summary=result.summary,
         wording=wording,
-        variants="chromosome" in result.decisions,
+        variants=result._of_variants,
         figures=_figures(names, result, processes),
         heat_map_features=HEAT_MAP_FEATURES,
         whole_vine=WHOLE_VINE,

@@ -49,13 +49,14 @@ def left_out(summary: Summary) -> str:
     return ", ".join(counted(count, kind) for kind, count in summary["excluded"].items() if count)
 
 
-def summary_lines(summary: Summary) -> list[str]:
-    def labelled(label: str, text: str) -> str:
-        return textwrap.fill(
-            text, 100, initial_indent=f"{label + ':':13}", subsequent_indent=" " * 13,
-            break_long_words=False, break_on_hyphens=False,
-        )  # fmt: skip
+def labelled(label: str, text: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent=f"{label + ':':13}", subsequent_indent=" " * 13,
+        break_long_words=False, break_on_hyphens=False,
+    )  # fmt: skip
 
+
+def summary_lines(summary: Summary) -> list[str]:
     tested = f"{counted(summary['n_features'], 'feature')} in {summary['n_samples']:,} samples"
     if summary["n_missing"]:
         tested += f", with {counted(summary['n_missing'], 'value')} missing"

@@ -6,20 +6,12 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 
-from vinemeff.data.cells import MISSING, looks_numeric
+from vinemeff.data.headers import is_id_name
+from vinemeff.data.tables.cells import MISSING, looks_numeric
 
 Row = tuple[int, list[str]]  # A line's number in the file, and its cells.
 
 SAMPLE_ROWS = 60
-_ID_NAME = re.compile(
-    r"(unnamed:?0|index(level0)?|rownames?|[if]?id|eid|"
-    r"(sample|subject|patient|participant|individual|specimen|donor|record)(id|name|no|number)?)"
-)
-
-
-def is_id_name(name: str) -> bool:
-    """Whether a column's header says that it names the samples."""
-    return not name.strip() or bool(_ID_NAME.fullmatch(re.sub(r"[\s_.#-]", "", name.lower())))
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -75,10 +67,21 @@ def is_comment(cells: list[str], width: int) -> bool:
     return marked and not any(map(looks_numeric, cells[1:]))
 
 
+def first_rows(rows: Iterator[Row]) -> list[Row]:
+    """Enough rows to show the layout, however many comments come first."""
+    sample, counted = [], 0
+    for row in rows:
+        sample.append(row)
+        counted += not row[1][0].startswith("#")
+        if counted == SAMPLE_ROWS:
+            break
+    return sample
+
+
 def preamble_length(rows: list[Row]) -> int:
     """How many rows of titles and comments stand above the table."""
-    body = [cells for _, cells in rows[len(rows) // 2 :] if not cells[0].startswith("#")]
-    width = max(map(used_width, body), default=1)
+    body = [cells for _, cells in rows if not cells[0].startswith("#")]
+    width = max(map(used_width, body[len(body) // 2 :]), default=1)
     for position, ((_, cells), (_, following)) in enumerate(pairwise(rows)):
         filled = sum(bool(cell.strip()) for cell in cells)
         header_follows = _could_head(following) and used_width(following) >= width - 1
@@ -106,16 +109,20 @@ def is_header(first: list[str], body: list[list[str]]) -> bool | None:
     """Whether the first row names the columns; None if it could be either."""
     first = [cell.strip() for cell in first[: used_width(first)]]
     numeric = [cell for cell in first if looks_numeric(cell)]
-    if not numeric or is_id_name(first[0]) or (body and len(first) < used_width(body[0])):
+    worded = [cell for cell in first if cell.lower() not in MISSING]
+    if is_id_name(first[0]) or (body and len(first) < used_width(body[0]) and worded):
         return True
     if not body:
-        return False
+        return not numeric
     columns = zip(first, *body[:10], strict=False)
     if any(
         name.lower() not in MISSING and not looks_numeric(name) and all(map(looks_numeric, cells))
         for name, *cells in columns
     ):
         return True
+    if not numeric:
+        # A sample whose values are all missing has no number either.
+        return None if first[-1].lower() in MISSING and len(worded) <= 2 else True
     if len(numeric) == len(first) > 1 and first == [str(n) for n in range(len(first))]:
         return True  # What pandas writes for an array.
     if len(numeric) == len(first) and not all(cell.isdigit() for cell in first):

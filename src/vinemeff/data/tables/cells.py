@@ -50,7 +50,16 @@ def decimal_mark(cells: pa.ChunkedArray, source: str, delimiter: str) -> str:
     return mark
 
 
-def parse_cells(cells: pa.Array, decimal: str) -> tuple[Array, Array]:
+def without_missing_numbers(numbers: Array, missing: tuple[str, ...]) -> None:
+    for code in filter(looks_numeric, missing):
+        value = float(code.replace("−", "-").replace(",", "."))
+        # A file may hold the code in single precision.
+        numbers[(numbers == value) | (numbers == float(np.float32(value)))] = np.nan
+
+
+def parse_cells(
+    cells: pa.Array, decimal: str, missing: tuple[str, ...] = ()
+) -> tuple[Array, Array]:
     """Each cell's number, NaN where it has none, and whether it holds text instead."""
     cells = pc.utf8_lower(cells)
     if not pc.all(pc.string_is_ascii(cells)).as_py():
@@ -59,7 +68,9 @@ def parse_cells(cells: pa.Array, decimal: str) -> tuple[Array, Array]:
     found = cells.filter(numeric)
     if decimal == ",":
         found = pc.replace_substring(found, ",", ".")
-    is_text = pc.invert(pc.or_(numeric, pc.is_in(cells, pa.array(MISSING))))
+    words = [*MISSING, *(word.strip().lower().replace("−", "-") for word in missing)]
+    is_text = pc.invert(pc.or_(numeric, pc.is_in(cells, pa.array(words))))
     numbers = np.full(len(cells), np.nan)
     numbers[np.asarray(numeric)] = np.asarray(pc.cast(found, pa.float64()))
+    without_missing_numbers(numbers, missing)
     return numbers, np.asarray(is_text)

@@ -1,0 +1,77 @@
+"""Numbers that may not be measurements: IDs under an unknown header, and codes for missing."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.tables.table import Table
+from vinemeff.errors import InputError
+
+_CODES = np.array([-9, -99, -999, -9999, -99999, -666, -888, 99, 999, 9999, 99999, 888, 8888])
+# A code is queried when it lies this many times the range of the other values away from them.
+_FAR = 3
+_FEWEST_ROWS = 6
+
+
+def query_numeric_ids(
+    table: Table, features: Array, measured: Collection[str], named: bool
+) -> None:
+    """Stop at a column of distinct whole numbers that is in order, or unlike all others."""
+    whole = features[table.whole_columns[features]]
+    if len(table.lines) < _FEWEST_ROWS or not len(whole):
+        return
+    numbers = table.numbers[:, whole]
+    steps, gaps = np.diff(numbers, axis=0), np.diff(np.sort(numbers, axis=0), axis=0)
+    distinct, varied = np.all(gaps > 0, axis=0), np.mean(gaps > 0, axis=0) > 0.7
+    first = whole == features[0]
+    counting = np.all(steps == 1, axis=0) & first
+    doubtful = counting
+    if table.has_header and table.container != "array" and not named:
+        # Among many columns, one may be in order by chance.
+        in_order = np.all(steps > 0, axis=0) & (first | (len(table.lines) >= 15))
+        long = numbers.min(axis=0) >= np.where(first, 100, 1000)
+        alone = distinct & long & (varied.sum() == 1) & (len(features) > 1)
+        doubtful = counting | in_order | alone
+    for position in np.flatnonzero(doubtful):
+        if (name := table.names[whole[position]]) not in measured:
+            how = "counts the rows" if counting[position] else "has a whole number for each sample"
+            raise InputError(
+                f"{table.source}: column {name!r} {how}, as IDs do. If it names the samples, set "
+                "data.id_column; if it is a feature, list it in data.measured; otherwise list it "
+                "in data.ignore."
+            )
+
+
+def query_missing_codes(
+    table: Table, columns: Array, measured: Collection[str], remarks: Remarks
+) -> None:
+    """A code such as −999, far from its column's other values, would outweigh them all.
+
+    A positive one may be a true count, so it is only warned of, and only where the table has
+    more of it than of the numbers around it.
+    """
+    numbers = table.numbers[:, columns]
+    extremes = np.array([np.fmin.reduce(numbers), np.fmax.reduce(numbers)])
+    for code in np.intersect1d(_CODES, extremes):
+        places = np.flatnonzero((extremes == code).any(axis=0))
+        others = np.where(numbers[:, places] == code, np.nan, numbers[:, places])
+        low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+        far = np.maximum(low - code, code - high) > _FAR * (high - low)
+        far |= (code < 0) & (low >= 0)
+        far &= (high > low) & (np.count_nonzero(~np.isnan(others), axis=0) > 2)
+        far &= [table.names[column] not in measured for column in columns[places]]
+        exact = np.count_nonzero(numbers == code)
+        if not far.any() or np.count_nonzero(np.abs(numbers / code - 1) < 0.05) >= 2 * exact:
+            continue
+        position = places[far][0]
+        cell = table.cell(int(np.argmax(numbers[:, position] == code)), columns[position])
+        message = (
+            f"{cell} is far from all other values there, like a code for missing. If it is one, "
+            f"set data.missing_values: [{code:g}]. If it is a true value, list "
+            f"{table.names[columns[position]]!r} in data.measured."
+        )
+        if code < -9:
+            raise InputError(message)
+        remarks.warnings.append(message)

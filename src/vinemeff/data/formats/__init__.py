@@ -1,0 +1,38 @@
+"""The formats of data.path, a module each. The first that claims a file reads it."""
+
+import importlib
+from collections.abc import Iterator
+
+from vinemeff.data.formats.protocol import DataFile, Format
+from vinemeff.data.tables.table import TableOptions
+from vinemeff.data.text import require_file
+
+# These tell their files by the name or the first lines, and are light to import.
+_GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "plink_raw", "plink_traw", "unsupported")
+_TABLE_FORMATS = ("geo", "gct", "phenotype_bed", "featurecounts", "maxquant", "generic")
+
+
+def _claiming(file: DataFile, modules: tuple[str, ...]) -> Iterator[Format]:
+    formats = (importlib.import_module(f"{__name__}.{name}").FORMAT for name in modules)
+    return (format for format in formats if format.claims(file))
+
+
+def recognise(file: DataFile) -> Format:
+    return next(_claiming(file, _GENOTYPE_FORMATS + _TABLE_FORMATS))
+
+
+def genotype_format(path: str) -> Format | None:
+    return next(_claiming(DataFile(path, TableOptions()), _GENOTYPE_FORMATS), None)
+
+
+def fileset(path: str) -> list[str]:
+    format = genotype_format(path)
+    return format.files(path) if format else [path]
+
+
+def check_fileset(path: str) -> None:
+    """Refuse absent, empty and cut files, and those that do not fit together."""
+    for file in fileset(path):
+        require_file(file)
+    if format := genotype_format(path):
+        format.check(path)

@@ -1,0 +1,69 @@
+"""PLINK 1 filesets. The counted allele is A1."""
+
+import operator
+import os
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.data.formats.plink_companions import fileset_source
+from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
+from vinemeff.data.text import first_bytes, open_text
+from vinemeff.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# bed-reader is several times faster at bytes, where it marks a missing call by −127.
+_COUNTS = np.where(np.arange(256) <= 2, np.arange(256), np.nan).astype(np.float32)
+
+
+class PlinkBed(Format):
+    name = "PLINK 1 fileset"
+    genotypes = streamed = True
+
+    def claims(self, file: DataFile) -> bool:
+        # Tables of genomic intervals have the same ending, but are text.
+        return file.ends_with(".bed") and not file.lines[0]
+
+    def files(self, path: str) -> list[str]:
+        return [path, *(os.path.splitext(path)[0] + end for end in (".bim", ".fam"))]
+
+    def check(self, path: str) -> None:
+        if first_bytes(path, 3) != b"\x6c\x1b\x01":
+            raise InputError(f"{path} is not a variant-major PLINK .bed file.")
+        variants, samples = map(_filled_lines, self.files(path)[1:])
+        expected, found = 3 + variants * -(-samples // 4), os.path.getsize(path)
+        if found != expected:
+            raise InputError(
+                f"{path} has {found:,} bytes, but the {variants:,} variants of its .bim and the "
+                f"{samples:,} samples of its .fam need {expected:,}. It is cut short, or the three "
+                "files do not belong together."
+            )
+
+    def open(self, file: DataFile, reading: Reading) -> Source:
+        _, variants, samples = self.files(file.path)
+        return fileset_source(variants, samples, partial(_values, file.path))
+
+
+def _filled_lines(path: str) -> int:
+    with open_text(path) as text:
+        return operator.countOf(map(str.isspace, text), False)
+
+
+def _values(
+    path: str, n_samples: int, variants: "pd.DataFrame", samples: Array, parts: list[slice]
+) -> Iterator[Array]:
+    from bed_reader import open_bed
+
+    with open_bed(Path(path), iid_count=n_samples, sid_count=len(variants), num_threads=1) as bed:
+        for part in parts:
+            calls = bed.read((samples, np.arange(part.start, part.stop)), dtype="int8")
+            yield _COUNTS.take(calls.T.view(np.uint8))
+
+
+FORMAT = PlinkBed()

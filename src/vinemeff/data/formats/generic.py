@@ -1,0 +1,67 @@
+"""Any table that no format claims. It stops where two readings are plausible."""
+
+from functools import partial
+
+import pandas as pd
+
+from vinemeff.data.doubts import query_numeric_ids
+from vinemeff.data.formats.generic_matrix import guessed_matrix
+from vinemeff.data.formats.matrix import matrix_source
+from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
+from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, variable_names
+from vinemeff.data.headers import is_feature_noun
+from vinemeff.data.id_columns import find_ids, labels_groups
+from vinemeff.data.tables.table import Table
+from vinemeff.errors import InputError, examples
+
+
+class Generic(Format):
+    name = ""  # The kind of file says all there is to say.
+
+    def claims(self, file: DataFile) -> bool:
+        return True
+
+    def open(self, file: DataFile, reading: Reading) -> Source:
+        table = file.table
+        if table.has_header is None:
+            raise InputError(
+                f"{table.source}: row {table.lines[0]} could be a header or data, as it begins "
+                f"with {examples(table.text(j)[0] for j in range(min(3, len(table.names))))}. "
+                "Set data.header to true or false."
+            )
+        if not table.has_header:
+            reading.remarks.notes.append(
+                f"{table.source} has no header; its columns are named V1, V2, …"
+            )
+        if reading.settings.features_in == "rows":
+            return matrix_source(guessed_matrix(table, reading), reading)
+        return _with_sample_rows(table, reading)
+
+
+def _with_sample_rows(table: Table, reading: Reading) -> Source:
+    settings, remarks = reading.settings, reading.remarks
+    reading.require_id_column([table])
+    remarks.notes += table.notes
+    measured = {table.names[table.column(n, "")] for n in settings.measured if table.spelling(n)}
+    ignored = {name for name in settings.ignore if name in table.names}
+    ignored |= {table.names[table.column(n, "data.ignore")] for n in set(settings.ignore) - ignored}
+    taken = variable_names(table, reading) | measured
+    ids = find_ids(table, settings.id_column, taken, reading.sheets)
+    left_out = {
+        "listed in data.ignore": [j for j, name in enumerate(table.names) if name in ignored],
+        "holds IDs": [
+            j for j, name in enumerate(table.names) if name not in taken and labels_groups(table, j)
+        ],
+    }
+    features = feature_columns(table, ids, reading, left_out)
+    query_numeric_ids(table, features, measured, named=bool(ids.origin) and not ids.row_numbers)
+    if ids.columns and is_feature_noun(name := table.names[ids.columns[0]]):
+        remarks.warnings.append(
+            f"Each row of {table.source} was taken for a sample, though the rows are named by "
+            f"{name!r}. If they are features, set data.features_in: rows."
+        )
+    described = pd.DataFrame({"feature": [table.names[j] or f"V{j + 1}" for j in features]})
+    return Source(ids, (table,), partial(one_chunk, table, features, described), "a row per sample")
+
+
+FORMAT = Generic()

@@ -1,0 +1,89 @@
+"""Tables with a row per feature, once their format has said what each column is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from vinemeff.arrays import Array
+from vinemeff.data.formats.protocol import Reading, Source
+from vinemeff.data.formats.sample_rows import feature_columns, one_chunk
+from vinemeff.data.headers import annotation_role
+from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.table import Table
+from vinemeff.errors import InputError
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`samples` maps columns to sample IDs. `left_out` maps reasons to rows that are no features.
+
+    `annotation` maps result columns to the table's, where their headers do not say it.
+    """
+
+    table: Table
+    names: int | None
+    samples: Mapping[int, str]
+    annotation: Mapping[str, int] = field(default_factory=dict)
+    left_out: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    variables: tuple[Table, ...] = ()
+
+
+def listed_in_sheets(candidates: Sequence[str], reading: Reading) -> set[str]:
+    """Those of these headers that the sample tables list, in a column or in their own header."""
+    wanted, found = set(candidates), set[str]()
+    for sheet in reading.sheets:
+        columns = [wanted.intersection(sheet.text(j)) for j in range(min(len(sheet.names), 50))]
+        found |= max([*columns, wanted.intersection(sheet.names[1:])], key=len)
+    return found
+
+
+def columns_after(table: Table, start: int) -> dict[int, str]:
+    return dict(list(enumerate(table.names))[start:])
+
+
+def matrix_source(matrix: Matrix, reading: Reading) -> Source:
+    table, settings, label = matrix.table, reading.settings, matrix.names
+    reading.require_id_column([table])
+    reading.remarks.notes += table.notes
+    if settings.id_column and table.spelling(settings.id_column):
+        label = table.column(settings.id_column, "data.id_column")
+    ignored = {table.column(name, "data.ignore") for name in settings.ignore}
+    samples = {j: name for j, name in matrix.samples.items() if j != label and j not in ignored}
+    if not samples:
+        raise InputError(f"{table.source} has no numeric column of a sample.")
+    others = [j for j in range(len(table.names)) if j != label and j not in samples]
+    reading.remarks.exclude("column", [table.names[j] for j in others], "is not a sample")
+
+    # A row of text, such as the samples' classes, may serve as a variable.
+    columns, numeric = list(samples), table.is_text[:, list(samples)].mean(axis=1) <= 0.5
+    numeric[[row for rows in matrix.left_out.values() for row in rows]] = False
+    replace(table, is_text=table.is_text & numeric[:, None]).require_numbers(columns)
+    names = [""] * len(table.lines) if label is None else table.text(label)
+    turned = table.transposed(columns, list(samples.values()), names)
+    ids = SampleIds(table.source, turned.text(0), "the header", columns=(0,))
+    left_out = {reason: [row + 1 for row in rows] for reason, rows in matrix.left_out.items()}
+    features = feature_columns(turned, ids, reading, left_out)
+
+    described = pd.DataFrame({"feature": [names[j - 1] or f"V{j + 1}" for j in features]})
+    roles = {annotation_role(table.names[j]): j for j in reversed(others)} | {**matrix.annotation}
+    for role in ("chromosome", "position", "description"):
+        if role in roles and roles[role] != label:
+            described[role] = _annotation(table, roles[role], role)[features - 1]
+    naming = "no names" if label is None else f"named by {table.names[label] or 'the first column'}"
+    chunks = partial(one_chunk, turned, features, described)
+    return Source(ids, (turned, *matrix.variables), chunks, f"a row per feature, {naming}")
+
+
+def _annotation(table: Table, column: int, role: str) -> Array:
+    """A gene may list a chromosome and a start for each exon. The first stands for all."""
+    cells = pd.Series(table.text(column))
+    if role == "description":
+        return cells.to_numpy()
+    first = cells.str.partition(";")[0]
+    if role == "chromosome":
+        return first.to_numpy()
+    numbers = pd.to_numeric(first, errors="coerce").to_numpy(dtype=float)
+    return np.where(np.abs(numbers) < 1e15, numbers, 0).astype(np.int64)

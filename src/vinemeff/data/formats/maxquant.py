@@ -1,0 +1,57 @@
+"""MaxQuant's proteinGroups.txt. It has several quantities for each sample, and 0 means not seen."""
+
+from vinemeff.data.formats.matrix import Matrix, listed_in_sheets, matrix_source
+from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
+from vinemeff.data.tables.table import Table
+
+_NAMES = ("Protein IDs", "Majority protein IDs")
+_QUANTITIES = (
+    "LFQ intensity ",
+    "Reporter intensity corrected ",
+    "Intensity ",
+    "iBAQ ",
+    "Reporter intensity ",
+)
+_FLAGS = ("Reverse", "Potential contaminant", "Contaminant", "Only identified by site")
+
+
+class ProteinGroups(Format):
+    name = "MaxQuant protein groups"
+
+    def claims(self, file: DataFile) -> bool:
+        table = file.table
+        return table.names[0] in _NAMES and any(_columns(table, kind) for kind in _QUANTITIES)
+
+    def open(self, file: DataFile, reading: Reading) -> Source:
+        table = file.table
+        choices = [
+            (kind, {j: table.names[j][skipped:] for j in _columns(table, kind)})
+            for kind in _QUANTITIES
+            for skipped in (len(kind), 0)
+            if _columns(table, kind)
+        ]
+        kind, samples = max(
+            choices, key=lambda choice: len(listed_in_sheets(list(choice[1].values()), reading))
+        )
+        reading.remarks.notes.append(
+            f"The columns {kind.strip()!r} were tested as they are, without a logarithm, and 0 was "
+            "taken for missing."
+        )
+        flagged = {
+            f"marked as {flag}": [
+                row for row, cell in enumerate(table.text(table.names.index(flag))) if cell == "+"
+            ]
+            for flag in _FLAGS
+            if flag in table.names
+        }
+        matrix = Matrix(table.without_code(0, list(samples)), 0, samples, left_out=flagged)
+        return matrix_source(matrix, reading)
+
+
+def _columns(table: Table, kind: str) -> list[int]:
+    others = (f"{kind}peptides", f"{kind}count ", f"{kind}corrected ")
+    names = enumerate(table.names)
+    return [j for j, name in names if name.startswith(kind) and not name.startswith(others)]
+
+
+FORMAT = ProteinGroups()

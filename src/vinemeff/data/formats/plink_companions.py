@@ -1,0 +1,106 @@
+"""The text files that list the samples and the variants of a PLINK fileset."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from vinemeff.arrays import Array, batches
+from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Source
+from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.text import open_text
+from vinemeff.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+VARIANT_COLUMNS = {
+    "ID": "feature",
+    "CHROM": "chromosome",
+    "POS": "position",
+    "ALT": "effect_allele",
+    "REF": "other_allele",
+}
+
+# Takes the number of samples, the variants, the samples wanted, and runs of variants to read.
+ValueReader = Callable[[int, "pd.DataFrame", Array, list[slice]], Iterator[Array]]
+
+
+def fileset_source(variant_file: str, sample_file: str, read: ValueReader) -> Source:
+    table = read_samples(sample_file)
+    ids = pedigree_ids(table)
+
+    def chunks(samples: Array) -> Iterator[Chunk]:
+        variants, everyone = _read_variants(variant_file), len(ids.individual)
+        parts = list(batches(len(variants), CHUNK_CELLS // everyone))
+        for part, block in zip(parts, read(everyone, variants, samples, parts), strict=True):
+            yield variants.iloc[part], block
+
+    return Source(ids, (table,), chunks, "")
+
+
+def pedigree_ids(table: Table) -> SampleIds:
+    columns = [table.names.index(name) for name in ("IID", "FID") if name in table.names]
+    individual, *family = map(table.text, columns)
+    origin = "FID and IID" if family else "IID"
+    return SampleIds(table.source, individual, origin, next(iter(family), None), tuple(columns))
+
+
+def read_samples(path: str) -> Table:
+    """A .fam or .psam."""
+    from vinemeff.data.tables.rows import table_from_rows
+
+    with open_text(path) as text:
+        rows = [(number, line.split()) for number, line in enumerate(text, 1) if line.strip()]
+    rows = [row for row in rows if not row[1][0].startswith("##")]
+    if not rows or rows[0][1][0] not in ("#FID", "#IID"):
+        width = len(rows[0][1]) if rows else 0
+        if width < 5:
+            raise InputError(f"{path} should have the columns FID, IID, father, mother and sex.")
+        phenotypes = [f"PHENO{number}" for number in range(1, width - 4)]
+        rows.insert(0, (0, ["#FID", "IID", "PAT", "MAT", "SEX", *phenotypes]))
+    return without_unknown_sex(table_from_rows(iter(rows), path, TableOptions(True, ".")))
+
+
+def without_unknown_sex(table: Table) -> Table:
+    return table.without_code(0, [j for j, name in enumerate(table.names) if name == "SEX"])
+
+
+def _read_variants(path: str) -> "pd.DataFrame":
+    """A .bim or .pvar."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    header: list[str] = []
+    parts = []
+    with open_text(path) as text:
+        while lines := list(islice(text, 2**16)):
+            for line in lines:
+                if line.strip() and not line.startswith("#"):
+                    break
+                header = line[1:].split() if line.startswith("#CHROM") else header
+            trimmed = pc.ascii_trim_whitespace(pa.array(lines))
+            kept = pc.invert(pc.or_(pc.starts_with(trimmed, "#"), pc.equal(trimmed, "")))
+            cells = pc.ascii_split_whitespace(trimmed.filter(kept))
+            if len(cells):
+                distances = ["CM"] * (len(cells[0]) != 5)
+                header = header or ["CHROM", "ID", *distances, "POS", "ALT", "REF"]
+                parts.append(_variant_columns(cells, header, path))
+    if not parts:
+        raise InputError(f"{path} lists no variant.")
+    return pa.concat_tables(parts).to_pandas()
+
+
+def _variant_columns(cells: "pa.Array", header: list[str], path: str) -> "pa.Table":
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    try:
+        columns = {
+            name: pc.list_element(cells, header.index(key)) for key, name in VARIANT_COLUMNS.items()
+        }
+        columns["position"] = columns["position"].cast(pa.float64()).cast(pa.int64())
+    except (pa.ArrowInvalid, ValueError) as error:
+        raise InputError(f"{path} should have the columns {' '.join(header)}: {error}") from None
+    return pa.table(columns)

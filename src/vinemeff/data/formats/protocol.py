@@ -1,0 +1,98 @@
+"""What every format of data.path offers. Light enough for any job to import."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+from vinemeff.arrays import Array
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.text import first_lines
+from vinemeff.settings import DataSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Features with a row each in both: what is known of them, and their values.
+Chunk = tuple["pd.DataFrame", Array]
+
+CHUNK_CELLS = 2**21
+
+
+class DataFile:
+    """A file, or a table in memory, as the formats see it while they look for their marks."""
+
+    def __init__(self, path: str, options: TableOptions, table: Table | None = None) -> None:
+        self.path, self.options, self._given = path, options, table
+
+    def ends_with(self, *endings: str) -> bool:
+        return self._given is None and self.path.lower().endswith(endings)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The first few that are not blank; one empty line if the file is absent or not text."""
+        return (first_lines(self.path) if self._given is None else []) or [""]
+
+    @cached_property
+    def first_cells(self) -> list[str]:
+        return self.lines[0].replace('"', "").replace(",", " ").replace(";", " ").split()
+
+    @cached_property
+    def table(self) -> Table:
+        from vinemeff.data.tables.reader import read_table
+
+        return self._given or read_table(self.path, self.options)
+
+    def table_with_header(self) -> Table:
+        """For a format whose marks have shown that the first row is a header."""
+        return DataFile(self.path, replace(self.options, header=True), self._given).table
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a format may consult: the settings, the variables asked for and the sample tables."""
+
+    settings: DataSettings
+    variables: frozenset[str]
+    sheets: Sequence[Table]
+    remarks: Remarks
+
+    def require_id_column(self, own: Sequence[Table]) -> None:
+        tables, name = [*own, *self.sheets], self.settings.id_column
+        if name and tables and not any(table.spelling(name) for table in tables):
+            tables[0].column(name, "data.id_column")
+
+
+@dataclass(frozen=True)
+class Source:
+    """`chunks(samples)` streams those samples' features. `variables` have a row per sample."""
+
+    ids: SampleIds
+    variables: tuple[Table, ...]
+    chunks: Callable[[Array], Iterator[Chunk]]
+    layout: str
+
+
+class Format(ABC):
+    """A format says which cells are names, annotation, samples and codes for missing."""
+
+    name: ClassVar[str]
+    genotypes: ClassVar[bool] = False
+    streamed: ClassVar[bool] = False
+
+    @abstractmethod
+    def claims(self, file: DataFile) -> bool:
+        """Whether the file has this format's marks."""
+
+    @abstractmethod
+    def open(self, file: DataFile, reading: Reading) -> Source: ...
+
+    def files(self, path: str) -> list[str]:
+        """The file, and those that belong to it."""
+        return [path]
+
+    def check(self, path: str) -> None:  # noqa: B027
+        """Refuse what can be seen to be damaged without reading it."""

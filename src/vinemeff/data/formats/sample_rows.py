@@ -1,0 +1,65 @@
+"""The features of a table that has a row per sample. Every table format ends here."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from vinemeff.arrays import Array
+from vinemeff.data.doubts import query_missing_codes
+from vinemeff.data.formats.protocol import Chunk, Reading
+from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.table import Table
+from vinemeff.errors import InputError, examples
+
+_SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average")
+# What htseq-count and STAR append: reads that belong to no gene.
+_TALLIES = {
+    *("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"),
+    *("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"),
+}
+
+
+def variable_names(table: Table, reading: Reading) -> set[str]:
+    """The columns that serve as variables. An exact name elsewhere beats one in another case."""
+    elsewhere = {name for sheet in reading.sheets for name in sheet.names}
+    return {
+        spelled
+        for name in reading.variables
+        if (spelled := table.spelling(name)) and (spelled == name or name not in elsewhere)
+    }
+
+
+def feature_columns(
+    table: Table, ids: SampleIds, reading: Reading, left_out: Mapping[str, Collection[int]]
+) -> Array:
+    """All numeric columns but IDs, variables, tallies and those `left_out`, by reason."""
+    remarks, names = reading.remarks, np.array(table.names, dtype=object)
+    if ids.individual[-1].lower().rstrip(":") in _SUMMARY_ROWS:
+        raise InputError(
+            f"{table.source} ends with {ids.individual[-1]!r}, which is hardly a sample. Remove it."
+        )
+    variables = variable_names(table, reading)
+    candidate = np.array([name not in variables for name in names])
+    candidate[list(ids.columns)] = False
+    remarks.exclude("column", names[list(ids.columns[1:])], "names the samples")
+    tallies = [j for j, name in enumerate(names) if name.removeprefix("X_").lstrip("_") in _TALLIES]
+    for reason, columns in {**left_out, "is a tally of other reads": tallies}.items():
+        chosen = [column for column in sorted(columns) if candidate[column]]
+        remarks.exclude("column", names[chosen], reason)
+        candidate[chosen] = False
+    if (text := candidate & table.text_columns).any():
+        remarks.exclude("column", names[text], "holds text")
+        remarks.warnings.append(f"Left out because they hold text: {examples(names[text])}.")
+    features = np.flatnonzero(candidate & ~text)
+    if not len(features):
+        raise InputError(f"{table.source} has no numeric feature. It has {examples(names)}.")
+    table.require_numbers(features, " If this is no feature, list it in data.ignore.")
+    query_missing_codes(table, features, reading.settings.measured, remarks)
+    return features
+
+
+def one_chunk(
+    table: Table, features: Array, described: pd.DataFrame, samples: Array
+) -> Iterator[Chunk]:
+    yield described, np.ascontiguousarray(table.numbers[np.ix_(samples, features)].T)

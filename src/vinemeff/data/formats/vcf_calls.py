@@ -1,0 +1,75 @@
+"""From one VCF record to each sample's count of alternative alleles, on a scale of 0 to 2."""
+
+from typing import Any
+
+import numpy as np
+
+from vinemeff.arrays import Array
+
+_HAPLOID_CHROMOSOMES = {"X", "Y", "Z", "W", "M", "MT", "23", "24", "26"}
+# Dosages are printed with few digits, and those of several alleles are summed.
+_ROUNDING = 0.011
+_HTSLIB_MISSING_INTEGERS = (-(2**31), 1 - 2**31)
+
+
+class ImpossibleDosage(ValueError):
+    """Its arguments are the sample's position and the value."""
+
+
+def allele_counts(record: Any, n_samples: int) -> Array:
+    """The dosage where there is one, else the call. A haploid sample counts twice, as in PLINK."""
+    counts, ploidy = np.full(n_samples, np.nan), np.full(n_samples, 2)
+    called, fields = np.zeros(n_samples, dtype=bool), record.FORMAT
+    if "GT" in fields:
+        alleles = record.genotype.array()[:, :-1]  # −1 is missing, and −2 pads a lower ploidy.
+        ploidy = np.maximum((alleles != -2).sum(axis=1), 1)
+        called = (alleles != -1).all(axis=1) & (alleles[:, 0] >= 0)
+        counts = np.where(called, (alleles > 0).sum(axis=1) * 2 / ploidy, np.nan)
+    if "DS" in fields:
+        dosage = _on_diploid_scale(_summed(_numbers(record, "DS")), ploidy, called, record.CHROM)
+    elif "GP" in fields and len(record.ALT) == 1:
+        dosage = _expected_count(_numbers(record, "GP"))
+    else:
+        return counts
+    if (wrong := (dosage < -_ROUNDING) | (dosage > 2 + _ROUNDING)).any():
+        raise ImpossibleDosage(int(np.argmax(wrong)), float(dosage[wrong][0]))
+    return np.where(np.isnan(dosage), counts, np.clip(dosage, 0, 2))
+
+
+def _numbers(record: Any, field: str) -> Array:
+    """A row per sample. htslib keeps an undeclared field as text."""
+    values = record.format(field)
+    if values.dtype.kind == "f":
+        return values
+    if values.dtype.kind == "i":
+        return np.where(np.isin(values, _HTSLIB_MISSING_INTEGERS), np.nan, values)
+    rows = [cell.split(",") for cell in values.astype(str).tolist()]
+    numbers = np.full((len(rows), max(map(len, rows))), np.nan, dtype=np.float32)
+    for target, cells in zip(numbers, rows, strict=True):
+        target[: len(cells)] = [np.nan if cell in ("", ".", "NA") else cell for cell in cells]
+    return numbers
+
+
+def _summed(dosages: Array) -> Array:
+    return np.where(np.isnan(dosages[:, 0]), np.nan, np.nansum(dosages, axis=1))
+
+
+def _on_diploid_scale(dosage: Array, ploidy: Array, called: Array, chromosome: str) -> Array:
+    """A lone "." is a haploid sample without a call, but some tools write it for any sample."""
+    single, beyond = ploidy == 1, dosage > 1 + _ROUNDING
+    haploid_site = chromosome.upper().removeprefix("CHR") in _HAPLOID_CHROMOSOMES
+    haploid_site |= (single & called).any()
+    if not haploid_site or (single & ~called & beyond).any():
+        ploidy = np.where(called, ploidy, 2)
+    if (single & called & beyond).any():  # The file has doubled them already.
+        ploidy = np.where(single, 2, ploidy)
+    return dosage * 2 / ploidy
+
+
+def _expected_count(probabilities: Array) -> Array:
+    """From two or three genotype probabilities. The Phred scores of older files are not used."""
+    given = np.count_nonzero(~np.isnan(probabilities), axis=1)
+    filled = np.nan_to_num(probabilities)
+    usable = (given > 1) & (np.abs(filled.sum(axis=1) - 1) < 2 * _ROUNDING)
+    expected = filled @ np.arange(filled.shape[1]) * 2 / np.maximum(given - 1, 1)
+    return np.where(usable, np.minimum(expected, 2), np.nan)

@@ -1,0 +1,70 @@
+"""What the header of a column says about its content."""
+
+import re
+
+
+def plain(name: str) -> str:
+    """A header in lower case, without spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+_SAMPLE_ID = re.compile(
+    r"unnamed0|index(level0)?|rownames?|[if]?id|eid|"
+    r"(sample|subject|patient|participant|individual|specimen|donor|record)(id|name|no|number)?"
+)
+_OTHER_ID = re.compile(
+    r"u?subj(id|no)?|seqn|ptid|mrn|barcode|accession|feid|hhidpn|"
+    r"(study|pat|part|person|case|animal|mouse|lab|family|fam|site|visit|plate|user|ind)"
+    r"(id|no|nr|num|number|code)"
+)
+_ID_AS_WORD = re.compile(r"(?i:.+[\s_.-]id|id[\s_.-].+)|.*[a-z]I[Dd]")
+_ROW_NUMBERS = re.compile(r"|unnamed\d*|index(level0)?|x1?|1|row(no|number)?")
+
+_CHROMOSOME = re.compile(r"chr|chrom|chromosome(name)?|seqnames?|contig")
+_POSITION = re.compile(r"pos|position|bp|tss|(gene|chrom|tx)?start(bp|pos|position)?")
+_DESCRIPTION = re.compile(r"(gene|hgnc|mgi)?symbols?|(external)?genenames?|description")
+_FEATURE_NAME = re.compile(
+    r"(gene|probe|probeset|protein|transcript|peptide|metabolite|compound|feature|marker|snp|otu|"
+    r"asv|peak|cpg|entrez|entrezgene|ensembl|ensemblgene)s?(ids?|names?|no)?|idref"
+)
+_MEASURED_NAME = re.compile(r"(row|average)?(mz|mzmed|mass|ppm)|(row)?id|name|wavelength")
+_OTHER_ANNOTATION = re.compile(
+    r"(gene|chrom|tx)?(end|stop)(bp|pos|position)?|strand|(gene|effective|transcript)?length|"
+    r"width|gc(content)?|(row|average)?(rt|retentiontime)(med|min|max|s)?|mz(min|max)|charge|"
+    r"basemean|log2?(fc|foldchange)|foldchange|lfcse|stat|p(val|value|adj)|adjpval|q(val|value)|"
+    r"fdr|aveexpr|logcpm|(row)?(mean|median|sum|total|average)s?|score|gid|groupid"
+)
+
+
+def is_id_name(name: str) -> bool:
+    """Whether the header alone says that the column names the samples."""
+    return not name.strip() or bool(_SAMPLE_ID.fullmatch(plain(name)))
+
+
+def may_be_id_name(name: str) -> bool:
+    """Such as study_id or SEQN, but not lipid, uric_acid or the gene BID."""
+    return bool(_OTHER_ID.fullmatch(plain(name)) or _ID_AS_WORD.fullmatch(name))
+
+
+def may_head_row_numbers(name: str) -> bool:
+    return bool(_ROW_NUMBERS.fullmatch(plain(name)))
+
+
+def is_feature_noun(name: str) -> bool:
+    return bool(_FEATURE_NAME.fullmatch(plain(name)))
+
+
+def names_features(name: str) -> bool:
+    """Whether a column under this header names the features even if it holds numbers."""
+    return is_feature_noun(name) or bool(_MEASURED_NAME.fullmatch(plain(name)))
+
+
+def annotation_role(name: str) -> str | None:
+    """The result column that keeps this annotation; "other" if none does; None if it is none."""
+    roles = {
+        "chromosome": _CHROMOSOME,
+        "position": _POSITION,
+        "description": _DESCRIPTION,
+        "other": _OTHER_ANNOTATION,
+    }
+    return next((role for role, pattern in roles.items() if pattern.fullmatch(plain(name))), None)

@@ -1,0 +1,121 @@
+"""A grid of cells, and the options for reading one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Of a workbook's sheets, `sheet` is read, or else the one with a column in `wanted`."""
+
+    header: bool | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    sheet: str | None = None
+    wanted: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every cell both as a number and as text.
+
+    `numbers` is NaN where a cell is missing or `is_text`. `lines` counts rows as the user sees
+    them. `has_header` is None where the first row, taken as data, might have been a header.
+    `labels` gives, by column name, the words that a statistics package has for its codes.
+    """
+
+    source: str
+    names: list[str]
+    numbers: Array
+    is_text: Array
+    text: Callable[[int], list[str]]
+    lines: Array
+    has_header: bool | None = True
+    has_index: bool = False
+    notes: tuple[str, ...] = ()
+    container: str = "text table"
+    labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
+
+    def spelling(self, name: str) -> str | None:
+        """The column of that name, or else the only one that differs from it in case."""
+        if name in self.names:
+            return name
+        found = {known for known in self.names if known.casefold() == name.casefold()}
+        return found.pop() if len(found) == 1 else None
+
+    def column(self, name: str, setting: str) -> int:
+        if (spelled := self.spelling(name)) is None:
+            raise InputError(
+                f"{setting}: {self.source} has no column {name!r}. {suggestion(name, self.names)}"
+            )
+        if self.names.count(spelled) > 1:
+            raise InputError(f"{setting}: {self.source} has more than one column {spelled!r}.")
+        return self.names.index(spelled)
+
+    @cached_property
+    def text_columns(self) -> Array:
+        """Which columns hold more text than numbers. Numbers that we cannot read are not text."""
+        from vinemeff.data.tables.cells import looks_like_amount
+
+        texts = self.is_text.sum(axis=0)
+        found = texts > np.count_nonzero(~np.isnan(self.numbers), axis=0)
+        for column in np.flatnonzero(found).tolist():
+            cells = compress(self.text(column), self.is_text[:, column])
+            found[column] = 2 * sum(map(looks_like_amount, cells)) <= texts[column]
+        return found
+
+    @cached_property
+    def whole_columns(self) -> Array:
+        """Which columns have a whole number in every cell."""
+        return np.all(self.numbers == np.rint(self.numbers), axis=0)
+
+    def distinct_share(self, column: int) -> float:
+        return len(set(self.text(column))) / len(self.lines)
+
+    def require_numbers(self, columns: Sequence[int] | Array, advice: str = "") -> None:
+        bad = (self.is_text | np.isinf(self.numbers))[:, columns]
+        if bad.any():
+            row, position = np.argwhere(bad)[0]
+            raise InputError(
+                f"{self.cell(row, columns[position])} is not a finite number. Correct it, or if "
+                f"it means missing, list it in data.missing_values.{advice}"
+            )
+
+    def cell(self, row: int, column: int) -> str:
+        place = f"row {self.lines[row]}, column {self.names[column]!r}"
+        return f"{self.source}, {place}: {self.text(column)[row]!r}"
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            names=[self.names[column] for column in columns],
+            numbers=self.numbers[:, columns],
+            is_text=self.is_text[:, columns],
+            text=lambda column: self.text(columns[column]),
+        )
+
+    def without_code(self, code: float, columns: Sequence[int]) -> "Table":
+        """This table with a format's own code for missing taken out of some columns."""
+        numbers = self.numbers.copy()
+        numbers[:, columns] = np.where(numbers[:, columns] == code, np.nan, numbers[:, columns])
+        return replace(self, numbers=numbers)
+
+    def transposed(self, columns: Sequence[int], ids: list[str], names: list[str]) -> "Table":
+        """These columns as rows, after a first column of their `ids`. `names` heads the rest."""
+        return replace(
+            self,
+            names=["", *names],
+            numbers=np.pad(self.numbers[:, columns].T, ((0, 0), (1, 0)), constant_values=np.nan),
+            is_text=np.pad(self.is_text[:, columns].T, ((0, 0), (1, 0)), constant_values=True),
+            text=lambda column: [self.text(j)[column - 1] for j in columns] if column else ids,
+            lines=np.array(columns) + 1,
+            has_header=True,
+            has_index=False,
+        )
