@@ -2,7 +2,7 @@ import json
 
 import pandas as pd
 import pytest
-from helpers import ROOT, genotypes, python, write_bed
+from helpers import ROOT, genotypes, python, small_study, write_bed, write_config
 
 from vinemeff.cli import main
 
@@ -59,3 +59,16 @@ def test_bad_input_ends_with_its_cause_and_status_2(
     assert main(arguments) == 2
     assert message in capsys.readouterr().err.splitlines()[-1]
     assert not list(tmp_path.rglob("*.log"))
+
+
+def test_check_says_what_a_run_would_read_and_writes_nothing(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = small_study()
+    frame.drop(columns="y").to_csv("data.csv", index=False)
+    frame[["sample", "y"]][2:].to_csv("sheet.csv", index=False)
+    config = write_config(tmp_path, data={"path": "data.csv", "samples": "sheet.csv"})
+    assert main(["check", "--set", "test.outcome=y", "alpha=0.1", str(config)]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    for words in ("joined on column 'sample'", f"'y' of {tmp_path}", "8 features in 38 samples"):
+        assert words in said
+    assert len(list(tmp_path.iterdir())) == 3

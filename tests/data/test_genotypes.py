@@ -276,3 +276,72 @@ def test_a_multi_allelic_pgen_pools_its_alternative_alleles(tmp_path, rng):
 def test_files_with_other_samples_are_refused(tmp_path, bed):
     with pytest.raises(InputError, match="do not have the same samples"):
         read_study([bed, write_bed(tmp_path / "b.bed", CALLS[:50], VARIANTS)])
+
+
+def vcf_values(folder, records, declaration=None):
+    (folder / "y.txt").write_text("IID y\na 1\nb 3\nc 2.5\nd 7\n")
+    vcf = write_vcf(folder / "a.vcf", records, "abcd")
+    if declaration is not None:
+        vcf.write_text(re.sub("##FORMAT=<ID=DS.*\n", declaration, vcf.read_text()))
+    return read_study(vcf, data={"samples": folder / "y.txt"})[2]
+
+
+@pytest.mark.parametrize(
+    ("record", "expected"),
+    [
+        ("X GT:DS .:0.25 1:1 ./.:0.75 0/1:1.25", [0.5, 2, 0.75, 1.25]),
+        ("X GT:DS .:0.25 .:0.5 .:0.75 0/1", [0.5, 1, 1.5, 1]),
+        ("X GT:DS .:0.5 1:2 0:0.125 0/1:1", [0.5, 2, 0.125, 1]),
+        ("1 GT:DS .:0.25 1/1:2 .:1.5 0/1:1", [0.25, 2, 1.5, 1]),
+        ("X GT:GP .:0.75,0.25 ./.:0,0.5,0.5 1 0/1:30,0,30", [0.5, 1.5, 2, 1]),
+    ],
+)
+def test_a_site_has_one_scale(tmp_path, record, expected):
+    line = record.replace(" ", " 9 rs C T . . . ", 1)
+    np.testing.assert_array_equal(vcf_values(tmp_path, [line])[0], expected)
+
+
+@pytest.mark.parametrize("kind", ["Float", "Integer", "String", None])
+def test_dosages_however_they_are_declared(tmp_path, kind):
+    declaration = f'##FORMAT=<ID=DS,Number=A,Type={kind},Description="">\n' if kind else ""
+    records = ["1 1 a C T . . . GT:DS 0/0:1 ./.:. 1/1 0/1:0", "1 2 b C T,G . . . DS 1,1 0,1 . 0,0"]
+    found = vcf_values(tmp_path, records, declaration)
+    np.testing.assert_array_equal(found, [[1, np.nan, 2, 0], [2, 1, np.nan, 0]])
+
+
+@pytest.mark.parametrize("dosage", ["-1", "2.5", "-9"])
+def test_an_impossible_dosage_is_named(tmp_path, dosage):
+    with pytest.raises(InputError, match=f"1:5, sample 'b': the dosage {dosage}"):
+        vcf_values(tmp_path, [f"1 5 a C T . . . DS 0 {dosage} 1 2"])
+
+
+@pytest.mark.parametrize("ending", [".bed", ".pgen"])
+def test_five_columns_in_a_bim_and_unknown_sex_in_a_fam(bed, ending):
+    write_pgen(bed.with_suffix(".pgen"), CALLS, VARIANTS)
+    for companion in (".pvar", ".psam"):
+        bed.with_suffix(companion).unlink()
+    bim = pd.read_csv(bed.with_suffix(".bim"), sep=r"\s+", header=None).drop(columns=2)
+    fam = PHENOTYPES[["FID", "IID"]].assign(PAT=0, MAT=0, SEX=[0, 1, 2] * 20, y=phenotype())
+    for suffix, frame in ((".bim", bim), (".fam", fam)):
+        frame.to_csv(bed.with_suffix(suffix), sep=" ", header=False, index=False)
+    _, features, values = read_study(bed.with_suffix(ending), test={"covariates": ["SEX"]})
+    assert features["position"].tolist() == VARIANTS["bp_position"].tolist()
+    np.testing.assert_array_equal(values, CALLS[np.arange(60) % 3 > 0].T)
+
+
+def test_plinks_text_exports(tmp_path, pheno):
+    trait = np.where(np.arange(60) < 5, -9, phenotype())
+    raw = PHENOTYPES[["FID", "IID"]].assign(PAT=0, MAT=0, SEX=[1, 2] * 30, PHENOTYPE=trait)
+    raw = raw.join(pd.DataFrame(CALLS, columns=VARIANTS["sid"] + "_T")).assign(rs0_HET=[0, 1] * 30)
+    raw.to_csv(tmp_path / "a.raw", sep=" ", index=False, na_rep="NA")
+    study, features, values = read_study(tmp_path / "a.raw")
+    np.testing.assert_array_equal(values, CALLS[5:].T)
+    assert (set(features["effect_allele"]), study.outcome.tolist()) == ({"T"}, list(trait[5:]))
+
+    places = {"CHR": VARIANTS["chromosome"], "SNP": VARIANTS["sid"], "(C)M": 0, "POS": 5}
+    calls = pd.DataFrame(CALLS.T, columns=PHENOTYPES["FID"] + "_" + PHENOTYPES["IID"])
+    traw = pd.DataFrame({**places, "COUNTED": "T", "ALT": "C"}).join(calls)
+    traw.to_csv(tmp_path / "a.traw", sep="\t", index=False, na_rep="NA")
+    study, _, values = read_study(tmp_path / "a.traw", data={"samples": pheno})
+    np.testing.assert_array_equal(values, CALLS.T)
+    np.testing.assert_array_equal(study.outcome, phenotype())

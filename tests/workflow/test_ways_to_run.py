@@ -125,3 +125,11 @@ def test_reproduce_writes_all_eight_tables(tmp_path):
     for cell in cells:
         if cell["method"] == "Šidák" and cell["measure"] in ("M_eff", "critical value"):
             assert round(cell["mean"], 3) == cell["printed"]
+
+
+def test_a_run_says_what_it_understood_before_the_heavy_steps(tmp_path):
+    small_study().to_csv(tmp_path / "data.csv", index=False)
+    config = write_config(tmp_path, data={"path": "data.csv"}, test={"outcome": "y"})
+    early = command("run", config, cwd=tmp_path).stderr.partition("Step 2 of 6")[0]
+    assert "8 features in 40 samples" in early
+    assert "8 features in 40 samples" in (tmp_path / "results/report.html").read_text()
