@@ -75,7 +75,7 @@ def exports(_, folder):
             same &= result.decisions["rejected"].equals(first.decisions["rejected"])
             yield f"{study}, {name}: {result.n_samples} samples, t within {gap.max():.1g}", same
         if study == "dosages":  # With calls some are missing, and PLINK then drops the sample.
-            model = ["--glm", "sex", "hide-covar", "omit-ref", "--chr", 1]
+            model = ["--glm", "sex", "allow-no-covars", "hide-covar", "omit-ref", "--chr", 1]
             plink("--pfile", folder / study, *model, "--out", folder / "peer")
             peer = pd.read_csv(folder / "peer.PHENO1.glm.linear", sep="\t")
             gap = np.abs(first.decisions["p_value"][: len(peer)] / peer["P"] - 1).max()

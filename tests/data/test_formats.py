@@ -70,6 +70,10 @@ FORMATS = {
     "tensorqtl.bed": tsv(annotated(**INTERVAL, phenotype_id=GENES)),
     "qtltools.bed": tsv(annotated(**INTERVAL, pid=GENES, group=STARTS, strand="+")),
     "proteinGroups.txt": maxquant(),
+    "proteinGroups saved by R.txt": "".join(
+        f"{number or ''}\t{line.replace(' ', '.')}\n"
+        for number, line in enumerate(maxquant().splitlines())
+    ),
     "featurecounts.txt": feature_counts(),
 }
 
@@ -129,6 +133,8 @@ def test_maxquants_zero_is_missing(read):
         ({"biotype": "coding", "ORF": GENES, "baseMean": STARTS / 7}, GENES),
         ({"m/z": STARTS / 8, "RT": STARTS / 900}, STARTS / 8),
         ({"Entrez": STARTS}, STARTS),
+        ({"seqnames": 7, "start": STARTS, "end": STARTS, "width": 501, "gene_id": GENES}, GENES),
+        ({"gene": GENES, "mean_a": 7.5, "mean_b": 8.5, "SD": 1.5}, GENES),
     ],
 )
 def test_names_and_annotation_are_not_samples(read, sheet, values, columns, names):
@@ -145,8 +151,9 @@ def test_a_first_sample_is_not_taken_for_the_names(read, values, sheet):
     np.testing.assert_array_equal(found, values)
 
 
-def test_a_doubtful_column_needs_a_sample_table_or_a_setting(read):
-    content = tsv(annotated(gene=GENES, kDa=STARTS))
+@pytest.mark.parametrize("values", [STARTS, LEVELS["s00"] + 0.5])
+def test_a_doubtful_column_needs_a_sample_table_or_a_setting(read, values):
+    content = tsv(annotated(gene=GENES, kDa=values))
     with pytest.raises(InputError, match="'kDa' could be a sample"):
         read(content, "t", False, None, **ROWS)
     assert read(content, **ROWS)[0].n_samples == 12
@@ -167,14 +174,14 @@ def test_tallies_are_not_features(read, tally):
     assert read(turned)[1]["feature"].tolist() == GENES[:8]
 
 
-@pytest.mark.parametrize("code", ["Filtered", "<LOD", "-999", "-999.0"])
+@pytest.mark.parametrize("code", ["Filtered", "<LOD", "-999", "-999.0", "-99.9"])
 def test_declared_missing_values(read, code):
     levels = LEVELS.astype(object)
     levels.iloc[2, 3] = code
     content = tsv(annotated(levels, gene=GENES))
     with pytest.raises(InputError, match=r"data\.missing_values"):
         read(content, **ROWS)
-    values = read(content, **ROWS, missing_values=["filtered", "<LOD", -999])[2]
+    values = read(content, **ROWS, missing_values=["filtered", "<LOD", -999, -99.9])[2]
     assert np.argwhere(np.isnan(values)).tolist() == [[2, 3]]
 
 
@@ -255,3 +262,11 @@ def test_statistics_packages_with_labels_and_missing_codes(tmp_path, ending):
 def test_other_genotype_formats_are_named_with_their_conversion(read, name, content, advice):
     with pytest.raises(InputError, match=advice):
         read(content, name)
+
+
+@pytest.mark.parametrize("last", [["Total"], ["Mean", "SD"]])
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+def test_summary_rows_are_refused(read, last, layout):
+    content = tsv(annotated(name=GENES[: -len(last)] + last))
+    with pytest.raises(InputError, match=f"ends with '{last[0]}'"):
+        read(content, "t", False, None, features_in=layout)

@@ -203,6 +203,8 @@ def test_several_phenotypes_are_not_guessed_between(tmp_path, bed):
             lambda content: content.replace(b"\t1000\t", b"\tfar\t"),
             "should have the columns",
         ),
+        (".bim", lambda content: content.replace(b"rs3\t", b"rs 3\t"), "has the line '1 rs 3"),
+        (".bim", lambda content: content.replace(b"\t", b","), "cut by white space"),
         (".fam", lambda content: b"", "is empty"),
         (".pgen", lambda content: content[:-40], "damaged"),
         (".pvar", lambda content: content + b"3 1 rs C T\n", "does not fit"),

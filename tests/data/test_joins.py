@@ -36,7 +36,9 @@ def test_features_whose_names_end_in_id_are_tested(tmp_path, header):
     assert header in read_study(tmp_path / "t.csv", test=Y)[1]["feature"].tolist()
 
 
-@pytest.mark.parametrize("numbers", [NUMBERS, np.sort(NUMBERS) // 10 + np.arange(40)])
+@pytest.mark.parametrize(
+    "numbers", [NUMBERS, np.arange(40) * 7 % 41, np.sort(NUMBERS) // 10 + np.arange(40)]
+)
 def test_ids_under_an_unknown_header_are_queried(tmp_path, numbers):
     frame = small_study().assign(sample=numbers).rename(columns={"sample": "tag"})
     frame.to_csv(path := tmp_path / "t.csv", index=False)
@@ -93,6 +95,26 @@ def test_a_name_in_another_case_is_found_unless_the_exact_one_exists(tmp_path):
     assert (study.outcome.tolist(), len(features)) == (frame["y"].tolist(), 8)
 
 
+@pytest.mark.parametrize("header", ["Index", "ID", "FID", "dose_id"])
+def test_fractions_are_not_ids(tmp_path, header):
+    small_study().assign(**{header: NUMBERS / 7}).to_csv(tmp_path / "t.csv", index=False)
+    assert len(read_study(tmp_path / "t.csv", test=Y)[1]) == 9
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize("data_ids", ["id", ""])
+def test_saved_row_numbers_are_not_taken_for_numeric_ids(tmp_path, start, data_ids):
+    frame = small_study().assign(sample=np.arange(1, 41))
+    frame.drop(columns="y").rename(columns={"sample": data_ids}).to_csv(
+        tmp_path / "data.csv", index=False
+    )
+    sheet = frame[["sample", "y"]].rename(columns={"sample": "tag"})
+    sheet = sheet.sample(frac=1, random_state=0) if data_ids else sheet[["y"]]
+    sheet.set_axis(start + np.arange(40)).to_csv(tmp_path / "sheet.csv")
+    study = read_study(tmp_path / "data.csv", data={"samples": tmp_path / "sheet.csv"}, test=Y)[0]
+    np.testing.assert_array_equal(study.outcome, frame["y"])
+
+
 TRAIT = np.random.default_rng(6).normal(size=60).round(3)
 PEOPLE = pd.DataFrame({"FID": [f"f{n}" for n in range(60)], "IID": [f"i{n}" for n in range(60)]})
 AGE = np.arange(60) % 13 + 30
@@ -139,7 +161,12 @@ def test_one_file_with_covariates_and_other_columns(with_files):
 
 
 @pytest.mark.parametrize(
-    "covariate", [{"site": ["NONE", "north", "south"] * 20}, {"sex": [0, 1, 2] * 20}]
+    "covariate",
+    [
+        {"site": ["NONE", "north", "south"] * 20},
+        {"sex": [0, 1, 2] * 20},
+        {"sex": ["0", "M", "F"] * 20},
+    ],
 )
 def test_plinks_missing_codes_in_covariates(with_files, covariate):
     study = with_files({"c.cov": PEOPLE.assign(**covariate)}, covariate)

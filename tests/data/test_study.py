@@ -44,10 +44,10 @@ def test_numeric_ids_are_never_a_feature(read, frame, header):
 
 
 def test_a_column_that_counts_the_rows_is_not_tested(read, frame):
-    frame = frame.assign(sample=np.arange(40)).rename(columns={"sample": "mouse"})
-    with pytest.raises(InputError, match="'mouse' counts the rows"):
+    frame = frame.assign(sample=np.arange(40)).rename(columns={"sample": "cage"})
+    with pytest.raises(InputError, match="'cage' counts the rows"):
         read(frame)
-    assert len(read(frame, data={"id_column": "mouse", "ignore": ["y"]})[1]) == 8
+    assert len(read(frame, data={"id_column": "cage", "ignore": ["y"]})[1]) == 8
 
 
 def test_ids_stay_text_in_a_join(read, frame):

@@ -9,7 +9,8 @@ from vinemeff.data.remarks import Remarks
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
 
-_CODES = np.array([-9, -99, -999, -9999, -99999, -666, -888, 99, 999, 9999, 99999, 888, 8888])
+_NINES = np.array([99, 999, 9999, 99999, 99.9, 999.9, 99.99, 888, 8888])
+_CODES = np.concatenate([[-9, -666], -_NINES, _NINES])
 # A code is queried when it lies this many times the range of the other values away from them.
 _FAR = 3
 _FEWEST_ROWS = 6
@@ -31,9 +32,9 @@ def query_numeric_ids(
     if table.has_header and table.container != "array" and not named:
         # Among many columns, one may be in order by chance.
         in_order = np.all(steps > 0, axis=0) & (first | (len(table.lines) >= 15))
-        long = numbers.min(axis=0) >= np.where(first, 100, 1000)
-        alone = distinct & long & (varied.sum() == 1) & (len(features) > 1)
-        doubtful = counting | in_order | alone
+        alone = (numbers.min(axis=0) >= 1000) & (varied.sum() == 1) & (len(features) > 1)
+        leading = first & (2 * varied.sum() <= len(features)) & (len(table.lines) >= 10)
+        doubtful = counting | in_order | (distinct & (alone | leading))
     for position in np.flatnonzero(doubtful):
         if (name := table.names[whole[position]]) not in measured:
             how = "counts the rows" if counting[position] else "has a whole number for each sample"

@@ -13,7 +13,7 @@ _SAMPLE_ID = re.compile(
     r"(sample|subject|patient|participant|individual|specimen|donor|record)(id|name|no|number)?"
 )
 _OTHER_ID = re.compile(
-    r"u?subj(id|no)?|seqn|ptid|mrn|barcode|accession|feid|hhidpn|"
+    r"u?subj(id|no)?|[rp]id|mouse|animal|seqn|ptid|mrn|barcode|accession|feid|hhidpn|"
     r"(study|pat|part|person|case|animal|mouse|lab|family|fam|site|visit|plate|user|ind)"
     r"(id|no|nr|num|number|code)"
 )
@@ -32,8 +32,13 @@ _OTHER_ANNOTATION = re.compile(
     r"(gene|chrom|tx)?(end|stop)(bp|pos|position)?|strand|(gene|effective|transcript)?length|"
     r"width|gc(content)?|(row|average)?(rt|retentiontime)(med|min|max|s)?|mz(min|max)|charge|"
     r"basemean|log2?(fc|foldchange)|foldchange|lfcse|stat|p(val|value|adj)|adjpval|q(val|value)|"
-    r"fdr|aveexpr|logcpm|(row)?(mean|median|sum|total|average)s?|score|gid|groupid"
+    r"fdr|aveexpr|logcpm|(row)?(sum|total|average|sd)s?|(row)?(mean|median)\w*|score|"
+    r"gid|groupid"
 )
+
+
+def is_summary_name(name: str) -> bool:
+    return plain(name) in ("total", "totals", "sum", "mean", "average")
 
 
 def is_id_name(name: str) -> bool:

@@ -66,6 +66,13 @@ def _named_columns(table: Table, taken: Collection[str]) -> list[int]:
         or (may_be_id_name(name) and could_be_key(table, position))
         or (position == 0 and may_head_row_numbers(name) and _counts_rows(table, 0))
     ]
+    # Fractions are measurements, such as an index, except in a first column that is headed as IDs.
+    exact = [j for j in columns if not np.any(np.nan_to_num(table.numbers[:, j]) % 1)]
+    columns = [
+        j
+        for j in columns
+        if j in exact or table.text_columns[j] or (j == 0 and plain(table.names[0]) != "index")
+    ]
     columns.sort(key=lambda position: _preference(table, position))
     if not table.is_text[:, [j for j in columns if is_id_name(table.names[j])]].any():
         first = min(free.keys() - set(columns), default=len(columns) + 1)

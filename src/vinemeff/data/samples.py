@@ -23,6 +23,12 @@ class SampleIds:
     columns: tuple[int, ...] = ()
     row_numbers: bool = False
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether these are saved row numbers that say nothing but the order."""
+        counts = (range(start, start + len(self.individual)) for start in (0, 1))
+        return self.row_numbers and any(self.individual == list(map(str, c)) for c in counts)
+
     def labels(self) -> list[str]:
         unique = len(set(self.individual)) == len(self.individual)
         return self.individual if unique else self.keys(" ")

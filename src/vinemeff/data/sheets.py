@@ -1,6 +1,7 @@
 """Sample tables: reading them, and lining their rows up with the data's samples."""
 
 import os
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
@@ -67,7 +68,9 @@ def join_sheets(
     for sheet in sheets:
         table = _with_sample_rows(sheet, source.ids)
         if not table.has_header:
-            table = _with_plink_names(table, _stem(table.source, joined), source.ids)
+            asked = any(re.fullmatch(r"COVAR\d+", name) for name in reading.variables)
+            stem = "COVAR" if asked and len(sheets) == 1 else _stem(table.source, joined)
+            table = _with_plink_names(table, stem, source.ids)
         joined.append(_join(table, source, genotypes, reading))
     return joined
 
@@ -124,18 +127,20 @@ def _join(table: Table, source: Source, genotypes: bool, reading: Reading) -> Jo
     data, remarks = source.ids, reading.remarks
     taken = {spelled for name in reading.variables if (spelled := table.spelling(name))}
     ids = _sheet_ids(table, source, reading.settings.id_column, taken)
+    if data.counts_rows and ids.counts_rows:  # R counts from 1, and pandas from 0.
+        data, ids = replace(data, origin=None), replace(ids, origin=None)
     if data.origin and ids.origin:
         rows, how = match_rows(data, ids), f"joined on {ids.origin}"
-        unsafe = data.row_numbers and ids.row_numbers
+        unsafe = (data.row_numbers and ids.row_numbers) or data.counts_rows or ids.counts_rows
     else:
         rows, how, unsafe = _in_order(data, ids, genotypes), "matched in order", True
     if unsafe:
         for own in source.variables:
             _require_agreement(own, table, rows, ids.columns)
         remarks.warnings.append(
-            f"{table.source} has no sample IDs: its rows were matched "
-            + ("by their saved row numbers" if ids.origin else "in order")
-            + f" with those of {data.source}."
+            f"{(data if data.counts_rows > ids.counts_rows else table).source} has no sample IDs: "
+            f"the rows of {table.source} were matched with those of {data.source} "
+            + ("by saved row numbers." if ids.origin else "in order.")
         )
     extra = np.setdiff1d(np.arange(len(ids.individual)), rows)
     remarks.exclude("sample", np.array(ids.labels())[extra], "not in the data")
@@ -157,12 +162,14 @@ def _sheet_ids(
     twins = [name for name in table.names if own and plain(name) and plain(name) == plain(own[0])]
     named = id_column if id_column and table.spelling(id_column) else next(iter(twins), None)
     ids, known = find_ids(table, named, taken), set(data.individual)
-    if named or not data.origin or data.row_numbers or not known.isdisjoint(ids.individual):
+    matched = not known.isdisjoint(ids.individual) and not ids.row_numbers
+    if named or not data.origin or data.row_numbers or matched:
         return ids
     for column, name in enumerate(table.names[:50]):
         # Measurements can equal numeric IDs by chance, so only a likely column may hold those.
-        likely = table.text_columns[column] or column in ids.columns or column == 0
-        if likely and name not in taken and name != "FID" and could_be_key(table, column):
+        likely = table.text_columns[column] or column in ids.columns or column <= ids.row_numbers
+        free = name not in taken and name != "FID" and not (ids.row_numbers and column == 0)
+        if likely and free and could_be_key(table, column):
             found = len(known.intersection(table.text(column)))
             if 2 * found >= min(len(known), len(table.lines)):
                 return ids_from(table, [column, *(j for j in ids.columns if j != column)])

@@ -48,7 +48,7 @@ def first_lines(path: str) -> list[str]:
     except (InputError, OSError, EOFError, zlib.error):
         return []
     text = block.decode(_wide_encoding(block) or "utf-8-sig", errors="replace")
-    if re.search(r"[\x00-\x08\x0e-\x19\x1b]", text):
+    if re.search(r"[\x00-\x08\x0e-\x19\x1b]", text[:40]) or "\x00" in text:
         return []
     return [line for line in text.splitlines() if line.strip()]
 

@@ -19,6 +19,7 @@ _PEDIGREE = {"FID", "IID", "SID", "PAT", "MAT", "SEX"}
 _USUAL_COVARIATE = re.compile(
     r"(pc|c|ev|cov|covar)\d+|age2?|sex|gender|batch|site|cent(er|re)|array"
 )
+_WITH_UNIT = re.compile(r"[-+<>]?[\d.,]+ ?[^\W\d][\w/ .]*")
 _USUAL_OUTCOME = re.compile(r"(pheno|phenotype|trait|outcome|y)\d*|status")
 
 
@@ -130,10 +131,16 @@ class Variables:
         present = table.is_text[:, column] | ~np.isnan(table.numbers[:, column])
         if self._genotypes:
             present &= spelled != "NONE"  # PLINK 2's missing category
+            present &= (spelled != "0") | (plain(table.names[column]) != "sex")
         spelled, values = spelled[present], np.full(len(present), np.nan)
         _, first, values[present] = np.unique(
             [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
         )
+        if len(first) > 4 and all(map(_WITH_UNIT.fullmatch, spelled)):
+            self._reading.remarks.warnings.append(
+                f"{table.names[column]!r} has values such as {str(spelled[0])!r}, and each was "
+                "taken for a category. If it is a quantity, remove the unit."
+            )
         if len(set(spelled)) > len(first):
             self._reading.remarks.notes.append(
                 f"Levels of {table.names[column]!r} that differ in case count as one."

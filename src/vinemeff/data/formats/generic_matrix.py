@@ -92,13 +92,18 @@ def _doubtful(
         (j for j in described if j < max(columns) and j - len(described) < 8), default=0
     )
 
+    def is_patterned(column: int) -> bool:
+        return any(patterns[pattern] > 1 for pattern in _patterns(table.names[column]))
+
+    uniform = max(patterns.values()) >= max(0.6 * len(columns), 6)
+
     def in_doubt(column: int) -> bool:
         if not table.has_header:
             return column == 0 and bool(table.whole_columns[0] or odd[0])
-        if any(patterns[pattern] > 1 for pattern in _patterns(table.names[column])):
+        if is_patterned(column):
             return False
         may_name = column == 0 and (table.whole_columns[0] or bool(certain))
-        return bool(odd[column] or may_name or column < last_text)
+        return bool(odd[column] or uniform or may_name or column < last_text)
 
     return list(filter(in_doubt, numeric))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Reading, Source
-from vinemeff.data.formats.sample_rows import feature_columns, one_chunk
+from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, refuse_summary_rows
 from vinemeff.data.headers import annotation_role
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
@@ -62,6 +62,10 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
     numeric[[row for rows in matrix.left_out.values() for row in rows]] = False
     replace(table, is_text=table.is_text & numeric[:, None]).require_numbers(columns)
     names = [""] * len(table.lines) if label is None else table.text(label)
+    for column in {0, label or 0}:
+        if table.is_text[-4:, column].any():
+            kept = [name for name in table.text(column)[-4:] if name not in settings.measured]
+            refuse_summary_rows(table, kept, "feature")
     turned = table.transposed(columns, list(samples.values()), names)
     ids = SampleIds(table.source, turned.text(0), "the header", columns=(0,))
     left_out = {reason: [row + 1 for row in rows] for reason, rows in matrix.left_out.items()}
@@ -85,5 +89,6 @@ def _annotation(table: Table, column: int, role: str) -> Array:
     first = cells.str.partition(";")[0]
     if role == "chromosome":
         return first.to_numpy()
+    first = first.str.replace(r"(?<=\d)[,.' ](?=\d{3}\b)", "", regex=True)  # Thousands
     numbers = pd.to_numeric(first, errors="coerce").to_numpy(dtype=float)
     return np.where(np.abs(numbers) < 1e15, numbers, 0).astype(np.int64)

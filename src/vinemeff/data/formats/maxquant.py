@@ -20,10 +20,11 @@ class ProteinGroups(Format):
 
     def claims(self, file: DataFile) -> bool:
         table = file.table
-        return table.names[0] in _NAMES and any(_columns(table, kind) for kind in _QUANTITIES)
+        named = not set(_NAMES).isdisjoint(_spaced(table))
+        return named and any(_columns(table, kind) for kind in _QUANTITIES)
 
     def open(self, file: DataFile, reading: Reading) -> Source:
-        table = file.table
+        table, headers = file.table, _spaced(file.table)
         choices = [
             (kind, {j: table.names[j][skipped:] for j in _columns(table, kind)})
             for kind in _QUANTITIES
@@ -39,18 +40,24 @@ class ProteinGroups(Format):
         )
         flagged = {
             f"marked as {flag}": [
-                row for row, cell in enumerate(table.text(table.names.index(flag))) if cell == "+"
+                row for row, cell in enumerate(table.text(headers.index(flag))) if cell == "+"
             ]
             for flag in _FLAGS
-            if flag in table.names
+            if flag in headers
         }
-        matrix = Matrix(table.without_code(0, list(samples)), 0, samples, left_out=flagged)
+        names = next(headers.index(name) for name in _NAMES if name in headers)
+        matrix = Matrix(table.without_code(0, list(samples)), names, samples, left_out=flagged)
         return matrix_source(matrix, reading)
+
+
+def _spaced(table: Table) -> list[str]:
+    """The headers, before R turned their spaces into dots."""
+    return [name.replace(".", " ") for name in table.names]
 
 
 def _columns(table: Table, kind: str) -> list[int]:
     others = (f"{kind}peptides", f"{kind}count ", f"{kind}corrected ")
-    names = enumerate(table.names)
+    names = enumerate(_spaced(table))
     return [j for j, name in names if name.startswith(kind) and not name.startswith(others)]
 
 

@@ -21,6 +21,8 @@ class PhenotypeBed(Format):
         # QTLtools has a group and a strand after the name.
         stranded = len(table.names) > 6 and set(table.text(5)) <= {"+", "-", "."}
         named = bool(table.text_columns[3] or table.whole_columns[3] > table.whole_columns[-1])
+        if annotation_role(table.names[3]) == "other":  # Such as the width of R's GRanges.
+            named = stranded = False
         known = table.names[: 6 if stranded else 4 if named else 3]
         settings = replace(reading.settings, ignore=[*known, *reading.settings.ignore])
         matrix = guessed_matrix(table, replace(reading, settings=settings))

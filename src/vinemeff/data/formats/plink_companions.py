@@ -81,7 +81,9 @@ def _read_variants(path: str) -> "pd.DataFrame":
                     break
                 header = line[1:].split() if line.startswith("#CHROM") else header
             trimmed = pc.ascii_trim_whitespace(pa.array(lines))
-            kept = pc.invert(pc.or_(pc.starts_with(trimmed, "#"), pc.equal(trimmed, "")))
+            kept = pc.not_equal(trimmed, "")
+            if not path.endswith(".bim"):  # A .bim has no comments: each line is a variant.
+                kept = pc.and_not(kept, pc.starts_with(trimmed, "#"))
             cells = pc.ascii_split_whitespace(trimmed.filter(kept))
             if len(cells):
                 distances = ["CM"] * (len(cells[0]) != 5)
@@ -96,6 +98,14 @@ def _variant_columns(cells: "pa.Array", header: list[str], path: str) -> "pa.Tab
     import pyarrow as pa
     import pyarrow.compute as pc
 
+    # Only the INFO of a .pvar may hold spaces.
+    widths = pc.list_value_length(cells).to_numpy()
+    wrong = (widths != widths[0]) & (header[-1] == "REF") | (widths < min(len(header), 5))
+    if wrong.any():
+        raise InputError(
+            f"{path} should have the columns {' '.join(header)}, cut by white space, but has the "
+            f"line {' '.join(cells[int(wrong.argmax())].as_py())[:80]!r}."
+        )
     try:
         columns = {
             name: pc.list_element(cells, header.index(key)) for key, name in VARIANT_COLUMNS.items()

@@ -8,11 +8,11 @@ import pandas as pd
 from vinemeff.arrays import Array
 from vinemeff.data.doubts import query_missing_codes
 from vinemeff.data.formats.protocol import Chunk, Reading
+from vinemeff.data.headers import is_summary_name
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
-_SUMMARY_ROWS = ("total", "totals", "sum", "mean", "average")
 # What htseq-count and STAR append: reads that belong to no gene.
 _TALLIES = {
     *("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"),
@@ -30,15 +30,17 @@ def variable_names(table: Table, reading: Reading) -> set[str]:
     }
 
 
+def refuse_summary_rows(table: Table, names: list[str], role: str) -> None:
+    for name in filter(is_summary_name, names[-4:]):
+        raise InputError(f"{table.source} ends with {name!r}, which is hardly a {role}. Remove it.")
+
+
 def feature_columns(
     table: Table, ids: SampleIds, reading: Reading, left_out: Mapping[str, Collection[int]]
 ) -> Array:
     """All numeric columns but IDs, variables, tallies and those `left_out`, by reason."""
     remarks, names = reading.remarks, np.array(table.names, dtype=object)
-    if ids.individual[-1].lower().rstrip(":") in _SUMMARY_ROWS:
-        raise InputError(
-            f"{table.source} ends with {ids.individual[-1]!r}, which is hardly a sample. Remove it."
-        )
+    refuse_summary_rows(table, ids.individual, "sample")
     variables = variable_names(table, reading)
     candidate = np.array([name not in variables for name in names])
     candidate[list(ids.columns)] = False
