@@ -19,8 +19,8 @@ lint: $(VENV)/installed
 	$(BIN)/snakemake --lint --snakefile workflow/reproduce.smk
 
 schema: $(VENV)/installed
-	$(BIN)/python -c "import json, vinemeff.config as c; \
-	print(json.dumps(c.Config.model_json_schema(), indent=1))" >workflow/schemas/config.schema.json
+	$(BIN)/python -c "import json, vinemeff.api.configure as c; \
+	print(json.dumps(c.json_schema(), indent=1))" >workflow/schemas/config.schema.json
 
 $(VENV)/installed: pyproject.toml envs/constraints.txt
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,7 @@
 """What blocks and screening cost: python -m benchmarks.blocks [PART ...] --data FOLDER"""
 
 import time
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -8,14 +9,22 @@ import numpy as np
 import vinemeff
 from benchmarks.simulate import write_expression
 from validation.real_data import fileset, run_parts
-from vinemeff import settings, steps
+from vinemeff.api.configure import resolve_config
+from vinemeff.api.in_memory import InMemory
+from vinemeff.api.step_settings import StepSettings
+from vinemeff.api.steps import dependence
+from vinemeff.api.steps.indexing import open_study
+from vinemeff.api.steps.step import Windows
+from vinemeff.api.steps.threshold import null_curves
 from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
-from vinemeff.config import resolve_config
-from vinemeff.data.study import Study
+from vinemeff.config.settings import Layout
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.design import Space
 from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
+from vinemeff.records import held
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
 from vinemeff.vine.spanning import kruskal
 
@@ -25,13 +34,13 @@ _STRONG = 0.4
 
 
 def read_windows(config):
-    study, by_chromosome = Study(config), {}
+    study, by_chromosome = open_study(StepSettings(config).index()), {}
     for described, values in study.tested_chunks():
         names = np.asarray(described.get("chromosome", [""] * len(values)))
         for name in dict.fromkeys(names):
             by_chromosome.setdefault(name, []).append(values[names == name])
     whole = [np.concatenate(parts) for parts in by_chromosome.values()]
-    size = config["data"]["window"] if study.genotypes else len(whole[0])
+    size = config.data.window if study.genotypes else len(whole[0])
     return study, [values[part] for values in whole for part in batches(len(values), size)]
 
 
@@ -45,24 +54,26 @@ def compare(name, given):
     config = resolve_config(given)
     study, windows = read_windows(config)
     features = sum(map(len, windows))
+    settings, parts = StepSettings(config), (Layout((0, 0), tuple(map(len, windows))),)
+    test = marginal_test(settings.marginal, Space(study.basis))
 
-    def fit(values):
-        ranks = steps.window_ranks(settings.rank_settings(config, study.genotypes), values, None)
-        return steps.window_vine(settings.vine_settings(config, study.genotypes), ranks)
+    def fit():
+        reads = dependence.RankReads((held(Windows.of(windows)),), None)
+        ranks = dependence.rank_transform(settings.ranks(study.genotypes), reads, InMemory())
+        reads = dependence.VineReads(held(ranks))
+        return dependence.fit_vine(settings.vine(study.genotypes), reads, InMemory())
 
     def grouped(leftovers):
-        grouping = {**settings.block_settings(config, features), "leftovers": leftovers}
-        return [
-            Window(values, steps.window_blocks(grouping, len(values), vine, None, [place]))
-            for place, (values, vine) in enumerate(zip(windows, vines, strict=True))
-        ]
+        grouping = replace(settings.blocks(features, parts), leftovers=leftovers)
+        labels = dependence.group_blocks(grouping, dependence.BlockReads(held(vines), None), None)
+        return list(map(Window, windows, dependence.by_window(labels, parts)))
 
     def cell(blocks, order, seconds):
-        null = {**settings.null_settings(config), "order": order, "precision": 0.005}
-        curves, more = timed(steps.shard_curves, null, blocks, study.basis, None, [0])
+        null = replace(settings.null(parts), order=None if order == "full" else order)
+        curves, more = timed(null_curves, replace(null, precision=0.005), test, blocks)
         return describe(curves, seconds + more)
 
-    vines, fitting = timed(lambda: list(map(fit, windows)))
+    vines, fitting = timed(fit)
     consecutive = [
         Window(got, consecutive_blocks(block_sizes(len(got), None, None))) for got in windows
     ]
@@ -73,7 +84,6 @@ def compare(name, given):
     for label, (blocks, seconds) in choices.items():
         cells = " | ".join(cell(blocks, order, seconds) for order in (2, "full"))
         print(f"| {name} | {label} | {cells} |", flush=True)
-    test = steps.marginal_test(settings.marginal_settings(config), study.basis, None)
     rows, seconds = timed(
         lambda: np.concatenate([test.spheres(got)[0] for got in windows], dtype=np.float32)
     )

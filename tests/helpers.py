@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -12,12 +13,15 @@ import pandas as pd
 from bed_reader import to_bed
 
 from validation.cases import autoregressive
-from vinemeff.config import resolve_config
-from vinemeff.config_file import load_config
-from vinemeff.data.study import Study
-from vinemeff.pipeline.identity import new_plan
-from vinemeff.pipeline.job import run_task
-from vinemeff.pipeline.provenance import publish
+from vinemeff.api.configure import load_config, resolve_config
+from vinemeff.api.step_settings import StepSettings
+from vinemeff.api.steps.indexing import open_study
+from vinemeff.config.settings import MarginalSettings
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.design import Response, Space
+from vinemeff.pipeline.jobs.publish import publish
+from vinemeff.pipeline.jobs.run import run_task
+from vinemeff.pipeline.planning.plan import new_plan
 
 ROOT = Path(__file__).parents[1]
 TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
@@ -76,22 +80,32 @@ def write_config(folder, **settings):
 def read_study(path, **settings):
     """The study, what is known of its tested features, and their values."""
     data = {"path": path, **settings.pop("data", {})}
-    study = Study(resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings}))
+    config = resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings})
+    study = open_study(StepSettings(config).index())
     described, values = zip(*study.tested_chunks(), strict=True)
     return study, pd.concat(described, ignore_index=True), np.concatenate(values)
+
+
+def make_test(kind, samples, alternative="two-sided", outcome=None, basis=None, **settings):
+    space = Space.plain(samples) if basis is None else Space(basis)
+    response = None if outcome is None else Response(np.asarray(outcome, dtype=float))
+    return marginal_test(MarginalSettings(kind, alternative, **settings), space, response)
 
 
 def run_jobs(config_file, *overrides, publishing=True):
     """A cold run in this process, without Snakemake. Returns the bytes of the result tables."""
     plan = new_plan(load_config(config_file, overrides))
-    run_task(plan, plan.index_task)
-    *tasks, report = list(plan.tasks().values())[1:]
-    for task in tasks:
-        run_task(plan, task)
+    done, jobs = set(), None
+    while jobs is None or jobs.waiting_for:
+        jobs = plan.jobs(lambda task: task.key in done)
+        for key, task in jobs.tasks.items():
+            if key not in done and (publishing or task.step != "report"):
+                run_task(plan.work, task, plan.run_id)
+                done.add(key)
     if publishing:
-        run_task(plan, report)
-        publish(plan)
-    return {name: (plan.work / tasks[-1].file(name)).read_bytes() for name in TABLES}
+        publish(plan.work, plan.publishing(jobs), plan.run_id)
+    decided = list(jobs.tasks.values())[-2]
+    return {name: (plan.work / decided.file(name)).read_bytes() for name in TABLES}
 
 
 def cold_tables(config_file, *overrides):
@@ -133,3 +147,12 @@ def jobs_since(before, output):
     """Which jobs ran, judged by the files themselves rather than by what the run reports."""
     ran = [path for path, time in job_times(output).items() if before.get(path) != time]
     return dict(Counter(path.parent.name for path in ran))
+
+
+def declared_rules():
+    """The text of each rule that runs a step."""
+    text = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    _, *parts = re.split(r"^(?:rule|checkpoint) (\w+):", text, flags=re.MULTILINE)
+    return {
+        name: body for name, body in zip(parts[::2], parts[1::2], strict=True) if name != "publish"
+    }

@@ -1,7 +1,7 @@
 # The two simulation studies of Steffen & Dickhaus. Config: runs.
 
-from vinemeff.pipeline.identity import code_digest
-from vinemeff.pipeline.wiring import python_command
+from vinemeff.pipeline.planning.identity import code_digest
+from vinemeff.pipeline.planning.wiring import python_command
 from vinemeff.reproduction.tables import SAMPLE_SIZES, STUDY_NAMES
 
 RUNS = int(config.get("runs", 400))

@@ -5,39 +5,39 @@ on first use, so that the command and the workflow's jobs start quickly.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from vinemeff.api import analyze as analyze
+    from vinemeff.api.analyze import analyze as analyze
+    from vinemeff.api.by_hand import fit_vine as fit_vine
+    from vinemeff.api.by_hand import group_blocks as group_blocks
+    from vinemeff.api.by_hand import rank_transform as rank_transform
+    from vinemeff.api.by_hand import simulate_null as simulate_null
+    from vinemeff.api.from_correlation import CorrelationResult as CorrelationResult
+    from vinemeff.api.from_correlation import meff_from_correlation as meff_from_correlation
+    from vinemeff.api.result import Result as Result
     from vinemeff.decisions.decide import decide as decide
     from vinemeff.errors import InputError as InputError
-    from vinemeff.from_correlation import CorrelationResult as CorrelationResult
-    from vinemeff.from_correlation import meff_from_correlation as meff_from_correlation
     from vinemeff.meff.solve import block_meff as block_meff
-    from vinemeff.pipeline.loading import load_result as load_result
-    from vinemeff.pipeline.wiring import snakefile as snakefile
-    from vinemeff.result import Result as Result
-    from vinemeff.scheme import fit_vine as fit_vine
-    from vinemeff.scheme import group_blocks as group_blocks
-    from vinemeff.scheme import rank_transform as rank_transform
-    from vinemeff.scheme import simulate_null as simulate_null
+    from vinemeff.pipeline.planning.wiring import snakefile as snakefile
+    from vinemeff.pipeline.store.loading import load_result as load_result
     from vinemeff.vine.model import Vine as Vine
 
 _HOMES = {
-    "analyze": "api",
-    "meff_from_correlation": "from_correlation",
-    "load_result": "pipeline.loading",
-    "snakefile": "pipeline.wiring",
-    "rank_transform": "scheme",
-    "fit_vine": "scheme",
-    "group_blocks": "scheme",
-    "simulate_null": "scheme",
+    "analyze": "api.analyze",
+    "meff_from_correlation": "api.from_correlation",
+    "load_result": "pipeline.store.loading",
+    "snakefile": "pipeline.planning.wiring",
+    "rank_transform": "api.by_hand",
+    "fit_vine": "api.by_hand",
+    "group_blocks": "api.by_hand",
+    "simulate_null": "api.by_hand",
     "block_meff": "meff.solve",
     "decide": "decisions.decide",
-    "Result": "result",
-    "CorrelationResult": "from_correlation",
+    "Result": "api.result",
+    "CorrelationResult": "api.from_correlation",
     "Vine": "vine.model",
     "InputError": "errors",
 }
@@ -45,7 +45,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'vinemeff' has no attribute {name!r}")
     return getattr(importlib.import_module(f"vinemeff.{_HOMES[name]}"), name)

@@ -69,3 +69,12 @@ def members_by_label(labels: Array) -> list[Array]:
     """The positions that carry each label, for the labels in ascending order."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def observed_sums(values: Array) -> tuple[Array, Array]:
+    """The sum and the number of each row's observed values."""
+    total, count = values.sum(axis=1), np.full(len(values), values.shape[1])
+    gaps = np.isnan(total)
+    total[gaps] = np.nansum(values[gaps], axis=1)
+    count[gaps] -= np.count_nonzero(np.isnan(values[gaps]), axis=1)
+    return total, count

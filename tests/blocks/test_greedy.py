@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vinemeff import Vine, group_blocks
-from vinemeff.blocks.copies import distinct_rows
 from vinemeff.blocks.sizes import block_sizes
+from vinemeff.marginal.copies import distinct_rows
 from vinemeff.vine.gaussian import vine_of_correlation
 
 

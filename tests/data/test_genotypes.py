@@ -11,7 +11,7 @@ from helpers import cold_tables, genotypes, phenotype, read_study, write_bed, wr
 from scipy import stats
 
 from vinemeff import InputError
-from vinemeff.pipeline import shards
+from vinemeff.api import shards
 
 CALLS, VARIANTS = genotypes()
 PHENOTYPES = pd.DataFrame(

@@ -1,9 +1,15 @@
 import numpy as np
 import pytest
+from helpers import make_test
 from scipy import stats
 
 import vinemeff
-from vinemeff.marginal.custom import CustomTest
+from vinemeff.config.sections import Distribution
+
+
+def custom(alternative, function, name, *arguments):
+    null = Distribution(name, arguments)
+    return make_test("custom", 1, alternative, statistic=function, distribution=null)
 
 
 def t_statistic(x, axis=0):
@@ -16,18 +22,18 @@ def t_statistic(x, axis=0):
 )
 def test_any_calling_convention_gives_the_t_test(rng, function):
     values = rng.normal(size=(5, 12))
-    ours = CustomTest("two-sided", function, stats.t(11), 0).evaluate(values)
+    ours = custom("two-sided", function, "t", 11).evaluate(values)
     np.testing.assert_allclose(ours.p_value, stats.ttest_1samp(values, 0, axis=1).pvalue)
 
 
 def test_a_positive_statistic_is_tested_in_its_upper_tail():
-    test = CustomTest("two-sided", lambda x: np.sum(x**2), stats.chi2(2), 0)
+    test = custom("two-sided", lambda x: np.sum(x**2), "chi2", 2)
     np.testing.assert_allclose(test.evaluate(np.array([[1.0, 2.0]])).p_value, np.exp(-2.5))
     np.testing.assert_allclose(test.critical_values(0.01, np.zeros(1)), -2 * np.log(0.01))
 
 
 def test_a_discrete_null_includes_the_observed_value():
-    test = CustomTest("greater", lambda x: np.sum(x > 0), stats.binom(4, 0.5), 0)
+    test = custom("greater", lambda x: np.sum(x > 0), "binom", 4, 0.5)
     np.testing.assert_allclose(test.evaluate(np.ones((1, 4))).p_value, 1 / 16)
 
 

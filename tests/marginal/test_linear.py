@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from helpers import make_test
 from scipy import stats
 
 from vinemeff.arrays import residuals, unit_rows
-from vinemeff.marginal.linear import OneSampleT, Regression, ZTest, exceeds_unit_variance
+from vinemeff.marginal.kinds.z import exceeds_unit_variance
 
 ALTERNATIVES = pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 
@@ -16,7 +17,7 @@ def basis_of(covariates):
 def test_t_equals_scipy_on_the_observed_values(rng, alternative):
     values = rng.normal(0.3, size=(6, 20))
     values[rng.random(values.shape) < 0.2] = np.nan
-    ours = OneSampleT(alternative, 20).evaluate(values)
+    ours = make_test("t", 20, alternative).evaluate(values)
     theirs = stats.ttest_1samp(values, 0, axis=1, nan_policy="omit", alternative=alternative)
     np.testing.assert_allclose(ours.statistic, theirs.statistic)
     np.testing.assert_allclose(ours.p_value, theirs.pvalue)
@@ -26,7 +27,7 @@ def test_t_equals_scipy_on_the_observed_values(rng, alternative):
 @ALTERNATIVES
 def test_regression_on_two_groups_is_the_pooled_t_test(rng, alternative):
     values, group = rng.normal(size=(5, 17)), np.arange(17) < 6
-    ours = Regression(alternative, 17, np.empty((0, 17)), group * 1.0).evaluate(values)
+    ours = make_test("regression", 17, alternative, group).evaluate(values)
     theirs = stats.ttest_ind(values[:, group], values[:, ~group], axis=1, alternative=alternative)
     np.testing.assert_allclose(ours.p_value, theirs.pvalue)
 
@@ -36,22 +37,22 @@ def test_regression_with_covariates_equals_least_squares(rng):
     design = np.column_stack([x, np.ones(30), covariates])
     slopes, [unexplained] = np.linalg.lstsq(design, y)[:2]
     error = np.sqrt(unexplained / 25 * np.linalg.inv(design.T @ design)[0, 0])
-    ours = Regression("two-sided", 30, basis_of(covariates), y).evaluate(x[None])
+    ours = make_test("regression", 30, outcome=y, basis=basis_of(covariates)).evaluate(x[None])
     np.testing.assert_allclose([ours.effect[0], ours.standard_error[0]], [slopes[0], error])
     np.testing.assert_allclose(ours.p_value, 2 * stats.t.sf(abs(slopes[0] / error), 25))
 
 
 def test_tiny_p_values_survive(rng):
-    z = ZTest("two-sided", 4).evaluate(np.full((1, 4), 18.5))
+    z = make_test("z", 4).evaluate(np.full((1, 4), 18.5))
     np.testing.assert_allclose(z.p_value, 2 * stats.norm.sf(37), rtol=1e-9)
     x, noise = rng.normal(size=(2, 30))
-    near = Regression("two-sided", 30, np.empty((0, 30)), x + 1e-9 * noise).evaluate(x[None])
+    near = make_test("regression", 30, outcome=x + 1e-9 * noise).evaluate(x[None])
     np.testing.assert_allclose(near.standard_error, 1e-9 * stats.linregress(x, noise).stderr, 1e-5)
 
 
 @ALTERNATIVES
 def test_critical_value_has_the_level_as_its_p_value(alternative):
-    [critical] = OneSampleT(alternative, 10).critical_values(1e-9, np.array([9.0]))
+    [critical] = make_test("t", 10, alternative).critical_values(1e-9, np.array([9.0]))
     tail = stats.t.cdf(critical, 9) if alternative == "less" else stats.t.sf(critical, 9)
     assert tail * (2 if alternative == "two-sided" else 1) == pytest.approx(1e-9, rel=1e-6)
 
@@ -59,7 +60,7 @@ def test_critical_value_has_the_level_as_its_p_value(alternative):
 @pytest.mark.parametrize("covariates", [0, 1, 4])
 def test_sphere_coordinates_keep_all_angles(rng, covariates):
     values, basis = rng.normal(size=(7, 12)), basis_of(rng.normal(size=(12, covariates)))
-    [rows] = Regression("two-sided", 12, basis).spheres(values)
+    [rows] = make_test("regression", 12, basis=basis).spheres(values)
     directions = unit_rows(residuals(values, basis))
     assert rows.shape == (7, 11 - covariates)
     np.testing.assert_allclose(rows @ rows.T, directions @ directions.T, atol=1e-12)

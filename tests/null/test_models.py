@@ -2,14 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
+from helpers import make_test
 from scipy import stats
 
 import vinemeff
 from validation.cases import clayton, equicorrelated
-from vinemeff.marginal.linear import OneSampleT, Regression
 from vinemeff.null.counting import counted_curves
-from vinemeff.null.permutation import smallest_p_values
 from vinemeff.null.protocol import Request
+from vinemeff.null.resampling import smallest_p_values
 from vinemeff.reproduction.studies import gaussian_correlation, gaussian_data
 
 
@@ -127,7 +127,7 @@ def test_permutations_match_all_relabellings(rng, alternative):
         ).pvalue.min()
         for chosen in itertools.combinations(range(8), 3)
     ]
-    test = Regression(alternative, 8, np.empty((0, 8)), group * 1.0)
+    test = make_test("regression", 8, alternative, group)
     assert_same_distribution(smallest_p_values(test, [values], 40_000, 1), np.array(exhaustive))
 
 
@@ -138,12 +138,12 @@ def test_sign_flips_match_all_signs_with_missing_values(rng):
         stats.ttest_1samp(values * signs, 0, axis=1, nan_policy="omit").pvalue.min()
         for signs in itertools.product([-1, 1], repeat=7)
     ]
-    ours = smallest_p_values(OneSampleT("two-sided", 7), [values], 40_000, 1)
+    ours = smallest_p_values(make_test("t", 7), [values], 40_000, 1)
     assert_same_distribution(ours, np.array(exhaustive))
 
 
 def test_every_shard_sees_the_same_permutations(rng):
     values = rng.normal(size=(6, 20))
-    test = Regression("two-sided", 20, np.empty((0, 20)), rng.normal(size=20))
+    test = make_test("regression", 20, outcome=rng.normal(size=20))
     apart = [smallest_p_values(test, [part], 500, 3) for part in np.split(values, 2)]
     np.testing.assert_allclose(np.minimum(*apart), smallest_p_values(test, [values], 500, 3), 1e-4)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from vinemeff import InputError
-from vinemeff.config import resolve_config
-from vinemeff.pipeline import files, parquet
-from vinemeff.pipeline.resources import Size, step_needs
-from vinemeff.pipeline.shards import SHARD_CELLS, Part, deal_into_shards
-from vinemeff.pipeline.tsv import read_text_tsv, write_tsv
+from vinemeff.marginal.design import Space
+from vinemeff.marginal.protocol import Statistics
+from vinemeff.pipeline.store import files, parquet
+from vinemeff.pipeline.store.tsv import read_text_tsv, write_tsv
+from vinemeff.pipeline.store.workspace import Workspace
 
 
 @given(
@@ -70,23 +70,12 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
 
 
-def test_editing_one_chromosome_moves_no_other_to_another_shard():
-    def dealt(sizes):
-        parts = [Part(str(n), (n, 0), [size]) for n, size in enumerate(sizes)]
-        return [[part.chromosome for part in shard] for shard in deal_into_shards(parts, 1000)]
-
-    sizes = [SHARD_CELLS // 5000] * 23
-    assert dealt(sizes) == dealt([sizes[0] + 3000, *sizes[1:]])
-    assert len(dealt(sizes)) == 6
-
-
-@pytest.mark.parametrize(
-    "step", ["rank_transform", "fit_vine", "simulate_null", "permute", "decide"]
-)
-def test_resources_grow_with_the_input(step):
-    config = resolve_config({"data": {"path": "a.bed"}})
-    small, large = (
-        step_needs(step, config, Size(n, 10**6, 1000, 1000, True)) for n in (500, 500_000)
-    )
-    assert large.memory_mb - small.memory_mb > 8 * 1000 * 499_500 / 1e6
-    assert large.minutes >= small.minutes >= 10
+@given(st.integers(0, 4), st.integers(0, 5), st.integers(1, 7), st.booleans())
+def test_records_of_arrays_come_back_exactly(tmp_path_factory, rows, columns, length, effects):
+    space = Workspace(tmp_path_factory.getbasetemp())
+    values = np.append(np.arange(length - 1.0), np.nan)
+    for record in (
+        Space(np.arange(float(rows * columns)).reshape(rows, columns)),
+        Statistics(values, values[:1], np.arange(length), values if effects else None),
+    ):
+        np.testing.assert_equal(vars(space.keep(record).load()), vars(record))

@@ -45,7 +45,7 @@ def result():
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_in_a_browser(tmp_path, result):
-    page = render_report(result, [{"path": "<i>data", "sha256": "0"}], {"vinemeff": "1"})
+    page = render_report(result, {"<i>data": "0"}, {"vinemeff": "1"})
     assert not re.search(r"<b>flat|<i>data|https?://", page)
     (tmp_path / "report.html").write_text(page + PROBE)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
@@ -77,7 +77,7 @@ def test_the_plot_draws_the_thresholds_that_were_used(result):
 @pytest.mark.parametrize("features", [1, 2])
 def test_a_report_of_very_few_features(rng, features):
     result = vinemeff.analyze(rng.normal(size=(12, features)), audit={"permutations": 0})
-    page = render_report(result, [], {})
+    page = render_report(result, {}, {})
     assert (page.count("<img"), "not measured" in page) == (3 + 2 * features, True)
 
 

@@ -12,11 +12,12 @@ import time
 import pytest
 from helpers import cold_tables, command, job_times, jobs_since, tables
 
+from vinemeff.api.configure import load_config
 from vinemeff.cli import main
-from vinemeff.config_file import load_config
-from vinemeff.pipeline import provenance, upkeep
-from vinemeff.pipeline.identity import new_plan
-from vinemeff.pipeline.plan import OUTPUTS, RESULTS
+from vinemeff.pipeline.jobs.publish import publish
+from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.planning.wiring import prepare
+from vinemeff.pipeline.store.layout import RESULTS
 
 
 def test_a_run_killed_at_one_step_after_another_finishes(table_study):
@@ -55,9 +56,9 @@ def test_results_cut_off_while_being_published_do_not_look_final(table_study, mo
 
     monkeypatch.setattr(shutil, "copyfile", failing_copy)
     with pytest.raises(OSError, match="No space"):
-        provenance.publish(plan)
+        publish(plan.work, plan.publishing(plan.jobs(lambda _: True)), plan.run_id)
     assert not (plan.output / "summary.json").exists()
-    upkeep.prepare(plan, [])
+    prepare(plan)
     assert not (plan.work / plan.marker).exists()
 
 
@@ -85,13 +86,13 @@ def flip_a_byte(path):
 def test_damage_to_any_intermediate_is_noticed(table_study):
     plan = new_plan(load_config(table_study))
     sound = {path: path.read_bytes() for path in plan.work.glob("*/*") if path.is_file()}
-    damaged = [path for path in sound if path.parent.name in (*OUTPUTS, "data")]
+    damaged = [path for path in sound if path.parent.name != "publish"]
     assert len(damaged) == 30
     for path in damaged:
-        upkeep.prepare(plan, [])
+        prepare(plan)
         assert (plan.work / plan.marker).exists()
         flip_a_byte(path)
-        upkeep.prepare(plan, [])
+        prepare(plan)
         assert not (plan.work / plan.marker).exists(), path
         for original, content in sound.items():
             original.write_bytes(content)

@@ -12,7 +12,7 @@ import pytest
 import yaml
 from helpers import ROOT, python
 
-from vinemeff import api, from_correlation, scheme
+from vinemeff.api import analyze, by_hand, from_correlation
 
 
 def follow(page, folder):
@@ -58,7 +58,7 @@ def test_the_python_page(tmp_path):
     assert (tmp_path / "trees.pdf").stat().st_size > 1000
 
 
-@pytest.mark.parametrize("module", [api, from_correlation, scheme])
+@pytest.mark.parametrize("module", [analyze, by_hand, from_correlation])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)

@@ -3,18 +3,17 @@ import json
 import shutil
 
 import pyarrow.parquet as pq
-from helpers import command, provenance
+from helpers import command, declared_rules, provenance
 
 import vinemeff
 from vinemeff.cli import main
-from vinemeff.pipeline.files import sealed, write_json
-from vinemeff.pipeline.plan import OUTPUTS
+from vinemeff.pipeline.store.files import sealed, write_json
 
 
 def test_the_record_covers_every_step_and_every_file_has_a_version(table_study):
     output = table_study.parent / "results"
     record = provenance(output)
-    assert {step["step"] for step in record["steps"]} == set(OUTPUTS)
+    assert {step["step"] for step in record["steps"]} == declared_rules().keys()
     assert all(step["inputs"] and step["peak_memory_mb"] > 0 for step in record["steps"])
     data = (table_study.parent / "data.csv").read_bytes()
     assert record["inputs"][0]["sha256"] == hashlib.sha256(data).hexdigest()

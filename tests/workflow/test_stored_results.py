@@ -11,7 +11,7 @@ from helpers import command
 
 import vinemeff
 from vinemeff.cli import main
-from vinemeff.pipeline.files import FORMAT_VERSION
+from vinemeff.pipeline.store.files import FORMAT_VERSION
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

@@ -20,9 +20,9 @@ from helpers import (
 )
 
 import vinemeff
-from vinemeff.config_file import load_config
-from vinemeff.pipeline.identity import new_plan
-from vinemeff.pipeline.job import run_task
+from vinemeff.api.configure import load_config
+from vinemeff.pipeline.jobs.run import run_task
+from vinemeff.pipeline.planning.plan import new_plan
 
 CHECKOUT = ["src", "workflow", "envs", "docs", "profiles", "Snakefile", "config.yaml"]
 CHECKOUT += ["pyproject.toml", "README.md", "LICENSE"]
@@ -61,10 +61,12 @@ def test_as_a_module_whose_input_another_rule_makes(tmp_path):
 
 def test_a_plan_follows_an_index_that_was_made_again(table_study):
     plan = new_plan(load_config(table_study))
-    before = set(plan.tasks())
+    before = set(plan.jobs(lambda _: True).tasks)
     small_study(samples=30).to_csv(table_study.parent / "data.csv", index=False)
-    run_task(plan, plan.index_task)
-    assert before & set(plan.tasks()) == {plan.index_task.key}
+    run_task(plan.work, plan.index_task, plan.run_id)
+    assert before & set(plan.jobs(lambda task: task == plan.index_task).tasks) == {
+        plan.index_task.key
+    }
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

@@ -1,22 +1,23 @@
 checkpoint index_input:
     """Read and check the inputs, and store them as shards named by their content."""
     input:
-        wiring.sources,
+        sources=wiring.sources,
     output:
-        wiring.outputs("index_input"),
+        wiring.file("index_input/{key}.index.json"),
+        wiring.file("index_input/{key}.record.json"),
     log:
-        wiring.log("index_input"),
+        wiring.file("logs/{key}.index_input.log"),
     benchmark:
-        wiring.log("index_input", "tsv")
+        wiring.file("logs/{key}.index_input.tsv")
     conda:
         "../../envs/vinemeff.yaml"
-    threads: wiring.threads("index_input")
+    threads: wiring.threads
     resources:
-        mem_mb=wiring.memory_mb("index_input"),
-        runtime=wiring.minutes("index_input"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("index_input"),
-        command=wiring.command("index_input"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -24,21 +25,24 @@ checkpoint index_input:
 rule compute_statistics:
     """The observed statistics and their p-values."""
     input:
-        wiring.inputs("compute_statistics", ancient),
+        windows=wiring.reads("windows"),
+        space=wiring.reads("space"),
+        response=wiring.reads("response"),
     output:
-        wiring.outputs("compute_statistics"),
+        wiring.file("compute_statistics/{key}.statistics.parquet"),
+        wiring.file("compute_statistics/{key}.record.json"),
     log:
-        wiring.log("compute_statistics"),
+        wiring.file("logs/{key}.compute_statistics.log"),
     benchmark:
-        wiring.log("compute_statistics", "tsv")
+        wiring.file("logs/{key}.compute_statistics.tsv")
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("compute_statistics"),
-        runtime=wiring.minutes("compute_statistics"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("compute_statistics"),
-        command=wiring.command("compute_statistics"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -46,21 +50,24 @@ rule compute_statistics:
 rule permute:
     """The smallest p-value of each permutation, for the audit or the permutation null."""
     input:
-        wiring.inputs("permute", ancient),
+        windows=wiring.reads("windows"),
+        space=wiring.reads("space"),
+        response=wiring.reads("response"),
     output:
-        wiring.outputs("permute"),
+        wiring.file("permute/{key}.smallest_p.parquet"),
+        wiring.file("permute/{key}.record.json"),
     log:
-        wiring.log("permute"),
+        wiring.file("logs/{key}.permute.log"),
     benchmark:
-        wiring.log("permute", "tsv")
+        wiring.file("logs/{key}.permute.tsv")
     priority: 1
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("permute"),
-        runtime=wiring.minutes("permute"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("permute"),
-        command=wiring.command("permute"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"

@@ -1,22 +1,23 @@
 rule report:
     """One self-contained page."""
     input:
-        wiring.inputs("report", ancient),
+        verdict=wiring.reads("verdict"),
     output:
-        wiring.outputs("report"),
+        wiring.file("report/{key}.report.html"),
+        wiring.file("report/{key}.record.json"),
     log:
-        wiring.log("report"),
+        wiring.file("logs/{key}.report.log"),
     benchmark:
-        wiring.log("report", "tsv")
+        wiring.file("logs/{key}.report.tsv")
     conda:
         "../../envs/vinemeff.yaml"
-    threads: wiring.threads("report")
+    threads: wiring.threads
     resources:
-        mem_mb=wiring.memory_mb("report"),
-        runtime=wiring.minutes("report"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("report"),
-        command=wiring.command("report"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -24,7 +25,7 @@ rule report:
 rule publish:
     """Copy the results to their final names, with the provenance of every step."""
     input:
-        wiring.after_index(checkpoints),
+        wiring.all_jobs(checkpoints),
     output:
         report(wiring.result("summary.json"), category="Results"),
         wiring.result("decisions.parquet"),
@@ -33,13 +34,13 @@ rule publish:
         wiring.result("excluded.tsv"),
         report(wiring.result("report.html"), category="Results"),
         report(wiring.result("provenance.json"), category="Results"),
-        wiring.marker(),
+        wiring.file(wiring.plan.marker),
     log:
-        wiring.log("publish"),
+        wiring.file(f"logs/{wiring.plan.key}.publish.log"),
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     params:
-        command=wiring.command("publish"),
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"

@@ -4,22 +4,24 @@
 rule rank_transform:
     """Step 1: empirical distribution functions."""
     input:
-        wiring.inputs("rank_transform", ancient),
+        windows=wiring.reads("windows"),
+        space=wiring.reads("space"),
     output:
-        wiring.outputs("rank_transform"),
+        wiring.file("rank_transform/{key}.ranks.parquet"),
+        wiring.file("rank_transform/{key}.record.json"),
     log:
-        wiring.log("rank_transform"),
+        wiring.file("logs/{key}.rank_transform.log"),
     benchmark:
-        wiring.log("rank_transform", "tsv")
+        wiring.file("logs/{key}.rank_transform.tsv")
     priority: 4
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("rank_transform"),
-        runtime=wiring.minutes("rank_transform"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("rank_transform"),
-        command=wiring.command("rank_transform"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -27,23 +29,24 @@ rule rank_transform:
 rule fit_vine:
     """Step 2: Dißmann's algorithm."""
     input:
-        wiring.inputs("fit_vine", ancient),
+        ranks=wiring.reads("ranks"),
     output:
-        wiring.outputs("fit_vine"),
+        wiring.file("fit_vine/{key}.vine.parquet"),
+        wiring.file("fit_vine/{key}.record.json"),
     log:
-        wiring.log("fit_vine"),
+        wiring.file("logs/{key}.fit_vine.log"),
     benchmark:
-        wiring.log("fit_vine", "tsv")
+        wiring.file("logs/{key}.fit_vine.tsv")
     priority: 3
     conda:
         "../../envs/vinemeff.yaml"
-    threads: wiring.threads("fit_vine")
+    threads: wiring.threads
     resources:
-        mem_mb=wiring.memory_mb("fit_vine"),
-        runtime=wiring.minutes("fit_vine"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("fit_vine"),
-        command=wiring.command("fit_vine"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -51,23 +54,25 @@ rule fit_vine:
 rule group_blocks:
     """Step 3: Algorithm 1, or consecutive or given blocks."""
     input:
-        wiring.inputs("group_blocks", ancient),
+        vine=wiring.reads("vine"),
+        given=wiring.reads("given"),
     output:
-        wiring.outputs("group_blocks"),
+        wiring.file("group_blocks/{key}.labels.parquet"),
+        wiring.file("group_blocks/{key}.record.json"),
     log:
-        wiring.log("group_blocks"),
+        wiring.file("logs/{key}.group_blocks.log"),
     benchmark:
-        wiring.log("group_blocks", "tsv")
+        wiring.file("logs/{key}.group_blocks.tsv")
     priority: 4
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("group_blocks"),
-        runtime=wiring.minutes("group_blocks"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("group_blocks"),
-        command=wiring.command("group_blocks"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -75,22 +80,27 @@ rule group_blocks:
 rule simulate_null:
     """Step 4: each block's joint null distribution, over a grid of levels."""
     input:
-        wiring.inputs("simulate_null", ancient),
+        windows=wiring.reads("windows"),
+        space=wiring.reads("space"),
+        response=wiring.reads("response"),
+        labels=wiring.reads("labels"),
+        vine=wiring.reads("vine"),
     output:
-        wiring.outputs("simulate_null"),
+        wiring.file("simulate_null/{key}.curves.parquet"),
+        wiring.file("simulate_null/{key}.record.json"),
     log:
-        wiring.log("simulate_null"),
+        wiring.file("logs/{key}.simulate_null.log"),
     benchmark:
-        wiring.log("simulate_null", "tsv")
+        wiring.file("logs/{key}.simulate_null.tsv")
     priority: 2
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("simulate_null"),
-        runtime=wiring.minutes("simulate_null"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("simulate_null"),
-        command=wiring.command("simulate_null"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -98,23 +108,24 @@ rule simulate_null:
 rule block_meff:
     """Step 5: the effective numbers of tests and the common local level."""
     input:
-        wiring.inputs("block_meff", ancient),
+        curves=wiring.reads("curves"),
     output:
-        wiring.outputs("block_meff"),
+        wiring.file("block_meff/{key}.meff.parquet"),
+        wiring.file("block_meff/{key}.record.json"),
     log:
-        wiring.log("block_meff"),
+        wiring.file("logs/{key}.block_meff.log"),
     benchmark:
-        wiring.log("block_meff", "tsv")
+        wiring.file("logs/{key}.block_meff.tsv")
     priority: 2
     localrule: True
     conda:
         "../../envs/vinemeff.yaml"
     resources:
-        mem_mb=wiring.memory_mb("block_meff"),
-        runtime=wiring.minutes("block_meff"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("block_meff"),
-        command=wiring.command("block_meff"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"
 
@@ -122,21 +133,36 @@ rule block_meff:
 rule decide:
     """Step 6: the audit, the decisions and the global test."""
     input:
-        wiring.inputs("decide", ancient),
+        features=wiring.reads("features"),
+        excluded=wiring.reads("excluded"),
+        space=wiring.reads("space"),
+        meff=wiring.reads("meff"),
+        labels=wiring.reads("labels"),
+        curves=wiring.reads("curves"),
+        statistics=wiring.reads("statistics"),
+        smallest_p=wiring.reads("smallest_p"),
+        windows=wiring.reads("windows"),
+        vine=wiring.reads("vine"),
     output:
-        wiring.outputs("decide"),
+        wiring.file("decide/{key}.summary.json"),
+        wiring.file("decide/{key}.decisions.parquet"),
+        wiring.file("decide/{key}.decisions.tsv"),
+        wiring.file("decide/{key}.blocks.parquet"),
+        wiring.file("decide/{key}.excluded.tsv"),
+        wiring.file("decide/{key}.details.json"),
+        wiring.file("decide/{key}.record.json"),
     log:
-        wiring.log("decide"),
+        wiring.file("logs/{key}.decide.log"),
     benchmark:
-        wiring.log("decide", "tsv")
+        wiring.file("logs/{key}.decide.tsv")
     conda:
         "../../envs/vinemeff.yaml"
-    threads: wiring.threads("decide")
+    threads: wiring.threads
     resources:
-        mem_mb=wiring.memory_mb("decide"),
-        runtime=wiring.minutes("decide"),
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
     params:
-        settings=wiring.settings("decide"),
-        command=wiring.command("decide"),
+        settings=wiring.settings,
+        command=wiring.command,
     shell:
         "{params.command:q} >{log:q} 2>&1"

@@ -7,8 +7,8 @@ from vinemeff.data.tables.cells import looks_numeric
 from vinemeff.data.tables.reader import read_table
 from vinemeff.data.tables.rows import table_from_rows
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.data.text import first_lines, open_text
 from vinemeff.errors import InputError
+from vinemeff.text import first_lines, open_text
 
 # What rounding to a few decimals can do to one entry, and to the matrix; and what gaps can do.
 _ROUNDING = 1e-6

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from vinemeff.columns import EXCLUDED
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -21,4 +23,4 @@ class Remarks:
     def excluded(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._excluded, columns=["kind", "name", "reason"], dtype="string")
+        return EXCLUDED.conformed(pd.DataFrame(self._excluded, columns=EXCLUDED.names))

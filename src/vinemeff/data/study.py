@@ -1,13 +1,13 @@
 """A study ready for testing: its samples, its design, and the features that can be tested."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array, centred, row_dots
+from vinemeff.config.settings import DataNeeds, Findings, IndexSettings
 from vinemeff.data.design import EXPLAINED, covariate_basis, outcome_values
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
@@ -19,47 +19,43 @@ from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.understanding import Understanding
 from vinemeff.data.variables import Variable, Variables
 from vinemeff.errors import InputError, counted, examples
-from vinemeff.settings import DataSettings, needs_vine
 
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
 
 
 class Study:
-    """`table` and `sample_tables` stand in for the files that `config` would name."""
+    """`tables`, the data first, stand in for the files that the settings would name."""
 
     def __init__(
-        self,
-        config: Mapping[str, Any],
-        table: Table | None = None,
-        sample_tables: Sequence[Table] = (),
+        self, settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table] = ()
     ) -> None:
-        self._data, self._test = config["data"], config["test"]
+        self._data, self._test, self._needs = settings.data, settings.test, needs
         self.remarks = Remarks()
         self._missing = self._tested = 0
-        variables = self._open(DataSettings(**self._data), table, sample_tables)
+        variables = self._open(tables)
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
         for sheet in self._sheets:
             name = sheet.table.source.rpartition("/")[2]
             self._drop(sheet.rows[self._samples] < 0, f"not in {name}")
-        regression, named = self._test["kind"] == "regression", self._test["covariates"]
-        outcome = variables.outcome(self._test["outcome"], named) if regression else None
+        named = self._test.covariates
+        outcome = variables.outcome(self._test.outcome, named) if needs.outcome else None
         covariates = self._covariates = list(map(variables.covariate, named))
         for variable in [outcome, *covariates] if outcome else []:
             self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
         self._drop_incomplete_samples()
 
-        self._require_samples(3 if regression else 2, "the test")
+        self._require_samples(needs.fewest_samples, "the test")
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
         self.outcome, self._direction = None, None
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
             self.outcome, self._direction = outcome_values(
-                outcome, self._samples, self.basis, self._test["transform"]
+                outcome, self._samples, self.basis, self._test.transform
             )
             self.remarks.notes.append(f"The outcome is {self._direction}")
-        if needs_vine(config):
+        if settings.needs_vine:
             self._require_samples(
                 FEWEST_FOR_VINE,
                 "a vine",
@@ -70,20 +66,17 @@ class Study:
     def n_samples(self) -> int:
         return len(self._samples)
 
-    def findings(self) -> dict[str, Any]:
+    def findings(self) -> Findings:
         """What there is to say about the data, once the features have been read."""
-        counts = self.remarks.excluded()["kind"].value_counts()
-        return {
-            "n_samples": self.n_samples,
-            "n_missing": self._missing,
-            "genotypes": self.genotypes,
-            "excluded": {
-                kind: int(counts.get(kind, 0)) for kind in ("sample", "feature", "column")
-            },
-            "understood": self.understanding().lines(),
-            "notes": self.remarks.notes,
-            "warnings": self.remarks.warnings,
-        }
+        return Findings(
+            n_samples=self.n_samples,
+            n_features=self._tested,
+            n_missing=self._missing,
+            genotypes=self.genotypes,
+            understood=tuple(self.understanding().lines()),
+            notes=tuple(self.remarks.notes),
+            warnings=tuple(self.remarks.warnings),
+        )
 
     def understanding(self) -> Understanding:
         """The features are counted once they have been read."""
@@ -119,7 +112,7 @@ class Study:
                     keep &= ~unfit
             if not keep.any():
                 continue
-            if self._test["kind"] in ("z", "t"):
+            if self._needs.standardised:
                 values = self._standardised(values, described["feature"].tolist(), keep)
             if not keep.all():
                 described, values = described[keep], values[keep]
@@ -133,19 +126,18 @@ class Study:
             listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
             raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
 
-    def _open(
-        self, data: DataSettings, table: Table | None, sample_tables: Sequence[Table]
-    ) -> Variables:
-        wanted = tuple(name for name in (self._test["outcome"], *self._test["covariates"]) if name)
-        options = TableOptions(data.header, data.decimal, tuple(data.missing_values), data.sheet)
+    def _open(self, tables: Sequence[Table]) -> Variables:
+        data = self._data
+        wanted = tuple(name for name in (self._test.outcome, *self._test.covariates) if name)
+        options = TableOptions(data.header, data.decimal, data.missing_values, data.sheet)
         # With genotypes, the only workbook that data.sheet can mean is a sample table.
         own_sheet = data.sheet if any(map(genotype_format, data.path)) else None
         for_sheets = replace(options, header=None, sheet=own_sheet, wanted=wanted)
         sheets = [read_sheet(path, for_sheets) for path in data.samples]
-        sheets += map(sheet_of, sample_tables)
+        sheets += map(sheet_of, tables[1:])
         reading = Reading(data, frozenset(wanted), [sheet.table for sheet in sheets], self.remarks)
         files = [DataFile(path, options) for path in data.path]
-        files = [DataFile(table.source, options, table)] if table else files
+        files = [DataFile(table.source, options, table) for table in tables[:1]] or files
         self._source, format, self._description = open_data(files, reading)
         self.genotypes = format.genotypes
         self._sheets = join_sheets(sheets, self._source, self.genotypes, reading)
@@ -156,7 +148,7 @@ class Study:
         self._samples = self._samples[~unusable]
 
     def _drop_incomplete_samples(self) -> None:
-        strict = self._data["missing"] == "drop-samples"
+        strict = self._data.missing == "drop-samples"
         if not self.n_samples or (self.genotypes and not strict):
             return
         some, every = np.zeros(self.n_samples, dtype=bool), np.ones(self.n_samples, dtype=bool)
@@ -167,7 +159,7 @@ class Study:
             every &= missing.all(axis=0)
         if strict:
             self._drop(some, "a feature's value is missing")
-        elif self._data["missing"] == "mean":
+        elif self._data.missing == "mean":
             self._drop(some & every, "every feature's value is missing")
 
     def _require_samples(self, needed: int, purpose: str, advice: str = "") -> None:
@@ -189,7 +181,7 @@ class Study:
             called = (values == values).view(np.uint8).sum(axis=1, dtype=np.int32)
             count = np.fmax(values, 0).sum(axis=1).astype(np.float64)
             minor = np.minimum(count, 2 * called - count)
-            least = self._data["min_maf"]
+            least = self._data.min_maf
             unfit[f"minor allele frequency below {least:g}"] = minor < least * 2 * called - 1e-9
         if len(self.basis):
             deviations = centred(values)
@@ -200,10 +192,10 @@ class Study:
 
     def _standardised(self, values: Array, names: list[str], keep: Array) -> Array:
         def per_feature(key: str) -> Array:
-            setting = self._test[key]
+            setting = getattr(self._test, key)
             if not isinstance(setting, str):
                 return np.full((1, 1), setting)
-            decimal = self._data["decimal"]
+            decimal = self._data.decimal
             return read_numbers(setting, names, f"test.{key}", [key], decimal=decimal)[:, None]
 
         sd = per_feature("sd")
@@ -213,12 +205,12 @@ class Study:
         return (values - per_feature("mu")) / np.where(sd > 0, sd, 1)
 
     def _refuse_missing(self, described: pd.DataFrame, values: Array) -> None:
-        custom = self._test["kind"] == "custom"
-        if custom or self._data["missing"] == "error":
+        complete = self._needs.complete
+        if complete or self._data.missing == "error":
             feature, sample = np.argwhere(np.isnan(values))[0]
             advice = (
-                "A custom statistic needs complete data: set data.missing: drop-samples."
-                if custom
+                "This statistic needs complete data: set data.missing: drop-samples."
+                if complete
                 else "Set data.missing to mean or drop-samples to go on."
             )
             raise InputError(

@@ -1,23 +1,13 @@
 """The error rate that permutations measure, and decisions made from them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
 from vinemeff.arrays import Array
+from vinemeff.decisions.summary import Audit
 from vinemeff.meff.curve import sidak_tests
 
 AUDIT_LEVEL = 0.01
-
-
-@dataclass(frozen=True)
-class Audit:
-    """The FWER of a threshold over `permutations` data sets in which every null is true."""
-
-    permutations: int
-    fwer: float
-    passed: bool
 
 
 class PermutationNull:

@@ -1,12 +1,12 @@
 """What other thresholds would have given on the same data."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.decisions.audit import PermutationNull
+from vinemeff.decisions.summary import Method
 from vinemeff.meff.curve import sidak_level
 
 METHOD_LABELS = {
@@ -31,7 +31,7 @@ def compare_methods(
     others: Mapping[str, float],
     p_values: Array | None,
     permutations: PermutationNull | None,
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Method]:
     """`configured` is our M_eff and local level; `others` maps further methods to their M_eff."""
     methods = {name: (m_eff, sidak_level(alpha, m_eff)) for name, m_eff in others.items()}
     methods["bonferroni"] = (features, alpha / features)
@@ -40,12 +40,10 @@ def compare_methods(
     if permutations and (found := permutations.effective_tests(alpha)):
         methods["permutation"] = (found[0], permutations.local_level(alpha))
 
-    def row(m_eff: float, level: float) -> dict[str, Any]:
-        return {
-            "m_eff": float(m_eff),
-            "p_threshold": level,
-            "n_rejected": None if p_values is None else int(np.sum(p_values <= level)),
-            "fwer": permutations.fwer(level) if permutations else None,
-        }
+    def row(m_eff: float, level: float) -> Method:
+        rejected = None if p_values is None else int(np.sum(p_values <= level))
+        return Method(
+            float(m_eff), level, rejected, permutations.fwer(level) if permutations else None
+        )
 
     return {name: row(*methods[name]) for name in METHOD_LABELS if name in methods}

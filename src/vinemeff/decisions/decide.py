@@ -26,7 +26,22 @@ class Decisions:
 
 
 def decide(p_values: ArrayLike, curve: LevelCurve, *, alpha: float = 0.05) -> Decisions:
-    """Step 6: test each p-value, and the global null, on the curve from `block_meff`."""
+    """Step 6: test each p-value, and the global null,.
+
+    Parameters
+    ----------
+    p_values
+        One for each feature.
+    curve
+        The `curve` of the result of `block_meff`.
+    alpha
+        The family-wise error rate.
+
+    Returns
+    -------
+    Decisions
+        `adjusted_p`, `rejected`, `p_threshold` and `global_rejected`.
+    """
     p_values = np.asarray(p_values, dtype=float)
     if not np.all((p_values >= 0) & (p_values <= 1)):
         raise InputError("p-values must lie between 0 and 1, and none may be missing.")

@@ -4,31 +4,52 @@ import numpy as np
 from scipy import special
 
 from vinemeff.arrays import Array
-from vinemeff.decisions.audit import Audit
-from vinemeff.settings import Settings
+from vinemeff.config.settings import VerdictSettings
+from vinemeff.decisions.summary import Audit, Summary
+from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.null import null_class
 
 _FEWEST_FOR_INFLATION = 200
 
 
-def failed_audit(audit: Audit, settings: Settings, genotypes: bool) -> str:
-    if settings["test"]["kind"] == "regression":
-        cause = "skewed or heavy-tailed values, or small or unbalanced groups"
-        remedies = ["test.transform: rank-normal for a numeric outcome"]
-        remedies = remedies if settings["transform"] == "none" else []
-        remedies += ["a higher data.min_maf"] if genotypes else []
-    else:
-        cause = "few samples, or values that are not normal" + (
-            ", or vary more than test.sd says" if settings["test"]["kind"] == "z" else ""
+def result_warnings(settings: VerdictSettings, summary: Summary, test: MarginalTest) -> list[str]:
+    found, audit, model = [], summary.audit, null_class(settings.null_model.kind)
+    if audit and not audit.passed:
+        assert isinstance(test, LinearTest)
+        found.append(_failed_audit(audit, settings, test))
+    if audit and audit.permutations * settings.alpha < 10:
+        found.append(
+            f"{audit.permutations:,} permutations say little about so small an alpha. "
+            f"Set audit.permutations to {round(100 / settings.alpha):,} or more."
         )
-        remedies = ["test.kind: t"] if settings["test"]["kind"] == "z" else []
+    found += model.warnings(test)
+    if summary.m_eff_se > 1.05 * settings.null_model.precision * summary.m_eff:
+        found.append(
+            f"M_eff has a standard error of {summary.m_eff_se / summary.m_eff:.1%}, more than "
+            "null_model.precision asks for."
+        )
+    count = settings.block_count
+    if count and count != summary.n_blocks and not model.permutations_decide:
+        found.append(
+            f"blocks.count is {count:,}, but there are {summary.n_blocks:,} blocks: none is "
+            "empty, and none crosses a chromosome or a window."
+        )
+    if settings.study.genotypes and settings.blocks_beyond_window:
+        found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
+    return found + _inflation_warnings(summary, settings.study.genotypes)
+
+
+def _failed_audit(audit: Audit, settings: VerdictSettings, test: LinearTest) -> str:
+    cause, remedies = test.audit_advice(settings.transform, settings.study.genotypes)
     action = (
         "The permutations decided instead."
-        if settings["on_failure"] == "permutation"
+        if settings.on_failure == "permutation"
         else "That threshold was applied all the same, as audit.on_failure is warn."
     )
     return (
         f"The audit failed: in {audit.permutations:,} permutations the threshold from M_eff gave a "
-        f"false positive {audit.fwer:.1%} of the time, where {100 * settings['alpha']:g}% is "
+        f"false positive {audit.fwer:.1%} of the time, where {100 * settings.alpha:g}% is "
         f"allowed. The usual cause is that p-values are too small far in the tail, through "
         f"{cause}. {action} To try: {'; '.join([*remedies, 'more audit.permutations'])}."
     )
@@ -41,7 +62,8 @@ def inflation(p_values: Array, two_sided: bool) -> float:
     return float(special.chdtri(1, max(np.median(p_values), 1e-300)) / special.chdtri(1, 0.5))
 
 
-def inflation_warnings(factor: float, features: int, m_eff: float, genotypes: bool) -> list[str]:
+def _inflation_warnings(summary: Summary, genotypes: bool) -> list[str]:
+    factor, features, m_eff = summary.inflation, summary.n_features, summary.m_eff
     # The factor's standard error is 2.33 / √m among m independent tests.
     if features < _FEWEST_FOR_INFLATION or factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
         return []

@@ -1,1 +1,28 @@
 """Test statistics and their marginal null distributions."""
+
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import MarginalSettings
+from vinemeff.kinds import kind_module, kind_names
+from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.protocol import MarginalTest
+
+_KINDS = f"{__name__}.kinds"
+
+
+def marginal_kinds() -> list[str]:
+    return kind_names(_KINDS)
+
+
+def marginal_class(kind: str | None) -> type[MarginalTest]:
+    found: type[MarginalTest] = kind_module(_KINDS, str(kind), "test.kind").TEST
+    return found
+
+
+def default_kind(test: MarginalConfig, genotypes: bool) -> str:
+    return "regression" if test.outcome or genotypes else "custom" if test.statistic else "t"
+
+
+def marginal_test(
+    settings: MarginalSettings, space: Space, response: Response | None = None
+) -> MarginalTest:
+    return marginal_class(settings.kind)(settings, space, response)

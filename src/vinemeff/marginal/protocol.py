@@ -1,11 +1,15 @@
-"""What every marginal test offers."""
+"""What every marginal test says and does."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds, MarginalSettings, Rule
+from vinemeff.marginal.design import Response, Space
 
 
 @dataclass(frozen=True)
@@ -18,26 +22,85 @@ class Statistics:
     effect: Array | None = None
     standard_error: Array | None = None
 
+    @staticmethod
+    def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
+        names = [entry.name for entry in fields(Statistics)]
+        return Statistics(
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])[order]
+                for name in names
+                if getattr(parts[0], name) is not None
+            }
+        )
 
-class MarginalTest(Protocol):
-    """A test of one feature. `values` has a row per feature, and NaN where one is missing."""
 
-    @property
-    def alternative(self) -> str: ...
+class MarginalTest(ABC):
+    """A test of one feature. `values` has a row per feature, and NaN where one is missing.
 
+    The response is absent where only the null distribution is wanted.
+    """
+
+    # The keys under `test` that it takes, and those of them that the statistic itself reads.
+    accepts: ClassVar[tuple[str, ...]]
+    reads: ClassVar[tuple[str, ...]] = ()
+    needs: ClassVar[DataNeeds]
+    default_null: ClassVar[str]
+    for_genotypes: ClassVar[bool] = False
+    # Whether it is known to be a mean of the values, for which Gaussian nulls are right.
+    is_mean: ClassVar[bool] = True
+
+    def __init__(
+        self, settings: MarginalSettings, space: Space, response: Response | None = None
+    ) -> None:
+        self.settings, self.space, self.response = settings, space, response
+        self.alternative, self.n_samples = settings.alternative, space.n_samples
+        self.two_sided = settings.alternative == "two-sided"
+
+    @classmethod
+    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
+        """What else it asks of the config."""
+        return []
+
+    @classmethod
+    def settings_from(cls, test: MarginalConfig, source: str | None = None) -> MarginalSettings:
+        read = {key: getattr(test, key) for key in cls.reads}
+        return MarginalSettings(test.kind, test.alternative, source=source, **read)
+
+    @classmethod
+    @abstractmethod
+    def described(cls, test: MarginalConfig) -> str:
+        """For the methods paragraph: the words after "by two-sided"."""
+
+    @classmethod
+    def gaps_described(cls) -> str:
+        return "Each feature was tested on its observed values."
+
+    def mapped(self, values: Array) -> Array:
+        """The features as steps 4 to 6 see them. The other methods take them in this form."""
+        return values
+
+    def try_out(self, values: Array) -> None:  # noqa: B027
+        """Refuse, before the costly steps, features on which the statistic cannot run."""
+
+    @abstractmethod
     def statistic(self, values: Array) -> Array: ...
 
+    @abstractmethod
     def evaluate(self, values: Array) -> Statistics: ...
 
+    @abstractmethod
     def critical_values(self, level: float, df: Array) -> Array:
         """Where the signed statistic has the p-value `level`."""
 
+    @abstractmethod
     def quantile(self, probability: Array) -> Array:
         """The signed statistic's null quantile, up to a transform that keeps sign and order."""
 
+    @abstractmethod
     def distinct(self, values: Array) -> Array:
         """The first of each set of features that are the same test."""
 
+    @abstractmethod
     def null_margins(self, values: Array) -> Array:
         """The values as the statistic sees them, complete, and shifted so that the null holds."""
 

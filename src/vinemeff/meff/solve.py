@@ -15,7 +15,19 @@ def block_meff(
 ) -> EffectiveTests:
     """Step 5: solve for the local level at which the blocks' bound on the FWER is `alpha`.
 
-    `bound` is "product" (Theorem 1 of the paper) or "union", which assumes nothing.
+    Parameters
+    ----------
+    curves
+        The result of `simulate_null`.
+    alpha
+        The family-wise error rate.
+    bound
+        "product" (Theorem 1 of the paper) or "union", which assumes nothing.
+
+    Returns
+    -------
+    EffectiveTests
+        `m_eff` with `m_eff_se`, `alpha_local`, each block's share, and the `curve` for `decide`.
     """
     if bound not in ("product", "union") or not 0 < alpha < 1:
         raise ValueError("alpha must lie between 0 and 1, and bound be 'product' or 'union'.")

@@ -1,12 +1,16 @@
 """What step 4 is asked for, and what it hands to step 5."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import NullSettings, Rule
+from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.vine.model import Vine
 
 # M_eff depends on the local level, so it is found on this grid and α is applied later.
@@ -104,9 +108,45 @@ def block_curves(
     )
 
 
-class NullModel(Protocol):
+class NullModel(ABC):
     """A joint null distribution of the statistics."""
 
+    # For the methods paragraph: the words after "Under".
+    description: ClassVar[str]
+    uses_vine: ClassVar[bool] = False
+    uses_outcome: ClassVar[bool] = False
+    samples_tails: ClassVar[bool] = True
+    # If permutations decide, the curves serve only for comparison, and there are no blocks.
+    permutations_decide: ClassVar[bool] = False
+
+    def __init__(self, settings: NullSettings, test: MarginalTest) -> None:
+        self.settings, self.test = settings, test
+
+    @classmethod
+    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
+        """What it asks of the config."""
+        return []
+
+    @classmethod
+    def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
+        """The settings of its step."""
+        return settings
+
+    @classmethod
+    def permutation_count(cls, config: Config) -> int | None:
+        """How many permutations it needs; None if only the audit does."""
+        return None
+
+    @classmethod
+    def warnings(cls, test: MarginalTest) -> list[str]:
+        return []
+
+    @classmethod
+    def added_cost(cls, samples: int, window: int, shard: int) -> tuple[float, float]:
+        """The bytes and operations that it takes beyond tail sampling."""
+        return 0, 0
+
+    @abstractmethod
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:

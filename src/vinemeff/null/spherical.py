@@ -30,7 +30,9 @@ class SphericalLaw:
         """The inner product's critical value at each of `LEVELS`."""
         return self._tail_table[:, 0]
 
-    def tail_draws(self, count: int, rng: np.random.Generator, dtype: np.dtype) -> Array:
+    def tail_draws(
+        self, count: int, rng: np.random.Generator, dtype: np.dtype[np.generic]
+    ) -> Array:
         """Inner products beyond the critical value, a row per level, from shared random numbers."""
         depth = np.minimum(rng.standard_exponential(count), _DEPTHS[-1] * 0.999)
         cell = (np.sqrt(depth / _DEPTHS[-1]) * (len(_DEPTHS) - 1)).astype(np.intp)

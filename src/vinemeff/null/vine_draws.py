@@ -1,25 +1,40 @@
-"""The nulls that simulate the statistics from the vine: `vine-resample` and `vine-direct`."""
+"""What the nulls share that simulate the statistics from the vine, and count exceedances."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from vinemeff.arrays import Array, batches, members_by_label
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import NullSettings, Rule
 from vinemeff.marginal.protocol import MarginalTest, oriented
 from vinemeff.null.counting import counted_curves
-from vinemeff.null.protocol import NullCurves, Request, Window
-from vinemeff.vine.sampling import VineSampler, with_margins, without_chance_edges
+from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
+from vinemeff.vine.sampling import VineSampler, without_chance_edges
 
-_POOL_POWER = 14
+# Draws are made precise down to this α, so that the usual choices share them.
+_SMALLEST_USUAL_ALPHA = 0.01
 _BATCH_CELLS = 2**18
 
 
-class _PlainDraws(ABC):
-    """`alpha` is the smallest error rate at which the precision has to hold."""
+class PlainDraws(NullModel):
+    uses_vine = True
+    samples_tails = False
 
-    def __init__(self, test: MarginalTest, alpha: float) -> None:
-        self._test, self._alpha = test, alpha
+    @classmethod
+    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
+        cause = "plain draws cannot reach the levels of a genome"
+        return [(genotypes, f"null_model.kind: {cause}. Use rotation.")]
+
+    @classmethod
+    def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
+        return replace(settings, alpha=min(alpha, _SMALLEST_USUAL_ALPHA))
+
+    @classmethod
+    def added_cost(cls, samples: int, window: int, shard: int) -> tuple[float, float]:
+        return 2.5e9, 3e10 * samples
 
     @abstractmethod
     def _simulator(
@@ -37,11 +52,12 @@ class _PlainDraws(ABC):
 
     def _window(self, window: Window, request: Request, rng: np.random.Generator) -> NullCurves:
         assert window.vine is not None
-        alternative = self._test.alternative
+        assert self.settings.alpha is not None
+        alternative = self.test.alternative
         two_sided = alternative == "two-sided"
-        margins = self._test.null_margins(window.values)
+        margins = self.test.null_margins(window.values)
         blocks = [
-            (len(members), members[self._test.distinct(window.values[members])])
+            (len(members), members[self.test.distinct(window.values[members])])
             for members in members_by_label(window.labels)
         ]
         sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
@@ -53,34 +69,4 @@ class _PlainDraws(ABC):
                 scores[:, part] = oriented(simulate(part.stop - part.start), alternative)
             return np.nan_to_num(scores, copy=False)
 
-        return counted_curves(draw, blocks, request, self._alpha, two_sided)
-
-
-class VineResampleNull(_PlainDraws):
-    """Remark (iii) of the paper: draw a data set from the vine and compute its statistics."""
-
-    def _simulator(
-        self, sampler: VineSampler, margins: Array, rng: np.random.Generator
-    ) -> Callable[[int], Array]:
-        features, samples = margins.shape
-        # Picking rows from one large pool costs far less than inverting the vine for each row.
-        pool = with_margins(sampler.even(_POOL_POWER + 2 * (not sampler.is_even), rng), margins)
-        pool += (margins.mean(axis=1) - pool.mean(axis=1))[:, None]
-
-        def simulate(count: int) -> Array:
-            data = pool.take(rng.integers(pool.shape[1], size=count * samples), 1, mode="clip")
-            return self._test.statistic(data.reshape(-1, samples)).reshape(features, count)
-
-        return simulate
-
-
-class VineDirectNull(_PlainDraws):
-    """Section 4.2 of the paper: the statistics are taken to have the copula of the data."""
-
-    def _cells_per_draw(self, margins: Array) -> int:
-        return len(margins)
-
-    def _simulator(
-        self, sampler: VineSampler, margins: Array, rng: np.random.Generator
-    ) -> Callable[[int], Array]:
-        return lambda count: self._test.quantile(sampler.random(count, rng))
+        return counted_curves(draw, blocks, request, self.settings.alpha, two_sided)

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 from scipy import special
 
+from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
 from vinemeff.report.wording import effective_number, percent
-from vinemeff.result import Result
 
 _LOG_P = "−log₁₀ p"
 
@@ -30,7 +30,7 @@ def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
 
 
 def _thresholds(axes: Axes, result: Result) -> None:
-    sidak = result.comparison["sidak"]["p_threshold"]
+    sidak = result._summary.comparison["sidak"].p_threshold
     if result.p_threshold > 0:
         label = f"Threshold, p = {result.p_threshold:.2g}"
         axes.axhline(float(_strength(result.p_threshold)), color=ORANGE, lw=1, label=label)
@@ -110,7 +110,7 @@ def qq(result: Result) -> Figure:
     axes.fill_between(expected[ranks - 1], low, high, color=GREY, alpha=0.22, lw=0)
     axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
     _points(axes, expected, observed, BLUE, 4.5 if count <= 100 else 3)
-    axes.text(0.04, 0.93, f"λ = {result.summary['inflation']:.2f}", transform=axes.transAxes)
+    axes.text(0.04, 0.93, f"λ = {result._summary.inflation:.2f}", transform=axes.transAxes)
     axes.set(xlabel=f"Expected {_LOG_P}", ylabel=f"Observed {_LOG_P}", xlim=0, ylim=0)
     return figure
 
@@ -118,13 +118,13 @@ def qq(result: Result) -> Figure:
 @styled
 def comparison(result: Result) -> Figure:
     """Each method's M_eff, and the error rate that the permutations measure for it."""
-    rows, permutations = result.comparison, result.summary["n_permutations"]
+    rows, permutations = result._summary.comparison, result._summary.n_permutations
     figure = Figure((8.6 if permutations else 5, 3.1))
     panels = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)[0]
     applied = "permutation" if result.decided_by == "permutation" else "configured"
     colours = [BLUE if name == applied else "#b9bec6" for name in rows]
     labels = [METHOD_LABELS[name] + (" (applied)" if name == applied else "") for name in rows]
-    sizes = [row["m_eff"] for row in rows.values()]
+    sizes = [row.m_eff for row in rows.values()]
     bars = panels[0].barh(labels, sizes, color=colours, height=0.68)
     panels[0].bar_label(bars, list(map(effective_number, sizes)), padding=3, fontsize=8)
     panels[0].set(xlabel="Effective number of tests", xlim=(0, 1.17 * max(sizes)))
@@ -132,7 +132,7 @@ def comparison(result: Result) -> Figure:
     panels[0].xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     panels[0].invert_yaxis()
     if permutations:
-        rates = np.array([row["fwer"] for row in rows.values()])
+        rates = np.array([row.fwer for row in rows.values()])
         margin = 1.96 * np.sqrt(rates * (1 - rates) / permutations)
         panels[1].barh(labels, rates, color=colours, height=0.68, xerr=margin, error_kw={"lw": 0.7})
         panels[1].axvline(result.alpha, color=ORANGE, lw=1)

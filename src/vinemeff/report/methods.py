@@ -1,9 +1,13 @@
 """A methods paragraph that says what this run did, and its references."""
 
-from vinemeff import __version__, settings
+from vinemeff import __version__
+from vinemeff.api.result import Result
+from vinemeff.api.step_settings import StepSettings
 from vinemeff.errors import counted
+from vinemeff.marginal import marginal_class
+from vinemeff.marginal.linear import LinearTest
+from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent
-from vinemeff.result import Result
 
 _REFERENCES = {
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
@@ -17,18 +21,12 @@ _REFERENCES = {
     "Westfall & Young 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. "
     "Wiley.",
 }
-_NULLS = {
-    "rotation": "the rotation null distribution, which is exact for normal errors",
-    "vine": "a Gaussian null distribution with the correlations that the fitted vine implies",
-    "vine-resample": "the statistics of data sets simulated from the fitted vine",
-    "vine-direct": "the fitted vine, taken as the copula of the statistics",
-}
 
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
     aim = f"The family-wise error rate was controlled at {percent(result.alpha)} with vinemeff"
-    if result.config["null_model"]["kind"] == "permutation":
+    if null_class(result._config.null_model.kind).permutations_decide:
         sentences.append(f"{aim} {__version__}, by {_permutations(result)}.")
     else:
         sentences += [
@@ -51,71 +49,56 @@ def _features(result: Result) -> str:
 
 
 def _tests(result: Result) -> str:
-    test, data = result.config["test"], result.config["data"]
-    sides = {"greater": "upper-tailed", "less": "lower-tailed"}.get(
-        test["alternative"], "two-sided"
-    )
-    if test["kind"] == "regression":
-        outcome = f"the outcome {test['outcome']}" if test["outcome"] else "the phenotype"
-        how = f"t tests of the slope in a linear regression of {outcome}"
-        how += ", after a rank-based normal transform" if test["transform"] != "none" else ""
-        how += f", adjusted for {', '.join(test['covariates'])}" if test["covariates"] else ""
-    elif test["kind"] == "custom":
-        how = f"tests of a custom statistic with a {test['distribution']['name']} null distribution"
-    else:
-        mean = "given means" if isinstance(test["mu"], str) else f"a mean of {test['mu']:g}"
-        how = f"one-sample {test['kind']} tests against {mean}"
+    test, data = result._config.test, result._config.data
+    kind = marginal_class(test.kind)
+    sides = {"greater": "upper-tailed", "less": "lower-tailed"}.get(test.alternative, "two-sided")
+    how = kind.described(test)
     tested = _features(result)
     if result._of_variants:
-        tested += f" with a minor allele frequency of at least {data['min_maf']:g}"
+        tested += f" with a minor allele frequency of at least {data.min_maf:g}"
     text = f"We tested {tested} in {result.n_samples:,} samples by {sides} {how}."
-    if data["missing"] == "drop-samples":
+    if data.missing == "drop-samples":
         return f"{text} Samples with a missing value were excluded."
-    if not result.summary["n_missing"]:
-        return text
-    if test["kind"] == "regression":
-        return f"{text} Missing values were replaced by the feature's mean."
-    return f"{text} Each feature was tested on its observed values."
+    return f"{text} {kind.gaps_described()}" if result._summary.n_missing else text
 
 
 def _blocks(result: Result) -> list[str]:
-    config, sentences = result.config, []
-    if settings.needs_vine(config):
-        vine, genotypes = config["vine"], result._of_variants
-        depth = vine["truncation"]
+    config, sentences = result._config, []
+    if StepSettings(config).needs_vine:
+        vine, genotypes = config.vine, result._of_variants
+        depth = vine.truncation
         sentences.append(
-            f"A regular vine copula (pair-copula families: {', '.join(vine['families'])}; "
+            f"A regular vine copula (pair-copula families: {', '.join(vine.families)}; "
             f"truncated {'by mBICV' if depth == 'auto' else f'after tree {depth}'}) was fitted"
-            + (f" in windows of up to {config['data']['window']:,} variants" if genotypes else "")
+            + (f" in windows of up to {config.data.window:,} variants" if genotypes else "")
             + " by Dißmann's algorithm (Dißmann et al. 2013)."
         )
     origin = {"vine": "along the vine's strongest edges", "fixed": "in input order"}
-    blocks, method = len(result.blocks), config["blocks"]["method"]
+    blocks, method = len(result.blocks), config.blocks.method
     grouped = f"The tests were grouped into {blocks:,} blocks {origin.get(method, 'as specified')}."
     return [*sentences, grouped if blocks > 1 else "All tests formed one block."]
 
 
 def _effective_number(result: Result) -> str:
-    meff, null = result.config["meff"], result.config["null_model"]["kind"]
-    order = "full order" if meff["order"] == "full" else f"order {meff['order']}"
-    order += ", optimized" if meff["optimized"] and meff["order"] not in (1, "full") else ""
+    meff, null = result._config.meff, null_class(result._config.null_model.kind)
+    order = "full order" if meff.order == "full" else f"order {meff.order}"
+    order += ", optimized" if meff.optimized and meff.order not in (1, "full") else ""
     error = ""
     if result.m_eff_se:
-        sampled = null in ("rotation", "vine") and meff["order"] == "full"
+        sampled = null.samples_tails and meff.order == "full"
         error = f" (Monte Carlo standard error {float(f'{result.m_eff_se:.2g}'):,g}"
         error += ", by importance sampling; Owen et al. 2019)" if sampled else ")"
     return (
-        f"Under {_NULLS[null]}, the effective number of tests ({order}, {meff['bound']} bound) "
+        f"Under {null.description}, the effective number of tests ({order}, {meff.bound} bound) "
         f"was {effective_number(result.m_eff)}{error}."
     )
 
 
 def _permutations(result: Result) -> str:
-    test = result.config["test"]
-    kind = "random sign flips"
-    if test["kind"] == "regression":
-        kind = "permutations of the outcome" + ("'s residuals" if test["covariates"] else "")
-    count = result.summary["n_permutations"]
+    test, count = result._config.test, result._summary.n_permutations
+    marginal = marginal_class(test.kind)
+    assert issubclass(marginal, LinearTest)
+    kind = marginal.resampling_described(test)
     return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"
 
 

@@ -4,11 +4,10 @@ import base64
 import io
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib
@@ -16,14 +15,15 @@ import numpy as np
 import yaml
 
 from vinemeff import plots
+from vinemeff.api.result import Result
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import counted
+from vinemeff.null import null_class
 from vinemeff.report import wording
 from vinemeff.report.heat_map import HEAT_MAP_FEATURES
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
 from vinemeff.report.vine_figures import WHOLE_VINE
-from vinemeff.result import Result
 
 _inherited: list[Result] = []
 
@@ -45,7 +45,7 @@ _COLUMNS = {
 
 def render_report(
     result: Result,
-    inputs: Sequence[Mapping[str, Any]],
+    inputs: Mapping[str, str],
     versions: Mapping[str, str],
     processes: int = 1,
 ) -> str:
@@ -65,7 +65,8 @@ def render_report(
     methods, references = methods_paragraph(result)
     return environment.get_template("report.html.j2").render(
         result=result,
-        summary=result.summary,
+        summary=result._summary,
+        curve_decides=not null_class(result._config.null_model.kind).permutations_decide,
         wording=wording,
         variants=result._of_variants,
         figures=_figures(names, result, processes),
@@ -83,7 +84,7 @@ def render_report(
     )
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from vinemeff.result import Result
+from vinemeff.api.result import Result
+from vinemeff.records import Plain
 
 BLUE, ORANGE, SKY, GREY, INK = "#0072b2", "#d55e00", "#8dbbdd", "#8a8f98", "#222222"
 
-STYLE: Any = {
+STYLE: Plain = {
     "font.family": "sans-serif",
     "font.size": 9,
     "axes.titlesize": 9.5,

@@ -1,19 +1,18 @@
 """The trees and pair copulas of the vine around the strongest result."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
+from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, ORANGE, as_text, styled
-from vinemeff.result import Result
 from vinemeff.vine.model import Vine
 
 WHOLE_VINE, _EXCERPT = 15, 10
@@ -133,21 +132,21 @@ def _draw_forest(
 
 
 def _tidy_layout(
-    nodes: Sequence[Hashable], edges: Sequence[tuple[Any, Any]]
-) -> dict[Any, tuple[float, float]]:
+    nodes: Sequence[str], edges: Sequence[tuple[str, str]]
+) -> dict[str, tuple[float, float]]:
     """Each tree hangs from its centre, with a column for each leaf."""
     neighbours = defaultdict(list)
     for a, b in edges:
         neighbours[a].append(b)
         neighbours[b].append(a)
 
-    def height(node: Hashable, parent: Hashable = None) -> int:
+    def height(node: str, parent: str | None = None) -> int:
         return max((1 + height(n, node) for n in neighbours[node] if n != parent), default=0)
 
-    place: dict[Any, tuple[float, float]] = {}
+    place: dict[str, tuple[float, float]] = {}
     columns = iter(range(len(nodes)))
 
-    def hang(node: Hashable, parent: Hashable, depth: int) -> float:
+    def hang(node: str, parent: str | None, depth: int) -> float:
         below = [hang(child, node, depth + 1) for child in neighbours[node] if child != parent]
         place[node] = (float(np.mean(below)) if below else next(columns), depth)
         return place[node][0]

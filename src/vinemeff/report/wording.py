@@ -1,12 +1,9 @@
 """The result in plain words, for the screen and the report. Light enough for the command."""
 
 import textwrap
-from collections.abc import Mapping
-from typing import Any
 
+from vinemeff.decisions.summary import Summary
 from vinemeff.errors import counted
-
-Summary = Mapping[str, Any]
 
 
 def percent(share: float) -> str:
@@ -22,31 +19,31 @@ def effective_number(value: float) -> str:
 
 
 def with_error(summary: Summary) -> str:
-    m_eff, error = summary["m_eff"], summary["m_eff_se"]
+    m_eff, error = summary.m_eff, summary.m_eff_se
     digits = 0 if m_eff >= 1000 else 1 if m_eff >= 100 else 2
     return effective_number(m_eff) + (f" ± {error:,.{digits}f}" if error else "")
 
 
 def decider(summary: Summary) -> str:
-    if summary["decided_by"] == "m_eff":
+    if summary.decided_by == "m_eff":
         return "the effective number of tests (M_eff)"
-    if summary["audit"]:
+    if summary.audit:
         return "the permutations, not M_eff, because the audit failed"
-    return f"{summary['n_permutations']:,} permutations, as configured"
+    return f"{summary.n_permutations:,} permutations, as configured"
 
 
 def audit_outcome(summary: Summary) -> str:
-    audit = summary["audit"]
+    audit = summary.audit
     if not audit:
-        return "not needed" if summary["decided_by"] == "permutation" else "not run"
+        return "not needed" if summary.decided_by == "permutation" else "not run"
     return (
-        f"{'passed' if audit['passed'] else 'failed'}: the threshold from M_eff gave a false "
-        f"positive in {percent(audit['fwer'])} of {audit['permutations']:,} permutations"
+        f"{'passed' if audit.passed else 'failed'}: the threshold from M_eff gave a false "
+        f"positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"
     )
 
 
 def left_out(summary: Summary) -> str:
-    return ", ".join(counted(count, kind) for kind, count in summary["excluded"].items() if count)
+    return ", ".join(counted(count, kind) for kind, count in summary.excluded.items() if count)
 
 
 def labelled(label: str, text: str) -> str:
@@ -57,24 +54,24 @@ def labelled(label: str, text: str) -> str:
 
 
 def summary_lines(summary: Summary) -> list[str]:
-    tested = f"{counted(summary['n_features'], 'feature')} in {summary['n_samples']:,} samples"
-    if summary["n_missing"]:
-        tested += f", with {counted(summary['n_missing'], 'value')} missing"
+    tested = f"{counted(summary.n_features, 'feature')} in {summary.n_samples:,} samples"
+    if summary.n_missing:
+        tested += f", with {counted(summary.n_missing, 'value')} missing"
     if omitted := left_out(summary):
         tested += f"; left out {omitted} (see excluded.tsv)"
-    sidak = summary["comparison"]["sidak"]
-    rate = percent(summary["alpha"])
+    sidak = summary.comparison["sidak"]
+    rate = percent(summary.alpha)
     return [
-        *(labelled("Note", note) for note in summary["notes"]),
-        *(labelled("Warning", warning) for warning in summary["warnings"]),
+        *(labelled("Note", note) for note in summary.notes),
+        *(labelled("Warning", warning) for warning in summary.warnings),
         labelled("Tested", tested),
         labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
         labelled("Audit", audit_outcome(summary)),
         labelled("Decided by", decider(summary)),
-        labelled("Threshold", f"p ≤ {summary['p_threshold']:.3g} (family-wise error rate {rate})"),
+        labelled("Threshold", f"p ≤ {summary.p_threshold:.3g} (family-wise error rate {rate})"),
         labelled(
             "Significant",
-            f"{counted(summary['n_rejected'], 'feature')} "
-            f"(Šidák: {sidak['n_rejected']:,} at p ≤ {sidak['p_threshold']:.3g})",
+            f"{counted(summary.n_rejected, 'feature')} "
+            f"(Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g})",
         ),
     ]

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vinemeff.pipeline import parquet
-from vinemeff.pipeline.files import write_json, write_text
+from vinemeff.pipeline.store import parquet
+from vinemeff.pipeline.store.files import write_json, write_text
 from vinemeff.reproduction.tables import as_markdown, table_cells
 
 

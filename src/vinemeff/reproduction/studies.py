@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from vinemeff.api.by_hand import fit_vine, group_blocks, rank_transform, simulate_null
 from vinemeff.arrays import Array, random_stream
-from vinemeff.marginal.linear import ZTest
+from vinemeff.marginal.linear import tail_quantile
 from vinemeff.marginal.protocol import oriented
 from vinemeff.meff.curve import sidak_level
 from vinemeff.meff.solve import block_meff
-from vinemeff.scheme import fit_vine, group_blocks, rank_transform, simulate_null
 from vinemeff.vine.model import Vine
 from vinemeff.vine.sampling import VineSampler
 
@@ -89,7 +89,7 @@ def one_run(name: str, samples: int, run: int) -> Array:
     rows = []
     for m_eff in (features, effective(fixed, 2)[0], second_order, full):
         level = sidak_level(ALPHA, m_eff)
-        [c] = ZTest(study.alternative, samples).critical_values(level, np.array([np.inf]))
+        c = float(tail_quantile(level, np.inf, study.alternative == "two-sided"))
         power = np.mean(oriented(shifted, study.alternative) > c)
         rows.append([m_eff, c, 100 * power, 100 * np.any(oriented(z, study.alternative) > c)])
     return np.array(rows)

@@ -1,11 +1,11 @@
 """Our figures beside those printed in the paper."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.records import Plain
 
 SAMPLE_SIZES = (100, 200, 300)
 
@@ -30,7 +30,7 @@ _MEASURES = (("M_eff", 2), ("critical value", 3), ("power, %", 1), ("FWER, %", 1
 _METHODS = ("Šidák", "Fixed groups", "Chosen groups", "Chosen groups, full order")
 
 
-def table_cells(runs: Mapping[tuple[str, int], Array]) -> list[dict[str, Any]]:
+def table_cells(runs: Mapping[tuple[str, int], Array]) -> list[dict[str, Plain]]:
     """`runs` has, for each study and sample size, an array of run × method × measure."""
     return [
         {
@@ -50,7 +50,7 @@ def table_cells(runs: Mapping[tuple[str, int], Array]) -> list[dict[str, Any]]:
     ]
 
 
-def as_markdown(cells: list[dict[str, Any]], runs: int) -> str:
+def as_markdown(cells: list[dict[str, Plain]], runs: int) -> str:
     lines = [f"Mean of {runs:,} runs ± its Monte Carlo standard error, and (the printed value)."]
     for start in range(0, len(cells), len(SAMPLE_SIZES)):
         row = cells[start : start + len(SAMPLE_SIZES)]

@@ -4,13 +4,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array, batches
 from vinemeff.vine.kendall import tau_tree
 from vinemeff.vine.model import Vine, padded
+
+if TYPE_CHECKING:
+    from pyvinecopulib import Bicop
 
 _PRIOR_OF_DEPENDENCE = 0.9  # ψ₀ of mBICV (Nagler, Bumann & Czado 2019)
 
@@ -38,11 +41,11 @@ def fit_dissmann(
     controls = pv.FitControlsBicop(family_set=[getattr(pv.BicopFamily, name) for name in families])
     dimension, samples = uniforms.shape
 
-    def fit(pairs: Sequence[tuple[_Arm, _Arm]]) -> list[Any]:
+    def fit(pairs: Sequence[tuple[_Arm, _Arm]]) -> list["Bicop"]:
         return [pv.Bicop.from_data(_paired(a, b), controls=controls) for a, b in pairs]
 
     cliques = [[_Arm(j, j, frozenset(), row) for j, row in enumerate(uniforms)]]
-    edges: list[tuple[int, int, list[int], Any]] = []
+    edges: list[tuple[int, int, list[int], Bicop]] = []
     depth = dimension - 1 if truncation == "auto" else min(int(truncation), dimension - 1)
     for level in range(1, depth + 1):
         pairs = [pair for clique in cliques for pair in _span(clique)]
@@ -67,7 +70,7 @@ def _span(clique: list[_Arm]) -> list[tuple[_Arm, _Arm]]:
     return [(clique[a], clique[b]) for a, b in zip(first, second, strict=True)]
 
 
-def _next_cliques(pairs: list[tuple[_Arm, _Arm]], copulas: list[Any]) -> list[list[_Arm]]:
+def _next_cliques(pairs: list[tuple[_Arm, _Arm]], copulas: list["Bicop"]) -> list[list[_Arm]]:
     around = defaultdict(list)
     for edge, ((a, b), copula) in enumerate(zip(pairs, copulas, strict=True)):
         data = _paired(a, b)
@@ -76,7 +79,7 @@ def _next_cliques(pairs: list[tuple[_Arm, _Arm]], copulas: list[Any]) -> list[li
     return [clique for clique in around.values() if len(clique) > 1]
 
 
-def _lowers_mbicv(copulas: list[Any], level: int, samples: int) -> bool:
+def _lowers_mbicv(copulas: list["Bicop"], level: int, samples: int) -> bool:
     """Whether a tree does better than independence on all its edges."""
     prior = _PRIOR_OF_DEPENDENCE**level
     change = sum(
@@ -87,7 +90,7 @@ def _lowers_mbicv(copulas: list[Any], level: int, samples: int) -> bool:
     return bool(change < 0)
 
 
-def _as_vine(dimension: int, edges: list[tuple[int, int, list[int], Any]]) -> Vine:
+def _as_vine(dimension: int, edges: list[tuple[int, int, list[int], "Bicop"]]) -> Vine:
     first, second, given, copulas = zip(*edges, strict=True) if edges else ((), (), (), ())
     return Vine(
         dimension,

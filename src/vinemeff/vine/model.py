@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array
+
+if TYPE_CHECKING:
+    from pyvinecopulib import Bicop, Vinecop
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Vine:
             tau=np.where(where, 0, self.tau),
         )
 
-    def pair_copula(self, edge: int) -> Any:
+    def pair_copula(self, edge: int) -> "Bicop":
         """The `pyvinecopulib.Bicop` of an edge, with arguments (first, second)."""
         import pyvinecopulib as pv
 
@@ -56,18 +59,20 @@ class Vine:
             parameters=values.reshape(len(values) // max(width, 1), width),
         )
 
-    def to_vinecop(self) -> Any:
+    def to_vinecop(self) -> "Vinecop":
         """The same model as a `pyvinecopulib.Vinecop`, whose variables count from 1."""
         import pyvinecopulib as pv
 
-        trees: list[list[Any]] = [[] for _ in range(self.tree.max(initial=0))]
+        trees: list[list[tuple[int, int, list[int]]]] = [
+            [] for _ in range(self.tree.max(initial=0))
+        ]
         edge_of = {}
         for edge, level in enumerate(self.tree):
             pair = (int(self.first[edge]) + 1, int(self.second[edge]) + 1)
             trees[level - 1].append((*pair, (self.conditioning[edge, : level - 1] + 1).tolist()))
             edge_of[pair] = edge
 
-        def copula(a: int, b: int) -> Any:
+        def copula(a: int, b: int) -> "Bicop":
             if (a, b) in edge_of:
                 return self.pair_copula(edge_of[a, b])
             return self.pair_copula(edge_of[b, a]).flip()
@@ -77,7 +82,7 @@ class Vine:
         return pv.Vinecop.from_structure(structure=structure, pair_copulas=copulas)
 
 
-def padded(rows: Sequence[Any], fill: float) -> Array:
+def padded(rows: Sequence[Sequence[float] | Array], fill: float) -> Array:
     """Rows of unequal length as one array, at least one column wide."""
     result = np.full((len(rows), max([1, *map(len, rows)])), fill)
     for target, row in zip(result, rows, strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from vinemeff.data.formats.protocol import DataFile, Format
 from vinemeff.data.tables.table import TableOptions
-from vinemeff.data.text import require_file
+from vinemeff.text import require_file
 
 # These tell their files by the name or the first lines, and are light to import.
 _GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "plink_raw", "plink_traw", "unsupported")

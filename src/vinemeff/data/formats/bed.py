@@ -12,8 +12,8 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.data.formats.plink_companions import fileset_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
-from vinemeff.data.text import first_bytes, open_text
 from vinemeff.errors import InputError
+from vinemeff.text import first_bytes, open_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,8 @@ from itertools import chain
 from vinemeff.data.formats.matrix import Matrix, columns_after, matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
 from vinemeff.data.tables.reader import read_delimited
-from vinemeff.data.text import open_text
 from vinemeff.errors import InputError
+from vinemeff.text import open_text
 
 _MISSING = "-666"
 

@@ -8,8 +8,8 @@ from vinemeff.data.formats.matrix import Matrix, columns_after, matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
 from vinemeff.data.tables.reader import read_delimited
 from vinemeff.data.tables.rows import table_from_rows
-from vinemeff.data.text import open_text
 from vinemeff.errors import InputError
+from vinemeff.text import open_text
 
 _BEGIN, _END = "!series_matrix_table_begin", "!series_matrix_table_end"
 

@@ -24,7 +24,7 @@ class PhenotypeBed(Format):
         if annotation_role(table.names[3]) == "other":  # Such as the width of R's GRanges.
             named = stranded = False
         known = table.names[: 6 if stranded else 4 if named else 3]
-        settings = replace(reading.settings, ignore=[*known, *reading.settings.ignore])
+        settings = replace(reading.settings, ignore=(*known, *reading.settings.ignore))
         matrix = guessed_matrix(table, replace(reading, settings=settings))
         annotation = {"chromosome": 0, "position": 2}
         names = 3 if named or stranded else matrix.names

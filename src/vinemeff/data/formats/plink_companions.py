@@ -8,8 +8,8 @@ from vinemeff.arrays import Array, batches
 from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Source
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.data.text import open_text
 from vinemeff.errors import InputError
+from vinemeff.text import open_text
 
 if TYPE_CHECKING:
     import pandas as pd

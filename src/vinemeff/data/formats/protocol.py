@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import DataConfig
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.data.text import first_lines
-from vinemeff.settings import DataSettings
+from vinemeff.text import first_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ class DataFile:
 class Reading:
     """What a format may consult: the settings, the variables asked for and the sample tables."""
 
-    settings: DataSettings
+    settings: DataConfig
     variables: frozenset[str]
     sheets: Sequence[Table]
     remarks: Remarks

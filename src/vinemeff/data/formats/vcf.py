@@ -13,8 +13,8 @@ from vinemeff.data.formats.plink_companions import VARIANT_COLUMNS
 from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, DataFile, Format, Reading, Source
 from vinemeff.data.formats.vcf_calls import ImpossibleDosage, allele_counts
 from vinemeff.data.samples import SampleIds
-from vinemeff.data.text import first_bytes
 from vinemeff.errors import InputError
+from vinemeff.text import first_bytes
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 

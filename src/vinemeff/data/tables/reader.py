@@ -8,8 +8,8 @@ from vinemeff.data.tables import layout
 from vinemeff.data.tables.rows import table_from_rows
 from vinemeff.data.tables.statistics_packages import package_of, read_package_file
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.data.text import first_bytes, open_text
 from vinemeff.errors import InputError
+from vinemeff.text import first_bytes, open_text
 
 _DETECTED = TableOptions()
 

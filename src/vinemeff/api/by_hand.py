@@ -1,0 +1,198 @@
+"""Steps 1 to 4 of the paper's Scheme 1 as functions of arrays with a row per sample."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vinemeff.api.analyze import as_frame
+from vinemeff.api.configure import resolve_config
+from vinemeff.api.in_memory import InMemory
+from vinemeff.api.step_settings import StepSettings, table_layout
+from vinemeff.api.steps import dependence
+from vinemeff.api.steps.threshold import null_curves
+from vinemeff.arrays import Array
+from vinemeff.data.design import covariate_basis
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.study import FEWEST_FOR_VINE
+from vinemeff.data.variables import Variable
+from vinemeff.errors import InputError
+from vinemeff.marginal import marginal_class, marginal_test
+from vinemeff.marginal.design import Response, Space
+from vinemeff.null.protocol import NullCurves, Window
+from vinemeff.records import held
+from vinemeff.vine.dissmann import fit_dissmann
+from vinemeff.vine.model import Vine
+from vinemeff.vine.ranks import midranks, pseudo_observations
+
+
+def rank_transform(x: ArrayLike) -> Array:
+    """Step 1: each column's ranks over n + 1. Ties share their mean rank.
+
+    Parameters
+    ----------
+    x
+        A row per sample and a column per feature. A missing value ranks as its column's mean.
+
+    Returns
+    -------
+    numpy.ndarray
+        Values between 0 and 1, in the shape of `x`.
+
+    Examples
+    --------
+    >>> rank_transform([[5.0], [1.0], [5.0]]).ravel().tolist()
+    [0.625, 0.25, 0.625]
+    """
+    return pseudo_observations(midranks(_varying_rows(x))).T
+
+
+def fit_vine(
+    u: ArrayLike,
+    *,
+    families: Sequence[str] | str = "auto",
+    truncation: int | str = 2,
+    threads: int = 1,
+) -> Vine:
+    """Step 2: Dißmann's algorithm (Dißmann et al. 2013).
+
+    Parameters
+    ----------
+    u
+        The result of `rank_transform`, with at least 10 rows.
+    families
+        Names of pyvinecopulib's pair copulas. "auto" is the paper's six.
+    truncation
+        The number of trees, or "auto" to choose it by mBICV.
+    threads
+        For fitting the pair copulas.
+
+    Returns
+    -------
+    Vine
+        The trees, with a pair copula on each edge.
+    """
+    options = resolve_config({"vine": {"families": families, "truncation": truncation}}).vine
+    uniforms = _varying_rows(u)
+    if not np.all((uniforms >= 0) & (uniforms <= 1)):
+        raise InputError("fit_vine takes values between 0 and 1. Use rank_transform first.")
+    if uniforms.shape[1] < FEWEST_FOR_VINE:
+        raise InputError(f"Too few samples: a vine needs at least {FEWEST_FOR_VINE}.")
+    return fit_dissmann(uniforms, options.families, options.truncation, threads)
+
+
+def group_blocks(
+    vine: Vine,
+    *,
+    count: int | None = None,
+    size: int | None = None,
+    alternative: str = "two-sided",
+    leftovers: str = "auto",
+    seed: int = 1,
+) -> Array:
+    """Step 3: each feature's block by Algorithm 1 of the paper.
+
+    Parameters
+    ----------
+    vine
+        The result of `fit_vine`.
+    count, size
+        The number of blocks, or else their targeted size. With neither, they hold about 500.
+    alternative
+        "two-sided", "greater" or "less". For one side, negative dependence does not count.
+    leftovers
+        Where features go that no block reached: "random", "nearest" or "auto".
+    seed
+        For random leftovers.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each feature's block, numbered from 1.
+    """
+    blocks = {"count": count, "size": size, "leftovers": leftovers}
+    config = resolve_config({"blocks": blocks, "test": {"alternative": alternative}, "seed": seed})
+    settings = StepSettings(config).blocks(vine.dimension, table_layout(vine.dimension))
+    reads = dependence.BlockReads(held(dependence.Vines((vine,))), None)
+    return dependence.group_blocks(settings, reads, InMemory()).label + 1
+
+
+def simulate_null(
+    x: ArrayLike,
+    blocks: ArrayLike,
+    *,
+    vine: Vine | None = None,
+    test: Mapping[str, object] | str = "t",
+    outcome: ArrayLike | None = None,
+    covariates: ArrayLike | None = None,
+    kind: str = "auto",
+    order: int | str = "full",
+    optimized: bool = True,
+    precision: float = 0.01,
+    seed: int = 1,
+) -> NullCurves:
+    """Step 4: each block's effective number of tests over a grid of local levels.
+
+    Parameters
+    ----------
+    x
+        A row per sample and a column per feature. For z and t the null mean is zero.
+    blocks
+        A label for each column of `x`.
+    vine
+        For the vine nulls: the vine of `x`, without the covariates' part.
+    test
+        The section `test` of the config, or its `kind`.
+    outcome, covariates
+        Their values, for a regression. Only the null `vine-resample` reads the outcome's.
+    kind, precision
+        As in the section `null_model`.
+    order, optimized
+        As in the section `meff`.
+    seed
+        Seeds the draws.
+
+    Returns
+    -------
+    NullCurves
+        What `block_meff` takes.
+    """
+    test = {"kind": test} if isinstance(test, str) else dict(test)
+    needs = marginal_class(str(test.get("kind") or "t")).needs
+    config = resolve_config(
+        {
+            "test": {**test, "outcome": "outcome" if needs.outcome else None},
+            "null_model": {"kind": kind, "precision": precision},
+            "meff": {"order": order, "optimized": optimized},
+            "seed": seed,
+        }
+    )
+    values, labels = _varying_rows(x), np.unique(np.asarray(blocks), return_inverse=True)[1]
+    settings, name = StepSettings(config), config.null_model.kind
+    model, needs = settings.model, marginal_class(config.test.kind).needs
+    for broken, message in (
+        (labels.shape != (len(values),), "blocks must have one label for each column of x."),
+        (model.permutations_decide, f"The {name} null has no curves. Use analyze."),
+        (model.uses_vine and (vine is None or vine.dimension != len(values)),
+         f"The null model {name} needs the vine of x."),
+        (model.uses_outcome and needs.outcome and outcome is None, f"{name} needs the outcome."),
+        (covariates is not None and not needs.outcome, "covariates need a regression."),
+        (needs.standardised and config.test.mu != 0, "Subtract mu from x first."),
+    ):  # fmt: skip
+        if broken:
+            raise InputError(message)
+    columns = [] if covariates is None else as_frame(covariates).to_numpy(dtype=float).T
+    variables = [Variable("", column) for column in columns]
+    space = Space(covariate_basis(variables, np.arange(values.shape[1]), Remarks()))
+    response = None if outcome is None else Response(np.asarray(outcome, dtype=float))
+    null = settings.null(table_layout(len(values)))
+    marginal = marginal_test(null.test, space, response)
+    return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
+
+
+def _varying_rows(x: ArrayLike) -> Array:
+    values = np.ascontiguousarray(as_frame(x).to_numpy(dtype=float).T)
+    spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    if (unfit := ~((spread > 0) & (spread < np.inf))).any():
+        raise InputError(f"Column {np.argmax(unfit) + 1} is constant, empty or not finite.")
+    return values

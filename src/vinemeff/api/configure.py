@@ -1,0 +1,87 @@
+"""From given settings to a config that is complete and free of contradictions."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+
+from vinemeff.config.conversions import absolute
+from vinemeff.config.file import read_config
+from vinemeff.config.sections import Config, Family, MarginalConfig
+from vinemeff.config.settings import Rule
+from vinemeff.config.validation import adapter, validated
+from vinemeff.data.formats import genotype_format
+from vinemeff.errors import InputError
+from vinemeff.marginal import default_kind, marginal_class, marginal_kinds
+from vinemeff.null import null_class, null_kinds
+from vinemeff.records import Plain
+
+_PAPER_FAMILIES: tuple[Family, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
+
+
+def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
+    """Resolve a config file and KEY=VALUE overrides, whose paths start at the working folder."""
+    return resolve_config(read_config(path, overrides), path.parent if path else ".")
+
+
+def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Config:
+    """All settings, with each `auto` replaced that the settings alone decide."""
+    config = validated(given, folder)
+    test, null, vine, blocks = config.test, config.null_model, config.vine, config.blocks
+    are_genotypes = [bool(genotype_format(path)) for path in config.data.path]
+    genotypes = any(are_genotypes)
+    test = replace(test, kind=test.kind or default_kind(test, genotypes))
+    if isinstance(test.statistic, str) and not test.statistic_folder:
+        test = replace(test, statistic_folder=absolute(".", folder))
+    if null.kind == "auto":
+        null = replace(null, kind=marginal_class(test.kind).default_null)
+    if vine.families == "auto":
+        vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
+    if blocks.leftovers == "auto":
+        blocks = replace(blocks, leftovers="random" if blocks.count or blocks.size else "nearest")
+    config = replace(config, test=test, null_model=null, vine=vine, blocks=blocks)
+    _require_accepted_keys(test)
+    for broken, message in _rules(config, are_genotypes):
+        if broken:
+            raise InputError(message)
+    return config
+
+
+def _require_accepted_keys(test: MarginalConfig) -> None:
+    accepted = ("kind", "alternative", "statistic_folder", *marginal_class(test.kind).accepts)
+    for key in (entry.name for entry in fields(test)):
+        if key not in accepted and getattr(test, key) != getattr(MarginalConfig(), key):
+            takers = [kind for kind in marginal_kinds() if key in marginal_class(kind).accepts]
+            advice = " Name an outcome, and leave test.kind empty."
+            raise InputError(
+                f"test.{key} is for test.kind: {' or '.join(takers)} alone, not for {test.kind}."
+                + advice * all(marginal_class(kind).needs.outcome for kind in takers)
+            )
+
+
+def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
+    test, blocks, paths = config.test, config.blocks, config.data.path
+    kind, genotypes = marginal_class(test.kind), any(are_genotypes)
+    return [
+        (len(paths) > 1 and not all(are_genotypes),
+         "data.path: only genotype files can be given as a list."),
+        (len(set(paths)) < len(paths), "data.path names a file twice."),
+        (genotypes and not kind.for_genotypes,
+         f"test.kind: {test.kind} is for tables. Genotypes are tested by regression."),
+        *kind.rules(test, genotypes),
+        (test.outcome in test.covariates, "test.covariates includes the outcome."),
+        (isinstance(test.mu, float) and not abs(test.mu) < float("inf"), "test.mu must be finite."),
+        *null_class(config.null_model.kind).rules(config, kind, genotypes),
+        (blocks.count and blocks.size, "Set blocks.count or blocks.size, not both."),
+        ((blocks.method == "file") != bool(blocks.path),
+         "blocks.method: file and blocks.path go together."),
+        (blocks.path and (blocks.count or blocks.size),
+         "blocks.count and blocks.size do not apply to blocks from a file."),
+    ]  # fmt: skip
+
+
+def json_schema() -> Plain:
+    schema = adapter().json_schema()
+    sections = schema["$defs"]
+    sections["MarginalConfig"]["properties"]["kind"] = {"enum": [*marginal_kinds(), None]}
+    sections["NullConfig"]["properties"]["kind"]["enum"] = ["auto", *null_kinds()]
+    return schema

@@ -1,0 +1,192 @@
+"""A threshold from a correlation matrix alone."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vinemeff.api.analyze import as_frame
+from vinemeff.api.by_hand import group_blocks
+from vinemeff.api.configure import resolve_config
+from vinemeff.arrays import Array, members_by_label, random_stream
+from vinemeff.data.correlation import (
+    checked_correlation,
+    read_correlation,
+    sign_warnings,
+    unit_vectors,
+)
+from vinemeff.data.per_feature import read_p_values, unique_names
+from vinemeff.data.tables.frames import table_from_frame
+from vinemeff.decisions.comparison import compare_methods
+from vinemeff.decisions.decide import decide
+from vinemeff.errors import InputError, examples
+from vinemeff.marginal.copies import distinct_rows
+from vinemeff.marginal.linear import tail_quantile
+from vinemeff.meff.eigenvalues import eigenvalue_formulas
+from vinemeff.meff.solve import block_meff
+from vinemeff.null.elliptical import Tests, elliptical_curves
+from vinemeff.null.protocol import Request
+from vinemeff.null.spherical import spherical_law
+from vinemeff.records import Plain, to_plain
+from vinemeff.vine.gaussian import vine_of_correlation
+
+File = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationResult:
+    """`decisions` has a row per feature with its block, and its decision if it has a p-value."""
+
+    n_features: int
+    alpha: float
+    m_eff: float
+    m_eff_se: float
+    alpha_local: float
+    critical_value: float
+    n_rejected: int | None
+    comparison: Mapping[str, Mapping[str, Plain]] = field(repr=False)
+    warnings: list[str]
+    decisions: pd.DataFrame = field(repr=False)
+
+
+def meff_from_correlation(
+    correlation: pd.DataFrame | ArrayLike | File,
+    *,
+    p_values: pd.Series | ArrayLike | File | None = None,
+    alpha: float = 0.05,
+    alternative: str = "two-sided",
+    order: int | str = "full",
+    blocks: int | None = None,
+    optimized: bool = True,
+    bound: str = "product",
+    precision: float = 0.01,
+    seed: int = 1,
+    n_samples: int | None = None,
+) -> CorrelationResult:
+    """M_eff and the threshold for z statistics that are jointly normal with this correlation.
+
+    The matrix is taken as known, and nothing is audited.
+
+    Parameters
+    ----------
+    correlation
+        The signed correlations, as an array, a data frame or the path of a file.
+    p_values
+        One for each feature, to decide on. They are matched by name where both sides have names.
+    alpha, alternative, order, optimized, bound, precision, seed
+        As in the config.
+    blocks
+        The number of blocks, which come from the matrix's Gaussian vine. By default they hold
+        about 500 features.
+    n_samples
+        If the matrix is the correlation of few samples, their number. The statistics are then
+        taken for t.
+
+    Returns
+    -------
+    CorrelationResult
+        M_eff, the threshold, and each feature's block and decision.
+
+    Examples
+    --------
+    >>> result = meff_from_correlation([[1, 0.9], [0.9, 1]])
+    >>> round(result.m_eff, 2), round(result.critical_value, 3)
+    (1.44, 2.108)
+    """
+    config = resolve_config(
+        {
+            "alpha": alpha,
+            "seed": seed,
+            "test": {"kind": "z", "alternative": alternative},
+            "blocks": {"count": blocks},
+            "null_model": {"precision": precision},
+            "meff": {"order": order, "optimized": optimized, "bound": bound},
+        }
+    )
+    alpha, two_sided = config.alpha, alternative == "two-sided"
+    if isinstance(correlation, str | os.PathLike):
+        table = read_correlation(os.path.expanduser(correlation))
+    else:
+        table = table_from_frame(as_frame(correlation), "the matrix")
+    labelled = isinstance(correlation, str | os.PathLike | pd.DataFrame)
+    given_names, matrix = checked_correlation(table)
+    names = unique_names(pd.Series(given_names or [f"V{j + 1}" for j in range(len(matrix))]))
+    observed = _p_values(p_values, names.tolist(), labelled and given_names is not None)
+    if n_samples is not None and n_samples < 3:
+        raise InputError(f"Correlations need at least 3 samples, not {n_samples}.")
+    rows, warnings = unit_vectors(matrix, n_samples)
+    dimension = n_samples - 1 if n_samples else np.inf
+
+    vine, count, meff = vine_of_correlation(matrix), config.blocks.count, config.meff
+    labels = group_blocks(vine, count=count, alternative=alternative, seed=config.seed) - 1
+    law = spherical_law(dimension, two_sided)
+    curves = elliptical_curves(
+        (
+            Tests(
+                law, len(members), rows[members[distinct_rows(matrix[members], mirrored=two_sided)]]
+            )
+            for members in members_by_label(labels)
+        ),
+        Request(
+            None if meff.order == "full" else meff.order,
+            meff.optimized,
+            config.null_model.precision,
+        ),
+        random_stream(config.seed, "null", 0, 0),
+    )
+    effective = block_meff(curves, alpha=alpha, bound=bound)
+    decisions = pd.DataFrame({"feature": names, "block": labels + 1})
+    if observed is not None:
+        decided = decide(observed, effective.curve, alpha=alpha)
+        decisions = decisions.assign(
+            p_value=observed, adjusted_p=decided.adjusted_p, rejected=decided.rejected
+        )
+    critical = float(tail_quantile(effective.alpha_local, dimension - 1, two_sided))
+    return CorrelationResult(
+        n_features=len(matrix),
+        alpha=alpha,
+        m_eff=effective.m_eff,
+        m_eff_se=effective.m_eff_se,
+        alpha_local=effective.alpha_local,
+        critical_value=-critical if alternative == "less" else critical,
+        n_rejected=None if observed is None else int(decisions["rejected"].sum()),
+        comparison=to_plain(
+            compare_methods(
+                alpha=alpha,
+                features=len(matrix),
+                configured=(effective.m_eff, effective.alpha_local),
+                others={"order_2": effective.pairwise_m_eff, **eigenvalue_formulas(matrix)},
+                p_values=observed,
+                permutations=None,
+            )
+        ),
+        warnings=[*table.notes, *warnings, *sign_warnings(matrix)],
+        decisions=decisions,
+    )
+
+
+def _p_values(
+    given: pd.Series | ArrayLike | File | None, names: list[str], by_name: bool
+) -> Array | None:
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        values = read_p_values(os.path.expanduser(given), names, by_name)
+    elif by_name and isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):
+        named = given.rename(str)
+        if absent := [name for name in names if name not in named.index]:
+            raise InputError(f"There is no p-value for {examples(absent)}.")
+        values = named[names].to_numpy(dtype=float)
+    else:
+        values = np.asarray(given, dtype=float)
+    if values.shape != (len(names),):
+        raise InputError(f"There are {values.size:,} p-values for {len(names):,} features.")
+    if (wrong := ~((values >= 0) & (values <= 1))).any():
+        position = int(np.argmax(wrong))
+        raise InputError(
+            f"The p-value of {names[position]!r} is {values[position]:g}, not between 0 and 1."
+        )
+    return values

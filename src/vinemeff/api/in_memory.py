@@ -1,0 +1,28 @@
+"""Running the steps in this process, each when its result is first needed."""
+
+import os
+from functools import cache
+
+from vinemeff.api.needs import Size, refuse_beyond_memory
+from vinemeff.api.steps.step import Reads, Settings, Step, Writes
+from vinemeff.records import Ref, T, held
+
+
+class InMemory:
+    """It is both the runner and the steps' context."""
+
+    threads = os.cpu_count() or 1
+
+    def keep(self, value: T) -> Ref[T]:
+        return held(value)
+
+    def __call__(
+        self,
+        step: Step[Settings, Reads, Writes],
+        settings: Settings,
+        reads: Reads,
+        size: Size,
+        shard: str | None = None,
+    ) -> Ref[Writes]:
+        refuse_beyond_memory(step.name, step.needs(settings, size), step.advice)
+        return Ref(step.name, cache(lambda: step.call(settings, reads, self)))

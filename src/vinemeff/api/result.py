@@ -1,0 +1,106 @@
+"""The result of an analysis, the same from `analyze` and from a results folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from vinemeff.api.steps.deciding import Details, Verdict
+from vinemeff.arrays import Array
+from vinemeff.config.sections import Config
+from vinemeff.decisions.summary import Audit, Summary
+from vinemeff.meff.curve import LevelCurve
+from vinemeff.records import Plain, Ref, from_plain, to_plain
+from vinemeff.vine.model import Vine
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """The window around the strongest result: its rows of `decisions`, their values and vine."""
+
+    rows: Array
+    values: Array
+    vine: Vine | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The answer of `analyze` or `load_result`.
+
+    Attributes
+    ----------
+    n_samples, n_features, alpha, m_eff, m_eff_se, alpha_local, p_threshold, decided_by,
+    n_rejected, global_rejected, audit, comparison, warnings
+        The entries of summary.json with these names.
+    summary, config
+        All of summary.json, and all settings, as mappings.
+    decisions, blocks, excluded
+        The result tables, as data frames.
+    """
+
+    n_samples: int
+    n_features: int
+    alpha: float
+    m_eff: float
+    m_eff_se: float
+    alpha_local: float
+    p_threshold: float
+    decided_by: str
+    n_rejected: int
+    global_rejected: bool
+    audit: Audit | None
+    comparison: Mapping[str, Mapping[str, Plain]] = field(repr=False)
+    warnings: list[str]
+    summary: Mapping[str, Plain] = field(repr=False)
+    config: Mapping[str, Plain] = field(repr=False)
+    decisions: pd.DataFrame = field(repr=False)
+    blocks: pd.DataFrame = field(repr=False)
+    excluded: pd.DataFrame = field(repr=False)
+    _summary: Summary = field(repr=False)
+    _details: Ref[Details] = field(repr=False)
+
+    @classmethod
+    def _of(cls, verdict: Verdict, config: Mapping[str, Plain]) -> "Result":
+        summary = to_plain(verdict.summary)
+        shared = {entry.name: summary[entry.name] for entry in fields(cls) if entry.name in summary}
+        own = {
+            "audit": verdict.summary.audit,
+            "summary": summary,
+            "config": config,
+            "decisions": verdict.decisions.data,
+            "blocks": verdict.blocks.data,
+            "excluded": verdict.excluded.data,
+        }
+        return cls(**(shared | own), _summary=verdict.summary, _details=verdict.details)
+
+    @cached_property
+    def curve(self) -> LevelCurve:
+        """M_eff as a function of the local level."""
+        return self._details.load().meff.load().curve
+
+    @cached_property
+    def _config(self) -> Config:
+        return from_plain(Config, self.config)
+
+    @cached_property
+    def _dependence(self) -> Dependence:
+        where = self._details.load()
+        [values] = where.values.load().read([where.row_group])
+        vine = where.vine.load().vines[where.window] if where.vine else None
+        return Dependence(np.array(where.rows), values, vine)
+
+    @property
+    def _of_variants(self) -> bool:
+        return "effect_allele" in self.decisions
+
+    def _window(self) -> tuple[pd.DataFrame, int]:
+        """The decisions of that window, and the position of the strongest among them."""
+        decisions = self.decisions.iloc[self._dependence.rows]
+        return decisions, int(decisions["p_value"].argmin())
+
+    @property
+    def vine(self) -> Vine | None:
+        """The fitted vine; for genotypes, that of the strongest result's window."""
+        return self._dependence.vine

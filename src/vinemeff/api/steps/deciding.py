@@ -1,0 +1,102 @@
+"""Step 6 of the paper's Scheme 1, which sees all shards."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from vinemeff.api.needs import whole_study
+from vinemeff.api.steps.dependence import Vines
+from vinemeff.api.steps.step import Context, Frame, Labels, Step, Windows
+from vinemeff.api.steps.testing import SmallestP
+from vinemeff.api.steps.threshold import ShardNull
+from vinemeff.arrays import Array
+from vinemeff.config.settings import VerdictSettings
+from vinemeff.decisions.summary import Summary
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.design import Space
+from vinemeff.marginal.protocol import Statistics
+from vinemeff.meff.curve import EffectiveTests
+from vinemeff.records import Ref, held
+
+
+@dataclass(frozen=True)
+class DecideReads:
+    """`windows` and `vine` are not read. The result points to them, for the figures."""
+
+    features: Ref[Frame]
+    excluded: Ref[Frame]
+    space: Ref[Space]
+    meff: Ref[EffectiveTests]
+    labels: tuple[Ref[Labels], ...]
+    curves: tuple[Ref[ShardNull], ...]
+    statistics: tuple[Ref[Statistics], ...]
+    smallest_p: tuple[Ref[SmallestP], ...]
+    windows: tuple[Ref[Windows], ...]
+    vine: tuple[Ref[Vines], ...]
+
+
+@dataclass(frozen=True)
+class Details:
+    """Where the curve is, and the window of the strongest result, with its rows of decisions."""
+
+    values: Ref[Windows]
+    row_group: int
+    vine: Ref[Vines] | None
+    window: int
+    rows: tuple[int, ...]
+    meff: Ref[EffectiveTests]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    summary: Summary
+    decisions: Frame
+    blocks: Frame
+    excluded: Frame
+    details: Ref[Details]
+
+
+def decide(settings: VerdictSettings, reads: DecideReads, _: Context) -> Verdict:
+    from vinemeff.decisions.verdict import Evidence, verdict
+
+    features, excluded = reads.features.load().data, reads.excluded.load()
+    slot = features["slot"].to_numpy()
+    labels = [shard.load().label for shard in reads.labels]
+    offsets = np.cumsum([0] + [part.max() + 1 for part in labels])
+    formulas: Counter[str] = Counter()
+    for shard in reads.curves:
+        formulas.update(shard.load().formulas)
+    smallest = [shard.load().smallest_p for shard in reads.smallest_p]
+    evidence = Evidence(
+        features=features.drop(columns="slot"),
+        excluded=excluded.data,
+        labels=np.concatenate(list(map(np.add, labels, offsets)))[slot],
+        statistics=Statistics.join([shard.load() for shard in reads.statistics], slot),
+        effective=reads.meff.load(),
+        formulas=formulas,
+        smallest_p=np.min(smallest, axis=0) if smallest else None,
+    )
+    test = marginal_test(settings.test, reads.space.load())
+    summary, decisions, blocks = verdict(settings, test, evidence)
+    details = _details(int(np.argmin(evidence.statistics.p_value)), slot, settings, reads)
+    return Verdict(summary, Frame(decisions), Frame(blocks), excluded, held(details))
+
+
+def _details(feature: int, slot: Array, settings: VerdictSettings, reads: DecideReads) -> Details:
+    parts, end = iter(reads.windows), 0
+    for shard, layouts in enumerate(settings.shards):
+        position = 0
+        for layout, values in zip(layouts, parts, strict=False):
+            for group, size in enumerate(layout.windows):
+                if (end := end + size) > slot[feature]:
+                    rows = np.flatnonzero((slot >= end - size) & (slot < end)).tolist()
+                    vine = reads.vine[shard] if reads.vine else None
+                    return Details(values, group, vine, position, tuple(rows), reads.meff)
+                position += 1
+    raise IndexError(feature)
+
+
+# summary.json is removed first and written last, so that it marks a complete result.
+DECIDED = ("summary.json", "decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
+DECIDE = Step(decide, (*DECIDED, "details.json"), whole_study)

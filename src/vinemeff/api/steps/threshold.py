@@ -1,0 +1,94 @@
+"""Steps 4 and 5 of the paper's Scheme 1: each shard's null distribution, and the local level."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from vinemeff.api.needs import DENSE_ROWS, Needs, Size, needs_of
+from vinemeff.api.steps.dependence import Vines, by_window, window_sizes
+from vinemeff.api.steps.step import Context, Labels, Step, Windows, streamed
+from vinemeff.arrays import Array, random_stream
+from vinemeff.config.settings import NullSettings, SolveSettings
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.meff.curve import EffectiveTests
+from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
+from vinemeff.null import null_class
+from vinemeff.null.protocol import NullCurves, Request, Window
+from vinemeff.records import Ref
+
+
+@dataclass(frozen=True)
+class NullReads:
+    windows: tuple[Ref[Windows], ...]
+    space: Ref[Space]
+    response: Ref[Response] | None
+    labels: Ref[Labels]
+    vine: Ref[Vines] | None
+
+
+@dataclass(frozen=True)
+class ShardNull:
+    """The blocks' curves, and what the eigenvalue formulas make of the same features."""
+
+    curves: NullCurves
+    formulas: Mapping[str, float]
+
+
+def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> ShardNull:
+    response = reads.response.load() if reads.response else None
+    test, sizes = (
+        marginal_test(settings.test, reads.space.load(), response),
+        window_sizes(settings.parts),
+    )
+    labels = by_window(reads.labels.load(), settings.parts)
+    vines = reads.vine.load().vines if reads.vine else None
+    sampled: dict[int, Array] = dict.fromkeys(sampled_windows(sizes), np.empty(0))
+
+    def windows() -> Iterator[Window]:
+        for number, values in enumerate(map(test.mapped, streamed(reads.windows))):
+            if number in sampled:
+                sampled[number] = values
+            yield Window(values, labels[number], vines[number] if vines else None)
+
+    curves = null_curves(settings, test, windows())
+    formulas = summed_formulas(test, sampled.values(), sum(sizes), only_shard=settings.only_shard)
+    return ShardNull(curves, formulas)
+
+
+def null_curves(
+    settings: NullSettings, test: MarginalTest, windows: Iterable[Window]
+) -> NullCurves:
+    request = Request(settings.order, settings.optimized, settings.precision)
+    rng = random_stream(settings.seed, "null", *settings.parts[0].place)
+    return null_class(settings.kind)(settings, test).curves(windows, request, rng)
+
+
+@dataclass(frozen=True)
+class SolveReads:
+    curves: tuple[Ref[ShardNull], ...]
+
+
+def block_meff(settings: SolveSettings, reads: SolveReads, _: Context) -> EffectiveTests:
+    from vinemeff.meff import solve
+
+    curves = NullCurves.join([shard.load().curves for shard in reads.curves])
+    return solve.block_meff(curves, alpha=settings.alpha, bound=settings.bound)
+
+
+def _null_needs(settings: NullSettings, size: Size) -> Needs:
+    n, block = size.samples, size.block
+    memory = (
+        4 * size.window_bytes + 4 * size.shard * min(n, block) + 24 * min(block, DENSE_ROWS) ** 2
+    )
+    work = 6 * size.cells * block + 100 * block * min(n, block) / settings.precision**2
+    more_memory, more_work = null_class(settings.kind).added_cost(n, size.window, size.shard)
+    return needs_of(memory + more_memory, work + more_work)
+
+
+SIMULATE_NULL = Step(simulate_null, ("curves.parquet",), _null_needs)
+BLOCK_MEFF = Step(
+    block_meff, ("meff.parquet",), lambda _, size: needs_of(20 * size.study, 1e3 * size.study)
+)

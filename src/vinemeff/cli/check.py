@@ -1,0 +1,23 @@
+"""vinemeff check"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from vinemeff.api.configure import load_config
+from vinemeff.api.step_settings import StepSettings
+from vinemeff.api.steps.indexing import open_study
+from vinemeff.cli.run import default_config
+from vinemeff.pipeline.planning.identity import input_files
+from vinemeff.report.wording import labelled
+
+
+def check(config: Path | None, overrides: Sequence[str]) -> int:
+    settings = load_config(default_config(config), overrides)
+    input_files(settings)
+    study = open_study(StepSettings(settings).index())
+    for _ in study.tested_chunks():
+        pass
+    warnings = [("Warning", warning) for warning in study.remarks.warnings]
+    for line in [*study.understanding().lines(), *warnings]:
+        print(labelled(*line))
+    return 0

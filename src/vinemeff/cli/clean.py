@@ -1,0 +1,25 @@
+"""vinemeff clean"""
+
+from pathlib import Path
+
+from vinemeff.errors import counted
+from vinemeff.pipeline.store import lock, upkeep
+from vinemeff.pipeline.store.layout import WORK_FOLDER
+from vinemeff.pipeline.store.provenance import read_provenance
+
+
+def clean(folder: Path, dry_run: bool) -> int:
+    provenance, work = read_provenance(folder), folder / WORK_FOLDER
+    locked = lock.acquire(work)
+    try:
+        files = list(upkeep.unneeded_files(work, provenance))
+        size = sum(path.stat().st_size for path in files)
+        for path in files:
+            print(path) if dry_run else path.unlink()
+        if locked and not dry_run:
+            upkeep.remove_partial_files(folder, work)
+    finally:
+        lock.release(work)
+    verb = "Would remove" if dry_run else "Removed"
+    print(f"{verb} {counted(len(files), 'file')} ({size / 1e6:,.1f} MB).")
+    return 0

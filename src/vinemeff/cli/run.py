@@ -1,0 +1,108 @@
+"""vinemeff run"""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from vinemeff.api.configure import load_config
+from vinemeff.cli.launch import launch
+from vinemeff.config.sections import Config
+from vinemeff.data.formats import check_fileset
+from vinemeff.decisions.summary import Summary
+from vinemeff.errors import counted
+from vinemeff.pipeline.planning.identity import input_files
+from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.planning.wiring import RUN_ID_VARIABLE
+from vinemeff.pipeline.store import lock, upkeep
+from vinemeff.pipeline.store.files import digest, read_json, short, write_text
+from vinemeff.pipeline.store.provenance import JobRecord, read_provenance
+from vinemeff.records import from_plain, to_plain
+from vinemeff.report.wording import summary_lines
+from vinemeff.text import require_file
+
+
+def run(
+    config: Path | None,
+    overrides: Sequence[str],
+    cores: str | None,
+    profile: str | None,
+    flags: Sequence[str],
+) -> int:
+    return run_config(load_config(default_config(config), overrides), cores, profile, flags)
+
+
+def default_config(config: Path | None) -> Path | None:
+    if config is None and Path("config.yaml").is_file():
+        print("Using config.yaml", file=sys.stderr)
+        return Path("config.yaml")
+    return config
+
+
+def run_config(
+    config: Config,
+    cores: str | None,
+    profile: str | None,
+    flags: Sequence[str],
+    quiet: bool = False,
+) -> int:
+    for path in input_files(config):
+        require_file(path)
+    for path in config.data.path:
+        check_fileset(path)
+    plan = new_plan(config)
+    lock.acquire(plan.work)
+    try:
+        upkeep.protect_results(plan.output, input_files(config))
+        upkeep.forget_failures(plan.work)
+        config_file = plan.work / "configs" / f"{short(digest(to_plain(config)))}.yaml"
+        write_text(config_file, json.dumps(to_plain(config), indent=1))
+        status = launch(
+            "Snakefile", config_file, plan.output, plan.work,
+            cores=cores, profile=profile, flags=flags, environment={RUN_ID_VARIABLE: plan.run_id},
+        )  # fmt: skip
+    finally:
+        lock.release(plan.work)
+    if status:
+        logs = f"The logs are in {plan.work / 'logs'}. The same command goes on from here."
+        cause, status = upkeep.reported_failure(plan.work) or ("", 2 if status == 2 else 1)
+        if status == 1:
+            print(logs, file=sys.stderr)
+        if cause:
+            print(f"Error: {cause}", file=sys.stderr)
+        return status
+    if (plan.work / plan.marker).exists() and not (quiet or _only_inspects(flags)):
+        summary = from_plain(Summary, read_json(plan.output / "summary.json"))
+        print(*_reuse_lines(read_provenance(plan.output).steps, plan.run_id), sep="\n")
+        print("", *summary_lines(summary), sep="\n")
+        print(f"Results:     {plan.output} (open report.html; the table is decisions.tsv)")
+    return 0
+
+
+def _only_inspects(flags: Sequence[str]) -> bool:
+    """Whether Snakemake was asked for a listing, which our summary would spoil."""
+    listings = ("-n", "--dry", "--dag", "--d3dag", "--rulegraph", "--filegraph", "--list", "--summ")
+    return any(flag.startswith(listings) for flag in flags)
+
+
+def _reuse_lines(steps: Sequence[JobRecord], run_id: str) -> list[str]:
+    ran = [step for step in steps if step.run_id == run_id]
+    if not ran:
+        return [f"Nothing changed: reused all {counted(len(steps), 'job')}."]
+    totals = Counter(step.step for step in steps)
+
+    def listed(chosen: list[JobRecord]) -> str:
+        counts = Counter(step.step for step in chosen)
+        return ", ".join(
+            name + (f" ({count} of {totals[name]} shards)" if totals[name] > 1 else "")
+            for name, count in counts.items()
+        )
+
+    if all(step.reason == "first run" for step in steps):
+        return [f"Computed all {counted(len(steps), 'job')}: first run."]
+    reused = [step for step in steps if step.run_id != run_id]
+    return [f"Reused {listed(reused)}."] * bool(reused) + [
+        f"Computed {listed([step for step in ran if step.reason == reason])}: {reason}."
+        for reason in dict.fromkeys(step.reason for step in ran)
+    ]

@@ -1,0 +1,116 @@
+"""vinemeff verify"""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from vinemeff.errors import InputError, counted
+from vinemeff.pipeline.store.files import DamagedFile, sha256
+from vinemeff.pipeline.store.layout import DATA_FOLDER, WORK_FOLDER
+from vinemeff.pipeline.store.provenance import FileRecord, Provenance, read_provenance, read_sealed
+from vinemeff.records import Plain
+
+_TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
+
+
+def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
+    try:
+        provenance = read_provenance(folder)
+    except DamagedFile as error:
+        print(error)
+        return 1
+    if not read_sealed(Provenance, folder / "provenance.json"):
+        print("provenance.json differs from what was written: it has been edited or damaged.")
+        return 1
+    found = {file.path: _locate(file, provenance, folder, inputs) for file in provenance.inputs}
+    absent = [recorded for recorded, path in found.items() if path is None]
+    files = [(folder / name, content, "Result") for name, content in provenance.results.items()]
+    for file in provenance.inputs:
+        if path := found[file.path]:
+            files.append((path, file.sha256, "Input"))
+    if (folder / WORK_FOLDER / DATA_FOLDER).is_dir():
+        files += [
+            (folder / WORK_FOLDER / file.path, file.sha256, f"Output of {step.step}")
+            for step in provenance.steps
+            for file in step.outputs
+        ]
+    else:
+        print("The intermediate files are not at hand, so only their records were checked.")
+    for recorded in absent:
+        print(f"Input {recorded} is not at hand, so it was not checked. See --inputs.")
+    problems = [*_broken_links(provenance), *_differing_files(files)]
+    if recompute and not problems:
+        if absent:
+            raise InputError(f"Cannot recompute without {absent[0]}. Give --inputs DIR.")
+        problems = _recompute(provenance, found)
+    for problem in problems:
+        print(problem)
+    if problems:
+        print(f"Not verified: {counted(len(problems), 'difference')}.")
+        return 1
+    steps = counted(len(provenance.steps), "step")
+    print(f"Verified: {counted(len(files), 'file')} and the chain of {steps} match the record.")
+    if recompute:
+        print("Recomputed: the tables are identical.")
+    return 0
+
+
+def _locate(
+    file: FileRecord, provenance: Provenance, folder: Path, inputs: Path | None
+) -> Path | None:
+    """An input where the user says, or as far from the results as it was, or where it was."""
+    recorded = Path(file.path)
+    moved = Path(os.path.abspath(folder / os.path.relpath(recorded, provenance.config["output"])))
+    places = [inputs / recorded.name] if inputs else []
+    return next((Path(os.path.abspath(p)) for p in [*places, moved, recorded] if p.is_file()), None)
+
+
+def _broken_links(provenance: Provenance) -> Iterator[str]:
+    """Each step must have read just what an earlier one wrote."""
+    written = {file.path: file.sha256 for file in provenance.inputs}
+    for step in provenance.steps:
+        for file in step.inputs:
+            if written.get(file.path) != file.sha256:
+                yield f"{step.step} read a {file.path} that differs from the one recorded."
+        written.update({file.path: file.sha256 for file in step.outputs})
+    for name, content in provenance.results.items():
+        if content not in written.values():
+            yield f"{name} is not the output of any recorded step."
+
+
+def _differing_files(files: list[tuple[Path, str, str]]) -> Iterator[str]:
+    for path, content, role in files:
+        if not path.is_file():
+            yield f"{role} {path} is missing."
+        elif sha256(path) != content:
+            yield f"{role} {path} differs from the record."
+
+
+def _recompute(provenance: Provenance, found: Mapping[str, Path | None]) -> list[str]:
+    from vinemeff.api.configure import resolve_config
+    from vinemeff.cli.run import run_config
+    from vinemeff.pipeline.planning.identity import code_digest
+
+    def relocated(value: Plain) -> Plain:
+        if isinstance(value, dict):
+            return {key: relocated(inner) for key, inner in value.items()}
+        if isinstance(value, list):
+            return [relocated(inner) for inner in value]
+        return str(found[value]) if isinstance(value, str) and value in found else value
+
+    if provenance.code != code_digest():
+        print("The code or a library differs from the recorded run's, which can change the tables.")
+    config = relocated(dict(provenance.config))
+    if statistic := config["test"]["statistic"]:
+        source = str(list(found.values())[-1])
+        depth = statistic.partition(":")[0].count(".") + source.endswith("__init__.py")
+        config["test"]["statistic_folder"] = str(Path(source).parents[depth])
+    with tempfile.TemporaryDirectory(prefix="vinemeff-") as output:
+        if run_config(resolve_config({**config, "output": output}), None, None, [], quiet=True):
+            return ["The run could not be repeated."]
+        return [
+            f"The recomputed {name} differs from the record."
+            for name in _TABLES
+            if sha256(Path(output) / name) != provenance.results[name]
+        ]

@@ -1,0 +1,78 @@
+"""The columns of the result tables. The writers follow this list, and so does docs/outputs.md."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_DTYPES = {"text": "str", "integer": "int64", "number": "float64", "true or false": "bool"}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: str
+    meaning: str
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    name: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def conformed(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """The frame with its columns in this order and of these types."""
+        if unknown := set(frame.columns) - set(self.names):
+            raise KeyError(f"{self.name} has no column {unknown.pop()!r}.")
+        present = [c for c in self.columns if c.name in frame.columns or not c.optional]
+        return frame[[c.name for c in present]].astype({c.name: _DTYPES[c.type] for c in present})
+
+
+DECISIONS = ResultTable(
+    "decisions",
+    (
+        Column("feature", "text", "The feature's name"),
+        Column("block", "integer", "Its block, numbered as blocks first appear"),
+        Column("statistic", "number", "The signed statistic"),
+        Column("p_value", "number", "Its p-value, which stops at 2.2e-308"),
+        Column(
+            "critical_value",
+            "number",
+            "Where the statistic starts to be rejected: by its size if two-sided, from above for "
+            "`less`",
+        ),
+        Column("adjusted_p", "number", "The smallest `alpha` at which the feature is significant"),
+        Column("rejected", "true or false", "Exactly `adjusted_p <= alpha`"),
+        Column("chromosome", "text", "Where the input has it", True),
+        Column("position", "integer", "Where the input has it", True),
+        Column("description", "text", "A gene's symbol or the like, where the input has it", True),
+        Column("effect_allele", "text", "For variants: the allele that is counted", True),
+        Column("other_allele", "text", "For variants", True),
+        Column("block_name", "text", "With `blocks.method: file`, your name for the block", True),
+        Column("effect", "number", "For variants: the outcome's change per effect allele", True),
+        Column("standard_error", "number", "That of the effect", True),
+    ),
+)
+BLOCKS = ResultTable(
+    "blocks",
+    (
+        Column("block", "integer", "As in the decisions. The permutation null has one block"),
+        Column("size", "integer", "Its number of features"),
+        Column("m_eff", "number", "Its share of M_eff"),
+    ),
+)
+EXCLUDED = ResultTable(
+    "excluded",
+    (
+        Column("kind", "text", "`sample`, `feature` or `column`"),
+        Column("name", "text", "Its name or ID"),
+        Column("reason", "text", "Why it was left out"),
+    ),
+)
+TABLES = (DECISIONS, BLOCKS, EXCLUDED)

@@ -1,1 +1,0 @@
-"""What the subcommands do. `cli` imports one only when it is called."""

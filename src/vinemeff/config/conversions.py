@@ -1,0 +1,90 @@
+"""Ways to write a setting. They are marks for pydantic, which only validation has to import."""
+
+import ast
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from vinemeff.records import Plain
+
+
+@dataclass(frozen=True)
+class Converted:
+    """Applies `convert` to the given value first. The JSON schema then admits `written_as`."""
+
+    convert: Callable[[Plain], Plain]
+    written_as: object = None
+
+    def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
+        from pydantic import BeforeValidator
+
+        shown = {"json_schema_input_type": self.written_as} if self.written_as else {}
+        return BeforeValidator(self.convert, **shown).__get_pydantic_core_schema__(source, handler)
+
+
+class Absolute:
+    """A path that starts at the folder in the validation's context."""
+
+    def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
+        from pydantic import AfterValidator
+
+        resolved = AfterValidator(lambda path, info: absolute(path, info.context["folder"]))
+        return resolved.__get_pydantic_core_schema__(source, handler)
+
+
+def absolute(path: str, folder: str | Path) -> str:
+    return os.path.abspath(Path(folder) / os.path.expanduser(path))
+
+
+def as_number(value: Plain) -> Plain:
+    """A setting that is a number or a file is the number if it can be."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return value
+
+
+def as_statistic(value: Plain) -> Plain:
+    if isinstance(value, str) and not re.fullmatch(r"[\w.]+:\w+", value):
+        raise ValueError("should look like module:function")
+    return value
+
+
+def as_text(value: Plain) -> Plain:
+    return str(value) if isinstance(value, os.PathLike | int | float) else value
+
+
+def as_list(value: Plain) -> Plain:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def not_a_switch(value: Plain) -> Plain:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+def as_distribution(value: Plain) -> Plain:
+    """Accept t(9), [t, 9], {name: t, args: [9]} and {name: t, df: 9}."""
+    if isinstance(value, str):
+        try:
+            call = ast.parse(value if "(" in value else f"{value}()", mode="eval").body
+            assert isinstance(call, ast.Call)
+            return {
+                "name": ast.unparse(call.func).rpartition(".")[2],
+                "args": [ast.literal_eval(argument) for argument in call.args],
+                "kwargs": {word.arg: ast.literal_eval(word.value) for word in call.keywords},
+            }
+        except (SyntaxError, ValueError, AssertionError):
+            raise ValueError("should look like norm, t(29) or chi2(df=3)") from None
+    if isinstance(value, list) and value:
+        return {"name": value[0], "args": value[1:]}
+    if isinstance(value, Mapping):
+        spec = dict(value)
+        name, args, kwargs = spec.pop("name", None), spec.pop("args", []), spec.pop("kwargs", {})
+        if isinstance(args, Mapping):
+            args, kwargs = [], args
+        return {"name": name, "args": as_list(args), "kwargs": {**kwargs, **spec}}
+    return value

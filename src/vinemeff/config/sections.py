@@ -1,0 +1,125 @@
+"""The settings of config.yaml, as frozen records. The JSON schema is made from them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, ClassVar, Literal
+
+from annotated_types import Ge, Gt, Le, Lt, MinLen
+
+from vinemeff.config.conversions import (
+    Absolute,
+    Converted,
+    as_distribution,
+    as_list,
+    as_number,
+    as_statistic,
+    as_text,
+    not_a_switch,
+)
+
+Family = Literal[
+    "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe",
+    "bb1", "bb6", "bb7", "bb8", "tawn", "tll",
+]  # fmt: skip
+
+Name = Annotated[str, Converted(as_text)]
+File = Annotated[str, MinLen(1), Converted(as_text), Absolute()]
+Files = Annotated[tuple[File, ...], Converted(as_list, list[str] | str)]
+Names = Annotated[tuple[Name, ...], Converted(as_list, list[str | float] | str)]
+Count = Annotated[int, Ge(1), Converted(not_a_switch)]
+CountOrZero = Annotated[int, Ge(0), Converted(not_a_switch)]
+NumberOrFile = Annotated[float | File, Converted(as_number)]
+Statistic = Annotated[str | Callable[..., object], Converted(as_statistic, str)]
+Families = Annotated[tuple[Family, ...], MinLen(1), Converted(as_list, list[Family] | Family)]
+
+
+class _Section:
+    __pydantic_config__: ClassVar[dict[str, str]] = {"extra": "forbid"}
+
+
+@dataclass(frozen=True)
+class DataConfig(_Section):
+    path: Files = ()
+    id_column: Name | None = None
+    features_in: Literal["columns", "rows"] = "columns"
+    samples: Files = ()
+    ignore: Names = ()
+    measured: Names = ()
+    header: bool | None = None
+    sheet: Name | None = None
+    decimal: Literal[".", ","] | None = None
+    min_maf: Annotated[float, Ge(0), Lt(0.5)] = 0.01
+    missing: Literal["mean", "drop-samples", "error"] = "mean"
+    missing_values: Names = ()
+    window: Count = 1000
+
+
+@dataclass(frozen=True)
+class Distribution(_Section):
+    name: str
+    args: tuple[float, ...] = ()
+    kwargs: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class MarginalConfig(_Section):
+    kind: str | None = None
+    alternative: Literal["two-sided", "greater", "less"] = "two-sided"
+    mu: NumberOrFile = 0.0
+    sd: NumberOrFile = 1.0
+    outcome: Name | None = None
+    covariates: Names = ()
+    transform: Literal["none", "rank-normal"] = "none"
+    statistic: Statistic | None = None
+    statistic_folder: File | None = None
+    distribution: Annotated[Distribution, Converted(as_distribution, object)] | None = None
+
+
+@dataclass(frozen=True)
+class VineConfig(_Section):
+    families: Literal["auto"] | Families = "auto"
+    truncation: Count | Literal["auto"] = 2
+
+
+@dataclass(frozen=True)
+class BlocksConfig(_Section):
+    method: Literal["vine", "fixed", "file"] = "vine"
+    count: Count | None = None
+    size: Count | None = None
+    path: File | None = None
+    leftovers: Literal["auto", "random", "nearest"] = "auto"
+
+
+@dataclass(frozen=True)
+class NullConfig(_Section):
+    kind: str = "auto"
+    precision: Annotated[float, Ge(1e-4), Le(0.5)] = 0.01
+
+
+@dataclass(frozen=True)
+class MeffConfig(_Section):
+    order: Count | Literal["full"] = "full"
+    optimized: bool = True
+    bound: Literal["product", "union"] = "product"
+
+
+@dataclass(frozen=True)
+class AuditConfig(_Section):
+    permutations: CountOrZero | Literal["auto"] = "auto"
+    on_failure: Literal["permutation", "warn"] = "permutation"
+
+
+@dataclass(frozen=True)
+class Config(_Section):
+    """The settings of a vinemeff run."""
+
+    output: File = "results"
+    alpha: Annotated[float, Gt(0), Lt(1)] = 0.05
+    seed: CountOrZero = 1
+    data: DataConfig = DataConfig()
+    test: MarginalConfig = MarginalConfig()
+    vine: VineConfig = VineConfig()
+    blocks: BlocksConfig = BlocksConfig()
+    null_model: NullConfig = NullConfig()
+    meff: MeffConfig = MeffConfig()
+    audit: AuditConfig = AuditConfig()

@@ -1,0 +1,130 @@
+"""What each step is given. A job's key is the digest of this, so it can read nothing else."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
+
+# Whether something is wrong with a config, and what to say then.
+Rule = tuple[object, str]
+
+
+@dataclass(frozen=True)
+class DataNeeds:
+    """What a kind of test needs of the data. A `standardised` feature has null mean 0."""
+
+    outcome: bool = False
+    standardised: bool = False
+    complete: bool = False
+    fewest_samples: int = 2
+
+
+@dataclass(frozen=True)
+class IndexSettings:
+    """`fingerprint` stands for the state of the input files."""
+
+    data: DataConfig
+    test: MarginalConfig
+    block_file: str | None
+    needs_vine: bool
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True)
+class MarginalSettings(MarginalConfig):
+    """The keys that a statistic reads, and the digest of its source if it is the user's own."""
+
+    source: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A run of windows: its place in the input, and the number of features in each."""
+
+    place: tuple[int, int]
+    windows: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RankSettings:
+    genotype_tables: bool
+    residuals: bool
+
+
+@dataclass(frozen=True)
+class VineSettings:
+    families: tuple[str, ...]
+    truncation: int | Literal["auto"]
+    genotype_tables: bool
+
+
+@dataclass(frozen=True)
+class BlockSettings:
+    """`per_feature` is blocks.count over the study's features, so that windows can share it."""
+
+    size: int | None
+    per_feature: float | None
+    leftovers: str
+    two_sided: bool
+    seed: int
+    parts: tuple[Layout, ...]
+
+
+@dataclass(frozen=True)
+class NullSettings:
+    """An `order` of None is full. `alpha` is for models that count plain draws."""
+
+    kind: str
+    precision: float
+    order: int | None
+    optimized: bool
+    test: MarginalSettings
+    seed: int
+    parts: tuple[Layout, ...]
+    only_shard: bool
+    alpha: float | None = None
+
+
+@dataclass(frozen=True)
+class StatisticSettings:
+    test: MarginalSettings
+
+
+@dataclass(frozen=True)
+class PermutationSettings:
+    count: int
+    decides: bool
+    test: MarginalSettings
+    seed: int
+
+
+@dataclass(frozen=True)
+class SolveSettings:
+    alpha: float
+    bound: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What reading the data has found, which the decisions pass on."""
+
+    n_samples: int
+    n_features: int
+    n_missing: int
+    genotypes: bool
+    understood: tuple[tuple[str, str], ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class VerdictSettings:
+    alpha: float
+    test: MarginalSettings
+    transform: str
+    null_model: NullConfig
+    on_failure: str
+    block_count: int | None
+    blocks_beyond_window: bool
+    study: Findings
+    shards: tuple[tuple[Layout, ...], ...]

@@ -1,0 +1,59 @@
+"""From given values to a `Config`, with errors that name the key."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from vinemeff.config.sections import Config
+from vinemeff.errors import InputError, suggestion
+from vinemeff.records import Plain
+
+
+@cache
+def adapter() -> TypeAdapter[Config]:
+    return TypeAdapter(Config)
+
+
+def validated(given: Mapping[str, Plain], folder: str | Path) -> Config:
+    """Each value on its own. What is `auto` stays so, and paths become absolute."""
+    filled = {"output": Config.output, **_known_keys(given, Config(), "")}
+    try:
+        return adapter().validate_python(filled, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(_explained(error)) from None
+
+
+def _known_keys(given: Plain, default: object, place: str) -> Plain:
+    """Without the keys that are left empty, which means their default."""
+    if not is_dataclass(default):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"{place}should be a section with keys of its own (found {given!r})")
+    names = [entry.name for entry in fields(default)]
+    for key in given:
+        if key not in names:
+            name = "null" if key is None else str(key)
+            raise InputError(f"{place}unknown key {name!r}. {suggestion(name, names)}")
+    return {
+        key: _known_keys(value, getattr(default, key), f"{key}: ")
+        for key, value in given.items()
+        if value is not None
+    }
+
+
+def _explained(error: ValidationError) -> str:
+    reasons: dict[tuple[str, str], list[str]] = {}
+    for problem in error.errors():
+        section = problem["loc"][:1]
+        is_section = section and is_dataclass(getattr(Config(), str(section[0])))
+        key = ".".join(map(str, problem["loc"][: 2 if is_section else 1]))
+        message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        found = "" if isinstance(problem["input"], Mapping) else f" (found {problem['input']!r})"
+        reasons.setdefault((key, found), []).append(message)
+    return " ".join(
+        f"{key + ': ' if key else ''}{', or '.join(messages)}{found}"
+        for (key, found), messages in reasons.items()
+    )

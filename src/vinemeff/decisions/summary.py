@@ -1,0 +1,49 @@
+"""The records of summary.json. They are light enough for the command to import."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The FWER of a threshold over `permutations` data sets in which every null is true."""
+
+    permutations: int
+    fwer: float
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Method:
+    """A threshold, what it rejects, and the error rate that permutations measure for it."""
+
+    m_eff: float
+    p_threshold: float
+    n_rejected: int | None
+    fwer: float | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """docs/outputs.md explains each entry. Those with defaults are absent from older results."""
+
+    n_samples: int
+    n_features: int
+    n_missing: int
+    n_blocks: int
+    alpha: float
+    m_eff: float
+    m_eff_se: float
+    alpha_local: float
+    p_threshold: float
+    decided_by: str
+    n_rejected: int
+    global_rejected: bool
+    audit: Audit | None
+    n_permutations: int
+    comparison: Mapping[str, Method]
+    inflation: float
+    excluded: Mapping[str, int]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    understood: tuple[tuple[str, str], ...] = ()

@@ -1,0 +1,60 @@
+"""The one-sample z test, for a known standard deviation."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from vinemeff.arrays import Array, centred, observed_sums
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import Rule
+from vinemeff.marginal.kinds.t import OneSampleT
+from vinemeff.marginal.linear import LinearTest
+
+
+class ZTest(OneSampleT):
+    """Tests that the mean is zero, for features scaled to a known standard deviation of one."""
+
+    accepts = ("mu", "sd")
+    default_null = "vine"
+
+    @classmethod
+    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
+        unfit = isinstance(test.sd, float) and not 0 < test.sd < np.inf
+        return [(unfit, "test.sd must be a positive number.")]
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        cause = super().audit_advice(transform, genotypes)[0]
+        return f"{cause}, or vary more than test.sd says", ["test.kind: t"]
+
+    def for_audit(self, windows: Iterable[Array]) -> tuple[LinearTest, Iterable[Array]]:
+        """Flipped z statistics have the sample's variance, whose chance excess would fail a third
+        of sound audits. So they are studentised, unless the data contradict the stated sd.
+        """
+        windows = list(windows)
+        contradicted = any(map(exceeds_unit_variance, windows))
+        return self if contradicted else OneSampleT(self.settings, self.space), windows
+
+    def statistic(self, values: Array) -> Array:
+        total, count = observed_sums(values)
+        return total / np.sqrt(count)
+
+    def permutation_weights(self, values: Array) -> tuple[Array, Array]:
+        return np.nan_to_num(values) / np.sqrt(observed_sums(values)[1])[:, None], self._df(values)
+
+    def _df(self, values: Array) -> Array:
+        return np.full(len(values), np.inf)
+
+
+def exceeds_unit_variance(values: Array) -> bool:
+    """Whether one feature, or all together, vary more than a z test assumes; each tested at 1%."""
+    count, squares = observed_sums(values)[1], centred(values) ** 2
+    if special.chdtrc(count - 1, squares.sum(axis=1)).min() < 0.01 / len(values):
+        return True
+    # Samples are independent whatever the features' correlation, so their excesses are tested.
+    excess = np.sum(squares * (count / (count - 1))[:, None] - ~np.isnan(values), axis=0)
+    margin = special.stdtrit(len(excess) - 1, 0.99) * excess.std(ddof=1) / np.sqrt(len(excess))
+    return bool(excess.mean() > margin)
+
+
+TEST = ZTest

@@ -1,0 +1,32 @@
+"""The permutation null of Westfall & Young. The audit's permutations decide."""
+
+from dataclasses import replace
+
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import NullSettings, Rule
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.null.kinds.rotation import RotationNull
+
+
+class PermutationModel(RotationNull):
+    """Its curves are those of the rotation null at order 2, for comparison."""
+
+    permutations_decide = True
+
+    @classmethod
+    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
+        none = "null_model.kind: permutation cannot work with audit.permutations: 0."
+        return [*super().rules(config, test, genotypes), (config.audit.permutations == 0, none)]
+
+    @classmethod
+    def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
+        return replace(settings, kind="rotation", order=2, optimized=True)
+
+    @classmethod
+    def permutation_count(cls, config: Config) -> int:
+        # The α quantile of the smallest p-value has the relative error √((1 − α) / (α count)).
+        alpha = min(config.alpha, 0.05)
+        return round((1 - alpha) / alpha / config.null_model.precision**2)
+
+
+MODEL = PermutationModel

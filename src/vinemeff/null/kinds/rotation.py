@@ -1,0 +1,48 @@
+"""The rotation null: the outcome is uniform on the sphere of the residual space."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from vinemeff.arrays import members_by_label
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import Rule
+from vinemeff.marginal.copies import distinct_rows
+from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.null.elliptical import Tests, elliptical_curves
+from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
+from vinemeff.null.spherical import spherical_law
+
+
+class RotationNull(NullModel):
+    """Exact for any sample size if the outcome or the features are normal. It needs no vine."""
+
+    description = "the rotation null distribution, which is exact for normal errors"
+
+    @classmethod
+    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
+        needs = f"a {config.test.kind} statistic needs vine-resample, vine or vine-direct"
+        return [(not issubclass(test, LinearTest), f"null_model.kind: {needs}.")]
+
+    def curves(
+        self, windows: Iterable[Window], request: Request, rng: np.random.Generator
+    ) -> NullCurves:
+        starts, test = [0], self.test
+        assert isinstance(test, LinearTest)
+
+        def groups() -> Iterator[Tests]:
+            for window in windows:
+                for members in members_by_label(window.labels):
+                    spheres = test.spheres(window.values[members])
+                    starts.append(starts[-1] + len(spheres))
+                    for rows in spheres:
+                        law = spherical_law(rows.shape[1], test.two_sided)
+                        kept = distinct_rows(rows, mirrored=test.two_sided)
+                        yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
+
+        by_group = elliptical_curves(groups(), request, rng).columns()
+        return NullCurves(**{k: np.add.reduceat(got, starts[:-1]) for k, got in by_group.items()})
+
+
+MODEL = RotationNull

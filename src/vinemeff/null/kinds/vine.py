@@ -1,0 +1,115 @@
+"""The `vine` null: Gaussian, with the correlation that the vine implies for the data's margins."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
+from vinemeff.config.settings import NullSettings
+from vinemeff.marginal.copies import distinct_rows
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.null.elliptical import Tests, elliptical_curves
+from vinemeff.null.predecessors import Affinity, predecessors
+from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Request, Window
+from vinemeff.null.spherical import spherical_law
+from vinemeff.vine.sampling import VineSampler, with_margins, without_chance_edges
+
+# The correlations are simulated, in independent parts whose spread shows their error.
+_PARTS, _FIRST_POWER = 8, 9
+_MOST_CELLS = 2**24
+# The precision is shared out between that error, at order 2, and the tail sampling's.
+_CORRELATION_SHARE, _SAMPLING_SHARE = 0.3, 0.8
+
+
+class VineNull(NullModel):
+    """The large-sample limit of resampling from the vine, for statistics that are means."""
+
+    description = "a Gaussian null distribution with the correlations that the fitted vine implies"
+    uses_vine = True
+
+    def __init__(self, settings: NullSettings, test: MarginalTest) -> None:
+        super().__init__(settings, test)
+        self._law = spherical_law(np.inf, test.two_sided)
+
+    @classmethod
+    def warnings(cls, test: MarginalTest) -> list[str]:
+        return [
+            "The vine null is right only for a statistic that is a mean of the values. For any "
+            "other the threshold can be too lenient: use vine-resample."
+        ] * (not test.is_mean)
+
+    @classmethod
+    def added_cost(cls, samples: int, window: int, shard: int) -> tuple[float, float]:
+        return 6e8 + 1.4e5 * window, 3e7 * shard
+
+    def curves(
+        self, windows: Iterable[Window], request: Request, rng: np.random.Generator
+    ) -> NullCurves:
+        variances = []
+
+        def blocks() -> Iterator[Tests]:
+            for window in windows:
+                found, variance = self._simulate(
+                    window, _CORRELATION_SHARE * request.precision, rng
+                )
+                variances.append(variance)
+                yield from found
+
+        sampling = replace(request, precision=_SAMPLING_SHARE * request.precision)
+        return _with_correlation_error(elliptical_curves(blocks(), sampling, rng), sum(variances))
+
+    def _simulate(
+        self, window: Window, precision: float, rng: np.random.Generator
+    ) -> tuple[list[Tests], Array]:
+        """The window's blocks, and the variance that simulating gives its M_eff of order 2."""
+        assert window.vine is not None
+        margins, two_sided = self.test.null_margins(window.values), self._law.two_sided
+        sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
+        blocks = members_by_label(window.labels)
+        kept = [
+            members[distinct_rows(unit_rows(centred(margins[members])), mirrored=two_sided)]
+            for members in blocks
+        ]
+        power = _FIRST_POWER
+        while True:
+            draws = with_margins(
+                np.hstack([sampler.even(power, rng) for _ in range(_PARTS)]), margins
+            )
+            rows = [unit_rows(centred(draws[members])) for members in kept]
+            by_part = np.sum([self._pairwise_by_part(got) for got in rows], axis=0)
+            m_eff, variance = by_part.mean(axis=0), by_part.var(axis=0, ddof=1) / _PARTS
+            error = (np.sqrt(variance) / m_eff)[m_eff * HAZARD <= 0.1].max()
+            room = int(np.log2(_MOST_CELLS / draws.size))
+            if error <= precision or room < 1:
+                sizes = map(len, blocks)
+                return [
+                    Tests(self._law, *block) for block in zip(sizes, rows, strict=True)
+                ], variance
+            power += min(room, 1 + int(2 * np.log2(error / precision)))
+
+    def _pairwise_by_part(self, rows: Array) -> Array:
+        before = predecessors(Affinity(rows, self._law.two_sided), 2, True)[1:, 0]
+        parts = (unit_rows(centred(part)) for part in np.split(rows, _PARTS, axis=1))
+        return np.array(
+            [self._law.pair_bounds(row_dots(got[1:], got[before])).product for got in parts]
+        )
+
+
+def _with_correlation_error(curves: NullCurves, pairwise_variance: Array | int) -> NullCurves:
+    """Carry the error at order 2 over to the order asked for, and share it among the blocks.
+
+    An order that gains more from the correlations suffers more from their error, in proportion.
+    """
+    tests, pairwise, total = curves.distinct.sum(), curves.pairwise.sum(0), curves.product.sum(0)
+    gain, pairwise_gain = np.log(tests / total), np.log(tests / pairwise)
+    leverage = np.divide(gain, pairwise_gain, out=np.ones(len(LEVELS)), where=pairwise_gain > 0.01)
+    added = pairwise_variance * (leverage * (gain != 0) / pairwise) ** 2 * total * curves.product
+    return replace(
+        curves,
+        product_variance=curves.product_variance + added,
+        union_variance=curves.union_variance + added,
+    )
+
+
+MODEL = VineNull

@@ -1,0 +1,55 @@
+"""What a run depends on besides its settings: the input files and the code."""
+
+import os
+import sys
+from importlib import machinery
+from pathlib import Path
+
+import vinemeff
+from vinemeff.config.sections import Config
+from vinemeff.data.formats import fileset
+from vinemeff.errors import InputError
+from vinemeff.pipeline.store.files import digest, sha256, short
+from vinemeff.versions import package_versions
+
+
+def code_digest() -> str:
+    """Changes with any source file of the package, and with any library's version."""
+    root = Path(vinemeff.__file__).parent
+    sources = sorted(path for suffix in ("*.py", "*.j2") for path in root.rglob(suffix))
+    files = {
+        path.relative_to(root).as_posix(): sha256(path)
+        for path in sources
+        if path.relative_to(root).parts[0] != "workflow"
+    }
+    return short(digest([files, package_versions()]))
+
+
+def statistic_file(config: Config) -> str | None:
+    """The source of a custom statistic, found without running it."""
+    test = config.test
+    if not isinstance(test.statistic, str):
+        return None
+    search, spec = [test.statistic_folder or ".", *sys.path], None
+    for name in test.statistic.partition(":")[0].split("."):
+        spec = machinery.PathFinder.find_spec(name, search)
+        search = list((spec and spec.submodule_search_locations) or [])
+    return spec.origin if spec else None
+
+
+def input_files(config: Config) -> list[str]:
+    data, test = config.data, config.test
+    if not data.path:
+        raise InputError(
+            "data.path is not set. Name your data in config.yaml or with --set data.path=FILE. "
+            "`vinemeff init` writes an example."
+        )
+    files = [file for path in data.path for file in fileset(path)]
+    others = [*data.samples, config.blocks.path, test.mu, test.sd]
+    return list(
+        dict.fromkeys(f for f in [*files, *others, statistic_file(config)] if isinstance(f, str))
+    )
+
+
+def new_run_id() -> str:
+    return os.urandom(8).hex()

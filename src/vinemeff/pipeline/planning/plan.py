@@ -1,0 +1,153 @@
+"""The jobs of a run. A job's files are named by a digest of everything that it is given.
+
+So a file that exists and is whole is never stale, whatever the clocks and Snakemake's records say.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import get_type_hints
+
+from vinemeff.api import graph
+from vinemeff.api.needs import Needs, Size
+from vinemeff.api.step_settings import StepSettings
+from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
+from vinemeff.api.steps.step import Reads, Settings, Step, Writes
+from vinemeff.config.sections import Config
+from vinemeff.pipeline.planning.identity import (
+    code_digest,
+    input_files,
+    new_run_id,
+    statistic_file,
+)
+from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
+from vinemeff.pipeline.store.layout import RECORD, WORK_FOLDER, step_file
+from vinemeff.pipeline.store.provenance import JobRecord
+from vinemeff.pipeline.store.tasks import Task, task_key
+from vinemeff.pipeline.store.workspace import Workspace
+from vinemeff.records import Ref, from_plain, references, to_plain
+from vinemeff.report.step import REPORT, ReportReads, ReportSettings
+
+
+class _Unfinished(Exception):
+    """The jobs that follow depend on what a checkpoint will find."""
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """By key, each after those it reads from. `waiting_for` is the checkpoint that ends them."""
+
+    tasks: Mapping[str, Task]
+    waiting_for: Task | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A resolved config, with digests of the package's code and of the input files' state."""
+
+    config: Config
+    code: str
+    fingerprint: str
+    run_id: str
+
+    @property
+    def output(self) -> Path:
+        return Path(self.config.output)
+
+    @property
+    def work(self) -> Path:
+        return self.output / WORK_FOLDER
+
+    @cached_property
+    def index_task(self) -> Task:
+        return next(iter(self.jobs(lambda _: False).tasks.values()))
+
+    @cached_property
+    def key(self) -> str:
+        return short(digest([to_plain(self.config), self.index_task.key]))
+
+    @property
+    def marker(self) -> str:
+        """The file that says that the results in `output` are those of this plan."""
+        return step_file("publish", self.key, "done.json")
+
+    def jobs(self, finished: Callable[[Task], bool]) -> Jobs:
+        """As far as they are known. `finished` is asked about each checkpoint in turn."""
+        planner = _Planner(self, finished)
+        with suppress(_Unfinished):
+            self._walk(planner)
+        return Jobs(planner.tasks, planner.waiting_for)
+
+    def publishing(self, jobs: Jobs) -> Task:
+        """The last job, which is given the config and the record of every other."""
+        records = tuple(task.file(RECORD) for task in jobs.tasks.values())
+        config, needs = to_plain(self.config), Needs(0, 0)
+        return Task(
+            "publish", "", self.key, None, self.code, config, {}, {"records": records},
+            ("done.json",), needs,
+        )  # fmt: skip
+
+    def _walk(self, run: "_Planner") -> None:
+        indexing = StepSettings(self.config).index(self.fingerprint)
+        first = run(INDEX_INPUT, indexing, IndexReads(), Size())
+        [task] = run.tasks.values()
+        run.tasks[task.key] = replace(task, sources=tuple(input_files(self.config)))
+        index = first.load()
+        inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
+        hashes = {file.path: file.sha256 for file in inputs}
+        settings = StepSettings(self.config, hashes.get(statistic_file(self.config) or ""))
+        verdict = graph.analysis(run, settings, index)
+        shown = ReportSettings(replace(self.config, output=""), hashes)
+        run(REPORT, shown, ReportReads(verdict), graph.largest_size(settings, index))
+
+
+@dataclass
+class _Planner:
+    """A runner that makes tasks. Loading a step's result makes that step a checkpoint."""
+
+    plan: Plan
+    finished: Callable[[Task], bool]
+    tasks: dict[str, Task] = field(default_factory=dict)
+    waiting_for: Task | None = None
+
+    def __call__(
+        self,
+        step: Step[Settings, Reads, Writes],
+        settings: Settings,
+        reads: Reads,
+        size: Size,
+        shard: str | None = None,
+    ) -> Ref[Writes]:
+        assert is_dataclass(reads)
+        given, read = to_plain(settings), to_plain(reads)
+        task = Task(
+            step=step.name,
+            home=step.call.__module__,
+            key=task_key(step.name, self.plan.code, given, read),
+            shard=shard,
+            code=self.plan.code,
+            settings=given,
+            reads=read,
+            inputs={f.name: tuple(references(getattr(reads, f.name))) for f in fields(reads)},
+            outputs=step.files,
+            needs=step.needs(settings, size),
+            advice=step.advice,
+        )
+        self.tasks[task.key] = task
+
+        def load() -> Writes:
+            if not self.finished(self.tasks[task.key]):
+                self.waiting_for = self.tasks[task.key]
+                raise _Unfinished
+            kind: type[Writes] = get_type_hints(step.call)["return"]
+            return Workspace(self.plan.work).ref(kind, task.file()).load()
+
+        return Ref(task.file(), load)
+
+
+def new_plan(config: Config, run_id: str | None = None) -> Plan:
+    return Plan(
+        config, code_digest(), input_fingerprint(input_files(config)), run_id or new_run_id()
+    )

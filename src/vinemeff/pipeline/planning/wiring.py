@@ -1,0 +1,207 @@
+"""What the Snakefile knows of a run: the paths, resources and command of each rule."""
+
+import os
+import sys
+import textwrap
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import vinemeff
+from vinemeff.api.configure import resolve_config
+from vinemeff.api.needs import refuse_beyond_memory
+from vinemeff.api.steps.indexing import Index
+from vinemeff.errors import InputError
+from vinemeff.pipeline.planning.identity import input_files
+from vinemeff.pipeline.planning.plan import Jobs, Plan, new_plan
+from vinemeff.pipeline.store import lock, upkeep
+from vinemeff.pipeline.store.files import digest, short, write_text
+from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, REFUSAL, RESULTS, sibling, task_file
+from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
+from vinemeff.pipeline.store.tasks import Task, read_task
+from vinemeff.pipeline.store.workspace import Workspace
+from vinemeff.records import to_plain
+from vinemeff.report.wording import labelled
+
+RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
+UNDERSTOOD_MARK = "vinemeff | "
+
+
+def workflow_folder() -> Path:
+    """Inside the package when installed from a wheel, and beside src/ in a checkout."""
+    package = Path(vinemeff.__file__).parent
+    return next(f for f in (package / "workflow", package.parents[1] / "workflow") if f.is_dir())
+
+
+def snakefile() -> str:
+    """Find the workflow.
+
+    Returns
+    -------
+    str
+        Its path, for the `snakefile` of a Snakemake `module`.
+    """
+    return str(workflow_folder() / "Snakefile")
+
+
+def python_command(workflow: Any) -> list[str]:
+    """How a rule runs one of our modules. A conda environment borrows the package from here."""
+    deployment = getattr(workflow.deployment_settings, "deployment_method", ())
+    if not any(method.name == "CONDA" for method in deployment):
+        return [sys.executable, "-P", "-m"]
+    return ["python", "-P", str(workflow_folder() / "scripts" / "borrow.py"), vinemeff.__file__]
+
+
+def prepare(plan: Plan) -> upkeep.Sweeper:
+    """Remove what cannot be trusted, and the marker unless the results are this plan's."""
+    published = upkeep.protect_results(plan.output, input_files(plan.config)) == plan.marker
+    sweeper = upkeep.Sweeper(plan.work)
+    if not (sweeper.sweep(plan.jobs(sweeper.is_sound).tasks.values()) and published):
+        (plan.work / plan.marker).unlink(missing_ok=True)
+    return sweeper
+
+
+class Wiring:
+    """Its methods that take `wildcards` are for the rules to name."""
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        self._workflow, self._python = workflow, python_command(workflow)
+        self._tasks: dict[str, Task] = {}
+        self._known: dict[tuple[int, ...], Jobs] = {}
+        try:
+            self._start(config)
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise SystemExit(2) from None
+
+    def _start(self, config: Mapping[str, Any]) -> None:
+        config_files, is_main = self._workflow.overwrite_configfiles, self._workflow.is_main_process
+        resolved = resolve_config(config, Path(config_files[-1]).parent if config_files else ".")
+        # Cluster jobs read the Snakefile again, and must not see later changes to the inputs.
+        variable = f"VINEMEFF_PLAN_{short(digest(to_plain(resolved)))}"
+        if not is_main and variable in os.environ:
+            self.plan = Plan(resolved, *os.environ[variable].split())
+        else:
+            self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE))
+            os.environ[variable] = f"{plan.code} {plan.fingerprint} {plan.run_id}"
+        self._output = Path(os.path.relpath(self.plan.output.resolve()))
+        if "{" in str(self._output) or "}" in str(self._output):
+            raise InputError("output: Snakemake takes braces for wildcards. Use `vinemeff run`.")
+        if is_main:
+            if self.plan.work.is_dir():
+                self.begin()
+            self._sweeper = prepare(self.plan)
+
+    def begin(self) -> None:
+        if lock.acquire(self.plan.work):
+            upkeep.remove_partial_files(self.plan.output, self.plan.work)
+        upkeep.forget_failures(self.plan.work)
+
+    def explain_failure(self) -> None:
+        if cause := upkeep.reported_failure(self.plan.work):
+            print(f"Error: {cause[0]}", file=sys.stderr)
+
+    def file(self, name: str) -> str:
+        """A path within the work folder."""
+        return str(self._output / self.plan.work.name / name)
+
+    def result(self, name: str) -> str:
+        return str(self._output / name)
+
+    def results(self) -> list[str]:
+        return [*map(self.result, RESULTS), self.file(self.plan.marker)]
+
+    def sources(self, wildcards: Any) -> list[str]:
+        # The fingerprint covers names that Snakemake would take for patterns.
+        return [path for path in self._task(wildcards).sources if "{" not in path]
+
+    def reads(self, role: str) -> Callable[[Any], list[str]]:
+        """A role's files, with the records that the job checks them against."""
+        from snakemake.io import ancient
+
+        def files(wildcards: Any) -> list[str]:
+            names = self._task(wildcards).inputs[role]
+            kept = [name for name in names if name.startswith(f"{DATA_FOLDER}/")]
+            made = [f for name in names if name not in kept for f in (name, sibling(name, RECORD))]
+            # Files that are named by their content cannot be stale, whatever their age.
+            return [*(ancient(self.file(name)) for name in kept), *map(self.file, made)]
+
+        return files
+
+    def all_jobs(self, checkpoints: Any) -> Callable[[Any], list[str]]:
+        """The files of every job. More are known after each checkpoint."""
+
+        def files(_: Any) -> list[str]:
+            jobs = self._jobs(checkpoints)
+            self._tasks[self.plan.key] = self.plan.publishing(jobs)
+            return [self.file(name) for task in jobs.tasks.values() for name in task.files()]
+
+        return files
+
+    def settings(self, wildcards: Any) -> dict[str, Any]:
+        return dict(self._task(wildcards).settings)
+
+    def command(self, wildcards: Any, threads: int) -> list[str]:
+        # Snakemake does not compare a param that depends on threads. It must not: this one has
+        # the run's ID in it.
+        task, path = self._task(wildcards), self.plan.work / task_file(self._key(wildcards))
+        if self._workflow.is_main_process and read_sealed(Task, path) != task:
+            write_sealed(path, task)
+        arguments = [str(self.plan.work), task.key, str(threads), self.plan.run_id]
+        return [*self._python, "vinemeff.pipeline.jobs.run", *arguments]
+
+    def threads(self, wildcards: Any) -> int:
+        return self._task(wildcards).needs.threads
+
+    def memory_mb(self, wildcards: Any, attempt: int) -> int:
+        return self._task(wildcards).needs.memory_mb << (attempt - 1)
+
+    def minutes(self, wildcards: Any, attempt: int) -> int:
+        return self._task(wildcards).needs.minutes << (attempt - 1)
+
+    def _key(self, wildcards: Any) -> str:
+        return str(wildcards.get("key", self.plan.key))
+
+    def _task(self, wildcards: Any) -> Task:
+        key = self._key(wildcards)
+        if key == self.plan.key and key not in self._tasks:
+            return self.plan.publishing(Jobs({}, None))
+        return self._tasks.get(key) or read_task(self.plan.work, key)
+
+    def _jobs(self, checkpoints: Any) -> Jobs:
+        """Raises what Snakemake expects while a checkpoint is still to run."""
+        state: tuple[int, ...] = ()
+        while True:
+            if state not in self._known:
+                self._known[state] = self._plan_after(len(state))
+            if (checkpoint := self._known[state].waiting_for) is None:
+                return self._known[state]
+            getattr(checkpoints, checkpoint.step).get(key=checkpoint.key)
+            # Within a larger workflow, another rule may remake the input, and so the index.
+            state += ((self.plan.work / checkpoint.file()).stat().st_mtime_ns,)
+
+    def _plan_after(self, checkpoints: int) -> Jobs:
+        passed = iter([True] * checkpoints)
+        jobs = self.plan.jobs(lambda _: next(passed, False))
+        self._tasks.update(jobs.tasks)
+        if self._workflow.is_main_process:
+            self._sweeper.sweep(jobs.tasks.values())
+            self._require_memory(jobs)
+            if checkpoints == 1:
+                self._say_what_was_read()
+        return jobs
+
+    def _require_memory(self, jobs: Jobs) -> None:
+        if self._workflow.non_local_exec:  # Other nodes may be larger than this one.
+            return
+        try:
+            for task in jobs.tasks.values():
+                refuse_beyond_memory(task.step, task.needs, task.advice)
+        except InputError as error:
+            write_text(self.plan.work / REFUSAL, str(error))
+            raise
+
+    def _say_what_was_read(self) -> None:
+        index = Workspace(self.plan.work).ref(Index, self.plan.index_task.file()).load()
+        for line in index.study.understood:
+            print(textwrap.indent(labelled(*line), UNDERSTOOD_MARK), file=sys.stderr, flush=True)

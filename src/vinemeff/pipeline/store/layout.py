@@ -1,0 +1,23 @@
+"""The names of the files in an output folder."""
+
+from vinemeff.api.steps.deciding import DECIDED
+
+WORK_FOLDER = "intermediate"
+DATA_FOLDER = "data"
+RECORD = "record.json"
+RESULTS = (*DECIDED, "report.html", "provenance.json")
+REFUSAL, FAILURE = "logs/refusal.txt", "logs/failure.txt"
+LAST_PROVENANCE = "publish/provenance.json"
+
+
+def step_file(step: str, key: str, name: str) -> str:
+    return f"{step}/{key}.{name}"
+
+
+def sibling(file: str, name: str) -> str:
+    """Another file of the job that wrote this one."""
+    return f"{file.partition('.')[0]}.{name}"
+
+
+def task_file(key: str) -> str:
+    return step_file("tasks", key, "task.json")

@@ -1,0 +1,212 @@
+"""How arrays, windows of features, vines and result tables are stored."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from vinemeff.arrays import Array
+from vinemeff.meff.curve import EffectiveTests, LevelCurve
+from vinemeff.pipeline.store.files import FORMAT_VERSION, DamagedFile, atomic, require_known_version
+from vinemeff.records import Plain
+from vinemeff.vine.model import Vine
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
+# The four values in each possible byte, as one item so that a single lookup finds them.
+_UNPACKED = np.array([0, 1, 2, np.nan], dtype=np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
+_UNPACKED = _UNPACKED.view("V16").ravel()
+
+
+def _metadata(details: Mapping[str, Plain]) -> dict[str, str]:
+    return {"format_version": str(FORMAT_VERSION), "details": json.dumps(details)}
+
+
+def _open(path: Path) -> tuple[pq.ParquetFile, dict[str, Plain]]:
+    try:
+        file = pq.ParquetFile(path)
+        metadata = file.schema_arrow.metadata
+        version, details = int(metadata[b"format_version"]), json.loads(metadata[b"details"])
+    except (pa.ArrowInvalid, KeyError, TypeError):
+        raise DamagedFile(f"{path} is damaged, or was not written by vinemeff.") from None
+    require_known_version(version, path)
+    return file, details
+
+
+def write_table(path: Path, table: pa.Table, **details: Plain) -> None:
+    with atomic(path) as partial:
+        # Chunk boundaries would otherwise show in the bytes.
+        table = table.combine_chunks().replace_schema_metadata(_metadata(details))
+        pq.write_table(table, partial, use_dictionary=False, compression="zstd")
+
+
+def read_table(path: Path) -> tuple[pa.Table, dict[str, Plain]]:
+    file, details = _open(path)
+    return file.read(), details
+
+
+def write_arrays(path: Path, columns: Mapping[str, Array], **details: Plain) -> None:
+    """Columns of equal length. One with two dimensions becomes a column of lists."""
+
+    def column(values: Array) -> pa.Array:
+        flat = pa.array(values.ravel())
+        return pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim > 1 else flat
+
+    write_table(path, pa.table({name: column(got) for name, got in columns.items()}), **details)
+
+
+def read_arrays(path: Path) -> tuple[dict[str, Array], dict[str, Plain]]:
+    def array(column: pa.Array) -> Array:
+        if pa.types.is_fixed_size_list(column.type):
+            return array(column.flatten()).reshape(-1, column.type.list_size)
+        return column.to_numpy(zero_copy_only=False)
+
+    table, details = read_table(path)
+    return {name: array(table[name].combine_chunks()) for name in table.column_names}, details
+
+
+def arrow_table(frame: "pd.DataFrame") -> pa.Table:
+    return pa.Table.from_pandas(frame, preserve_index=False)
+
+
+def write_record(path: Path, record: Plain) -> None:
+    """Each array of a record is a column, flattened and padded. The rest is in the metadata."""
+    arrays: dict[str, Array] = {}
+
+    def without_arrays(value: Plain, name: str) -> Plain:
+        if isinstance(value, np.ndarray):
+            arrays[name] = value.ravel()
+            return {"column": name, "shape": value.shape}
+        if isinstance(value, dict):
+            prefix = name and f"{name}."
+            return {key: without_arrays(inner, prefix + key) for key, inner in value.items()}
+        return value
+
+    rest, rows = without_arrays(record, ""), max(map(len, arrays.values()))
+    columns = {name: pa.array(values) for name, values in arrays.items()}
+    padded = {
+        name: pa.chunked_array([column, pa.nulls(rows - len(column), column.type)])
+        for name, column in columns.items()
+    }
+    write_table(path, pa.table(padded), record=rest)
+
+
+def read_record(path: Path) -> Plain:
+    table, details = read_table(path)
+
+    def with_arrays(value: Plain) -> Plain:
+        if isinstance(value, dict) and value.keys() == {"column", "shape"}:
+            column = table[value["column"]].slice(0, math.prod(value["shape"])).combine_chunks()
+            return column.to_numpy(zero_copy_only=False).reshape(value["shape"])
+        if isinstance(value, dict):
+            return {key: with_arrays(inner) for key, inner in value.items()}
+        return value
+
+    return with_arrays(details["record"])
+
+
+def write_vines(path: Path, vines: Sequence[Vine]) -> None:
+    """The vines of a shard's windows, one after the other."""
+
+    def joined(parts: list[Array], fill: float) -> Array:
+        if parts[0].ndim == 1:
+            return np.concatenate(parts)
+        width = max(part.shape[1] for part in parts)
+        pads = [((0, 0), (0, width - part.shape[1])) for part in parts]
+        return np.concatenate(
+            [np.pad(part, pad, constant_values=fill) for part, pad in zip(parts, pads, strict=True)]
+        )
+
+    columns = {
+        name: joined(
+            [getattr(vine, name) for vine in vines], np.nan if name == "parameters" else -1
+        )
+        for name in vines[0].columns()
+    }
+    edges = [len(vine.tree) for vine in vines]
+    write_arrays(path, columns, dimensions=[vine.dimension for vine in vines], edges=edges)
+
+
+def read_vines(path: Path) -> list[Vine]:
+    columns, details = read_arrays(path)
+    ends = np.cumsum(details["edges"])
+    return [
+        Vine(dimension, **{name: got[end - edges : end] for name, got in columns.items()})
+        for dimension, edges, end in zip(details["dimensions"], details["edges"], ends, strict=True)
+    ]
+
+
+class WindowWriter:
+    """A row group per window and a row per feature, whose values are one binary cell.
+
+    Where a window has only 0, 1, 2 and missing, a value takes two bits, the first sample lowest.
+    """
+
+    def __init__(self, path: Path, samples: int, dtype: np.dtype[np.generic]) -> None:
+        self._dtype = np.dtype(dtype).newbyteorder("<")
+        metadata = _metadata({"samples": samples, "dtype": self._dtype.name})
+        self._schema = pa.schema([("values", pa.large_binary())], metadata)
+        self._writer = pq.ParquetWriter(
+            path, self._schema, compression="none", use_dictionary=False, write_statistics=False
+        )
+
+    def write(self, values: Array) -> None:
+        cells = _packed(values)
+        if cells is None:
+            # One bit pattern for NaN, so that equal values give equal files.
+            cells = np.ascontiguousarray(
+                np.where(np.isnan(values), np.nan, values + 0), self._dtype
+            )
+        offsets = np.arange(len(cells) + 1) * cells[0].nbytes
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(cells)]
+        column = pa.Array.from_buffers(pa.large_binary(), len(cells), buffers)
+        self._writer.write_table(pa.table([column], self._schema.names), row_group_size=len(cells))
+
+    def close(self) -> None:
+        self._writer.close()
+
+
+def _packed(values: Array) -> Array | None:
+    codes = np.zeros((len(values), -(-values.shape[1] // 4) * 4), dtype=np.uint8)
+    one, two, missing = values == 1, values == 2, np.isnan(values)
+    if not np.all((values == 0) | one | two | missing):
+        return None
+    codes[:, : values.shape[1]] = (one | missing).view(np.uint8) + 2 * (two | missing).view(
+        np.uint8
+    )
+    words = codes.view("<u4")
+    return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
+
+
+def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Array]:
+    file, details = _open(path)
+    samples, dtype = details["samples"], np.dtype(details["dtype"]).newbyteorder("<")
+    for group in range(file.num_row_groups) if which is None else which:
+        column = file.read_row_group(group, use_threads=False)["values"].combine_chunks()
+        width = len(column[0].as_buffer())
+        cells = np.frombuffer(column.buffers()[2], np.uint8, len(column) * width).reshape(-1, width)
+        if width == samples * dtype.itemsize:
+            yield cells.view(dtype)
+        else:
+            yield np.ascontiguousarray(_UNPACKED.take(cells).view(np.float32)[:, :samples], dtype)
+
+
+def write_effective_tests(path: Path, effective: EffectiveTests) -> None:
+    details, curve = dict(vars(effective)), effective.curve
+    blocks = {name: details.pop(name) for name in ("block_sizes", "block_m_eff")}
+    details["curve"] = {**vars(curve), "level": curve.level.tolist(), "m_eff": curve.m_eff.tolist()}
+    write_arrays(path, blocks, **details)
+
+
+def read_effective_tests(path: Path) -> EffectiveTests:
+    blocks, details = read_arrays(path)
+    curve = details.pop("curve")
+    curve.update(level=np.array(curve["level"]), m_eff=np.array(curve["m_eff"]))
+    return EffectiveTests(**(details | blocks), curve=LevelCurve(**curve))

@@ -1,0 +1,45 @@
+"""Tab-separated results in which a name stays text, even in a spreadsheet."""
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from vinemeff.pipeline.store.files import atomic
+
+_ROWS_AT_ONCE = 2**14
+
+
+def write_tsv(path: Path, table: pa.Table, threads: int = 1) -> None:
+    """Text that could start a formula, or starts with an apostrophe, gets one in front."""
+    quoting = "none"
+    for position, column in enumerate(table.columns):
+        is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+        if is_text and pc.any(pc.match_substring_regex(column, "[-=+@'\t\r\n\"]")).as_py():
+            if pc.any(pc.match_substring_regex(column, '[\t\r\n"]')).as_py():
+                quoting = "needed"
+            if pc.any(pc.match_substring_regex(column, "^[-=+@'\t\r]")).as_py():
+                guarded = pc.replace_substring_regex(column, "^([-=+@'\t\r])", r"'\1")
+                table = table.set_column(position, table.column_names[position], guarded)
+    options = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style=quoting)
+
+    def lines(start: int) -> pa.Buffer:
+        text = pa.BufferOutputStream()
+        pa.csv.write_csv(table.slice(start, _ROWS_AT_ONCE), text, options)
+        return text.getvalue()
+
+    with atomic(path) as partial, partial.open("wb") as file, ThreadPoolExecutor(threads) as pool:
+        file.write("\t".join(table.column_names).encode() + b"\n")
+        file.writelines(pool.map(lines, range(0, len(table), _ROWS_AT_ONCE)))
+
+
+def read_text_tsv(path: Path, columns: list[str]) -> pa.Table:
+    """Text columns as they were before `write_tsv`."""
+    table = pa.csv.read_csv(
+        path,
+        parse_options=pa.csv.ParseOptions(delimiter="\t", newlines_in_values=True),
+        convert_options=pa.csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.string())),
+    )
+    return pa.table({name: pc.replace_substring_regex(table[name], "^'", "") for name in columns})

@@ -1,0 +1,160 @@
+"""Records in the work folder. The type of a record says how it is stored."""
+
+import os
+from collections.abc import Callable
+from itertools import chain
+from pathlib import Path
+from typing import cast
+
+from vinemeff.api.steps.deciding import Details, Verdict
+from vinemeff.api.steps.dependence import Vines
+from vinemeff.api.steps.step import Frame, Windows
+from vinemeff.columns import EXCLUDED
+from vinemeff.decisions.summary import Summary
+from vinemeff.meff.curve import EffectiveTests
+from vinemeff.pipeline.store.files import (
+    PARTIAL_SUFFIX,
+    atomic,
+    read_json,
+    sha256,
+    short,
+    write_json,
+    write_text,
+)
+from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, sibling
+from vinemeff.pipeline.store.provenance import JobRecord, read_sealed
+from vinemeff.records import Ref, T, from_plain, to_plain
+
+
+class Workspace:
+    """Reads and writes records by name. pyarrow is imported only once it is needed."""
+
+    def __init__(self, work: Path, threads: int = 1) -> None:
+        self.work, self.threads = work, threads
+
+    def path(self, name: str) -> Path:
+        """Where to read a file from."""
+        return self.work / name
+
+    def ref(self, kind: type[T], name: str) -> Ref[T]:
+        return Ref(name, lambda: cast(T, self._read(kind, name)))
+
+    def keep(self, value: T) -> Ref[T]:
+        """A sound copy that is there already stays."""
+        scratch = f"{DATA_FOLDER}/.{os.urandom(6).hex()}{PARTIAL_SUFFIX}"
+        self.write(scratch, value)
+        content = sha256(self.work / scratch)
+        name = f"{DATA_FOLDER}/{short(content)}.parquet"
+        if (self.work / name).exists() and sha256(self.work / name) == content:
+            (self.work / scratch).unlink()
+        else:
+            (self.work / scratch).replace(self.work / name)
+        return self.ref(type(value), name)
+
+    def write(self, name: str, value: object) -> None:
+        path = self.work / name
+        if isinstance(value, str):
+            return write_text(path, value)
+        if isinstance(value, Verdict):
+            return self._write_verdict(name, value)
+        if name.endswith(".json"):
+            return write_json(path, to_plain(value))
+        from vinemeff.pipeline.store import parquet
+
+        if isinstance(value, Windows):
+            return _write_windows(path, value)
+        if isinstance(value, Vines):
+            return parquet.write_vines(path, value.vines)
+        if isinstance(value, EffectiveTests):
+            return parquet.write_effective_tests(path, value)
+        if isinstance(value, Frame):
+            return parquet.write_table(path, parquet.arrow_table(value.data))
+        return parquet.write_record(path, to_plain(value))
+
+    def _read(self, kind: type[object], name: str) -> object:
+        if kind is Verdict:
+            details = self.ref(Details, sibling(name, "details.json"))
+            return read_verdict(lambda other: self.path(sibling(name, other)), details)
+        path = self.path(name)
+        if name.endswith(".json"):
+            return from_plain(kind, read_json(path), self.ref)
+        from vinemeff.pipeline.store import parquet
+
+        if kind is Windows:
+            return Windows(lambda which: parquet.read_windows(path, which))
+        if kind is Vines:
+            return Vines(tuple(parquet.read_vines(path)))
+        if kind is EffectiveTests:
+            return parquet.read_effective_tests(path)
+        if kind is Frame:
+            return Frame(parquet.read_table(path)[0].to_pandas())
+        return from_plain(kind, parquet.read_record(path), self.ref)
+
+    def _write_verdict(self, name: str, verdict: Verdict) -> None:
+        from vinemeff.pipeline.store import parquet
+        from vinemeff.pipeline.store.tsv import write_tsv
+
+        decisions = parquet.arrow_table(verdict.decisions.data)
+        parquet.write_table(self.work / sibling(name, "decisions.parquet"), decisions)
+        write_tsv(self.work / sibling(name, "decisions.tsv"), decisions, self.threads)
+        excluded = parquet.arrow_table(verdict.excluded.data)
+        write_tsv(self.work / sibling(name, "excluded.tsv"), excluded)
+        self.write(sibling(name, "blocks.parquet"), verdict.blocks)
+        self.write(sibling(name, "summary.json"), verdict.summary)
+        self.write(sibling(name, "details.json"), verdict.details.load())
+
+
+class JobWorkspace(Workspace):
+    """A job's view. Every file that it reads is checked and remembered, and so is what it keeps."""
+
+    def __init__(self, work: Path, threads: int) -> None:
+        super().__init__(work, threads)
+        self.read: dict[str, str] = {}
+        self.kept: list[str] = []
+
+    def path(self, name: str) -> Path:
+        path = self.work / name
+        if name not in self.read:
+            self.read[name] = sha256(path)
+            if not has_recorded_content(self.work, name, self.read[name]):
+                path.unlink()
+                raise RuntimeError(f"{path} was damaged. Run again to have it rebuilt.")
+        return path
+
+    def keep(self, value: T) -> Ref[T]:
+        kept = super().keep(value)
+        self.kept.append(kept.name)
+        return kept
+
+
+def has_recorded_content(work: Path, name: str, content: str) -> bool:
+    if name.startswith(f"{DATA_FOLDER}/"):
+        return name.startswith(f"{DATA_FOLDER}/{short(content)}.")
+    record = read_sealed(JobRecord, work / sibling(name, RECORD))
+    outputs = record.outputs if record else ()
+    return any(output.path == name and output.sha256 == content for output in outputs)
+
+
+def read_verdict(path: Callable[[str], Path], details: Ref[Details]) -> Verdict:
+    from vinemeff.pipeline.store import parquet
+    from vinemeff.pipeline.store.tsv import read_text_tsv
+
+    return Verdict(
+        summary=from_plain(Summary, read_json(path("summary.json"))),
+        decisions=Frame(parquet.read_table(path("decisions.parquet"))[0].to_pandas()),
+        blocks=Frame(parquet.read_table(path("blocks.parquet"))[0].to_pandas()),
+        excluded=Frame(read_text_tsv(path("excluded.tsv"), EXCLUDED.names).to_pandas()),
+        details=details,
+    )
+
+
+def _write_windows(path: Path, windows: Windows) -> None:
+    from vinemeff.pipeline.store.parquet import WindowWriter
+
+    arrays = iter(windows.read(None))
+    first = next(arrays)
+    with atomic(path) as partial:
+        writer = WindowWriter(partial, first.shape[1], first.dtype)
+        for window in chain([first], arrays):
+            writer.write(window)
+        writer.close()

@@ -1,0 +1,90 @@
+"""The rules that keep a new test, null model or step to one place."""
+
+import ast
+import re
+import shutil
+import textwrap
+from dataclasses import replace
+
+import pytest
+from helpers import ROOT, declared_rules, python, run_jobs, small_study, write_config
+
+from vinemeff.api.configure import load_config
+from vinemeff.columns import TABLES
+from vinemeff.marginal import marginal_kinds
+from vinemeff.null import null_kinds
+from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.store.tasks import task_key
+
+PACKAGE = ROOT / "src/vinemeff"
+SOURCES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
+LAYERS = [
+    *("errors", "arrays", "records", "columns", "text", "kinds", "versions"),
+    *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions", "api"),
+    *("plots", "report", "pipeline", "reproduction", "cli", "__main__", "__init__"),
+]
+
+
+def test_no_import_runs_against_the_flow():
+    for path, tree in SOURCES.items():
+        own = LAYERS.index(path.parts[0].removesuffix(".py").replace("plots", "report"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("vinemeff."):
+                assert LAYERS.index(node.module.split(".")[1]) <= own, (path, node.module)
+
+
+def test_nothing_branches_on_the_name_of_a_kind():
+    names = {*marginal_kinds(), *null_kinds()}
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Compare) and "kind" in ast.unparse(node):
+                words = {n.value for n in ast.walk(node) if isinstance(n, ast.Constant)}
+                assert not words & names, (path, node.lineno)
+
+
+@pytest.fixture
+def tasks(tmp_path):
+    small_study().to_csv(tmp_path / "data.csv", index=False)
+    run_jobs(config := write_config(tmp_path, data={"path": "data.csv"}), publishing=False)
+    return new_plan(load_config(config)).jobs(lambda _: True).tasks.values()
+
+
+def test_each_rule_shows_what_its_step_reads_and_writes(tasks):
+    for task in tasks:
+        rule = declared_rules()[task.step]
+        roles = re.findall(r'(\w+)=wiring\.reads\("\1"\)', rule)
+        assert roles == list(task.inputs) or task.sources
+        written = re.findall(r'wiring\.file\("(\w+/\{key\}[^"]*)"\)', rule.partition("log:")[0])
+        assert written == replace(task, key="{key}").files()
+
+
+def test_a_key_is_the_digest_of_all_that_the_job_is_given(tasks):
+    assert all(t.key == task_key(t.step, t.code, t.settings, t.reads) for t in tasks)
+
+
+def test_jobs_start_without_pydantic_or_pandas(tmp_path, tasks):
+    modules = ", ".join({"vinemeff.pipeline.jobs.run", *(task.home for task in tasks)})
+    loaded = python(
+        "-c", f"import sys, {modules}; print(*sys.modules)", cwd=tmp_path
+    ).stdout.split()
+    assert not {"pydantic", "pandas", "scipy.stats", "pyvinecopulib"} & set(loaded)
+
+
+@pytest.mark.parametrize("table", TABLES, ids=lambda table: table.name)
+def test_the_docs_list_the_registered_columns(table):
+    rows = "".join(f"| `{c.name}` | {c.type} | {c.meaning} |\n" for c in table.columns)
+    assert f"| --- | --- | --- |\n{rows}\n" in (ROOT / "docs/outputs.md").read_text(), rows
+
+
+def test_the_walk_through_adds_a_test_with_one_module(tmp_path):
+    [module] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    shutil.copytree(PACKAGE, tmp_path / "vinemeff")
+    (tmp_path / "vinemeff/marginal/kinds/log_regression.py").write_text(module)
+    check = """
+        import numpy as np, vinemeff
+        x, y = np.random.default_rng(0).lognormal(size=(2, 30, 4))
+        ours = vinemeff.analyze(x, outcome=y[:, 0], test="log-regression")
+        logged = vinemeff.analyze(np.log(x), outcome=y[:, 0])
+        assert ours.decisions.equals(logged.decisions), ours.decisions
+    """
+    python("-c", textwrap.dedent(check), cwd=tmp_path)
