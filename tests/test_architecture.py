@@ -67,7 +67,7 @@ def test_jobs_start_without_pydantic_or_pandas(tmp_path, tasks):
     loaded = python(
         "-c", f"import sys, {modules}; print(*sys.modules)", cwd=tmp_path
     ).stdout.split()
-    assert not {"pydantic", "pandas", "scipy.stats", "pyvinecopulib"} & set(loaded)
+    assert not {"pydantic", "pandas", "scipy.special", "pyvinecopulib"} & set(loaded)
 
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: table.name)

@@ -1,7 +1,7 @@
 """The error rate that permutations measure, and decisions made from them."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.decisions.summary import Audit
@@ -23,7 +23,7 @@ class PermutationNull:
     def audit(self, level: float, alpha: float) -> Audit:
         """Fails if a one-sided binomial test finds the FWER above `alpha`."""
         hits = int(self._reaching(level))
-        passed = hits == 0 or special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
+        passed = hits == 0 or scipy.special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
         return Audit(self.count, hits / self.count, bool(passed))
 
     def error_rate(self, level: Array) -> Array:

@@ -1,7 +1,7 @@
 """What a reader of the result has to be told."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
@@ -59,7 +59,9 @@ def inflation(p_values: Array, two_sided: bool) -> float:
     """The genomic control factor λ: the median χ² statistic over its null median."""
     if not two_sided:
         p_values = 2 * np.minimum(p_values, 1 - p_values)
-    return float(special.chdtri(1, max(np.median(p_values), 1e-300)) / special.chdtri(1, 0.5))
+    return float(
+        scipy.special.chdtri(1, max(np.median(p_values), 1e-300)) / scipy.special.chdtri(1, 0.5)
+    )
 
 
 def _inflation_warnings(summary: Summary, genotypes: bool) -> list[str]:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
@@ -14,7 +14,7 @@ from vinemeff.marginal.protocol import MarginalTest, oriented
 
 def tail_probability(score: Array, df: Array | float, two_sided: bool) -> Array:
     """The p-value of an oriented t statistic; of a z statistic where `df` is infinite."""
-    tail = special.ndtr(-score) if np.all(np.isinf(df)) else special.stdtr(df, -score)
+    tail = scipy.special.ndtr(-score) if np.all(np.isinf(df)) else scipy.special.stdtr(df, -score)
     return np.clip(2 * tail if two_sided else tail, np.finfo(float).tiny, 1)
 
 
@@ -22,8 +22,8 @@ def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> A
     """The inverse of `tail_probability`."""
     tail = np.divide(level, 2 if two_sided else 1)
     if np.all(np.isinf(df)):
-        return -special.ndtri(tail) + np.zeros_like(df)
-    return np.where(tail > 0, -special.stdtrit(df, tail), np.inf)
+        return -scipy.special.ndtri(tail) + np.zeros_like(df)
+    return np.where(tail > 0, -scipy.special.stdtrit(df, tail), np.inf)
 
 
 def t_from_cosine(cosine: Array, df: Array | float) -> Array:

@@ -1,7 +1,7 @@
 """Draws from a fitted vine, and what they imply under the data's own margins."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vinemeff.arrays import Array, batches
 from vinemeff.vine.model import Vine
@@ -19,7 +19,7 @@ def without_chance_edges(vine: Vine, samples: int) -> Vine:
     """
     pairs = max(vine.dimension * (vine.dimension - 1) / 2, 1)
     null_sd = np.sqrt((4 * samples + 10) / (9 * samples * (samples - 1)))
-    return vine.with_independence(np.abs(vine.tau) < -special.ndtri(0.5 / pairs) * null_sd)
+    return vine.with_independence(np.abs(vine.tau) < -scipy.special.ndtri(0.5 / pairs) * null_sd)
 
 
 class VineSampler:

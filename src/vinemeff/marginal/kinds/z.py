@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from vinemeff.arrays import Array, centred, observed_sums
 from vinemeff.config.sections import MarginalConfig
@@ -49,11 +49,13 @@ class ZTest(OneSampleT):
 def exceeds_unit_variance(values: Array) -> bool:
     """Whether one feature, or all together, vary more than a z test assumes; each tested at 1%."""
     count, squares = observed_sums(values)[1], centred(values) ** 2
-    if special.chdtrc(count - 1, squares.sum(axis=1)).min() < 0.01 / len(values):
+    if scipy.special.chdtrc(count - 1, squares.sum(axis=1)).min() < 0.01 / len(values):
         return True
     # Samples are independent whatever the features' correlation, so their excesses are tested.
     excess = np.sum(squares * (count / (count - 1))[:, None] - ~np.isnan(values), axis=0)
-    margin = special.stdtrit(len(excess) - 1, 0.99) * excess.std(ddof=1) / np.sqrt(len(excess))
+    margin = (
+        scipy.special.stdtrit(len(excess) - 1, 0.99) * excess.std(ddof=1) / np.sqrt(len(excess))
+    )
     return bool(excess.mean() > margin)
 
 
