@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 
 
@@ -84,6 +85,55 @@ def unequal_variances(rng):
     return against(rng.normal(size=(40, 10)) * (1 + outcome[:, None]), outcome)
 
 
+def numbered_batches(rng):
+    batch = np.repeat([1, 2, 3], 30)
+    table = rng.normal(size=(90, 20)) + 1.5 * (batch == 2)[:, None]
+    outcome = rng.normal(size=90) + 1.5 * (batch == 2)
+    return table, {"outcome": outcome, "covariates": pd.DataFrame({"batch": pd.Categorical(batch)})}
+
+
+def numbered_pairs(rng):
+    pair, outcome = np.repeat(np.arange(101, 111), 2), np.tile([0, 1], 10)
+    table = rng.normal(size=(20, 20)) + 3 * np.repeat(rng.normal(size=(10, 20)), 2, axis=0)
+    table[:, :5] += 2 * outcome[:, None]
+    return table, {"outcome": outcome, "covariates": pd.DataFrame({"pair": pair})}
+
+
+def uneven_gaps(rng, adjusted=False):
+    outcome, age = groups(20, 80), rng.normal(size=100)
+    table = equicorrelated(rng, 100, 20, 0.3) + adjusted * 2 * age[:, None]
+    table[rng.random(table.shape) < np.where(outcome, 0.35, 0.05)[:, None]] = np.nan
+    return table, {"outcome": outcome, "covariates": age + outcome if adjusted else None}
+
+
+def skewed_covariate(rng):
+    dose = rng.lognormal(size=100)
+    table = rng.normal(size=(100, 20)) + np.log(dose)[:, None]
+    return table, {"outcome": dose + rng.normal(size=100), "covariates": dose}
+
+
+def two_sites(rng):
+    site = groups(50, 50)
+    outcome = np.concatenate([groups(25, 25), groups(45, 5)])
+    table = rng.normal(size=(100, 20)) * (2 - site)[:, None]
+    return table, {"outcome": outcome, "covariates": site}
+
+
+def equal_groups_unequal_variances(rng):
+    outcome = groups(10, 10)
+    return against(rng.normal(size=(20, 200)) * (1 + 2 * outcome[:, None]), outcome)
+
+
+def three_against_three(rng):
+    outcome, table = groups(3, 3), rng.normal(size=(6, 50))
+    table[:, :5] += 20 * outcome[:, None]
+    return against(table, outcome)
+
+
+def one_large_effect(rng):
+    return alone(rng.normal(size=(30, 20)) + np.append([3, 0.8, 0.8, 0.8, 0.8], np.zeros(15)))
+
+
 def z_test(alternative="two-sided"):
     return {"test": {"kind": "z", "alternative": alternative}}
 
@@ -137,6 +187,33 @@ CASES = {
     ),
     "wide-z": Case(
         "Independent; z, n = 12, M = 30", lambda rng: alone(rng.normal(size=(12, 30))), z_test()
+    ),
+    "batches": Case("Three batches numbered 1 to 3, as a categorical; n = 90", numbered_batches),
+    "pairs": Case(
+        "Ten numbered pairs, in `test.categorical`; 5 of 20 nulls false",
+        numbered_pairs,
+        {"test": {"categorical": ["pair"]}},
+        5,
+    ),
+    "gaps": Case("20 against 80, with 5% against 35% missing; M = 20", uneven_gaps),
+    "gaps-covariate": Case("The same with a covariate", lambda rng: uneven_gaps(rng, True)),
+    "rank-normal": Case(
+        "`rank-normal` with a log-normal covariate; n = 100",
+        skewed_covariate,
+        {"test": {"transform": "rank-normal"}},
+    ),
+    "two-sites": Case("Two sites, with 50% and 10% cases and sd 2 and 1; n = 100", two_sites),
+    "tiny": Case("3 against 3; 5 of 50 nulls false by 20 sd", three_against_three, {}, 5),
+    "z-effects": Case(
+        "z, permutations deciding; one effect of 3 sd and four of 0.8",
+        one_large_effect,
+        {**z_test(), "null_model": {"kind": "permutation", "precision": 0.05}},
+        5,
+    ),
+    "equal-groups": Case(
+        "10 against 10, three times the sd in one; M = 200",
+        equal_groups_unequal_variances,
+        limit=True,
     ),
     "vine-direct": Case(
         "Clayton, θ = 3; lower-tailed z, n = 50, M = 6; `vine-direct` to 5%, no audit",

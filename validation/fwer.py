@@ -16,19 +16,20 @@ TEST_LEVEL = 0.001
 
 
 def study(name, runs):
-    """Per data set: a false rejection, one by M_eff alone, one by Šidák, a failed audit."""
+    """Per data set: a false rejection, one by Šidák, a failed audit, a caveat, and the power."""
     case, outcomes = CASES[name], []
     for run in range(runs):
         table, given = case.draw(np.random.default_rng([zlib.crc32(name.encode()), run]))
         result = vinemeff.analyze(table, alpha=ALPHA, seed=run, **given, **case.options)
         nulls = result.decisions.iloc[case.false_nulls :]
-        smallest, sidak = nulls["p_value"].min(), result.comparison["sidak"]["p_threshold"]
+        effects = result.decisions["rejected"].iloc[: case.false_nulls]
         outcomes.append(
             (
                 nulls["rejected"].any(),
-                smallest <= result.alpha_local,
-                smallest <= sidak,
-                result.decided_by == "permutation",
+                nulls["model_p"].min() <= result.comparison["sidak"]["p_threshold"],
+                bool(result.audit and not result.audit.passed),
+                bool(result.summary["caveats"]),
+                effects.mean(),
             )
         )
     return np.array(outcomes)
@@ -43,15 +44,15 @@ def main():
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--runs", type=int, default=2000)
     arguments = parser.parse_args()
-    print("| Case | Data | FWER | Without the audit | Šidák | Audit failed | Verdict |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| Case | Data | FWER | Šidák | Audit failed | Not assured | Power | Verdict |")
+    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     failed = False
     for name in arguments.cases:
         outcomes = study(name, arguments.runs)
-        held, limit = holds(outcomes[:, 0].sum(), arguments.runs), CASES[name].limit
+        held, limit = holds(int(outcomes[:, 0].sum()), arguments.runs), CASES[name].limit
         failed |= not (held or limit)
         verdict = "holds" if held else "**known limit**" if limit else "**FAILS**"
-        rates = " | ".join(f"{rate:.1%}" for rate in outcomes.mean(axis=0))
+        rates = " | ".join(f"{rate:.1%}" for rate in outcomes.mean(axis=0)).replace("nan%", "")
         print(f"| `{name}` | {CASES[name].description} | {rates} | {verdict} |", flush=True)
     return int(failed)
 

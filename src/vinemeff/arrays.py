@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_PURPOSES = ("blocks", "null", "permutations", "reproduction")
+_PURPOSES = ("blocks", "null", "permutations", "reproduction", "features")
 
 
 def random_stream(seed: int, purpose: str, *place: int) -> np.random.Generator:

@@ -40,7 +40,7 @@ DECISIONS = ResultTable(
         Column("feature", "text", "The feature's name"),
         Column("block", "integer", "Its block, numbered as blocks first appear"),
         Column("statistic", "number", "The signed statistic"),
-        Column("p_value", "number", "Its p-value, which stops at 2.2e-308"),
+        Column("p_value", "number", "The p-value that decides: `model_p`, or its calibrated form"),
         Column(
             "critical_value",
             "number",
@@ -49,6 +49,7 @@ DECISIONS = ResultTable(
         ),
         Column("adjusted_p", "number", "The smallest `alpha` at which the feature is significant"),
         Column("rejected", "true or false", "Exactly `adjusted_p <= alpha`"),
+        Column("model_p", "number", "The classical p-value. p-values stop at 2.2e-308"),
         Column("chromosome", "text", "Where the input has it", True),
         Column("position", "integer", "Where the input has it", True),
         Column("description", "text", "A gene's symbol or the like, where the input has it", True),

@@ -22,6 +22,32 @@ checkpoint index_input:
         "{params.command:q} >{log:q} 2>&1"
 
 
+checkpoint fit_null:
+    """Fit the null model once for the study, and choose its p-values."""
+    input:
+        windows=wiring.reads("windows"),
+        space=wiring.reads("space"),
+        response=wiring.reads("response"),
+    output:
+        wiring.file("fit_null/{key}.fit.json"),
+        wiring.file("fit_null/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.fit_null.log"),
+    benchmark:
+        wiring.file("logs/{key}.fit_null.tsv")
+    priority: 5
+    conda:
+        "../../envs/vinemeff.yaml"
+    resources:
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
+    params:
+        settings=wiring.settings,
+        command=wiring.command,
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
 rule compute_statistics:
     """The observed statistics and their p-values."""
     input:
@@ -53,6 +79,7 @@ rule permute:
         windows=wiring.reads("windows"),
         space=wiring.reads("space"),
         response=wiring.reads("response"),
+        statistics=wiring.reads("statistics"),
     output:
         wiring.file("permute/{key}.smallest_p.parquet"),
         wiring.file("permute/{key}.record.json"),

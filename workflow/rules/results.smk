@@ -25,6 +25,7 @@ rule report:
 rule publish:
     """Copy the results to their final names, with the provenance of every step."""
     input:
+        wiring.all_jobs(checkpoints, until="fit_null"),
         wiring.all_jobs(checkpoints),
     output:
         report(wiring.result("summary.json"), category="Results"),

@@ -14,6 +14,7 @@ from vinemeff.api.needs import Size
 from vinemeff.api.result import Result
 from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
+from vinemeff.config.conversions import as_list
 from vinemeff.data.tables.frames import table_from_frame
 from vinemeff.errors import InputError
 from vinemeff.records import to_plain
@@ -82,6 +83,10 @@ def analyze(
     for key, values in (("outcome", outcome), ("covariates", covariates)):
         if values is not None:
             frame, test[key] = _with_variables(frame, values, key, in_rows)
+    if isinstance(covariates, pd.Series | pd.DataFrame | np.ndarray) and test.get("categorical"):
+        given = as_list(test["covariates"])
+        own = {name.removeprefix("covariates "): name for name in given}
+        test["categorical"] = [own.get(str(name), name) for name in as_list(test["categorical"])]
     config = resolve_config(
         {
             "alpha": alpha,
@@ -126,6 +131,8 @@ def _with_variables(
         return frame, given
     if in_rows:
         raise InputError(f"With features in rows, name the {key} in a table given as samples.")
+    if isinstance(given, pd.Categorical):
+        given = pd.Series(given, frame.index[: len(given)]) if len(given) <= len(frame) else given
     values = given.to_frame() if isinstance(given, pd.Series) else as_frame(given)
     if len(values) != len(frame) or (key == "outcome" and values.shape[1] != 1):
         raise InputError(f"{key} has the shape {values.shape}; the table has {len(frame)} rows.")

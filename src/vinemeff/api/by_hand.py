@@ -12,18 +12,21 @@ from vinemeff.api.step_settings import StepSettings, table_layout
 from vinemeff.api.steps import dependence
 from vinemeff.api.steps.threshold import null_curves
 from vinemeff.arrays import Array
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import FEWEST_FOR_VINE
 from vinemeff.data.design import covariate_basis
 from vinemeff.data.remarks import Remarks
-from vinemeff.data.study import FEWEST_FOR_VINE
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError
-from vinemeff.marginal import marginal_class, marginal_test
+from vinemeff.marginal import default_kind, marginal_class, marginal_test
 from vinemeff.marginal.design import Response, Space
 from vinemeff.null.protocol import NullCurves, Window
 from vinemeff.records import held
 from vinemeff.vine.dissmann import fit_dissmann
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import midranks, pseudo_observations
+
+_DEFAULT_TEST = "t"
 
 
 def rank_transform(x: ArrayLike) -> Array:
@@ -122,7 +125,7 @@ def simulate_null(
     blocks: ArrayLike,
     *,
     vine: Vine | None = None,
-    test: Mapping[str, object] | str = "t",
+    test: Mapping[str, object] | str = _DEFAULT_TEST,
     outcome: ArrayLike | None = None,
     covariates: ArrayLike | None = None,
     kind: str = "auto",
@@ -142,7 +145,7 @@ def simulate_null(
     vine
         For the vine nulls: the vine of `x`, without the covariates' part.
     test
-        The section `test` of the config, or its `kind`.
+        The section `test` of the config, or its `kind`. With an outcome, "t" is a regression.
     outcome, covariates
         Their values, for a regression. Only the null `vine-resample` reads the outcome's.
     kind, precision
@@ -158,6 +161,8 @@ def simulate_null(
         What `block_meff` takes.
     """
     test = {"kind": test} if isinstance(test, str) else dict(test)
+    if outcome is not None and test.get("kind") in (None, _DEFAULT_TEST):
+        test["kind"] = default_kind(MarginalConfig(outcome="outcome"), genotypes=False)
     needs = marginal_class(str(test.get("kind") or "t")).needs
     config = resolve_config(
         {
@@ -176,7 +181,8 @@ def simulate_null(
         (model.uses_vine and (vine is None or vine.dimension != len(values)),
          f"The null model {name} needs the vine of x."),
         (model.uses_outcome and needs.outcome and outcome is None, f"{name} needs the outcome."),
-        (covariates is not None and not needs.outcome, "covariates need a regression."),
+        ((covariates is not None or outcome is not None) and not needs.outcome,
+         "An outcome or covariates need a regression."),
         (needs.standardised and config.test.mu != 0, "Subtract mu from x first."),
     ):  # fmt: skip
         if broken:
@@ -184,10 +190,16 @@ def simulate_null(
     columns = [] if covariates is None else as_frame(covariates).to_numpy(dtype=float).T
     variables = [Variable("", column) for column in columns]
     space = Space(covariate_basis(variables, np.arange(values.shape[1]), Remarks()))
-    response = None if outcome is None else Response(np.asarray(outcome, dtype=float))
+    response = None if outcome is None else Response(_as_numbers(outcome))
     null = settings.null(table_layout(len(values)))
     marginal = marginal_test(null.test, space, response)
     return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
+
+
+def _as_numbers(outcome: ArrayLike) -> Array:
+    values = np.asarray(outcome)
+    numeric = values.dtype.kind in "biuf"
+    return (values if numeric else np.unique(values, return_inverse=True)[1]).astype(float)
 
 
 def _varying_rows(x: ArrayLike) -> Array:

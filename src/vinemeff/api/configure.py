@@ -38,7 +38,15 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
         vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
     if blocks.leftovers == "auto":
         blocks = replace(blocks, leftovers="random" if blocks.count or blocks.size else "nearest")
-    config = replace(config, test=test, null_model=null, vine=vine, blocks=blocks)
+    data, meff = config.data, config.meff
+    if data.missing == "auto":
+        data = replace(data, missing="mean" if genotypes else "observed")
+    own_blocks = blocks.count or blocks.size or blocks.method != "vine"
+    if meff.between_blocks == "auto" and (genotypes or own_blocks or meff.order != "full"):
+        meff = replace(meff, between_blocks="independent")
+    config = replace(
+        config, data=data, test=test, null_model=null, vine=vine, blocks=blocks, meff=meff
+    )
     _require_accepted_keys(test)
     for broken, message in _rules(config, are_genotypes):
         if broken:
@@ -47,7 +55,13 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
 
 
 def _require_accepted_keys(test: MarginalConfig) -> None:
-    accepted = ("kind", "alternative", "statistic_folder", *marginal_class(test.kind).accepts)
+    accepted = (
+        "kind",
+        "alternative",
+        "p_values",
+        "statistic_folder",
+        *marginal_class(test.kind).accepts,
+    )
     for key in (entry.name for entry in fields(test)):
         if key not in accepted and getattr(test, key) != getattr(MarginalConfig(), key):
             takers = [kind for kind in marginal_kinds() if key in marginal_class(kind).accepts]
@@ -71,6 +85,12 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
         (test.outcome in test.covariates, "test.covariates includes the outcome."),
         (isinstance(test.mu, float) and not abs(test.mu) < float("inf"), "test.mu must be finite."),
         *null_class(config.null_model.kind).rules(config, kind, genotypes),
+        (not set(test.categorical) <= {*test.covariates, test.outcome},
+         "test.categorical names a column that is not in test.covariates."),
+        (test.p_values == "calibrated" and not kind.can_be_calibrated,
+         f"test.p_values: calibrated is not offered for test.kind: {test.kind}."),
+        (config.meff.between_blocks == "exact" and (genotypes or config.meff.order != "full"),
+         "meff.between_blocks: exact is for a table, at full order."),
         (blocks.count and blocks.size, "Set blocks.count or blocks.size, not both."),
         ((blocks.method == "file") != bool(blocks.path),
          "blocks.method: file and blocks.path go together."),

@@ -1,6 +1,6 @@
 """The order of the steps, and what each is given. `analyze` and the workflow both follow it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vinemeff.api.needs import Size
 from vinemeff.api.step_settings import StepSettings
@@ -15,13 +15,20 @@ from vinemeff.api.steps.dependence import (
     Vines,
     window_sizes,
 )
+from vinemeff.api.steps.fitting import FIT_NULL, FitReads, NullFit
 from vinemeff.api.steps.indexing import Index, Shard
 from vinemeff.api.steps.step import Labels, Runner
-from vinemeff.api.steps.testing import COMPUTE_STATISTICS, PERMUTE, ObservedReads, SmallestP
+from vinemeff.api.steps.testing import (
+    COMPUTE_STATISTICS,
+    PERMUTE,
+    Observed,
+    ObservedReads,
+    PermuteReads,
+    SmallestP,
+)
 from vinemeff.api.steps.threshold import BLOCK_MEFF, SIMULATE_NULL, NullReads, ShardNull, SolveReads
 from vinemeff.blocks.sizes import DEFAULT_SIZE
-from vinemeff.config.settings import SolveSettings, StatisticSettings
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.config.settings import SolveSettings
 from vinemeff.records import Ref
 
 
@@ -30,55 +37,84 @@ class _ShardResults:
     vine: Ref[Vines] | None
     labels: Ref[Labels]
     curves: Ref[ShardNull]
-    statistics: Ref[Statistics]
+    statistics: Ref[Observed]
     smallest_p: Ref[SmallestP] | None
 
 
 def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
     """All steps after the index."""
-    shards = [_shard_steps(run, settings, index, shard) for shard in index.shards]
     size, config = largest_size(settings, index), settings.config
+    windows = tuple(part for shard in index.shards for part in shard.values)
+    parts = tuple(part for shard in index.shards for part in shard.layout)
+    fitted = FitReads(windows, index.space, index.response)
+    fitting = run(FIT_NULL, settings.fit(index.study, parts), fitted, size)
+    grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
+    fit = fitting.load()
+    shards = [
+        _testing_steps(run, settings, index, fit, shard, *blocks)
+        for shard, blocks in zip(index.shards, grouped, strict=True)
+    ]
     curves = tuple(shard.curves for shard in shards)
     meff = run(BLOCK_MEFF, SolveSettings(config.alpha, config.meff.bound), SolveReads(curves), size)
     reads = DecideReads(
         features=index.features,
         excluded=index.excluded,
-        space=index.space,
+        space=fit.space,
         meff=meff,
         labels=tuple(shard.labels for shard in shards),
         curves=curves,
         statistics=tuple(shard.statistics for shard in shards),
         smallest_p=tuple(shard.smallest_p for shard in shards if shard.smallest_p),
-        windows=tuple(part for shard in index.shards for part in shard.values),
+        windows=windows,
         vine=tuple(shard.vine for shard in shards if shard.vine),
     )
     layouts = tuple(shard.layout for shard in index.shards)
-    return run(DECIDE, settings.verdict(index.study, layouts), reads, size)
+    study = replace(
+        index.study,
+        notes=(*index.study.notes, *fit.notes),
+        warnings=(*(doubt.warning for doubt in fit.doubts), *index.study.warnings),
+        caveats=(*(doubt.reason for doubt in fit.doubts), *index.study.caveats),
+    )
+    return run(DECIDE, settings.verdict(study, fit, layouts), reads, size)
 
 
-def _shard_steps(run: Runner, settings: StepSettings, index: Index, shard: Shard) -> _ShardResults:
-    study, model, vine = index.study, settings.model, None
-    where = (_size(settings, index, shard), shard.name)
-    if settings.needs_vine:
+def _grouping_steps(
+    run: Runner, settings: StepSettings, index: Index, shard: Shard
+) -> tuple[Ref[Vines] | None, Ref[Labels]]:
+    """Steps 1 to 3, which need not wait for the null model."""
+    study, vine, where = index.study, None, (_size(settings, index, shard), shard.name)
+    if settings.needs_vine(study.n_samples):
         ranking = settings.ranks(study.genotypes)
         ranked = RankReads(shard.values, index.space if ranking.residuals else None)
         ranks = run(RANK_TRANSFORM, ranking, ranked, *where)
         vine = run(FIT_VINE, settings.vine(study.genotypes), VineReads(ranks), *where)
     grouped = BlockReads(vine if settings.groups_by_vine else None, shard.given)
-    labels = run(GROUP_BLOCKS, settings.blocks(study.n_features, shard.layout), grouped, *where)
+    return vine, run(GROUP_BLOCKS, settings.blocks(study.n_features, shard.layout), grouped, *where)
+
+
+def _testing_steps(
+    run: Runner,
+    settings: StepSettings,
+    index: Index,
+    fit: NullFit,
+    shard: Shard,
+    vine: Ref[Vines] | None,
+    labels: Ref[Labels],
+) -> _ShardResults:
+    study, model, where = index.study, settings.model, (_size(settings, index, shard), shard.name)
+    response = fit.response if model.uses_outcome else None
     simulated = NullReads(
-        shard.values,
-        index.space,
-        index.response if model.uses_outcome else None,
-        labels,
-        vine if model.uses_vine else None,
+        shard.values, fit.space, response, labels, vine if model.uses_vine else None
     )
-    null = settings.null(shard.layout, len(index.shards) == 1)
+    null = settings.null(shard.layout, len(index.shards) == 1, settings.is_joint(study))
     curves = run(SIMULATE_NULL, null, simulated, *where)
-    observed = ObservedReads(shard.values, index.space, index.response)
-    statistics = run(COMPUTE_STATISTICS, StatisticSettings(settings.marginal), observed, *where)
-    permuting = settings.permutations(study)
-    smallest_p = run(PERMUTE, permuting, observed, *where) if permuting else None
+    observed = ObservedReads(shard.values, fit.space, fit.response)
+    statistics = run(
+        COMPUTE_STATISTICS, settings.statistics(study, fit.calibrated), observed, *where
+    )
+    permuting = settings.permutations(study, fit.calibrated)
+    permuted = PermuteReads(**vars(observed), statistics=statistics if fit.calibrated else None)
+    smallest_p = run(PERMUTE, permuting, permuted, *where) if permuting else None
     return _ShardResults(vine, labels, curves, statistics, smallest_p)
 
 

@@ -1,21 +1,28 @@
 """Each step's settings, picked from the config."""
 
+import math
 from dataclasses import dataclass, replace
 
+from vinemeff.api.steps.fitting import NullFit
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import (
+    FEWEST_FOR_VINE,
     BlockSettings,
     Findings,
+    FitSettings,
     IndexSettings,
     Layout,
     MarginalSettings,
     NullSettings,
     PermutationSettings,
     RankSettings,
+    StatisticSettings,
     VerdictSettings,
     VineSettings,
 )
+from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_class
+from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.null import null_class
 from vinemeff.null.protocol import NullModel
@@ -23,6 +30,7 @@ from vinemeff.null.protocol import NullModel
 # There are few choices, so that small edits to the data keep the cached permutations.
 _AUTOMATIC_PERMUTATIONS = (20_000, 10_000, 5_000, 2_000)
 _CHEAP_PERMUTATION_WORK = 2e11
+_MOST_JOINT_CELLS = 3e7
 
 
 def table_layout(features: int) -> tuple[Layout, ...]:
@@ -45,17 +53,32 @@ class StepSettings:
     def groups_by_vine(self) -> bool:
         return self.config.blocks.method == "vine" and not self.model.permutations_decide
 
-    @property
-    def needs_vine(self) -> bool:
-        return self.model.uses_vine or self.groups_by_vine
+    def needs_vine(self, samples: int) -> bool:
+        return self.model.uses_vine or (self.groups_by_vine and samples >= FEWEST_FOR_VINE)
+
+    def is_joint(self, study: Findings) -> bool:
+        """Whether M_eff is found for all features at once, and not as the sum over blocks."""
+        wanted, most = self.config.meff.between_blocks, self.model.widest_block
+        cells = study.n_features * min(study.n_samples, study.n_features)
+        fits = study.n_features <= most and cells <= _MOST_JOINT_CELLS
+        if wanted == "exact" and not fits:
+            raise InputError(
+                f"meff.between_blocks: exact serves up to {most:,} features with this null model, "
+                f"and up to {_MOST_JOINT_CELLS:,.0f} values. Set it to auto or independent."
+            )
+        return wanted != "independent" and fits
 
     @property
     def marginal(self) -> MarginalSettings:
-        return marginal_class(self.config.test.kind).settings_from(self.config.test, self.source)
+        test, observed = self.config.test, self.config.data.missing == "observed"
+        return marginal_class(test.kind).settings_from(test, observed, self.source)
 
     def index(self, fingerprint: str = "") -> IndexSettings:
-        config, test = self.config, replace(self.config.test, alternative="two-sided")
-        return IndexSettings(config.data, test, config.blocks.path, self.needs_vine, fingerprint)
+        config, test = self.config, self.config.test
+        test = replace(test, alternative="two-sided", p_values="auto")
+        return IndexSettings(
+            config.data, test, config.blocks.path, self.model.uses_vine, fingerprint
+        )
 
     def ranks(self, genotypes: bool) -> RankSettings:
         vine, is_null = self.config.vine, self.model.uses_vine
@@ -79,7 +102,9 @@ class StepSettings:
             parts=parts,
         )
 
-    def null(self, parts: tuple[Layout, ...], only_shard: bool = True) -> NullSettings:
+    def null(
+        self, parts: tuple[Layout, ...], only_shard: bool = True, joint: bool = False
+    ) -> NullSettings:
         config, meff = self.config, self.config.meff
         settings = NullSettings(
             kind=config.null_model.kind,
@@ -90,22 +115,49 @@ class StepSettings:
             seed=config.seed,
             parts=parts,
             only_shard=only_shard,
+            joint=joint,
         )
         return self.model.adapted(settings, config.alpha)
 
-    def permutations(self, study: Findings) -> PermutationSettings | None:
-        count = self.config.audit.permutations
+    def fit(self, study: Findings, parts: tuple[Layout, ...]) -> FitSettings:
+        config, level = self.config, self._usual_level(study)
+        return FitSettings(
+            self.marginal, config.test.p_values, level, study.genotypes, config.seed, parts
+        )
+
+    def statistics(self, study: Findings, calibrated: bool) -> StatisticSettings:
+        if not calibrated:
+            return StatisticSettings(self.marginal)
+        # A genome's number of variants stays out, so that an edit leaves the other shards alone.
+        spared = self.config.test.p_values == "auto" and study.n_incomplete and not study.genotypes
+        coarsest = self._usual_level(study) / ROOM if spared else 1
+        return StatisticSettings(self.marginal, True, study.genotypes, coarsest)
+
+    def _usual_level(self, study: Findings) -> float:
+        """Šidák's, about. The usual choices of α share it, and so share the choice of p-values."""
+        alpha = self.config.alpha
+        return (0.05 if alpha >= 0.01 else alpha) / study.n_features
+
+    def permutations(self, study: Findings, calibrated: bool) -> PermutationSettings | None:
+        count, effort = self.config.audit.permutations, 1
+        if self.marginal.observed and study.n_incomplete and not study.genotypes:
+            effort += round((study.n_covariates + 2) * study.n_incomplete / study.n_features)
         if count == "auto":
-            cells = study.n_samples * study.n_features
+            cells = study.n_samples * study.n_features * effort
             cheap = [n for n in _AUTOMATIC_PERMUTATIONS if n * cells <= _CHEAP_PERMUTATION_WORK]
             needed = self.model.permutation_count(self.config)
             count = max([_AUTOMATIC_PERMUTATIONS[-1], *([needed] if needed else cheap)])
         if not count or not issubclass(marginal_class(self.config.test.kind), LinearTest):
             return None
         decides = self.model.permutations_decide
-        return PermutationSettings(int(count), decides, self.marginal, self.config.seed)
+        # About 8 to 32 of each permutation's p-values lie below it.
+        ceiling = min(8 / 4 ** int(math.log(study.n_features, 4)), 1) if calibrated else 1
+        seed = self.config.seed
+        return PermutationSettings(int(count), decides, self.marginal, seed, effort, ceiling)
 
-    def verdict(self, study: Findings, shards: tuple[tuple[Layout, ...], ...]) -> VerdictSettings:
+    def verdict(
+        self, study: Findings, fit: NullFit, shards: tuple[tuple[Layout, ...], ...]
+    ) -> VerdictSettings:
         config = self.config
         return VerdictSettings(
             alpha=config.alpha,
@@ -115,6 +167,12 @@ class StepSettings:
             on_failure=config.audit.on_failure,
             block_count=config.blocks.count,
             blocks_beyond_window=(config.blocks.size or 0) > config.data.window,
+            between_blocks=config.meff.between_blocks,
+            without_vine=self.groups_by_vine and not self.needs_vine(study.n_samples),
+            finest_p=fit.finest_p,
+            may_relax=fit.too_few_to_calibrate
+            and config.meff.between_blocks != "independent"
+            and config.audit.on_failure == "permutation",
             study=study,
             shards=shards,
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vinemeff.api.configure import load_config
 from vinemeff.api.step_settings import StepSettings
-from vinemeff.api.steps.indexing import open_study
+from vinemeff.api.steps.indexing import open_study, tested_chunks
 from vinemeff.cli.run import default_config
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.report.wording import labelled
@@ -14,8 +14,9 @@ from vinemeff.report.wording import labelled
 def check(config: Path | None, overrides: Sequence[str]) -> int:
     settings = load_config(default_config(config), overrides)
     input_files(settings)
-    study = open_study(StepSettings(settings).index())
-    for _ in study.tested_chunks():
+    indexing = StepSettings(settings).index()
+    study = open_study(indexing)
+    for _ in tested_chunks(study, indexing):
         pass
     warnings = [("Warning", warning) for warning in study.remarks.warnings]
     for line in [*study.understanding().lines(), *warnings]:

@@ -16,6 +16,7 @@ from vinemeff.pipeline.store.upkeep import reported_failure
 
 _RULES = {
     "index_input": "Reading and checking the input",
+    "fit_null": "Fitting the null model",
     "rank_transform": "Step 1 of 6: ranks",
     "fit_vine": "Step 2 of 6: fitting the vine",
     "group_blocks": "Step 3 of 6: grouping into blocks",

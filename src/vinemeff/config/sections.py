@@ -49,7 +49,7 @@ class DataConfig(_Section):
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
     min_maf: Annotated[float, Ge(0), Lt(0.5)] = 0.01
-    missing: Literal["mean", "drop-samples", "error"] = "mean"
+    missing: Literal["auto", "observed", "mean", "drop-samples", "error"] = "auto"
     missing_values: Names = ()
     window: Count = 1000
 
@@ -69,6 +69,8 @@ class MarginalConfig(_Section):
     sd: NumberOrFile = 1.0
     outcome: Name | None = None
     covariates: Names = ()
+    categorical: Names = ()
+    p_values: Literal["auto", "model", "calibrated"] = "auto"
     transform: Literal["none", "rank-normal"] = "none"
     statistic: Statistic | None = None
     statistic_folder: File | None = None
@@ -101,6 +103,7 @@ class MeffConfig(_Section):
     order: Count | Literal["full"] = "full"
     optimized: bool = True
     bound: Literal["product", "union"] = "product"
+    between_blocks: Literal["auto", "independent", "exact"] = "auto"
 
 
 @dataclass(frozen=True)

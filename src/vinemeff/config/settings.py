@@ -5,6 +5,9 @@ from typing import Literal
 
 from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
 
+# With fewer, pyvinecopulib answers with the independence copula.
+FEWEST_FOR_VINE = 10
+
 # Whether something is wrong with a config, and what to say then.
 Rule = tuple[object, str]
 
@@ -26,15 +29,19 @@ class IndexSettings:
     data: DataConfig
     test: MarginalConfig
     block_file: str | None
-    needs_vine: bool
+    vine_is_null: bool
     fingerprint: str = ""
 
 
 @dataclass(frozen=True)
 class MarginalSettings(MarginalConfig):
-    """The keys that a statistic reads, and the digest of its source if it is the user's own."""
+    """The keys that a statistic reads, and the digest of its source if it is the user's own.
+
+    If `observed`, each feature is tested on its observed samples; otherwise the mean fills gaps.
+    """
 
     source: str | None = None
+    observed: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,10 @@ class BlockSettings:
 
 @dataclass(frozen=True)
 class NullSettings:
-    """An `order` of None is full. `alpha` is for models that count plain draws."""
+    """An `order` of None is full. `alpha` is for models that count plain draws.
+
+    If `joint`, all features are simulated as one block too.
+    """
 
     kind: str
     precision: float
@@ -83,19 +93,44 @@ class NullSettings:
     parts: tuple[Layout, ...]
     only_shard: bool
     alpha: float | None = None
+    joint: bool = False
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """`level` is about where the threshold will lie."""
+
+    test: MarginalSettings
+    p_values: str
+    level: float
+    genotypes: bool
+    seed: int
+    parts: tuple[Layout, ...]
 
 
 @dataclass(frozen=True)
 class StatisticSettings:
+    """If `shared`, similar features share a calibration.
+
+    A feature whose permutations cannot give a p-value below `coarsest_p` keeps the model's.
+    """
+
     test: MarginalSettings
+    calibrated: bool = False
+    shared: bool = False
+    coarsest_p: float = 1
 
 
 @dataclass(frozen=True)
 class PermutationSettings:
+    """`effort` is the number of products for each feature. p-values stop at `ceiling`."""
+
     count: int
     decides: bool
     test: MarginalSettings
     seed: int
+    effort: int = 1
+    ceiling: float = 1
 
 
 @dataclass(frozen=True)
@@ -111,14 +146,19 @@ class Findings:
     n_samples: int
     n_features: int
     n_missing: int
+    n_incomplete: int
+    n_covariates: int
     genotypes: bool
     understood: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class VerdictSettings:
+    """If `may_relax`, the permutations also decide where they find the threshold too strict."""
+
     alpha: float
     test: MarginalSettings
     transform: str
@@ -126,5 +166,9 @@ class VerdictSettings:
     on_failure: str
     block_count: int | None
     blocks_beyond_window: bool
+    between_blocks: str
+    without_vine: bool
+    finest_p: float
+    may_relax: bool
     study: Findings
     shards: tuple[tuple[Layout, ...], ...]

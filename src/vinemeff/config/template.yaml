@@ -14,7 +14,7 @@ data:
   measured: []            # columns that are data, though they look like IDs or annotation
   missing_values: []      # further words or numbers that mean missing: [Filtered, "<LOD", -999]
   sheet:                  # of a workbook, if more than one holds a table of numbers
-  missing: mean           # missing feature values: mean | drop-samples | error
+  missing: auto           # gaps in features: observed (tables) | mean (genotypes) | drop-samples | error
   header:                 # true or false, if the table leaves it open
   decimal:                # "." or ",", if the table leaves it open
   min_maf: 0.01           # genotypes: rarer variants have unreliable p-values
@@ -25,6 +25,8 @@ test:
   alternative: two-sided  # or greater, less
   outcome:                # regression: a numeric or two-level column
   covariates: []          # regression: numeric or categorical columns
+  categorical: []         # covariates whose numbers are labels, as of batches or pairs
+  p_values: auto          # model (classical) | calibrated (each feature's own tail); auto chooses
   transform: none         # rank-normal, for a skewed or heavy-tailed outcome
   mu: 0                   # z, t: the null mean; a number, or a file of feature and value
   sd: 1                   # z: the known standard deviation; likewise
@@ -51,6 +53,7 @@ meff:
   order: full             # 1 is Šidák, 2 is the paper; full has the most power
   optimized: true         # condition each test on its closest predecessors
   bound: product          # union needs no assumption, for a threshold about 2.5% stricter
+  between_blocks: auto    # independent (the paper's sum) | exact; auto is exact for a table
 
 audit:
   permutations: auto      # 20,000 where that is cheap, never under 2,000; 0 turns the audit off

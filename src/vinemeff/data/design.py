@@ -1,8 +1,11 @@
 """The outcome and the covariates as the numbers that a regression needs."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from vinemeff.arrays import Array, residuals, unit_rows
+from vinemeff.data.headers import is_quantity
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, examples
@@ -31,6 +34,38 @@ def covariate_basis(covariates: list[Variable], samples: Array, remarks: Remarks
                 "with earlier covariates."
             )
     return basis
+
+
+def strata_of(covariates: list[Variable], samples: Array) -> Array | None:
+    """The combinations of the categorical and two-valued covariates' levels.
+
+    A covariate is passed over if it would leave many samples with no other to swap with.
+    """
+    strata = np.zeros(len(samples), dtype=np.int64)
+    for covariate in covariates:
+        levels, codes = np.unique(covariate.values[samples], return_inverse=True)
+        if covariate.levels is not None or len(levels) == 2:
+            _, finer, sizes = np.unique(strata * len(levels) + codes, False, True, True)
+            strata = finer if np.sum(sizes == 1) <= 0.2 * len(samples) else strata
+    return strata if strata.any() else None
+
+
+def query_numbered_groups(
+    covariates: list[Variable], samples: Array, measured: Collection[str], remarks: Remarks
+) -> None:
+    """Batches or pairs that were given numbers would be adjusted for as if they were a dose."""
+    for covariate in covariates:
+        codes, sizes = np.unique(covariate.values[samples], return_counts=True)
+        few = len(codes) <= min(12, len(samples) // 3) or np.median(sizes) == sizes.max() > 1
+        known = covariate.name in measured or is_quantity(covariate.name)
+        if covariate.levels is None and len(codes) > 2 and few and not known and not any(codes % 1):
+            remarks.caveats.append(f"the numbers of {covariate.name!r} may be labels")
+            remarks.warnings.append(
+                f"Covariate {covariate.name!r} has only {len(codes):,} different whole numbers, "
+                "and "
+                "was taken for a quantity. If they are labels, as of batches or pairs, list it in "
+                "test.categorical. If it is a quantity, list it in data.measured."
+            )
 
 
 def is_explained(values: Array, basis: Array) -> bool:
@@ -63,7 +98,13 @@ def outcome_values(
     if transform == "rank-normal":
         from scipy import special, stats
 
-        values = special.ndtri((stats.rankdata(values) - 0.5) / len(values))
+        # Transforming the outcome itself would bend its line on a covariate, and leave that behind.
+        adjusted = len(basis) and not is_explained(values, basis)
+        rest = residuals(values[None], basis)[0] / np.std(values) if adjusted else values
+        ranks = stats.rankdata(np.round(rest, 11) if adjusted else rest)
+        values = (
+            special.ndtri((ranks - 0.5) / len(values)) if adjusted or not len(basis) else values
+        )
     if is_explained(values, basis):
         raise InputError(f"test.covariates explain the outcome {name!r} fully.")
     return values, f"{name!r} of {outcome.source}. A positive statistic means that {meaning}."

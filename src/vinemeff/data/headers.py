@@ -73,3 +73,11 @@ def annotation_role(name: str) -> str | None:
         "other": _OTHER_ANNOTATION,
     }
     return next((role for role, pattern in roles.items() if pattern.fullmatch(plain(name))), None)
+
+
+def is_quantity(name: str) -> bool:
+    """Whether whole numbers under this header are surely amounts, and no labels."""
+    words = set(re.findall(r"[a-z]+", name.lower()))
+    return not words.isdisjoint(
+        ("age", "bmi", "height", "weight", "years", "days", "dose", "score")
+    )

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # Each ends the words "the error rate is not assured, because".
+    caveats: list[str] = field(default_factory=list)
     _excluded: list[tuple[str, str, str]] = field(default_factory=list)
 
     def exclude(self, kind: str, names: Iterable[str], reason: str) -> None:

@@ -1,14 +1,21 @@
 """A study ready for testing: its samples, its design, and the features that can be tested."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array, centred, row_dots
-from vinemeff.config.settings import DataNeeds, Findings, IndexSettings
-from vinemeff.data.design import EXPLAINED, covariate_basis, outcome_values
+from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, Findings, IndexSettings
+from vinemeff.data.design import (
+    EXPLAINED,
+    covariate_basis,
+    outcome_values,
+    query_numbered_groups,
+    strata_of,
+)
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
 from vinemeff.data.opening import open_data
@@ -20,8 +27,8 @@ from vinemeff.data.understanding import Understanding
 from vinemeff.data.variables import Variable, Variables
 from vinemeff.errors import InputError, counted, examples
 
-# With fewer, pyvinecopulib answers with the independence copula.
-FEWEST_FOR_VINE = 10
+# For each reason, which of these features have to be left out.
+Screen = Callable[[Array], dict[str, Array]]
 
 
 class Study:
@@ -32,7 +39,7 @@ class Study:
     ) -> None:
         self._data, self._test, self._needs = settings.data, settings.test, needs
         self.remarks = Remarks()
-        self._missing = self._tested = 0
+        self._missing = self._incomplete = self._tested = 0
         variables = self._open(tables)
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
@@ -41,13 +48,17 @@ class Study:
             self._drop(sheet.rows[self._samples] < 0, f"not in {name}")
         named = self._test.covariates
         outcome = variables.outcome(self._test.outcome, named) if needs.outcome else None
-        covariates = self._covariates = list(map(variables.covariate, named))
+        covariates = self._covariates = [
+            variables.covariate(name, name in self._test.categorical) for name in named
+        ]
         for variable in [outcome, *covariates] if outcome else []:
             self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
         self._drop_incomplete_samples()
 
         self._require_samples(needs.fewest_samples, "the test")
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
+        self.strata = strata_of(covariates, self._samples)
+        query_numbered_groups(covariates, self._samples, self._data.measured, self.remarks)
         self.outcome, self._direction = None, None
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
@@ -55,11 +66,11 @@ class Study:
                 outcome, self._samples, self.basis, self._test.transform
             )
             self.remarks.notes.append(f"The outcome is {self._direction}")
-        if settings.needs_vine:
+        if settings.vine_is_null:
             self._require_samples(
                 FEWEST_FOR_VINE,
                 "a vine",
-                " Set blocks.method: fixed, with null_model.kind: rotation, to do without one.",
+                " Set null_model.kind: rotation, to do without one.",
             )
 
     @property
@@ -72,10 +83,13 @@ class Study:
             n_samples=self.n_samples,
             n_features=self._tested,
             n_missing=self._missing,
+            n_incomplete=self._incomplete,
+            n_covariates=len(self.basis),
             genotypes=self.genotypes,
             understood=tuple(self.understanding().lines()),
             notes=tuple(self.remarks.notes),
             warnings=tuple(self.remarks.warnings),
+            caveats=tuple(self.remarks.caveats),
         )
 
     def understanding(self) -> Understanding:
@@ -100,13 +114,13 @@ class Study:
         coding = "a number" if covariate.levels is None else counted(levels, "level")
         return f"{covariate.name} ({coding})"
 
-    def tested_chunks(self) -> Iterator[Chunk]:
+    def tested_chunks(self, untestable: Screen = lambda _: {}) -> Iterator[Chunk]:
         """The features that can be tested; for z and t, with null mean 0 and, for z, sd 1."""
         self._tested = 0
         for described, values in self._source.chunks(self._samples):
             described = _identifiable(described, self.genotypes)
             keep = np.ones(len(values), dtype=bool)
-            for reason, unfit in self._screen(values).items():
+            for reason, unfit in chain(self._screen(values).items(), untestable(values).items()):
                 if (unfit & keep).any():
                     self.remarks.exclude("feature", described["feature"][unfit & keep], reason)
                     keep &= ~unfit
@@ -119,6 +133,7 @@ class Study:
             if missing := int(np.count_nonzero(np.isnan(values))):
                 self._refuse_missing(described, values)
                 self._missing += missing
+                self._incomplete += int(np.isnan(values.sum(axis=1)).sum())
             self._tested += len(values)
             yield described, values
         if not self._tested:
@@ -159,7 +174,7 @@ class Study:
             every &= missing.all(axis=0)
         if strict:
             self._drop(some, "a feature's value is missing")
-        elif self._data.missing == "mean":
+        elif self._data.missing != "error":
             self._drop(some & every, "every feature's value is missing")
 
     def _require_samples(self, needed: int, purpose: str, advice: str = "") -> None:
@@ -211,7 +226,7 @@ class Study:
             advice = (
                 "This statistic needs complete data: set data.missing: drop-samples."
                 if complete
-                else "Set data.missing to mean or drop-samples to go on."
+                else "Set data.missing to observed, mean or drop-samples to go on."
             )
             raise InputError(
                 f"The value of {described['feature'].iloc[feature]!r} is missing for sample "

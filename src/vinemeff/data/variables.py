@@ -32,6 +32,14 @@ class Variable:
     levels: list[str] | None = None
     source: str = ""
 
+    def as_levels(self) -> "Variable":
+        if self.levels is not None:
+            return self
+        present = ~np.isnan(self.values)
+        codes, values = np.unique(self.values[present]), self.values.copy()
+        values[present] = np.searchsorted(codes, values[present])
+        return replace(self, values=values, levels=[f"{code:.15g}" for code in codes])
+
 
 class Variables:
     def __init__(
@@ -49,11 +57,11 @@ class Variables:
             return self._without_zero(variable, f"{meaning} value.")
         return variable
 
-    def covariate(self, name: str) -> Variable:
+    def covariate(self, name: str, categorical: bool) -> Variable:
         variable = self._read(*self._find(name, "test.covariates"), "test.covariates")
         if self._genotypes and plain(name) == "sex":
-            return self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
-        return variable
+            variable = self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
+        return variable.as_levels() if categorical else variable
 
     def _find(self, name: str, setting: str) -> tuple[Joined, str]:
         """The first table with that column; failing that, with the name in another case."""

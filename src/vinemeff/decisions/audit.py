@@ -26,6 +26,13 @@ class PermutationNull:
         passed = hits == 0 or scipy.special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
         return Audit(self.count, hits / self.count, bool(passed))
 
+    def finds_too_strict(self, level: float, alpha: float) -> bool:
+        """Whether the FWER is clearly below nine tenths of `alpha`, and their own level is
+        higher.
+        """
+        chance = scipy.special.bdtr(int(self._reaching(level)), self.count, 0.9 * alpha)
+        return bool(chance <= AUDIT_LEVEL and self.local_level(alpha) > level)
+
     def error_rate(self, level: Array) -> Array:
         """Single-step adjusted p-values, never below the p-values themselves."""
         return np.maximum((1 + self._reaching(level)) / (1 + self.count), level)
@@ -40,8 +47,12 @@ class PermutationNull:
         level = self.local_level(alpha)
         if level < 1e-300:
             return None
+        # The order statistics two standard errors either side show how fast the level moves.
+        rank, spread = alpha * self.count, 2 * np.sqrt(self.count * alpha * (1 - alpha))
+        ranks = np.clip(np.rint([rank - spread, rank + spread]).astype(int), 1, self.count)
+        low, high = np.log(np.maximum(-np.log1p(-self._smallest[ranks - 1] * (1 - 1e-12)), 1e-300))
         m_eff = sidak_tests(alpha, level)
-        return m_eff, m_eff * float(np.sqrt((1 - alpha) / (alpha * self.count)))
+        return m_eff, m_eff * float((high - low) * spread / 2 / max(np.ptp(ranks), 1))
 
     def _reaching(self, level: Array | float) -> Array:
         return np.asarray(np.searchsorted(self._smallest, level, side="right"))

@@ -13,6 +13,7 @@ METHOD_LABELS = {
     "bonferroni": "Bonferroni",
     "sidak": "Šidák",
     "order_2": "Order 2",
+    "block_sum": "Sum of blocks",
     "configured": "vinemeff M_eff",
     "permutation": "Permutation",
     "nyholt": "Nyholt",

@@ -47,3 +47,6 @@ class Summary:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     understood: tuple[tuple[str, str], ...] = ()
+    p_values: str = "model"
+    between_blocks: str = "independent"
+    caveats: tuple[str, ...] = ()

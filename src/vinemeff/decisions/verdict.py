@@ -1,7 +1,7 @@
 """Step 6 for a whole study: audit the threshold, decide, and put the result together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,12 @@ from vinemeff.decisions.comparison import compare_methods
 from vinemeff.decisions.decide import decisions_from
 from vinemeff.decisions.summary import Summary
 from vinemeff.errors import InputError
+from vinemeff.marginal.calibration.calibrated import Calibrated
+from vinemeff.marginal.calibration.tails import Tails
+from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.meff.curve import EffectiveTests
+from vinemeff.meff.discrete import with_attained_levels
 from vinemeff.null import null_class
 
 
@@ -28,6 +32,8 @@ class Evidence:
     excluded: pd.DataFrame
     labels: Array
     statistics: Statistics
+    p_values: Array
+    tails: Tails | None
     effective: EffectiveTests
     formulas: Mapping[str, float]
     smallest_p: Array | None
@@ -35,10 +41,15 @@ class Evidence:
 
 def verdict(
     settings: VerdictSettings, test: MarginalTest, evidence: Evidence
-) -> tuple[Summary, pd.DataFrame, pd.DataFrame]:
-    """The summary, the decisions and the blocks."""
+) -> tuple[Summary, pd.DataFrame, pd.DataFrame, EffectiveTests]:
+    """The summary, the decisions, the blocks, and M_eff as it was applied."""
     alpha, study, effective = settings.alpha, settings.study, evidence.effective
-    statistics, labels, p_values = evidence.statistics, evidence.labels, evidence.statistics.p_value
+    statistics, labels, p_values = evidence.statistics, evidence.labels, evidence.p_values
+    calibrated, block_sum = None, effective.block_sum or effective.m_eff
+    if evidence.tails:
+        assert isinstance(test, LinearTest)
+        calibrated = Calibrated(test, evidence.tails, statistics.df)
+        effective = with_attained_levels(effective, evidence.tails, test.alternative, alpha)
     permutations = None if evidence.smallest_p is None else PermutationNull(evidence.smallest_p)
     m_eff, error, level = effective.m_eff, effective.m_eff_se, effective.alpha_local
     sizes, shares, audit = effective.block_sizes, effective.block_m_eff, None
@@ -51,12 +62,18 @@ def verdict(
             )
         (m_eff, error), level = found, permutations.local_level(alpha)
         labels, sizes, shares = np.zeros_like(labels), np.array([len(labels)]), np.array([m_eff])
+    elif permutations and settings.finest_p >= 0.9 * alpha:
+        permutations = None  # Too few of them differ for any to be rejected.
     elif permutations:
         audit = permutations.audit(level, alpha)
         permutations_decide = not audit.passed and settings.on_failure == "permutation"
+        permutations_decide |= settings.may_relax and permutations.finds_too_strict(level, alpha)
     judge = permutations if permutations and permutations_decide else effective.curve
     decisions = decisions_from(judge, p_values, alpha)
 
+    others = {"order_2": effective.pairwise_m_eff, **evidence.formulas}
+    if audit or not permutations_decide:
+        others["block_sum"] = block_sum
     left_out = evidence.excluded["kind"].value_counts()
     summary = Summary(
         n_samples=study.n_samples,
@@ -77,17 +94,20 @@ def verdict(
             alpha=alpha,
             features=len(p_values),
             configured=(m_eff, level),
-            others={"order_2": effective.pairwise_m_eff, **evidence.formulas},
+            others=others,
             p_values=p_values,
             permutations=permutations,
         ),
-        inflation=warnings.inflation(p_values, test.two_sided),
+        inflation=warnings.inflation(statistics.p_value, test.two_sided),
         excluded={kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")},
         notes=study.notes,
         warnings=(),
         understood=study.understood,
+        p_values="calibrated" if calibrated else "model",
+        between_blocks="exact" if effective.block_sum else "independent",
     )
-    said = (*warnings.result_warnings(settings, summary, test), *study.warnings)
+    summary = warnings.with_remarks(summary, settings, test, evidence.smallest_p is not None)
+    threshold = decisions.p_threshold
 
     # Blocks are numbered as they first appear in the input.
     labels, order = pd.factorize(labels)
@@ -95,7 +115,10 @@ def verdict(
         block=labels + 1,
         statistic=statistics.statistic,
         p_value=p_values,
-        critical_value=test.critical_values(decisions.p_threshold, statistics.df),
+        critical_value=calibrated.critical_values(threshold)
+        if calibrated
+        else test.critical_values(threshold, statistics.df),
+        model_p=statistics.p_value,
         adjusted_p=decisions.adjusted_p,
         rejected=decisions.rejected,
     )
@@ -103,4 +126,4 @@ def verdict(
         table = table.assign(effect=statistics.effect, standard_error=statistics.standard_error)
     numbers = np.arange(1, len(sizes) + 1)
     blocks = pd.DataFrame({"block": numbers, "size": sizes[order], "m_eff": shares[order]})
-    return replace(summary, warnings=said), DECISIONS.conformed(table), BLOCKS.conformed(blocks)
+    return summary, DECISIONS.conformed(table), BLOCKS.conformed(blocks), effective

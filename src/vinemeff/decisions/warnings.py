@@ -1,11 +1,14 @@
 """What a reader of the result has to be told."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
 from vinemeff.arrays import Array
-from vinemeff.config.settings import VerdictSettings
+from vinemeff.config.settings import FEWEST_FOR_VINE, VerdictSettings
 from vinemeff.decisions.summary import Audit, Summary
+from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null import null_class
@@ -13,7 +16,51 @@ from vinemeff.null import null_class
 _FEWEST_FOR_INFLATION = 200
 
 
-def result_warnings(settings: VerdictSettings, summary: Summary, test: MarginalTest) -> list[str]:
+def with_remarks(
+    summary: Summary, settings: VerdictSettings, test: MarginalTest, permuted: bool
+) -> Summary:
+    """The summary with its notes, its warnings, and the reasons why α is not assured."""
+    study, model = settings.study, null_class(settings.null_model.kind)
+    doubts = list(model.doubts(test))
+    if permuted and not summary.n_permutations:
+        doubts.append(
+            Doubt(
+                "so few samples cannot check the model",
+                f"{summary.n_samples} samples have too few distinct permutations to reach alpha = "
+                f"{settings.alpha:g}, so there is no audit. The threshold rests on the model "
+                "alone, which takes the errors to be normal.",
+            )
+        )
+    caveats = [doubt.reason for doubt in doubts]
+    if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
+        caveats.append("the audit failed")
+    said = [*_result_warnings(settings, summary, test), *(doubt.warning for doubt in doubts)]
+    return replace(
+        summary,
+        notes=(*study.notes, *_notes(settings, summary)),
+        warnings=(*said, *study.warnings),
+        caveats=(*caveats, *study.caveats),
+    )
+
+
+def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
+    notes = []
+    if summary.p_values == "calibrated":
+        notes.append(
+            "The p-values are calibrated: each comes from the feature's own tail under "
+            "permutation. The classical ones are in the column model_p."
+        )
+    if settings.without_vine:
+        notes.append(f"A vine needs {FEWEST_FOR_VINE} samples, so the run did without one.")
+    summed = summary.between_blocks == "independent" and "block_sum" in summary.comparison
+    if settings.between_blocks == "auto" and summed and summary.n_blocks > 1:
+        notes.append(
+            "The table is too wide to take all features at once, so M_eff is the sum over blocks."
+        )
+    return notes
+
+
+def _result_warnings(settings: VerdictSettings, summary: Summary, test: MarginalTest) -> list[str]:
     found, audit, model = [], summary.audit, null_class(settings.null_model.kind)
     if audit and not audit.passed:
         assert isinstance(test, LinearTest)
@@ -23,8 +70,12 @@ def result_warnings(settings: VerdictSettings, summary: Summary, test: MarginalT
             f"{audit.permutations:,} permutations say little about so small an alpha. "
             f"Set audit.permutations to {round(100 / settings.alpha):,} or more."
         )
-    found += model.warnings(test)
-    if summary.m_eff_se > 1.05 * settings.null_model.precision * summary.m_eff:
+    if (
+        summary.m_eff_se
+        > (1.3 if model.permutations_decide else 1.05)
+        * settings.null_model.precision
+        * summary.m_eff
+    ):
         found.append(
             f"M_eff has a standard error of {summary.m_eff_se / summary.m_eff:.1%}, more than "
             "null_model.precision asks for."

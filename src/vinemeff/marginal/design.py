@@ -1,6 +1,7 @@
 """A study's design, in two parts, so that a new outcome leaves the null distribution alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from vinemeff.arrays import Array, residuals
 class Space:
     """All that the joint null depends on besides the features.
 
-    `basis` has orthonormal rows that span the centred covariates, and a column per sample.
+    `basis` has orthonormal rows that span the centred covariates, and a column per sample. Samples
+    are permuted only within their `strata`.
     """
 
     basis: Array
+    strata: Array | None = None
 
     @staticmethod
     def plain(samples: int) -> "Space":
@@ -29,8 +32,30 @@ class Space:
         """That of the residuals."""
         return self.n_samples - 1 - len(self.basis)
 
+    @cached_property
+    def design(self) -> Array:
+        """Orthonormal rows that span the intercept and the covariates."""
+        return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.basis])
+
     def residuals(self, values: Array) -> Array:
         return residuals(values, self.basis)
+
+    def coordinates(self, rows: Array) -> Array:
+        """Residuals in an orthonormal basis of their own space."""
+        taken, mixing = self._reflection
+        # Unlike @, dot goes to BLAS for a single column too.
+        reflected = np.dot(rows[:, :taken], mixing)
+        return np.subtract(rows[:, taken:], reflected, out=reflected)
+
+    @cached_property
+    def _reflection(self) -> tuple[int, Array]:
+        """It swaps the span of the design with the first axes.
+
+        The block form of Householder's, so that no n × n matrix is needed.
+        """
+        span, taken = self.design, len(self.design)
+        left, cosines, right = np.linalg.svd(span[:, :taken])
+        return taken, right.T @ (left.T @ span[:, taken:] / (1 + cosines[:, None]))
 
 
 @dataclass(frozen=True)

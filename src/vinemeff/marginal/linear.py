@@ -1,20 +1,29 @@
-"""Tests that are monotone in one inner product, and so can be rotated and permuted."""
+"""Tests that are monotone in one inner product, and so can be rotated and permuted.
+
+Its score is that product: a cosine, or a z statistic where the degrees of freedom are infinite.
+"""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, batches
 from vinemeff.config.sections import MarginalConfig
+from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.protocol import MarginalTest, oriented
+
+_SCORED_AT_ONCE = 1024
 
 
 def tail_probability(score: Array, df: Array | float, two_sided: bool) -> Array:
     """The p-value of an oriented t statistic; of a z statistic where `df` is infinite."""
-    tail = scipy.special.ndtr(-score) if np.all(np.isinf(df)) else scipy.special.stdtr(df, -score)
+    special = scipy.special
+    tail = special.ndtr(-score) if np.all(np.isinf(df)) else special.stdtr(df, -score)
     return np.clip(2 * tail if two_sided else tail, np.finfo(float).tiny, 1)
 
 
@@ -26,14 +35,30 @@ def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> A
     return np.where(tail > 0, -scipy.special.stdtrit(df, tail), np.inf)
 
 
-def t_from_cosine(cosine: Array, df: Array | float) -> Array:
-    cosine = np.clip(cosine, -1, 1)
-    with np.errstate(divide="ignore"):
-        return cosine * np.sqrt(df / ((1 - cosine) * (1 + cosine)))
+@dataclass(frozen=True)
+class Scorer:
+    """Some rows of a window. `scores` gives a row for each, and a column per permuted outcome."""
+
+    rows: Array
+    df: Array
+    scores: Callable[[Array], Array]
+
+
+def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
+    """For scores that are the products of these rows with the permuted outcomes."""
+    rows, weights = np.arange(len(df)) if rows is None else rows, weights.astype(np.float32)
+
+    def scorer(part: slice) -> Scorer:
+        return Scorer(rows[part], df[part], lambda outcomes: weights[part] @ outcomes.T)
+
+    return list(map(scorer, batches(len(weights), _SCORED_AT_ONCE)))
 
 
 class LinearTest(MarginalTest):
     default_null = "rotation"
+    can_be_calibrated = True
+    # When `test.p_values: auto` calibrates it: "never", "if needed" or "always".
+    calibration: ClassVar[str] = "if needed"
 
     @classmethod
     @abstractmethod
@@ -44,26 +69,48 @@ class LinearTest(MarginalTest):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         """The usual cause of a failed audit, and what to try."""
 
-    def for_audit(self, windows: Iterable[Array]) -> tuple["LinearTest", Iterable[Array]]:
-        """The test whose permutations audit this one, and the windows again."""
-        return self, windows
-
     @abstractmethod
     def directions(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def spheres(self, values: Array) -> list[Array]:
+        """The directions, grouped by the space they rotate in and in an orthonormal basis of it."""
 
     @abstractmethod
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array: ...
 
     @abstractmethod
-    def permutation_weights(self, values: Array) -> tuple[Array, Array]:
-        """Rows to multiply with permuted outcomes, and their degrees of freedom.
-
-        The product is a cosine, or a z statistic where the degrees of freedom are infinite.
-        """
+    def scorers(self, values: Array) -> list[Scorer]: ...
 
     @abstractmethod
-    def spheres(self, values: Array) -> list[Array]:
-        """The directions, grouped by the space they rotate in and in an orthonormal basis of it."""
+    def finest_p(self, values: Array) -> Array:
+        """For each feature, the smallest p-value that permuting its samples can give."""
+
+    @abstractmethod
+    def calibrator(self, shared: bool) -> Calibrator: ...
+
+    def for_permutations(
+        self, windows: Iterable[Array], decides: bool
+    ) -> tuple["LinearTest", Iterable[Array]]:
+        """The test and the windows to permute, for the audit or for the permutation null."""
+        return self, windows
+
+    def score_of(self, statistic: Array, df: Array) -> Array:
+        if np.all(np.isinf(df)):
+            return statistic
+        with np.errstate(divide="ignore"):
+            return np.sign(statistic) / np.sqrt(1 + df / statistic**2)
+
+    def statistic_of(self, score: Array, df: Array | float) -> Array:
+        if np.all(np.isinf(df)):
+            return score
+        cosine = np.clip(score, -1, 1)
+        with np.errstate(divide="ignore"):
+            return cosine * np.sqrt(df / ((1 - cosine) * (1 + cosine)))
+
+    def score_p_values(self, score: Array, df: Array | float) -> Array:
+        """The model's, of oriented scores."""
+        return tail_probability(self.statistic_of(score, df), df, self.two_sided)
 
     def distinct(self, values: Array) -> Array:
         return distinct_rows(self.directions(values), mirrored=self.two_sided)
@@ -77,5 +124,4 @@ class LinearTest(MarginalTest):
         return probability - 0.5
 
     def _p_values(self, statistic: Array, df: Array) -> Array:
-        score = oriented(statistic, self.alternative)
-        return tail_probability(score, df, self.two_sided)
+        return tail_probability(oriented(statistic, self.alternative), df, self.two_sided)

@@ -10,6 +10,7 @@ from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds, MarginalSettings, Rule
 from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.doubts import Doubt
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class MarginalTest(ABC):
     needs: ClassVar[DataNeeds]
     default_null: ClassVar[str]
     for_genotypes: ClassVar[bool] = False
+    can_be_calibrated: ClassVar[bool] = False
     # Whether it is known to be a mean of the values, for which Gaussian nulls are right.
     is_mean: ClassVar[bool] = True
 
@@ -62,9 +64,13 @@ class MarginalTest(ABC):
         return []
 
     @classmethod
-    def settings_from(cls, test: MarginalConfig, source: str | None = None) -> MarginalSettings:
+    def settings_from(
+        cls, test: MarginalConfig, observed: bool, source: str | None = None
+    ) -> MarginalSettings:
         read = {key: getattr(test, key) for key in cls.reads}
-        return MarginalSettings(test.kind, test.alternative, source=source, **read)
+        return MarginalSettings(
+            test.kind, test.alternative, source=source, observed=observed, **read
+        )
 
     @classmethod
     @abstractmethod
@@ -72,12 +78,20 @@ class MarginalTest(ABC):
         """For the methods paragraph: the words after "by two-sided"."""
 
     @classmethod
-    def gaps_described(cls) -> str:
+    def gaps_described(cls, missing: str) -> str:
         return "Each feature was tested on its observed values."
 
     def mapped(self, values: Array) -> Array:
         """The features as steps 4 to 6 see them. The other methods take them in this form."""
         return values
+
+    def untestable(self, values: Array) -> dict[str, Array]:
+        """For each reason, the features that have to be left out. Takes them before `mapped`."""
+        return {}
+
+    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+        """What a sample of the features shows that puts the error rate in doubt."""
+        return []
 
     def try_out(self, values: Array) -> None:  # noqa: B027
         """Refuse, before the costly steps, features on which the statistic cannot run."""

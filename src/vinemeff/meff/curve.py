@@ -66,7 +66,10 @@ class LevelCurve:
 
 @dataclass(frozen=True)
 class EffectiveTests:
-    """M_eff with its Monte Carlo standard error, the local level, and the curve behind them."""
+    """M_eff with its Monte Carlo standard error, the local level, and the curve behind them.
+
+    `block_sum` is the sum over blocks, where M_eff is not that but the value for all at once.
+    """
 
     m_eff: float
     m_eff_se: float
@@ -75,3 +78,4 @@ class EffectiveTests:
     block_sizes: Array
     block_m_eff: Array
     curve: LevelCurve
+    block_sum: float | None = None

@@ -73,6 +73,10 @@ def elliptical_curves(
 
 def _prepare(tests: Tests, request: Request) -> _Block:
     law, rows = tests.law, tests.rows
+    if len(rows) == 1 or not request.pairwise:
+        alone = Bounds.independent(len(rows))
+        sampler = TailSampler(law, rows, None) if len(rows) > 1 else alone
+        return _Block(tests.size, len(rows), law.two_sided, alone.product, sampler)
     distinct, affinity = len(rows), Affinity(rows, law.two_sided)
 
     def order_two(optimized: bool) -> Bounds:
@@ -80,8 +84,8 @@ def _prepare(tests: Tests, request: Request) -> _Block:
         return law.pair_bounds(row_dots(rows[1:], rows[before]))
 
     source: Bounds | TailSampler
-    source = pairwise = order_two(True) if distinct > 1 else Bounds.independent(1)
-    if request.order == 1 or distinct == 1:
+    source = pairwise = order_two(True)
+    if request.order == 1:
         source = Bounds.independent(distinct)
     elif request.order == 2 or distinct <= 2:
         source = pairwise if request.optimized else order_two(False)

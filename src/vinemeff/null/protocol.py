@@ -10,6 +10,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings, Rule
+from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.vine.model import Vine
 
@@ -22,11 +23,15 @@ HAZARD = -np.log1p(-LEVELS)
 
 @dataclass(frozen=True)
 class Request:
-    """The bound of Theorem 1 that is wanted. An `order` of None is full order."""
+    """The bound of Theorem 1 that is wanted. An `order` of None is full order.
+
+    Without `pairwise`, the comparison at order 2 is left out, whose tree is slow in a wide block.
+    """
 
     order: int | None
     optimized: bool
     precision: float
+    pairwise: bool = True
 
     def is_full(self, size: int) -> bool:
         return self.order is None or self.order >= size
@@ -116,6 +121,8 @@ class NullModel(ABC):
     uses_vine: ClassVar[bool] = False
     uses_outcome: ClassVar[bool] = False
     samples_tails: ClassVar[bool] = True
+    # The most features that it can take as one block.
+    widest_block: ClassVar[int] = 50_000
     # If permutations decide, the curves serve only for comparison, and there are no blocks.
     permutations_decide: ClassVar[bool] = False
 
@@ -138,7 +145,7 @@ class NullModel(ABC):
         return None
 
     @classmethod
-    def warnings(cls, test: MarginalTest) -> list[str]:
+    def doubts(cls, test: MarginalTest) -> list[Doubt]:
         return []
 
     @classmethod

@@ -82,4 +82,4 @@ class SphericalLaw:
         return widest / _ANGLE_STEPS, mass / mass[:, -1:]
 
 
-spherical_law = lru_cache(maxsize=32)(SphericalLaw)
+spherical_law = lru_cache(maxsize=128)(SphericalLaw)

@@ -22,6 +22,7 @@ _BATCH_CELLS = 2**18
 class PlainDraws(NullModel):
     uses_vine = True
     samples_tails = False
+    widest_block = 500
 
     @classmethod
     def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:

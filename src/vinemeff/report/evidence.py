@@ -119,7 +119,7 @@ def qq(result: Result) -> Figure:
 def comparison(result: Result) -> Figure:
     """Each method's M_eff, and the error rate that the permutations measure for it."""
     rows, permutations = result._summary.comparison, result._summary.n_permutations
-    figure = Figure((8.6 if permutations else 5, 3.1))
+    figure = Figure((8.6 if permutations else 5, 3.3))
     panels = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)[0]
     applied = "permutation" if result.decided_by == "permutation" else "configured"
     colours = [BLUE if name == applied else "#b9bec6" for name in rows]

@@ -7,7 +7,7 @@ from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.null import null_class
-from vinemeff.report.wording import effective_number, percent
+from vinemeff.report.wording import effective_number, percent, reasons
 
 _REFERENCES = {
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
@@ -16,6 +16,8 @@ _REFERENCES = {
     "Owen et al. 2019": "Owen AB, Maximov Y, Chertkov M (2019). Importance sampling the union of "
     "rare events with an application to power systems analysis. Electronic Journal of Statistics "
     "13, 231–254.",
+    "Skovgaard 1987": "Skovgaard IM (1987). Saddlepoint expansions for conditional distributions. "
+    "Journal of Applied Probability 24, 875–887.",
     "Steffen & Dickhaus 2020": "Steffen N, Dickhaus T (2020). Optimizing effective numbers of "
     "tests by vine copula modeling. arXiv:2002.10281.",
     "Westfall & Young 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. "
@@ -25,7 +27,15 @@ _REFERENCES = {
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
-    aim = f"The family-wise error rate was controlled at {percent(result.alpha)} with vinemeff"
+    summary, rate = result._summary, percent(result.alpha)
+    if summary.p_values == "calibrated":
+        sentences.append(
+            "Each p-value was taken from the statistic's own null distribution given the data's "
+            "margins, by enumeration or by a saddlepoint approximation (Skovgaard 1987)."
+        )
+    aim = f"The family-wise error rate was controlled at {rate} with vinemeff"
+    if summary.caveats:
+        aim = f"A threshold for a nominal family-wise error rate of {rate} was found with vinemeff"
     if null_class(result._config.null_model.kind).permutations_decide:
         sentences.append(f"{aim} {__version__}, by {_permutations(result)}.")
     else:
@@ -40,6 +50,8 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
         f"the {_features(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
     )
+    if summary.caveats:
+        sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
     text = " ".join(sentences)
     return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
 
@@ -59,12 +71,16 @@ def _tests(result: Result) -> str:
     text = f"We tested {tested} in {result.n_samples:,} samples by {sides} {how}."
     if data.missing == "drop-samples":
         return f"{text} Samples with a missing value were excluded."
-    return f"{text} {kind.gaps_described()}" if result._summary.n_missing else text
+    return f"{text} {kind.gaps_described(data.missing)}" if result._summary.n_missing else text
 
 
 def _blocks(result: Result) -> list[str]:
     config, sentences = result._config, []
-    if StepSettings(config).needs_vine:
+    settings, several = StepSettings(config), len(result.blocks) > 1
+    summed = several and result._summary.between_blocks == "independent"
+    by_vine = settings.groups_by_vine and settings.needs_vine(result.n_samples)
+    # The vine is named only where it bears on the threshold.
+    if settings.model.uses_vine or (by_vine and summed):
         vine, genotypes = config.vine, result._of_variants
         depth = vine.truncation
         sentences.append(
@@ -73,10 +89,10 @@ def _blocks(result: Result) -> list[str]:
             + (f" in windows of up to {config.data.window:,} variants" if genotypes else "")
             + " by Dißmann's algorithm (Dißmann et al. 2013)."
         )
-    origin = {"vine": "along the vine's strongest edges", "fixed": "in input order"}
-    blocks, method = len(result.blocks), config.blocks.method
-    grouped = f"The tests were grouped into {blocks:,} blocks {origin.get(method, 'as specified')}."
-    return [*sentences, grouped if blocks > 1 else "All tests formed one block."]
+    origin = "along the vine's strongest edges" if by_vine else "in input order"
+    origin = "as specified" if config.blocks.path else origin
+    grouped = f"The tests were grouped into {len(result.blocks):,} blocks {origin}."
+    return [*sentences, grouped if summed else "All tests were treated as one block."]
 
 
 def _effective_number(result: Result) -> str:
@@ -109,6 +125,10 @@ def _audit(result: Result) -> str:
         f"Checked by {_permutations(result)}, its threshold had an error rate of "
         f"{percent(result.audit.fwer)}"
     )
+    if result.audit.passed and result.decided_by == "permutation":
+        return (
+            f"{measured}. As that is needlessly low, the threshold was taken from the resampling."
+        )
     if result.audit.passed:
         return f"{measured}, which is not significantly above the nominal rate."
     if result.decided_by == "permutation":

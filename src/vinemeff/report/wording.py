@@ -28,7 +28,8 @@ def decider(summary: Summary) -> str:
     if summary.decided_by == "m_eff":
         return "the effective number of tests (M_eff)"
     if summary.audit:
-        return "the permutations, not M_eff, because the audit failed"
+        cause = "they found it too strict" if summary.audit.passed else "the audit failed"
+        return f"the permutations, not M_eff, because {cause}"
     return f"{summary.n_permutations:,} permutations, as configured"
 
 
@@ -40,6 +41,10 @@ def audit_outcome(summary: Summary) -> str:
         f"{'passed' if audit.passed else 'failed'}: the threshold from M_eff gave a false "
         f"positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"
     )
+
+
+def reasons(summary: Summary) -> str:
+    return ", and ".join(summary.caveats)
 
 
 def left_out(summary: Summary) -> str:
@@ -60,7 +65,9 @@ def summary_lines(summary: Summary) -> list[str]:
     if omitted := left_out(summary):
         tested += f"; left out {omitted} (see excluded.tsv)"
     sidak = summary.comparison["sidak"]
-    rate = percent(summary.alpha)
+    rate = f"family-wise error rate {percent(summary.alpha)}"
+    if summary.caveats:
+        rate = f"the error rate is not assured, because {reasons(summary)}"
     return [
         *(labelled("Note", note) for note in summary.notes),
         *(labelled("Warning", warning) for warning in summary.warnings),
@@ -68,7 +75,7 @@ def summary_lines(summary: Summary) -> list[str]:
         labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
         labelled("Audit", audit_outcome(summary)),
         labelled("Decided by", decider(summary)),
-        labelled("Threshold", f"p ≤ {summary.p_threshold:.3g} (family-wise error rate {rate})"),
+        labelled("Threshold", f"p ≤ {summary.p_threshold:.3g} ({rate})"),
         labelled(
             "Significant",
             f"{counted(summary.n_rejected, 'feature')} "

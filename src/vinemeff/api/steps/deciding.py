@@ -1,19 +1,20 @@
 """Step 6 of the paper's Scheme 1, which sees all shards."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.dependence import Vines
 from vinemeff.api.steps.step import Context, Frame, Labels, Step, Windows
-from vinemeff.api.steps.testing import SmallestP
+from vinemeff.api.steps.testing import Observed, SmallestP
 from vinemeff.api.steps.threshold import ShardNull
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
 from vinemeff.decisions.summary import Summary
 from vinemeff.marginal import marginal_test
+from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Space
 from vinemeff.marginal.protocol import Statistics
 from vinemeff.meff.curve import EffectiveTests
@@ -30,7 +31,7 @@ class DecideReads:
     meff: Ref[EffectiveTests]
     labels: tuple[Ref[Labels], ...]
     curves: tuple[Ref[ShardNull], ...]
-    statistics: tuple[Ref[Statistics], ...]
+    statistics: tuple[Ref[Observed], ...]
     smallest_p: tuple[Ref[SmallestP], ...]
     windows: tuple[Ref[Windows], ...]
     vine: tuple[Ref[Vines], ...]
@@ -57,7 +58,7 @@ class Verdict:
     details: Ref[Details]
 
 
-def decide(settings: VerdictSettings, reads: DecideReads, _: Context) -> Verdict:
+def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> Verdict:
     from vinemeff.decisions.verdict import Evidence, verdict
 
     features, excluded = reads.features.load().data, reads.excluded.load()
@@ -68,18 +69,23 @@ def decide(settings: VerdictSettings, reads: DecideReads, _: Context) -> Verdict
     for shard in reads.curves:
         formulas.update(shard.load().formulas)
     smallest = [shard.load().smallest_p for shard in reads.smallest_p]
+    observed = [shard.load() for shard in reads.statistics]
+    tails = [shard.tails for shard in observed if shard.tails]
     evidence = Evidence(
         features=features.drop(columns="slot"),
         excluded=excluded.data,
         labels=np.concatenate(list(map(np.add, labels, offsets)))[slot],
-        statistics=Statistics.join([shard.load() for shard in reads.statistics], slot),
+        statistics=Statistics.join([shard.statistics for shard in observed], slot),
+        p_values=np.concatenate([shard.p_value for shard in observed])[slot],
+        tails=Tails.join(tails)[slot] if tails else None,
         effective=reads.meff.load(),
         formulas=formulas,
         smallest_p=np.min(smallest, axis=0) if smallest else None,
     )
     test = marginal_test(settings.test, reads.space.load())
-    summary, decisions, blocks = verdict(settings, test, evidence)
-    details = _details(int(np.argmin(evidence.statistics.p_value)), slot, settings, reads)
+    summary, decisions, blocks, effective = verdict(settings, test, evidence)
+    final = replace(reads, meff=context.keep(effective))
+    details = _details(int(np.argmin(evidence.p_values)), slot, settings, final)
     return Verdict(summary, Frame(decisions), Frame(blocks), excluded, held(details))
 
 

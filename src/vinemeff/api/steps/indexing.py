@@ -61,6 +61,16 @@ def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Stud
     return Study(settings, marginal_class(settings.test.kind).needs, tables)
 
 
+def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
+    observed = settings.data.missing == "observed"
+    marginal = marginal_class(settings.test.kind).settings_from(settings.test, observed)
+    response = None if study.outcome is None else Response(study.outcome)
+    test = marginal_test(marginal, Space(study.basis, study.strata), response)
+    for features, values in study.tested_chunks(test.untestable):
+        test.try_out(values)
+        yield features, values
+
+
 def index_input(settings: IndexSettings, reads: IndexReads, context: Context) -> Index:
     from vinemeff.data.per_feature import read_blocks
 
@@ -79,7 +89,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         study=study.findings(),
         features=context.keep(Frame(features)),
         excluded=context.keep(Frame(study.remarks.excluded())),
-        space=context.keep(Space(study.basis)),
+        space=context.keep(Space(study.basis, study.strata)),
         response=None if study.outcome is None else context.keep(Response(study.outcome)),
         shards=tuple(
             Shard(
@@ -101,10 +111,8 @@ def _write_parts(
     from vinemeff.data.per_feature import unique_names
 
     writer = PartWriter(context, settings.data.window if study.genotypes else None)
-    marginal = marginal_class(settings.test.kind).settings_from(settings.test)
-    test, described = marginal_test(marginal, Space(study.basis)), []
-    for features, values in _read_ahead(study.tested_chunks()):
-        test.try_out(values)
+    described = []
+    for features, values in _read_ahead(tested_chunks(study, settings)):
         if study.genotypes and "chromosome" in features:
             codes, names = pd.factorize(features["chromosome"])
             writer.add([f"chromosome {name}" for name in names], codes, values)

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from vinemeff.api.needs import Needs, Size, needs_of, one_pass
 from vinemeff.api.steps.step import Context, Step, Windows, streamed
 from vinemeff.arrays import Array
 from vinemeff.config.settings import MarginalSettings, PermutationSettings, StatisticSettings
 from vinemeff.marginal import marginal_test
+from vinemeff.marginal.calibration.calibrated import Calibrated
+from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Response, Space
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest, Statistics
@@ -25,9 +29,41 @@ class ObservedReads:
         return marginal_test(settings, self.space.load(), response)
 
 
-def compute_statistics(settings: StatisticSettings, reads: ObservedReads, _: Context) -> Statistics:
+@dataclass(frozen=True)
+class Observed:
+    """`statistics` have the model's p-values, and `p_value` those that decide."""
+
+    statistics: Statistics
+    p_value: Array
+    tails: Tails | None
+
+
+def compute_statistics(settings: StatisticSettings, reads: ObservedReads, _: Context) -> Observed:
     test = reads.test(settings.test)
-    return Statistics.join([test.evaluate(test.mapped(got)) for got in streamed(reads.windows)])
+    windows = map(test.mapped, streamed(reads.windows))
+    if not settings.calibrated:
+        statistics = Statistics.join(list(map(test.evaluate, windows)))
+        return Observed(statistics, statistics.p_value, None)
+    assert isinstance(test, LinearTest)
+    calibrator, parts, cramped = test.calibrator(settings.shared), [], []
+    for values in windows:
+        parts.append(test.evaluate(values))
+        calibrator.add(values)
+        cramped.append(
+            test.finest_p(values) > settings.coarsest_p
+            if settings.test.observed
+            else [False] * len(values)
+        )
+    statistics, tails = Statistics.join(parts), calibrator.tails().by_model(np.concatenate(cramped))
+    p_value = Calibrated(test, tails, statistics.df).p_values(statistics.statistic)
+    return Observed(statistics, p_value, tails)
+
+
+@dataclass(frozen=True)
+class PermuteReads(ObservedReads):
+    """The statistics are read only for their tails, where those are calibrated."""
+
+    statistics: Ref[Observed] | None
 
 
 @dataclass(frozen=True)
@@ -37,17 +73,23 @@ class SmallestP:
     smallest_p: Array
 
 
-def permute(settings: PermutationSettings, reads: ObservedReads, _: Context) -> SmallestP:
-    test = reads.test(settings.test)
-    windows = map(test.mapped, streamed(reads.windows))
+def permute(settings: PermutationSettings, reads: PermuteReads, _: Context) -> SmallestP:
+    test, count, seed = reads.test(settings.test), settings.count, settings.seed
     assert isinstance(test, LinearTest)
-    permuted, values = (test, windows) if settings.decides else test.for_audit(windows)
-    return SmallestP(smallest_p_values(permuted, values, settings.count, settings.seed))
+    windows = map(test.mapped, streamed(reads.windows))
+    if reads.statistics is None:
+        return SmallestP(
+            smallest_p_values(*test.for_permutations(windows, settings.decides), count, seed)
+        )
+    observed = reads.statistics.load()
+    assert observed.tails is not None
+    calibrated = Calibrated(test, observed.tails, observed.statistics.df)
+    return SmallestP(smallest_p_values(test, windows, count, seed, calibrated, settings.ceiling))
 
 
 def _permutation_needs(settings: PermutationSettings, size: Size) -> Needs:
-    memory = 4 * size.window_bytes + 4 * size.cells + 3000 * size.samples + 16 * settings.count
-    return needs_of(memory, 2 * size.cells * settings.count)
+    memory = 4 * size.window_bytes + 4 * size.cells * settings.effort + 3000 * size.samples
+    return needs_of(memory + 16 * settings.count, 2 * size.cells * settings.effort * settings.count)
 
 
 COMPUTE_STATISTICS = Step(compute_statistics, ("statistics.parquet",), one_pass)

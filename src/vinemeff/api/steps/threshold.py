@@ -1,7 +1,8 @@
 """Steps 4 and 5 of the paper's Scheme 1: each shard's null distribution, and the local level."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -31,10 +32,11 @@ class NullReads:
 
 @dataclass(frozen=True)
 class ShardNull:
-    """The blocks' curves, and what the eigenvalue formulas make of the same features."""
+    """The blocks' curves, the eigenvalue formulas, and the curves of all features as one block."""
 
     curves: NullCurves
     formulas: Mapping[str, float]
+    joint: NullCurves | None
 
 
 def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> ShardNull:
@@ -55,14 +57,18 @@ def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> Shard
 
     curves = null_curves(settings, test, windows())
     formulas = summed_formulas(test, sampled.values(), sum(sizes), only_shard=settings.only_shard)
-    return ShardNull(curves, formulas)
+    joint = None
+    if settings.joint:
+        whole = Window(sampled[0], 0 * labels[0], vines[0] if vines else None)
+        joint = curves if len(curves.size) == 1 else null_curves(settings, test, [whole], True)
+    return ShardNull(curves, formulas, joint)
 
 
 def null_curves(
-    settings: NullSettings, test: MarginalTest, windows: Iterable[Window]
+    settings: NullSettings, test: MarginalTest, windows: Iterable[Window], joint: bool = False
 ) -> NullCurves:
-    request = Request(settings.order, settings.optimized, settings.precision)
-    rng = random_stream(settings.seed, "null", *settings.parts[0].place)
+    request = Request(settings.order, settings.optimized, settings.precision, not joint)
+    rng = random_stream(settings.seed, "null", *settings.parts[0].place, *[1] * joint)
     return null_class(settings.kind)(settings, test).curves(windows, request, rng)
 
 
@@ -74,16 +80,27 @@ class SolveReads:
 def block_meff(settings: SolveSettings, reads: SolveReads, _: Context) -> EffectiveTests:
     from vinemeff.meff import solve
 
-    curves = NullCurves.join([shard.load().curves for shard in reads.curves])
-    return solve.block_meff(curves, alpha=settings.alpha, bound=settings.bound)
+    shards = [shard.load() for shard in reads.curves]
+    solved = partial(solve.block_meff, alpha=settings.alpha, bound=settings.bound)
+    summed = solved(NullCurves.join([shard.curves for shard in shards]))
+    if shards[0].joint is None:
+        return summed
+    exact = solved(shards[0].joint)
+    return replace(
+        exact,
+        pairwise_m_eff=summed.pairwise_m_eff,
+        block_sizes=summed.block_sizes,
+        block_m_eff=summed.block_m_eff * (exact.m_eff / summed.m_eff),
+        block_sum=summed.m_eff,
+    )
 
 
 def _null_needs(settings: NullSettings, size: Size) -> Needs:
-    n, block = size.samples, size.block
+    n, block = size.samples, size.window if settings.joint else size.block
     memory = (
         4 * size.window_bytes + 4 * size.shard * min(n, block) + 24 * min(block, DENSE_ROWS) ** 2
     )
-    work = 6 * size.cells * block + 100 * block * min(n, block) / settings.precision**2
+    work = 6 * size.cells * size.block + 100 * block * min(n, block) / settings.precision**2
     more_memory, more_work = null_class(settings.kind).added_cost(n, size.window, size.shard)
     return needs_of(memory + more_memory, work + more_work)
 

@@ -51,7 +51,20 @@ def table_from_frame(frame: pd.DataFrame, source: str, missing: tuple[str, ...] 
     without_missing_numbers(numbers, missing)
     for column in np.flatnonzero(~numeric).tolist():
         numbers[:, column], is_text[:, column] = parse_cells(pa.array(text(column)), ".", missing)
+    labels = {
+        names[column]: {float(code): cell_text(code) for code in dtype.categories}
+        for column, dtype in enumerate(frame.dtypes)
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "iuf"
+    }
     lines = np.arange(1, len(frame) + 1)
     return Table(
-        source, names, numbers, is_text, text, lines, has_index=has_index, container="data frame"
+        source,
+        names,
+        numbers,
+        is_text,
+        text,
+        lines,
+        has_index=has_index,
+        container="data frame",
+        labels=labels,
     )

@@ -1,19 +1,28 @@
 """The t test of a feature's slope in a linear model of the outcome."""
 
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
+import scipy
 
-from vinemeff.arrays import Array, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds, Rule
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal import doubts
+from vinemeff.marginal.calibration.calibrator import Calibrator
+from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
+from vinemeff.marginal.gaps import OwnSamples, fits_with_gaps, gap_groups, in_own_space
+from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import Statistics
+
+# A vector is explained when the squares of its residuals are this much smaller than its own.
+_EXPLAINED = 1e-12
 
 
 class Regression(LinearTest):
-    accepts: ClassVar[tuple[str, ...]] = ("outcome", "covariates", "transform")
+    accepts: ClassVar[tuple[str, ...]] = ("outcome", "covariates", "categorical", "transform")
     needs = DataNeeds(outcome=True, fewest_samples=3)
     for_genotypes = True
 
@@ -23,14 +32,21 @@ class Regression(LinearTest):
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
-        outcome = f"the outcome {test.outcome}" if test.outcome else "the phenotype"
-        how = f"t tests of the slope in a linear regression of {outcome}"
-        how += ", after a rank-based normal transform" if test.transform != "none" else ""
+        return f"t tests of the slope in a linear regression of {cls.model_described(test)}"
+
+    @classmethod
+    def model_described(cls, test: MarginalConfig) -> str:
+        how = f"the outcome {test.outcome}" if test.outcome else "the phenotype"
+        if test.transform != "none":
+            how += ", after a rank-based normal transform" + " of its residuals" * bool(
+                test.covariates
+            )
         return how + (f", adjusted for {', '.join(test.covariates)}" if test.covariates else "")
 
     @classmethod
-    def gaps_described(cls) -> str:
-        return "Missing values were replaced by the feature's mean."
+    def gaps_described(cls, missing: str) -> str:
+        filled = "Missing values were replaced by the feature's mean."
+        return filled if missing == "mean" else super().gaps_described(missing)
 
     @classmethod
     def resampling_described(cls, test: MarginalConfig) -> str:
@@ -41,61 +57,162 @@ class Regression(LinearTest):
         remedies += ["a higher data.min_maf"] * genotypes
         return "skewed or heavy-tailed values, or small or unbalanced groups", remedies
 
+    def untestable(self, values: Array) -> dict[str, Array]:
+        few, one_sided, explained = np.zeros((3, len(values)), dtype=bool)
+        for rows, fit in self._fits(values):
+            x, y = fit.residuals(values[rows]), fit.residuals(self._outcome_residual)
+            deviations = centred(values[rows])
+            few[rows] = fit.dimension < 2
+            one_sided[rows] = row_dots(y, y) <= _EXPLAINED * np.sum(self._outcome_residual**2)
+            explained[rows] = row_dots(x, x) <= _EXPLAINED * row_dots(deviations, deviations)
+        return {
+            "observed in too few samples": few,
+            "the outcome does not vary where it is observed": one_sided,
+            "explained fully by the covariates": explained,
+        }
+
+    def doubts(self, values: Array, genotypes: bool) -> list[doubts.Doubt]:
+        found = []
+        if not self.settings.observed:
+            advice = "Leave out variants with many missing calls, or set" if genotypes else "Set"
+            advice += " data.missing: observed."
+            found += doubts.gaps_follow_outcome(values, self._outcome_residual, advice)
+        if self._groups is not None and not genotypes:
+            x, y = self._residuals(values)[:2]
+            rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
+            rest[np.isnan(values)] = np.nan
+            found += doubts.unequal_variances(rest, self._groups, self.space)
+        return found
+
     def statistic(self, values: Array) -> Array:
-        return self._fit(values)[0]
+        return self.evaluate(values).statistic
 
     def evaluate(self, values: Array) -> Statistics:
-        statistic, effect, error = self._fit(values)
-        df = np.full(len(values), self.space.dimension - 1.0)
+        x, y, df = self._residuals(values)
+        squares, total = row_dots(x, x), row_dots(y, y)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            effect = (x @ y[0] if len(y) == 1 else row_dots(x, y)) / squares
+            unexplained = total - effect**2 * squares
+            # The difference cancels when the fit is nearly perfect.
+            close = np.flatnonzero(unexplained < 1e-4 * total)
+            rest = y[close % len(y)] - effect[close, None] * x[close]
+            unexplained[close] = row_dots(rest, rest)
+            error = np.sqrt(unexplained / df / squares)
+            statistic = effect / error
         return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
 
     def directions(self, values: Array) -> Array:
-        return unit_rows(self.space.residuals(values))
+        return unit_rows(self._feature_residuals(values)[0])
 
     def spheres(self, values: Array) -> list[Array]:
-        directions, (taken, mixing) = self.directions(values), self._removed_space
-        # Unlike @, dot goes to BLAS for a single column too.
-        reflected = np.dot(directions[:, :taken], mixing)
-        return [np.subtract(directions[:, taken:], reflected, out=reflected)]
+        rows, dimensions = self._feature_residuals(values)
+        rows = unit_rows(rows)
+        if np.all(dimensions == self.space.dimension):
+            return [self.space.coordinates(rows)]
+        return [
+            in_own_space(rows[members], dimensions[members[0]])
+            if absent.any()
+            else self.space.coordinates(rows[members])
+            for members, absent in gap_groups(values, self.space.dimension)
+        ]
 
     def null_margins(self, values: Array) -> Array:
         return self.space.residuals(values)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        shuffled = rng.permuted(np.tile(self._outcome_residual(), (count, 1)), axis=1)
+        shuffled = self._shuffled(np.tile(self._outcome_residual, (count, 1)), rng)
         if len(self.space.basis):
             shuffled -= (shuffled @ self.space.basis.T) @ self.space.basis
         return unit_rows(shuffled)
 
-    def permutation_weights(self, values: Array) -> tuple[Array, Array]:
-        return self.directions(values), np.full(len(values), self.space.dimension - 1.0)
+    def scorers(self, values: Array) -> list[Scorer]:
+        scorers, whole = [], np.ones(len(values), dtype=bool)
+        for rows, fit in self._fits(values):
+            directions = unit_rows(fit.residuals(values[rows])).astype(np.float32)
+            scores = partial(_cosines_with_gaps, directions, fit.for_permutations())
+            scorers.append(Scorer(rows, fit.dimension - 1.0, scores))
+            whole[rows] = False
+        directions = unit_rows(self.space.residuals(values if whole.all() else values[whole]))
+        df = np.full(len(directions), self.space.dimension - 1.0)
+        return scorers + product_scorers(directions, df, np.flatnonzero(whole))
+
+    def finest_p(self, values: Array) -> Array:
+        """One in the number of distinct arrangements of the outcome within the strata."""
+        assert self.response is not None
+        levels = np.unique(self.response.outcome, return_inverse=True)[1]
+        strata = 0 * levels if self.space.strata is None else self.space.strata
+        cells = np.unique(strata * (levels.max() + 1) + levels, return_inverse=True)[1]
+        seen = ~np.isnan(values) if self.settings.observed else np.ones((1, len(cells)), dtype=bool)
+
+        def log_orders(labels: Array) -> Array:
+            order = np.argsort(labels, kind="stable")
+            starts = np.flatnonzero(np.diff(labels[order], prepend=-1))
+            counts = np.add.reduceat(seen[:, order].astype(np.int32), starts, axis=1)
+            return scipy.special.gammaln(counts + 1).sum(axis=1)
+
+        # Where reversing the outcome is a permutation too, it gives the same two-sided p-value.
+        ordered = np.sort(self._outcome_residual)
+        mirrored = self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1])
+        finest = (1 + mirrored) * np.exp(log_orders(cells) - log_orders(strata))
+        return np.broadcast_to(finest, len(values))
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        cases = None if self._groups is None or len(self.space.basis) else self._groups == 1
+        return Relabelling(self._unit_residuals, self.space.strata, cases, shared=shared)
 
     @cached_property
-    def _removed_space(self) -> tuple[int, Array]:
-        """A reflection that swaps the span of intercept and covariates with the first axes.
+    def _groups(self) -> Array | None:
+        """Each sample's group, if the outcome has two values."""
+        assert self.response is not None
+        levels, groups = np.unique(self.response.outcome, return_inverse=True)
+        return groups if len(levels) == 2 else None
 
-        The block form of Householder's, so that no n × n matrix is needed.
-        """
-        span = np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.space.basis])
-        taken = len(span)
-        left, cosines, right = np.linalg.svd(span[:, :taken])
-        return taken, right.T @ (left.T @ span[:, taken:] / (1 + cosines[:, None]))
-
+    @cached_property
     def _outcome_residual(self) -> Array:
         assert self.response is not None
         return self.space.residuals(self.response.outcome[None])[0]
 
-    def _fit(self, values: Array) -> tuple[Array, Array, Array]:
-        x, y = self.space.residuals(values), self._outcome_residual()
-        squares = row_dots(x, x)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            effect = x @ y / squares
-            unexplained = y @ y - effect**2 * squares
-            # The difference cancels when the fit is nearly perfect.
-            close = np.flatnonzero(unexplained < 1e-4 * (y @ y))
-            unexplained[close] = np.sum((y - effect[close, None] * x[close]) ** 2, axis=1)
-            error = np.sqrt(unexplained / (self.space.dimension - 1) / squares)
-            return effect / error, effect, error
+    def _shuffled(self, rows: Array, rng: np.random.Generator) -> Array:
+        """Each row in an order of its own, within the strata."""
+        if self.space.strata is None:
+            return rng.permuted(rows, axis=1, out=rows)
+        for members in members_by_label(self.space.strata):
+            rows[:, members] = rng.permuted(rows[:, members], axis=1)
+        return rows
+
+    def _fits(self, values: Array) -> Iterator[tuple[Array, OwnSamples]]:
+        return fits_with_gaps(values, self.space.design) if self.settings.observed else iter(())
+
+    def _feature_residuals(self, values: Array) -> tuple[Array, Array]:
+        """With the dimension of the space that each lies in."""
+        x, dimensions = self.space.residuals(values), np.full(len(values), self.space.dimension)
+        for rows, fit in self._fits(values):
+            x[rows], dimensions[rows] = fit.residuals(centred(values[rows])), fit.dimension
+        return x, dimensions
+
+    def _residuals(self, values: Array) -> tuple[Array, Array, Array]:
+        """The features', the outcome's in one row or in one for each, and the degrees of
+        freedom.
+        """
+        x, y = self.space.residuals(values), self._outcome_residual[None]
+        df = np.full(len(values), self.space.dimension - 1.0)
+        for rows, fit in self._fits(values):
+            y = y if len(y) == len(x) and y.base is None else np.repeat(y, len(x), axis=0)
+            x[rows], df[rows] = fit.residuals(centred(values[rows])), fit.dimension - 1
+            y[rows] = fit.residuals(self._outcome_residual)
+        return x, y, df
+
+    def _unit_residuals(self, values: Array) -> Residuals:
+        x, y, df = self._residuals(values)
+        own = self.settings.observed and len(y) == len(x)
+        seen = ~np.isnan(values) if own else np.ones((1, self.n_samples), dtype=bool)
+        return Residuals(unit_rows(x), unit_rows(y), seen, df)
+
+
+def _cosines_with_gaps(directions: Array, fit: OwnSamples, outcomes: Array) -> Array:
+    squares = fit.products(outcomes, outcomes)
+    # A permutation may leave the outcome constant on a feature's samples.
+    return directions @ outcomes.T / np.sqrt(np.where(squares > 1e-5, squares, np.inf))
 
 
 TEST = Regression

@@ -4,10 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, members_by_label, observed_sums, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, observed_sums, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.calibration.calibrator import Calibrator
+from vinemeff.marginal.calibration.sign_flips import SignFlips
+from vinemeff.marginal.doubts import Doubt, skewed_values
+from vinemeff.marginal.gaps import gap_groups
+from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import Statistics
 
 
@@ -43,15 +47,8 @@ class OneSampleT(LinearTest):
         return unit_rows(np.nan_to_num(values))
 
     def spheres(self, values: Array) -> list[Array]:
-        """A feature with many gaps rotates in the space of its observed samples.
-
-        In the whole space, features seen in the same few samples would seem highly dependent.
-        """
-        absent = np.isnan(values)
-        absent[absent.sum(axis=1) <= (self.n_samples - 10) / 8] = False
-        patterns = np.unique(np.packbits(absent, axis=1), axis=0, return_inverse=True)[1].ravel()
         directions = self.directions(values)
-        return [directions[got][:, ~absent[got[0]]] for got in members_by_label(patterns)]
+        return [directions[rows][:, ~absent] for rows, absent in gap_groups(values, self.n_samples)]
 
     def null_margins(self, values: Array) -> Array:
         return centred(values)
@@ -59,9 +56,18 @@ class OneSampleT(LinearTest):
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         return 2 * rng.integers(2, size=(count, self.n_samples), dtype=np.int8) - 1
 
-    def permutation_weights(self, values: Array) -> tuple[Array, Array]:
+    def scorers(self, values: Array) -> list[Scorer]:
         count = observed_sums(values)[1]
-        return self.directions(values) / np.sqrt(count)[:, None], count - 1.0
+        return product_scorers(self.directions(values) / np.sqrt(count)[:, None], count - 1.0)
+
+    def finest_p(self, values: Array) -> Array:
+        return 0.5 ** (observed_sums(values)[1] - self.two_sided)
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        return SignFlips(lambda values: np.sqrt(observed_sums(values)[1]))
+
+    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+        return skewed_values(values)
 
     def _df(self, values: Array) -> Array:
         return observed_sums(values)[1] - 1.0

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, centred, observed_sums
+from vinemeff.arrays import Array, centred, observed_sums, row_dots
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import Rule
+from vinemeff.marginal.calibration.calibrator import Calibrator
+from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.kinds.t import OneSampleT
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers, tail_quantile
 
 
 class ZTest(OneSampleT):
@@ -17,6 +19,7 @@ class ZTest(OneSampleT):
 
     accepts = ("mu", "sd")
     default_null = "vine"
+    calibration = "never"
 
     @classmethod
     def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
@@ -27,23 +30,41 @@ class ZTest(OneSampleT):
         cause = super().audit_advice(transform, genotypes)[0]
         return f"{cause}, or vary more than test.sd says", ["test.kind: t"]
 
-    def for_audit(self, windows: Iterable[Array]) -> tuple[LinearTest, Iterable[Array]]:
+    def for_permutations(
+        self, windows: Iterable[Array], decides: bool
+    ) -> tuple[LinearTest, Iterable[Array]]:
         """Flipped z statistics have the sample's variance, whose chance excess would fail a third
         of sound audits. So they are studentised, unless the data contradict the stated sd.
         """
         windows = list(windows)
-        contradicted = any(map(exceeds_unit_variance, windows))
-        return self if contradicted else OneSampleT(self.settings, self.space), windows
+        if decides or any(map(exceeds_unit_variance, windows)):
+            return self, map(_without_clear_effects, windows)
+        return OneSampleT(self.settings, self.space), windows
 
     def statistic(self, values: Array) -> Array:
         total, count = observed_sums(values)
         return total / np.sqrt(count)
 
-    def permutation_weights(self, values: Array) -> tuple[Array, Array]:
-        return np.nan_to_num(values) / np.sqrt(observed_sums(values)[1])[:, None], self._df(values)
+    def scorers(self, values: Array) -> list[Scorer]:
+        weights = np.nan_to_num(values) / np.sqrt(observed_sums(values)[1])[:, None]
+        return product_scorers(weights, self._df(values))
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        return SignFlips(lambda values: np.nanmean(values**2, axis=1) ** -0.5)
 
     def _df(self, values: Array) -> Array:
         return np.full(len(values), np.inf)
+
+
+def _without_clear_effects(values: Array) -> Array:
+    """A true effect would flip into a large variance, and so hide every other effect.
+
+    It is taken out where t is clear too, so that a wrong sd is not.
+    """
+    (total, count), deviations = observed_sums(values), centred(values)
+    sd = np.sqrt(np.maximum(row_dots(deviations, deviations) / (count - 1), 1))
+    clear = np.abs(total) > sd * np.sqrt(count) * tail_quantile(0.01 / len(values), np.inf, True)
+    return values - (clear * total / count)[:, None]
 
 
 def exceeds_unit_variance(values: Array) -> bool:

@@ -20,7 +20,7 @@ class PermutationModel(RotationNull):
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
-        return replace(settings, kind="rotation", order=2, optimized=True)
+        return replace(settings, kind="rotation", joint=False, order=2, optimized=True)
 
     @classmethod
     def permutation_count(cls, config: Config) -> int:

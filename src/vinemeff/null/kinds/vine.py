@@ -8,6 +8,7 @@ import numpy as np
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.copies import distinct_rows
+from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
@@ -27,16 +28,20 @@ class VineNull(NullModel):
 
     description = "a Gaussian null distribution with the correlations that the fitted vine implies"
     uses_vine = True
+    widest_block = 2000
 
     def __init__(self, settings: NullSettings, test: MarginalTest) -> None:
         super().__init__(settings, test)
         self._law = spherical_law(np.inf, test.two_sided)
 
     @classmethod
-    def warnings(cls, test: MarginalTest) -> list[str]:
+    def doubts(cls, test: MarginalTest) -> list[Doubt]:
         return [
-            "The vine null is right only for a statistic that is a mean of the values. For any "
-            "other the threshold can be too lenient: use vine-resample."
+            Doubt(
+                "the vine null is for means",
+                "The vine null is right only for a statistic that is a mean of the values. For any "
+                "other the threshold can be too lenient: use vine-resample.",
+            )
         ] * (not test.is_mean)
 
     @classmethod

@@ -13,7 +13,7 @@ from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
 
 # Settings that follow from the data, and so are no reason of their own.
-_DERIVED = {"fingerprint", "parts", "shards", "study", "inputs"}
+_DERIVED = {"fingerprint", "parts", "shards", "study", "inputs", "level", "finest_p"}
 
 
 def publish(work: Path, task: Task, run_id: str) -> None:

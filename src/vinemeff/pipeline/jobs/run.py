@@ -92,7 +92,7 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
     work = Path(folder)
     task = read_task(work, key)
     own_statistic = task.settings.get("test", {}).get("statistic")
-    if (task.shard or task.step == "block_meff") and not own_statistic:
+    if (task.shard or task.step in ("fit_null", "block_meff")) and not own_statistic:
         sys.meta_path.insert(0, _WithoutPandas())
     try:
         if task.home:

@@ -128,12 +128,13 @@ class Wiring:
 
         return files
 
-    def all_jobs(self, checkpoints: Any) -> Callable[[Any], list[str]]:
-        """The files of every job. More are known after each checkpoint."""
+    def all_jobs(self, checkpoints: Any, until: str = "") -> Callable[[Any], list[str]]:
+        """The files of every job, or of those that need not wait for the checkpoint `until`."""
 
         def files(_: Any) -> list[str]:
-            jobs = self._jobs(checkpoints)
-            self._tasks[self.plan.key] = self.plan.publishing(jobs)
+            jobs = self._jobs(checkpoints, until)
+            if not jobs.waiting_for:
+                self._tasks[self.plan.key] = self.plan.publishing(jobs)
             return [self.file(name) for task in jobs.tasks.values() for name in task.files()]
 
         return files
@@ -168,13 +169,14 @@ class Wiring:
             return self.plan.publishing(Jobs({}, None))
         return self._tasks.get(key) or read_task(self.plan.work, key)
 
-    def _jobs(self, checkpoints: Any) -> Jobs:
+    def _jobs(self, checkpoints: Any, until: str) -> Jobs:
         """Raises what Snakemake expects while a checkpoint is still to run."""
         state: tuple[int, ...] = ()
         while True:
             if state not in self._known:
                 self._known[state] = self._plan_after(len(state))
-            if (checkpoint := self._known[state].waiting_for) is None:
+            checkpoint = self._known[state].waiting_for
+            if checkpoint is None or checkpoint.step == until:
                 return self._known[state]
             getattr(checkpoints, checkpoint.step).get(key=checkpoint.key)
             # Within a larger workflow, another rule may remake the input, and so the index.
@@ -182,24 +184,20 @@ class Wiring:
 
     def _plan_after(self, checkpoints: int) -> Jobs:
         passed = iter([True] * checkpoints)
-        jobs = self.plan.jobs(lambda _: next(passed, False))
-        self._tasks.update(jobs.tasks)
-        if self._workflow.is_main_process:
-            self._sweeper.sweep(jobs.tasks.values())
-            self._require_memory(jobs)
-            if checkpoints == 1:
-                self._say_what_was_read()
-        return jobs
-
-    def _require_memory(self, jobs: Jobs) -> None:
-        if self._workflow.non_local_exec:  # Other nodes may be larger than this one.
-            return
         try:
-            for task in jobs.tasks.values():
+            jobs = self.plan.jobs(lambda _: next(passed, False))
+            # Other nodes may be larger than this one.
+            for task in [] if self._workflow.non_local_exec else jobs.tasks.values():
                 refuse_beyond_memory(task.step, task.needs, task.advice)
         except InputError as error:
             write_text(self.plan.work / REFUSAL, str(error))
             raise
+        self._tasks.update(jobs.tasks)
+        if self._workflow.is_main_process:
+            self._sweeper.sweep(jobs.tasks.values())
+            if checkpoints == 1:
+                self._say_what_was_read()
+        return jobs
 
     def _say_what_was_read(self) -> None:
         index = Workspace(self.plan.work).ref(Index, self.plan.index_task.file()).load()

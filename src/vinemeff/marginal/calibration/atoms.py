@@ -1,0 +1,55 @@
+"""Many values as a few weighted ones with the same moments, by Gauss quadrature."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vinemeff.arrays import Array, row_dots
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """The last axis runs over the atoms. `count` is how many samples each stands for."""
+
+    value: Array
+    count: Array
+
+    @staticmethod
+    def join(parts: list["Atoms"], axis: int = 0) -> "Atoms":
+        values, counts = zip(*((part.value, part.count) for part in parts), strict=True)
+        return Atoms(np.concatenate(values, axis), np.concatenate(counts, axis))
+
+    def __getitem__(self, where: Array | slice | tuple[slice | None, ...]) -> "Atoms":
+        return Atoms(self.value[where], self.count[where])
+
+    def centred(self) -> "Atoms":
+        total = np.maximum(self.count.sum(axis=-1, keepdims=True), 1e-300)
+        mean = (self.value * self.count).sum(axis=-1, keepdims=True) / total
+        return Atoms(self.value - mean, self.count)
+
+    def squares(self) -> Array:
+        return (self.count * self.value**2).sum(axis=-1)
+
+
+def gauss_atoms(values: Array, counts: Array, size: int) -> Atoms:
+    """`size` atoms for each row keep its first 2 × size − 1 moments (Golub & Welsch 1969).
+
+    They settle on outliers first, and are exact for a row with no more distinct values than that.
+    """
+    values, total = np.asarray(values, dtype=np.float64), counts.sum(axis=1, dtype=np.float64)
+    vector = np.sqrt(counts / np.maximum(total, 1e-300)[:, None])
+    noise = 1e-7 * np.sqrt(row_dots(vector * values, vector * values))
+    jacobi, before, link = np.zeros((len(values), size, size)), 0 * vector, np.zeros(len(values))
+    for step in range(size):
+        moved = values * vector - link[:, None] * before
+        jacobi[:, step, step] = centre = row_dots(moved, vector)
+        moved -= centre[:, None] * vector
+        link = np.sqrt(row_dots(moved, moved))
+        link[link <= noise] = 0
+        before, vector = vector, moved / np.where(link > 0, link, np.inf)[:, None]
+        if step + 1 < size:
+            jacobi[:, step + 1, step] = link
+    nodes, axes = np.linalg.eigh(jacobi)
+    weights = axes[:, 0] ** 2 * total[:, None]
+    used = weights > 1e-7
+    return Atoms(np.where(used, nodes, 0), np.where(used, weights, 0))

@@ -1,0 +1,55 @@
+"""A test together with its features' own tails, and the choice of whether to use them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.marginal.calibration.tails import Tails
+from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.protocol import oriented
+
+# Calibration needs the level to be this many times the smallest p-value that permutations give.
+ROOM = 20
+_TOLERANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """`df` and `tails` have an entry for each feature."""
+
+    test: LinearTest
+    tails: Tails
+    df: Array
+
+    def __getitem__(self, rows: Array) -> "Calibrated":
+        return Calibrated(self.test, self.tails[rows], self.df[rows])
+
+    def p_values(self, statistic: Array) -> Array:
+        score = self.test.score_of(statistic, self.df)
+        return self.score_p_values(oriented(score, self.test.alternative))
+
+    def score_p_values(self, score: Array) -> Array:
+        found = self.tails.p_values(score, self.test.alternative)
+        by_model = np.isnan(found)
+        found[by_model] = self.test.score_p_values(score[by_model], self.df[by_model])
+        return found
+
+    def critical_scores(self, level: float) -> Array:
+        """Oriented."""
+        found = self.tails.critical(level, self.test.alternative)
+        if (by_model := np.isnan(found)).any():
+            critical = self.test.critical_values(level, self.df[by_model])
+            score = self.test.score_of(critical, self.df[by_model])
+            found[by_model] = oriented(score, self.test.alternative)
+        return found
+
+    def critical_values(self, level: float) -> Array:
+        critical = self.test.statistic_of(self.critical_scores(level), self.df)
+        return -critical if self.test.alternative == "less" else critical
+
+
+def model_is_right(test: LinearTest, tails: Tails, df: Array, level: float) -> bool:
+    """Whether the model's critical values have the nominal tail, on average over these features."""
+    true_tails = Calibrated(test, tails, df).p_values(test.critical_values(level, df))
+    return bool(abs(true_tails.mean() / level - 1) <= _TOLERANCE)

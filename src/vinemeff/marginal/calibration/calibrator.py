@@ -1,0 +1,128 @@
+"""Collecting the kinds of features over a shard's windows, and tabulating each kind once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, row_dots
+from vinemeff.marginal.calibration.lattice import enumerated_tails
+from vinemeff.marginal.calibration.saddlepoint import Law, upper_tails
+from vinemeff.marginal.calibration.tails import Shapes, Tails
+
+# How much of a step below a lattice point still counts as that point: on exact lattices only
+# rounding, and half where gaps or covariates blur them.
+EXACT, BLURRED = 0.01, 0.5
+_BATCH = 1024
+
+
+@dataclass(frozen=True)
+class Lattices:
+    """For each statistic: the spacing, or zero; a point, relative to the mean; and the slack."""
+
+    step: Array
+    offset: Array
+    slack: Array
+
+    @staticmethod
+    def none(count: int) -> "Lattices":
+        return Lattices(*np.zeros((3, count)))
+
+
+def saddlepoint_shapes(
+    law: Callable[[slice], Law], sd: Array, lattices: Lattices, log_ways: Array
+) -> Shapes:
+    """`law` gives some of the statistics, followed by their negatives.
+
+    No tail is less than one in the number of ways to permute, whose logarithm is given.
+    """
+    tables = []
+    for part in batches(len(sd), _BATCH):
+        found = np.array(upper_tails(law(part), np.tile(lattices.step[part], 2)))
+        tables.append(found.reshape(2, 2, part.stop - part.start, -1).transpose(0, 2, 1, 3))
+    score, quantile = np.concatenate(tables, axis=1)
+    most = -scipy.special.ndtri_exp(-np.maximum(log_ways, 0.7))
+    quantile = np.minimum(np.nan_to_num(quantile), np.minimum(most, 38)[:, None, None])
+    return _standardised(np.nan_to_num(score), quantile, sd, lattices)
+
+
+def enumerated_shapes(laws: Sequence[tuple[Array, Array]], slack: Array) -> Shapes:
+    """From the sums that each statistic can take, and their chances."""
+    score, quantile = map(np.array, zip(*(enumerated_tails(*law) for law in laws), strict=True))
+    mean = np.array([sums @ chances for sums, chances in laws])
+    sd = np.sqrt([(sums - m) ** 2 @ chances for (sums, chances), m in zip(laws, mean, strict=True)])
+    return _standardised(score, quantile, sd, Lattices(np.ones(len(sd)), -mean, slack))
+
+
+def _standardised(score: Array, quantile: Array, sd: Array, lattices: Lattices) -> Shapes:
+    sd = np.maximum(sd, 1e-300)
+    offset = lattices.offset % np.where(lattices.step > 0, lattices.step, 1)
+    return Shapes(
+        (score / sd[:, None, None]).astype(np.float32),
+        quantile.astype(np.float32),
+        lattices.step / sd,
+        offset / sd,
+        lattices.slack,
+    )
+
+
+def moment_keys(rows: Array) -> Array:
+    """Centred rows with nearly the same skewness and kurtosis get the same key.
+
+    For genotypes those two fix the whole distribution, which has three values.
+    """
+    squares = rows * rows
+    variance = squares.sum(axis=1).astype(np.float64) / rows.shape[1]
+    skew = row_dots(squares, rows) / rows.shape[1] / variance**1.5
+    kurtosis = row_dots(squares, squares) / rows.shape[1] / variance**2
+    # No distribution has a kurtosis below 1 + skewness².
+    excess = np.log(np.maximum(kurtosis / (1 + skew**2), 1))
+    return np.rint(np.arcsinh(skew) / 0.04) * 1000 + np.rint(excess / 0.06)
+
+
+class Calibrator(ABC):
+    """If `shared`, similar features get one table, as a genome needs."""
+
+    def __init__(self, shared: bool) -> None:
+        self.shared = shared
+        self._features: list[tuple[Array, Array, Array]] = []
+        self._kinds: dict[tuple[str, Hashable], int] = {}
+        self._members: dict[str, list[int]] = {}
+        self._count = 0
+
+    def add(self, values: Array) -> None:
+        for part in batches(len(values), max(2**21 // values.shape[1], 1)):
+            self._features.append(self._describe(values[part]))
+
+    def tails(self) -> Tails:
+        shapes = Shapes.join([self._shapes(family) for family in self._members])
+        order = np.argsort(np.concatenate(list(self._members.values())))
+        return Tails(shapes[order], *map(np.concatenate, zip(*self._features, strict=True)))
+
+    def _enrol(self, family: str, keys: Sequence[Hashable] | int) -> tuple[Array, Array]:
+        """Each feature's kind, and the features that are the first of a new kind.
+
+        A number stands for so many features that are each a kind of their own.
+        """
+        if isinstance(keys, int):
+            kinds, new = self._count + np.arange(keys), np.arange(keys)
+        else:
+            known = self._kinds
+            base = self._count - len(known)
+            kinds = np.array([known.setdefault((family, key), base + len(known)) for key in keys])
+            distinct, first = np.unique(kinds, return_index=True)
+            new = first[distinct >= self._count]
+        if len(new):
+            self._members.setdefault(family, []).extend(kinds[new].tolist())
+        self._count += len(new)
+        return kinds.astype(np.int32), new
+
+    @abstractmethod
+    def _describe(self, values: Array) -> tuple[Array, Array, Array]:
+        """The features' kinds, scales and powers. It keeps what the new kinds' shapes need."""
+
+    @abstractmethod
+    def _shapes(self, family: str) -> Shapes:
+        """Those of all kinds of one family, in the order of their enrolment."""

@@ -1,0 +1,206 @@
+"""The tails of a feature's inner product with the permuted outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, members_by_label
+from vinemeff.marginal.calibration import lattice
+from vinemeff.marginal.calibration.atoms import Atoms, gauss_atoms
+from vinemeff.marginal.calibration.calibrator import (
+    BLURRED,
+    EXACT,
+    Calibrator,
+    Lattices,
+    enumerated_shapes,
+    moment_keys,
+    saddlepoint_shapes,
+)
+from vinemeff.marginal.calibration.saddlepoint import Assignments, Flips
+from vinemeff.marginal.calibration.tails import Shapes
+
+# A lattice matters up to this standard deviation in steps, and is enumerated up to the second.
+_FINEST_LATTICE, _COARSE_LATTICE, _FEW_SAMPLES = 24, 2.5, 30
+# With more or smaller strata, the pooled tail is scaled to the variance within them.
+_MOST_STRATA, _SMALLEST_STRATUM = 8, 6
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Features and outcome, of length one and free of the covariates, with zeros in the gaps.
+
+    `seen` marks the samples that each feature is tested on. It and `outcome` have one row if that
+    serves all features.
+    """
+
+    features: Array
+    outcome: Array
+    seen: Array
+    df: Array
+
+
+class Relabelling(Calibrator):
+    """`cases` marks one of two groups, where the outcome is just that and nothing is adjusted for.
+
+    The score is a cosine; if not `cosine`, that times √(n − 1).
+    """
+
+    def __init__(
+        self,
+        residuals: Callable[[Array], Residuals],
+        strata: Array | None,
+        cases: Array | None,
+        *,
+        shared: bool,
+        cosine: bool = True,
+    ) -> None:
+        super().__init__(shared)
+        self._residuals, self._cases, self._cosine = residuals, cases, cosine
+        self._strata = [] if strata is None else members_by_label(strata)
+        sizes = list(map(len, self._strata))
+        self._paired = bool(sizes) and max(sizes) == 2 and not shared
+        apart = 0 < len(sizes) <= _MOST_STRATA and min(sizes) >= _SMALLEST_STRATUM and not shared
+        self._parts: list[Array | slice] = [*self._strata] if apart else [slice(None)]
+        # Newton's method costs the cube of the number of classes, which is the smaller of the two.
+        self._sizes = (4, 10) if shared else (8, 8) if cases is None else (14, 2)
+        self._atoms: list[tuple[Atoms, Atoms]] = []
+        self._discrete: dict[str, list[tuple[Array, int, float]]] = {"counted": [], "stepped": []}
+
+    def _describe(self, values: Array) -> tuple[Array, Array, Array]:
+        residuals, kinds = self._residuals(values), np.full(len(values), -1, dtype=np.int32)
+        if self._cases is not None:
+            self._enrol_discrete(values, residuals.seen, kinds)
+        rest = np.flatnonzero(kinds < 0)
+        alike = self.shared and len(residuals.seen) == 1
+        features = residuals.features if len(rest) == len(kinds) else residuals.features[rest]
+        keys = moment_keys(features.astype(np.float32)).tolist() if alike else len(rest)
+        kinds[rest], new = self._enrol("smooth", keys)
+        if len(new):
+            self._atoms.append(self._atoms_of(residuals, rest[new]))
+
+        variance, strata = self._variance(residuals)
+        samples = residuals.seen.sum(axis=1)
+        if not self._cosine:
+            return kinds, 1 / np.sqrt(variance * (samples - 1)), np.ones(len(values))
+        return kinds, 1 / np.sqrt(variance), (residuals.df - 0.5) / (samples - strata - 1.5)
+
+    def _variance(self, residuals: Residuals) -> tuple[Array, Array]:
+        """That of the permuted cosine, and the number of strata that each feature is seen in."""
+        count = len(residuals.features)
+        if not self._strata:
+            return np.ones(count) / (residuals.seen.sum(axis=1) - 1), np.ones(count)
+        order = np.concatenate(self._strata)
+        starts = np.cumsum([0, *map(len, self._strata[:-1])])
+        outcome, seen = (
+            np.add.reduceat(rows[:, order], starts, axis=1)
+            for rows in (residuals.outcome**2, residuals.seen.astype(float))
+        )
+        spread = np.empty_like(residuals.outcome)
+        sizes = list(map(len, self._strata))
+        spread[:, order] = np.repeat(outcome / np.maximum(seen - 1, 1), sizes, axis=1)
+        spread = np.broadcast_to(spread, residuals.features.shape)
+        variance = np.einsum("ij,ij,ij->i", residuals.features, residuals.features, spread)
+        return np.maximum(variance, 1e-12), np.count_nonzero(seen, axis=1) * np.ones(count)
+
+    def _atoms_of(self, residuals: Residuals, rows: Array) -> tuple[Atoms, Atoms]:
+        own = rows if len(residuals.seen) > 1 else slice(None)
+        features, outcome, seen = (
+            residuals.features[rows],
+            residuals.outcome[own],
+            residuals.seen[own],
+        )
+        if self._paired:
+            first, second = np.array([pair for pair in self._strata if len(pair) == 2]).T
+            sizes = np.abs(features[:, first] * outcome[:, second]) * 2
+            atoms = gauss_atoms(sizes, sizes > 1e-12, 12)
+            return atoms, atoms
+
+        def by_stratum(values: Array, size: int) -> Atoms:
+            counts = np.broadcast_to(seen, values.shape)
+            parts = [gauss_atoms(values[:, j], counts[:, j], size)[:, None] for j in self._parts]
+            atoms = Atoms.join(parts, axis=1).centred()
+            return atoms[np.arange(len(rows)) % len(values)]
+
+        return by_stratum(features, self._sizes[0]), by_stratum(outcome, self._sizes[1])
+
+    def _enrol_discrete(self, values: Array, seen: Array, kinds: Array) -> None:
+        assert self._cases is not None
+        gaps, share = np.isnan(values), self._cases.mean()
+        shifted = values - np.fmin.reduce(values, axis=1)[:, None]
+        on_lattice, multiples = lattice.whole_steps(shifted)
+        rows, gaps = np.flatnonzero(on_lattice), gaps[on_lattice]
+        counted = np.broadcast_to(seen, values.shape)[rows]
+        # A gap that the mean fills joins the nearest value, and blurs the lattice a little.
+        nearest = np.rint(multiples.sum(axis=1) / (~gaps).sum(axis=1)).astype(multiples.dtype)
+        tallies = lattice.tallies(np.where(gaps, nearest[:, None], multiples), counted)
+        steps, samples = np.arange(tallies.shape[1]), tallies.sum(axis=1)
+        squares = tallies @ steps**2 - (tallies @ steps) ** 2 / samples
+        sd = np.sqrt(squares * share * (1 - share))
+        chosen = counted[:, self._cases].sum(axis=1).tolist()
+        slack = np.where(gaps.any(axis=1), BLURRED, EXACT).tolist()
+        widths = (tallies.shape[1] - np.argmax(tallies[:, ::-1] > 0, axis=1)).tolist()
+        coarse = ((sd <= _COARSE_LATTICE) | (samples <= _FEW_SAMPLES)).tolist()
+        families: dict[str, list[int]] = {"counted": [], "stepped": []}
+        for j in np.flatnonzero((sd > 0) & ((sd <= _FINEST_LATTICE) | (samples <= 60))).tolist():
+            exact = coarse[j] and (
+                widths[j] <= 3 or lattice.can_enumerate(tallies[j, : widths[j]], chosen[j])
+            )
+            families["counted" if exact else "stepped"].append(j)
+        for family, members in families.items():
+            found = [(tallies[j, : widths[j]], chosen[j], slack[j]) for j in members]
+            keys = [(tally.tobytes(), *rest) for tally, *rest in found]
+            kinds[rows[members]], new = self._enrol(family, keys)
+            self._discrete[family] += [found[j] for j in new]
+
+    def _shapes(self, family: str) -> Shapes:
+        if family != "smooth":
+            tallies, chosen, slack = zip(*self._discrete[family], strict=True)
+            if family == "stepped":
+                return _stepped_shapes(tallies, np.array(chosen), np.array(slack))
+            return enumerated_shapes(list(map(_sum_in_group, tallies, chosen)), np.array(slack))
+        features, outcome = (Atoms.join(list(side)) for side in zip(*self._atoms, strict=True))
+        lattices = Lattices.none(len(features.value))
+        if self._paired:
+            return saddlepoint_shapes(
+                lambda part: Flips(Atoms.join([features[part], features[part]])),
+                np.sqrt(features.squares()),
+                lattices,
+                features.count.sum(axis=1) * np.log(2),
+            )
+        return _assignment_shapes(features, outcome, lattices)
+
+
+def _sum_in_group(tally: Array, chosen: int) -> tuple[Array, Array]:
+    """The smaller group is the cheaper to enumerate, and its sum fixes the other's."""
+    if 2 * chosen <= tally.sum():
+        return lattice.sum_of_chosen(tally, chosen)
+    sums, chances = lattice.sum_of_chosen(tally, int(tally.sum()) - chosen)
+    return (tally @ np.arange(len(tally)) - sums)[::-1], chances[::-1]
+
+
+def _stepped_shapes(tallies: tuple[Array, ...], chosen: Array, slack: Array) -> Shapes:
+    counts = np.zeros((len(tallies), max(map(len, tallies))))
+    for row, tally in zip(counts, tallies, strict=True):
+        row[: len(tally)] = tally
+    steps, samples = np.arange(counts.shape[1]), counts.sum(axis=1)
+    features = gauss_atoms(np.broadcast_to(steps, counts.shape), counts, min(len(steps), 14))
+    groups = Atoms(np.tile([0.0, 1], (len(counts), 1)), np.array([samples - chosen, chosen]).T)
+    lattices = Lattices(np.ones(len(counts)), -chosen * (counts @ steps) / samples, slack)
+    return _assignment_shapes(features[:, None].centred(), groups[:, None].centred(), lattices)
+
+
+def _assignment_shapes(features: Atoms, outcome: Atoms, lattices: Lattices) -> Shapes:
+    sizes = features.count.sum(axis=-1)
+    variance = (features.squares() * outcome.squares() / np.maximum(sizes - 1, 1)).sum(axis=1)
+    ways = scipy.special.gammaln(sizes + 1) - scipy.special.gammaln(outcome.count + 1).sum(axis=-1)
+    # Atoms that stand for several values do not say how many ways there are.
+    ways = ways if outcome.value.shape[-1] == 2 else scipy.special.gammaln(sizes + 1)
+    classes, samples = sorted((outcome, features), key=lambda atoms: atoms.value.shape[-1])
+
+    def law(part: slice) -> Assignments:
+        mirrored = Atoms(-samples.value[part], samples.count[part])
+        return Assignments(Atoms.join([samples[part], mirrored]), Atoms.join([classes[part]] * 2))
+
+    return saddlepoint_shapes(law, np.sqrt(variance), lattices, ways.sum(axis=1))

@@ -1,0 +1,155 @@
+"""Tables of the features' own tails, and reading p-values and critical values off them."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches
+
+# The kind of a feature that keeps the model's p-value.
+BY_MODEL = -1
+_BISECTIONS = 36
+_POINTS_EACH_SIDE = 96
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """A row for each kind of feature, in units of the statistic's standard deviation.
+
+    `score` and `quantile` tabulate the upper tail, then the lower. Where `step` is above zero the
+    statistic lies on a lattice through `offset`, and has reached a point `slack` steps before it.
+    """
+
+    score: Array
+    quantile: Array
+    step: Array
+    offset: Array
+    slack: Array
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __getitem__(self, rows: Array) -> "Shapes":
+        return Shapes(*(getattr(self, entry.name)[rows] for entry in fields(self)))
+
+    @staticmethod
+    def join(parts: list["Shapes"]) -> "Shapes":
+        names = [entry.name for entry in fields(Shapes)]
+        return Shapes(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
+
+    def p_values(self, kind: Array, score: Array, alternative: str) -> Array:
+        """`score` is oriented: large values speak against the null."""
+        if alternative == "two-sided":
+            further = np.argmax(self.score[kind, :, -1], axis=1)
+            both = self._tail(kind, 0, score) + self._tail(kind, 1, score)
+            return np.clip(both, self._least(kind, further), 1)
+        side, negative = int(alternative == "less"), score < 0
+        p_value = np.maximum(self._tail(kind, side, np.abs(score)), self._least(kind, side))
+        if negative.any():
+            kind, score = kind[negative], score[negative]
+            beyond = self.step[kind] * (1 - 2 * self.slack[kind]) - self._reached(kind, side, score)
+            p_value[negative] = 1 - self._tail(kind, 1 - side, beyond)
+        return p_value
+
+    def critical(self, level: float, alternative: str) -> Array:
+        """For each kind, the oriented score beyond which p is at most `level`."""
+        kind = np.arange(len(self))
+        high = 1.1 * self.score[:, :, -1].max(axis=1).astype(np.float64) + 2 * self.step
+        low = 0 * high if alternative == "two-sided" else -high
+        attainable = self.p_values(kind, high, alternative) <= level
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            beyond = self.p_values(kind, middle, alternative) <= level
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        return np.where(attainable, high, np.inf)
+
+    def attained(self, levels: Array, alternative: str) -> Array:
+        """For each kind, the chance that its p-value is at most each of these ascending levels."""
+        found = np.tile(levels, (len(self), 1))
+        coarse = np.flatnonzero(self.step * _POINTS_EACH_SIDE > 8)
+        points = np.arange(-_POINTS_EACH_SIDE, _POINTS_EACH_SIDE + 1)
+        scores = self.offset[coarse, None] + self.step[coarse, None] * points
+        scores = {"two-sided": np.abs(scores), "greater": scores, "less": -scores}[alternative]
+        kinds = np.repeat(coarse, len(points))
+        p_values = self.p_values(kinds, scores.ravel(), alternative).reshape(scores.shape)
+        for row, own in zip(coarse, np.sort(p_values, axis=1), strict=True):
+            found[row] = np.append(0, own)[np.searchsorted(own, levels, side="right")]
+        return found
+
+    def _least(self, kind: Array, side: Array | int) -> Array:
+        tail = scipy.special.ndtr(-self.quantile[kind, side, -1].astype(np.float64))
+        return np.maximum(tail, np.finfo(float).tiny)
+
+    def _reached(self, kind: Array, side: int, score: Array) -> Array:
+        """The lattice point that a score counts as."""
+        step, offset = self.step[kind], self.offset[kind] * (1 - 2 * side)
+        steps = np.ceil((score - offset) / np.where(step > 0, step, 1) - self.slack[kind])
+        return np.where(step > 0, offset + steps * step, score)
+
+    def _tail(self, kind: Array, side: int, score: Array) -> Array:
+        tail = np.empty(len(score))
+        for part in batches(len(score), 2**14):
+            own = kind[part]
+            reached, knots = self._reached(own, side, score[part]), self.score[own, side]
+            upper = np.clip((knots < reached[:, None]).sum(axis=1), 1, knots.shape[1] - 1)
+            low, high = (self.score[own, side, upper - back].astype(float) for back in (1, 0))
+            start, end = (self.quantile[own, side, upper - back].astype(float) for back in (1, 0))
+            share = np.clip((reached - low) / np.maximum(high - low, 1e-9), -2, 1)
+            # A table ends close to the largest value that the statistic can take.
+            margin = np.where(self.step[own] > 0, 0.6 * self.step[own], 0.02 * knots[:, -1])
+            possible = reached <= knots[:, -1] + margin
+            tail[part] = scipy.special.ndtr(-start - share * (end - start)) * possible
+        return tail
+
+
+@dataclass(frozen=True)
+class Tails:
+    """Each feature's `kind` among the shapes, and how its score turns into their unit.
+
+    A `power` below one maps a cosine that has lost degrees of freedom to covariates to the cosine
+    that is as surprising without them (by Wallace's 1959 approximation).
+    """
+
+    shapes: Shapes
+    kind: Array
+    scale: Array
+    power: Array
+
+    def __getitem__(self, rows: Array) -> "Tails":
+        return Tails(self.shapes, self.kind[rows], self.scale[rows], self.power[rows])
+
+    @staticmethod
+    def join(parts: list["Tails"]) -> "Tails":
+        starts = np.cumsum([0] + [len(part.shapes) for part in parts])
+        kinds = [
+            np.where(part.kind == BY_MODEL, BY_MODEL, part.kind + start)
+            for part, start in zip(parts, starts, strict=False)
+        ]
+        return Tails(
+            Shapes.join([part.shapes for part in parts]),
+            np.concatenate(kinds),
+            np.concatenate([part.scale for part in parts]),
+            np.concatenate([part.power for part in parts]),
+        )
+
+    def by_model(self, where: Array) -> "Tails":
+        return replace(self, kind=np.where(where, BY_MODEL, self.kind))
+
+    def p_values(self, score: Array, alternative: str) -> Array:
+        """Of each feature's oriented score; NaN where the model's stands."""
+        standard = _mapped(score, self.power) * self.scale
+        found = self.shapes.p_values(np.maximum(self.kind, 0), standard, alternative)
+        return np.where(self.kind == BY_MODEL, np.nan, found)
+
+    def critical(self, level: float, alternative: str) -> Array:
+        standard = self.shapes.critical(level, alternative)[self.kind] / self.scale
+        return np.where(self.kind == BY_MODEL, np.nan, _mapped(standard, 1 / self.power))
+
+
+def _mapped(score: Array, power: Array) -> Array:
+    changed = (power != 1) & (np.abs(score) < 1)
+    if not changed.any():
+        return score
+    size = np.sqrt(-np.expm1(power * np.log1p(-(np.where(changed, score, 0) ** 2))))
+    return np.where(changed, np.sign(score) * size, score)

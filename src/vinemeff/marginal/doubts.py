@@ -1,0 +1,95 @@
+"""Signs that a study breaks an assumption which its permutations share, and so cannot reveal.
+
+Samples are independent whatever the features' correlation, so each sign is tested over samples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, centred, unit_rows
+from vinemeff.marginal.design import Space
+
+_LEVEL = 0.002
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """`reason` ends the words "the error rate is not assured, because"."""
+
+    reason: str
+    warning: str
+
+
+def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Doubt]:
+    """`residuals` are free of the groups' means and of the covariates, with NaN in the gaps."""
+    sizes = np.bincount(groups)
+    if sizes.min() < 3:
+        return []
+    seen = ~np.isnan(residuals)
+    scaled = unit_rows(np.nan_to_num(residuals)) * np.sqrt(seen.sum(axis=1))[:, None]
+    spread = np.abs(scaled).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    spread *= np.sqrt(sizes / (sizes - 1))[groups]
+    spread = np.where(seen.any(axis=0), spread, spread.mean())
+    spread = spread.mean() + space.residuals(spread[None])[0]
+    means = np.bincount(groups, spread) / sizes
+    variances = np.bincount(groups, (spread - means[groups]) ** 2) / (sizes - 1) / sizes
+    ends = [int(means.argmin()), int(means.argmax())]
+    variance = variances[ends].sum() + 1e-300
+    df = 1 / (np.sum((variances[ends] / variance) ** 2 / (sizes[ends] - 1)) + 1e-300)
+    ratio = means.max() / max(means.min(), 1e-9)
+    if ratio < 1.3 or not _significant(np.ptp(means) / np.sqrt(variance), df):
+        return []
+    advice = "Set test.kind: welch" if len(sizes) == 2 else "Compare two groups at a time by welch"
+    return [
+        Doubt(
+            "the groups differ in variance",
+            f"The features' standard deviation is about {ratio:.1f} times as large in one group as "
+            "in another. That alone can give small p-values, even with groups of equal size, and "
+            f"the audit cannot see it. {advice}, or take logarithms.",
+        )
+    ]
+
+
+def skewed_values(values: Array) -> list[Doubt]:
+    seen = ~np.isnan(values)
+    scaled = unit_rows(centred(values)) * np.sqrt(seen.sum(axis=1))[:, None]
+    skew = np.mean((scaled**3).sum(axis=1) / seen.sum(axis=1))
+    # A bounded odd function has mean zero under symmetry. The linear term offsets the centring.
+    lean = np.tanh(2 * scaled).mean(axis=0) - 0.73 * scaled.mean(axis=0)
+    statistic = lean.mean() / (lean.std(ddof=1) + 1e-300) * np.sqrt(len(lean))
+    if abs(skew) < 0.05 * np.sqrt(len(lean)) or not _significant(statistic, len(lean) - 1):
+        return []
+    return [
+        Doubt(
+            "the values are skewed",
+            f"The features are skewed (by {skew:.1f} on average). A one-sample test then gives too "
+            "many small p-values, and sign flips cannot see it. Transform the values to symmetry, "
+            "for example by logarithms.",
+        )
+    ]
+
+
+def gaps_follow_outcome(values: Array, outcome: Array, advice: str) -> list[Doubt]:
+    """`outcome` is free of the covariates."""
+    rate = np.isnan(values).mean(axis=0)
+    if len(rate) < 10 or not np.ptp(rate):
+        return []
+    deviations = rate - rate.mean()
+    for trend in unit_rows(centred(np.array([outcome, np.round(outcome**2, 12)]))):
+        terms = trend * deviations
+        material = abs(terms.sum()) / np.sqrt(len(rate)) > 0.01
+        if material and _significant(terms.mean() / terms.std() * np.sqrt(len(rate)), len(rate)):
+            return [
+                Doubt(
+                    "the missing values follow the outcome",
+                    "Values are missing more often at some values of the outcome than at others. "
+                    f"Filling them with the mean then gives too many small p-values. {advice}",
+                )
+            ]
+    return []
+
+
+def _significant(statistic: float, df: float) -> bool:
+    return bool(2 * scipy.special.stdtr(df, -abs(statistic)) < _LEVEL)

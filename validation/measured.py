@@ -1,0 +1,61 @@
+"""The error rate of a result's critical values, by code that shares nothing with the product."""
+
+import numpy as np
+
+
+def read_bed(path):
+    """The counts of A1, a row per variant, with the variants' names and the first phenotype."""
+    fam = [line.split() for line in path.with_suffix(".fam").read_text().splitlines()]
+    names = [line.split()[1] for line in path.with_suffix(".bim").read_text().splitlines()]
+    packed = np.fromfile(path, np.uint8, offset=3).reshape(len(names), -1)
+    codes = (packed[:, :, None] >> np.uint8([0, 2, 4, 6]) & 3).reshape(len(names), -1)[
+        :, : len(fam)
+    ]
+    trait = np.array([np.nan if row[5] in ("NA", "-9") else float(row[5]) for row in fam])
+    return np.float32([2, np.nan, 1, 0])[codes], names, trait
+
+
+def _unit(rows, design):
+    rows = rows - (rows @ np.linalg.pinv(design).T) @ design.T
+    return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
+
+
+def _filled(x):
+    return np.where(np.isnan(x), np.nanmean(x, axis=1, keepdims=True), x)
+
+
+def _largest(x, critical, outcomes, design):
+    """For each outcome, the largest ratio of a feature's correlation to its critical one."""
+    df = len(design) - design.shape[1] - 1
+    limit, largest = 1 / np.sqrt(1 + df / critical**2), np.zeros(len(outcomes))
+    outcomes = _unit(outcomes, design)
+    for start in range(0, len(x), 500):
+        part = slice(start, start + 500)
+        scaled = _unit(_filled(x[part]), design) / limit[part, None].astype(np.float32)
+        largest = np.maximum(largest, np.abs(scaled @ outcomes.T).max(axis=0))
+    return largest
+
+
+def regression_fwer(x, critical, outcomes, covariates=None):
+    """The share of these null outcomes for which some feature's |t| passes its critical value."""
+    design = np.column_stack([np.ones(x.shape[1]), *([] if covariates is None else [covariates])])
+    return float(np.mean(_largest(x, np.asarray(critical), outcomes, design) > 1))
+
+
+def permuted(y, count, seed=2024):
+    return np.random.default_rng(seed).permuted(np.tile(y, (count, 1)), axis=1)
+
+
+def max_t(x, y, count=20_000):
+    """The critical |t| of single-step max-T at 5%."""
+    ones = np.ones((len(y), 1))
+    largest = _largest(x, np.full(len(x), np.inf), permuted(y, count, seed=7), ones)
+    r = np.quantile(largest, 0.95, method="higher") * (1 + 1e-6)
+    return r * np.sqrt((len(y) - 2) / (1 - r**2))
+
+
+def flipped_t(x, count, seed):
+    """|t| of each feature, for each of so many sign flips."""
+    n = x.shape[1]
+    means = x @ np.random.default_rng(seed).choice([-1.0, 1], (n, count)) / n
+    return np.abs(means) * np.sqrt((n - 1) / ((x**2).mean(axis=1, keepdims=True) - means**2))

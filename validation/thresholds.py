@@ -1,0 +1,85 @@
+"""The error rate on real data: python -m validation.thresholds [PART ...] --data FOLDER"""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+
+import vinemeff
+from validation.measured import flipped_t, max_t, permuted, read_bed, regression_fwer
+from validation.peers import run
+from validation.real_data import fileset, run_parts
+
+
+def verdict(name, result, fwer, draws, lowest=0.044, by_m_eff=True):
+    error = np.sqrt(fwer * (1 - fwer) / draws)
+    finding = (
+        f"{name}: FWER {fwer:.2%} ± {100 * error:.2f}, M_eff {result.m_eff:,.0f}, "
+        f"{result.summary['p_values']} p-values, decided by {result.decided_by}, "
+        f"{result.n_rejected} rejections"
+    )
+    return finding, lowest <= fwer <= 0.057 and (result.decided_by == "m_eff" or not by_m_eff)
+
+
+def two_groups(name, x, y, **expected):
+    result = vinemeff.analyze(x, outcome=y)
+    fwer = regression_fwer(x.T, result.decisions["critical_value"], permuted(y, 50_000))
+    theirs = np.sum(result.decisions["statistic"].abs() > max_t(x.T, y))
+    finding, passed = verdict(name, result, fwer, 50_000, **expected)
+    return f"{finding}; max-T {theirs}", passed and result.n_rejected >= 0.9 * theirs
+
+
+def expression(data, _):
+    golub, khan = (pd.read_csv(data / f"{name}.csv", index_col=0) for name in ("golub", "khan"))
+    x, y = golub.iloc[:, 1:].to_numpy(), (golub["class"] == "AML").to_numpy(dtype=float)
+    yield two_groups("Golub", x, y)
+    eight = np.concatenate([np.flatnonzero(y == group)[:8] for group in (0, 1)])
+    yield two_groups("Golub, 8 against 8", x[eight], y[eight], lowest=0, by_m_eff=False)
+    ews = (khan["class"] == "EWS").to_numpy(dtype=float)
+    yield two_groups("Khan, EWS against the rest", khan.iloc[:, 1:].to_numpy(), ews)
+
+
+def notterman(_, __):
+    code = "data(notterman, package = 'mutoss'); write.csv(notterman, row.names = FALSE)"
+    printed = subprocess.run(["Rscript", "-e", code], check=True, capture_output=True).stdout
+    table = pd.read_csv(io.BytesIO(printed)).to_numpy()
+    x = table[:, :18] - table[:, 18:]
+    result = vinemeff.analyze(x.T)
+    critical = result.decisions["critical_value"].to_numpy()[:, None]
+    fwer = np.mean([(flipped_t(x, 2000, seed) > critical).any(axis=0) for seed in range(25)])
+    largest = np.concatenate([flipped_t(x, 2000, seed).max(axis=0) for seed in range(25, 35)])
+    theirs = np.sum(result.decisions["statistic"].abs() > np.quantile(largest, 0.95))
+    finding, passed = verdict("Notterman's 18 pairs", result, fwer, 50_000, 0, False)
+    yield f"{finding}; max-T {theirs}", passed and result.n_rejected >= 0.9 * theirs
+
+
+def run_with_trait(folder, bed, columns, **settings):
+    people = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None, dtype=str)
+    table = pd.DataFrame({"FID": people[0], "IID": people[1], **columns})
+    table.to_csv(folder / "traits.tsv", sep="\t", index=False, na_rep="NA")
+    samples = {"data__samples": folder / "traits.tsv", "test__outcome": "y"}
+    return run(folder / "results", data__path=bed, **samples, **settings)
+
+
+def tested_rows(result, names):
+    return pd.Index(names).get_indexer(result.decisions["feature"])
+
+
+def hlc(_, folder):
+    bed, rng = fileset("HLC", folder), np.random.default_rng(1)
+    calls, names, given = read_bed(bed)
+    for name, y, lowest in (
+        ("as given", given, 0.044),
+        ("log-normal trait", rng.lognormal(size=len(given)), 0.044),
+        ("10% cases", 1.0 * (rng.permutation(len(given)) < 43), 0.035),
+    ):
+        result = run_with_trait(folder, bed, {"y": y})
+        x, critical = calls[tested_rows(result, names)], result.decisions["critical_value"]
+        fwer = regression_fwer(x, critical, permuted(y, 10_000))
+        yield verdict(f"HLC, {name}", result, fwer, 10_000, lowest)
+
+
+if __name__ == "__main__":
+    sys.exit(run_parts(__doc__, (expression, notterman, hlc)))
