@@ -38,17 +38,17 @@ KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
     "missing missing_values window",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
-    "distribution",
+    "distribution categorical p_values",
     "vine": "families truncation",
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",
-    "meff": "order optimized bound",
+    "meff": "order optimized bound between_blocks",
     "audit": "permutations on_failure",
 }
 SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "
     "decided_by n_rejected global_rejected audit n_permutations comparison inflation excluded "
-    "notes warnings understood"
+    "notes warnings understood p_values between_blocks caveats"
 )
 FLAGS = {
     "init": "DIR",

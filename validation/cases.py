@@ -100,10 +100,11 @@ def numbered_pairs(rng):
 
 
 def uneven_gaps(rng, adjusted=False):
-    outcome, age = groups(20, 80), rng.normal(size=100)
+    outcome = groups(20, 80)
+    age = outcome + rng.normal(size=100)
     table = equicorrelated(rng, 100, 20, 0.3) + adjusted * 2 * age[:, None]
     table[rng.random(table.shape) < np.where(outcome, 0.35, 0.05)[:, None]] = np.nan
-    return table, {"outcome": outcome, "covariates": age + outcome if adjusted else None}
+    return table, {"outcome": outcome, "covariates": age if adjusted else None}
 
 
 def skewed_covariate(rng):

@@ -78,7 +78,7 @@ def exports(_, folder):
             model = ["--glm", "sex", "allow-no-covars", "hide-covar", "omit-ref", "--chr", 1]
             plink("--pfile", folder / study, *model, "--out", folder / "peer")
             peer = pd.read_csv(folder / "peer.PHENO1.glm.linear", sep="\t")
-            gap = np.abs(first.decisions["p_value"][: len(peer)] / peer["P"] - 1).max()
+            gap = np.abs(first.decisions["model_p"][: len(peer)] / peer["P"] - 1).max()
             yield f"{study}: p within {gap:.1g} of plink2 --glm", gap < 1e-4
 
 

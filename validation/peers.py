@@ -45,11 +45,19 @@ def grid2ip(data, _):
 
 
 def golub(data, folder):
-    result = run(folder / "golub", data__path=data / "golub.csv", test__outcome="class")
+    result = run(
+        folder / "golub",
+        data__path=data / "golub.csv",
+        test__outcome="class",
+        test__p_values="model",
+    )
     peer = pd.read_csv(data / "golub_maxT.csv")
     gap = np.abs(result.decisions["statistic"] - peer["t"]).max()
     yield f"Golub: t differs from mt.maxT's by {gap:.1g} at most", gap < 1e-5
-    yield f"Golub: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}", 2460 < result.m_eff < 3051
+    yield (
+        f"Golub: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}",
+        abs(result.m_eff - 2460) < 4 * np.hypot(result.m_eff_se, 10),
+    )
     yield f"Golub: the audit measures {result.audit.fwer:.2%}", not result.audit.passed
     # Both adjusted p-values are Monte Carlo estimates, so genes near 5% may fall either way.
     unclear = np.abs(peer["stepdown_adjusted_p"] - 0.05) < 4 * np.sqrt(0.05 * 0.95 / 20_000)
@@ -95,7 +103,7 @@ def mouse(_, folder):
         peer = pd.read_csv(folder / "plink.y.glm.linear", sep="\t").set_index("ID")
         names = f"[{','.join(covariates)}]"
         ours = run(output, data__path=bed, test__covariates=names, **settings).decisions
-        columns = {"statistic": "T_STAT", "effect": "BETA", "standard_error": "SE", "p_value": "P"}
+        columns = {"statistic": "T_STAT", "effect": "BETA", "standard_error": "SE", "model_p": "P"}
         theirs = peer.loc[ours["feature"], list(columns.values())].to_numpy(dtype=float)
         gap = np.abs(ours[list(columns)].to_numpy() / theirs - 1).max()
         # PLINK prints six digits.

@@ -33,7 +33,12 @@ def test_text_becomes_numbers_and_names_stay_text(tmp_path):
     config = to_plain(typed)
     assert (config["alpha"], config["vine"]["families"]) == (1e-8, ["tll"])
     assert (config["test"]["outcome"], config["test"]["covariates"]) == ("007", ["no"])
-    assert config["meff"] == {"order": 3, "optimized": False, "bound": "product"}
+    assert config["meff"] == {
+        "order": 3,
+        "optimized": False,
+        "bound": "product",
+        "between_blocks": "independent",
+    }
     assert resolve_config(config) == from_plain(Config, config) == typed
 
 

@@ -99,7 +99,7 @@ def test_all_formats_give_the_same_tables_and_the_right_statistics(tmp_path, bed
     decisions = pd.read_parquet(io.BytesIO(found[0]["decisions.parquet"]))
     filled = pd.DataFrame(CALLS).apply(lambda column: column.fillna(column.mean()))
     fits = [stats.linregress(filled[column], phenotype()) for column in filled]
-    for column, name in (("effect", "slope"), ("standard_error", "stderr"), ("p_value", "pvalue")):
+    for column, name in (("effect", "slope"), ("standard_error", "stderr"), ("model_p", "pvalue")):
         np.testing.assert_allclose(decisions[column], [getattr(fit, name) for fit in fits])
     assert decisions.groupby("block")["chromosome"].nunique().max() == 1
 

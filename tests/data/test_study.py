@@ -98,7 +98,7 @@ def test_missing_is_never_zero(read, frame, marker):
 def test_the_three_ways_with_a_missing_value(read, frame):
     frame.loc[3, "g2"] = np.nan
     filled = frame["g2"].fillna(frame["g2"].mean())
-    p_value = vinemeff.analyze(frame, outcome="y").decisions["p_value"][2]
+    p_value = vinemeff.analyze(frame, outcome="y", data={"missing": "mean"}).decisions["p_value"][2]
     assert p_value == pytest.approx(stats.pearsonr(filled, frame["y"]).pvalue)
     assert list(left_out(read(frame, data={"missing": "drop-samples"})[0])) == ["s3"]
     with pytest.raises(InputError, match="'g2' is missing for sample 's3'"):
@@ -182,7 +182,7 @@ def test_a_first_row_that_could_be_a_header_is_not_guessed_at(read, frame):
     [
         (2, Y, "needs at least 3"),
         (4, {**Y, "covariates": ["g0", "g1"]}, "needs at least 5"),
-        (9, Y, "a vine needs at least 10"),
+        (9, {"test": "z"}, "a vine needs at least 10"),
         (40, {"outcome": "yy"}, "Did you mean 'y'"),
         (40, {"data": {"id_column": "smaple"}, "samples": small_study()}, "Did you mean 'sample'"),
         (40, {"data": {"ignore": ["g9"]}}, "no column 'g9'"),

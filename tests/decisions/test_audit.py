@@ -5,8 +5,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vinemeff
+from validation.cases import CASES
 from validation.fwer import holds, study
+from validation.measured import permuted, regression_fwer
 from vinemeff.decisions.audit import PermutationNull
+
+MODEL = {"p_values": "model"}
 
 
 @pytest.fixture
@@ -31,7 +35,7 @@ def test_permutation_threshold_and_adjusted_p_values_agree(seed, count, alpha):
 
 
 def test_a_failed_audit_hands_over_to_the_permutations_and_says_why(skewed):
-    result = vinemeff.analyze(skewed[0], outcome=skewed[1])
+    result = vinemeff.analyze(skewed[0], outcome=skewed[1], test=MODEL)
     assert (result.audit.passed, result.decided_by) == (False, "permutation")
     assert result.p_threshold < result.alpha_local
     assert "unbalanced" in result.warnings[0]
@@ -40,14 +44,16 @@ def test_a_failed_audit_hands_over_to_the_permutations_and_says_why(skewed):
 
 
 def test_warn_keeps_the_threshold(skewed):
-    result = vinemeff.analyze(skewed[0], outcome=skewed[1], audit={"on_failure": "warn"})
+    result = vinemeff.analyze(
+        skewed[0], outcome=skewed[1], test=MODEL, audit={"on_failure": "warn"}
+    )
     assert (result.decided_by, result.p_threshold) == ("m_eff", result.alpha_local)
     assert "applied all the same" in result.warnings[0]
 
 
 def test_rank_normal_mends_a_heavy_tailed_outcome(rng):
     x, y = rng.lognormal(size=(80, 40)), rng.lognormal(size=80)
-    assert not vinemeff.analyze(x, outcome=y).audit.passed
+    assert not vinemeff.analyze(x, outcome=y, test=MODEL).audit.passed
     mended = vinemeff.analyze(x, outcome=y, test={"transform": "rank-normal"})
     scores = stats.norm.ppf((stats.rankdata(y) - 0.5) / 80)
     assert mended.audit.passed
@@ -64,15 +70,14 @@ def test_the_permutation_null_draws_for_its_precision(skewed):
     null_model = {"kind": "permutation", "precision": 0.05}
     result = vinemeff.analyze(skewed[0], outcome=skewed[1], null_model=null_model)
     assert (result.decided_by, result.audit, result.vine) == ("permutation", None, None)
-    assert result.m_eff_se == pytest.approx(0.05 * result.m_eff)
+    assert result.summary["n_permutations"] == round(0.95 / 0.05 / 0.05**2)
     assert result.blocks["m_eff"].tolist() == [result.m_eff]
 
 
-def test_a_perfect_fit_is_not_rejected_when_permutations_cannot_reach_alpha():
+def test_the_permutation_null_refuses_where_it_cannot_reach_alpha():
     x = np.arange(1.0, 5)
-    result = vinemeff.analyze(x, outcome=2 * x, alpha=0.01, blocks={"method": "fixed"})
-    assert result.n_rejected == 0
-    assert result.decisions["p_value"][0] > result.p_threshold
+    with pytest.raises(vinemeff.InputError, match="cannot reach alpha"):
+        vinemeff.analyze(x, outcome=2 * x + (x == 2), alpha=0.01, null_model="permutation")
 
 
 def test_inflated_statistics_get_a_warning(rng):
@@ -83,10 +88,27 @@ def test_inflated_statistics_get_a_warning(rng):
     assert "inflated" in vinemeff.analyze(x + 0.25 * y[:, None], **options).warnings[0]
 
 
-@pytest.mark.parametrize("case", ["equicorrelated", "unbalanced"])
-def test_quick_study_of_the_real_error_rate(case):
-    assert holds(study(case, 150)[:, 0].sum(), 150)
+def quick_error_rate(case, alpha):
+    """Over 8 data sets, each with 2,500 null outcomes. Returns it with its standard error."""
+    rates = []
+    for run in range(8):
+        rng = np.random.default_rng(run)
+        x, given = CASES[case].draw(rng)
+        result = vinemeff.analyze(x, alpha=alpha, seed=run, **given)
+        critical, outcomes = (
+            result.decisions["critical_value"],
+            permuted(given["outcome"], 2500, run),
+        )
+        rates.append(regression_fwer(x[:, x.std(axis=0) > 0].T, critical, outcomes * 1.0))
+    return np.mean(rates), np.sqrt(0.05 * 0.95 / 20_000)
 
 
-def test_the_quick_study_would_notice_a_lenient_threshold():
-    assert not holds(study("unequal-variances", 100)[:, 0].sum(), 100)
+@pytest.mark.parametrize("case", ["autoregressive", "skewed", "unbalanced", "rare-alleles"])
+@pytest.mark.parametrize("alpha", [0.05, 0.08])
+def test_the_real_error_rate_is_five_percent_and_eight_would_be_noticed(case, alpha):
+    rate, error = quick_error_rate(case, alpha)
+    assert (rate < 0.05 + 4 * error) == (alpha == 0.05)
+
+
+def test_one_sample_tests_hold_the_rate_over_fresh_data_sets():
+    assert holds(study("equicorrelated", 60)[:, 0].sum(), 60)

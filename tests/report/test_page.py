@@ -84,11 +84,17 @@ def test_a_report_of_very_few_features(rng, features):
 @pytest.mark.parametrize(
     ("settings", "said", "unsaid"),
     [
-        ({}, ["Dißmann", "rotation", "sign flips", "not significantly above"], []),
+        ({}, ["rotation", "sign flips", "not significantly above"], ["Dißmann", "Skovgaard"]),
+        ({"blocks": {"count": 2}}, ["Dißmann", "strongest edges"], []),
+        ({"outcome": np.arange(40) < 5}, ["Skovgaard"], ["flips"]),
         ({"blocks": {"method": "fixed", "count": 2}}, ["2 blocks in input order"], ["Dißmann"]),
         ({"meff": {"order": 2}, "audit": {"permutations": 0}}, ["order 2"], ["Owen", "Westfall"]),
         ({"null_model": "permutation"}, ["Westfall"], ["effective", "Dißmann"]),
-        ({"outcome": np.arange(40) < 3}, ["taken from the resampling", "regression"], ["flips"]),
+        (
+            {"outcome": np.arange(40) < 3, "test": {"p_values": "model"}},
+            ["taken from the resampling", "regression"],
+            ["flips"],
+        ),
     ],
 )
 def test_the_methods_paragraph_says_what_was_done(rng, settings, said, unsaid):

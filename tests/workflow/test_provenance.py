@@ -39,7 +39,7 @@ def test_verify_names_whatever_differs(table_study, capsys):
 def test_verify_follows_the_chain(table_study, capsys):
     output = table_study.parent / "results"
     record = {k: v for k, v in provenance(output).items() if k not in ("format_version", "sha256")}
-    record["steps"][2]["inputs"][0]["sha256"] = "0" * 64
+    record["steps"][3]["inputs"][0]["sha256"] = "0" * 64
     write_json(output / "provenance.json", sealed(record))
     assert main(["verify", str(output)]) == 1
     assert "fit_vine read a rank_transform/" in capsys.readouterr().out

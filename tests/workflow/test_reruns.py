@@ -22,6 +22,7 @@ from helpers import (
 import vinemeff
 from vinemeff.cli import main
 
+FIRST = {"index_input": 1, "fit_null": 1}
 GATHERING = {"block_meff": 1, "decide": 1, "report": 1}
 VINE = ("rank_transform", "fit_vine")
 PER_SHARD = (*VINE, "group_blocks", "simulate_null", "compute_statistics", "permute")
@@ -76,7 +77,7 @@ def test_block_count_keeps_the_vine(table_study):
 def test_a_new_outcome_keeps_the_vine_and_the_null(genotype_study):
     write_bed(genotype_study.parent / "study.bed", *genotypes(), np.arange(60) ** 0.5)
     assert rerun(genotype_study)[0] == {
-        **dict.fromkeys(["index_input", "decide", "report"], 1),
+        **dict.fromkeys(["index_input", "fit_null", "decide", "report"], 1),
         **dict.fromkeys(["compute_statistics", "permute"], 3),
     }
 
@@ -90,7 +91,7 @@ def test_edited_added_and_removed_variants_behind_an_old_mtime(genotype_study):
     for path, stat in old.items():
         os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
     jobs, said = rerun(genotype_study)
-    assert jobs == {"index_input": 1, **dict.fromkeys(PER_SHARD, 1), **GATHERING}
+    assert jobs == {**FIRST, **dict.fromkeys(PER_SHARD, 1), **GATHERING}
     assert "fit_vine (2 of 3 shards)" in said.splitlines()[0]
 
 
@@ -103,7 +104,7 @@ def test_changed_package_code_reruns_everything(table_study):
     with (copy / "src/vinemeff/arrays.py").open("a") as source:
         source.write("# edited\n")
     jobs, said = rerun(table_study, env={"PYTHONPATH": str(copy / "src")})
-    assert jobs == {"index_input": 1, **dict.fromkeys(PER_SHARD, 1), **GATHERING}
+    assert jobs == {**FIRST, **dict.fromkeys(PER_SHARD, 1), **GATHERING}
     assert "the code or a library changed" in said
 
 
@@ -118,7 +119,7 @@ def test_an_edited_statistic_reruns_what_calls_it(tmp_path):
     (tmp_path / "my_statistic.py").write_text(source.format("-"))
     command("run", config, cwd=tmp_path)
     assert set(jobs_since(before, output)) == {
-        "index_input",
+        *FIRST,
         "simulate_null",
         "compute_statistics",
         *GATHERING,

@@ -82,7 +82,7 @@ def test_a_cluster_run_gives_the_local_tables(tmp_path):
     assert tables(tmp_path / "results") == cold_tables(config)
     steps = provenance(tmp_path / "results")["steps"]
     assert {s["step"] for s in steps if not s["cluster_job_id"]} == {"group_blocks", "block_meff"}
-    assert len({step["cluster_job_id"] for step in steps} - {None}) == 13
+    assert len({step["cluster_job_id"] for step in steps} - {None}) == 14
     assert not any(step["reused"] for step in steps)
     listing = ["squeue", "-h", "--states=all", "-o", "%m %l"]
     requests = subprocess.run(listing, capture_output=True, text=True).stdout.splitlines()

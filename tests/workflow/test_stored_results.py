@@ -28,7 +28,8 @@ def test_a_stored_result_opens_whole_and_verifies(stored):
     )
     written = pd.read_csv(stored / "decisions.tsv", sep="\t", dtype={"chromosome": str})
     pd.testing.assert_frame_equal(result.decisions, written, check_dtype=False)
-    assert (result.m_eff, vars(result.audit)) == (summary["m_eff"], summary["audit"])
+    assert result.m_eff == summary["m_eff"]
+    assert summary["audit"].items() <= vars(result.audit).items()
     np.testing.assert_allclose(result.curve.error_rate(written["p_value"]), written["adjusted_p"])
     assert result.blocks["size"].sum() == len(written)
     assert result.excluded["name"].tolist() == ["rs3"]
@@ -40,6 +41,8 @@ def test_a_stored_study_runs_again_in_place(stored):
     before = vinemeff.load_result(stored)
     assert "the code or a library changed" in command("run", cwd=stored.parent).stdout
     after = vinemeff.load_result(stored)
-    np.testing.assert_allclose(after.decisions["p_value"], before.decisions["p_value"])
+    np.testing.assert_allclose(
+        after.decisions["model_p"], before.decisions.get("model_p", before.decisions["p_value"])
+    )
     assert abs(after.m_eff - before.m_eff) < 4 * np.hypot(after.m_eff_se, before.m_eff_se)
     assert not (stored / "intermediate" / "changed").exists()

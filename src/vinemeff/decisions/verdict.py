@@ -55,7 +55,7 @@ def verdict(
     sizes, shares, audit = effective.block_sizes, effective.block_m_eff, None
     permutations_decide = null_class(settings.null_model.kind).permutations_decide
     if permutations and permutations_decide:
-        if (found := permutations.effective_tests(alpha)) is None:
+        if (found := permutations.effective_tests(alpha)) is None or settings.finest_p > alpha:
             raise InputError(
                 f"{permutations.count:,} permutations of {study.n_samples} samples cannot reach "
                 f"alpha = {alpha:g}. It takes at least {round(1 / alpha):,} different ones."

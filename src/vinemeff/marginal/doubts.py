@@ -39,7 +39,9 @@ def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Dou
     variance = variances[ends].sum() + 1e-300
     df = 1 / (np.sum((variances[ends] / variance) ** 2 / (sizes[ends] - 1)) + 1e-300)
     ratio = means.max() / max(means.min(), 1e-9)
-    if ratio < 1.3 or not _significant(np.ptp(means) / np.sqrt(variance), df):
+    # Skewed spreads can mislead either Welch's test or the pooled one, but hardly both.
+    pooled = np.var(spread - means[groups], ddof=len(sizes)) * np.sum(1 / sizes[ends])
+    if ratio < 1.3 or not _significant(np.ptp(means) / np.sqrt(max(variance, pooled)), df):
         return []
     advice = "Set test.kind: welch" if len(sizes) == 2 else "Compare two groups at a time by welch"
     return [

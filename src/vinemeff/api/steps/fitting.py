@@ -74,10 +74,7 @@ def _choose_p_values(
     values = values[test.finest_p(values) * ROOM <= settings.level]
     if not len(values):
         return False, []
-    calibrator = test.calibrator(settings.genotypes)
-    calibrator.add(values)
-    right = model_is_right(test, calibrator.tails(), test.evaluate(values).df, settings.level)
-    return not right, []
+    return not model_is_right(test, values, settings.genotypes, settings.level), []
 
 
 def _sampled_features(settings: FitSettings, reads: FitReads) -> Array:

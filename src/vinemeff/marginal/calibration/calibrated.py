@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.linear import LinearTest, tail_quantile
 from vinemeff.marginal.protocol import oriented
 
 # Calibration needs the level to be this many times the smallest p-value that permutations give.
@@ -49,7 +49,14 @@ class Calibrated:
         return -critical if self.test.alternative == "less" else critical
 
 
-def model_is_right(test: LinearTest, tails: Tails, df: Array, level: float) -> bool:
+def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) -> bool:
     """Whether the model's critical values have the nominal tail, on average over these features."""
-    true_tails = Calibrated(test, tails, df).p_values(test.critical_values(level, df))
-    return bool(abs(true_tails.mean() / level - 1) <= _TOLERANCE)
+    calibrator, df = test.calibrator(shared), test.evaluate(values).df
+    calibrator.add(values)
+    true_tails = Calibrated(test, calibrator.tails(), df).p_values(test.critical_values(level, df))
+    # A few normal features stray this far by the chance of their kurtosis alone (Edgeworth).
+    directions = test.directions(values)
+    independent = len(values) ** 2 / np.sum(np.square(np.square(directions @ directions.T)))
+    z = tail_quantile(level, np.inf, test.two_sided)
+    chance = 0.41 * z**4 / test.n_samples**1.5 / np.sqrt(independent)
+    return bool(abs(true_tails.mean() / level - 1) <= np.clip(2.5 * chance, _TOLERANCE, 0.5))
