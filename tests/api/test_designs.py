@@ -151,6 +151,7 @@ def test_the_permutation_nulls_error_is_its_spread_over_seeds(rng):
 def test_a_tables_blocks_are_taken_together_unless_they_were_set(rng):
     x, y = cases.equicorrelated(rng, 30, 600, 0.7), rng.normal(size=30)
     options = {"outcome": y, "vine": {"families": "gaussian"}, "null_model": {"precision": 0.02}}
+    options["blocks"] = {"leftovers": "random"}
     exact = vinemeff.analyze(x, audit={"permutations": 0}, **options)
     summed = vinemeff.analyze(x, meff={"between_blocks": "independent"}, **options)
     assert exact.comparison["block_sum"]["m_eff"] == pytest.approx(summed.m_eff)
@@ -159,7 +160,7 @@ def test_a_tables_blocks_are_taken_together_unless_they_were_set(rng):
     error = np.hypot(np.sqrt(0.05 * 0.95 / 50_000), 0.05 * exact.m_eff_se / exact.m_eff)
     assert abs(fwer - 0.05) < 4 * error < 0.05 - summed.audit.fwer
     assert ["Dißmann" in methods_paragraph(got)[0] for got in (exact, summed)] == [False, True]
-    set_blocks = vinemeff.analyze(x, blocks={"size": 300}, **options)
+    set_blocks = vinemeff.analyze(x, **{**options, "blocks": {"size": 300}})
     assert set_blocks.summary["between_blocks"] == "independent"
 
 
@@ -185,3 +186,35 @@ def test_a_warning_that_undermines_the_rate_reaches_the_headline(rng, name, opti
     ):
         assert reason in said.partition("not assured")[2]
         assert "controlled" not in said
+
+
+def test_spread_that_follows_a_covariate_is_noticed(rng):
+    depth = rng.lognormal(size=300)
+    counts = rng.poisson(3 * depth[:, None], (300, 41))
+    result = vinemeff.analyze(counts[:, 1:], outcome=counts[:, 0], covariates=depth, **FIXED)
+    assert "in the same samples" in result.summary["caveats"][0]
+    even = depth[:, None] + rng.normal(size=(300, 41))
+    result = vinemeff.analyze(even[:, 1:], outcome=even[:, 0], covariates=depth, **FIXED)
+    assert not result.summary["caveats"]
+
+
+@pytest.mark.parametrize("sizes", [[50, 50, 3], [10] * 10, [5] * 20])
+def test_small_and_many_strata_keep_their_own_spread(rng, sizes):
+    site = np.repeat(np.arange(len(sizes)), sizes)
+    y = 1.0 * (rng.random(len(site)) < np.where(site % 2, 0.1, 0.5))
+    x = rng.normal(size=(len(site), 20)) * np.where(site % 2, 1, 4)[:, None]
+    result = vinemeff.analyze(
+        x, outcome=y, covariates=pd.Categorical(site), audit={"permutations": 0}
+    )
+    parts = [rng.permuted(np.tile(y[site == s], (20_000, 1)), axis=1) for s in range(len(sizes))]
+    dummies = np.eye(len(sizes))[site][:, 1:]
+    fwer = regression_fwer(x.T, result.decisions["critical_value"], np.hstack(parts), dummies)
+    assert fwer < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 20_000)
+    assert fwer > 0.025
+
+
+def test_scattered_gaps_keep_the_gain_of_dependence(rng):
+    x = cases.equicorrelated(rng, 60, 100, 0.92)
+    x[rng.random(x.shape) < 0.15] = np.nan
+    result = vinemeff.analyze(x, outcome=rng.normal(size=60))
+    assert result.p_threshold > 3 * result.comparison["sidak"]["p_threshold"]

@@ -57,7 +57,7 @@ def test_rank_normal_mends_a_heavy_tailed_outcome(rng):
     mended = vinemeff.analyze(x, outcome=y, test={"transform": "rank-normal"})
     scores = stats.norm.ppf((stats.rankdata(y) - 0.5) / 80)
     assert mended.audit.passed
-    assert mended.decisions["p_value"][0] == pytest.approx(stats.pearsonr(x[:, 0], scores).pvalue)
+    assert mended.decisions["model_p"][0] == pytest.approx(stats.pearsonr(x[:, 0], scores).pvalue)
 
 
 def test_the_audit_of_z_tests_notices_a_wrong_sd(rng):

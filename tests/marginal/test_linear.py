@@ -71,3 +71,8 @@ def test_excess_variance_is_found_in_one_feature_or_spread_over_all(rng):
     assert not exceeds_unit_variance(values)
     assert exceeds_unit_variance(1.15 * values)
     assert exceeds_unit_variance(values * np.where(np.arange(100) == 3, 3, 1)[:, None])
+
+
+@pytest.mark.parametrize("level", [0, 2.3e-308, 1e-300, 1e-200])
+def test_the_critical_value_of_a_tiny_level_is_large(level):
+    assert np.all(make_test("t", 10).critical_values(level, np.arange(1.0, 60)) > 1000)

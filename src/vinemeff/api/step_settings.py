@@ -170,7 +170,7 @@ class StepSettings:
             between_blocks=config.meff.between_blocks,
             without_vine=self.groups_by_vine and not self.needs_vine(study.n_samples),
             finest_p=fit.finest_p,
-            may_relax=fit.too_few_to_calibrate
+            may_relax=(fit.too_few_to_calibrate or (self.marginal.observed and study.n_missing > 0))
             and config.meff.between_blocks != "independent"
             and config.audit.on_failure == "permutation",
             study=study,

@@ -54,6 +54,37 @@ def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Dou
     ]
 
 
+def shared_spread(residuals: Array, outcome: Array, space: Space) -> list[Doubt]:
+    """Whether features and outcome both vary most in the same samples, within the strata."""
+    room = np.maximum(1 - np.sum(space.design**2, axis=0), 1e-6)
+    spreads = (
+        np.array([np.sum(unit_rows(np.nan_to_num(residuals)) ** 2, axis=0), outcome**2]) / room
+    )
+    strata = np.zeros(len(outcome), dtype=int) if space.strata is None else space.strata
+
+    def within_strata(values: Array) -> Array:
+        return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
+
+    product = np.mean(spreads[0] * spreads[1])
+    excess = np.mean(within_strata(spreads[0]) * within_strata(spreads[1]))
+    ranks = unit_rows(np.array([within_strata(1.0 * row.argsort().argsort()) for row in spreads]))
+    df = len(outcome) - strata.max() - 2
+    # The sign is known beforehand, and ranks keep one outlier from deciding.
+    chance = scipy.special.ndtr(-ranks[0] @ ranks[1] * np.sqrt(max(df, 0)))
+    if excess < 0.15 * (product - excess) or chance > 5 * _LEVEL:
+        return []
+    return [
+        Doubt(
+            "the features and the outcome vary most in the same samples",
+            "The features and the outcome have their largest residuals in the same samples, as "
+            "when "
+            "both grow with a covariate, or depend on it along a curve. That gives too many small "
+            "p-values, and the audit cannot see it. Take logarithms, or cut the covariate into "
+            "levels and list it in test.categorical.",
+        )
+    ]
+
+
 def skewed_values(values: Array) -> list[Doubt]:
     seen = ~np.isnan(values)
     scaled = unit_rows(centred(values)) * np.sqrt(seen.sum(axis=1))[:, None]

@@ -32,7 +32,9 @@ def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> A
     tail = np.divide(level, 2 if two_sided else 1)
     if np.all(np.isinf(df)):
         return -scipy.special.ndtri(tail) + np.zeros_like(df)
-    return np.where(tail > 0, -scipy.special.stdtrit(df, tail), np.inf)
+    # SciPy's quantile overflows with the wrong sign at the smallest tails.
+    quantile = -scipy.special.stdtrit(df, tail)
+    return np.where((tail < 0.1) & ~(quantile > 0), np.inf, quantile)
 
 
 @dataclass(frozen=True)

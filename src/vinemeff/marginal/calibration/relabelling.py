@@ -23,8 +23,7 @@ from vinemeff.marginal.calibration.tails import Shapes
 
 # A lattice matters up to this standard deviation in steps, and is enumerated up to the second.
 _FINEST_LATTICE, _COARSE_LATTICE, _FEW_SAMPLES = 24, 2.5, 30
-# With more or smaller strata, the pooled tail is scaled to the variance within them.
-_MOST_STRATA, _SMALLEST_STRATUM = 8, 6
+_MOST_PARTS, _SMALLEST_PART = 16, 6
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,7 @@ class Relabelling(Calibrator):
     def __init__(
         self,
         residuals: Callable[[Array], Residuals],
+        outcome: Array,
         strata: Array | None,
         cases: Array | None,
         *,
@@ -61,8 +61,9 @@ class Relabelling(Calibrator):
         self._strata = [] if strata is None else members_by_label(strata)
         sizes = list(map(len, self._strata))
         self._paired = bool(sizes) and max(sizes) == 2 and not shared
-        apart = 0 < len(sizes) <= _MOST_STRATA and min(sizes) >= _SMALLEST_STRATUM and not shared
-        self._parts: list[Array | slice] = [*self._strata] if apart else [slice(None)]
+        self._parts: list[Array | slice] = [slice(None)]
+        if self._strata and not shared:
+            self._parts = [*_pooled_strata(self._strata, outcome)]
         # Newton's method costs the cube of the number of classes, which is the smaller of the two.
         self._sizes = (4, 10) if shared else (8, 8) if cases is None else (14, 2)
         self._atoms: list[tuple[Atoms, Atoms]] = []
@@ -170,6 +171,20 @@ class Relabelling(Calibrator):
                 features.count.sum(axis=1) * np.log(2),
             )
         return _assignment_shapes(features, outcome, lattices)
+
+
+def _pooled_strata(strata: list[Array], outcome: Array) -> list[Array]:
+    """Small or many strata are pooled with those in which the outcome varies most alike."""
+    least = max(_SMALLEST_PART, len(outcome) / _MOST_PARTS if len(strata) > _MOST_PARTS else 0)
+    parts: list[Array] = []
+    for stratum in sorted(strata, key=lambda members: np.mean(outcome[members] ** 2)):
+        if parts and len(parts[-1]) < least:
+            parts[-1] = np.append(parts[-1], stratum)
+        else:
+            parts.append(stratum)
+    if len(parts) > 1 and len(parts[-1]) < _SMALLEST_PART:
+        parts[-2:] = [np.concatenate(parts[-2:])]
+    return parts
 
 
 def _sum_in_group(tally: Array, chosen: int) -> tuple[Array, Array]:

@@ -77,11 +77,13 @@ class Regression(LinearTest):
             advice = "Leave out variants with many missing calls, or set" if genotypes else "Set"
             advice += " data.missing: observed."
             found += doubts.gaps_follow_outcome(values, self._outcome_residual, advice)
+        x, y = self._residuals(values)[:2]
+        rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
+        rest[np.isnan(values)] = np.nan
         if self._groups is not None and not genotypes:
-            x, y = self._residuals(values)[:2]
-            rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
-            rest[np.isnan(values)] = np.nan
             found += doubts.unequal_variances(rest, self._groups, self.space)
+        if len(self.space.basis) and not found:
+            found += doubts.shared_spread(rest, self._outcome_residual, self.space)
         return found
 
     def statistic(self, values: Array) -> Array:
@@ -158,7 +160,9 @@ class Regression(LinearTest):
 
     def calibrator(self, shared: bool) -> Calibrator:
         cases = None if self._groups is None or len(self.space.basis) else self._groups == 1
-        return Relabelling(self._unit_residuals, self.space.strata, cases, shared=shared)
+        return Relabelling(
+            self._unit_residuals, self._outcome_residual, self.space.strata, cases, shared=shared
+        )
 
     @cached_property
     def _groups(self) -> Array | None:
