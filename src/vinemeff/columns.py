@@ -39,7 +39,7 @@ DECISIONS = ResultTable(
     (
         Column("feature", "text", "The feature's name"),
         Column("block", "integer", "Its block, numbered as blocks first appear"),
-        Column("statistic", "number", "The signed statistic"),
+        Column("statistic", "number", "The signed t or z, or F for `anova`"),
         Column("p_value", "number", "The p-value that decides: `model_p`, or its calibrated form"),
         Column(
             "critical_value",
@@ -56,7 +56,13 @@ DECISIONS = ResultTable(
         Column("effect_allele", "text", "For variants: the allele that is counted", True),
         Column("other_allele", "text", "For variants", True),
         Column("block_name", "text", "With `blocks.method: file`, your name for the block", True),
-        Column("effect", "number", "For variants: the outcome's change per effect allele", True),
+        Column(
+            "effect",
+            "number",
+            "For variants: the outcome's change per effect allele. For `logistic`: the log odds "
+            "ratio per allele or unit",
+            True,
+        ),
         Column("standard_error", "number", "That of the effect", True),
     ),
 )

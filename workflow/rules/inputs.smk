@@ -22,12 +22,62 @@ checkpoint index_input:
         "{params.command:q} >{log:q} 2>&1"
 
 
+rule relate_samples:
+    """The kinship of the samples, summed over some shards."""
+    input:
+        windows=wiring.reads("windows"),
+    output:
+        wiring.file("relate_samples/{key}.kinship.parquet"),
+        wiring.file("relate_samples/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.relate_samples.log"),
+    benchmark:
+        wiring.file("logs/{key}.relate_samples.tsv")
+    priority: 6
+    conda:
+        "../../envs/vinemeff.yaml"
+    resources:
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
+    params:
+        settings=wiring.settings,
+        command=wiring.command,
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
+rule decompose_kinship:
+    """The eigenvectors of the kinship."""
+    input:
+        kinship=wiring.reads("kinship"),
+    output:
+        wiring.file("decompose_kinship/{key}.spectrum.parquet"),
+        wiring.file("decompose_kinship/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.decompose_kinship.log"),
+    benchmark:
+        wiring.file("logs/{key}.decompose_kinship.tsv")
+    priority: 6
+    conda:
+        "../../envs/vinemeff.yaml"
+    threads: wiring.threads
+    resources:
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
+    params:
+        settings=wiring.settings,
+        command=wiring.command,
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
 checkpoint fit_null:
     """Fit the null model once for the study, and choose its p-values."""
     input:
         windows=wiring.reads("windows"),
         space=wiring.reads("space"),
         response=wiring.reads("response"),
+        spectrum=wiring.reads("spectrum"),
     output:
         wiring.file("fit_null/{key}.fit.json"),
         wiring.file("fit_null/{key}.record.json"),

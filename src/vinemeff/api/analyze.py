@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from vinemeff.api import graph
-from vinemeff.api.configure import resolve_config
+from vinemeff.api.configure import for_outcome, resolve_config
 from vinemeff.api.in_memory import InMemory
 from vinemeff.api.needs import Size
 from vinemeff.api.result import Result
@@ -109,7 +109,8 @@ def analyze(
         tables.append(table_from_frame(samples, "the sample table", config.data.missing_values))
     run, settings = InMemory(), StepSettings(config)
     index = run(INDEX_INPUT, settings.index(), IndexReads(tuple(tables)), Size()).load()
-    return Result._of(graph.analysis(run, settings, index).load(), to_plain(config))
+    config = for_outcome(config, index.study.n_levels)
+    return Result._of(graph.analysis(run, StepSettings(config), index).load(), to_plain(config))
 
 
 def as_frame(table: pd.DataFrame | ArrayLike) -> pd.DataFrame:

@@ -163,7 +163,9 @@ def simulate_null(
     test = {"kind": test} if isinstance(test, str) else dict(test)
     if outcome is not None and test.get("kind") in (None, _DEFAULT_TEST):
         test["kind"] = default_kind(MarginalConfig(outcome="outcome"), genotypes=False)
-    needs = marginal_class(str(test.get("kind") or "t")).needs
+    needs = marginal_class(
+        MarginalConfig(str(test.get("kind") or "t"), outcome=None if outcome is None else "outcome")
+    ).needs
     config = resolve_config(
         {
             "test": {**test, "outcome": "outcome" if needs.outcome else None},
@@ -174,13 +176,16 @@ def simulate_null(
     )
     values, labels = _varying_rows(x), np.unique(np.asarray(blocks), return_inverse=True)[1]
     settings, name = StepSettings(config), config.null_model.kind
-    model, needs = settings.model, marginal_class(config.test.kind).needs
+    model, needs = settings.model, marginal_class(config.test).needs
     for broken, message in (
         (labels.shape != (len(values),), "blocks must have one label for each column of x."),
         (model.permutations_decide, f"The {name} null has no curves. Use analyze."),
         (model.uses_vine and (vine is None or vine.dimension != len(values)),
          f"The null model {name} needs the vine of x."),
-        (model.uses_outcome and needs.outcome and outcome is None, f"{name} needs the outcome."),
+        (outcome is None and (needs.outcome not in (None, "any") or
+                              (needs.outcome and model.uses_outcome)),
+         "This test or null model needs the outcome."),
+        (config.test.kinship, "test.kinship is for analyze and the workflow."),
         ((covariates is not None or outcome is not None) and not needs.outcome,
          "An outcome or covariates need a regression."),
         (needs.standardised and config.test.mu != 0, "Subtract mu from x first."),
@@ -193,6 +198,9 @@ def simulate_null(
     response = None if outcome is None else Response(_as_numbers(outcome))
     null = settings.null(table_layout(len(values)))
     marginal = marginal_test(null.test, space, response)
+    if response:
+        fitted = marginal.fitted(None)
+        marginal = marginal_test(null.test, fitted.space, fitted.response)
     return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
 
 

@@ -27,31 +27,40 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
     """All settings, with each `auto` replaced that the settings alone decide."""
     config = validated(given, folder)
     test, null, vine, blocks = config.test, config.null_model, config.vine, config.blocks
-    are_genotypes = [bool(genotype_format(path)) for path in config.data.path]
-    genotypes = any(are_genotypes)
+    genotypes = any(map(genotype_format, config.data.path))
     test = replace(test, kind=test.kind or default_kind(test, genotypes))
     if isinstance(test.statistic, str) and not test.statistic_folder:
         test = replace(test, statistic_folder=absolute(".", folder))
     if null.kind == "auto":
-        null = replace(null, kind=marginal_class(test.kind).default_null)
+        null = replace(null, kind=marginal_class(test).default_null)
     if vine.families == "auto":
         vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
     if blocks.leftovers == "auto":
         blocks = replace(blocks, leftovers="random" if blocks.count or blocks.size else "nearest")
     data, meff = config.data, config.meff
     if data.missing == "auto":
-        data = replace(data, missing="mean" if genotypes else "observed")
+        data = replace(data, missing="mean" if genotypes or test.kinship else "observed")
     own_blocks = blocks.count or blocks.size or blocks.method != "vine"
     if meff.between_blocks == "auto" and (genotypes or own_blocks or meff.order != "full"):
         meff = replace(meff, between_blocks="independent")
     config = replace(
         config, data=data, test=test, null_model=null, vine=vine, blocks=blocks, meff=meff
     )
-    _require_accepted_keys(test)
-    for broken, message in _rules(config, are_genotypes):
+    return checked(config)
+
+
+def checked(config: Config) -> Config:
+    genotypes = any(are_genotypes := [bool(genotype_format(path)) for path in config.data.path])
+    _refuse_broken(marginal_class(config.test).rules(config.test, genotypes))
+    _require_accepted_keys(config.test)
+    _refuse_broken(_rules(config, are_genotypes))
+    return config
+
+
+def _refuse_broken(rules: list[Rule]) -> None:
+    for broken, message in rules:
         if broken:
             raise InputError(message)
-    return config
 
 
 def _require_accepted_keys(test: MarginalConfig) -> None:
@@ -60,28 +69,35 @@ def _require_accepted_keys(test: MarginalConfig) -> None:
         "alternative",
         "p_values",
         "statistic_folder",
-        *marginal_class(test.kind).accepts,
+        *marginal_class(test).accepts,
     )
     for key in (entry.name for entry in fields(test)):
         if key not in accepted and getattr(test, key) != getattr(MarginalConfig(), key):
-            takers = [kind for kind in marginal_kinds() if key in marginal_class(kind).accepts]
+            classes = {kind: marginal_class(replace(test, kind=kind)) for kind in marginal_kinds()}
+            takers = [kind for kind, its_class in classes.items() if key in its_class.accepts]
             advice = " Name an outcome, and leave test.kind empty."
             raise InputError(
                 f"test.{key} is for test.kind: {' or '.join(takers)} alone, not for {test.kind}."
-                + advice * all(marginal_class(kind).needs.outcome for kind in takers)
+                + advice
+                * (not test.outcome and all(classes[kind].needs.outcome for kind in takers))
             )
 
 
 def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
     test, blocks, paths = config.test, config.blocks, config.data.path
-    kind, genotypes = marginal_class(test.kind), any(are_genotypes)
+    kind, genotypes = marginal_class(test), any(are_genotypes)
     return [
         (len(paths) > 1 and not all(are_genotypes),
          "data.path: only genotype files can be given as a list."),
         (len(set(paths)) < len(paths), "data.path names a file twice."),
         (genotypes and not kind.for_genotypes,
-         f"test.kind: {test.kind} is for tables. Genotypes are tested by regression."),
-        *kind.rules(test, genotypes),
+         f"test.kind: {test.kind} is for tables. Genotypes take regression or logistic."),
+        (test.kinship == "genotypes" and not genotypes,
+         "test.kinship: a table has no genotypes to compute it from. Name a matrix file."),
+        (test.kinship and config.data.missing == "observed",
+         "test.kinship cannot leave gaps open: set data.missing to mean or drop-samples."),
+        (config.data.missing == "mean" and not kind.can_fill_gaps,
+         f"data.missing: mean is not offered for test.kind: {test.kind}. Leave it empty."),
         (test.outcome in test.covariates, "test.covariates includes the outcome."),
         (isinstance(test.mu, float) and not abs(test.mu) < float("inf"), "test.mu must be finite."),
         *null_class(config.null_model.kind).rules(config, kind, genotypes),
@@ -105,3 +121,16 @@ def json_schema() -> Plain:
     sections["MarginalConfig"]["properties"]["kind"] = {"enum": [*marginal_kinds(), None]}
     sections["NullConfig"]["properties"]["kind"]["enum"] = ["auto", *null_kinds()]
     return schema
+
+
+def for_outcome(config: Config, levels: int) -> Config:
+    """The config once the data have shown how many levels the outcome has."""
+    kind = marginal_class(config.test).with_many_levels
+    if levels <= 2 or kind is None:
+        return config
+    try:
+        return checked(replace(config, test=replace(config.test, kind=kind)))
+    except InputError as error:
+        raise InputError(
+            f"test.outcome has {levels:,} levels, which means {kind}. {error}"
+        ) from None

@@ -17,6 +17,13 @@ from vinemeff.api.steps.dependence import (
 )
 from vinemeff.api.steps.fitting import FIT_NULL, FitReads, NullFit
 from vinemeff.api.steps.indexing import Index, Shard
+from vinemeff.api.steps.kinship import (
+    DECOMPOSE_KINSHIP,
+    RELATE_SAMPLES,
+    DecomposeReads,
+    NoSettings,
+    RelateReads,
+)
 from vinemeff.api.steps.step import Labels, Runner
 from vinemeff.api.steps.testing import (
     COMPUTE_STATISTICS,
@@ -29,7 +36,10 @@ from vinemeff.api.steps.testing import (
 from vinemeff.api.steps.threshold import BLOCK_MEFF, SIMULATE_NULL, NullReads, ShardNull, SolveReads
 from vinemeff.blocks.sizes import DEFAULT_SIZE
 from vinemeff.config.settings import SolveSettings
+from vinemeff.marginal.mixed import Spectrum
 from vinemeff.records import Ref
+
+_MOST_KINSHIP_JOBS = 16
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,7 @@ def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
     size, config = largest_size(settings, index), settings.config
     windows = tuple(part for shard in index.shards for part in shard.values)
     parts = tuple(part for shard in index.shards for part in shard.layout)
-    fitted = FitReads(windows, index.space, index.response)
+    fitted = FitReads(windows, index.space, index.response, _spectrum(run, settings, index))
     fitting = run(FIT_NULL, settings.fit(index.study, parts), fitted, size)
     grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
     fit = fitting.load()
@@ -76,6 +86,18 @@ def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
         caveats=(*(doubt.reason for doubt in fit.doubts), *index.study.caveats),
     )
     return run(DECIDE, settings.verdict(study, fit, layouts), reads, size)
+
+
+def _spectrum(run: Runner, settings: StepSettings, index: Index) -> Ref[Spectrum] | None:
+    if not settings.config.test.kinship:
+        return None
+    size, parts = largest_size(settings, index), [index.kinship] if index.kinship else []
+    # Each job writes a matrix of all samples, so there are few.
+    for start in range(0 if parts else min(len(index.shards), _MOST_KINSHIP_JOBS)):
+        shards = index.shards[start::_MOST_KINSHIP_JOBS]
+        reads = RelateReads(tuple(part for shard in shards for part in shard.values))
+        parts.append(run(RELATE_SAMPLES, NoSettings(), reads, size, shards[0].name))
+    return run(DECOMPOSE_KINSHIP, NoSettings(), DecomposeReads(tuple(parts)), size)
 
 
 def _grouping_steps(
@@ -126,4 +148,5 @@ def _size(settings: StepSettings, index: Index, shard: Shard) -> Size:
     windows, blocks, study = window_sizes(shard.layout), settings.config.blocks, index.study
     wanted = study.n_features // blocks.count if blocks.count else blocks.size or DEFAULT_SIZE
     block = min(max(windows), 2 * wanted + 2)
-    return Size(study.n_samples, study.n_features, sum(windows), max(windows), block)
+    whitening = 4 * study.n_samples**2 * bool(settings.config.test.kinship)
+    return Size(study.n_samples, study.n_features, sum(windows), max(windows), block, whitening)

@@ -23,6 +23,7 @@ class Size:
     shard: int = 0
     window: int = 0
     block: int = 0
+    whitening_bytes: int = 0
 
     @property
     def cells(self) -> int:
@@ -30,7 +31,7 @@ class Size:
 
     @property
     def window_bytes(self) -> int:
-        return 8 * self.samples * self.window
+        return 8 * self.samples * self.window + self.whitening_bytes
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ class StepSettings:
     @property
     def marginal(self) -> MarginalSettings:
         test, observed = self.config.test, self.config.data.missing == "observed"
-        return marginal_class(test.kind).settings_from(test, observed, self.source)
+        return marginal_class(test).settings_from(test, observed, self.source)
 
     def index(self, fingerprint: str = "") -> IndexSettings:
         config, test = self.config, self.config.test
@@ -130,6 +130,7 @@ class StepSettings:
             return StatisticSettings(self.marginal)
         # A genome's number of variants stays out, so that an edit leaves the other shards alone.
         spared = self.config.test.p_values == "auto" and study.n_incomplete and not study.genotypes
+        spared = spared and getattr(marginal_class(self.config.test), "calibration", "") != "always"
         coarsest = self._usual_level(study) / ROOM if spared else 1
         return StatisticSettings(self.marginal, True, study.genotypes, coarsest)
 
@@ -147,7 +148,7 @@ class StepSettings:
             cheap = [n for n in _AUTOMATIC_PERMUTATIONS if n * cells <= _CHEAP_PERMUTATION_WORK]
             needed = self.model.permutation_count(self.config)
             count = max([_AUTOMATIC_PERMUTATIONS[-1], *([needed] if needed else cheap)])
-        if not count or not issubclass(marginal_class(self.config.test.kind), LinearTest):
+        if not count or not issubclass(marginal_class(self.config.test), LinearTest):
             return None
         decides = self.model.permutations_decide
         # About 8 to 32 of each permutation's p-values lie below it.
@@ -169,6 +170,8 @@ class StepSettings:
             blocks_beyond_window=(config.blocks.size or 0) > config.data.window,
             between_blocks=config.meff.between_blocks,
             without_vine=self.groups_by_vine and not self.needs_vine(study.n_samples),
+            variance_explained=fit.variance_explained,
+            structure=fit.structure,
             finest_p=fit.finest_p,
             may_relax=(fit.too_few_to_calibrate or (self.marginal.observed and study.n_missing > 0))
             and config.meff.between_blocks != "independent"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from vinemeff.api.configure import load_config
+from vinemeff.api.configure import for_outcome, load_config
 from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.indexing import open_study, tested_chunks
 from vinemeff.cli.run import default_config
@@ -18,6 +18,7 @@ def check(config: Path | None, overrides: Sequence[str]) -> int:
     study = open_study(indexing)
     for _ in tested_chunks(study, indexing):
         pass
+    for_outcome(settings, study.n_levels)
     warnings = [("Warning", warning) for warning in study.remarks.warnings]
     for line in [*study.understanding().lines(), *warnings]:
         print(labelled(*line))

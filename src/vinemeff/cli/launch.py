@@ -6,16 +6,19 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from vinemeff.errors import InputError
+from vinemeff.pipeline.jobs.server import job_server
 from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK, workflow_folder
 from vinemeff.pipeline.store import lock
 from vinemeff.pipeline.store.upkeep import reported_failure
 
 _RULES = {
     "index_input": "Reading and checking the input",
+    "relate_samples": "Kinship",
+    "decompose_kinship": "Eigenvectors of the kinship",
     "fit_null": "Fitting the null model",
     "rank_transform": "Step 1 of 6: ranks",
     "fit_vine": "Step 2 of 6: fitting the vine",
@@ -63,8 +66,9 @@ def launch(
     ]
     environment = {**os.environ, **_cache_settings(work), **environment}
     shown = None if flags else subprocess.PIPE
-    with subprocess.Popen(
-        command, env=environment, stdout=shown, stderr=shown and subprocess.STDOUT,
+    serving = nullcontext(dict[str, str]()) if profile else job_server(environment)
+    with serving as server, subprocess.Popen(
+        command, env=environment | server, stdout=shown, stderr=shown and subprocess.STDOUT,
         text=True, errors="replace",
     ) as process:  # fmt: skip
         with suppress(ValueError):  # Only the main thread may handle signals.

@@ -24,13 +24,20 @@ class Converted:
         return BeforeValidator(self.convert, **shown).__get_pydantic_core_schema__(source, handler)
 
 
+@dataclass(frozen=True)
 class Absolute:
-    """A path that starts at the folder in the validation's context."""
+    """A path that starts at the folder in the validation's context, unless it is the `keyword`."""
+
+    keyword: str = ""
 
     def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
         from pydantic import AfterValidator
 
-        resolved = AfterValidator(lambda path, info: absolute(path, info.context["folder"]))
+        resolved = AfterValidator(
+            lambda path, info: (
+                path if path == self.keyword else absolute(path, info.context["folder"])
+            )
+        )
         return resolved.__get_pydantic_core_schema__(source, handler)
 
 

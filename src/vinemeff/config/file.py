@@ -45,7 +45,15 @@ def read_config(path: Path | None, overrides: Iterable[str]) -> dict[str, Plain]
     return dict(given)
 
 
-_PATH_KEYS = {"output", "data.path", "data.samples", "blocks.path", "test.mu", "test.sd"}
+_PATH_KEYS = {
+    "output",
+    "data.path",
+    "data.samples",
+    "blocks.path",
+    "test.mu",
+    "test.sd",
+    "test.kinship",
+}
 
 
 def _apply(given: dict[str, Plain], override: str) -> None:
@@ -58,11 +66,8 @@ def _apply(given: dict[str, Plain], override: str) -> None:
             value = yaml.load(text, _TextLoader)
         except yaml.YAMLError:
             raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
-    if (
-        key in _PATH_KEYS
-        and value
-        and not (key.startswith("test.") and as_number(text) is not text)
-    ):
+    is_number = key in ("test.mu", "test.sd") and as_number(text) is not text
+    if key in _PATH_KEYS and value and not is_number and override != "test.kinship=genotypes":
         paths = [os.path.abspath(os.path.expanduser(str(item))) for item in as_list(value)]
         value = paths if isinstance(value, list) else paths[0]
     *sections, last = key.split(".")

@@ -70,6 +70,8 @@ class MarginalConfig(_Section):
     outcome: Name | None = None
     covariates: Names = ()
     categorical: Names = ()
+    reference: Name | None = None
+    kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute("genotypes")] | None = None
     p_values: Literal["auto", "model", "calibrated"] = "auto"
     transform: Literal["none", "rank-normal"] = "none"
     statistic: Statistic | None = None

@@ -16,7 +16,7 @@ Rule = tuple[object, str]
 class DataNeeds:
     """What a kind of test needs of the data. A `standardised` feature has null mean 0."""
 
-    outcome: bool = False
+    outcome: Literal["any", "two levels", "levels"] | None = None
     standardised: bool = False
     complete: bool = False
     fewest_samples: int = 2
@@ -148,6 +148,7 @@ class Findings:
     n_missing: int
     n_incomplete: int
     n_covariates: int
+    n_levels: int
     genotypes: bool
     understood: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
@@ -170,5 +171,7 @@ class VerdictSettings:
     without_vine: bool
     finest_p: float
     may_relax: bool
+    variance_explained: float | None
+    structure: float
     study: Findings
     shards: tuple[tuple[Layout, ...], ...]

@@ -21,11 +21,14 @@ data:
   window: 1000            # genotypes: the variants in one vine, and the most in one block
 
 test:
-  kind:                   # z | t | regression | custom; regression if there is an outcome, else t
+  kind:                   # regression if there is an outcome, anova if that has three or more
+                          # levels, else t. Also logistic | welch | wilcoxon | z | custom
   alternative: two-sided  # or greater, less
-  outcome:                # regression: a numeric or two-level column
-  covariates: []          # regression: numeric or categorical columns
+  outcome:                # a column of numbers or of groups
+  covariates: []          # columns to adjust for, of numbers or of groups
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
+  reference:              # the outcome's baseline level; else the first alphabetically
+  kinship:                # for related samples: genotypes, or a matrix file
   p_values: auto          # model (classical) | calibrated (each feature's own tail); auto chooses
   transform: none         # rank-normal, for a skewed or heavy-tailed outcome
   mu: 0                   # z, t: the null mean; a number, or a file of feature and value

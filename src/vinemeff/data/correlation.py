@@ -18,11 +18,30 @@ _STRONG = 0.5
 _HEADED, _BARE = TableOptions(header=True), TableOptions(header=False)
 
 
-def read_correlation(path: str) -> Table:
-    """Names may be numbers, so the shape decides whether there is a header."""
+def read_square(path: str) -> Table:
+    """For a matrix of any scale. A header of numbers is told by the shape, or by the first
+    column.
+    """
+    if _is_triangle(path):
+        return _triangle(path)
+    table = read_table(path)
+    if table.has_header:
+        return table
+    rows, width = table.numbers.shape
+    named = rows == width > 2 and table.text(0)[1:] == [table.text(j)[0] for j in range(1, width)]
+    whole = named and np.all(table.numbers[1:, 0] % 1 == 0) and table.distinct_share(0) == 1
+    return read_table(path, _HEADED) if rows == width + 1 or whole else table
+
+
+def _is_triangle(path: str) -> bool:
     start = [line.split() for line in first_lines(path)[:3]]
     widths = list(map(len, start))
-    if widths in ([1, 2], [1, 2, 3]) and all(looks_numeric(row[0]) for row in start):
+    return widths in ([1, 2], [1, 2, 3]) and all(looks_numeric(row[0]) for row in start)
+
+
+def read_correlation(path: str) -> Table:
+    """Names may be numbers, so the shape decides whether there is a header."""
+    if _is_triangle(path):
         return _triangle(path)
     table = read_table(path)
     if not table.has_header and not np.abs(table.numbers[0]).max() <= 1 + _ROUNDING:
@@ -46,8 +65,8 @@ def _triangle(path: str) -> Table:
     return table_from_rows(padded, path, _BARE)
 
 
-def checked_correlation(table: Table) -> tuple[list[str] | None, Array]:
-    """The features' names, if the table has any, and their matrix."""
+def whole_matrix(table: Table) -> tuple[list[str] | None, Array]:
+    """The names, if the table has any, and the square of numbers."""
     size, width = table.numbers.shape
     labelled = width == size + 1
     if width != size + labelled:
@@ -60,6 +79,13 @@ def checked_correlation(table: Table) -> tuple[list[str] | None, Array]:
     names = table.names[labelled:] if table.has_header else table.text(0) if labelled else None
     if labelled and names and names != table.text(0) and sorted(names) == sorted(table.text(0)):
         raise InputError(f"{table.source} has its rows and its columns in different orders.")
+    return names, matrix
+
+
+def checked_correlation(table: Table) -> tuple[list[str] | None, Array]:
+    """The features' names, if the table has any, and their matrix."""
+    names, matrix = whole_matrix(table)
+    columns = np.arange(len(table.names) - len(matrix), len(table.names))
     for wrong, cause in (
         (np.isnan(matrix), "is missing. Leave out features that do not vary"),
         (np.abs(matrix) > 1 + _ROUNDING, "is beyond ±1, so this is no correlation matrix"),

@@ -8,7 +8,6 @@ from vinemeff.arrays import Array, residuals, unit_rows
 from vinemeff.data.headers import is_quantity
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.variables import Variable
-from vinemeff.errors import InputError, examples
 
 # A vector is explained when its residual is this much shorter than itself.
 EXPLAINED = 1e-7
@@ -71,40 +70,3 @@ def query_numbered_groups(
 def is_explained(values: Array, basis: Array) -> bool:
     rest = np.linalg.norm(residuals(values[None], basis))
     return bool(np.ptp(values) == 0 or rest <= EXPLAINED * np.std(values) * len(values) ** 0.5)
-
-
-def outcome_values(
-    outcome: Variable, samples: Array, basis: Array, transform: str
-) -> tuple[Array, str]:
-    """The values, and a sentence on where they come from and what a statistic's sign means."""
-    name, values = outcome.name, outcome.values[samples]
-    present = np.unique(values)
-    levels = [outcome.levels[int(code)] if outcome.levels else f"{code:g}" for code in present[:11]]
-    if len(present) == 1:
-        raise InputError(f"test.outcome: {name!r} is {levels[0]!r} for every usable sample.")
-    if outcome.levels and len(present) > 2:
-        raise InputError(
-            f"test.outcome: {name!r} must be numeric or have two levels, but it has "
-            f"{len(present)}: {examples(levels, 10)}."
-        )
-    if len(present) == 2:
-        low, high = (f"{level!r} ({np.sum(values == code):,} samples)"
-                     for level, code in zip(levels, present, strict=True))  # fmt: skip
-        meaning = f"the feature is higher in {high} than in {low}"
-        if outcome.levels:
-            values = (values == present[1]).astype(float)
-    else:
-        meaning = "the feature rises with it"
-    if transform == "rank-normal":
-        from scipy import special, stats
-
-        # Transforming the outcome itself would bend its line on a covariate, and leave that behind.
-        adjusted = len(basis) and not is_explained(values, basis)
-        rest = residuals(values[None], basis)[0] / np.std(values) if adjusted else values
-        ranks = stats.rankdata(np.round(rest, 11) if adjusted else rest)
-        values = (
-            special.ndtri((ranks - 0.5) / len(values)) if adjusted or not len(basis) else values
-        )
-    if is_explained(values, basis):
-        raise InputError(f"test.covariates explain the outcome {name!r} fully.")
-    return values, f"{name!r} of {outcome.source}. A positive statistic means that {meaning}."

@@ -12,13 +12,15 @@ from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, Findings, Index
 from vinemeff.data.design import (
     EXPLAINED,
     covariate_basis,
-    outcome_values,
+    is_explained,
     query_numbered_groups,
     strata_of,
 )
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
+from vinemeff.data.kinship import read_kinship, require_few_enough
 from vinemeff.data.opening import open_data
+from vinemeff.data.outcome import coded_outcome, transformed
 from vinemeff.data.per_feature import read_numbers, unique_names
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.sheets import join_sheets, read_sheet, sheet_of
@@ -53,18 +55,30 @@ class Study:
         ]
         for variable in [outcome, *covariates] if outcome else []:
             self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
+        given = None
+        if self._test.kinship and self._test.kinship != "genotypes":
+            require_few_enough(self.n_samples)
+            given = read_kinship(self._test.kinship, self._source.ids, self.remarks)
+            self._drop(given.rows[self._samples] < 0, "not in the kinship matrix")
         self._drop_incomplete_samples()
+        if self._test.kinship:
+            require_few_enough(self.n_samples)
+        self.kinship = None
+        if given:
+            self.kinship = given.matrix[np.ix_(*[given.rows[self._samples]] * 2)]
 
         self._require_samples(needs.fewest_samples, "the test")
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
         self.strata = strata_of(covariates, self._samples)
         query_numbered_groups(covariates, self._samples, self._data.measured, self.remarks)
-        self.outcome, self._direction = None, None
+        self.outcome, self._direction, self.n_levels = None, None, 0
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
-            self.outcome, self._direction = outcome_values(
-                outcome, self._samples, self.basis, self._test.transform
-            )
+            coded = coded_outcome(outcome, self._samples, self._test, needs.outcome, self.genotypes)
+            self.outcome = transformed(coded.values, self.basis, self._test.transform)
+            self._direction, self.n_levels = coded.direction, coded.n_levels
+            if self.n_levels <= 2 and is_explained(self.outcome, self.basis):
+                raise InputError(f"test.covariates explain the outcome {outcome.name!r} fully.")
             self.remarks.notes.append(f"The outcome is {self._direction}")
         if settings.vine_is_null:
             self._require_samples(
@@ -85,6 +99,7 @@ class Study:
             n_missing=self._missing,
             n_incomplete=self._incomplete,
             n_covariates=len(self.basis),
+            n_levels=self.n_levels,
             genotypes=self.genotypes,
             understood=tuple(self.understanding().lines()),
             notes=tuple(self.remarks.notes),

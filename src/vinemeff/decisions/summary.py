@@ -50,3 +50,4 @@ class Summary:
     p_values: str = "model"
     between_blocks: str = "independent"
     caveats: tuple[str, ...] = ()
+    variance_explained: float | None = None

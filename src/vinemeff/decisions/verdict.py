@@ -103,10 +103,13 @@ def verdict(
         notes=study.notes,
         warnings=(),
         understood=study.understood,
+        variance_explained=settings.variance_explained,
         p_values="calibrated" if calibrated else "model",
         between_blocks="exact" if effective.block_sum else "independent",
     )
-    summary = warnings.with_remarks(summary, settings, test, evidence.smallest_p is not None)
+    summary = warnings.with_remarks(
+        summary, settings, test, statistics.p_value, evidence.smallest_p is not None
+    )
     threshold = decisions.p_threshold
 
     # Blocks are numbered as they first appear in the input.
@@ -122,7 +125,7 @@ def verdict(
         adjusted_p=decisions.adjusted_p,
         rejected=decisions.rejected,
     )
-    if study.genotypes:
+    if study.genotypes or test.reports_effect:
         table = table.assign(effect=statistics.effect, standard_error=statistics.standard_error)
     numbers = np.arange(1, len(sizes) + 1)
     blocks = pd.DataFrame({"block": numbers, "size": sizes[order], "m_eff": shares[order]})

@@ -14,10 +14,11 @@ from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null import null_class
 
 _FEWEST_FOR_INFLATION = 200
+_LEAST_STRUCTURE = 0.05
 
 
 def with_remarks(
-    summary: Summary, settings: VerdictSettings, test: MarginalTest, permuted: bool
+    summary: Summary, settings: VerdictSettings, test: MarginalTest, model_p: Array, permuted: bool
 ) -> Summary:
     """The summary with its notes, its warnings, and the reasons why α is not assured."""
     study, model = settings.study, null_class(settings.null_model.kind)
@@ -31,6 +32,7 @@ def with_remarks(
                 "alone, which takes the errors to be normal.",
             )
         )
+    doubts += _structure_doubts(settings.structure, summary, model_p, test.two_sided)
     caveats = [doubt.reason for doubt in doubts]
     if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
         caveats.append("the audit failed")
@@ -41,6 +43,27 @@ def with_remarks(
         warnings=(*said, *study.warnings),
         caveats=(*caveats, *study.caveats),
     )
+
+
+def _structure_doubts(
+    structure: float, summary: Summary, p_values: Array, two_sided: bool
+) -> list[Doubt]:
+    """Structure matters if the statistics are inflated too, in both halves of the genome."""
+    if structure < _LEAST_STRUCTURE:
+        return []
+    halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
+    if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
+        return []
+    return [
+        Doubt(
+            "the samples are related or structured (set test.kinship: genotypes)",
+            "Variants far apart are correlated, as among relatives or several populations, and the "
+            f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be "
+            "false, "
+            "and the audit cannot see it. Set test.kinship: genotypes for a linear mixed model, or "
+            "leave out relatives and add principal components as covariates.",
+        )
+    ]
 
 
 def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
@@ -88,7 +111,8 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
         )
     if settings.study.genotypes and settings.blocks_beyond_window:
         found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
-    return found + _inflation_warnings(summary, settings.study.genotypes)
+    explained = settings.structure >= _LEAST_STRUCTURE  # That has a warning of its own.
+    return found + _inflation_warnings(summary, settings.study.genotypes) * (not explained)
 
 
 def _failed_audit(audit: Audit, settings: VerdictSettings, test: LinearTest) -> str:

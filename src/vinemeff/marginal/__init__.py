@@ -13,9 +13,9 @@ def marginal_kinds() -> list[str]:
     return kind_names(_KINDS)
 
 
-def marginal_class(kind: str | None) -> type[MarginalTest]:
-    found: type[MarginalTest] = kind_module(_KINDS, str(kind), "test.kind").TEST
-    return found
+def marginal_class(test: MarginalConfig) -> type[MarginalTest]:
+    found: type[MarginalTest] = kind_module(_KINDS, str(test.kind), "test.kind").TEST
+    return found.variant(test)
 
 
 def default_kind(test: MarginalConfig, genotypes: bool) -> str:
@@ -25,4 +25,4 @@ def default_kind(test: MarginalConfig, genotypes: bool) -> str:
 def marginal_test(
     settings: MarginalSettings, space: Space, response: Response | None = None
 ) -> MarginalTest:
-    return marginal_class(settings.kind)(settings, space, response)
+    return marginal_class(settings)(settings, space, response)

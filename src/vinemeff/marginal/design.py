@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vinemeff.arrays import Array, residuals
+from vinemeff.arrays import Array, centred, residuals
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,19 @@ class Space:
     """All that the joint null depends on besides the features.
 
     `basis` has orthonormal rows that span the centred covariates, and a column per sample. Samples
-    are permuted only within their `strata`.
+    are permuted only within their `strata`. A feature is tested against `contrasts` directions at
+    once, and `groups` are for tests whose dependence differs by group.
+
+    Features are multiplied by the `whitening` matrix or by the samples' `weights`, if there are
+    any, and `basis` is then in those coordinates. With weights it spans the intercept too.
     """
 
     basis: Array
     strata: Array | None = None
+    contrasts: int = 1
+    groups: Array | None = None
+    whitening: Array | None = None
+    weights: Array | None = None
 
     @staticmethod
     def plain(samples: int) -> "Space":
@@ -30,15 +38,26 @@ class Space:
     @property
     def dimension(self) -> int:
         """That of the residuals."""
-        return self.n_samples - 1 - len(self.basis)
+        return self.n_samples - len(self.design)
 
     @cached_property
     def design(self) -> Array:
         """Orthonormal rows that span the intercept and the covariates."""
+        if self.weights is not None:
+            return self.basis
         return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.basis])
 
     def residuals(self, values: Array) -> Array:
-        return residuals(values, self.basis)
+        """With the mean in the gaps."""
+        if self.whitening is None and self.weights is None:
+            return residuals(values, self.basis)
+        rows = centred(values)
+        if self.whitening is None:
+            rows *= self.weights
+        else:
+            rows = centred(rows.astype(self.whitening.dtype) @ self.whitening)
+        rows -= (rows @ self.basis.T) @ self.basis
+        return rows
 
     def coordinates(self, rows: Array) -> Array:
         """Residuals in an orthonormal basis of their own space."""
@@ -60,4 +79,16 @@ class Space:
 
 @dataclass(frozen=True)
 class Response:
+    """`chance` is each sample's of being a case, under a logistic null model."""
+
     outcome: Array
+    chance: Array | None = None
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A design once its null model has been fitted."""
+
+    space: Space
+    response: Response | None
+    variance_explained: float | None = None

@@ -91,6 +91,10 @@ class LinearTest(MarginalTest):
     @abstractmethod
     def calibrator(self, shared: bool) -> Calibrator: ...
 
+    def geometries(self) -> list["LinearTest"]:
+        """The tests whose spheres stand for this one's. The largest M_eff among them counts."""
+        return [self]
+
     def for_permutations(
         self, windows: Iterable[Array], decides: bool
     ) -> tuple["LinearTest", Iterable[Array]]:

@@ -9,8 +9,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds, MarginalSettings, Rule
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Fitted, Response, Space
 from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.mixed import Spectrum
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,12 @@ class MarginalTest(ABC):
     needs: ClassVar[DataNeeds]
     default_null: ClassVar[str]
     for_genotypes: ClassVar[bool] = False
+    reports_effect: ClassVar[bool] = False
+    can_fill_gaps: ClassVar[bool] = True
+    # Whether the nulls that draw data from the vine can serve it.
+    can_be_simulated: ClassVar[bool] = True
+    # The kind that takes its place if the outcome turns out to have more than two levels.
+    with_many_levels: ClassVar[str | None] = None
     can_be_calibrated: ClassVar[bool] = False
     # Whether it is known to be a mean of the values, for which Gaussian nulls are right.
     is_mean: ClassVar[bool] = True
@@ -57,6 +64,11 @@ class MarginalTest(ABC):
         self.settings, self.space, self.response = settings, space, response
         self.alternative, self.n_samples = settings.alternative, space.n_samples
         self.two_sided = settings.alternative == "two-sided"
+
+    @classmethod
+    def variant(cls, test: MarginalConfig) -> type["MarginalTest"]:
+        """The class that serves this config, where one kind has several forms."""
+        return cls
 
     @classmethod
     def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
@@ -78,8 +90,19 @@ class MarginalTest(ABC):
         """For the methods paragraph: the words after "by two-sided"."""
 
     @classmethod
+    def sides_described(cls, alternative: str) -> str:
+        return {"greater": "upper-tailed ", "less": "lower-tailed "}.get(alternative, "two-sided ")
+
+    @classmethod
     def gaps_described(cls, missing: str) -> str:
         return "Each feature was tested on its observed values."
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        """The null model, fitted once for the study. `spectrum` is that of the samples' kinship."""
+        return Fitted(self.space, self.response)
+
+    def notes(self, genotypes: bool) -> list[str]:
+        return []
 
     def mapped(self, values: Array) -> Array:
         """The features as steps 4 to 6 see them. The other methods take them in this form."""
@@ -90,7 +113,9 @@ class MarginalTest(ABC):
         return {}
 
     def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
-        """What a sample of the features shows that puts the error rate in doubt."""
+        """What a sample of the features shows that puts the error rate in doubt, before
+        `mapped`.
+        """
         return []
 
     def try_out(self, values: Array) -> None:  # noqa: B027

@@ -40,7 +40,7 @@ class _Block:
 def elliptical_curves(
     blocks: Iterable[Tests], request: Request, rng: np.random.Generator
 ) -> NullCurves:
-    prepared = [_prepare(tests, request) for tests in blocks]
+    prepared = [_prepare(tests, request, rng) for tests in blocks]
     sampled = sum(block.distinct for block in prepared if isinstance(block.source, TailSampler))
 
     def estimate(strata: float, levels: int) -> NullCurves:
@@ -71,7 +71,7 @@ def elliptical_curves(
         strata *= 2 * excess**2
 
 
-def _prepare(tests: Tests, request: Request) -> _Block:
+def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block:
     law, rows = tests.law, tests.rows
     if len(rows) == 1 or not request.pairwise:
         alone = Bounds.independent(len(rows))
@@ -80,6 +80,9 @@ def _prepare(tests: Tests, request: Request) -> _Block:
     distinct, affinity = len(rows), Affinity(rows, law.two_sided)
 
     def order_two(optimized: bool) -> Bounds:
+        if law.rank > 1:  # It has no formula.
+            sampler = TailSampler(law, rows, predecessors(affinity, 2, optimized))
+            return sampler.estimate(_PILOT_STRATA, len(LEVELS), rng)
         before = predecessors(affinity, 2, optimized)[1:, 0]
         return law.pair_bounds(row_dots(rows[1:], rows[before]))
 
@@ -87,7 +90,7 @@ def _prepare(tests: Tests, request: Request) -> _Block:
     source = pairwise = order_two(True)
     if request.order == 1:
         source = Bounds.independent(distinct)
-    elif request.order == 2 or distinct <= 2:
+    elif law.rank == 1 and (request.order == 2 or distinct <= 2):
         source = pairwise if request.optimized else order_two(False)
     elif request.order is None or request.is_full(distinct):
         source = TailSampler(law, rows, None)

@@ -132,7 +132,9 @@ class NullModel(ABC):
     @classmethod
     def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
         """What it asks of the config."""
-        return []
+        unfit = cls.uses_vine and (not test.can_be_simulated or config.test.kinship)
+        model = "test.kinship" if config.test.kinship else f"test.kind: {config.test.kind}"
+        return [(unfit, f"null_model.kind: {model} needs rotation or permutation.")]
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:

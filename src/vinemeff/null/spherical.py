@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.marginal.linear import tail_quantile
@@ -16,10 +17,15 @@ _ANGLE_STEPS = 4096
 
 @dataclass(frozen=True)
 class SphericalLaw:
-    """Uniform on the unit sphere of `dimension`; standard normal where that is infinite."""
+    """Uniform on the unit sphere of `dimension`; standard normal where that is infinite.
+
+    With a `rank` above one, a random space of that dimension takes the random vector's place, and
+    the statistic is the length of the projection on it.
+    """
 
     dimension: float
     two_sided: bool
+    rank: int = 1
 
     @property
     def is_gaussian(self) -> bool:
@@ -51,8 +57,10 @@ class SphericalLaw:
 
     @cached_property
     def _tail_table(self) -> Array:
-        df = self.dimension - 1
-        t = tail_quantile(LEVELS[:, None] * np.exp(-_DEPTHS), df, self.two_sided)
+        df, tails = self.dimension - self.rank, LEVELS[:, None] * np.exp(-_DEPTHS)
+        if self.rank > 1:
+            return np.sqrt(1 - scipy.special.betaincinv(df / 2, self.rank / 2, tails))
+        t = tail_quantile(tails, df, self.two_sided)
         return t if self.is_gaussian else t / np.sqrt(df + t**2)
 
     def _share_within(self, angle: Array) -> Array:

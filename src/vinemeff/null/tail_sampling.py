@@ -6,7 +6,7 @@ Chertkov 2019). All levels share their random numbers, so the curves are smooth.
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, row_dots
+from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.null.protocol import HAZARD, LEVELS, Bounds
 from vinemeff.null.spherical import SphericalLaw
 
@@ -23,7 +23,7 @@ class TailSampler:
 
     def __init__(self, law: SphericalLaw, rows: Array, before: Array | None) -> None:
         self._law, self._before, self.size = law, before, len(rows)
-        if rows.shape[1] > self.size:
+        if rows.shape[1] > self.size and law.rank == 1:
             # Only the span of the rows matters. The ridge lets dependent rows through.
             rows = np.linalg.cholesky(rows @ rows.T + 1e-11 * np.eye(self.size))
         # With very few samples, critical cosines are too close to one for single precision.
@@ -80,10 +80,14 @@ class TailSampler:
         noise = rng.standard_normal((len(tests), rows.shape[1]), dtype=rows.dtype)
         noise -= row_dots(noise, rows[tests])[:, None] * rows[tests]
         across = rows @ noise.T
-        along[tests, draws] = across[tests, draws] = 0
+        aside = self._other_contrasts(rows[tests], noise, rng) if law.rank > 1 else None
+        parts = [along, across] if aside is None else [along, across, aside]
+        for part in parts:
+            part[tests, draws] = 0
         if watched is not None:
             columns = np.ascontiguousarray(watched.T)
-            along, across = (part[columns, draws] * (columns >= 0) for part in (along, across))
+            along, across, *rest = (part[columns, draws] * (columns >= 0) for part in parts)
+            aside = rest[0] if rest else None
         tail = law.tail_draws(len(tests), rng, rows.dtype)[:levels]
         if not law.is_gaussian:
             across /= np.sqrt(self._squared_length(noise, rng)).astype(rows.dtype)
@@ -92,11 +96,26 @@ class TailSampler:
         for level, own in enumerate(tail):
             np.multiply(along, own, out=value)
             value += across if law.is_gaussian else across * np.sqrt(np.abs(1 - own**2))
-            if law.two_sided:
+            if aside is not None:
+                np.sqrt(value * value + aside, out=value)
+            elif law.two_sided:
                 np.abs(value, out=value)
             exceeds = value > float(law.critical[level])
             counts[level] = exceeds.view(np.uint8).sum(axis=0, dtype=tally)
         return 1 + counts
+
+    def _other_contrasts(self, own: Array, noise: Array, rng: np.random.Generator) -> Array:
+        """The squared projections on the rest of the random space, which is at right angles to
+        both.
+        """
+        frame, squares = [own, unit_rows(noise)], np.zeros((self.size, len(own)), dtype=own.dtype)
+        for _ in range(self._law.rank - 1):
+            axis = rng.standard_normal(own.shape, dtype=own.dtype)
+            for earlier in frame:
+                axis -= row_dots(axis, earlier)[:, None] * earlier
+            frame.append(unit_rows(axis))
+            squares += np.square(self._rows @ frame[-1].T)
+        return squares
 
     def _squared_length(self, noise: Array, rng: np.random.Generator) -> Array:
         """The squared length of the noise within the sphere's space."""

@@ -27,7 +27,10 @@ class PlainDraws(NullModel):
     @classmethod
     def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
         cause = "plain draws cannot reach the levels of a genome"
-        return [(genotypes, f"null_model.kind: {cause}. Use rotation.")]
+        return [
+            *super().rules(config, test, genotypes),
+            (genotypes, f"null_model.kind: {cause}. Use rotation."),
+        ]
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:

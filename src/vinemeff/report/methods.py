@@ -13,6 +13,8 @@ _REFERENCES = {
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
     "estimating regular vine copulae and application to financial returns. Computational "
     "Statistics & Data Analysis 59, 52–69.",
+    "Kang et al. 2010": "Kang HM, Sul JH, Service SK, et al. (2010). Variance component model to "
+    "account for sample structure in genome-wide association studies. Nature Genetics 42, 348–354.",
     "Owen et al. 2019": "Owen AB, Maximov Y, Chertkov M (2019). Importance sampling the union of "
     "rare events with an application to power systems analysis. Electronic Journal of Statistics "
     "13, 231–254.",
@@ -28,6 +30,10 @@ _REFERENCES = {
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
     summary, rate = result._summary, percent(result.alpha)
+    if summary.variance_explained is not None:
+        sentences.append(
+            f"Kinship explained {percent(summary.variance_explained)} of the variance."
+        )
     if summary.p_values == "calibrated":
         sentences.append(
             "Each p-value was taken from the statistic's own null distribution given the data's "
@@ -62,13 +68,13 @@ def _features(result: Result) -> str:
 
 def _tests(result: Result) -> str:
     test, data = result._config.test, result._config.data
-    kind = marginal_class(test.kind)
-    sides = {"greater": "upper-tailed", "less": "lower-tailed"}.get(test.alternative, "two-sided")
+    kind = marginal_class(test)
     how = kind.described(test)
     tested = _features(result)
     if result._of_variants:
         tested += f" with a minor allele frequency of at least {data.min_maf:g}"
-    text = f"We tested {tested} in {result.n_samples:,} samples by {sides} {how}."
+    sides = kind.sides_described(test.alternative)
+    text = f"We tested {tested} in {result.n_samples:,} samples by {sides}{how}."
     if data.missing == "drop-samples":
         return f"{text} Samples with a missing value were excluded."
     return f"{text} {kind.gaps_described(data.missing)}" if result._summary.n_missing else text
@@ -112,7 +118,7 @@ def _effective_number(result: Result) -> str:
 
 def _permutations(result: Result) -> str:
     test, count = result._config.test, result._summary.n_permutations
-    marginal = marginal_class(test.kind)
+    marginal = marginal_class(test)
     assert issubclass(marginal, LinearTest)
     kind = marginal.resampling_described(test)
     return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"

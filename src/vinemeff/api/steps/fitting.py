@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.api.needs import one_pass
+from vinemeff.api.needs import Needs, Size, needs_of
 from vinemeff.api.steps.step import Context, Step, Windows
-from vinemeff.arrays import Array, random_stream
+from vinemeff.arrays import Array, random_stream, unit_rows
 from vinemeff.config.settings import FitSettings
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right
 from vinemeff.marginal.design import Response, Space
 from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.structure import structure_inflation
 from vinemeff.records import Ref
 
 _SAMPLED_WINDOWS, _SAMPLED_VARIANTS, _SAMPLED_FEATURES = 16, 1024, 256
@@ -23,64 +25,78 @@ class FitReads:
     windows: tuple[Ref[Windows], ...]
     space: Ref[Space]
     response: Ref[Response] | None
+    spectrum: Ref[Spectrum] | None
 
 
 @dataclass(frozen=True)
 class NullFit:
-    """`finest_p` is the smallest p-value that the study's permutations can give."""
+    """`finest_p` is the smallest p-value that the study's permutations can give.
+
+    `structure` is how much relatives and populations among the samples could inflate χ².
+    """
 
     space: Ref[Space]
     response: Ref[Response] | None
     calibrated: bool
     finest_p: float
     too_few_to_calibrate: bool
+    variance_explained: float | None
+    structure: float
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
 
 
-def fit_null(settings: FitSettings, reads: FitReads, _: Context) -> NullFit:
-    """It reads each feature's values and the outcome's, but never which go together."""
+def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFit:
+    """The choice of p-values reads the features and the outcome, but never which go together."""
     response = reads.response.load() if reads.response else None
-    test = marginal_test(settings.test, reads.space.load(), response)
-    values = test.mapped(_sampled_features(settings, reads))
-    calibrated, finest_p, notes = False, 0.0, list[str]()
+    given = marginal_test(settings.test, reads.space.load(), response)
+    fitted = given.fitted(reads.spectrum.load() if reads.spectrum else None)
+    test = marginal_test(settings.test, fitted.space, fitted.response)
+    sampled, notes = _sampled_features(settings, reads), test.notes(settings.genotypes)
+    calibrated, finest_p, too_few, structure = False, 0.0, False, 0.0
     if isinstance(test, LinearTest):
         finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
-        calibrated, notes = _choose_p_values(settings, test, values, finest_p)
-    wanted = isinstance(test, LinearTest) and test.calibration != "never"
-    too_few = wanted and settings.p_values == "auto" and finest_p * ROOM > settings.level
-    doubts = test.doubts(values, settings.genotypes)
+        too_few = finest_p * ROOM > settings.level
+        calibrated = _calibrates(settings, test, test.mapped(sampled), too_few)
+        if too_few and settings.p_values == "calibrated":
+            notes.append(
+                f"No calibrated p-value of so few samples can be below {finest_p:.2g}, which costs "
+                "power. test.p_values: auto would keep the model's."
+            )
+        too_few &= settings.p_values == "auto" and test.calibration != "never"
+        if settings.genotypes and not reads.spectrum:
+            structure = structure_inflation(
+                unit_rows(given.space.residuals(sampled)), given.space.dimension
+            )
+    if fitted.variance_explained is not None:
+        notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
     return NullFit(
-        reads.space, reads.response, calibrated, finest_p, too_few, tuple(notes), tuple(doubts)
+        space=context.keep(fitted.space),
+        response=context.keep(fitted.response) if fitted.response else None,
+        calibrated=calibrated,
+        finest_p=finest_p,
+        too_few_to_calibrate=too_few,
+        variance_explained=fitted.variance_explained,
+        structure=structure,
+        notes=tuple(notes),
+        doubts=tuple(test.doubts(sampled, settings.genotypes)),
     )
 
 
-def _choose_p_values(
-    settings: FitSettings, test: LinearTest, values: Array, finest_p: float
-) -> tuple[bool, list[str]]:
-    room = finest_p * ROOM <= settings.level
+def _calibrates(settings: FitSettings, test: LinearTest, values: Array, too_few: bool) -> bool:
     if settings.p_values != "auto":
-        cramped = [
-            f"No calibrated p-value of so few samples can be below {finest_p:.2g}, which costs "
-            "power. test.p_values: auto would keep the model's."
-        ]
-        return settings.p_values == "calibrated", cramped * (settings.p_values != "model") * (
-            not room
-        )
-    if test.calibration == "never" or not room:
-        return False, []
-    if test.calibration == "always":
-        return True, []
+        return settings.p_values == "calibrated"
+    if test.calibration != "if needed" or too_few:
+        return test.calibration == "always"
     values = values[test.finest_p(values) * ROOM <= settings.level]
-    if not len(values):
-        return False, []
-    return not model_is_right(test, values, settings.genotypes, settings.level), []
+    return len(values) > 0 and not model_is_right(test, values, settings.genotypes, settings.level)
 
 
 def _sampled_features(settings: FitSettings, reads: FitReads) -> Array:
     rng = random_stream(settings.seed, "features")
-    places = [(part, n) for part, got in enumerate(settings.parts) for n in range(len(got.windows))]
-    sizes = np.array([size for part in settings.parts for size in part.windows])
+    in_order = sorted(enumerate(settings.parts), key=lambda numbered: numbered[1].place)
+    places = [(part, n) for part, got in in_order for n in range(len(got.windows))]
+    sizes = np.array([size for _, part in in_order for size in part.windows])
     # Windows are drawn evenly over the features, so that short ones count for less.
     points = (np.arange(_SAMPLED_WINDOWS) + rng.random()) * sizes.sum() / _SAMPLED_WINDOWS
     chosen, times = np.unique(np.searchsorted(np.cumsum(sizes), points), return_counts=True)
@@ -93,4 +109,8 @@ def _sampled_features(settings: FitSettings, reads: FitReads) -> Array:
     return np.concatenate(sampled)
 
 
-FIT_NULL = Step(fit_null, ("fit.json",), one_pass)
+def _needs(_: FitSettings, size: Size) -> Needs:
+    return needs_of(6 * size.window_bytes + 6 * size.whitening_bytes, 1000 * size.cells)
+
+
+FIT_NULL = Step(fit_null, ("fit.json",), _needs)

@@ -10,6 +10,7 @@ import numpy as np
 
 from vinemeff.api.needs import Needs, Size, needs_of
 from vinemeff.api.shards import Part, PartWriter, deal_into_shards, shard_name
+from vinemeff.api.steps.kinship import Kinship
 from vinemeff.api.steps.step import Context, Frame, Labels, Step, Windows
 from vinemeff.arrays import Array
 from vinemeff.config.settings import Findings, IndexSettings, Layout
@@ -52,18 +53,19 @@ class Index:
     excluded: Ref[Frame]
     space: Ref[Space]
     response: Ref[Response] | None
+    kinship: Ref[Kinship] | None
     shards: tuple[Shard, ...]
 
 
 def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
     from vinemeff.data.study import Study
 
-    return Study(settings, marginal_class(settings.test.kind).needs, tables)
+    return Study(settings, marginal_class(settings.test).needs, tables)
 
 
 def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
     observed = settings.data.missing == "observed"
-    marginal = marginal_class(settings.test.kind).settings_from(settings.test, observed)
+    marginal = marginal_class(settings.test).settings_from(settings.test, observed)
     response = None if study.outcome is None else Response(study.outcome)
     test = marginal_test(marginal, Space(study.basis, study.strata), response)
     for features, values in study.tested_chunks(test.untestable):
@@ -91,6 +93,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         excluded=context.keep(Frame(study.remarks.excluded())),
         space=context.keep(Space(study.basis, study.strata)),
         response=None if study.outcome is None else context.keep(Response(study.outcome)),
+        kinship=None if study.kinship is None else context.keep(Kinship.of(study.kinship)),
         shards=tuple(
             Shard(
                 shard_name(shard),

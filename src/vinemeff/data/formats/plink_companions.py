@@ -47,6 +47,12 @@ def pedigree_ids(table: Table) -> SampleIds:
     return SampleIds(table.source, individual, origin, next(iter(family), None), tuple(columns))
 
 
+def relationship_ids_file(path: str) -> str | None:
+    """The file that lists the samples of a .rel."""
+    stem = path.removesuffix(".gz").removesuffix(".zst")
+    return f"{stem}.id" if stem.endswith(".rel") else None
+
+
 def read_samples(path: str) -> Table:
     """A .fam or .psam."""
     from vinemeff.data.tables.rows import table_from_rows

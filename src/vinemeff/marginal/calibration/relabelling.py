@@ -43,7 +43,7 @@ class Residuals:
 class Relabelling(Calibrator):
     """`cases` marks one of two groups, where the outcome is just that and nothing is adjusted for.
 
-    The score is a cosine; if not `cosine`, that times √(n − 1).
+    The score is a cosine; if `lost` is given, that times √(n − lost).
     """
 
     def __init__(
@@ -54,10 +54,10 @@ class Relabelling(Calibrator):
         cases: Array | None,
         *,
         shared: bool,
-        cosine: bool = True,
+        lost: int | None = None,
     ) -> None:
         super().__init__(shared)
-        self._residuals, self._cases, self._cosine = residuals, cases, cosine
+        self._residuals, self._cases, self._lost = residuals, cases, lost
         self._strata = [] if strata is None else members_by_label(strata)
         sizes = list(map(len, self._strata))
         self._paired = bool(sizes) and max(sizes) == 2 and not shared
@@ -83,8 +83,8 @@ class Relabelling(Calibrator):
 
         variance, strata = self._variance(residuals)
         samples = residuals.seen.sum(axis=1)
-        if not self._cosine:
-            return kinds, 1 / np.sqrt(variance * (samples - 1)), np.ones(len(values))
+        if self._lost is not None:
+            return kinds, 1 / np.sqrt(variance * (samples - self._lost)), np.ones(len(values))
         return kinds, 1 / np.sqrt(variance), (residuals.df - 0.5) / (samples - strata - 1.5)
 
     def _variance(self, residuals: Residuals) -> tuple[Array, Array]:

@@ -13,8 +13,11 @@ from vinemeff.config.settings import DataNeeds, Rule
 from vinemeff.marginal import doubts
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
+from vinemeff.marginal.design import Fitted
+from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.gaps import OwnSamples, fits_with_gaps, gap_groups, in_own_space
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
+from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
 from vinemeff.marginal.protocol import Statistics
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
@@ -22,9 +25,17 @@ _EXPLAINED = 1e-12
 
 
 class Regression(LinearTest):
-    accepts: ClassVar[tuple[str, ...]] = ("outcome", "covariates", "categorical", "transform")
-    needs = DataNeeds(outcome=True, fewest_samples=3)
+    accepts: ClassVar[tuple[str, ...]] = (
+        "outcome",
+        "covariates",
+        "categorical",
+        "transform",
+        "reference",
+        "kinship",
+    )
+    needs = DataNeeds(outcome="any", fewest_samples=3)
     for_genotypes = True
+    with_many_levels: ClassVar[str | None] = "anova"
 
     @classmethod
     def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
@@ -32,7 +43,13 @@ class Regression(LinearTest):
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
-        return f"t tests of the slope in a linear regression of {cls.model_described(test)}"
+        if not test.kinship:
+            return f"t tests of the slope in a linear regression of {cls.model_described(test)}"
+        origin = "computed from the tested variants" if test.kinship == "genotypes" else "given"
+        return (
+            f"t tests of the slope in a linear mixed model of {cls.model_described(test)}, with a "
+            f"kinship matrix ({origin}) whose variance was fitted once by REML (Kang et al. 2010)"
+        )
 
     @classmethod
     def model_described(cls, test: MarginalConfig) -> str:
@@ -50,12 +67,27 @@ class Regression(LinearTest):
 
     @classmethod
     def resampling_described(cls, test: MarginalConfig) -> str:
-        return "permutations of the outcome" + ("'s residuals" if test.covariates else "")
+        return "permutations of the outcome" + (
+            "'s whitened residuals" if test.kinship else "'s residuals" * bool(test.covariates)
+        )
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         remedies = ["test.transform: rank-normal for a numeric outcome"] * (transform == "none")
         remedies += ["a higher data.min_maf"] * genotypes
         return "skewed or heavy-tailed values, or small or unbalanced groups", remedies
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        if spectrum is None:
+            return super().fitted(spectrum)
+        assert self.response is not None
+        ratio = variance_ratio(spectrum, self.space, self.response.outcome)
+        return Fitted(whitened(spectrum, self.space, ratio), self.response, ratio / (1 + ratio))
+
+    def notes(self, genotypes: bool) -> list[str]:
+        return [
+            "The outcome has two levels, and was tested by a linear model. test.kind: logistic "
+            "gives odds ratios, and suits strong covariates better."
+        ] * (genotypes and self._groups is not None and self.space.whitening is None)
 
     def untestable(self, values: Array) -> dict[str, Array]:
         few, one_sided, explained = np.zeros((3, len(values)), dtype=bool)
@@ -71,12 +103,9 @@ class Regression(LinearTest):
             "explained fully by the covariates": explained,
         }
 
-    def doubts(self, values: Array, genotypes: bool) -> list[doubts.Doubt]:
-        found = []
-        if not self.settings.observed:
-            advice = "Leave out variants with many missing calls, or set" if genotypes else "Set"
-            advice += " data.missing: observed."
-            found += doubts.gaps_follow_outcome(values, self._outcome_residual, advice)
+    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+        values = self.mapped(values)
+        found = self._gap_doubts(values)
         x, y = self._residuals(values)[:2]
         rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
         rest[np.isnan(values)] = np.nan
@@ -152,17 +181,29 @@ class Regression(LinearTest):
             counts = np.add.reduceat(seen[:, order].astype(np.int32), starts, axis=1)
             return scipy.special.gammaln(counts + 1).sum(axis=1)
 
-        # Where reversing the outcome is a permutation too, it gives the same two-sided p-value.
-        ordered = np.sort(self._outcome_residual)
-        mirrored = self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1])
-        finest = (1 + mirrored) * np.exp(log_orders(cells) - log_orders(strata))
+        finest = self._symmetries() * np.exp(log_orders(cells) - log_orders(strata))
         return np.broadcast_to(finest, len(values))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        cases = None if self._groups is None or len(self.space.basis) else self._groups == 1
+        adjusted = len(self.space.basis) or self.space.whitening is not None
+        cases = None if self._groups is None or adjusted else self._groups == 1
         return Relabelling(
             self._unit_residuals, self._outcome_residual, self.space.strata, cases, shared=shared
         )
+
+    def _symmetries(self) -> float:
+        """Where reversing the outcome is a permutation too, it gives the same two-sided p-value."""
+        ordered = np.sort(self._outcome_residual)
+        return 1 + (
+            self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1])
+        )
+
+    def _gap_doubts(self, values: Array) -> list[Doubt]:
+        if self.settings.observed:
+            return []
+        advice = "Leave out the features with many gaps"
+        advice += "." if self.space.whitening is not None else ", or set data.missing: observed."
+        return doubts.gaps_follow_outcome(values, self._outcome_residual, advice)
 
     @cached_property
     def _groups(self) -> Array | None:
@@ -187,11 +228,14 @@ class Regression(LinearTest):
     def _fits(self, values: Array) -> Iterator[tuple[Array, OwnSamples]]:
         return fits_with_gaps(values, self.space.design) if self.settings.observed else iter(())
 
+    def _weighted(self, values: Array) -> Array:
+        return centred(values) * (1 if self.space.weights is None else self.space.weights)
+
     def _feature_residuals(self, values: Array) -> tuple[Array, Array]:
         """With the dimension of the space that each lies in."""
         x, dimensions = self.space.residuals(values), np.full(len(values), self.space.dimension)
         for rows, fit in self._fits(values):
-            x[rows], dimensions[rows] = fit.residuals(centred(values[rows])), fit.dimension
+            x[rows], dimensions[rows] = fit.residuals(self._weighted(values[rows])), fit.dimension
         return x, dimensions
 
     def _residuals(self, values: Array) -> tuple[Array, Array, Array]:

@@ -18,7 +18,9 @@ from vinemeff.null.spherical import spherical_law
 class RotationNull(NullModel):
     """Exact for any sample size if the outcome or the features are normal. It needs no vine."""
 
-    description = "the rotation null distribution, which is exact for normal errors"
+    description = (
+        "the rotation null distribution, which is exact for linear models with normal errors"
+    )
 
     @classmethod
     def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
@@ -28,8 +30,20 @@ class RotationNull(NullModel):
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
-        starts, test = [0], self.test
-        assert isinstance(test, LinearTest)
+        assert isinstance(self.test, LinearTest)
+        geometries = self.test.geometries()
+        windows = windows if len(geometries) == 1 else list(windows)
+        found = [self._curves_of(test, windows, request, rng) for test in geometries]
+        return max(found, key=lambda curves: np.log(curves.product.sum(axis=0)).sum())
+
+    def _curves_of(
+        self,
+        test: LinearTest,
+        windows: Iterable[Window],
+        request: Request,
+        rng: np.random.Generator,
+    ) -> NullCurves:
+        starts = [0]
 
         def groups() -> Iterator[Tests]:
             for window in windows:
@@ -37,7 +51,7 @@ class RotationNull(NullModel):
                     spheres = test.spheres(window.values[members])
                     starts.append(starts[-1] + len(spheres))
                     for rows in spheres:
-                        law = spherical_law(rows.shape[1], test.two_sided)
+                        law = spherical_law(rows.shape[1], test.two_sided, test.space.contrasts)
                         kept = distinct_rows(rows, mirrored=test.two_sided)
                         yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
 

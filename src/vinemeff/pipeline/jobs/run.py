@@ -81,8 +81,10 @@ class _WithoutPandas:
             raise ModuleNotFoundError("This job does without pandas.", name=name)
 
 
-def _keep_freed_memory() -> None:
-    """glibc would hand back each window's arrays, and fault the next ones in page by page."""
+def tune_process() -> None:
+    # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.
+    gc.set_threshold(200_000)
+    # glibc would hand back each window's arrays, and fault the next ones in page by page.
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 2**25)
         mallopt(_M_TRIM_THRESHOLD, 2**27)
@@ -92,7 +94,11 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
     work = Path(folder)
     task = read_task(work, key)
     own_statistic = task.settings.get("test", {}).get("statistic")
-    if (task.shard or task.step in ("fit_null", "block_meff")) and not own_statistic:
+    if (
+        (task.shard or task.step in ("fit_null", "block_meff"))
+        and not own_statistic
+        and "pandas" not in sys.modules
+    ):
         sys.meta_path.insert(0, _WithoutPandas())
     try:
         if task.home:
@@ -111,9 +117,7 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
 
 
 if __name__ == "__main__":
-    # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.
-    gc.set_threshold(200_000)
-    _keep_freed_memory()
+    tune_process()
     status = main(*sys.argv[1:])
     sys.stdout.flush()
     sys.stderr.flush()

@@ -8,6 +8,7 @@ from pathlib import Path
 import vinemeff
 from vinemeff.config.sections import Config
 from vinemeff.data.formats import fileset
+from vinemeff.data.formats.plink_companions import relationship_ids_file
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import digest, sha256, short
 from vinemeff.versions import package_versions
@@ -46,6 +47,8 @@ def input_files(config: Config) -> list[str]:
         )
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
+    if test.kinship not in (None, "genotypes"):
+        others += [test.kinship, relationship_ids_file(str(test.kinship))]
     return list(
         dict.fromkeys(f for f in [*files, *others, statistic_file(config)] if isinstance(f, str))
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import get_type_hints
 
 from vinemeff.api import graph
+from vinemeff.api.configure import for_outcome
 from vinemeff.api.needs import Needs, Size
 from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
@@ -39,6 +40,7 @@ class _Unfinished(Exception):
 class Jobs:
     """By key, each after those it reads from. `waiting_for` is the checkpoint that ends them."""
 
+    config: Config
     tasks: Mapping[str, Task]
     waiting_for: Task | None
 
@@ -75,15 +77,15 @@ class Plan:
 
     def jobs(self, finished: Callable[[Task], bool]) -> Jobs:
         """As far as they are known. `finished` is asked about each checkpoint in turn."""
-        planner = _Planner(self, finished)
+        planner = _Planner(self, self.config, finished)
         with suppress(_Unfinished):
             self._walk(planner)
-        return Jobs(planner.tasks, planner.waiting_for)
+        return Jobs(planner.config, planner.tasks, planner.waiting_for)
 
     def publishing(self, jobs: Jobs) -> Task:
         """The last job, which is given the config and the record of every other."""
         records = tuple(task.file(RECORD) for task in jobs.tasks.values())
-        config, needs = to_plain(self.config), Needs(0, 0)
+        config, needs = to_plain(jobs.config), Needs(0, 0)
         return Task(
             "publish", "", self.key, None, self.code, config, {}, {"records": records},
             ("done.json",), needs,
@@ -97,9 +99,10 @@ class Plan:
         index = first.load()
         inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
         hashes = {file.path: file.sha256 for file in inputs}
-        settings = StepSettings(self.config, hashes.get(statistic_file(self.config) or ""))
+        run.config = for_outcome(self.config, index.study.n_levels)
+        settings = StepSettings(run.config, hashes.get(statistic_file(self.config) or ""))
         verdict = graph.analysis(run, settings, index)
-        shown = ReportSettings(replace(self.config, output=""), hashes)
+        shown = ReportSettings(replace(run.config, output=""), hashes)
         run(REPORT, shown, ReportReads(verdict), graph.largest_size(settings, index))
 
 
@@ -108,6 +111,7 @@ class _Planner:
     """A runner that makes tasks. Loading a step's result makes that step a checkpoint."""
 
     plan: Plan
+    config: Config
     finished: Callable[[Task], bool]
     tasks: dict[str, Task] = field(default_factory=dict)
     waiting_for: Task | None = None

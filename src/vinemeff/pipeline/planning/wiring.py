@@ -12,6 +12,8 @@ from vinemeff.api.configure import resolve_config
 from vinemeff.api.needs import refuse_beyond_memory
 from vinemeff.api.steps.indexing import Index
 from vinemeff.errors import InputError
+from vinemeff.pipeline.jobs import client
+from vinemeff.pipeline.jobs.server import SERVER_VARIABLE
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.pipeline.planning.plan import Jobs, Plan, new_plan
 from vinemeff.pipeline.store import lock, upkeep
@@ -149,6 +151,16 @@ class Wiring:
         if self._workflow.is_main_process and read_sealed(Task, path) != task:
             write_sealed(path, task)
         arguments = [str(self.plan.work), task.key, str(threads), self.plan.run_id]
+        own_python = self._python[0] == sys.executable and not self._workflow.non_local_exec
+        if own_python and self._workflow.is_main_process and SERVER_VARIABLE in os.environ:
+            return [
+                sys.executable,
+                "-I",
+                "-S",
+                client.__file__,
+                os.environ[SERVER_VARIABLE],
+                *arguments,
+            ]
         return [*self._python, "vinemeff.pipeline.jobs.run", *arguments]
 
     def threads(self, wildcards: Any) -> int:
@@ -166,7 +178,7 @@ class Wiring:
     def _task(self, wildcards: Any) -> Task:
         key = self._key(wildcards)
         if key == self.plan.key and key not in self._tasks:
-            return self.plan.publishing(Jobs({}, None))
+            return self.plan.publishing(Jobs(self.plan.config, {}, None))
         return self._tasks.get(key) or read_task(self.plan.work, key)
 
     def _jobs(self, checkpoints: Any, until: str) -> Jobs:

@@ -1,0 +1,100 @@
+"""The tails of a logistic score, where each sample has its own chance of being a case."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array
+from vinemeff.marginal.calibration import lattice
+from vinemeff.marginal.calibration.atoms import Atoms, gauss_atoms
+from vinemeff.marginal.calibration.calibrator import (
+    BLURRED,
+    Calibrator,
+    Lattices,
+    saddlepoint_shapes,
+)
+from vinemeff.marginal.calibration.saddlepoint import Assignments
+from vinemeff.marginal.calibration.tails import Shapes
+
+_RISK_GROUPS = 6
+# Up to this standard deviation, in steps, a variant's lattice matters and it gets its own table.
+_FINEST_LATTICE = 5
+
+
+class BernoulliScores(Calibrator):
+    """The number of cases is held fixed. `adjusted` frees features of the covariates."""
+
+    def __init__(self, adjusted: Callable[[Array], Array], chance: Array, shared: bool) -> None:
+        super().__init__(shared)
+        self._adjusted, self._chance, self._weight = adjusted, chance, chance * (1 - chance)
+        # Groups of like risk, cut so that neither the many at low risk nor the few at high
+        # dominate.
+        order = np.argsort(chance, kind="stable")
+        mass = np.cumsum(np.sqrt(self._weight[order]))
+        cuts = np.searchsorted(mass, mass[-1] * np.arange(1, _RISK_GROUPS) / _RISK_GROUPS)
+        self._groups = [group for group in np.split(order, cuts) if len(group)]
+        self._atoms: list[Atoms] = []
+        self._lattices: list[Array] = []
+
+    def _describe(self, values: Array) -> tuple[Array, Array, Array]:
+        adjusted = self._adjusted(values)
+        weight, squares = self._weight.astype(adjusted.dtype), adjusted * adjusted
+        sd = np.sqrt(squares @ weight)
+        step, offset = self._lattice(values, sd)
+        alike = (step == 0) & self.shared
+        skew = (squares * adjusted) @ (weight * (1 - 2 * self._chance).astype(weight.dtype)) / sd**3
+        kurtosis = (squares * squares) @ (weight * (1 - 6 * weight)) / sd**4
+        keys = np.rint(np.arcsinh(skew / 0.05) / 0.05) * 1000 + np.rint(
+            np.arcsinh(kurtosis / 0.03) / 0.1
+        )
+        kinds, rows = np.empty(len(values), dtype=np.int32), []
+        for chosen, wanted in ((alike, keys[alike].tolist()), (~alike, int(np.sum(~alike)))):
+            kinds[chosen], new = self._enrol("all", wanted)
+            rows += np.flatnonzero(chosen)[new].tolist()
+        if rows:
+            parts = (adjusted[np.ix_(rows, group)] for group in self._groups)
+            size = 3 if self.shared else 5
+            self._atoms.append(
+                Atoms.join([gauss_atoms(p, np.ones(p.shape), size) for p in parts], 1)
+            )
+            self._lattices.append(np.array([step, offset, sd])[:, rows])
+        return kinds, np.ones(len(values)), np.ones(len(values))
+
+    def _lattice(self, values: Array, sd: Array) -> tuple[Array, Array]:
+        """Given the fitted model, the score is the cases' sum of the raw values less a constant."""
+        step, offset = np.zeros((2, len(values)))
+        rows = np.flatnonzero(sd <= _FINEST_LATTICE * (1 if self.shared else np.inf))
+        shifted = values[rows] - np.fmin.reduce(values[rows], axis=1)[:, None]
+        on_lattice, multiples = lattice.whole_steps(shifted)
+        rows, shifted = rows[on_lattice], np.nan_to_num(shifted[on_lattice])
+        step[rows] = shifted.max(axis=1) / multiples.max(axis=1, initial=1)
+        offset[rows] = -shifted @ self._chance
+        return step * (sd <= _FINEST_LATTICE * step), offset
+
+    def _shapes(self, family: str) -> Shapes:
+        atoms, (step, offset, exact_sd) = Atoms.join(self._atoms), np.concatenate(self._lattices, 1)
+        each = atoms.value.shape[1] // len(self._groups)
+        chance = np.repeat([self._chance[group].mean() for group in self._groups], each)
+        weight, cases, samples = (
+            atoms.count * chance * (1 - chance),
+            self._chance.sum(),
+            len(self._chance),
+        )
+        centred = Atoms(atoms.value, weight).centred()
+        # Pooling the risks changes the variance a little, which is put right here.
+        value = centred.value * (exact_sd / np.sqrt(centred.squares()))[:, None]
+        odds = scipy.special.logit(chance) - np.log(cases / (samples - cases))
+
+        def law(part: slice) -> Assignments:
+            both = Atoms.join([Atoms(sign * value[part], atoms.count[part]) for sign in (1, -1)])
+            classes = Atoms(
+                *(
+                    np.tile(row, (len(both.value), 1, 1))
+                    for row in ([0.0, 1], [samples - cases, cases])
+                )
+            )
+            return Assignments(both[:, None], classes, np.tile(odds, (len(both.value), 1, 1)))
+
+        lattices = Lattices(step, offset, np.full(len(step), BLURRED))
+        return saddlepoint_shapes(law, exact_sd, lattices, np.full(len(step), np.inf))

@@ -1,0 +1,169 @@
+"""The F test of whether a feature's mean differs between groups, adjusted for covariates."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, row_dots, unit_rows
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds, Rule
+from vinemeff.errors import InputError
+from vinemeff.marginal import doubts
+from vinemeff.marginal.design import Fitted
+from vinemeff.marginal.gaps import OwnSamples
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.linear import Scorer
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.protocol import Statistics
+
+
+class Anova(Regression):
+    """Its score is the cosine between a feature and the space of the groups' contrasts."""
+
+    accepts = ("outcome", "covariates", "categorical", "reference")
+    needs = DataNeeds(outcome="levels", fewest_samples=3)
+    for_genotypes = can_be_calibrated = can_be_simulated = False
+    calibration = "never"
+    with_many_levels = None
+
+    @classmethod
+    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
+        sides = "An F test of several groups has no direction: leave test.alternative empty."
+        return [*super().rules(test, genotypes), (test.alternative != "two-sided", sides)]
+
+    @classmethod
+    def sides_described(cls, alternative: str) -> str:
+        return ""
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return f"F tests of a difference between the groups of {cls.model_described(test)}"
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "skewed or heavy-tailed values in small groups", ["taking logarithms"]
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        if self.space.dimension - len(self._contrasts) < 1:
+            raise InputError("test.outcome has so many groups that no sample is left to compare.")
+        return Fitted(replace(self.space, contrasts=len(self._contrasts)), self.response)
+
+    def untestable(self, values: Array) -> dict[str, Array]:
+        unfit, lacking = super().untestable(values), np.zeros(len(values), dtype=bool)
+        for rows, fit in self._fits(values):
+            contrasts = np.stack([fit.residuals(row) for row in self._contrasts], axis=1)
+            lacking[rows] = (
+                np.linalg.eigvalsh(contrasts @ contrasts.transpose(0, 2, 1))[:, 0] < 1e-10
+            )
+            unfit["observed in too few samples"][rows] |= fit.dimension <= len(self._contrasts)
+        return {"a group has no observed value": lacking, **unfit}
+
+    def doubts(self, values: Array, genotypes: bool) -> list[doubts.Doubt]:
+        rest = self._within_groups(values)[1]
+        rest[np.isnan(values)] = np.nan
+        return doubts.unequal_variances(rest, self._levels, self.space)
+
+    def evaluate(self, values: Array) -> Statistics:
+        x, rest, dimensions = self._within_groups(values)
+        df, between = dimensions - float(self.space.contrasts), x - rest
+        with np.errstate(divide="ignore"):
+            statistic = (
+                row_dots(between, between) / self.space.contrasts / (row_dots(rest, rest) / df)
+            )
+        return Statistics(statistic, self._p_values(statistic, df), df)
+
+    def critical_values(self, level: float, df: Array) -> Array:
+        left = scipy.special.betaincinv(df / 2, self.space.contrasts / 2, level)
+        with np.errstate(divide="ignore"):
+            return (1 - left) / left * df / self.space.contrasts
+
+    def score_p_values(self, score: Array, df: Array | float) -> Array:
+        left = np.clip(1 - score**2, 0, 1)
+        return np.maximum(scipy.special.betainc(df / 2, self.space.contrasts / 2, left), 2.3e-308)
+
+    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        """For each contrast, its permutations. Those of one permutation are orthonormal."""
+        orders = self._shuffled(np.tile(np.arange(self.n_samples), (count, 1)), rng)
+        contrasts = self._contrasts[:, orders]
+        contrasts -= contrasts @ self.space.basis.T @ self.space.basis
+        for number, row in enumerate(contrasts):
+            for earlier in contrasts[:number]:
+                row -= row_dots(row, earlier)[:, None] * earlier
+            row[:] = unit_rows(row) * (row_dots(row, row) > 1e-12)[:, None]
+        return contrasts
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        directions, whole = self.directions(values).astype(np.float32), np.ones(len(values), bool)
+        scorers, lost = [], float(self.space.contrasts)
+        for rows, fit in self._fits(values):
+            scores = partial(_cosines_with_gaps, directions[rows], fit.for_permutations())
+            scorers.append(Scorer(rows, fit.dimension - lost, scores))
+            whole[rows] = False
+        for part in batches(int(whole.sum()), 512):
+            rows = np.flatnonzero(whole)[part]
+            df = np.full(len(rows), self.space.dimension - lost)
+            scorers.append(Scorer(rows, df, partial(_cosines, directions[rows])))
+        return scorers
+
+    def _symmetries(self) -> float:
+        """Groups of the same size can swap names."""
+        repeats = np.unique(np.bincount(self._levels), return_counts=True)[1]
+        return float(np.prod(scipy.special.factorial(repeats)))
+
+    @cached_property
+    def _levels(self) -> Array:
+        assert self.response is not None
+        return np.unique(self.response.outcome, return_inverse=True)[1]
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        """Orthonormal rows that span the groups, less what the covariates explain of them."""
+        dummies = 1.0 * (self._levels == np.arange(1, self._levels.max() + 1)[:, None])
+        _, sizes, rows = np.linalg.svd(self.space.residuals(dummies), full_matrices=False)
+        return rows[sizes > 1e-7]
+
+    @cached_property
+    def _outcome_residual(self) -> Array:
+        return self._contrasts.T @ np.cos(np.arange(len(self._contrasts)))
+
+    def _p_values(self, statistic: Array, df: Array) -> Array:
+        return np.maximum(
+            scipy.special.fdtrc(self.space.contrasts, df, statistic), np.finfo(float).tiny
+        )
+
+    def _within_groups(self, values: Array) -> tuple[Array, Array, Array]:
+        """The features' residuals without and with the groups, and the dimension of the first."""
+        x, dimensions = self._feature_residuals(values)
+        rest = x - x @ self._contrasts.T @ self._contrasts
+        for rows, fit in self._fits(values):
+            design = np.vstack([self.space.design, self._contrasts])
+            rest[rows] = OwnSamples(fit.weights, design).residuals(x[rows])
+        return x, rest, dimensions
+
+
+def _cosines(directions: Array, contrasts: Array) -> Array:
+    squares = np.square(directions @ contrasts[0].T)
+    for row in contrasts[1:]:
+        squares += np.square(directions @ row.T)
+    return np.sqrt(squares, out=squares)
+
+
+def _cosines_with_gaps(directions: Array, fit: OwnSamples, contrasts: Array) -> Array:
+    """On each feature's samples the contrasts are made orthogonal again, one after the other."""
+    rows = list(contrasts)
+    along = [directions @ row.T for row in rows]
+    gram = [[fit.products(row, other) for other in rows[: j + 1]] for j, row in enumerate(rows)]
+    squares = np.zeros_like(along[0])
+    for pivot in range(len(rows)):
+        length = np.where(gram[pivot][pivot] > 1e-4, gram[pivot][pivot], np.inf)
+        squares += along[pivot] ** 2 / length
+        for later in range(pivot + 1, len(rows)):
+            share = gram[later][pivot] / length
+            along[later] -= share * along[pivot]
+            for other in range(pivot + 1, later + 1):
+                gram[later][other] -= share * gram[other][pivot]
+    return np.sqrt(squares)
+
+
+TEST = Anova

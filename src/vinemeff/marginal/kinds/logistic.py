@@ -1,0 +1,173 @@
+"""The score test of a feature in a logistic regression of a two-level outcome."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds, Rule
+from vinemeff.errors import InputError, counted
+from vinemeff.marginal.calibration.bernoulli import BernoulliScores
+from vinemeff.marginal.calibration.calibrator import Calibrator
+from vinemeff.marginal.calibration.relabelling import Relabelling
+from vinemeff.marginal.design import Fitted, Response, Space
+from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.gaps import OwnSamples
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.linear import Scorer, product_scorers
+from vinemeff.marginal.logit import fit_logits
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.protocol import Statistics
+
+# Beyond this z, one Newton step from the null is too rough an estimate of the log odds ratio.
+_REFITTED = 3
+
+
+class Logistic(Regression):
+    """With weights μ(1 − μ), the score is the inner product of a feature and Pearson's
+    residuals.
+    """
+
+    accepts = ("outcome", "covariates", "categorical", "reference")
+    needs = DataNeeds(outcome="two levels", fewest_samples=4)
+    reports_effect = True
+    can_be_simulated = False
+    with_many_levels = None
+
+    @classmethod
+    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
+        mixed = (
+            "test.kinship cannot go with test.kind: logistic. For related cases and controls, "
+            "leave test.kind empty: that is a linear mixed model, with calibrated p-values."
+        )
+        return [*super().rules(test, genotypes), (test.kinship, mixed)]
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return f"score tests in a logistic regression of {cls.model_described(test)}"
+
+    @classmethod
+    def resampling_described(cls, test: MarginalConfig) -> str:
+        drawn = "outcomes drawn from the fitted null model"
+        return drawn if test.covariates else super().resampling_described(test)
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "few cases, or skewed values", ["a higher data.min_maf"] * genotypes
+
+    def notes(self, genotypes: bool) -> list[str]:
+        return []
+
+    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+        return self._gap_doubts(values)
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        assert self.response is not None
+        cases, design = np.asarray(self._groups, dtype=float), self.space.design
+        start = np.full(self.n_samples, scipy.special.logit(cases.mean()))
+        [odds], _, [converged] = fit_logits(
+            design[None], cases, start, np.ones((1, self.n_samples))
+        )
+        if not converged:
+            certain = int(np.sum(np.abs(odds) > 15))
+            raise InputError(
+                f"The covariates predict the outcome of {counted(certain, 'sample')} perfectly "
+                "(separation), as when a level has no cases. Merge such levels, or leave out those "
+                "samples or that covariate."
+                if certain
+                else "The logistic model of the covariates did not converge. Use fewer of them."
+            )
+        chance = np.clip(scipy.special.expit(odds), 1e-12, 1 - 1e-12)
+        weights = np.sqrt(chance * (1 - chance))
+        space = Space(np.linalg.qr((design * weights).T)[0].T, weights=weights)
+        return Fitted(space, Response(cases, chance))
+
+    def evaluate(self, values: Array) -> Statistics:
+        x = self.space.residuals(values)
+        score, variance = x @ self._outcome_residual.astype(x.dtype), row_dots(x, x)
+        for rows, _ in self._fits(values):
+            score[rows], variance[rows] = self._on_own_samples(values[rows])
+        score, variance = score.astype(float), variance.astype(float)
+        statistic, df = score / np.sqrt(variance), np.full(len(values), np.inf)
+        effect, error = score / variance, variance**-0.5
+        strong = np.flatnonzero(np.abs(statistic) > _REFITTED)
+        for part in batches(len(strong), 2**22 // self.space.design.size):
+            rows = strong[part]
+            fitted, its_error, converged = self._refitted(values[rows])
+            effect[rows[converged]], error[rows[converged]] = (
+                fitted[converged],
+                its_error[converged],
+            )
+        return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
+
+    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        """As many cases as there are, by Rosén's Pareto sampling. Equal chances make it a
+        shuffle.
+        """
+        chance, cases = self._chance, round(self._chance.sum())
+        uniform = rng.random((count, self.n_samples), dtype=np.float32)
+        keys = uniform / (1 - uniform) * ((1 - chance) / chance).astype(np.float32)
+        drawn = keys <= np.partition(keys, cases - 1, axis=1)[:, cases - 1, None]
+        assert self.space.weights is not None
+        return (drawn - chance.astype(np.float32)) / self.space.weights.astype(np.float32)
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        return product_scorers(self.directions(values), np.full(len(values), np.inf))
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        if len(self.space.design) > 1:
+            return BernoulliScores(self._adjusted, self._chance, shared)
+        residuals, cases = self._unit_residuals, np.asarray(self._groups == 1)
+        return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=0)
+
+    @property
+    def _chance(self) -> Array:
+        assert self.response is not None
+        assert self.response.chance is not None
+        return self.response.chance
+
+    @cached_property
+    def _outcome_residual(self) -> Array:
+        assert self.response is not None
+        if self.response.chance is None:  # The null model is still to be fitted.
+            return centred(self.response.outcome[None])[0]
+        return (self.response.outcome - self._chance) / self.space.weights
+
+    @cached_property
+    def _plain_design(self) -> Array:
+        return np.linalg.qr((self.space.design / self.space.weights).T)[0].T
+
+    def _adjusted(self, values: Array) -> Array:
+        assert self.space.weights is not None
+        x = self._feature_residuals(values)[0]
+        return np.divide(x, self.space.weights, out=x, casting="unsafe")
+
+    def _on_own_samples(self, values: Array) -> tuple[Array, Array]:
+        """The score and its variance, with the null model fitted again on each feature's
+        samples.
+        """
+        assert self.response is not None
+        seen, start = ~np.isnan(values), scipy.special.logit(self._chance)
+        designs = OwnSamples(1.0 * seen, self._plain_design).bases
+        chance = scipy.special.expit(fit_logits(designs, self.response.outcome, start, seen)[0])
+        weights = seen * np.sqrt(np.maximum(chance * (1 - chance), 1e-20))
+        x = OwnSamples(weights, self._plain_design).residuals(centred(values))
+        pearson = seen * (self.response.outcome - chance) / np.where(seen, weights, 1)
+        return row_dots(x, pearson), np.maximum(row_dots(x, x), 1e-300)
+
+    def _refitted(self, values: Array) -> tuple[Array, Array, Array]:
+        """The maximum likelihood estimate, its standard error, and whether it exists."""
+        assert self.response is not None
+        seen, x = ~np.isnan(values) | (not self.settings.observed), centred(values).astype(float)
+        covariates = np.broadcast_to(self._plain_design, (len(x), *self._plain_design.shape))
+        designs = np.concatenate([covariates, unit_rows(x)[:, None]], axis=1)
+        start = scipy.special.logit(self._chance)
+        odds, added, converged = fit_logits(designs, self.response.outcome, start, seen)
+        weights = seen * np.sqrt(scipy.special.expit(odds) * scipy.special.expit(-odds))
+        rest = OwnSamples(weights, self._plain_design).residuals(x)
+        error = np.maximum(row_dots(rest, rest), 1e-300) ** -0.5
+        return added[:, -1] / np.sqrt(row_dots(x, x)), error, converged
+
+
+TEST = Logistic

@@ -1,0 +1,124 @@
+"""Welch's t test of two groups whose variances may differ."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal.design import Fitted, Space
+from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.linear import LinearTest, Scorer
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.protocol import Statistics
+
+_FEWEST_FOR_DEPENDENCE = 4
+
+
+class Welch(Regression):
+    accepts = ("outcome", "reference")
+    needs = DataNeeds(outcome="two levels", fewest_samples=4)
+    for_genotypes = can_be_calibrated = can_be_simulated = can_fill_gaps = False
+    calibration = "never"
+    with_many_levels = None
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return f"Welch t tests between the two groups of {test.outcome}"
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "a small group, or skewed values", ["taking logarithms", "test.kind: wilcoxon"]
+
+    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+        return []
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        return Fitted(replace(self.space, groups=self._groups), self.response)
+
+    def untestable(self, values: Array) -> dict[str, Array]:
+        counts = [np.sum(~np.isnan(values[:, self._groups == group]), axis=1) for group in (0, 1)]
+        return {"observed in fewer than two samples of a group": np.minimum(*counts) < 2}
+
+    def evaluate(self, values: Array) -> Statistics:
+        parts = []
+        for own in (values[:, self._groups == group] for group in (0, 1)):
+            count, deviations = np.sum(~np.isnan(own), axis=1), centred(own)
+            parts += [count, np.nanmean(own, axis=1), row_dots(deviations, deviations)]
+        statistic, df = _welch(*parts)
+        return Statistics(statistic, self._p_values(statistic, df), df)
+
+    def geometries(self) -> list[LinearTest]:
+        """Either group may dominate the statistic, so the dependence within each is tried."""
+        assert self.space.groups is not None
+        groups = [self.space.groups == group for group in (0, 1)]
+        large = [members for members in groups if members.sum() >= _FEWEST_FOR_DEPENDENCE]
+        pooled = [Regression(self.settings, self.space)] * (len(large) < 2)
+        return [
+            *(_WithinGroup(self.settings, replace(self.space, groups=got)) for got in large),
+            *pooled,
+        ]
+
+    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        return self._shuffled(np.tile(self._groups == 1, (count, 1)), rng)
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        # With few samples, a group's variance can be lost in the rounding of single precision.
+        dtype = np.float64 if self.n_samples < 30 else np.float32
+        x, seen = unit_rows(centred(values)).astype(dtype), (~np.isnan(values)).astype(dtype)
+        return [
+            Scorer(np.arange(2), np.full(2, np.inf), partial(_extremes, x[part], seen[part]))
+            for part in batches(len(values), 128)
+        ]
+
+
+class _WithinGroup(Regression):
+    """The features' directions among the samples that the space's `groups` mark."""
+
+    def spheres(self, values: Array) -> list[Array]:
+        own = values[:, self.space.groups]
+        informative = np.sum(~np.isnan(own), axis=1) >= _FEWEST_FOR_DEPENDENCE
+        informative &= np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)
+        within = Regression(self.settings, Space.plain(own.shape[1]))
+        alone = [np.array([[1.0, 0]])] * int(np.sum(~informative))
+        return alone + (within.spheres(own[informative]) if informative.any() else [])
+
+
+def _welch(*parts: Array) -> tuple[Array, Array]:
+    """t and Satterthwaite's degrees of freedom, from each group's size, mean and sum of squares."""
+    first, first_mean, first_squares, second, second_mean, second_squares = parts
+    with np.errstate(divide="ignore", invalid="ignore"):
+        a, b = first_squares / (first * (first - 1)), second_squares / (second * (second - 1))
+        share = a / (a + b)
+        df = 1 / (share**2 / (first - 1) + (1 - share) ** 2 / (second - 1))
+        return (second_mean - first_mean) / np.sqrt(a + b), np.where(df > 0, df, 1)
+
+
+def _extremes(x: Array, seen: Array, groups: Array) -> Array:
+    """For each permutation, the largest and the smallest normal quantile of the features'
+    p-values.
+    """
+    groups = groups.astype(x.dtype)
+    whole = seen[:1] if seen.all() else seen
+    second, total, squares = groups @ whole.T, groups @ x.T, groups @ (x * x).T
+    first = whole.sum(axis=1) - second
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The rows have sum zero and length one.
+        first_mean, second_mean = -total / first, total / second
+        first_squares = np.maximum(1 - squares + total * first_mean, 1e-12)
+        second_squares = np.maximum(squares - total * second_mean, 1e-12)
+        t, df = _welch(first, first_mean, first_squares, second, second_mean, second_squares)
+        t = np.where(np.minimum(first, second) > 1, t, 0)
+    # Wallace's approximation is enough to find them.
+    rough = np.copysign(np.log1p(t * t / df) * (df - 0.5), t)
+    picked = np.arange(len(groups)), np.array([rough.argmax(axis=1), rough.argmin(axis=1)])
+    t, df = t[picked].astype(float), df[picked].astype(float)
+    return -np.sign(t) * scipy.special.ndtri(
+        np.maximum(scipy.special.stdtr(df, -np.abs(t)), 1e-300)
+    )
+
+
+TEST = Welch

@@ -1,0 +1,104 @@
+"""Wilcoxon's rank-sum test of two groups, and his signed-rank test where there is no outcome.
+
+The statistic is the standardised sum, allowing for ties. Its normal tail is far too heavy at small
+levels, so it is calibrated even in small studies.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vinemeff.arrays import Array, row_dots
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal.calibration.calibrator import Calibrator
+from vinemeff.marginal.calibration.relabelling import Relabelling
+from vinemeff.marginal.calibration.sign_flips import SignFlips
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.kinds.t import OneSampleT
+from vinemeff.marginal.linear import Scorer, product_scorers
+from vinemeff.marginal.protocol import MarginalTest, Statistics
+
+
+def _ranks(values: Array) -> Array:
+    from scipy.stats import rankdata
+
+    return rankdata(values, axis=1, nan_policy="omit")
+
+
+class RankSum(Regression):
+    accepts = ("outcome", "reference")
+    reads = ("outcome",)
+    needs = DataNeeds(outcome="two levels", fewest_samples=3)
+    for_genotypes = can_be_simulated = can_fill_gaps = False
+    calibration = "always"
+    with_many_levels = None
+
+    @classmethod
+    def variant(cls, test: MarginalConfig) -> type[MarginalTest]:
+        return cls if test.outcome else SignedRank
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return f"Wilcoxon rank-sum tests between the two groups of {test.outcome}"
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "few samples, or many ties", []
+
+    def mapped(self, values: Array) -> Array:
+        return _ranks(values)
+
+    def evaluate(self, values: Array) -> Statistics:
+        x, y, df = self._residuals(values)
+        statistic = np.sum(x * y, axis=1) * np.sqrt((df + 1) / row_dots(x, x) / row_dots(y, y))
+        df = np.full(len(values), np.inf)
+        return Statistics(statistic, self._p_values(statistic, df), df)
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        return [
+            replace(got, df=got.df + np.inf, scores=partial(_standardised, got))
+            for got in super().scorers(values)
+        ]
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        residuals, cases = self._unit_residuals, np.asarray(self._groups == 1)
+        return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=1)
+
+
+def _standardised(cosines: Scorer, outcomes: Array) -> Array:
+    return cosines.scores(outcomes) * np.sqrt(cosines.df + 1).astype(np.float32)[:, None]
+
+
+class SignedRank(OneSampleT):
+    can_be_simulated = False
+    calibration = "always"
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        centre = "given values" if isinstance(test.mu, str) else f"{test.mu:g}"
+        return f"Wilcoxon signed-rank tests of symmetry about {centre}"
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "few samples, or many ties", []
+
+    def mapped(self, values: Array) -> Array:
+        """Zeros are left out, as Wilcoxon did."""
+        return np.sign(values) * np.nan_to_num(
+            _ranks(np.where(values == 0, np.nan, np.abs(values)))
+        )
+
+    def statistic(self, values: Array) -> Array:
+        return self.directions(values).sum(axis=1)
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        return product_scorers(self.directions(values), self._df(values))
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        return SignFlips(lambda values: np.ones(len(values)))
+
+    def _df(self, values: Array) -> Array:
+        return np.full(len(values), np.inf)
+
+
+TEST = RankSum

@@ -1,0 +1,35 @@
+"""Fitting logistic regressions by Newton's method, many at once."""
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array
+
+_MOST_STEPS, _CONVERGED = 40, 1e-9
+
+
+def fit_logits(
+    designs: Array, outcome: Array, start: Array, seen: Array
+) -> tuple[Array, Array, Array]:
+    """The log odds of each sample, the coefficients added to `start`, and which fits converged.
+
+    `designs` has the axes fit, term and sample. A fit uses the samples that it has `seen`.
+    """
+    odds, added = np.tile(start, (len(designs), 1)), np.zeros(designs.shape[:2])
+    ridge = 1e-13 * np.eye(designs.shape[1])
+    for _ in range(_MOST_STEPS):
+        chance = scipy.special.expit(odds)
+        information = designs * (seen * chance * (1 - chance))[:, None] @ designs.transpose(0, 2, 1)
+        score = designs @ (seen * (outcome - chance))[:, :, None]
+        step = np.linalg.solve(information + ridge, score)[:, :, 0]
+        change = (step[:, None] @ designs)[:, 0]
+        largest = np.abs(change * seen).max(axis=1)
+        # A long step may overshoot into the flat ends of the curve.
+        shrink = 1 / np.maximum(largest / 5, 1)[:, None]
+        odds, added = odds + shrink * change, added + shrink * step
+        if largest.max() < _CONVERGED:
+            break
+    # Under separation the odds run on until rounding stops them.
+    extreme = np.abs(odds * seen).max(axis=1) > 25
+    settled = np.linalg.eigvalsh(information)[:, 0] > 1e-10
+    return odds, added, (largest < 1e-6) & (settled | ~extreme)

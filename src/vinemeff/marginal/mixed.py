@@ -1,0 +1,59 @@
+"""The linear mixed model Var(y) = σ²(λK + I), as a change of coordinates (Kang et al. 2010)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array
+from vinemeff.errors import InputError
+from vinemeff.marginal.design import Space
+
+# For a kinship matrix whose diagonal averages one.
+_LOG_RATIOS = np.linspace(np.log(1e-5), np.log(1e4), 60)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """That of the centred kinship matrix. The eigenvalues average one, and the vectors are rows."""
+
+    values: Array
+    vectors: Array
+
+
+def decomposed(kinship: Array) -> Spectrum:
+    """Centring changes nothing in a model with an intercept, and leaves that an eigenvector."""
+    centred = kinship - kinship.mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(centred)
+    if not values.mean() > 0 or np.maximum(-values, 0).sum() > 0.1 * values.sum():
+        raise InputError(
+            "test.kinship: the matrix has large negative eigenvalues, so it is no covariance. Give "
+            "a relationship matrix, not distances or KING's coefficients."
+        )
+    return Spectrum(np.maximum(values, 0) / values.mean(), vectors.T.astype(np.float32))
+
+
+def variance_ratio(spectrum: Spectrum, space: Space, outcome: Array) -> float:
+    """λ by restricted maximum likelihood."""
+    turned = np.vstack([space.design, space.residuals(outcome[None])]) @ spectrum.vectors.T
+
+    def deviance(log_ratio: float) -> float:
+        variances = np.exp(log_ratio) * spectrum.values + 1
+        pivots = np.diag(np.linalg.cholesky(turned / variances @ turned.T))
+        fixed, residual = np.log(pivots[:-1]).sum(), np.log(pivots[-1])
+        return float(np.log(variances).sum() + 2 * fixed + 2 * space.dimension * residual)
+
+    best = int(np.argmin(list(map(deviance, _LOG_RATIOS))))
+    around = _LOG_RATIOS[np.clip([best - 1, best + 1], 0, len(_LOG_RATIOS) - 1)]
+    found = scipy.optimize.minimize_scalar(deviance, bounds=around, options={"xatol": 1e-7})
+    return float(np.exp(found.x))
+
+
+def whitened(spectrum: Spectrum, space: Space, ratio: float) -> Space:
+    """The symmetric root keeps each sample near its own axis, so skewness stays visible."""
+    half = spectrum.vectors * ((ratio * spectrum.values + 1) ** -0.25).astype(np.float32)[:, None]
+    whitening = half.T @ half
+    covariates = space.basis @ whitening
+    covariates -= covariates.mean(axis=1, keepdims=True)
+    return Space(np.linalg.qr(covariates.T)[0].T, whitening=whitening)

@@ -1,0 +1,112 @@
+"""Starts the jobs of a local run as forks of one process that has done their imports.
+
+A fresh interpreter spends about half a second on those, which is more than most jobs' work.
+"""
+
+import gc
+import importlib
+import os
+import select
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vinemeff.pipeline.jobs import run
+from vinemeff.versions import package_versions
+
+SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
+# In the order in which jobs need them. Requests are served between any two.
+_PRELOADED = (
+    "threadpoolctl",
+    "vinemeff.data.study",
+    "vinemeff.pipeline.store.parquet",
+    "vinemeff.data.tables.reader",
+    "scipy.special",
+    "scipy.interpolate",
+    "vinemeff.decisions.verdict",
+    "vinemeff.report.page",
+    "matplotlib.backends.backend_svg",
+)
+_LONGEST_ADDRESS = 100
+
+
+@contextmanager
+def job_server(environment: dict[str, str]) -> Iterator[dict[str, str]]:
+    """Yields what tells the workflow where the server is; nothing where there can be none."""
+    with tempfile.TemporaryDirectory(prefix="vinemeff-") as folder:
+        address = os.path.join(folder, "jobs")
+        if (
+            sys.platform != "linux"
+            or len(address) > _LONGEST_ADDRESS
+            or threading.active_count() > 1
+        ):
+            yield {}
+            return
+        lifeline, held = os.pipe()
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address)
+            listener.listen(256)
+            if not (server := os.fork()):
+                try:
+                    os.close(held)
+                    os.environ.update(environment)
+                    _serve(listener, lifeline)
+                finally:
+                    os._exit(0)
+        os.close(lifeline)
+        try:
+            yield {SERVER_VARIABLE: address}
+        finally:
+            os.close(held)
+            os.waitpid(server, 0)
+
+
+def _serve(listener: socket.socket, lifeline: int) -> None:
+    """Until the launcher closes its end of the lifeline, or dies."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    run.tune_process()
+    package_versions()
+    to_load = list(_PRELOADED)
+    while True:
+        ready = select.select([listener.fileno(), lifeline], [], [], 0 if to_load else None)[0]
+        if lifeline in ready:
+            return
+        if not ready:
+            importlib.import_module(to_load.pop(0))
+            gc.freeze()
+            continue
+        with listener.accept()[0] as client:
+            if not os.fork():
+                _run_job(client)
+
+
+def _run_job(client: socket.socket) -> None:
+    status = 1
+    try:
+        from threadpoolctl import threadpool_limits
+
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        request, streams, _, _ = socket.recv_fds(client, 2**16, 2)
+        for own, given in zip((1, 2), streams, strict=True):
+            os.dup2(given, own)
+        sys.stdout = sys.stderr = open(2, "w", closefd=False)  # noqa: SIM115
+        # Snakemake stops a job by killing its client.
+        threading.Thread(target=lambda: client.recv(1) or os._exit(1), daemon=True).start()
+        folder, key, threads, run_id = map(os.fsdecode, request.split(b"\0"))
+        os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads))
+        threadpool_limits(int(threads))
+        status = run.main(folder, key, threads, run_id)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        try:
+            sys.stderr.flush()
+            client.send(bytes([status]))
+        finally:
+            os._exit(status)
