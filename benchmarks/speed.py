@@ -9,6 +9,7 @@ import numpy as np
 import vinemeff
 from benchmarks.measure import Cost, measure, row, snippet, workflow
 from benchmarks.simulate import write_expression, write_genotypes
+from validation.designs import gemma_commands
 from validation.real_data import fileset, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
@@ -42,6 +43,14 @@ def hlc(_, folder):
         file.seek(3 + 100_000 * width)
         file.write(np.random.default_rng(0).choice([0xFF, 0xBE, 0xE8], 50 * width).astype("u1"))
     row("HLC, one chromosome edited, against cold", workflow(output, source), cold, "0.5")
+
+
+def mixed_model(_, folder):
+    bed = fileset("mouse_hs1940", folder)
+    kinship, scan = (measure(*command) for command in gemma_commands(bed))
+    gemma = Cost(kinship.seconds + scan.seconds, max(kinship.megabytes, scan.megabytes), "")
+    ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=genotypes")
+    row("mouse_hs1940, mixed model, against GEMMA's kinship and scan", ours, gemma, "1")
 
 
 def genome_scaling(_, folder):
@@ -111,6 +120,6 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(vinemeff.__file__).parent, quiet=1)
     run_parts(
         __doc__,
-        (hlc, genome_scaling, gene_scaling, vine, correlation, reading),
+        (hlc, mixed_model, genome_scaling, gene_scaling, vine, correlation, reading),
         "| Work | Ours | Peer | Time ratio | Target |\n| --- | --- | --- | --- | --- |\n",
     )

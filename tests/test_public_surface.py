@@ -38,6 +38,7 @@ KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
     "missing missing_values window",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
+    "reference kinship "
     "distribution categorical p_values",
     "vine": "families truncation",
     "blocks": "method count size path leftovers",

@@ -234,4 +234,5 @@ CASES = {
     "unequal-variances": Case(
         "Groups of 30 and 10, twice the sd in the smaller; M = 10", unequal_variances, limit=True
     ),
+    "welch": Case("The same with `welch`", unequal_variances, {"test": "welch"}),
 }

@@ -20,7 +20,7 @@ def _unit(rows, design):
     return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(np.float32)
 
 
-def _filled(x):
+def filled(x):
     return np.where(np.isnan(x), np.nanmean(x, axis=1, keepdims=True), x)
 
 
@@ -31,7 +31,7 @@ def _largest(x, critical, outcomes, design):
     outcomes = _unit(outcomes, design)
     for start in range(0, len(x), 500):
         part = slice(start, start + 500)
-        scaled = _unit(_filled(x[part]), design) / limit[part, None].astype(np.float32)
+        scaled = _unit(filled(x[part]), design) / limit[part, None].astype(np.float32)
         largest = np.maximum(largest, np.abs(scaled @ outcomes.T).max(axis=0))
     return largest
 

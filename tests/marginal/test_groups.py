@@ -1,0 +1,120 @@
+"""Welch's, Wilcoxon's, the F and the logistic test, against SciPy and plain formulas."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK
+from scipy import special, stats
+
+import vinemeff
+from validation.cases import autoregressive
+from validation.designs import null_chances
+
+
+def study(seed, n=36, gaps=False):
+    rng = np.random.default_rng(seed)
+    x = autoregressive(rng, n, 6, 0.7).round(1)
+    x[rng.random(x.shape) < 0.1 * gaps] = np.nan
+    return x, rng.permutation(np.arange(n) % 3), rng
+
+
+def decisions(x, y, kind, covariates=None, **test):
+    test = {"kind": kind, "p_values": "model", **test}
+    return vinemeff.analyze(x, outcome=y, covariates=covariates, test=test, **QUICK).decisions
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("side", ["two-sided", "greater", "less"])
+def test_two_groups_and_pairs_equal_scipy(side, gaps):
+    x, group, _ = study(1, gaps=gaps)
+    second, first, options = x[group == 0], x[group > 0], {"alternative": side}
+    welch = stats.ttest_ind(second, first, equal_var=False, nan_policy="omit", **options)
+    ours = decisions(x, group == 0, "welch", **options)
+    assert np.allclose(ours[["statistic", "p_value"]].T, [welch.statistic, welch.pvalue])
+    options |= {"method": "asymptotic", "nan_policy": "omit"}
+    ranks = stats.mannwhitneyu(second, first, use_continuity=False, **options)
+    assert np.allclose(
+        decisions(x, group == 0, "wilcoxon", alternative=side)["p_value"], ranks.pvalue
+    )
+    signed = stats.wilcoxon(x, **options)
+    assert np.allclose(decisions(x, None, "wilcoxon", alternative=side)["p_value"], signed.pvalue)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_three_named_levels_mean_an_f_test(gaps):
+    x, group, rng = study(2, gaps=gaps)
+    names, age = np.array(["low", "mid", "high"])[group], rng.normal(size=len(x))
+    theirs = stats.f_oneway(*(x[group == level] for level in range(3)), nan_policy="omit")
+    assert np.allclose(decisions(x, names, None)[["statistic", "p_value"]].T, theirs)
+    design = np.column_stack([age, np.eye(3)[group]])
+    for column, ours in zip(x.T, decisions(x, names, None, age)["statistic"], strict=True):
+        seen = ~np.isnan(column)
+        [full] = np.linalg.lstsq(design[seen], column[seen])[1]
+        [null] = np.linalg.lstsq(np.vander(age[seen], 2), column[seen])[1]
+        assert ours == pytest.approx((null - full) / 2 / (full / (seen.sum() - 4)))
+
+
+@pytest.mark.parametrize("kind", ["anova", "welch", "wilcoxon"])
+def test_the_threshold_holds_its_level_over_relabellings(kind):
+    rng, count = np.random.default_rng(3), 20_000
+    x, y = autoregressive(rng, 90, 12, 0.9), np.arange(90) % (3 if kind == "anova" else 2)
+    result = vinemeff.analyze(x, outcome=y, test=kind, audit={"on_failure": "warn"})
+    shuffled = x[rng.permuted(np.tile(np.arange(90), (count, 1)), axis=1)]
+    groups = [shuffled[:, y == level] for level in np.unique(y)]
+    if kind == "wilcoxon":
+        sums = stats.rankdata(shuffled, axis=1)[:, y == 0].sum(axis=1)
+        statistic = (sums - 45 * 45.5) / np.sqrt(45 * 45 * 91 / 12)
+    elif kind == "welch":
+        statistic = stats.ttest_ind(*groups, axis=1, equal_var=False).statistic
+    else:
+        statistic = stats.f_oneway(*groups, axis=1).statistic
+    fwer = (np.abs(statistic) > result.decisions["critical_value"].to_numpy()).any(axis=1).mean()
+    error = np.hypot(np.sqrt(0.05 * 0.95 / count), 0.05 * result.m_eff_se / result.m_eff)
+    assert result.m_eff < 8
+    assert abs(fwer - 0.05) < 4 * error
+
+
+def test_the_reference_level_sets_the_sign():
+    x, group, _ = study(4)
+    names = np.where(group == 0, "case", "control")
+    for kind in ("regression", "welch", "wilcoxon", "logistic"):
+        signs = np.sign(decisions(x, names, kind, reference="control")["statistic"])
+        assert np.allclose(signs, -np.sign(decisions(x, names, kind)["statistic"]))
+        values = stats.rankdata(x, axis=0) if kind == "wilcoxon" else x
+        assert np.allclose(signs, np.sign(values[group == 0].mean(0) - values[group > 0].mean(0)))
+    with pytest.raises(vinemeff.InputError, match="healthy"):
+        decisions(x, names, "welch", reference="healthy")
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_logistic_scores_equal_the_formula(gaps):
+    x, _, rng = study(5, 150, gaps)
+    age = rng.normal(size=150)
+    y = 1.0 * (rng.random(150) < special.expit(age - 1))
+    for column, ours in zip(x.T, decisions(x, y, "logistic", age)["statistic"], strict=True):
+        seen = ~np.isnan(column)
+        design = np.vander(age[seen], 2, increasing=True)
+        [chance] = null_chances(design, y[None, seen])
+        full = np.column_stack([design, column[seen]])
+        information = full.T * (chance * (1 - chance)) @ full
+        score = column[seen] @ (y[seen] - chance)
+        assert ours == pytest.approx(score * np.sqrt(np.linalg.inv(information)[2, 2]), rel=1e-5)
+
+
+def test_a_strong_log_odds_ratio_is_that_of_the_table():
+    x = np.repeat([0.0, 1, 0, 1], [90, 10, 40, 60])
+    table = np.column_stack([x, np.arange(200) % 7])
+    row = decisions(table, np.repeat([0, 1], 100), "logistic").iloc[0]
+    assert row["effect"] == pytest.approx(np.log(90 * 60 / (10 * 40)))
+    assert row["standard_error"] == pytest.approx(np.sqrt(1 / 90 + 1 / 10 + 1 / 40 + 1 / 60))
+
+
+def test_what_logistic_regression_cannot_fit_is_refused():
+    x, group, _ = study(6)
+    site = pd.DataFrame({"site": np.where(group == 2, "north", "south")})
+    with pytest.raises(vinemeff.InputError, match="separation"):
+        decisions(x, group == 0, "logistic", site)
+    with pytest.raises(vinemeff.InputError, match="cannot go with"):
+        decisions(x, group == 0, "logistic", kinship="kinship.txt")
+    with pytest.raises(vinemeff.InputError, match="two"):
+        decisions(x, group, "logistic")

@@ -1,0 +1,114 @@
+"""The mixed model against generalised least squares, from every kind of kinship."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import QUICK, job_times, run_jobs, write_bed, write_config
+from scipy import optimize
+
+import vinemeff
+
+FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400
+N = FAMILIES * SIBLINGS
+IDS = [f"i{number}" for number in range(N)]
+
+
+def families(seed=0):
+    rng = np.random.default_rng(seed)
+    parents = rng.random((2, FAMILIES, 1, VARIANTS, 2)) < 0.4
+    passed = rng.integers(2, size=(2, FAMILIES, SIBLINGS, VARIANTS, 1))
+    calls = 1.0 * np.take_along_axis(parents, passed, axis=-1).sum(axis=0).reshape(N, VARIANTS)
+    centred, age = calls - calls.mean(axis=0), rng.normal(size=N).round(3)
+    y = (centred @ rng.normal(size=VARIANTS) / 10 + age + rng.normal(size=N)).round(4)
+    return calls, centred @ centred.T / VARIANTS, age, y
+
+
+def by_least_squares(x, kinship, age, y):
+    def fit(ratio, design):
+        inverse = np.linalg.inv(ratio * kinship + np.eye(N))
+        information = design.T @ inverse @ design
+        slopes = np.linalg.solve(information, design.T @ inverse @ y)
+        return slopes, y @ inverse @ (y - design @ slopes), information, inverse
+
+    def cost(log_ratio):
+        _, rest, information, inverse = fit(np.exp(log_ratio), np.vander(age, 2))
+        logs = np.linalg.slogdet(information)[1] - np.linalg.slogdet(inverse)[1]
+        return (N - 2) * np.log(rest) + logs
+
+    ratio = np.exp(optimize.minimize_scalar(cost, bounds=(-6, 6)).x)
+    fits = [fit(ratio, np.column_stack([column, np.vander(age, 2)])) for column in x.T]
+    t = [b[0] / np.sqrt(rest / (N - 3) * np.linalg.inv(info)[0, 0]) for b, rest, info, _ in fits]
+    scale = ratio * np.trace(kinship) / N
+    return np.array(t), scale / (1 + scale)
+
+
+def test_kinship_from_genotypes_is_kept_for_another_outcome(tmp_path):
+    calls, kinship, age, y = families()
+    variants = pd.DataFrame({"chromosome": np.repeat(["1", "2"], VARIANTS // 2)})
+    write_bed(tmp_path / "study.bed", calls, variants.assign(bp_position=np.arange(VARIANTS) + 1))
+    people = pd.DataFrame({"IID": IDS, "y": y, "other": y[::-1], "age": age})
+    people.to_csv(tmp_path / "people.csv", index=False)
+    config = write_config(
+        tmp_path,
+        data={"path": "study.bed", "samples": "people.csv"},
+        test={"outcome": "y", "covariates": ["age"], "kinship": "genotypes"},
+    )
+    run_jobs(config)
+    result = vinemeff.load_result(output := tmp_path / "results")
+    t, explained = by_least_squares(calls[:, :20], kinship, age, y)
+    assert np.allclose(result.decisions["statistic"][:20], t, atol=1e-3)
+    assert result.summary["variance_explained"] == pytest.approx(explained, abs=1e-4)
+    assert not result.summary["caveats"]
+    assert "mixed model" in (output / "report.html").read_text()
+
+    before = job_times(output)
+    run_jobs(config, "test.outcome=other")
+    new = {path.parent.name for path in job_times(output).keys() - before.keys()}
+    assert "fit_null" in new
+    assert not {"relate_samples", "decompose_kinship", "fit_vine"} & new
+    run_jobs(config, "test.kinship=")
+    assert "test.kinship" in " ".join(vinemeff.load_result(output).summary["caveats"])
+
+
+def write_kinship(folder, form, kinship):
+    order = np.random.default_rng(1).permutation(N)
+    shuffled, names = kinship[np.ix_(order, order)], [IDS[row] for row in order]
+    if form == "named":
+        pd.DataFrame(shuffled, names, names).to_csv(folder / "k.csv")
+        return folder / "k.csv"
+    if form == "gemma":
+        np.savetxt(folder / "k.cXX.txt", kinship, delimiter="\t")
+        return folder / "k.cXX.txt"
+    rows = [row[: N if form == "square" else end + 1] for end, row in enumerate(shuffled)]
+    (folder / "k.rel").write_text("".join("\t".join(map(str, row)) + "\n" for row in rows))
+    (folder / "k.rel.id").write_text("#FID\tIID\n" + "".join(f"0\t{name}\n" for name in names))
+    return folder / "k.rel"
+
+
+def analyze_with(path, calls, age, y):
+    table = pd.DataFrame(calls[:, :8]).add_prefix("g").assign(sample=IDS, y=y, age=age)
+    test = {"kinship": str(path)}
+    return vinemeff.analyze(table, outcome="y", covariates=["age"], test=test, **QUICK)
+
+
+@pytest.mark.parametrize("form", ["named", "gemma", "square", "triangle"])
+def test_a_table_with_a_kinship_file(tmp_path, form):
+    calls, kinship, age, y = families(2)
+    result = analyze_with(write_kinship(tmp_path, form, kinship), calls, age, y)
+    t, _ = by_least_squares(calls[:, :8], kinship, age, y)
+    assert np.allclose(result.decisions["statistic"], t, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda k: k + np.tri(N), "symmetric"),
+        (lambda k: k[1:, 1:], "119 rows"),
+        (lambda k: 1 - k, "distance"),
+    ],
+)
+def test_what_is_no_kinship_is_refused(tmp_path, damage, message):
+    calls, kinship, age, y = families(2)
+    np.savetxt(tmp_path / "k.txt", damage(kinship))
+    with pytest.raises(vinemeff.InputError, match=message):
+        analyze_with(tmp_path / "k.txt", calls, age, y)
