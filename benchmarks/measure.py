@@ -46,9 +46,10 @@ def workflow(output, *overrides):
     command = [sys.executable, "-m", "vinemeff", "run", "--cores", "2"]
     cost = measure(*command, "--set", f"output={output}", *overrides, cwd=output.parent)
     summary = json.loads((output / "summary.json").read_text())
-    return Cost(
-        cost.seconds, cost.megabytes, f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}"
-    )
+    # The jobs are no children of the command, and record their own peaks.
+    steps = json.loads((output / "provenance.json").read_text())["steps"]
+    peak = max(cost.megabytes, *(step["peak_memory_mb"] for step in steps))
+    return Cost(cost.seconds, peak, f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}")
 
 
 def row(work, ours, peer, target):

@@ -151,7 +151,7 @@ def test_levels_that_differ_in_case_are_one_and_the_sign_is_stated(read, frame):
     assert study.outcome[:4].tolist() == [1, 0, 1, 0]
     assert "higher in 'AML' (20 samples) than in 'ALL'" in study.remarks.notes[-1]
     with pytest.raises(InputError, match="'a', 'b', 'c', 'd'"):
-        read(frame.assign(y=list("abcd") * 10), test={**Y, "kind": "regression"})
+        read(frame.assign(y=list("abcd") * 10), test={**Y, "kind": "welch"})
 
 
 def test_redundant_covariates_are_dropped_aloud(read, frame):

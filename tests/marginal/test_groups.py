@@ -118,3 +118,32 @@ def test_what_logistic_regression_cannot_fit_is_refused():
         decisions(x, group == 0, "logistic", kinship="kinship.txt")
     with pytest.raises(vinemeff.InputError, match="two"):
         decisions(x, group, "logistic")
+
+
+@pytest.mark.parametrize("mu", [5.1, 0.3, -17.7])
+def test_a_decimal_null_mean_keeps_ties(mu):
+    steps = np.random.default_rng(7).integers(-3, 4, size=(40, 6))
+    shifted = decisions(np.round(mu + steps / 10, 1), None, "wilcoxon", mu=mu)
+    assert np.allclose(shifted["statistic"], decisions(steps, None, "wilcoxon")["statistic"])
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_logistic_regression_refuses_matched_sets(size):
+    sets = pd.DataFrame({"set": [f"s{number // size}" for number in range(48)]})
+    with pytest.raises(vinemeff.InputError, match="matched"):
+        decisions(study(8, 48)[0], np.arange(48) % size == 0, "logistic", sets)
+
+
+@pytest.mark.parametrize(
+    ("kind", "sizes", "spreads"),
+    [
+        ("welch", (5, 20), (2, 1)),
+        ("anova", (2, 6, 28), (1, 2.5, 1)),
+        ("anova", (8, 20, 30), (1.25, 1, 1)),
+    ],
+)
+def test_small_groups_that_vary_more_are_noticed(kind, sizes, spreads):
+    x, y = np.random.default_rng(9).normal(size=(sum(sizes), 200)), np.repeat(sizes, sizes)
+    for scale, expected in ((np.repeat(spreads, sizes)[:, None], 1), (1, 0)):
+        result = vinemeff.analyze(x * scale, outcome=y, test=kind, **QUICK)
+        assert len(result.summary["caveats"]) == expected

@@ -46,7 +46,8 @@ def test_the_table_tutorial(tmp_path):
 
 
 def test_the_gwas_tutorial(tmp_path):
-    first, second = follow("tutorial-gwas.md", tmp_path)
+    first, second, mixed = follow("tutorial-gwas.md", tmp_path)
+    assert "Kinship explains" in mixed
     assert "The p-values are calibrated" in first
     assert "simulate_null" in second.splitlines()[0].partition("Reused")[2]
     assert json.loads((tmp_path / "results/summary.json").read_text())["decided_by"] == "m_eff"

@@ -112,3 +112,12 @@ def test_what_is_no_kinship_is_refused(tmp_path, damage, message):
     np.savetxt(tmp_path / "k.txt", damage(kinship))
     with pytest.raises(vinemeff.InputError, match=message):
         analyze_with(tmp_path / "k.txt", calls, age, y)
+
+
+def test_a_disease_that_is_commoner_in_one_population_is_noticed(tmp_path):
+    calls, kinship, age, _ = families(3)
+    first = np.arange(N) < 40
+    path = write_kinship(tmp_path, "named", kinship + np.outer(first, first))
+    for spacing, noticed in ((np.where(first, 2, 20), True), (3, False)):
+        result = analyze_with(path, calls, age, 1.0 * (np.arange(N) % spacing == 0))
+        assert ("populations" in " ".join(result.summary["caveats"])) == noticed

@@ -9,11 +9,13 @@ import vinemeff
 from vinemeff.cli import main
 from vinemeff.pipeline.store.files import sealed, write_json
 
+OPTIONAL = {"relate_samples", "decompose_kinship"}
+
 
 def test_the_record_covers_every_step_and_every_file_has_a_version(table_study):
     output = table_study.parent / "results"
     record = provenance(output)
-    assert {step["step"] for step in record["steps"]} == declared_rules().keys()
+    assert {step["step"] for step in record["steps"]} == declared_rules().keys() - OPTIONAL
     assert all(step["inputs"] and step["peak_memory_mb"] > 0 for step in record["steps"])
     data = (table_study.parent / "data.csv").read_bytes()
     assert record["inputs"][0]["sha256"] == hashlib.sha256(data).hexdigest()

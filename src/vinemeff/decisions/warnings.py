@@ -59,9 +59,8 @@ def _structure_doubts(
             "the samples are related or structured (set test.kinship: genotypes)",
             "Variants far apart are correlated, as among relatives or several populations, and the "
             f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be "
-            "false, "
-            "and the audit cannot see it. Set test.kinship: genotypes for a linear mixed model, or "
-            "leave out relatives and add principal components as covariates.",
+            "false, and the audit cannot see it. Set test.kinship: genotypes for a linear mixed "
+            "model, or leave out relatives and add principal components as covariates.",
         )
     ]
 

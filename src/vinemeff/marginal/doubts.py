@@ -25,8 +25,11 @@ class Doubt:
 def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Doubt]:
     """`residuals` are free of the groups' means and of the covariates, with NaN in the gaps."""
     sizes = np.bincount(groups)
-    if sizes.min() < 3:
-        return []
+    if sizes.min() < 3:  # Such a group shows no spread, but the others may still differ.
+        kept = sizes[groups] >= 3
+        rest = np.unique(groups[kept], return_inverse=True)[1]
+        few = np.count_nonzero(sizes >= 3) < 2
+        return [] if few else unequal_variances(residuals[:, kept], rest, Space.plain(len(rest)))
     seen = ~np.isnan(residuals)
     scaled = unit_rows(np.nan_to_num(residuals)) * np.sqrt(seen.sum(axis=1))[:, None]
     spread = np.abs(scaled).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
@@ -41,7 +44,9 @@ def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Dou
     ratio = means.max() / max(means.min(), 1e-9)
     # Skewed spreads can mislead either Welch's test or the pooled one, but hardly both.
     pooled = np.var(spread - means[groups], ddof=len(sizes)) * np.sum(1 / sizes[ends])
-    if ratio < 1.3 or not _significant(np.ptp(means) / np.sqrt(max(variance, pooled)), df):
+    # A small group that varies more does the most harm.
+    harmless = 1.15 if 2 * sizes[ends[1]] <= sizes.max() else 1.3
+    if ratio < harmless or not _significant(np.ptp(means) / np.sqrt(max(variance, pooled)), df):
         return []
     advice = "Set test.kind: welch" if len(sizes) == 2 else "Compare two groups at a time by welch"
     return [
@@ -77,10 +82,27 @@ def shared_spread(residuals: Array, outcome: Array, space: Space) -> list[Doubt]
         Doubt(
             "the features and the outcome vary most in the same samples",
             "The features and the outcome have their largest residuals in the same samples, as "
-            "when "
-            "both grow with a covariate, or depend on it along a curve. That gives too many small "
-            "p-values, and the audit cannot see it. Take logarithms, or cut the covariate into "
-            "levels and list it in test.categorical.",
+            "when both grow with a covariate or vary more in one population. That gives too many "
+            "small p-values, and the audit cannot see it. Take logarithms, cut the covariate into "
+            "levels and list it in test.categorical, or test each population alone.",
+        )
+    ]
+
+
+def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Doubt]:
+    """Whether the outcome's variance changes along a leading eigenvector of the kinship."""
+    n, spread = len(outcome), np.abs(outcome)
+    r = np.abs(unit_rows(centred(kinship_axes)) @ unit_rows(centred(spread[None]) + 1e-300)[0])
+    material = r.max() * spread.std() > 0.2 * spread.mean()
+    if not (material and _significant(r.max() * np.sqrt(n) - 0.5, n)):
+        return []
+    return [
+        Doubt(
+            "the outcome varies more in some populations than in others",
+            "The outcome's variance differs between populations or families, as that of a disease "
+            "does when its frequency differs. A linear mixed model then gives too many small "
+            "p-values, and the audit cannot see it. Test each population alone, or use unrelated "
+            "samples with test.kind: logistic and principal components as covariates.",
         )
     ]
 

@@ -11,7 +11,7 @@ from vinemeff.config.settings import FitSettings
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right
 from vinemeff.marginal.design import Response, Space
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.doubts import Doubt, spread_follows_kinship
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.structure import structure_inflation
@@ -50,7 +50,8 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
     """The choice of p-values reads the features and the outcome, but never which go together."""
     response = reads.response.load() if reads.response else None
     given = marginal_test(settings.test, reads.space.load(), response)
-    fitted = given.fitted(reads.spectrum.load() if reads.spectrum else None)
+    spectrum = reads.spectrum.load() if reads.spectrum else None
+    fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.space, fitted.response)
     sampled, notes = _sampled_features(settings, reads), test.notes(settings.genotypes)
     calibrated, finest_p, too_few, structure = False, 0.0, False, 0.0
@@ -70,6 +71,10 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
             )
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
+    doubts = test.doubts(sampled, settings.genotypes)
+    if spectrum and response:
+        residual = given.space.residuals(response.outcome[None])[0]
+        doubts += spread_follows_kinship(spectrum.vectors[-5:], residual)
     return NullFit(
         space=context.keep(fitted.space),
         response=context.keep(fitted.response) if fitted.response else None,
@@ -79,7 +84,7 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
         variance_explained=fitted.variance_explained,
         structure=structure,
         notes=tuple(notes),
-        doubts=tuple(test.doubts(sampled, settings.genotypes)),
+        doubts=tuple(doubts),
     )
 
 

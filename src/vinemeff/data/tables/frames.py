@@ -38,7 +38,10 @@ def table_from_frame(frame: pd.DataFrame, source: str, missing: tuple[str, ...] 
     has_index = not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None
     if has_index:
         names = [str(name or "") for name in frame.index.names] + names
-        frame = frame.reset_index(allow_duplicates=True)
+        index = pd.DataFrame(
+            {j: frame.index.get_level_values(j) for j in range(frame.index.nlevels)}
+        )
+        frame = pd.concat([index, frame.reset_index(drop=True)], axis=1)
     if frame.empty:
         raise InputError(f"{source} has no rows of data.")
 

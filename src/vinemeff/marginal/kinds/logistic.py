@@ -60,10 +60,26 @@ class Logistic(Regression):
         return []
 
     def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
-        return self._gap_doubts(values)
+        crowded = Doubt(
+            "there are many covariates for a logistic model",
+            "With more than one covariate column for every 25 samples, the score test gives too "
+            "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
+            "model, which allows for them.",
+        )
+        return self._gap_doubts(values) + [crowded] * self._has_fewer_per_covariate(25)
+
+    def _has_fewer_per_covariate(self, samples: int) -> bool:
+        covariates = len(self.space.design) - 1
+        return covariates >= 4 and self.n_samples < samples * covariates
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         assert self.response is not None
+        if self._has_fewer_per_covariate(8):
+            raise InputError(
+                f"test.kind: logistic cannot fit {len(self.space.basis):,} covariate columns to "
+                f"{self.n_samples:,} samples without overstating the evidence, as with matched "
+                "pairs or sets. Leave test.kind empty: the linear model allows for them."
+            )
         cases, design = np.asarray(self._groups, dtype=float), self.space.design
         start = np.full(self.n_samples, scipy.special.logit(cases.mean()))
         [odds], _, [converged] = fit_logits(

@@ -10,13 +10,15 @@ from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.design import Fitted, Space
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.doubts import Doubt, unequal_variances
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, Scorer
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import Statistics
 
 _FEWEST_FOR_DEPENDENCE = 4
+# The group size from which Satterthwaite's tail serves, for few features and for many.
+_ENOUGH_FOR_FEW, _ENOUGH_FOR_MANY = 7, 12
 
 
 class Welch(Regression):
@@ -31,17 +33,36 @@ class Welch(Regression):
         return f"Welch t tests between the two groups of {test.outcome}"
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        return "a small group, or skewed values", ["taking logarithms", "test.kind: wilcoxon"]
+        return "a small group, or skewed values", ["taking logarithms"]
 
     def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
-        return []
+        assert self._groups is not None
+        fewest, rest = int(np.bincount(self._groups).min()), np.empty_like(values)
+        for members in (self._groups == 0, self._groups == 1):
+            rest[:, members] = values[:, members] - np.nanmean(values[:, members], 1)[:, None]
+        enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
+        if fewest >= enough or not unequal_variances(rest, self._groups, self.space):
+            return []
+        return [
+            Doubt(
+                "a group is too small for Welch's test at so low a level",
+                f"The groups differ in variance, and one has only {fewest} samples. Welch's "
+                "p-values are then too small far in the tail, and the audit cannot see it. "
+                "Logarithms may make the variances equal.",
+            )
+        ]
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         return Fitted(replace(self.space, groups=self._groups), self.response)
 
     def untestable(self, values: Array) -> dict[str, Array]:
-        counts = [np.sum(~np.isnan(values[:, self._groups == group]), axis=1) for group in (0, 1)]
-        return {"observed in fewer than two samples of a group": np.minimum(*counts) < 2}
+        groups = [values[:, self._groups == group] for group in (0, 1)]
+        counts = [np.sum(~np.isnan(own), axis=1) for own in groups]
+        flat = [np.fmax.reduce(own, axis=1) == np.fmin.reduce(own, axis=1) for own in groups]
+        return {
+            "observed in fewer than two samples of a group": np.minimum(*counts) < 2,
+            "constant within both groups": flat[0] & flat[1],
+        }
 
     def evaluate(self, values: Array) -> Statistics:
         parts = []

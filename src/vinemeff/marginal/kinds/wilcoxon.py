@@ -84,9 +84,10 @@ class SignedRank(OneSampleT):
 
     def mapped(self, values: Array) -> Array:
         """Zeros are left out, as Wilcoxon did."""
-        return np.sign(values) * np.nan_to_num(
-            _ranks(np.where(values == 0, np.nan, np.abs(values)))
-        )
+        # Taking away a mean like 5.1 would break ties, all in one direction.
+        largest = np.fmax.reduce(np.abs(values), axis=1)[:, None]
+        sizes = np.rint(np.abs(values) / largest * 2**32)
+        return np.sign(values) * np.nan_to_num(_ranks(np.where(sizes == 0, np.nan, sizes)))
 
     def statistic(self, values: Array) -> Array:
         return self.directions(values).sum(axis=1)
