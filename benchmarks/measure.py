@@ -52,6 +52,6 @@ def workflow(output, *overrides):
     return Cost(cost.seconds, peak, f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}")
 
 
-def row(work, ours, peer, target):
+def row(work, ours, peer):
     ratio = ours.seconds / peer.seconds
-    print(f"| {work} | {ours} | {peer} | {ratio:.3g} | {target} |", flush=True)
+    print(f"| {work} | {ours} | {peer} | {ratio:.3g} |", flush=True)

@@ -46,3 +46,38 @@ def write_expression(path, samples, genes):
     frame.insert(0, "group", np.arange(samples) % 2)
     frame.to_csv(path, index=False)
     return path
+
+
+def read_haplotypes(vcf):
+    """A row for each common variant."""
+    from cyvcf2 import VCF
+
+    rows = np.array([record.genotype.array()[:, :2].ravel() > 0 for record in VCF(vcf)])
+    return rows[np.abs(rows.mean(axis=1) - 0.5) < 0.48].view(np.uint8)
+
+
+def write_mosaics(path, haplotypes, samples, variants, rare=0.0):
+    """Each person takes two new haplotypes every 250 variants, on four chromosomes.
+
+    A `rare` share of the variants is kept in only one to four of the haplotypes that carry it.
+    """
+    rng = np.random.default_rng(0)
+    with path.open("wb") as bed:
+        bed.write(b"\x6c\x1b\x01")
+        for start in range(0, variants, 250):
+            run = haplotypes[np.arange(start, min(start + 250, variants)) % len(haplotypes)]
+            for row in np.flatnonzero(rng.random(len(run)) < rare):
+                run[row, np.flatnonzero(run[row])[rng.integers(1, 5) :]] = 0
+            run, packed = np.ascontiguousarray(run.T), 0
+            for shift in (0, 2, 4, 6):
+                first, second = (run[got] for got in rng.integers(len(run), size=(2, samples // 4)))
+                # PLINK's bits are 3 for no copy, 2 for one and 0 for two.
+                packed |= (3 - (first | second) - 2 * (first & second)) * np.uint8(1 << shift)
+            bed.write(packed.T.tobytes())
+    with path.with_suffix(".bim").open("w") as bim:
+        bim.writelines(
+            f"{1 + j * 4 // variants}\trs{j}\t0\t{j + 1}\tA\tG\n" for j in range(variants)
+        )
+    with path.with_suffix(".fam").open("w") as fam:
+        fam.writelines(f"0 i{k} 0 0 0 {y:.4f}\n" for k, y in enumerate(rng.normal(size=samples)))
+    return path

@@ -34,15 +34,15 @@ def hlc(_, folder):
         *("--allow-no-sex", "--out", folder / "plink"),
     )
     cold = workflow(output, source)
-    row(f"HLC, default (M_eff {cold.printed}), against PLINK", cold, plink, "0.6; 1.5 GB")
+    row(f"HLC, default (M_eff {cold.printed}), against PLINK", cold, plink)
     fixed = workflow(folder / "fixed", source, "blocks.method=fixed")
-    row(f"HLC, fixed blocks (M_eff {fixed.printed}), against PLINK", fixed, plink, "0.33")
-    row("HLC, new `alpha`, against cold", workflow(output, source, "alpha=0.01"), cold, "0.25")
+    row(f"HLC, fixed blocks (M_eff {fixed.printed}), against PLINK", fixed, plink)
+    row("HLC, new `alpha`, against cold", workflow(output, source, "alpha=0.01"), cold)
     with bed.open("r+b") as file:
         width = -(-HLC_SAMPLES // 4)
         file.seek(3 + 100_000 * width)
         file.write(np.random.default_rng(0).choice([0xFF, 0xBE, 0xE8], 50 * width).astype("u1"))
-    row("HLC, one chromosome edited, against cold", workflow(output, source), cold, "0.5")
+    row("HLC, one chromosome edited, against cold", workflow(output, source), cold)
 
 
 def mixed_model(_, folder):
@@ -50,7 +50,7 @@ def mixed_model(_, folder):
     kinship, scan = (measure(*command) for command in gemma_commands(bed))
     gemma = Cost(kinship.seconds + scan.seconds, max(kinship.megabytes, scan.megabytes), "")
     ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=genotypes")
-    row("mouse_hs1940, mixed model, against GEMMA's kinship and scan", ours, gemma, "1")
+    row("mouse_hs1940, mixed model, against GEMMA's kinship and scan", ours, gemma)
 
 
 def genome_scaling(_, folder):
@@ -60,9 +60,9 @@ def genome_scaling(_, folder):
 
     base = cost("base", HLC_SAMPLES, HLC_VARIANTS)
     more = cost("variants", HLC_SAMPLES, 10 * HLC_VARIANTS)
-    row("Ten times the variants, against HLC's size", more, base, "12; 2 GB")
+    row("Ten times the variants, against HLC's size", more, base)
     more = cost("samples", 10 * HLC_SAMPLES, HLC_VARIANTS)
-    row("Ten times the samples, against HLC's size", more, base, "12; 2 GB")
+    row("Ten times the samples, against HLC's size", more, base)
 
 
 def gene_scaling(_, folder):
@@ -74,7 +74,7 @@ def gene_scaling(_, folder):
         )
         for genes in (2000, 20_000)
     )
-    row("200 samples, 20,000 genes against 2,000", many, few, "15; 2 GB")
+    row("200 samples, 20,000 genes against 2,000", many, few)
 
 
 def vine(data, _):
@@ -87,7 +87,7 @@ def vine(data, _):
     )
     ours = snippet(setup, "vinemeff.fit_vine(u, threads=2)")
     peer = snippet(setup, "pv.Vinecop.from_data(u, controls=controls)")
-    row("Golub's vine, against `Vinecop.from_data`", ours, peer, "0.1; 500 MB")
+    row("Golub's vine, against `Vinecop.from_data`", ours, peer)
 
 
 def correlation(data, _):
@@ -98,13 +98,12 @@ def correlation(data, _):
     peer = measure("Rscript", "-e", QMVNORM, matrix)
     m_eff, spread, seconds = map(float, peer.printed.split())
     work = f"grid2ip (± {error:.3f}), against `qmvnorm` ({m_eff:.2f} ± {spread:.3f})"
-    row(work, ours, Cost(seconds, peer.megabytes, ""), "0.05")
+    row(work, ours, Cost(seconds, peer.megabytes, ""))
     whole = measure(sys.executable, "-m", "vinemeff", "meff", matrix)
     row(
         "The same as a command, with Python's start-up",
         whole,
         Cost(seconds, peer.megabytes, ""),
-        "",
     )
 
 
@@ -112,7 +111,7 @@ def reading(_, folder):
     path = str(write_expression(folder / "genes.csv", 200, 20_000))
     ours = snippet("from vinemeff.data.tables.reader import read_table", f"read_table({path!r})")
     peer = snippet("import pandas, pyarrow.csv", f"pyarrow.csv.read_csv({path!r})")
-    row("A 200 × 20,000 CSV, against `pyarrow.csv`", ours, peer, "about 1")
+    row("A 200 × 20,000 CSV, against `pyarrow.csv`", ours, peer)
 
 
 if __name__ == "__main__":
@@ -121,5 +120,5 @@ if __name__ == "__main__":
     run_parts(
         __doc__,
         (hlc, mixed_model, genome_scaling, gene_scaling, vine, correlation, reading),
-        "| Work | Ours | Peer | Time ratio | Target |\n| --- | --- | --- | --- | --- |\n",
+        "| Work | Ours | Peer | Time ratio |\n| --- | --- | --- | --- |\n",
     )

@@ -8,6 +8,7 @@ dependencies:
   - pip
   - pip:
       - bed-reader==1.2.1
+      - bgen==1.10.3
       - cyvcf2==0.35.0
       - jinja2==3.1.6
       - matplotlib==3.11.2
@@ -19,6 +20,8 @@ dependencies:
       - pydantic==2.14.4
       - pyvinecopulib==1.0.1
       - pyyaml==6.0.5
+      - rich==15.0.0
       - scipy==1.17.1
       - snakemake[reports]==9.27.1
       - snakemake-executor-plugin-slurm==2.8.0
+      - threadpoolctl==3.8.0

@@ -36,7 +36,7 @@ FIELDS = {
 }
 KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
-    "missing missing_values window",
+    "missing missing_values window dependence_samples keep remove extract exclude",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship "
     "distribution categorical p_values",
@@ -44,7 +44,7 @@ KEYS = {
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",
     "meff": "order optimized bound between_blocks",
-    "audit": "permutations on_failure",
+    "audit": "permutations on_failure share_of_features",
 }
 SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "

@@ -8,7 +8,16 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_PURPOSES = ("blocks", "null", "permutations", "reproduction", "features")
+_PURPOSES = (
+    "blocks",
+    "null",
+    "permutations",
+    "reproduction",
+    "features",
+    "subsample",
+    "thin",
+    "audit",
+)
 
 
 def random_stream(seed: int, purpose: str, *place: int) -> np.random.Generator:

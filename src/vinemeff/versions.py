@@ -8,6 +8,7 @@ import vinemeff
 
 _LIBRARIES = (
     "numpy", "scipy", "pandas", "pyarrow", "pyvinecopulib", "bed-reader", "pgenlib", "cyvcf2",
+    "bgen",
     "matplotlib", "snakemake",
 )  # fmt: skip
 

@@ -9,7 +9,14 @@ import vinemeff
 from vinemeff.cli import main
 from vinemeff.pipeline.store.files import sealed, write_json
 
-OPTIONAL = {"relate_samples", "decompose_kinship"}
+OPTIONAL = {
+    "relate_samples",
+    "decompose_kinship",
+    "scan_genotypes",
+    "gather_scans",
+    "scan_statistics",
+    "audit_share",
+}
 
 
 def test_the_record_covers_every_step_and_every_file_has_a_version(table_study):

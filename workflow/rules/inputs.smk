@@ -78,6 +78,7 @@ checkpoint fit_null:
         space=wiring.reads("space"),
         response=wiring.reads("response"),
         spectrum=wiring.reads("spectrum"),
+        rarest=wiring.reads("rarest"),
     output:
         wiring.file("fit_null/{key}.fit.json"),
         wiring.file("fit_null/{key}.record.json"),

@@ -141,6 +141,7 @@ rule decide:
         curves=wiring.reads("curves"),
         statistics=wiring.reads("statistics"),
         smallest_p=wiring.reads("smallest_p"),
+        shares=wiring.reads("shares"),
         windows=wiring.reads("windows"),
         vine=wiring.reads("vine"),
     output:

@@ -107,12 +107,25 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
          f"test.p_values: calibrated is not offered for test.kind: {test.kind}."),
         (config.meff.between_blocks == "exact" and (genotypes or config.meff.order != "full"),
          "meff.between_blocks: exact is for a table, at full order."),
+        (isinstance(config.data.dependence_samples, int) and not can_scan(config),
+         "data.dependence_samples is for .bed, .pgen, BGEN and VCF files, with the default "
+         "data.missing and null_model.kind, and without test.kinship or blocks.path."),
         (blocks.count and blocks.size, "Set blocks.count or blocks.size, not both."),
         ((blocks.method == "file") != bool(blocks.path),
          "blocks.method: file and blocks.path go together."),
         (blocks.path and (blocks.count or blocks.size),
          "blocks.count and blocks.size do not apply to blocks from a file."),
     ]  # fmt: skip
+
+
+def can_scan(config: Config) -> bool:
+    """Whether the settings allow many jobs to read the genotypes, each its own stretch."""
+    model, formats = null_class(config.null_model.kind), map(genotype_format, config.data.path)
+    whole = (
+        config.test.kinship or config.blocks.path or model.uses_vine or model.permutations_decide
+    )
+    streamed = bool(config.data.path) and all(format and format.streamed for format in formats)
+    return streamed and config.data.missing == "mean" and not whole
 
 
 def json_schema() -> Plain:

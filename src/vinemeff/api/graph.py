@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from vinemeff.api.large_graph import audited_shares, statistics_from_file
 from vinemeff.api.needs import Size
 from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.deciding import DECIDE, DecideReads, Verdict
@@ -56,7 +57,9 @@ def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
     size, config = largest_size(settings, index), settings.config
     windows = tuple(part for shard in index.shards for part in shard.values)
     parts = tuple(part for shard in index.shards for part in shard.layout)
-    fitted = FitReads(windows, index.space, index.response, _spectrum(run, settings, index))
+    sources = [shard.in_file for shard in index.shards if shard.in_file]
+    rarest = tuple(source.rarest for source in sources[:: len(sources) // 8 + 1] if source.rarest)
+    fitted = FitReads(windows, index.space, index.response, _spectrum(run, settings, index), rarest)
     fitting = run(FIT_NULL, settings.fit(index.study, parts), fitted, size)
     grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
     fit = fitting.load()
@@ -75,6 +78,7 @@ def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
         curves=curves,
         statistics=tuple(shard.statistics for shard in shards),
         smallest_p=tuple(shard.smallest_p for shard in shards if shard.smallest_p),
+        shares=audited_shares(run, settings, index, fit) if sources else (),
         windows=windows,
         vine=tuple(shard.vine for shard in shards if shard.vine),
     )
@@ -126,10 +130,13 @@ def _testing_steps(
     study, model, where = index.study, settings.model, (_size(settings, index, shard), shard.name)
     response = fit.response if model.uses_outcome else None
     simulated = NullReads(
-        shard.values, fit.space, response, labels, vine if model.uses_vine else None
+        shard.values, fit.dependence, response, labels, vine if model.uses_vine else None
     )
     null = settings.null(shard.layout, len(index.shards) == 1, settings.is_joint(study))
     curves = run(SIMULATE_NULL, null, simulated, *where)
+    if shard.in_file:
+        statistics = statistics_from_file(run, settings, index, fit, shard)
+        return _ShardResults(vine, labels, curves, statistics, None)
     observed = ObservedReads(shard.values, fit.space, fit.response)
     statistics = run(
         COMPUTE_STATISTICS, settings.statistics(study, fit.calibrated), observed, *where
@@ -149,4 +156,4 @@ def _size(settings: StepSettings, index: Index, shard: Shard) -> Size:
     wanted = study.n_features // blocks.count if blocks.count else blocks.size or DEFAULT_SIZE
     block = min(max(windows), 2 * wanted + 2)
     whitening = 4 * study.n_samples**2 * bool(settings.config.test.kinship)
-    return Size(study.n_samples, study.n_features, sum(windows), max(windows), block, whitening)
+    return Size(study.n_dependence, study.n_features, sum(windows), max(windows), block, whitening)

@@ -24,6 +24,9 @@ class Size:
     window: int = 0
     block: int = 0
     whitening_bytes: int = 0
+    # For jobs that read the user's files: the design's columns, and the subsample's size.
+    columns: int = 0
+    subsample: int = 0
 
     @property
     def cells(self) -> int:
@@ -61,10 +64,19 @@ def available_memory_mb() -> float:
 
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     limits += [limit for limit in resource.getrlimit(resource.RLIMIT_AS)[:1] if limit > 0]
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.exists() and container.read_text().strip().isdigit():
-        limits.append(int(container.read_text()))
-    return min(limits) / 1e6
+    return min([*limits, *cgroup_limits(Path("/"))]) / 1e6
+
+
+def cgroup_limits(root: Path) -> list[int]:
+    """Those of this process's groups and of their parents, in either version of cgroups."""
+    groups, mount, files = root / "proc/self/cgroup", root / "sys/fs/cgroup", []
+    for line in groups.read_text().splitlines() if groups.exists() else []:
+        _, controllers, group = line.split(":", 2)
+        name = "memory/{}/memory.limit_in_bytes" if controllers else "./{}/memory.max"
+        if not controllers or "memory" in controllers.split(","):
+            files += [mount / name.format(own) for own in (group, *Path(group).parents)]
+    limits = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
+    return [int(limit) for limit in limits if limit.isdigit()]
 
 
 def refuse_beyond_memory(step: str, needs: Needs, advice: str) -> None:

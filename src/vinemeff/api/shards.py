@@ -81,6 +81,10 @@ class PartWriter:
         self._chromosomes: dict[str, _Chromosome] = {}
         self._count = 0
 
+    @property
+    def n_chromosomes(self) -> int:
+        return len(self._chromosomes)
+
     def add(self, names: list[str], codes: Array, values: Array) -> None:
         """`codes` gives each row's chromosome as a position in `names`."""
         for name in self._chromosomes.keys() - set(names):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from vinemeff.api.configure import can_scan
 from vinemeff.api.steps.fitting import NullFit
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import (
@@ -77,7 +78,12 @@ class StepSettings:
         config, test = self.config, self.config.test
         test = replace(test, alternative="two-sided", p_values="auto")
         return IndexSettings(
-            config.data, test, config.blocks.path, self.model.uses_vine, fingerprint
+            config.data,
+            test,
+            config.blocks.path,
+            self.model.uses_vine,
+            fingerprint,
+            can_scan(config),
         )
 
     def ranks(self, genotypes: bool) -> RankSettings:
@@ -121,8 +127,9 @@ class StepSettings:
 
     def fit(self, study: Findings, parts: tuple[Layout, ...]) -> FitSettings:
         config, level = self.config, self._usual_level(study)
+        some = study.n_dependence if study.n_dependence < study.n_samples else None
         return FitSettings(
-            self.marginal, config.test.p_values, level, study.genotypes, config.seed, parts
+            self.marginal, config.test.p_values, level, study.genotypes, config.seed, parts, some
         )
 
     def statistics(self, study: Findings, calibrated: bool) -> StatisticSettings:
@@ -163,6 +170,7 @@ class StepSettings:
         return VerdictSettings(
             alpha=config.alpha,
             test=self.marginal,
+            bound=config.meff.bound,
             transform=config.test.transform,
             null_model=config.null_model,
             on_failure=config.audit.on_failure,

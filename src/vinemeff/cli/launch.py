@@ -1,36 +1,21 @@
 """Starting Snakemake in an output folder, and showing its progress."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
+from vinemeff.api.needs import available_memory_mb
+from vinemeff.cli.progress import show_progress
 from vinemeff.errors import InputError
 from vinemeff.pipeline.jobs.server import job_server
-from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK, workflow_folder
+from vinemeff.pipeline.planning.wiring import workflow_folder
 from vinemeff.pipeline.store import lock
 from vinemeff.pipeline.store.upkeep import reported_failure
 
-_RULES = {
-    "index_input": "Reading and checking the input",
-    "relate_samples": "Kinship",
-    "decompose_kinship": "Eigenvectors of the kinship",
-    "fit_null": "Fitting the null model",
-    "rank_transform": "Step 1 of 6: ranks",
-    "fit_vine": "Step 2 of 6: fitting the vine",
-    "group_blocks": "Step 3 of 6: grouping into blocks",
-    "simulate_null": "Step 4 of 6: the joint null distribution",
-    "block_meff": "Step 5 of 6: effective numbers of tests",
-    "decide": "Step 6 of 6: audit and decisions",
-    "compute_statistics": "Test statistics",
-    "permute": "Permutations",
-    "report": "Report",
-    "simulate_study": "Simulating the studies",
-}
 # Snakemake changes to the output folder first, so these paths have to be absolute.
 _PATH_FLAGS = ("--report", "--report-stylesheet", "--conda-prefix")
 
@@ -57,8 +42,10 @@ def launch(
         command += ["--profile", str(packaged) if profile == "slurm" else profile]
     if cores or not profile:
         command += ["--cores", cores or "all"]
+    if not profile and not any(flag.startswith(("--res", "--executor", "-e")) for flag in flags):
+        command += ["--resources", f"mem_mb={available_memory_mb():.0f}"]
     # Where our own lock works, Snakemake's would only be left behind by a killed run.
-    command += ["--nolock"] if lock.acquire(work) else []
+    command += ["--nolock"] if lock.acquire(work) else ["--scheduler", "greedy"]
     lock.release(work)
     command += [
         os.path.abspath(flag) if before in _PATH_FLAGS and not flag.startswith("-") else flag
@@ -73,7 +60,7 @@ def launch(
     ) as process:  # fmt: skip
         with suppress(ValueError):  # Only the main thread may handle signals.
             signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
-        lines = _show_progress(process.stdout or [])
+        lines = show_progress(process.stdout or [])
     if process.returncode:
         sys.stderr.writelines(line[:300].rstrip() + "\n" for line in _errors(lines, work))
     return process.returncode
@@ -87,24 +74,6 @@ def _cache_settings(work: Path) -> dict[str, str]:
     if cache.is_dir() and os.access(cache, os.W_OK):
         return {}
     return dict.fromkeys(("XDG_CACHE_HOME", "MPLCONFIGDIR"), str(work / "cache"))
-
-
-def _show_progress(stream: Iterable[str]) -> list[str]:
-    lines, terminal = [], sys.stderr.isatty()
-    begun: set[str] = set()
-    erase = "\r\x1b[K" if terminal else ""
-    for line in stream:
-        lines.append(line)
-        started = re.match(r"(?:local)?(?:rule|checkpoint) (\w+):", line)
-        if line.startswith(UNDERSTOOD_MARK):
-            print(erase + line.removeprefix(UNDERSTOOD_MARK), end="", file=sys.stderr, flush=True)
-        elif started and started[1] in _RULES.keys() - begun:
-            begun.add(started[1])
-            print(f"{erase}  {_RULES[started[1]]}", file=sys.stderr, flush=True)
-        elif terminal and (done := re.match(r"(\d+) of (\d+) steps", line)):
-            print(f"{erase}  {done[1]} of {done[2]} jobs", end="", file=sys.stderr, flush=True)
-    print(erase, end="", file=sys.stderr)
-    return lines
 
 
 def _errors(lines: list[str], work: Path) -> list[str]:

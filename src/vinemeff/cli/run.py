@@ -13,7 +13,7 @@ from vinemeff.data.formats import check_fileset
 from vinemeff.decisions.summary import Summary
 from vinemeff.errors import counted
 from vinemeff.pipeline.planning.identity import input_files
-from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.planning.plan import Plan, new_plan
 from vinemeff.pipeline.planning.wiring import RUN_ID_VARIABLE
 from vinemeff.pipeline.store import lock, upkeep
 from vinemeff.pipeline.store.files import digest, read_json, short, write_text
@@ -72,12 +72,18 @@ def run_config(
         if cause:
             print(f"Error: {cause}", file=sys.stderr)
         return status
-    if (plan.work / plan.marker).exists() and not (quiet or _only_inspects(flags)):
+    if _is_published(plan, flags) and not (quiet or _only_inspects(flags)):
         summary = from_plain(Summary, read_json(plan.output / "summary.json"))
         print(*_reuse_lines(read_provenance(plan.output).steps, plan.run_id), sep="\n")
         print("", *summary_lines(summary), sep="\n")
         print(f"Results:     {plan.output} (open report.html; the table is decisions.tsv)")
     return 0
+
+
+def _is_published(plan: Plan, flags: Sequence[str]) -> bool:
+    """Under conda the jobs' libraries, and so the marker, are not those of this process."""
+    conda = any("conda" in flag for flag in flags) and (plan.output / "summary.json").exists()
+    return conda or (plan.work / plan.marker).exists()
 
 
 def _only_inspects(flags: Sequence[str]) -> bool:

@@ -25,13 +25,16 @@ def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
         return 1
     found = {file.path: _locate(file, provenance, folder, inputs) for file in provenance.inputs}
     absent = [recorded for recorded, path in found.items() if path is None]
-    files = [(folder / name, content, "Result") for name, content in provenance.results.items()]
+    files = [
+        (folder / name, FileRecord(name, content), "Result")
+        for name, content in provenance.results.items()
+    ]
     for file in provenance.inputs:
         if path := found[file.path]:
-            files.append((path, file.sha256, "Input"))
+            files.append((path, file, "Input"))
     if (folder / WORK_FOLDER / DATA_FOLDER).is_dir():
         files += [
-            (folder / WORK_FOLDER / file.path, file.sha256, f"Output of {step.step}")
+            (folder / WORK_FOLDER / file.path, file, f"Output of {step.step}")
             for step in provenance.steps
             for file in step.outputs
         ]
@@ -39,7 +42,7 @@ def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
         print("The intermediate files are not at hand, so only their records were checked.")
     for recorded in absent:
         print(f"Input {recorded} is not at hand, so it was not checked. See --inputs.")
-    problems = [*_broken_links(provenance), *_differing_files(files)]
+    problems = [*_broken_links(provenance), *dict.fromkeys(_differing_files(files))]
     if recompute and not problems:
         if absent:
             raise InputError(f"Cannot recompute without {absent[0]}. Give --inputs DIR.")
@@ -68,22 +71,26 @@ def _locate(
 
 def _broken_links(provenance: Provenance) -> Iterator[str]:
     """Each step must have read just what an earlier one wrote."""
-    written = {file.path: file.sha256 for file in provenance.inputs}
+    written = {(file.path, file.offset): file.sha256 for file in provenance.inputs}
     for step in provenance.steps:
         for file in step.inputs:
-            if written.get(file.path) != file.sha256:
+            if written.get((file.path, file.offset)) != file.sha256:
                 yield f"{step.step} read a {file.path} that differs from the one recorded."
-        written.update({file.path: file.sha256 for file in step.outputs})
+        written.update({(file.path, None): file.sha256 for file in step.outputs})
     for name, content in provenance.results.items():
         if content not in written.values():
             yield f"{name} is not the output of any recorded step."
 
 
-def _differing_files(files: list[tuple[Path, str, str]]) -> Iterator[str]:
-    for path, content, role in files:
+def _differing_files(files: list[tuple[Path, FileRecord, str]]) -> Iterator[str]:
+    # A large input is recorded in pieces, of which the last must end it.
+    ends = {path: f.offset + (f.bytes or 0) for path, f, _ in files if f.offset is not None}
+    for path, file, role in files:
         if not path.is_file():
             yield f"{role} {path} is missing."
-        elif sha256(path) != content:
+        elif sha256(path, file.offset, file.bytes) != file.sha256 or (
+            path in ends and path.stat().st_size != ends[path]
+        ):
             yield f"{role} {path} differs from the record."
 
 

@@ -52,6 +52,11 @@ class DataConfig(_Section):
     missing: Literal["auto", "observed", "mean", "drop-samples", "error"] = "auto"
     missing_values: Names = ()
     window: Count = 1000
+    dependence_samples: Annotated[int, Ge(100)] | Literal["auto", "all"] = "auto"
+    keep: File | None = None
+    remove: File | None = None
+    extract: File | None = None
+    exclude: File | None = None
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,7 @@ class MeffConfig(_Section):
 class AuditConfig(_Section):
     permutations: CountOrZero | Literal["auto"] = "auto"
     on_failure: Literal["permutation", "warn"] = "permutation"
+    share_of_features: Annotated[float, Gt(0), Le(1)] | Literal["auto"] = "auto"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
 
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
+MOST_RELATED_SAMPLES = 12_000
 
 # Whether something is wrong with a config, and what to say then.
 Rule = tuple[object, str]
@@ -24,13 +25,17 @@ class DataNeeds:
 
 @dataclass(frozen=True)
 class IndexSettings:
-    """`fingerprint` stands for the state of the input files."""
+    """`fingerprint` stands for the state of the input files.
+
+    If `can_scan`, the other settings allow large genotype files to be read by many jobs.
+    """
 
     data: DataConfig
     test: MarginalConfig
     block_file: str | None
     vine_is_null: bool
     fingerprint: str = ""
+    can_scan: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,7 @@ class FitSettings:
     genotypes: bool
     seed: int
     parts: tuple[Layout, ...]
+    subsample: int | None = None
 
 
 @dataclass(frozen=True)
@@ -149,6 +155,7 @@ class Findings:
     n_incomplete: int
     n_covariates: int
     n_levels: int
+    n_dependence: int
     genotypes: bool
     understood: tuple[tuple[str, str], ...]
     notes: tuple[str, ...]
@@ -162,6 +169,7 @@ class VerdictSettings:
 
     alpha: float
     test: MarginalSettings
+    bound: str
     transform: str
     null_model: NullConfig
     on_failure: str

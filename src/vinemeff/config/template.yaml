@@ -19,6 +19,11 @@ data:
   decimal:                # "." or ",", if the table leaves it open
   min_maf: 0.01           # genotypes: rarer variants have unreliable p-values
   window: 1000            # genotypes: the variants in one vine, and the most in one block
+  dependence_samples: auto # genotypes: how many samples steps 1 to 4 use; a number, or all
+  keep:                   # a file of the samples to keep, as for PLINK
+  remove:                 # a file of samples to leave out
+  extract:                # a file of the variants or features to test
+  exclude:                # a file of those to leave out
 
 test:
   kind:                   # regression if there is an outcome, anova if that has three or more
@@ -61,3 +66,4 @@ meff:
 audit:
   permutations: auto      # 20,000 where that is cheap, never under 2,000; 0 turns the audit off
   on_failure: permutation # or warn, to keep a threshold that the audit found too lenient
+  share_of_features: auto # of a biobank, the share that the audit covers; 1 is all

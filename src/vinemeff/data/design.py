@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from vinemeff.arrays import Array, residuals, unit_rows
+from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
 from vinemeff.data.headers import is_quantity
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.variables import Variable
@@ -70,3 +70,10 @@ def query_numbered_groups(
 def is_explained(values: Array, basis: Array) -> bool:
     rest = np.linalg.norm(residuals(values[None], basis))
     return bool(np.ptp(values) == 0 or rest <= EXPLAINED * np.std(values) * len(values) ** 0.5)
+
+
+def explained_features(values: Array, basis: Array) -> Array:
+    """Whether the covariates leave nothing of each row."""
+    deviations = centred(values)
+    fitted, total = deviations @ basis.T, row_dots(deviations, deviations)
+    return total - row_dots(fitted, fitted) <= 100 * EXPLAINED**2 * total

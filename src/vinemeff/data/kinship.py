@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.config.settings import MOST_RELATED_SAMPLES
 from vinemeff.data.correlation import read_square, whole_matrix
 from vinemeff.data.formats.plink_companions import relationship_ids_file
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.samples import SampleIds, match_rows
 from vinemeff.errors import InputError
 from vinemeff.text import open_text
-
-MOST_RELATED_SAMPLES = 12_000
 
 
 @dataclass(frozen=True)

@@ -17,20 +17,26 @@ def open_data(files: Sequence[DataFile], reading: Reading) -> tuple[Source, Form
         if format.genotypes:
             check_fileset(file.path)
             reading.require_id_column([])
-    sources = [format.open(file, reading) for file, format in zip(files, formats, strict=True)]
-    first, more = sources[0], f" and {counted(len(files) - 1, 'more file')}" * (len(files) > 1)
+    first = formats[0].open(files[0], reading)
+    more = f" and {counted(len(files) - 1, 'more file')}" * (len(files) > 1)
     kind = formats[0].name or files[0].table.container
     description = f"{files[0].path}{more}: {', '.join(filter(None, [kind, first.layout]))}."
-    if len(files) == 1:
-        return first, formats[0], description
-
-    rows = [match_rows(first.ids, source.ids) for source in sources]
-    for file, source, found in zip(files, sources, rows, strict=True):
-        if found.min() < 0 or len(source.ids.individual) != len(found):
+    # Of each further file only the reader is kept: its list of samples may be long.
+    readers, orders = [first.chunks], list[Array | None]([None])
+    for file, format in zip(files[1:], formats[1:], strict=True):
+        source = format.open(file, reading)
+        same = (source.ids.individual, source.ids.family) == (
+            first.ids.individual,
+            first.ids.family,
+        )
+        found = None if same else match_rows(first.ids, source.ids)
+        if found is not None and (found.min() < 0 or len(source.ids.individual) != len(found)):
             raise InputError(f"{file.path} and {files[0].path} do not have the same samples.")
+        readers.append(source.chunks)
+        orders.append(found)
 
     def chunks(samples: Array) -> Iterator[Chunk]:
-        for source, found in zip(sources, rows, strict=True):
-            yield from source.chunks(found[samples])
+        for read, found in zip(readers, orders, strict=True):
+            yield from read(samples if found is None else found[samples])
 
-    return replace(first, chunks=chunks), formats[0], description
+    return replace(first, chunks=chunks, orders=tuple(orders)), formats[0], description

@@ -1,10 +1,14 @@
 """What reading the inputs has to tell the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from vinemeff.arrays import Array
 from vinemeff.columns import EXCLUDED
+from vinemeff.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +26,22 @@ class Remarks:
         """`kind` is "sample", "feature" or "column"."""
         self._excluded += [(kind, name, reason) for name in names]
 
+    def screen(self, names: Array, unfit: Mapping[str, Array]) -> Array:
+        """Whether each feature is kept. The others are left out for the first reason they have."""
+        keep = np.ones(len(names), dtype=bool)
+        for reason, rows in unfit.items():
+            self.exclude("feature", names[rows & keep], reason)
+            keep &= ~rows
+        return keep
+
     def excluded(self) -> "pd.DataFrame":
         import pandas as pd
 
         return EXCLUDED.conformed(pd.DataFrame(self._excluded, columns=EXCLUDED.names))
+
+
+def require_features(count: int, excluded: "pd.DataFrame") -> None:
+    if not count:
+        reasons = excluded.query("kind == 'feature'")["reason"].value_counts()
+        listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        raise InputError(f"No feature is left to test ({listed or 'there are none'}).")

@@ -47,8 +47,8 @@ class SampleIds:
         return keys
 
 
-def match_rows(data: SampleIds, other: SampleIds) -> Array:
-    """For each sample of `data`, its row in `other`, or −1."""
+def rows_or_none(data: SampleIds, other: SampleIds) -> tuple[Array, list[str], list[str]]:
+    """For each sample of `data`, its row in `other` or −1, and the two lists that were compared."""
     if data.family and other.family:
         keys, candidates = data.keys(" "), other.keys(" ")
     else:
@@ -59,7 +59,12 @@ def match_rows(data: SampleIds, other: SampleIds) -> Array:
             if set(keys).isdisjoint(candidates) and not set(unglued).isdisjoint(other.individual):
                 keys, candidates = unglued, other.keys(None)
     row_of = {key: row for row, key in enumerate(candidates)}
-    rows = np.array([row_of.get(key, -1) for key in keys])
+    return np.array([row_of.get(key, -1) for key in keys]), keys, candidates
+
+
+def match_rows(data: SampleIds, other: SampleIds) -> Array:
+    """For each sample of `data`, its row in `other`, or −1. Some must match."""
+    rows, keys, candidates = rows_or_none(data, other)
     if np.all(rows < 0):
         raise InputError(
             f"No sample ID is in both files. {data.source} has {examples(keys, 3)}; "

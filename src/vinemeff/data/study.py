@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from vinemeff.arrays import Array, centred, row_dots
+from vinemeff.arrays import Array
 from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, Findings, IndexSettings
 from vinemeff.data.design import (
-    EXPLAINED,
     covariate_basis,
+    explained_features,
     is_explained,
     query_numbered_groups,
     strata_of,
@@ -19,14 +18,16 @@ from vinemeff.data.design import (
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
 from vinemeff.data.kinship import read_kinship, require_few_enough
+from vinemeff.data.lists import listed_features, listed_samples, unlisted
 from vinemeff.data.opening import open_data
 from vinemeff.data.outcome import coded_outcome, transformed
 from vinemeff.data.per_feature import read_numbers, unique_names
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.remarks import Remarks, require_features
 from vinemeff.data.sheets import join_sheets, read_sheet, sheet_of
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.data.understanding import Understanding
+from vinemeff.data.understanding import Understanding, tested_line
 from vinemeff.data.variables import Variable, Variables
+from vinemeff.data.variants import too_rare, with_names
 from vinemeff.errors import InputError, counted, examples
 
 # For each reason, which of these features have to be left out.
@@ -45,6 +46,7 @@ class Study:
         variables = self._open(tables)
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
+        self._apply_lists()
         for sheet in self._sheets:
             name = sheet.table.source.rpartition("/")[2]
             self._drop(sheet.rows[self._samples] < 0, f"not in {name}")
@@ -100,6 +102,7 @@ class Study:
             n_incomplete=self._incomplete,
             n_covariates=len(self.basis),
             n_levels=self.n_levels,
+            n_dependence=self.n_samples,
             genotypes=self.genotypes,
             understood=tuple(self.understanding().lines()),
             notes=tuple(self.remarks.notes),
@@ -109,9 +112,7 @@ class Study:
 
     def understanding(self) -> Understanding:
         """The features are counted once they have been read."""
-        ids, left_out = self._source.ids, self.remarks.excluded()["kind"].value_counts()
-        features = counted(self._tested, "variant" if self.genotypes else "feature")
-        omitted = ", ".join(counted(count, str(kind)) for kind, count in left_out.items())
+        ids = self._source.ids
         return Understanding(
             data=self._description,
             ids=f"{ids.origin} of {ids.source}: {examples(ids.individual, 3)}."
@@ -120,8 +121,9 @@ class Study:
             joins=tuple(sheet.description for sheet in self._sheets),
             outcome=self._direction,
             covariates="; ".join(map(self._coding, self._covariates)) or None,
-            tested=f"{features} in {counted(self.n_samples, 'sample')}"
-            + (f"; left out {omitted}." if omitted else "."),
+            tested=tested_line(
+                self._tested, self.genotypes, self.n_samples, self.remarks.excluded()
+            ),
         )
 
     def _coding(self, covariate: Variable) -> str:
@@ -131,14 +133,15 @@ class Study:
 
     def tested_chunks(self, untestable: Screen = lambda _: {}) -> Iterator[Chunk]:
         """The features that can be tested; for z and t, with null mean 0 and, for z, sd 1."""
-        self._tested = 0
+        self._tested, paths = 0, (self._data.extract, self._data.exclude)
+        lists = [set(listed_features(path)) if path else None for path in paths]
         for described, values in self._source.chunks(self._samples):
             described = _identifiable(described, self.genotypes)
-            keep = np.ones(len(values), dtype=bool)
-            for reason, unfit in chain(self._screen(values).items(), untestable(values).items()):
-                if (unfit & keep).any():
-                    self.remarks.exclude("feature", described["feature"][unfit & keep], reason)
-                    keep &= ~unfit
+            names = described["feature"].to_numpy()
+            unfit = unlisted(names, *lists) | self._screen(values)
+            for reason, rows in untestable(values).items():
+                unfit[reason] = unfit.get(reason, False) | rows
+            keep = self.remarks.screen(names, unfit)
             if not keep.any():
                 continue
             if self._needs.standardised:
@@ -151,10 +154,21 @@ class Study:
                 self._incomplete += int(np.isnan(values.sum(axis=1)).sum())
             self._tested += len(values)
             yield described, values
-        if not self._tested:
-            reasons = self.remarks.excluded().query("kind == 'feature'")["reason"].value_counts()
-            listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
-            raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
+        require_features(self._tested, self.remarks.excluded())
+
+    def columns(self) -> list[tuple[int, Array]]:
+        """For each file, the number of its samples, and the places of the study's among them."""
+        everyone, samples = len(self._labels), self._samples
+        return [(everyone, samples if got is None else got[samples]) for got in self._source.orders]
+
+    def _apply_lists(self) -> None:
+        if keep := self._data.keep:
+            self._drop(~listed_samples(keep, self._source.ids)[self._samples], "not in data.keep")
+        if remove := self._data.remove:
+            listed = listed_samples(remove, self._source.ids)
+            self._drop(listed[self._samples], "in data.remove")
+            if not listed.any():
+                self.remarks.warnings.append(f"data.remove: {remove} names none of the samples.")
 
     def _open(self, tables: Sequence[Table]) -> Variables:
         data = self._data
@@ -210,14 +224,9 @@ class Study:
         if self.genotypes:
             called = (values == values).view(np.uint8).sum(axis=1, dtype=np.int32)
             count = np.fmax(values, 0).sum(axis=1).astype(np.float64)
-            minor = np.minimum(count, 2 * called - count)
-            least = self._data.min_maf
-            unfit[f"minor allele frequency below {least:g}"] = minor < least * 2 * called - 1e-9
+            unfit |= too_rare(called, count, self._data.min_maf)
         if len(self.basis):
-            deviations = centred(values)
-            fitted, total = deviations @ self.basis.T, row_dots(deviations, deviations)
-            left = total - row_dots(fitted, fitted)
-            unfit["explained fully by the covariates"] = left <= 100 * EXPLAINED**2 * total
+            unfit["explained fully by the covariates"] = explained_features(values, self.basis)
         return unfit
 
     def _standardised(self, values: Array, names: list[str], keep: Array) -> Array:
@@ -251,12 +260,6 @@ class Study:
 
 def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     """Variants arrive in chunks, so their repeated names are told apart once all are known."""
-    names = described["feature"]
-    if not genotypes:
-        return described.assign(feature=unique_names(names))
-    if "position" not in described or not (unnamed := names == ".").any():
-        return described
-    parts = described[["position", "other_allele", "effect_allele"]].astype(str)
-    return described.assign(
-        feature=names.mask(unnamed, described["chromosome"].str.cat(parts, ":"))
-    )
+    if genotypes:
+        return with_names(described)
+    return described.assign(feature=unique_names(described["feature"]))

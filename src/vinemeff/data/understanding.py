@@ -1,6 +1,25 @@
 """What a run understood of its inputs, in a few lines that the user can check."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from vinemeff.errors import counted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TO_TEST = "To test"
+
+
+def tested_line(features: int, genotypes: bool, samples: int, excluded: "pd.DataFrame") -> str:
+    """With no features, they have not been read yet."""
+    left_out = excluded["kind"].value_counts().items()
+    omitted = ", ".join(counted(count, str(kind)) for kind, count in left_out)
+    tested = counted(features, "variant" if genotypes else "feature")
+    tested = tested if features else "the variants that pass the screen,"
+    return f"{tested} in {counted(samples, 'sample')}" + (
+        f"; left out {omitted}." if omitted else "."
+    )
 
 
 @dataclass(frozen=True)
@@ -20,6 +39,6 @@ class Understanding:
             *(("Joined", join) for join in self.joins),
             ("Outcome", self.outcome),
             ("Covariates", self.covariates),
-            ("To test", self.tested),
+            (TO_TEST, self.tested),
         ]
         return [(label, text) for label, text in labelled if text]

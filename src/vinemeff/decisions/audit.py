@@ -5,7 +5,7 @@ import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.decisions.summary import Audit
-from vinemeff.meff.curve import sidak_tests
+from vinemeff.meff.curve import EffectiveTests, sidak_tests
 
 AUDIT_LEVEL = 0.01
 
@@ -25,6 +25,28 @@ class PermutationNull:
         hits = int(self._reaching(level))
         passed = hits == 0 or scipy.special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
         return Audit(self.count, hits / self.count, bool(passed))
+
+    def audit_share(
+        self, covered: EffectiveTests, level: float, alpha: float, features: int
+    ) -> tuple[Audit, str]:
+        """The audit of a share of the features, and what it could have noticed.
+
+        At the study's level a small share hardly ever rejects. So it is judged at the level that it
+        would have as a study of its own too, which tests the dependence and the nearer tail.
+        """
+        expected = float(covered.curve.error_rate(np.array([level]))[0])
+        alone, within = self.audit(covered.alpha_local, alpha), self.audit(level, expected)
+        size, rates = int(covered.block_sizes.sum()), np.array([alpha, expected])
+        hits = np.arange(self.count + 1)[:, None]
+        failing = np.argmax(scipy.special.bdtrc(hits, self.count, rates) <= AUDIT_LEVEL, axis=0) + 1
+        said = (
+            f"The audit covered {size:,} of the variants ({size / features:.2%}), drawn at random. "
+            f"With a threshold of their own, it would have noticed an error rate of "
+            f"{failing[0] / self.count:.1%}. At the study's threshold, it would have noticed "
+            f"{failing[1] / self.count / expected:,.1f} times too many false positives. "
+            "A larger audit.share_of_features sees more."
+        )
+        return Audit(self.count, alone.fwer, alone.passed and within.passed, size / features), said
 
     def finds_too_strict(self, level: float, alpha: float) -> bool:
         """Whether the FWER is clearly below nine tenths of `alpha`, and their own level is

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Audit:
-    """The FWER of a threshold over `permutations` data sets in which every null is true."""
+    """The FWER of a threshold over `permutations` data sets in which every null is true.
+
+    If it covers only a share of the features, the threshold is the one that those have alone.
+    """
 
     permutations: int
     fwer: float
     passed: bool
+    share_of_features: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,3 +55,4 @@ class Summary:
     between_blocks: str = "independent"
     caveats: tuple[str, ...] = ()
     variance_explained: float | None = None
+    dependence_samples: int | None = None

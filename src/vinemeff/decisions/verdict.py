@@ -21,7 +21,9 @@ from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.discrete import with_attained_levels
+from vinemeff.meff.solve import block_meff
 from vinemeff.null import null_class
+from vinemeff.null.protocol import NullCurves
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Evidence:
     effective: EffectiveTests
     formulas: Mapping[str, float]
     smallest_p: Array | None
+    # The curves of the features that were permuted, if those are not all.
+    covered: NullCurves | None = None
 
 
 def verdict(
@@ -54,7 +58,12 @@ def verdict(
     m_eff, error, level = effective.m_eff, effective.m_eff_se, effective.alpha_local
     sizes, shares, audit = effective.block_sizes, effective.block_m_eff, None
     permutations_decide = null_class(settings.null_model.kind).permutations_decide
-    if permutations and permutations_decide:
+    notes = study.notes
+    if permutations and evidence.covered:
+        own = block_meff(evidence.covered, alpha=alpha, bound=settings.bound)
+        audit, said = permutations.audit_share(own, level, alpha, len(p_values))
+        notes, permutations = (*notes, said), None
+    elif permutations and permutations_decide:
         if (found := permutations.effective_tests(alpha)) is None or settings.finest_p > alpha:
             raise InputError(
                 f"{permutations.count:,} permutations of {study.n_samples} samples cannot reach "
@@ -100,15 +109,16 @@ def verdict(
         ),
         inflation=warnings.inflation(statistics.p_value, test.two_sided),
         excluded={kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")},
-        notes=study.notes,
+        notes=notes,
         warnings=(),
         understood=study.understood,
         variance_explained=settings.variance_explained,
+        dependence_samples=study.n_dependence,
         p_values="calibrated" if calibrated else "model",
         between_blocks="exact" if effective.block_sum else "independent",
     )
     summary = warnings.with_remarks(
-        summary, settings, test, statistics.p_value, evidence.smallest_p is not None
+        summary, settings, test, statistics.p_value, evidence.smallest_p is not None and not audit
     )
     threshold = decisions.p_threshold
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array
-from vinemeff.config.settings import FEWEST_FOR_VINE, VerdictSettings
+from vinemeff.config.settings import FEWEST_FOR_VINE, MOST_RELATED_SAMPLES, VerdictSettings
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.linear import LinearTest
@@ -39,7 +39,7 @@ def with_remarks(
     said = [*_result_warnings(settings, summary, test), *(doubt.warning for doubt in doubts)]
     return replace(
         summary,
-        notes=(*study.notes, *_notes(settings, summary)),
+        notes=(*summary.notes, *_notes(settings, summary)),
         warnings=(*said, *study.warnings),
         caveats=(*caveats, *study.caveats),
     )
@@ -54,13 +54,15 @@ def _structure_doubts(
     halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
     if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
         return []
+    mixed = summary.n_samples <= MOST_RELATED_SAMPLES
     return [
         Doubt(
-            "the samples are related or structured (set test.kinship: genotypes)",
+            "the samples are related or structured" + " (set test.kinship: genotypes)" * mixed,
             "Variants far apart are correlated, as among relatives or several populations, and the "
             f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be "
-            "false, and the audit cannot see it. Set test.kinship: genotypes for a linear mixed "
-            "model, or leave out relatives and add principal components as covariates.",
+            "false, and the audit cannot see it. Leave out relatives and add principal components "
+            "as covariates"
+            + (", or set test.kinship: genotypes for a mixed model." if mixed else "."),
         )
     ]
 
@@ -97,6 +99,7 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
         > (1.3 if model.permutations_decide else 1.05)
         * settings.null_model.precision
         * summary.m_eff
+        and settings.study.n_dependence == summary.n_samples
     ):
         found.append(
             f"M_eff has a standard error of {summary.m_eff_se / summary.m_eff:.1%}, more than "
@@ -116,6 +119,12 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
 
 def _failed_audit(audit: Audit, settings: VerdictSettings, test: LinearTest) -> str:
     cause, remedies = test.audit_advice(settings.transform, settings.study.genotypes)
+    if audit.share_of_features < 1:
+        return (
+            "The audit failed on the share of variants that it covered, which is too small to set "
+            "a threshold. Set audit.share_of_features: 1 to have permutations decide, or try "
+            f"{'; '.join(remedies)}."
+        )
     action = (
         "The permutations decided instead."
         if settings.on_failure == "permutation"

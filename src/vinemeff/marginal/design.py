@@ -1,6 +1,6 @@
 """A study's design, in two parts, so that a new outcome leaves the null distribution alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ class Space:
 
     Features are multiplied by the `whitening` matrix or by the samples' `weights`, if there are
     any, and `basis` is then in those coordinates. With weights it spans the intercept too.
+
+    The space of a subsample has the whole study's other dimensions as `unseen`.
     """
 
     basis: Array
@@ -26,6 +28,7 @@ class Space:
     groups: Array | None = None
     whitening: Array | None = None
     weights: Array | None = None
+    unseen: int = 0
 
     @staticmethod
     def plain(samples: int) -> "Space":
@@ -46,6 +49,18 @@ class Space:
         if self.weights is not None:
             return self.basis
         return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.basis])
+
+    def of_samples(self, members: Array) -> "Space":
+        weights, basis = None, self.basis[:, members]
+        if self.weights is None:
+            basis = basis - basis.mean(axis=1, keepdims=True)
+        else:
+            weights = self.weights[members]
+        if len(basis):  # A rare level of a covariate may be absent.
+            _, lengths, axes = np.linalg.svd(basis, full_matrices=False)
+            basis = axes[lengths > 1e-8]
+        part = Space(basis, weights=weights)
+        return replace(part, unseen=self.unseen + self.dimension - part.dimension)
 
     def residuals(self, values: Array) -> Array:
         """With the mean in the gaps."""

@@ -31,10 +31,23 @@ def smallest_p_values(
     for values in windows:
         scorers += [replace(got, rows=start + got.rows) for got in test.scorers(values)]
         start += len(values)
+    return smallest_among(test, scorers, count, seed, calibrated, ceiling)
+
+
+def smallest_among(
+    test: LinearTest,
+    scorers: list[Scorer],
+    count: int,
+    seed: int,
+    calibrated: Calibrated | None,
+    ceiling: float,
+) -> Array:
     lowest = calibrated and _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
     rng, smallest = random_stream(seed, "permutations"), np.ones(count)
     for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):
-        outcomes = test.permuted_outcomes(part.stop - part.start, rng).astype(np.float32)
+        outcomes = test.permuted_outcomes(part.stop - part.start, rng).astype(
+            np.float32, copy=False
+        )
         if calibrated is None:
             smallest[part] = _by_model(test, scorers, outcomes)
         else:

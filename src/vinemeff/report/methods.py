@@ -95,6 +95,8 @@ def _blocks(result: Result) -> list[str]:
             + (f" in windows of up to {config.data.window:,} variants" if genotypes else "")
             + " by Dißmann's algorithm (Dißmann et al. 2013)."
         )
+    if (some := result._summary.dependence_samples or result.n_samples) < result.n_samples:
+        sentences.append(f"The dependence was estimated from a random {some:,} of the samples.")
     origin = "along the vine's strongest edges" if by_vine else "in input order"
     origin = "as specified" if config.blocks.path else origin
     grouped = f"The tests were grouped into {len(result.blocks):,} blocks {origin}."
@@ -118,6 +120,7 @@ def _effective_number(result: Result) -> str:
 
 def _permutations(result: Result) -> str:
     test, count = result._config.test, result._summary.n_permutations
+    count = result.audit.permutations if result.audit else count
     marginal = marginal_class(test)
     assert issubclass(marginal, LinearTest)
     kind = marginal.resampling_described(test)
@@ -127,6 +130,12 @@ def _permutations(result: Result) -> str:
 def _audit(result: Result) -> str:
     if result.audit is None:
         return "Its threshold was not checked by permutation."
+    if (share := result.audit.share_of_features) < 1:
+        return (
+            f"On a random {percent(share)} of the variants the method was checked by "
+            f"{_permutations(result)}, and {'held' if result.audit.passed else 'did not hold'} its "
+            f"level (error rate {percent(result.audit.fwer)})."
+        )
     measured = (
         f"Checked by {_permutations(result)}, its threshold had an error rate of "
         f"{percent(result.audit.fwer)}"

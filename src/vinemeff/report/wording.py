@@ -37,6 +37,13 @@ def audit_outcome(summary: Summary) -> str:
     audit = summary.audit
     if not audit:
         return "not needed" if summary.decided_by == "permutation" else "not run"
+    if audit.share_of_features < 1:
+        return (
+            f"{'passed' if audit.passed else 'failed'} on {percent(audit.share_of_features)} of "
+            "the "
+            f"variants: their own threshold gave a false positive in {percent(audit.fwer)} of "
+            f"{audit.permutations:,} permutations"
+        )
     return (
         f"{'passed' if audit.passed else 'failed'}: the threshold from M_eff gave a false "
         f"positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"

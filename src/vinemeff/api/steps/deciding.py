@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.api.needs import whole_study
+from vinemeff.api.steps.at_scale import AuditedShare
 from vinemeff.api.steps.dependence import Vines
 from vinemeff.api.steps.step import Context, Frame, Labels, Step, Windows
 from vinemeff.api.steps.testing import Observed, SmallestP
@@ -18,6 +19,7 @@ from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Space
 from vinemeff.marginal.protocol import Statistics
 from vinemeff.meff.curve import EffectiveTests
+from vinemeff.null.protocol import NullCurves
 from vinemeff.records import Ref, held
 
 
@@ -33,6 +35,7 @@ class DecideReads:
     curves: tuple[Ref[ShardNull], ...]
     statistics: tuple[Ref[Observed], ...]
     smallest_p: tuple[Ref[SmallestP], ...]
+    shares: tuple[Ref[AuditedShare], ...]
     windows: tuple[Ref[Windows], ...]
     vine: tuple[Ref[Vines], ...]
 
@@ -69,6 +72,9 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
     for shard in reads.curves:
         formulas.update(shard.load().formulas)
     smallest = [shard.load().smallest_p for shard in reads.smallest_p]
+    shares = [share.load() for share in reads.shares]
+    smallest += [share.smallest_p for share in shares]
+    covered = NullCurves.join([share.curves for share in shares]) if shares else None
     observed = [shard.load() for shard in reads.statistics]
     tails = [shard.tails for shard in observed if shard.tails]
     evidence = Evidence(
@@ -81,6 +87,7 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
         effective=reads.meff.load(),
         formulas=formulas,
         smallest_p=np.min(smallest, axis=0) if smallest else None,
+        covered=covered if covered and covered.size.sum() < len(slot) else None,
     )
     test = marginal_test(settings.test, reads.space.load())
     summary, decisions, blocks, effective = verdict(settings, test, evidence)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vinemeff.api.needs import Needs, Size, needs_of
-from vinemeff.api.steps.step import Context, Step, Windows
+from vinemeff.api.steps.step import Context, Step, Windows, streamed
 from vinemeff.arrays import Array, random_stream, unit_rows
 from vinemeff.config.settings import FitSettings
 from vinemeff.marginal import marginal_test
@@ -15,6 +15,7 @@ from vinemeff.marginal.doubts import Doubt, spread_follows_kinship
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.structure import structure_inflation
+from vinemeff.null.subsample import subsample
 from vinemeff.records import Ref
 
 _SAMPLED_WINDOWS, _SAMPLED_VARIANTS, _SAMPLED_FEATURES = 16, 1024, 256
@@ -26,6 +27,8 @@ class FitReads:
     space: Ref[Space]
     response: Ref[Response] | None
     spectrum: Ref[Spectrum] | None
+    # If the windows are those of a subsample: a few variants of everyone.
+    rarest: tuple[Ref[Windows], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,11 @@ class NullFit:
     """`finest_p` is the smallest p-value that the study's permutations can give.
 
     `structure` is how much relatives and populations among the samples could inflate χ².
+    `dependence` is the space of steps 1 to 4.
     """
 
     space: Ref[Space]
+    dependence: Ref[Space]
     response: Ref[Response] | None
     calibrated: bool
     finest_p: float
@@ -54,6 +59,11 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
     fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.space, fitted.response)
     sampled, notes = _sampled_features(settings, reads), test.notes(settings.genotypes)
+    spread, plain, dependence = sampled, given.space, fitted.space
+    if settings.subsample:
+        members = subsample(settings.seed, test.n_samples, settings.subsample)
+        plain, dependence = plain.of_samples(members), dependence.of_samples(members)
+        sampled = np.concatenate(list(streamed(reads.rarest)))
     calibrated, finest_p, too_few, structure = False, 0.0, False, 0.0
     if isinstance(test, LinearTest):
         finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
@@ -66,9 +76,8 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
             )
         too_few &= settings.p_values == "auto" and test.calibration != "never"
         if settings.genotypes and not reads.spectrum:
-            structure = structure_inflation(
-                unit_rows(given.space.residuals(sampled)), given.space.dimension
-            )
+            structure = structure_inflation(unit_rows(plain.residuals(spread)), plain.dimension)
+            structure *= test.n_samples / plain.n_samples
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
     doubts = test.doubts(sampled, settings.genotypes)
@@ -76,7 +85,8 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
         residual = given.space.residuals(response.outcome[None])[0]
         doubts += spread_follows_kinship(spectrum.vectors[-5:], residual)
     return NullFit(
-        space=context.keep(fitted.space),
+        space=(space := context.keep(fitted.space)),
+        dependence=context.keep(dependence) if settings.subsample else space,
         response=context.keep(fitted.response) if fitted.response else None,
         calibrated=calibrated,
         finest_p=finest_p,
@@ -114,8 +124,9 @@ def _sampled_features(settings: FitSettings, reads: FitReads) -> Array:
     return np.concatenate(sampled)
 
 
-def _needs(_: FitSettings, size: Size) -> Needs:
-    return needs_of(6 * size.window_bytes + 6 * size.whitening_bytes, 1000 * size.cells)
+def _needs(settings: FitSettings, size: Size) -> Needs:
+    everyone = 1.2e9 * bool(settings.subsample)
+    return needs_of(everyone + 6 * size.window_bytes + 6 * size.whitening_bytes, 1000 * size.cells)
 
 
 FIT_NULL = Step(fit_null, ("fit.json",), _needs)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,14 +11,19 @@ import numpy as np
 from vinemeff.api.needs import Needs, Size, needs_of
 from vinemeff.api.shards import Part, PartWriter, deal_into_shards, shard_name
 from vinemeff.api.steps.kinship import Kinship
-from vinemeff.api.steps.step import Context, Frame, Labels, Step, Windows
+from vinemeff.api.steps.scanning import Screened
+from vinemeff.api.steps.step import Context, Frame, Labels, Span, Step, Windows
 from vinemeff.arrays import Array
 from vinemeff.config.settings import Findings, IndexSettings, Layout
 from vinemeff.data.formats import genotype_format
+from vinemeff.data.formats.calls import FileMap, Stretch
 from vinemeff.data.formats.protocol import Chunk
+from vinemeff.data.lists import listed_features
+from vinemeff.data.stretches import stretches
 from vinemeff.data.tables.table import Table
 from vinemeff.marginal import marginal_class, marginal_test
 from vinemeff.marginal.design import Response, Space
+from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size
 from vinemeff.records import Ref
 
 if TYPE_CHECKING:
@@ -35,6 +40,28 @@ class IndexReads:
 
 
 @dataclass(frozen=True)
+class InFile:
+    """Where everyone's calls are, for a shard whose `values` are those of a subsample."""
+
+    stretch: Stretch
+    file: Ref[FileMap]
+    screened: Ref[Screened]
+    rarest: Ref[Windows] | None
+
+
+@dataclass(frozen=True)
+class ToScan:
+    """A stretch that is left to a job of its own. For a VCF, `n_variants` is a guess."""
+
+    name: str
+    stretch: Stretch
+    span: Span
+    n_variants: int
+    file: Ref[FileMap]
+    variants: Ref[Frame] | None
+
+
+@dataclass(frozen=True)
 class Shard:
     """What one job covers. `given` has the user's own blocks."""
 
@@ -42,11 +69,15 @@ class Shard:
     layout: tuple[Layout, ...]
     values: tuple[Ref[Windows], ...]
     given: Ref[Labels] | None
+    in_file: InFile | None = None
 
 
 @dataclass(frozen=True)
 class Index:
-    """The `slot` of the features is each one's position when the shards are joined."""
+    """The `slot` of the features is each one's position when the shards are joined.
+
+    A large study has stretches `to_scan`, and as yet no features and no shards.
+    """
 
     study: Findings
     features: Ref[Frame]
@@ -55,6 +86,9 @@ class Index:
     response: Ref[Response] | None
     kinship: Ref[Kinship] | None
     shards: tuple[Shard, ...]
+    to_scan: tuple[ToScan, ...] = ()
+    extract: Ref[Frame] | None = None
+    exclude: Ref[Frame] | None = None
 
 
 def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
@@ -77,6 +111,14 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     from vinemeff.data.per_feature import read_blocks
 
     study = open_study(settings, reads.tables)
+    wanted, large = settings.data.dependence_samples, study.n_samples > MOST_WITHOUT_SUBSAMPLE
+    if settings.can_scan and (large or (isinstance(wanted, int) and wanted < study.n_samples)):
+        return _left_to_scans(study, settings, context)
+    if large and study.genotypes and not settings.test.kinship:
+        study.remarks.notes.append(
+            "These settings or files need a copy of all genotypes, which is slow for so many "
+            "samples."
+        )
     features, parts = _write_parts(study, settings, context)
     shards = deal_into_shards(parts, study.n_samples)
     rows = [np.concatenate([got for part in shard for got in part.features]) for shard in shards]
@@ -103,6 +145,50 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
             )
             for shard, blocks in zip(shards, given, strict=True)
         ),
+    )
+
+
+def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) -> Index:
+    import pandas as pd
+
+    data, samples, to_scan = settings.data, study.n_samples, []
+    cut = stretches(data.path, samples, data.window)
+    for path, columns, (own, variants, count) in zip(data.path, study.columns(), cut, strict=True):
+        format = genotype_format(path)
+        assert format is not None
+        alleles = np.zeros(0, np.uint8) if variants is None else format.allele_counts(variants)
+        file = context.keep(FileMap(*columns, alleles))
+        for number, (stretch, span) in enumerate(
+            zip(own, context.spans(path, len(own)), strict=True)
+        ):
+            name, listed = f"{os.path.basename(path)} (part {number + 1})", None
+            if variants is not None:
+                listed = context.keep(Frame(variants.iloc[stretch.start : stretch.stop]))
+            size = count // len(own) if variants is None else (stretch.stop or 0) - stretch.start
+            to_scan.append(ToScan(name, stretch, span, size, file, listed))
+    extract, exclude = (
+        context.keep(Frame(pd.DataFrame({"name": listed_features(path)}, dtype=str)))
+        if path
+        else None
+        for path in (data.extract, data.exclude)
+    )
+    wanted = data.dependence_samples
+    some = automatic_size(samples, data.min_maf) if wanted == "auto" else samples
+    assert study.outcome is not None
+    return Index(
+        study=replace(
+            study.findings(),
+            n_dependence=wanted if isinstance(wanted, int) and wanted < samples else some,
+        ),
+        features=context.keep(Frame(pd.DataFrame({"slot": []}))),
+        excluded=context.keep(Frame(study.remarks.excluded())),
+        space=context.keep(Space(study.basis, study.strata)),
+        response=context.keep(Response(study.outcome)),
+        kinship=None,
+        shards=(),
+        to_scan=tuple(to_scan),
+        extract=extract,
+        exclude=exclude,
     )
 
 
@@ -149,7 +235,11 @@ def _needs(settings: IndexSettings, _: Size) -> Needs:
     paths = [path for path in (*settings.data.path, *settings.data.samples) if os.path.isfile(path)]
     size = sum(map(os.path.getsize, paths))
     streams = any((format := genotype_format(path)) and format.streamed for path in paths[:1])
-    return needs_of(600e6 + min(2 * size, 6e9) if streams else 8 * size, 2000 * size, 1 + streams)
+    if not streams:
+        return needs_of(8 * size, 2000 * size)
+    # Beyond some gigabytes the calls are left to other jobs, if the settings allow that.
+    read = min(size, 2e10) if settings.can_scan else size
+    return needs_of(600e6 + min(2 * size, 1.2e9) + min(size / 200, 6e9), 2000 * read, 2)
 
 
 INDEX_INPUT = Step(index_input, ("index.json",), _needs, "Split the file in data.path")

@@ -16,12 +16,28 @@ Reads = TypeVar("Reads")
 Writes = TypeVar("Writes")
 
 
+@dataclass(frozen=True)
+class Span:
+    """Some bytes of an input file, and the state that the file had when the run began."""
+
+    path: str
+    start: int
+    stop: int
+    fingerprint: str
+
+
 class Context(Protocol):
     @property
     def threads(self) -> int: ...
 
     def keep(self, value: T) -> Ref[T]:
         """Store a record under the digest of its content, so that equal ones share what follows."""
+
+    def spans(self, path: str, count: int) -> list[Span]:
+        """Leave an input file for so many later jobs to hash, each a part of it."""
+
+    def witness(self, span: Span) -> None:
+        """Put these bytes on the job's record, and fail if the file has changed."""
 
 
 @dataclass(frozen=True)

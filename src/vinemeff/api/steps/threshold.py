@@ -17,7 +17,8 @@ from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
 from vinemeff.null import null_class
-from vinemeff.null.protocol import NullCurves, Request, Window
+from vinemeff.null.protocol import LEVELS, NullCurves, Request, Window
+from vinemeff.null.subsample import SamplingError, sampling_error
 from vinemeff.records import Ref
 
 
@@ -37,6 +38,7 @@ class ShardNull:
     curves: NullCurves
     formulas: Mapping[str, float]
     joint: NullCurves | None
+    sampling: SamplingError | None = None
 
 
 def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> ShardNull:
@@ -61,7 +63,19 @@ def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> Shard
     if settings.joint:
         whole = Window(sampled[0], 0 * labels[0], vines[0] if vines else None)
         joint = curves if len(curves.size) == 1 else null_curves(settings, test, [whole], True)
-    return ShardNull(curves, formulas, joint)
+    if not test.space.unseen:
+        return ShardNull(curves, formulas, joint)
+
+    def by_block(space: Space, window: Window) -> Array:
+        """At order 2, which has a formula, and so no error but the subsample's."""
+        pairwise = replace(settings, order=2, optimized=True)
+        found = null_curves(pairwise, marginal_test(settings.test, space), [window])
+        return found.pairwise[:, np.searchsorted(LEVELS, 1e-6)]
+
+    number, rng = min(sampled), random_stream(settings.seed, "thin", *settings.parts[0].place)
+    window = Window(sampled[number], labels[number])
+    error = sampling_error(window, test.space, sum(sizes), by_block, rng)
+    return ShardNull(curves, formulas, joint, error)
 
 
 def null_curves(
@@ -83,6 +97,9 @@ def block_meff(settings: SolveSettings, reads: SolveReads, _: Context) -> Effect
     shards = [shard.load() for shard in reads.curves]
     solved = partial(solve.block_meff, alpha=settings.alpha, bound=settings.bound)
     summed = solved(NullCurves.join([shard.curves for shard in shards]))
+    if errors := [shard.sampling for shard in shards if shard.sampling]:
+        added = SamplingError.relative(errors) * summed.m_eff
+        summed = replace(summed, m_eff_se=float(np.hypot(summed.m_eff_se, added)))
     if shards[0].joint is None:
         return summed
     exact = solved(shards[0].joint)

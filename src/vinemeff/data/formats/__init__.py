@@ -8,7 +8,7 @@ from vinemeff.data.tables.table import TableOptions
 from vinemeff.text import require_file
 
 # These tell their files by the name or the first lines, and are light to import.
-_GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "plink_raw", "plink_traw", "unsupported")
+_GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "bgen", "plink_raw", "plink_traw", "unsupported")
 _TABLE_FORMATS = ("geo", "gct", "phenotype_bed", "featurecounts", "maxquant", "generic")
 
 

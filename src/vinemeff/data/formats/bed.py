@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vinemeff.arrays import Array
-from vinemeff.data.formats.plink_companions import fileset_source
-from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
+from vinemeff.arrays import Array, batches
+from vinemeff.data.formats.calls import FileMap, PackedCalls, Stretch
+from vinemeff.data.formats.plink_companions import fileset_source, read_variants
+from vinemeff.data.formats.protocol import Batch, DataFile, Format, Reading, Source
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_text
 
@@ -48,6 +49,20 @@ class PlinkBed(Format):
     def open(self, file: DataFile, reading: Reading) -> Source:
         _, variants, samples = self.files(file.path)
         return fileset_source(variants, samples, partial(_values, file.path))
+
+    def variants(self, path: str) -> "pd.DataFrame":
+        return read_variants(self.files(path)[1])
+
+    def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
+        assert stretch.stop is not None
+        width, first = -(-file.n_samples // 4), stretch.start + skip
+        with open(stretch.path, "rb", buffering=0) as bed:
+            bed.seek(3 + first * width)
+            for part in batches(stretch.stop - first, np.clip(2**21 // width, 32, 128)):
+                cells = np.zeros((part.stop - part.start, -(-width // 8) * 8), dtype=np.uint8)
+                if any(bed.readinto(row[:width]) != width for row in cells):
+                    raise InputError(f"{stretch.path} is cut short.")
+                yield None, PackedCalls(cells, file)
 
 
 def _filled_lines(path: str) -> int:

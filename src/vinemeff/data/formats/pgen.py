@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.formats.plink_companions import fileset_source
-from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
+from vinemeff.data.formats.calls import Calls, FileMap, Stretch
+from vinemeff.data.formats.plink_companions import fileset_source, read_variants
+from vinemeff.data.formats.protocol import CHUNK_CELLS, Batch, DataFile, Format, Reading, Source
 from vinemeff.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,24 +35,45 @@ class PlinkPgen(Format):
         _, variants, samples = self.files(file.path)
         return fileset_source(variants, samples, partial(_values, file.path))
 
+    def variants(self, path: str) -> "pd.DataFrame":
+        return read_variants(self.files(path)[1])
+
+    def allele_counts(self, variants: "pd.DataFrame") -> Array:
+        return _allele_counts(variants)
+
+    def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
+        assert stretch.stop is not None
+        size = max(4 * CHUNK_CELLS // file.n_samples, 1)
+        starts = range(stretch.start + skip, stretch.stop, size)
+        parts = [slice(start, min(start + size, stretch.stop)) for start in starts]
+        for values in _dosages(stretch.path, file.n_samples, file.alleles, parts):
+            yield None, Calls(values, file)
+
+
+def _allele_counts(variants: "pd.DataFrame") -> Array:
+    """pgenlib could read these from the .pvar, but refuses blank lines and byte-order marks."""
+    return (2 + variants["effect_allele"].str.count(",").to_numpy()).astype(np.uint8)
+
 
 def _values(
     path: str, n_samples: int, variants: "pd.DataFrame", samples: Array, parts: list[slice]
 ) -> Iterator[Array]:
+    return (got[:, samples] for got in _dosages(path, n_samples, _allele_counts(variants), parts))
+
+
+def _dosages(path: str, n_samples: int, alleles: Array, parts: list[slice]) -> Iterator[Array]:
     import pgenlib
 
-    # pgenlib could read these from the .pvar, but refuses blank lines and byte-order marks.
-    alleles = 2 + variants["effect_allele"].str.count(",").to_numpy()
-    offsets = np.append(0, np.cumsum(alleles)).astype(np.uintp)
+    offsets = np.append(0, np.cumsum(alleles, dtype=np.int64)).astype(np.uintp)
     try:
         with pgenlib.PgenReader(
-            path.encode(), n_samples, len(variants), allele_idx_offsets=offsets
+            path.encode(), n_samples, len(alleles), allele_idx_offsets=offsets
         ) as reader:
             for part in parts:
                 values = np.empty((part.stop - part.start, n_samples), dtype=np.float32)
                 # Counting the reference allele pools the others at multi-allelic sites.
                 reader.read_dosages_range(part.start, part.stop, values, allele_idx=0)
-                yield np.where(values < 0, np.nan, 2 - values)[:, samples]
+                yield np.where(values < 0, np.nan, 2 - values)
     except RuntimeError as error:
         raise InputError(
             f"{path} is damaged or does not fit its .pvar and .psam: {error}"

@@ -30,9 +30,10 @@ ValueReader = Callable[[int, "pd.DataFrame", Array, list[slice]], Iterator[Array
 def fileset_source(variant_file: str, sample_file: str, read: ValueReader) -> Source:
     table = read_samples(sample_file)
     ids = pedigree_ids(table)
+    everyone = len(ids.individual)
 
     def chunks(samples: Array) -> Iterator[Chunk]:
-        variants, everyone = _read_variants(variant_file), len(ids.individual)
+        variants = read_variants(variant_file)
         parts = list(batches(len(variants), CHUNK_CELLS // everyone))
         for part, block in zip(parts, read(everyone, variants, samples, parts), strict=True):
             yield variants.iloc[part], block
@@ -73,7 +74,7 @@ def without_unknown_sex(table: Table) -> Table:
     return table.without_code(0, [j for j, name in enumerate(table.names) if name == "SEX"])
 
 
-def _read_variants(path: str) -> "pd.DataFrame":
+def read_variants(path: str) -> "pd.DataFrame":
     """A .bim or .pvar."""
     import pyarrow as pa
     import pyarrow.compute as pc

@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig
+from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.errors import InputError
 from vinemeff.text import first_lines
 
 if TYPE_CHECKING:
@@ -18,6 +22,11 @@ if TYPE_CHECKING:
 
 # Features with a row each in both: what is known of them, and their values.
 Chunk = tuple["pd.DataFrame", Array]
+
+# A variant's ID, chromosome, position, counted allele and other allele.
+Variant = tuple[str, str, int, str, str]
+# Some variants' calls, with the variants themselves unless the format lists them apart.
+Batch = tuple[list[Variant] | None, Calls]
 
 CHUNK_CELLS = 2**21
 
@@ -68,12 +77,16 @@ class Reading:
 
 @dataclass(frozen=True)
 class Source:
-    """`chunks(samples)` streams those samples' features. `variables` have a row per sample."""
+    """`chunks(samples)` streams those samples' features. `variables` have a row per sample.
+
+    With several files, `orders` has each sample's place in each, or None if that is the first's.
+    """
 
     ids: SampleIds
     variables: tuple[Table, ...]
     chunks: Callable[[Array], Iterator[Chunk]]
     layout: str
+    orders: tuple[Array | None, ...] = (None,)
 
 
 class Format(ABC):
@@ -96,3 +109,21 @@ class Format(ABC):
 
     def check(self, path: str) -> None:  # noqa: B027
         """Refuse what can be seen to be damaged without reading it."""
+
+    # A streamed format can be read a stretch at a time.
+
+    def variants(self, path: str) -> "pd.DataFrame | None":
+        """All of them, if that does not take reading their calls."""
+        return None
+
+    def regions(self, path: str, count: int) -> list[Stretch]:
+        """About so many stretches, of a file whose variants are not known beforehand."""
+        return [Stretch(path)]
+
+    def allele_counts(self, variants: "pd.DataFrame") -> Array:
+        """What `calls` needs in its file map."""
+        return np.zeros(0, dtype=np.uint8)
+
+    def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
+        """Those of a stretch, but for its first `skip` variants."""
+        raise InputError(f"{stretch.path} cannot be read in stretches.")

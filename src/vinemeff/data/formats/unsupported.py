@@ -34,10 +34,9 @@ def _advice(file: DataFile) -> str | None:
                 f"is a PLINK {ending} file, which is not read. Convert it to a .bed: "
                 f"plink {flag} {stem} --make-bed --out {stem}"
             )
-    if file.ends_with(".bgen", ".gen", ".gen.gz"):
-        flag = "--bgen" if file.ends_with(".bgen") else "--gen"
+    if file.ends_with(".gen", ".gen.gz"):
         return (
-            f"is an Oxford genotype file, which is not read. Convert it to a .pgen: plink2 {flag} "
+            f"is an Oxford genotype file, which is not read. Convert it to a .pgen: plink2 --gen "
             f"{whole} ref-first --sample {stem}.sample --make-pgen --out {stem}"
         )
     return None

@@ -1,16 +1,27 @@
 """VCF and BCF files. Every allele but the reference is counted."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import dropwhile, islice, takewhile
 from typing import Any
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.formats.plink_companions import VARIANT_COLUMNS
-from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, DataFile, Format, Reading, Source
+from vinemeff.data.formats.protocol import (
+    CHUNK_CELLS,
+    Batch,
+    Chunk,
+    DataFile,
+    Format,
+    Reading,
+    Source,
+    Variant,
+)
 from vinemeff.data.formats.vcf_calls import ImpossibleDosage, allele_counts
 from vinemeff.data.samples import SampleIds
 from vinemeff.errors import InputError
@@ -49,14 +60,73 @@ class Vcf(Format):
         if not individual:
             raise InputError(f"{path} has no samples.")
 
+        everyone = len(individual)
+
         def chunks(samples: Array) -> Iterator[Chunk]:
-            records = _vcf_records(_strict_reader(path), path)
-            while batch := list(islice(records, max(1, CHUNK_CELLS // len(individual)))):
-                described, values = zip(*batch, strict=True)
+            for described, values in _batches(Stretch(path), 0, CHUNK_CELLS // everyone):
                 variants = pd.DataFrame(described, columns=list(VARIANT_COLUMNS.values()))
-                yield variants, np.array(values, dtype=np.float32)[:, samples]
+                yield variants, values[:, samples]
 
         return Source(SampleIds(path, individual, "the header"), (), chunks, "")
+
+    def regions(self, path: str, count: int) -> list[Stretch]:
+        """An index that is older than its file might hide variants, and is not used."""
+        from cyvcf2 import VCF
+
+        indexes = filter(os.path.exists, (f"{path}.tbi", f"{path}.csi"))
+        times = [os.path.getmtime(index) for index in indexes]
+        if count < 2 or not times or min(times) < os.path.getmtime(path):
+            return [Stretch(path)]
+        reader = VCF(path, samples=[])
+        spans = {name: span for name in reader.seqnames if (span := _extent(reader, name))}
+        if not spans or any(":" in name for name in reader.seqnames):
+            return [Stretch(path)]
+        length, found = sum(last - first + 1 for first, last in spans.values()), []
+        for name, (first, last) in spans.items():
+            pieces = max(round(count * (last - first) / length), 1)
+            cuts = [first + (last - first) * number // pieces for number in range(1, pieces)]
+            ends = list(dict.fromkeys([0, *cuts]))
+            found += [
+                Stretch(path, a, b, name) for a, b in zip(ends, [*ends[1:], None], strict=True)
+            ]
+        return found
+
+    def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
+        for described, values in _batches(stretch, skip, 4 * CHUNK_CELLS // file.n_samples):
+            yield described, Calls(values, file)
+
+
+def _extent(reader: Any, chromosome: str) -> tuple[int, int] | None:
+    """Its first position, and roughly its last."""
+
+    def first_from(position: int) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # It warns of an empty region.
+            return next(iter(reader(f"{chromosome}:{position}-")), None)
+
+    if (first := first_from(1)) is None:
+        return None
+    start, last = first.POS, first.POS
+    for step in (2**power for power in range(30, 6, -1)):
+        last += step * (first_from(last + step) is not None)
+    return start, last
+
+
+def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Variant], Array]]:
+    from cyvcf2 import VCF
+
+    if stretch.chromosome is None:
+        records = reader = _strict_reader(stretch.path)
+    else:
+        reader, start, stop = VCF(stretch.path), stretch.start, stretch.stop
+        region = (
+            f"{stretch.chromosome}:{max(start, 1)}-{stop or ''}" if start else stretch.chromosome
+        )
+        # A query also gives the records that only reach into its region.
+        after = dropwhile(lambda record: start > record.POS, reader(region))
+        records = takewhile(lambda record: stop is None or stop > record.POS, after)
+    rows = _vcf_records(islice(records, skip, None), reader.samples, stretch.path)
+    while batch := list(islice(rows, max(size, 1))):
+        yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
 
 
 def _strict_reader(path: str) -> Any:
@@ -77,10 +147,10 @@ def _strict_reader(path: str) -> Any:
     return reader
 
 
-def _vcf_records(reader: Any, path: str) -> Iterator[tuple[tuple[Any, ...], Array]]:
-    place, samples = "its header", reader.samples
+def _vcf_records(records: Any, samples: list[str], path: str) -> Iterator[tuple[Variant, Array]]:
+    place = "its header"
     try:
-        for record in reader:
+        for record in records:
             # The order matters: cyvcf2 crashes on the fields of a record without alleles.
             if record.end <= record.start or not (record.FORMAT or str(record).count("\t") > 8):
                 raise ValueError("the next line is blank, a comment, or lacks columns.")

@@ -104,10 +104,11 @@ class Logistic(Regression):
         score, variance = x @ self._outcome_residual.astype(x.dtype), row_dots(x, x)
         for rows, _ in self._fits(values):
             score[rows], variance[rows] = self._on_own_samples(values[rows])
-        score, variance = score.astype(float), variance.astype(float)
-        statistic, df = score / np.sqrt(variance), np.full(len(values), np.inf)
-        effect, error = score / variance, variance**-0.5
-        strong = np.flatnonzero(np.abs(statistic) > _REFITTED)
+        found = self.from_sums(score.astype(float), variance.astype(float))
+        effect, error = found.effect, found.standard_error
+        assert effect is not None
+        assert error is not None
+        strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
         for part in batches(len(strong), 2**22 // self.space.design.size):
             rows = strong[part]
             fitted, its_error, converged = self._refitted(values[rows])
@@ -115,7 +116,11 @@ class Logistic(Regression):
                 fitted[converged],
                 its_error[converged],
             )
-        return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
+        return found
+
+    def from_sums(self, product: Array, squares: Array) -> Statistics:
+        z, df = product / np.sqrt(squares), np.full(len(product), np.inf)
+        return Statistics(z, self._p_values(z, df), df, product / squares, squares**-0.5)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """As many cases as there are, by Rosén's Pareto sampling. Equal chances make it a

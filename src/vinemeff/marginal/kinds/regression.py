@@ -22,6 +22,7 @@ from vinemeff.marginal.protocol import Statistics
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
+_MOST_SHUFFLED = 15_000
 
 
 class Regression(LinearTest):
@@ -132,6 +133,18 @@ class Regression(LinearTest):
             statistic = effect / error
         return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
 
+    def summed_with(self) -> tuple[Array, Array]:
+        """Rows to multiply a centred feature by, the outcome's first, and a row for its squares."""
+        weights = np.ones(self.n_samples) if self.space.weights is None else self.space.weights
+        return np.vstack([self._outcome_residual, self.space.basis]) * weights, weights[None] ** 2
+
+    def from_sums(self, product: Array, squares: Array) -> Statistics:
+        """From residuals' products with the outcome, and their sums of squares."""
+        effect, df = product / squares, np.full(len(product), self.space.dimension - 1.0)
+        unexplained = np.maximum(np.sum(self._outcome_residual**2) - effect * product, 1e-300)
+        error = np.sqrt(unexplained / df / squares)
+        return Statistics(effect / error, self._p_values(effect / error, df), df, effect, error)
+
     def directions(self, values: Array) -> Array:
         return unit_rows(self._feature_residuals(values)[0])
 
@@ -151,6 +164,8 @@ class Regression(LinearTest):
         return self.space.residuals(values)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        if self.n_samples > _MOST_SHUFFLED:
+            return self._turned_outcomes(count, rng)
         shuffled = self._shuffled(np.tile(self._outcome_residual, (count, 1)), rng)
         if len(self.space.basis):
             shuffled -= (shuffled @ self.space.basis.T) @ self.space.basis
@@ -223,6 +238,28 @@ class Regression(LinearTest):
             return rng.permuted(rows, axis=1, out=rows)
         for members in members_by_label(self.space.strata):
             rows[:, members] = rng.permuted(rows[:, members], axis=1)
+        return rows
+
+    def _turned_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        """One shuffle, turned like a wheel by different amounts, which costs next to nothing.
+
+        Each turn is a uniform permutation, and with many samples they are all but independent.
+        """
+        strata, rows = self.space.strata, np.empty((count, self.n_samples), dtype=np.float32)
+        groups = [np.arange(self.n_samples)] if strata is None else members_by_label(strata)
+        order, start = np.concatenate(groups), 0
+        if len(groups) > self.n_samples / 200:
+            rows[:] = self._outcome_residual
+            rows, groups = self._shuffled(rows, rng), []
+        for size in map(len, groups):
+            wheel = np.tile(rng.permutation(self._outcome_residual[order[start : start + size]]), 2)
+            turns = np.lib.stride_tricks.sliding_window_view(wheel.astype(np.float32), size)
+            rows[:, start : (start := start + size)] = turns[rng.choice(size, count, size < count)]
+        if len(groups) > 1:
+            rows = rows.take(np.argsort(order), axis=1)
+        if len(basis := self.space.basis.astype(np.float32)):
+            rows -= (rows @ basis.T) @ basis
+        rows /= np.sqrt([row @ row for row in rows])[:, None]
         return rows
 
     def _fits(self, values: Array) -> Iterator[tuple[Array, OwnSamples]]:

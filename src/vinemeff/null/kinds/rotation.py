@@ -51,7 +51,8 @@ class RotationNull(NullModel):
                     spheres = test.spheres(window.values[members])
                     starts.append(starts[-1] + len(spheres))
                     for rows in spheres:
-                        law = spherical_law(rows.shape[1], test.two_sided, test.space.contrasts)
+                        dimension = rows.shape[1] + test.space.unseen
+                        law = spherical_law(dimension, test.two_sided, test.space.contrasts)
                         kept = distinct_rows(rows, mirrored=test.two_sided)
                         yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
 

@@ -13,7 +13,17 @@ from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
 
 # Settings that follow from the data, and so are no reason of their own.
-_DERIVED = {"fingerprint", "parts", "shards", "study", "inputs", "level", "finest_p"}
+_DERIVED = {
+    "fingerprint",
+    "parts",
+    "shards",
+    "study",
+    "inputs",
+    "level",
+    "finest_p",
+    "span",
+    "runs",
+}
 
 
 def publish(work: Path, task: Task, run_id: str) -> None:
@@ -35,13 +45,14 @@ def publish(work: Path, task: Task, run_id: str) -> None:
         else replace(record, reused=True)
         for record in records
     )
+    pieces = [file for step in steps for file in step.inputs if file.offset is not None]
     provenance = Provenance(
         tool="vinemeff",
         run_id=run_id,
         code=task.code,
         versions=steps[-1].versions,
         config=task.settings,
-        inputs=steps[0].inputs,
+        inputs=(*steps[0].inputs, *pieces),
         steps=steps,
         results={name: source.sha256 for name, source in sources.items()},
         marker=task.file(),
@@ -66,7 +77,7 @@ def _reason(record: JobRecord, before: JobRecord | None, any_before: bool) -> st
         return "the code or a library changed"
     if changed := _differences(record.settings, before.settings, _DERIVED):
         return f"{', '.join(changed)} changed"
-    if "fingerprint" not in record.settings:
+    if not {"fingerprint", "span"} & record.settings.keys():
         return "its input changed"
     return (
         "an input file was touched" if record.inputs == before.inputs else "an input file changed"

@@ -37,7 +37,8 @@ def run_task(work: Path, task: Task, run_id: str, threads: int = 1) -> None:
     )
     settings = from_plain(settings_type, task.settings)
     space.write(task.file(), call(settings, from_plain(reads_type, task.reads, space.ref), space))
-    sources = [_described(path, Path(path)) for path in task.sources]
+    whole = [path for path in task.sources if path not in space.left_to_others]
+    sources = [*(_described(path, Path(path)) for path in whole), *space.witnessed]
     if input_fingerprint(task.sources) != before:
         raise RuntimeError("An input file changed while it was being read. Run again.")
     outputs = dict.fromkeys([*task.files()[:-1], *space.kept])
@@ -97,6 +98,7 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
     if (
         (task.shard or task.step in ("fit_null", "block_meff"))
         and not own_statistic
+        and task.step != "scan_genotypes"
         and "pandas" not in sys.modules
     ):
         sys.meta_path.insert(0, _WithoutPandas())

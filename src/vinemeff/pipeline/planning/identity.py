@@ -14,7 +14,7 @@ from vinemeff.pipeline.store.files import digest, sha256, short
 from vinemeff.versions import package_versions
 
 
-def code_digest() -> str:
+def code_digest(environment: Path | None = None) -> str:
     """Changes with any source file of the package, and with any library's version."""
     root = Path(vinemeff.__file__).parent
     sources = sorted(path for suffix in ("*.py", "*.j2") for path in root.rglob(suffix))
@@ -23,7 +23,7 @@ def code_digest() -> str:
         for path in sources
         if path.relative_to(root).parts[0] != "workflow"
     }
-    return short(digest([files, package_versions()]))
+    return short(digest([files, sha256(environment) if environment else package_versions()]))
 
 
 def statistic_file(config: Config) -> str | None:
@@ -47,6 +47,7 @@ def input_files(config: Config) -> list[str]:
         )
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
+    others += [data.keep, data.remove, data.extract, data.exclude]
     if test.kinship not in (None, "genotypes"):
         others += [test.kinship, relationship_ids_file(str(test.kinship))]
     return list(

@@ -12,6 +12,7 @@ from typing import get_type_hints
 
 from vinemeff.api import graph
 from vinemeff.api.configure import for_outcome
+from vinemeff.api.large_graph import scanned
 from vinemeff.api.needs import Needs, Size
 from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
@@ -98,9 +99,11 @@ class Plan:
         run.tasks[task.key] = replace(task, sources=tuple(input_files(self.config)))
         index = first.load()
         inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
-        hashes = {file.path: file.sha256 for file in inputs}
+        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
+        hashes |= {file.path: file.sha256 for file in inputs}
         run.config = for_outcome(self.config, index.study.n_levels)
         settings = StepSettings(run.config, hashes.get(statistic_file(self.config) or ""))
+        index = scanned(run, settings, index) if index.to_scan else index
         verdict = graph.analysis(run, settings, index)
         shown = ReportSettings(replace(run.config, output=""), hashes)
         run(REPORT, shown, ReportReads(verdict), graph.largest_size(settings, index))
@@ -151,7 +154,9 @@ class _Planner:
         return Ref(task.file(), load)
 
 
-def new_plan(config: Config, run_id: str | None = None) -> Plan:
-    return Plan(
-        config, code_digest(), input_fingerprint(input_files(config)), run_id or new_run_id()
-    )
+def new_plan(config: Config, run_id: str | None = None, environment: Path | None = None) -> Plan:
+    """`environment` is the file that pins the jobs' libraries, where those are not this
+    process's.
+    """
+    code, fingerprint = code_digest(environment), input_fingerprint(input_files(config))
+    return Plan(config, code, fingerprint, run_id or new_run_id())

@@ -27,6 +27,8 @@ from vinemeff.report.wording import labelled
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
 UNDERSTOOD_MARK = "vinemeff | "
+# The Slurm plugin keeps two Snakemake processes inside each allocation.
+_EXECUTOR_MB = 300
 
 
 def workflow_folder() -> Path:
@@ -84,7 +86,9 @@ class Wiring:
         if not is_main and variable in os.environ:
             self.plan = Plan(resolved, *os.environ[variable].split())
         else:
-            self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE))
+            pinned = workflow_folder().parent / "envs" / "vinemeff.yaml"
+            conda = pinned if self._python[0] != sys.executable else None
+            self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE), conda)
             os.environ[variable] = f"{plan.code} {plan.fingerprint} {plan.run_id}"
         self._output = Path(os.path.relpath(self.plan.output.resolve()))
         if "{" in str(self._output) or "}" in str(self._output):
@@ -167,7 +171,8 @@ class Wiring:
         return self._task(wildcards).needs.threads
 
     def memory_mb(self, wildcards: Any, attempt: int) -> int:
-        return self._task(wildcards).needs.memory_mb << (attempt - 1)
+        around = _EXECUTOR_MB if self._workflow.non_local_exec else 0
+        return around + (self._task(wildcards).needs.memory_mb << (attempt - 1))
 
     def minutes(self, wildcards: Any, attempt: int) -> int:
         return self._task(wildcards).needs.minutes << (attempt - 1)

@@ -10,7 +10,7 @@ from pathlib import Path
 from vinemeff.errors import InputError
 from vinemeff.records import Plain
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".vinemeff-partial"
 # Larger inputs are not read just to learn that they are unchanged.
 _LARGEST_HASHED = 2**23
@@ -63,9 +63,16 @@ def require_known_version(version: int, path: Path) -> None:
         )
 
 
-def sha256(path: str | Path) -> str:
+def sha256(path: str | Path, start: int | None = None, length: int | None = None) -> str:
+    """Of the whole file, or of so many bytes from `start`."""
     with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        if start is None or length is None:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+        file.seek(start)
+        content = hashlib.sha256()
+        while block := file.read(min(2**20, start + length - file.tell())):
+            content.update(block)
+        return content.hexdigest()
 
 
 def digest(content: Plain) -> str:

@@ -154,7 +154,13 @@ class WindowWriter:
         metadata = _metadata({"samples": samples, "dtype": self._dtype.name})
         self._schema = pa.schema([("values", pa.large_binary())], metadata)
         self._writer = pq.ParquetWriter(
-            path, self._schema, compression="none", use_dictionary=False, write_statistics=False
+            path,
+            self._schema,
+            compression="none",
+            use_dictionary=False,
+            write_statistics=False,
+            # A page ends only between batches, and its size has to fit 32 bits.
+            write_batch_size=int(np.clip(2**27 // (samples * self._dtype.itemsize), 1, 1024)),
         )
 
     def write(self, values: Array) -> None:

@@ -11,9 +11,12 @@ from vinemeff.records import Plain, T, from_plain, to_plain
 
 @dataclass(frozen=True)
 class FileRecord:
+    """With an `offset`, it is of so many bytes from there, and not of the whole file."""
+
     path: str
     sha256: str
     bytes: int | None = None
+    offset: int | None = None
 
 
 @dataclass(frozen=True)

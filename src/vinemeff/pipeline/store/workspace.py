@@ -2,19 +2,20 @@
 
 import os
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import cast
 
 from vinemeff.api.steps.deciding import Details, Verdict
 from vinemeff.api.steps.dependence import Vines
-from vinemeff.api.steps.step import Frame, Windows
+from vinemeff.api.steps.step import Frame, Span, Windows
 from vinemeff.columns import EXCLUDED
 from vinemeff.decisions.summary import Summary
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.pipeline.store.files import (
     PARTIAL_SUFFIX,
     atomic,
+    input_fingerprint,
     read_json,
     sha256,
     short,
@@ -22,7 +23,7 @@ from vinemeff.pipeline.store.files import (
     write_text,
 )
 from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, sibling
-from vinemeff.pipeline.store.provenance import JobRecord, read_sealed
+from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, read_sealed
 from vinemeff.records import Ref, T, from_plain, to_plain
 
 
@@ -111,6 +112,21 @@ class JobWorkspace(Workspace):
         super().__init__(work, threads)
         self.read: dict[str, str] = {}
         self.kept: list[str] = []
+        self.left_to_others: set[str] = set()
+        self.witnessed: list[FileRecord] = []
+
+    def spans(self, path: str, count: int) -> list[Span]:
+        self.left_to_others.add(path)
+        ends = [os.path.getsize(path) * number // count for number in range(count + 1)]
+        state = input_fingerprint([path])
+        return [Span(path, start, stop, state) for start, stop in pairwise(ends)]
+
+    def witness(self, span: Span) -> None:
+        length = span.stop - span.start
+        content = sha256(span.path, span.start, length)
+        if input_fingerprint([span.path]) != span.fingerprint:
+            raise RuntimeError(f"{span.path} changed during the run. Run again.")
+        self.witnessed.append(FileRecord(span.path, content, length, span.start))
 
     def path(self, name: str) -> Path:
         path = self.work / name

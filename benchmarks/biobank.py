@@ -1,0 +1,103 @@
+"""Studies of biobank size: python -m benchmarks.biobank [PART ...] --data FOLDER"""
+
+import sys
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import vinemeff
+from benchmarks.measure import Cost, measure, row, workflow
+from benchmarks.simulate import read_haplotypes, write_mosaics
+from validation.real_data import run_parts
+
+# PLINK's logistic scan of all variants takes many minutes, so it gets every twentieth run of them.
+LOGISTIC_SHARE = 20
+
+
+@cache
+def haplotypes(data):
+    return read_haplotypes(data / "genotypes.chr22.vcf.gz")
+
+
+def plink_scan(bed, *flags):
+    fileset = bed.with_suffix("")
+    return measure("plink2", "--bfile", fileset, "--threads", 2, "--out", fileset, *flags)
+
+
+def written(output, bed):
+    total = sum(path.stat().st_size for path in output.rglob("*") if path.is_file())
+    return f"wrote {total / bed.stat().st_size:.3f} of the .bed"
+
+
+def scans(data, folder):
+    bed = write_mosaics(folder / "wide.bed", haplotypes(data), 100_000, 100_000)
+    ours = workflow(folder / "linear", f"data.path={bed}")
+    work = f"100,000 × 100,000 (M_eff {ours.printed}; {written(folder / 'linear', bed)})"
+    row(f"{work}, against `plink2 --glm`", ours, plink_scan(bed, "--glm", "allow-no-covars"))
+    logistic(bed, folder)
+    bed.unlink()
+    bed = write_mosaics(folder / "tall.bed", haplotypes(data), 500_000, 20_000)
+    row("500,000 × 20,000, against the first", workflow(folder / "tall", f"data.path={bed}"), ours)
+
+
+def logistic(bed, folder):
+    rng, names = np.random.default_rng(1), [f"PC{number}" for number in range(1, 11)]
+    people = pd.DataFrame(rng.normal(size=(100_000, 10)).round(4), columns=names)
+    risk = people["PC1"] + rng.logistic(size=len(people))
+    people.insert(0, "case", 1 + (risk > risk.quantile(0.95)))
+    people.insert(0, "IID", [f"i{number}" for number in range(len(people))])
+    people.to_csv(table := folder / "people.tsv", sep="\t", index=False)
+    settings = [
+        f"data.samples={table}",
+        "test.outcome=case",
+        f"test.covariates=[{','.join(names)}]",
+    ]
+    ours = workflow(folder / "logistic", f"data.path={bed}", "test.kind=logistic", *settings)
+    some = folder / "some.txt"
+    some.write_text("".join(f"rs{j}\n" for j in range(100_000) if j // 250 % LOGISTIC_SHARE == 0))
+    part = plink_scan(
+        bed, "--extract", some, "--pheno", table, "--pheno-name", "case", "--covar", table,
+        "--covar-name", *names, "--glm", "hide-covar",
+    )  # fmt: skip
+    peer = Cost(LOGISTIC_SHARE * part.seconds, part.megabytes, "")
+    row("The same, logistic with 10 covariates, against PLINK's (scaled up)", ours, peer)
+
+
+def subsample(data, folder):
+    bed = write_mosaics(folder / "rare.bed", haplotypes(data), 20_000, 8000, rare=0.3)
+    for least in (0.01, 0.001):
+        found = []
+        for samples in ("auto", "all"):
+            settings = [f"data.min_maf={least}", f"data.dependence_samples={samples}"]
+            workflow(folder / "results", f"data.path={bed}", "audit.permutations=0", *settings)
+            found.append(vinemeff.load_result(folder / "results"))
+        some, everyone = found
+        yield (
+            f"min_maf {least}: M_eff {some.m_eff:,.0f} ± {some.m_eff_se:.0f} from "
+            f"{some.summary['dependence_samples']:,} people, {everyone.m_eff:,.0f} ± "
+            f"{everyone.m_eff_se:.0f} from all",
+            abs(some.m_eff / everyone.m_eff - 1) < 0.02,
+        )
+
+
+def plan(_, folder):
+    """As many stretches as 500,000 × 10 million has, each tiny, so that the checkpoints can run."""
+    bed, stretches = folder / "many.bed", 330
+    write_mosaics(bed, np.random.default_rng(0).integers(2, size=(99, 50), dtype="u1"), 200, 20)
+    paths = []
+    for number in range(stretches):
+        paths.append(folder / f"part{number}.bed")
+        for ending in (".bed", ".bim", ".fam"):
+            paths[-1].with_suffix(ending).symlink_to(bed.with_suffix(ending))
+    settings = [f"data.path=[{','.join(map(str, paths))}]", "data.dependence_samples=100"]
+    command = [sys.executable, "-m", "vinemeff", "run", "--set", "output=results", *settings, "--"]
+    for checkpoint in ("gather_scans", "fit_null"):
+        measure(*command, "--until", checkpoint, "--quiet", "all", cwd=folder)
+    listing = measure(*command, "--dry-run", "--quiet", "rules", cwd=folder)
+    jobs = listing.printed.split("total")[-1].split()[0]
+    yield f"Snakemake lists {jobs} jobs in {listing}", listing.seconds < 60
+
+
+if __name__ == "__main__":
+    sys.exit(run_parts(__doc__, (scans, subsample, plan)))

@@ -1,0 +1,115 @@
+"""Some variants of a large file, as close as possible to the form that they have there."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches
+
+# What PLINK's four two-bit codes stand for, and the four codes in each byte.
+_COUNTS = np.array([2, np.nan, 1, 0], dtype=np.float32)
+_CODES = (np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3
+# So many samples of a few dozen variants stay in the processor's cache.
+_TILE = 2048
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A file's variants from `start` up to `stop`: by number, or by position on a `chromosome`.
+
+    A `stop` of None is the end.
+    """
+
+    path: str
+    start: int = 0
+    stop: int | None = None
+    chromosome: str | None = None
+
+
+@dataclass(frozen=True)
+class FileMap:
+    """`columns` has the place of each of the study's samples among the file's `n_samples`.
+
+    `alleles` has their number for each variant of the file, if its format needs that.
+    """
+
+    n_samples: int
+    columns: Array
+    alleles: Array
+
+    @cached_property
+    def low_bits(self) -> Array:
+        """The lower bit of each of these samples' codes, in words of 32 samples."""
+        bits = np.zeros(-(-self.n_samples // 32) * 64, dtype=np.uint8)
+        bits[2 * self.columns] = 1
+        return np.packbits(bits, bitorder="little").view(np.uint64)
+
+    def spread(self, rows: Array) -> Array:
+        """Rows over the study's samples, as columns over the file's, with zero for the others."""
+        result = np.zeros((-(-self.n_samples // 32) * 32, len(rows)), dtype=np.float32)
+        result[self.columns] = rows.T
+        return result
+
+
+@dataclass(frozen=True)
+class Tally:
+    called: Array
+    total: Array
+    constant: Array
+
+
+@dataclass(frozen=True)
+class Calls:
+    """`cells` has a row per variant, and the dosages of all of the file's samples."""
+
+    cells: Array
+    file: FileMap
+
+    def values(self, rows: Array, samples: Array | None = None) -> Array:
+        return self.cells[rows].take(self._columns(samples), axis=1)
+
+    def tally(self) -> Tally:
+        values = self.cells.take(self.file.columns, axis=1)
+        called = np.count_nonzero(values == values, axis=1)
+        constant = np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1)
+        return Tally(called, np.fmax(values, 0, out=values).sum(axis=1, dtype=float), constant)
+
+    def centred(self, rows: Array, means: Array) -> Iterator[tuple[slice, Array]]:
+        """Tiles over the file's samples, with zero in the gaps."""
+        for part in batches(self.cells.shape[1], 8 * _TILE):
+            tile = self.cells[rows, part] - means[:, None].astype(np.float32)
+            yield part, np.where(tile == tile, tile, 0)
+
+    def _columns(self, samples: Array | None) -> Array:
+        return self.file.columns if samples is None else self.file.columns[samples]
+
+
+class PackedCalls(Calls):
+    """`cells` has the bytes of a .bed, padded to whole words."""
+
+    def values(self, rows: Array, samples: Array | None = None) -> Array:
+        columns, cells = self._columns(samples), self.cells[rows]
+        shifts = (2 * (columns & 3)).astype(np.uint8)
+        return _COUNTS.take(cells.take(columns >> 2, axis=1) >> shifts & 3)
+
+    def tally(self) -> Tally:
+        words, mask = self.cells.view(np.uint64), self.file.low_bits
+        low, high = words & mask, words >> np.uint64(1) & mask
+        none, low, high = (
+            np.bitwise_count(bits).sum(axis=1, dtype=np.int32).astype(np.int64)
+            for bits in (low & high, low, high)
+        )
+        called, one = len(self.file.columns) - (low - none), high - none
+        two = called - one - none
+        return Tally(called, one + 2.0 * two, np.max([none, one, two], axis=0) == called)
+
+    def centred(self, rows: Array, means: Array) -> Iterator[tuple[slice, Array]]:
+        counts = np.nan_to_num(_COUNTS - means[:, None]).astype(np.float32)
+        # Each variant has its own table from a byte to four values, which move as one item.
+        tables = np.ascontiguousarray(counts[:, _CODES]).view(np.complex128).ravel()
+        starts, cells = 256 * np.arange(len(rows))[:, None], self.cells[rows]
+        for part in batches(cells.shape[1], _TILE // 4):
+            tile = tables.take(cells[:, part] + starts, mode="wrap").view(np.float32)
+            yield slice(4 * part.start, 4 * part.stop), tile

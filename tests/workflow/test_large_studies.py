@@ -1,0 +1,196 @@
+"""Genotypes that many jobs read in stretches, against the same study read in one piece."""
+
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from bgen import BgenWriter
+from helpers import command, genotypes, job_times, read_study, run_jobs, write_bed, write_config
+from pgenlib import PgenWriter
+
+import vinemeff
+from vinemeff.api.needs import cgroup_limits
+from vinemeff.cli import main
+from vinemeff.data.formats import genotype_format
+from vinemeff.data.formats.calls import FileMap
+from vinemeff.data.stretches import cuts, stretch_size
+
+N, SIZES = 1203, (500, 400, 30)
+IDS = [f"i{number}" for number in range(N)]
+SCANNED = "data.dependence_samples=600"
+
+
+@pytest.fixture(scope="module")
+def study():
+    calls, variants = genotypes(N, SIZES)
+    rng = np.random.default_rng(1)
+    calls[:, 3], calls[:, 4], calls[:, 5] = 1, np.nan, np.arange(N) == 9
+    calls[:, 6], calls[:, 7] = np.arange(N) % 150 == 1, np.nan_to_num(calls[:, 7])
+    people = pd.DataFrame({"IID": IDS, "age": rng.normal(size=N), "lead": calls[:, 7]})
+    people["y"] = np.exp(0.3 * np.nan_to_num(calls[:, 20]) + 0.7 * rng.normal(size=N))
+    people["case"] = 1 + (people["age"] + 3 * np.log(people["y"]) > 4)
+    return calls, variants, people.drop(index=[0, 17, N - 1])
+
+
+def configured(folder, study, path="study.bed", **test):
+    calls, variants, people = study
+    write_bed(folder / "study.bed", calls, variants)
+    people.to_csv(folder / "people.csv", index=False)
+    data = {"path": path, "samples": "people.csv", "min_maf": 0.002, "window": 250}
+    test = {"outcome": "y", "covariates": ["age", "lead"], **test}
+    return write_config(folder, data=data, test=test)
+
+
+def result_of(config, *overrides):
+    run_jobs(config, *overrides)
+    return vinemeff.load_result(config.parent / "results")
+
+
+@pytest.mark.parametrize("test", [{}, {"kind": "logistic", "outcome": "case"}])
+def test_scans_give_the_result_of_one_piece(tmp_path, study, test):
+    config = configured(tmp_path, study, p_values="calibrated", **test)
+    whole, scanned = result_of(config), result_of(config, SCANNED)
+    assert set(scanned.excluded.itertuples(False)) == set(whole.excluded.itertuples(False))
+    assert whole.excluded["reason"].nunique() == 5
+    assert scanned.summary["n_missing"] == whole.summary["n_missing"]
+    ours, theirs = scanned.decisions, whole.decisions
+    for column in ("statistic", "effect", "standard_error", "model_p"):
+        np.testing.assert_allclose(ours[column], theirs[column], atol=1e-4)
+    np.testing.assert_allclose(ours["p_value"], theirs["p_value"], rtol=0.15)
+    assert abs(scanned.m_eff - whole.m_eff) < 4 * np.hypot(scanned.m_eff_se, whole.m_eff_se)
+    assert "1 variant had too few carriers" in " ".join(scanned.summary["notes"])
+    assert abs(scanned.audit.fwer - 0.05) < 4 * np.sqrt(0.05 * 0.95 / 2000)
+    assert scanned.audit.share_of_features == 1
+
+
+def test_an_audit_of_a_share_says_so_and_can_fail(tmp_path, study):
+    calls, variants, people = study
+    config, share = configured(tmp_path, study), "audit.share_of_features=0.5"
+    sound = result_of(config, SCANNED, share)
+    assert sound.audit.passed
+    assert sound.audit.share_of_features < 0.6
+    assert "would have noticed" in " ".join(sound.summary["notes"])
+    sparse = calls * (np.random.default_rng(2).random(calls.shape) < 0.03)
+    config = configured(tmp_path, (sparse, variants, people.assign(y=people["y"] ** 3)))
+    lenient = result_of(config, SCANNED, share, "test.p_values=model")
+    assert "the audit failed" in lenient.summary["caveats"]
+
+
+def test_an_edit_reruns_its_stretch_and_verify_sees_it(tmp_path, study, capsys):
+    config, output = configured(tmp_path, study), tmp_path / "results"
+    command("run", "--set", SCANNED, cwd=tmp_path)
+    assert main(["verify", str(output)]) == 0
+    before, calls = job_times(output), study[0].copy()
+    calls[:, -2] = calls[::-1, -2]
+    write_bed(tmp_path / "study.bed", calls, study[1])
+    assert main(["verify", str(output)]) == 1
+    assert "study.bed differs" in capsys.readouterr().out
+    edited = result_of(config, SCANNED)
+    new = [path.parent.name for path in job_times(output).keys() - before.keys()]
+    assert (
+        new.count("scan_statistics")
+        == new.count("simulate_null")
+        == 1
+        < new.count("scan_genotypes")
+    )
+    shutil.rmtree(output)
+    pd.testing.assert_frame_equal(result_of(config, SCANNED).decisions, edited.decisions)
+
+
+def write_vcf(path, calls, variants):
+    lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
+    lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *IDS]))
+    codes = np.array(["0/0", "0/1", "1/1", "./."])[np.nan_to_num(calls, nan=3).astype(int).T]
+    for (chromosome, name, position), row in zip(variants.to_numpy(), codes, strict=True):
+        # A long reference allele reaches into the next region.
+        start = f"{chromosome}\t{position}\t{name}\t{'C' * 1500}\tT\t.\t.\t.\tGT"
+        lines.append("\t".join([start, *row]))
+    path.write_text("\n".join(lines) + "\n")
+
+
+def write_bgen(path, calls, variants):
+    with BgenWriter(path, N) as writer:
+        for (chromosome, name, position), row in zip(variants.to_numpy(), calls.T, strict=True):
+            chances = np.where(np.isnan(row)[:, None], np.nan, row[:, None] == np.arange(3))
+            writer.add_variant(name, name, chromosome, position, ["C", "T"], chances)
+    people = "".join(f"0 {name} 0 {number % 3}\n" for number, name in enumerate(IDS))
+    path.with_suffix(".sample").write_text(f"ID_1 ID_2 missing sex\n0 0 0 D\n{people}")
+
+
+def write_pgen(path, calls, _):
+    with PgenWriter(bytes(path), N, calls.shape[1], False) as writer:
+        writer.append_biallelic_batch(np.ascontiguousarray(np.nan_to_num(calls, nan=-9).T, "i1"))
+
+
+@pytest.mark.parametrize("write", [write_vcf, write_bgen, write_pgen])
+def test_every_format_is_scanned_alike(tmp_path, study, write):
+    path = tmp_path / f"study.{write.__name__.removeprefix('write_')}"
+    config, quick = configured(tmp_path, study), ("audit.permutations=200", "meff.order=1")
+    write(path, *study[:2])
+    bed, other = (result_of(config, SCANNED, *quick, *more) for more in ([], [f"data.path={path}"]))
+    assert other.decisions["feature"].tolist() == bed.decisions["feature"].tolist()
+    np.testing.assert_allclose(other.decisions["effect"], bed.decisions["effect"], atol=1e-5)
+
+
+@pytest.mark.skipif(not shutil.which("tabix"), reason="needs tabix")
+def test_the_regions_of_an_indexed_vcf_have_each_variant_once(tmp_path, study):
+    write_vcf(tmp_path / "study.vcf", *study[:2])
+    subprocess.run("bgzip study.vcf && tabix study.vcf.gz", shell=True, cwd=tmp_path, check=True)
+    format = genotype_format(path := str(tmp_path / "study.vcf.gz"))
+    regions, file = format.regions(path, 9), FileMap(N, np.arange(N), np.zeros(0))
+    names = [got[0] for part in regions for batch, _ in format.calls(part, file) for got in batch]
+    assert len(regions) > 6
+    assert names == study[1]["sid"].tolist()
+    os.utime(f"{path}.tbi", (0, 0))
+    assert len(format.regions(path, 9)) == 1
+
+
+def test_a_bgen_needs_the_samples_that_belong_to_it(tmp_path, study):
+    write_bgen(path := tmp_path / "study.bgen", *study[:2])
+    assert read_study(path, test={"outcome": "SEX"})[0].n_samples == N - N // 3
+    lines = path.with_suffix(".sample").read_text().splitlines(keepends=True)
+    for kept, message in ((lines[:-1], "1,203 samples"), (lines[:1] + lines[2:], "types")):
+        path.with_suffix(".sample").write_text("".join(kept))
+        with pytest.raises(vinemeff.InputError, match=message):
+            read_study(path)
+
+
+@pytest.mark.parametrize("scanning", [(), (SCANNED,)])
+def test_lists_keep_and_leave_out(tmp_path, study, scanning):
+    lists = {
+        "keep": "#FID IID\n" + "".join(f"f{number} i{number}\n" for number in range(1000)),
+        "remove": "i1\ni2\ni2\nstranger\n",
+        "extract": " ".join(f"rs{number}" for number in range(10, 40)),
+        "exclude": "rs11\n",
+    }
+    for key, text in lists.items():
+        (tmp_path / key).write_text(text)
+    overrides = (f"data.{key}={tmp_path / key}" for key in lists)
+    result = result_of(configured(tmp_path, study), *overrides, *scanning)
+    assert (result.n_samples, result.n_features) == (996, 29)
+
+
+def test_stretches_cover_the_variants_and_are_few():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        chromosomes, size = np.sort(rng.integers(6, size=rng.integers(1, 90))), rng.integers(1, 30)
+        ends = cuts(chromosomes, size)
+        assert (ends[0], ends[-1]) == (0, len(chromosomes))
+        assert 0 < np.diff(ends).min() <= np.diff(ends).max() <= size
+    genome = np.repeat(np.arange(22), 10_000_000 // 22)
+    assert 200 < len(cuts(genome, stretch_size(len(genome), 500_000, 1000))) < 450
+
+
+def test_a_parent_cgroup_limits_memory_too(tmp_path):
+    for name, text in {
+        "proc/self/cgroup": "0::/job/step\n4:cpu,memory:/old",
+        "sys/fs/cgroup/job/step/memory.max": "max",
+        "sys/fs/cgroup/job/memory.max": "7000",
+        "sys/fs/cgroup/memory/old/memory.limit_in_bytes": "9000",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cgroup_limits(tmp_path) == [7000, 9000]
