@@ -49,7 +49,8 @@ def workflow(output, *overrides):
     # The jobs are no children of the command, and record their own peaks.
     steps = json.loads((output / "provenance.json").read_text())["steps"]
     peak = max(cost.megabytes, *(step["peak_memory_mb"] for step in steps))
-    return Cost(cost.seconds, peak, f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}")
+    m_eff = f"{summary['m_eff']:,.0f} ± {summary['m_eff_se']:.0f}" if "m_eff" in summary else ""
+    return Cost(cost.seconds, peak, m_eff)
 
 
 def row(work, ours, peer):

@@ -3,14 +3,16 @@
 import compileall
 import sys
 from pathlib import Path
+from shlex import quote
 
 import numpy as np
+import pandas as pd
 
 import vinemeff
 from benchmarks.measure import Cost, measure, row, snippet, workflow
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
-from validation.real_data import fileset, run_parts
+from validation.real_data import QTL_FILES, fileset, qtl_settings, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
 
@@ -51,6 +53,30 @@ def mixed_model(_, folder):
     gemma = Cost(kinship.seconds + scan.seconds, max(kinship.megabytes, scan.megabytes), "")
     ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=genotypes")
     row("mouse_hs1940, mixed model, against GEMMA's kinship and scan", ours, gemma)
+
+
+def qtl(data, folder):
+    ours = workflow(folder / "cis", *(f"{k}={value}" for k, value in qtl_settings(data).items()))
+    variants, genes, covariates = (data / name for name in QTL_FILES)
+    halves = (
+        f"QTLtools cis --vcf {quote(str(variants))} --bed {quote(str(genes))} --cov "
+        f"{quote(str(covariates))} --permute 1000 --chunk {half} 2 --out {half}.txt --silent"
+        for half in (1, 2)
+    )
+    peer = measure("bash", "-ec", "{} & {}; wait $!".format(*halves), cwd=folder)
+    row("608 genes in cis, against `QTLtools cis --permute 1000`", ours, peer)
+
+
+def ten_traits(_, folder):
+    bed, names = fileset("HLC", folder), [f"y{number}" for number in range(10)]
+    people = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", usecols=[0, 1], names=["FID", "IID"])
+    people[names] = np.random.default_rng(0).gamma(4, size=(len(people), 10))
+    people.to_csv(folder / "traits.tsv", sep="\t", index=False)
+    one, ten = (
+        workflow(folder / name, f"data.path={bed}", "data.samples=traits.tsv", f"test.outcome={y}")
+        for name, y in (("one", "y0"), ("ten", f"[{','.join(names)}]"))
+    )
+    row("Ten traits on HLC, against one", ten, one)
 
 
 def genome_scaling(_, folder):
@@ -119,6 +145,16 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(vinemeff.__file__).parent, quiet=1)
     run_parts(
         __doc__,
-        (hlc, mixed_model, genome_scaling, gene_scaling, vine, correlation, reading),
+        (
+            hlc,
+            mixed_model,
+            qtl,
+            ten_traits,
+            genome_scaling,
+            gene_scaling,
+            vine,
+            correlation,
+            reading,
+        ),
         "| Work | Ours | Peer | Time ratio |\n| --- | --- | --- | --- |\n",
     )

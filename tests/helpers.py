@@ -72,6 +72,16 @@ def write_bed(path, calls, variants, pheno=None):
     return path
 
 
+def write_genes(path, places, values):
+    """A phenotype BED."""
+    chromosomes, ends = map(np.array, zip(*places, strict=True))
+    names = [f"gene{number}" for number in range(len(ends))]
+    genes = pd.DataFrame({"#chr": chromosomes, "start": ends - 1, "end": ends, "gene": names})
+    genes.join(pd.DataFrame(values).add_prefix("i")).to_csv(
+        path, sep="\t", index=False, na_rep="NA"
+    )
+
+
 def write_config(folder, **settings):
     (folder / "config.yaml").write_text(json.dumps({**QUICK, **settings}))
     return folder / "config.yaml"
@@ -99,13 +109,14 @@ def run_jobs(config_file, *overrides, publishing=True):
     while jobs is None or jobs.waiting_for:
         jobs = plan.jobs(lambda task: task.key in done)
         for key, task in jobs.tasks.items():
-            if key not in done and (publishing or task.step != "report"):
+            if key not in done and (publishing or not task.step.startswith("report")):
                 run_task(plan.work, task, plan.run_id)
                 done.add(key)
     if publishing:
         publish(plan.work, plan.publishing(jobs), plan.run_id)
     decided = list(jobs.tasks.values())[-2]
-    return {name: (plan.work / decided.file(name)).read_bytes() for name in TABLES}
+    names = [name for name in decided.outputs if name.endswith((".tsv", ".parquet"))]
+    return {name: (plan.work / decided.file(name)).read_bytes() for name in names}
 
 
 def cold_tables(config_file, *overrides):

@@ -32,13 +32,15 @@ FIELDS = {
     "n_rejected global_rejected audit comparison warnings summary config decisions blocks excluded",
     "CorrelationResult": "n_features alpha m_eff m_eff_se alpha_local critical_value n_rejected "
     "comparison warnings decisions",
+    "FamilyResult": "n_outcomes alpha n_discoveries audit warnings summary config families "
+    "decisions excluded",
     "Vine": "dimension tree first second conditioning family rotation parameters tau",
 }
 KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
-    "missing missing_values window dependence_samples keep remove extract exclude",
+    "missing missing_values window dependence_samples keep remove extract exclude outcomes",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
-    "reference kinship "
+    "reference kinship outcomes cis_window "
     "distribution categorical p_values",
     "vine": "families truncation",
     "blocks": "method count size path leftovers",
@@ -49,7 +51,8 @@ KEYS = {
 SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "
     "decided_by n_rejected global_rejected audit n_permutations comparison inflation excluded "
-    "notes warnings understood p_values between_blocks caveats"
+    "notes warnings understood p_values between_blocks caveats variance_explained "
+    "dependence_samples"
 )
 FLAGS = {
     "init": "DIR",

@@ -37,6 +37,7 @@ class ResultTable:
 DECISIONS = ResultTable(
     "decisions",
     (
+        Column("outcome", "text", "With several outcomes, the one that was tested", True),
         Column("feature", "text", "The feature's name"),
         Column("block", "integer", "Its block, numbered as blocks first appear"),
         Column("statistic", "number", "The signed t or z, or F for `anova`"),
@@ -77,9 +78,24 @@ BLOCKS = ResultTable(
 EXCLUDED = ResultTable(
     "excluded",
     (
-        Column("kind", "text", "`sample`, `feature` or `column`"),
+        Column("kind", "text", "`sample`, `feature`, `outcome` or `column`"),
         Column("name", "text", "Its name or ID"),
         Column("reason", "text", "Why it was left out"),
     ),
 )
-TABLES = (DECISIONS, BLOCKS, EXCLUDED)
+FAMILIES = ResultTable(
+    "families",
+    (
+        Column("outcome", "text", "The outcome's name"),
+        Column("n_samples", "integer", "The samples that it was tested in"),
+        Column("n_features", "integer", "The features that it was tested against"),
+        Column("feature", "text", "The one with the smallest p-value"),
+        Column("p_value", "number", "That p-value"),
+        Column("adjusted_p", "number", "The chance of so small a p-value among those features"),
+        Column("adjusted_p_se", "number", "Its Monte Carlo standard error"),
+        Column("m_eff", "number", "The effective number of tests at `alpha`"),
+        Column("p_threshold", "number", "The p-value at which a feature is significant for it"),
+        Column("q_value", "number", "`adjusted_p` corrected across outcomes by Benjamini–Hochberg"),
+    ),
+)
+TABLES = (DECISIONS, BLOCKS, FAMILIES, EXCLUDED)

@@ -12,6 +12,7 @@ import pytest
 import yaml
 from helpers import ROOT, python
 
+import vinemeff
 from vinemeff.api import analyze, by_hand, from_correlation
 
 
@@ -54,6 +55,17 @@ def test_the_gwas_tutorial(tmp_path):
     assert re.search(r"\nrs100\t.*\ttrue\t", (tmp_path / "results/decisions.tsv").read_text())
 
 
+def test_the_qtl_tutorial(tmp_path):
+    follow("tutorial-qtl.md", tmp_path)
+    found = vinemeff.load_result(tmp_path / "results").families.query("q_value <= 0.05")
+    assert {f"gene{number}" for number in range(0, 40, 4)} <= set(found["outcome"])
+    assert len(found) < 14
+
+
+def test_the_citation_has_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == vinemeff.__version__
+
+
 def test_the_python_page(tmp_path):
     python("-c", "\n".join(code for _, code in blocks("python.md")), cwd=tmp_path)
     assert (tmp_path / "trees.pdf").stat().st_size > 1000
@@ -66,7 +78,7 @@ def test_docstring_examples(module):
 
 
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [ROOT / "README.md", ROOT / "config/README.md", *ROOT.glob("docs/*.md")]:
         for target, anchor in re.findall(r"\]\(([^)#:]+)#?([^):]*)\)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
             if anchor:

@@ -16,6 +16,11 @@ OPTIONAL = {
     "gather_scans",
     "scan_statistics",
     "audit_share",
+    "index_families",
+    "try_outcomes",
+    "try_cis_windows",
+    "decide_families",
+    "report_families",
 }
 
 
@@ -30,7 +35,7 @@ def test_the_record_covers_every_step_and_every_file_has_a_version(table_study):
     versions |= {
         int(pq.read_schema(p).metadata[b"format_version"]) for p in output.rglob("*.parquet")
     }
-    assert versions == {1}
+    assert versions == {2}
 
 
 def test_verify_names_whatever_differs(table_study, capsys):

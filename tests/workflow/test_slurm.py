@@ -5,11 +5,23 @@ import shutil
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import psutil
 import pytest
-from helpers import cold_tables, command, genotypes, provenance, tables, write_bed, write_config
+from helpers import (
+    cold_tables,
+    command,
+    genotypes,
+    phenotype,
+    provenance,
+    write_bed,
+    write_config,
+    write_genes,
+)
 
 # Snakemake's plugin drops SLURM_CONF inside jobs, so the config has to be where Debian expects it.
 CONFIG = Path("/etc/slurm/slurm.conf")
@@ -73,14 +85,49 @@ def slurm():
         yield
 
 
+def memory_by_job():
+    """For each running job, what all of its processes hold, as a share of what it asked for."""
+    shares = Counter()
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, KeyError):
+            variables = process.environ()
+            asked = int(variables["SLURM_MEM_PER_NODE"]) * 2**20
+            shares[variables["SLURM_JOB_ID"]] += process.memory_info().rss / asked
+    return shares
+
+
+STUDIES = {
+    "whole": {"data": {"path": "../study.bed"}, "blocks": {"size": 5}},
+    "scanned": {"data": {"path": "../study.bed", "dependence_samples": 100}},
+    "cis": {
+        "data": {"path": "../study.bed", "outcomes": "../genes.bed"},
+        "test": {"cis_window": 9000},
+    },
+}
+
+
 @pytest.mark.usefixtures("slurm")
-def test_a_cluster_run_gives_the_local_tables(tmp_path):
-    write_bed(tmp_path / "study.bed", *genotypes(sizes=(10, 8)))
-    config = write_config(tmp_path, data={"path": "study.bed"}, blocks={"size": 5})
-    no_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
-    command("run", config, "--profile", "slurm", *no_accounting, cwd=tmp_path)
-    assert tables(tmp_path / "results") == cold_tables(config)
-    steps = provenance(tmp_path / "results")["steps"]
+def test_cluster_runs_give_the_local_tables_within_their_memory(tmp_path):
+    write_bed(tmp_path / "study.bed", *genotypes(120, (10, 8)), phenotype(120))
+    write_genes(tmp_path / "genes.bed", [("1", 5000)], phenotype(120)[None])
+    flags = ["--profile", "slurm", "--slurm-status-command", "squeue", "--slurm-no-account"]
+    peaks, runs = Counter(), []
+    with ThreadPoolExecutor() as pool:
+        for name, settings in STUDIES.items():
+            (tmp_path / name).mkdir()
+            config = write_config(tmp_path / name, **settings)
+            runs.append(pool.submit(command, "run", config, *flags, cwd=config.parent))
+        while wait(runs, 0.25).not_done:
+            peaks |= memory_by_job()
+    for name, run in zip(STUDIES, runs, strict=True):
+        run.result()
+        local = cold_tables(tmp_path / name / "config.yaml")
+        assert {
+            table: (tmp_path / name / "results" / table).read_bytes() for table in local
+        } == local
+    print(f"The fullest job used {max(peaks.values()):.0%} of its request.")
+    assert 0.1 < max(peaks.values()) < 1
+    steps = provenance(tmp_path / "whole/results")["steps"]
     assert {s["step"] for s in steps if not s["cluster_job_id"]} == {"group_blocks", "block_meff"}
     assert len({step["cluster_job_id"] for step in steps} - {None}) == 14
     assert not any(step["reused"] for step in steps)

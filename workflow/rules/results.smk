@@ -29,10 +29,7 @@ rule publish:
         wiring.all_jobs(checkpoints),
     output:
         report(wiring.result("summary.json"), category="Results"),
-        wiring.result("decisions.parquet"),
-        wiring.result("decisions.tsv"),
-        wiring.result("blocks.parquet"),
-        wiring.result("excluded.tsv"),
+        wiring.tables(),
         report(wiring.result("report.html"), category="Results"),
         report(wiring.result("provenance.json"), category="Results"),
         wiring.file(wiring.plan.marker),

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from vinemeff.api import graph
 from vinemeff.api.configure import for_outcome, resolve_config
+from vinemeff.api.families import graph as families
+from vinemeff.api.families.indexing import INDEX_FAMILIES, FamilySettings
+from vinemeff.api.families.result import FamilyResult
 from vinemeff.api.in_memory import InMemory
 from vinemeff.api.needs import Size
 from vinemeff.api.result import Result
@@ -25,7 +28,7 @@ Section = Mapping[str, object] | None
 def analyze(
     table: pd.DataFrame | ArrayLike,
     *,
-    outcome: str | ArrayLike | None = None,
+    outcome: str | Sequence[str] | pd.DataFrame | ArrayLike | None = None,
     covariates: Sequence[str] | pd.DataFrame | ArrayLike | None = None,
     samples: pd.DataFrame | None = None,
     alpha: float = 0.05,
@@ -37,7 +40,7 @@ def analyze(
     null_model: Section | str = None,
     meff: Section = None,
     audit: Section = None,
-) -> Result:
+) -> Result | FamilyResult:
     """Test every feature of a table, holding the family-wise error rate at `alpha`.
 
     The numbers are those of the workflow with the same settings. The method is that of Steffen &
@@ -49,7 +52,8 @@ def analyze(
         A row per sample and a column per feature. Samples must be independent of each other.
     outcome, covariates
         Names of columns of `table` or `samples`, or their values in the table's row order.
-        Without an outcome, each feature's mean is tested.
+        Without an outcome, each feature's mean is tested. Several outcomes are a list of names, or
+        a DataFrame.
     samples
         A second table that describes the samples. It is joined on their IDs.
     alpha
@@ -63,6 +67,8 @@ def analyze(
     -------
     Result
         The threshold, its audit, and a decision for each feature.
+    FamilyResult
+        With several outcomes.
 
     Raises
     ------
@@ -80,6 +86,12 @@ def analyze(
     frame = as_frame(table)
     test = {"kind": test} if isinstance(test, str) else dict(test or {})
     in_rows = (data or {}).get("features_in") == "rows"
+    if _names_columns(outcome, frame, samples):
+        outcome, test["outcome"] = None, outcome
+    elif isinstance(outcome, pd.DataFrame) and outcome.shape[1] > 1:
+        for name, column in outcome.items():
+            frame, _ = _with_variables(frame, column, "outcome", in_rows, str(name))
+        test["outcome"], outcome = list(map(str, outcome.columns)), None
     for key, values in (("outcome", outcome), ("covariates", covariates)):
         if values is not None:
             frame, test[key] = _with_variables(frame, values, key, in_rows)
@@ -108,9 +120,22 @@ def analyze(
     if samples is not None:
         tables.append(table_from_frame(samples, "the sample table", config.data.missing_values))
     run, settings = InMemory(), StepSettings(config)
+    if config.several_outcomes:
+        first = FamilySettings(settings.index(), seed)
+        dealt = run(INDEX_FAMILIES, first, IndexReads(tuple(tables)), Size()).load()
+        return FamilyResult._of(families.analysis(run, settings, dealt).load(), to_plain(config))
     index = run(INDEX_INPUT, settings.index(), IndexReads(tuple(tables)), Size()).load()
     config = for_outcome(config, index.study.n_levels)
     return Result._of(graph.analysis(run, StepSettings(config), index).load(), to_plain(config))
+
+
+def _names_columns(outcome: object, frame: pd.DataFrame, samples: pd.DataFrame | None) -> bool:
+    """A list of words as long as the table is the samples' groups, unless all are columns."""
+    if not (isinstance(outcome, list | tuple) and all(isinstance(word, str) for word in outcome)):
+        return False
+    columns = {*frame.columns, *(() if samples is None else samples.columns)}
+    distinct = len(set(outcome)) == len(outcome) > 0
+    return distinct and (len(outcome) != len(frame) or set(outcome) <= columns)
 
 
 def as_frame(table: pd.DataFrame | ArrayLike) -> pd.DataFrame:
@@ -124,7 +149,11 @@ def as_frame(table: pd.DataFrame | ArrayLike) -> pd.DataFrame:
 
 
 def _with_variables(
-    frame: pd.DataFrame, given: Sequence[str] | pd.DataFrame | ArrayLike, key: str, in_rows: bool
+    frame: pd.DataFrame,
+    given: Sequence[str] | pd.DataFrame | ArrayLike,
+    key: str,
+    in_rows: bool,
+    name: str = "",
 ) -> tuple[pd.DataFrame, object]:
     """The frame with variables given by value as further columns, and the variables' names."""
     names_given = isinstance(given, list | tuple) and all(isinstance(n, str) for n in given)
@@ -140,7 +169,7 @@ def _with_variables(
     labelled = isinstance(given, pd.Series | pd.DataFrame) and not values.index.equals(frame.index)
     if labelled and values.index.is_unique and set(values.index) == set(frame.index):
         raise InputError(f"{key} has the table's index in another order. Reindex it first.")
-    names = [f"{key} {name}" for name in values.columns] if key == "covariates" else [key]
+    names = [f"{key} {own}" for own in values.columns] if key == "covariates" else [name or key]
     if set(names) & set(frame.columns):
         raise InputError(f"The table has a column {names[0]!r} already: pass that name as {key}.")
     values = values.set_axis(names, axis=1).set_axis(frame.index)

@@ -6,16 +6,19 @@ from pathlib import Path
 
 from vinemeff.config.conversions import absolute
 from vinemeff.config.file import read_config
-from vinemeff.config.sections import Config, Family, MarginalConfig
+from vinemeff.config.sections import BlocksConfig, Config, Family, MarginalConfig
 from vinemeff.config.settings import Rule
 from vinemeff.config.validation import adapter, validated
 from vinemeff.data.formats import genotype_format
+from vinemeff.data.patterns import is_named
 from vinemeff.errors import InputError
 from vinemeff.marginal import default_kind, marginal_class, marginal_kinds
+from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.null import null_class, null_kinds
 from vinemeff.records import Plain
 
 _PAPER_FAMILIES: tuple[Family, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
+_CIS_PRECISION = 0.05
 
 
 def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
@@ -25,10 +28,12 @@ def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
 
 def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Config:
     """All settings, with each `auto` replaced that the settings alone decide."""
-    config = validated(given, folder)
+    config = validated(_with_listed_outcomes(given), folder)
     test, null, vine, blocks = config.test, config.null_model, config.vine, config.blocks
     genotypes = any(map(genotype_format, config.data.path))
-    test = replace(test, kind=test.kind or default_kind(test, genotypes))
+    test = replace(test, kind=test.kind or default_kind(test, genotypes or config.several_outcomes))
+    if test.cis_window is not None and not (given.get("null_model") or {}).get("precision"):
+        null = replace(null, precision=_CIS_PRECISION)
     if isinstance(test.statistic, str) and not test.statistic_folder:
         test = replace(test, statistic_folder=absolute(".", folder))
     if null.kind == "auto":
@@ -49,9 +54,20 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
     return checked(config)
 
 
+def _with_listed_outcomes(given: Mapping[str, Plain]) -> Mapping[str, Plain]:
+    test = given.get("test")
+    if isinstance(test, Mapping) and isinstance(test.get("outcome"), list | tuple):
+        return {**given, "test": {**test, "outcome": None, "outcomes": test["outcome"]}}
+    if isinstance(test, Mapping) and test.get("outcome") and test.get("outcomes"):
+        raise InputError("Set test.outcome or test.outcomes, not both.")
+    return given
+
+
 def checked(config: Config) -> Config:
     genotypes = any(are_genotypes := [bool(genotype_format(path)) for path in config.data.path])
-    _refuse_broken(marginal_class(config.test).rules(config.test, genotypes))
+    _refuse_broken(_family_rules(config, genotypes))
+    has_outcome = genotypes or config.several_outcomes
+    _refuse_broken(marginal_class(config.test).rules(config.test, has_outcome))
     _require_accepted_keys(config.test)
     _refuse_broken(_rules(config, are_genotypes))
     return config
@@ -68,6 +84,8 @@ def _require_accepted_keys(test: MarginalConfig) -> None:
         "kind",
         "alternative",
         "p_values",
+        "outcomes",
+        "cis_window",
         "statistic_folder",
         *marginal_class(test).accepts,
     )
@@ -81,6 +99,32 @@ def _require_accepted_keys(test: MarginalConfig) -> None:
                 + advice
                 * (not test.outcome and all(classes[kind].needs.outcome for kind in takers))
             )
+
+
+def _family_rules(config: Config, genotypes: bool) -> list[Rule]:
+    test, data, model = config.test, config.data, null_class(config.null_model.kind)
+    if not config.several_outcomes:
+        return [
+            (test.cis_window is not None, "test.cis_window needs a phenotype BED in data.outcomes.")
+        ]
+    cis, alone = test.cis_window is not None, "Run each outcome by itself."
+    as_whole = config.blocks == BlocksConfig(leftovers="nearest") and config.meff.order == "full"
+    return [
+        (data.outcomes and (test.outcome or test.outcomes),
+         "Set data.outcomes or test.outcome, not both."),
+        (len(set(test.outcomes)) < len(test.outcomes), "test.outcome names a column twice."),
+        (marginal_class(test) is not Regression,
+         f"Several outcomes are tested by regression, not by test.kind: {test.kind}. {alone}"),
+        (test.kinship, f"test.kinship is not offered for several outcomes. {alone}"),
+        (model.uses_vine or model.permutations_decide,
+         f"Several outcomes need null_model.kind: rotation. {alone}"),
+        (cis and not (data.outcomes and genotypes),
+         "test.cis_window needs genotypes in data.path, and a phenotype BED in data.outcomes."),
+        (cis and data.missing == "observed", "test.cis_window fills gaps in genotypes with the "
+         "mean: leave data.missing empty."),
+        (cis and not (as_whole and config.meff.bound == "product"),
+         "test.cis_window takes each window as one block: leave blocks and meff empty."),
+    ]  # fmt: skip
 
 
 def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
@@ -98,10 +142,12 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
          "test.kinship cannot leave gaps open: set data.missing to mean or drop-samples."),
         (config.data.missing == "mean" and not kind.can_fill_gaps,
          f"data.missing: mean is not offered for test.kind: {test.kind}. Leave it empty."),
-        (test.outcome in test.covariates, "test.covariates includes the outcome."),
+        ({test.outcome, *test.outcomes} & set(test.covariates),
+         "test.covariates includes the outcome."),
         (isinstance(test.mu, float) and not abs(test.mu) < float("inf"), "test.mu must be finite."),
         *null_class(config.null_model.kind).rules(config, kind, genotypes),
-        (not set(test.categorical) <= {*test.covariates, test.outcome},
+        (any(name != test.outcome and not is_named(name, test.covariates)
+             for name in test.categorical),
          "test.categorical names a column that is not in test.covariates."),
         (test.p_values == "calibrated" and not kind.can_be_calibrated,
          f"test.p_values: calibrated is not offered for test.kind: {test.kind}."),
@@ -109,7 +155,7 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
          "meff.between_blocks: exact is for a table, at full order."),
         (isinstance(config.data.dependence_samples, int) and not can_scan(config),
          "data.dependence_samples is for .bed, .pgen, BGEN and VCF files, with the default "
-         "data.missing and null_model.kind, and without test.kinship or blocks.path."),
+         "data.missing and null_model.kind, one outcome, and no test.kinship or blocks.path."),
         (blocks.count and blocks.size, "Set blocks.count or blocks.size, not both."),
         ((blocks.method == "file") != bool(blocks.path),
          "blocks.method: file and blocks.path go together."),
@@ -125,7 +171,7 @@ def can_scan(config: Config) -> bool:
         config.test.kinship or config.blocks.path or model.uses_vine or model.permutations_decide
     )
     streamed = bool(config.data.path) and all(format and format.streamed for format in formats)
-    return streamed and config.data.missing == "mean" and not whole
+    return streamed and config.data.missing == "mean" and not (whole or config.several_outcomes)
 
 
 def json_schema() -> Plain:

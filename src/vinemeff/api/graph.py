@@ -38,49 +38,48 @@ from vinemeff.api.steps.threshold import BLOCK_MEFF, SIMULATE_NULL, NullReads, S
 from vinemeff.blocks.sizes import DEFAULT_SIZE
 from vinemeff.config.settings import SolveSettings
 from vinemeff.marginal.mixed import Spectrum
+from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref
 
 _MOST_KINSHIP_JOBS = 16
 
 
 @dataclass(frozen=True)
-class _ShardResults:
-    vine: Ref[Vines] | None
-    labels: Ref[Labels]
-    curves: Ref[ShardNull]
-    statistics: Ref[Observed]
-    smallest_p: Ref[SmallestP] | None
+class Shared:
+    """Steps 1 to 5, which see the outcome only through the space of its null model."""
+
+    labels: tuple[Ref[Labels], ...]
+    curves: tuple[Ref[ShardNull], ...]
+    meff: Ref[EffectiveTests]
+    vines: tuple[Ref[Vines], ...] = ()
 
 
-def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
-    """All steps after the index."""
-    size, config = largest_size(settings, index), settings.config
+def analysis(
+    run: Runner, settings: StepSettings, index: Index, shared: Shared | None = None
+) -> Ref[Verdict]:
+    """All steps after the index, but for those that another outcome has `shared`."""
+    size = largest_size(settings, index)
     windows = tuple(part for shard in index.shards for part in shard.values)
     parts = tuple(part for shard in index.shards for part in shard.layout)
     sources = [shard.in_file for shard in index.shards if shard.in_file]
     rarest = tuple(source.rarest for source in sources[:: len(sources) // 8 + 1] if source.rarest)
     fitted = FitReads(windows, index.space, index.response, _spectrum(run, settings, index), rarest)
     fitting = run(FIT_NULL, settings.fit(index.study, parts), fitted, size)
-    grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
+    shared = shared or shared_steps(run, settings, index, fitting)
     fit = fitting.load()
-    shards = [
-        _testing_steps(run, settings, index, fit, shard, *blocks)
-        for shard, blocks in zip(index.shards, grouped, strict=True)
-    ]
-    curves = tuple(shard.curves for shard in shards)
-    meff = run(BLOCK_MEFF, SolveSettings(config.alpha, config.meff.bound), SolveReads(curves), size)
+    tested = [_testing_steps(run, settings, index, fit, shard) for shard in index.shards]
     reads = DecideReads(
         features=index.features,
         excluded=index.excluded,
         space=fit.space,
-        meff=meff,
-        labels=tuple(shard.labels for shard in shards),
-        curves=curves,
-        statistics=tuple(shard.statistics for shard in shards),
-        smallest_p=tuple(shard.smallest_p for shard in shards if shard.smallest_p),
+        meff=shared.meff,
+        labels=shared.labels,
+        curves=shared.curves,
+        statistics=tuple(statistics for statistics, _ in tested),
+        smallest_p=tuple(smallest for _, smallest in tested if smallest),
         shares=audited_shares(run, settings, index, fit) if sources else (),
         windows=windows,
-        vine=tuple(shard.vine for shard in shards if shard.vine),
+        vine=shared.vines,
     )
     layouts = tuple(shard.layout for shard in index.shards)
     study = replace(
@@ -90,6 +89,32 @@ def analysis(run: Runner, settings: StepSettings, index: Index) -> Ref[Verdict]:
         caveats=(*(doubt.reason for doubt in fit.doubts), *index.study.caveats),
     )
     return run(DECIDE, settings.verdict(study, fit, layouts), reads, size)
+
+
+def shared_steps(
+    run: Runner, settings: StepSettings, index: Index, fitting: Ref[NullFit] | None = None
+) -> Shared:
+    """Without a fit, the space is that of a plain regression."""
+    grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
+    fit, model, config, curves = (
+        fitting.load() if fitting else None,
+        settings.model,
+        settings.config,
+        [],
+    )
+    space = fit.dependence if fit else index.space
+    response = fit.response if fit and model.uses_outcome else None
+    for shard, (vine, labels) in zip(index.shards, grouped, strict=True):
+        reads = NullReads(shard.values, space, response, labels, vine if model.uses_vine else None)
+        null = settings.null(shard.layout, len(index.shards) == 1, settings.is_joint(index.study))
+        curves.append(run(SIMULATE_NULL, null, reads, _size(settings, index, shard), shard.name))
+    solving, size = SolveSettings(config.alpha, config.meff.bound), largest_size(settings, index)
+    return Shared(
+        labels=tuple(labels for _, labels in grouped),
+        curves=tuple(curves),
+        meff=run(BLOCK_MEFF, solving, SolveReads(tuple(curves)), size),
+        vines=tuple(vine for vine, _ in grouped if vine),
+    )
 
 
 def _spectrum(run: Runner, settings: StepSettings, index: Index) -> Ref[Spectrum] | None:
@@ -119,32 +144,18 @@ def _grouping_steps(
 
 
 def _testing_steps(
-    run: Runner,
-    settings: StepSettings,
-    index: Index,
-    fit: NullFit,
-    shard: Shard,
-    vine: Ref[Vines] | None,
-    labels: Ref[Labels],
-) -> _ShardResults:
-    study, model, where = index.study, settings.model, (_size(settings, index, shard), shard.name)
-    response = fit.response if model.uses_outcome else None
-    simulated = NullReads(
-        shard.values, fit.dependence, response, labels, vine if model.uses_vine else None
-    )
-    null = settings.null(shard.layout, len(index.shards) == 1, settings.is_joint(study))
-    curves = run(SIMULATE_NULL, null, simulated, *where)
+    run: Runner, settings: StepSettings, index: Index, fit: NullFit, shard: Shard
+) -> tuple[Ref[Observed], Ref[SmallestP] | None]:
     if shard.in_file:
-        statistics = statistics_from_file(run, settings, index, fit, shard)
-        return _ShardResults(vine, labels, curves, statistics, None)
+        return statistics_from_file(run, settings, index, fit, shard), None
+    study, where = index.study, (_size(settings, index, shard), shard.name)
     observed = ObservedReads(shard.values, fit.space, fit.response)
     statistics = run(
         COMPUTE_STATISTICS, settings.statistics(study, fit.calibrated), observed, *where
     )
     permuting = settings.permutations(study, fit.calibrated)
     permuted = PermuteReads(**vars(observed), statistics=statistics if fit.calibrated else None)
-    smallest_p = run(PERMUTE, permuting, permuted, *where) if permuting else None
-    return _ShardResults(vine, labels, curves, statistics, smallest_p)
+    return statistics, run(PERMUTE, permuting, permuted, *where) if permuting else None
 
 
 def largest_size(settings: StepSettings, index: Index) -> Size:

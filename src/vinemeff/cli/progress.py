@@ -15,6 +15,10 @@ from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK
 
 _RULES = {
     "index_input": "Reading and checking the input",
+    "index_families": "Reading and checking the input",
+    "try_outcomes": "Testing the outcomes",
+    "try_cis_windows": "Testing the outcomes",
+    "report_families": "Report",
     "scan_genotypes": "Screening the variants",
     "relate_samples": "Kinship",
     "decompose_kinship": "Eigenvectors of the kinship",

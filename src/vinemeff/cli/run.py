@@ -10,7 +10,7 @@ from vinemeff.api.configure import load_config
 from vinemeff.cli.launch import launch
 from vinemeff.config.sections import Config
 from vinemeff.data.formats import check_fileset
-from vinemeff.decisions.summary import Summary
+from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.errors import counted
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.pipeline.planning.plan import Plan, new_plan
@@ -19,7 +19,7 @@ from vinemeff.pipeline.store import lock, upkeep
 from vinemeff.pipeline.store.files import digest, read_json, short, write_text
 from vinemeff.pipeline.store.provenance import JobRecord, read_provenance
 from vinemeff.records import from_plain, to_plain
-from vinemeff.report.wording import summary_lines
+from vinemeff.report.wording import family_lines, summary_lines
 from vinemeff.text import require_file
 
 
@@ -54,7 +54,7 @@ def run_config(
     plan = new_plan(config)
     lock.acquire(plan.work)
     try:
-        upkeep.protect_results(plan.output, input_files(config))
+        upkeep.protect_results(plan.output, input_files(config), plan.results)
         upkeep.forget_failures(plan.work)
         config_file = plan.work / "configs" / f"{short(digest(to_plain(config)))}.yaml"
         write_text(config_file, json.dumps(to_plain(config), indent=1))
@@ -73,10 +73,14 @@ def run_config(
             print(f"Error: {cause}", file=sys.stderr)
         return status
     if _is_published(plan, flags) and not (quiet or _only_inspects(flags)):
-        summary = from_plain(Summary, read_json(plan.output / "summary.json"))
+        summary = read_json(plan.output / "summary.json")
+        if config.several_outcomes:
+            lines, table = family_lines(from_plain(FamilySummary, summary)), "families"
+        else:
+            lines, table = summary_lines(from_plain(Summary, summary)), "decisions"
         print(*_reuse_lines(read_provenance(plan.output).steps, plan.run_id), sep="\n")
-        print("", *summary_lines(summary), sep="\n")
-        print(f"Results:     {plan.output} (open report.html; the table is decisions.tsv)")
+        print("", *lines, sep="\n")
+        print(f"Results:     {plan.output} (open report.html; the table is {table}.tsv)")
     return 0
 
 

@@ -11,8 +11,6 @@ from vinemeff.pipeline.store.layout import DATA_FOLDER, WORK_FOLDER
 from vinemeff.pipeline.store.provenance import FileRecord, Provenance, read_provenance, read_sealed
 from vinemeff.records import Plain
 
-_TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
-
 
 def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
     try:
@@ -118,6 +116,7 @@ def _recompute(provenance: Provenance, found: Mapping[str, Path | None]) -> list
             return ["The run could not be repeated."]
         return [
             f"The recomputed {name} differs from the record."
-            for name in _TABLES
-            if sha256(Path(output) / name) != provenance.results[name]
+            for name in provenance.results
+            if name.endswith((".parquet", ".tsv"))
+            and sha256(Path(output) / name) != provenance.results[name]
         ]

@@ -49,6 +49,7 @@ _PATH_KEYS = {
     "output",
     "data.path",
     "data.samples",
+    "data.outcomes",
     "data.keep",
     "data.remove",
     "data.extract",

@@ -43,6 +43,7 @@ class DataConfig(_Section):
     id_column: Name | None = None
     features_in: Literal["columns", "rows"] = "columns"
     samples: Files = ()
+    outcomes: File | None = None
     ignore: Names = ()
     measured: Names = ()
     header: bool | None = None
@@ -72,7 +73,9 @@ class MarginalConfig(_Section):
     alternative: Literal["two-sided", "greater", "less"] = "two-sided"
     mu: NumberOrFile = 0.0
     sd: NumberOrFile = 1.0
-    outcome: Name | None = None
+    outcome: Annotated[str, Converted(as_text, list[str] | str)] | None = None
+    outcomes: Names = ()
+    cis_window: CountOrZero | None = None
     covariates: Names = ()
     categorical: Names = ()
     reference: Name | None = None
@@ -134,3 +137,7 @@ class Config(_Section):
     null_model: NullConfig = NullConfig()
     meff: MeffConfig = MeffConfig()
     audit: AuditConfig = AuditConfig()
+
+    @property
+    def several_outcomes(self) -> bool:
+        return bool(self.test.outcomes or self.data.outcomes)

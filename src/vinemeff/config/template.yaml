@@ -10,6 +10,7 @@ data:
   id_column:              # name it if it is not found by itself
   features_in: columns    # rows, for an expression matrix with a column per sample
   samples:                # a table (or a list) with outcome and covariates, joined on ID
+  outcomes:               # a table of many outcomes, such as a phenotype BED
   ignore: []              # numeric columns that are not features
   measured: []            # columns that are data, though they look like IDs or annotation
   missing_values: []      # further words or numbers that mean missing: [Filtered, "<LOD", -999]
@@ -29,8 +30,10 @@ test:
   kind:                   # regression if there is an outcome, anova if that has three or more
                           # levels, else t. Also logistic | welch | wilcoxon | z | custom
   alternative: two-sided  # or greater, less
-  outcome:                # a column of numbers or of groups
-  covariates: []          # columns to adjust for, of numbers or of groups
+  outcome:                # a column of numbers or of groups; or a list of columns
+  outcomes: []            # the same as a list in outcome
+  cis_window:             # with data.outcomes: base pairs on each side of an outcome's position
+  covariates: []          # columns to adjust for, of numbers or of groups; also "PC*"
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
   reference:              # the outcome's baseline level; else the first alphabetically
   kinship:                # for related samples: genotypes, or a matrix file
@@ -55,7 +58,7 @@ blocks:
 
 null_model:
   kind: auto              # vine | vine-resample | vine-direct | rotation | permutation
-  precision: 0.01         # the relative standard error wanted on M_eff
+  precision:              # the relative standard error wanted on M_eff: 0.01, or 0.05 in cis
 
 meff:
   order: full             # 1 is Šidák, 2 is the paper; full has the most power

@@ -23,14 +23,14 @@ class Remarks:
     _excluded: list[tuple[str, str, str]] = field(default_factory=list)
 
     def exclude(self, kind: str, names: Iterable[str], reason: str) -> None:
-        """`kind` is "sample", "feature" or "column"."""
+        """`kind` is "sample", "feature", "outcome" or "column"."""
         self._excluded += [(kind, name, reason) for name in names]
 
-    def screen(self, names: Array, unfit: Mapping[str, Array]) -> Array:
+    def screen(self, names: Array, unfit: Mapping[str, Array], kind: str = "feature") -> Array:
         """Whether each feature is kept. The others are left out for the first reason they have."""
         keep = np.ones(len(names), dtype=bool)
         for reason, rows in unfit.items():
-            self.exclude("feature", names[rows & keep], reason)
+            self.exclude(kind, names[rows & keep], reason)
             keep &= ~rows
         return keep
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from vinemeff.data.kinship import read_kinship, require_few_enough
 from vinemeff.data.lists import listed_features, listed_samples, unlisted
 from vinemeff.data.opening import open_data
 from vinemeff.data.outcome import coded_outcome, transformed
+from vinemeff.data.outcomes import OutcomeList, read_outcomes
+from vinemeff.data.patterns import is_named
 from vinemeff.data.per_feature import read_numbers, unique_names
 from vinemeff.data.remarks import Remarks, require_features
 from vinemeff.data.sheets import join_sheets, read_sheet, sheet_of
@@ -35,15 +38,28 @@ Screen = Callable[[Array], dict[str, Array]]
 
 
 class Study:
-    """`tables`, the data first, stand in for the files that the settings would name."""
+    """`tables`, the data first, stand in for the files that the settings would name.
+
+    Of several outcomes it only reads the values. `lacking` marks samples that some of those lack.
+    """
 
     def __init__(
-        self, settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table] = ()
+        self,
+        settings: IndexSettings,
+        needs: DataNeeds,
+        tables: Sequence[Table] = (),
+        lacking: Array | None = None,
     ) -> None:
         self._data, self._test, self._needs = settings.data, settings.test, needs
         self.remarks = Remarks()
         self._missing = self._incomplete = self._tested = 0
         variables = self._open(tables)
+        if any("*" in name for name in self._test.covariates):
+            taken = [name for name in (self._test.outcome, *self._test.outcomes) if name]
+            found = (variables.matching(name, taken) for name in self._test.covariates)
+            self._test = replace(self._test, covariates=tuple(dict.fromkeys(chain(*found))))
+            self.remarks = Remarks()
+            variables = self._open(tables)  # Those columns are no features after all.
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
         self._apply_lists()
@@ -51,11 +67,13 @@ class Study:
             name = sheet.table.source.rpartition("/")[2]
             self._drop(sheet.rows[self._samples] < 0, f"not in {name}")
         named = self._test.covariates
-        outcome = variables.outcome(self._test.outcome, named) if needs.outcome else None
+        self.outcomes = self._several_outcomes(variables, lacking)
+        single = needs.outcome and not self.outcomes
+        outcome = variables.outcome(self._test.outcome, named) if single else None
         covariates = self._covariates = [
-            variables.covariate(name, name in self._test.categorical) for name in named
+            variables.covariate(name, is_named(name, self._test.categorical)) for name in named
         ]
-        for variable in [outcome, *covariates] if outcome else []:
+        for variable in filter(None, [outcome, *covariates]):
             self._drop(np.isnan(variable.values[self._samples]), f"{variable.name} is missing")
         given = None
         if self._test.kinship and self._test.kinship != "genotypes":
@@ -73,7 +91,8 @@ class Study:
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
         self.strata = strata_of(covariates, self._samples)
         query_numbered_groups(covariates, self._samples, self._data.measured, self.remarks)
-        self.outcome, self._direction, self.n_levels = None, None, 0
+        self.outcome, self.n_levels = None, 0
+        self._direction = self.outcomes.description() if self.outcomes else None
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
             coded = coded_outcome(outcome, self._samples, self._test, needs.outcome, self.genotypes)
@@ -92,6 +111,37 @@ class Study:
     @property
     def n_samples(self) -> int:
         return len(self._samples)
+
+    def coded(self, outcome: Variable) -> Array:
+        """One of several outcomes as numbers, in the study's samples."""
+        values = outcome.values[self._samples]
+        seen = ~np.isnan(values)
+        if len(np.unique(values[seen])) > 1 and (outcome.levels or self._test.reference):
+            test = self._test if outcome.levels else replace(self._test, reference=None)
+            coded = coded_outcome(outcome, self._samples[seen], test, "any", genotypes=True)
+            values[seen] = coded.values
+            self.remarks.notes += [f"One outcome is {coded.direction}"] * bool(outcome.levels)
+        return values
+
+    def without(self, samples: Array) -> Array:
+        """A mark on some of the study's samples, as `lacking` takes it."""
+        return np.isin(np.arange(len(self._labels)), self._samples[samples])
+
+    def _several_outcomes(self, variables: Variables, lacking: Array | None) -> OutcomeList | None:
+        if self._data.outcomes:
+            found = read_outcomes(self._data, self._source.ids, self.remarks)
+            if self._data.samples and not self._test.covariates:
+                self.remarks.warnings.append(
+                    'data.samples is not used. To adjust for all of it, set test.covariates: "*".'
+                )
+        elif self._test.outcomes:
+            found = OutcomeList([variables.outcome(name, ()) for name in self._test.outcomes])
+        else:
+            return None
+        absent = np.all([np.isnan(variable.values) for variable in found.variables], axis=0)
+        absent = absent if lacking is None else absent | lacking
+        self._drop(absent[self._samples], "the outcomes are missing")
+        return found
 
     def findings(self) -> Findings:
         """What there is to say about the data, once the features have been read."""
@@ -120,11 +170,16 @@ class Study:
             else "none.",
             joins=tuple(sheet.description for sheet in self._sheets),
             outcome=self._direction,
-            covariates="; ".join(map(self._coding, self._covariates)) or None,
+            covariates=self._covariate_line(),
             tested=tested_line(
                 self._tested, self.genotypes, self.n_samples, self.remarks.excluded()
             ),
         )
+
+    def _covariate_line(self) -> str | None:
+        shown = self._covariates if len(self._covariates) <= 12 else self._covariates[:3]
+        more = len(self._covariates) - len(shown)
+        return "; ".join([*map(self._coding, shown), *[f"and {more:,} more"] * bool(more)]) or None
 
     def _coding(self, covariate: Variable) -> str:
         levels = len(np.unique(covariate.values[self._samples]))
@@ -172,7 +227,8 @@ class Study:
 
     def _open(self, tables: Sequence[Table]) -> Variables:
         data = self._data
-        wanted = tuple(name for name in (self._test.outcome, *self._test.covariates) if name)
+        named = (self._test.outcome, *self._test.outcomes, *self._test.covariates)
+        wanted = tuple(name for name in named if name)
         options = TableOptions(data.header, data.decimal, data.missing_values, data.sheet)
         # With genotypes, the only workbook that data.sheet can mean is a sample table.
         own_sheet = data.sheet if any(map(genotype_format, data.path)) else None

@@ -11,6 +11,7 @@ from vinemeff.arrays import Array
 from vinemeff.data.doubts import query_missing_codes
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.headers import plain
+from vinemeff.data.patterns import fits
 from vinemeff.data.sheets import Joined
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples, suggestion
@@ -62,6 +63,33 @@ class Variables:
         if self._genotypes and plain(name) == "sex":
             variable = self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
         return variable.as_levels() if categorical else variable
+
+    def matching(self, pattern: str, outcomes: Sequence[str]) -> list[str]:
+        """The columns that fit. A column of exactly that name wins, and so do sample tables.
+
+        A table that holds outcomes is searched last, since its other columns may be outcomes too.
+        """
+        holders = self._sheets + self._own
+        if "*" not in pattern or any(pattern in holder.table.names for holder in holders):
+            return [pattern]
+        outcomes = [self._find(name, "test.outcome")[1] for name in outcomes]
+        apart = [
+            sheet
+            for sheet in self._sheets
+            if not (sheet.named_for_phenotypes or set(outcomes) & set(sheet.table.names))
+        ]
+        for tables in (apart if pattern == "*" else [], self._sheets, self._own * (pattern != "*")):
+            found = [
+                name
+                for holder in tables
+                for position, name in enumerate(holder.table.names)
+                if position not in holder.id_columns
+                and name not in {*outcomes, *_PEDIGREE} - {"SEX"}
+                and fits(name, pattern)
+            ]
+            if found:
+                return found
+        raise InputError(f"test.covariates: no column of the sample tables fits {pattern!r}.")
 
     def _find(self, name: str, setting: str) -> tuple[Joined, str]:
         """The first table with that column; failing that, with the name in another case."""

@@ -56,3 +56,23 @@ class Summary:
     caveats: tuple[str, ...] = ()
     variance_explained: float | None = None
     dependence_samples: int | None = None
+
+
+@dataclass(frozen=True)
+class FamilySummary:
+    """That of a run with several outcomes. `audit` is pooled over the audited ones."""
+
+    n_outcomes: int
+    n_samples: int
+    n_features: int
+    alpha: float
+    n_discoveries: int
+    n_rejected: int
+    n_calibrated: int
+    n_audited: int
+    audit: Audit | None
+    excluded: Mapping[str, int]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
+    understood: tuple[tuple[str, str], ...]

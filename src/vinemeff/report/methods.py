@@ -10,6 +10,9 @@ from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent, reasons
 
 _REFERENCES = {
+    "Benjamini & Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
+    "rate: a practical and powerful approach to multiple testing. Journal of the Royal Statistical "
+    "Society B 57, 289–300.",
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
     "estimating regular vine copulae and application to financial returns. Computational "
     "Statistics & Data Analysis 59, 52–69.",
@@ -59,7 +62,11 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     if summary.caveats:
         sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
     text = " ".join(sentences)
-    return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
+    return text, cited_in(text)
+
+
+def cited_in(text: str) -> list[str]:
+    return [reference for cited, reference in _REFERENCES.items() if cited in text]
 
 
 def _features(result: Result) -> str:

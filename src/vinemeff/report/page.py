@@ -12,7 +12,9 @@ from pathlib import Path
 import jinja2
 import matplotlib
 import numpy as np
+import pandas as pd
 import yaml
+from matplotlib.figure import Figure
 
 from vinemeff import plots
 from vinemeff.api.result import Result
@@ -49,21 +51,11 @@ def render_report(
     versions: Mapping[str, str],
     processes: int = 1,
 ) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters.update(
-        percent=wording.percent, effective=wording.effective_number, counted=counted, cell=_cell
-    )
     has_vine = result.vine is not None and result.vine.dimension > 1
     names = [n for n in plots.__all__ if has_vine or n not in ("vine_trees", "pair_copulas")]
     count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
-    reasons = result.excluded.groupby(["kind", "reason"], sort=False)["name"]
     methods, references = methods_paragraph(result)
-    return environment.get_template("report.html.j2").render(
+    return template("report.html.j2").render(
         result=result,
         summary=result._summary,
         curve_decides=not null_class(result._config.null_model.kind).permutations_decide,
@@ -75,13 +67,33 @@ def render_report(
         columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
         top=result.decisions.nsmallest(count, "p_value").to_dict("records"),
         labels=METHOD_LABELS,
-        excluded=[(*key, len(group), group.head(6).tolist()) for key, group in reasons],
+        excluded=reasons_left_out(result.excluded),
         methods=methods,
         references=references,
         inputs=inputs,
         versions=versions,
+        seed=result.config["seed"],
         settings=yaml.safe_dump(dict(result.config), sort_keys=False, allow_unicode=True),
     )
+
+
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(
+        percent=wording.percent, effective=wording.effective_number, counted=counted, cell=_cell
+    )
+    return environment.get_template(name)
+
+
+def reasons_left_out(excluded: pd.DataFrame) -> list[tuple[object, ...]]:
+    """Each kind and reason, with its count and some of its names."""
+    reasons = excluded.groupby(["kind", "reason"], sort=False)["name"]
+    return [(*key, len(group), group.head(6).tolist()) for key, group in reasons]
 
 
 def _cell(value: object) -> str:
@@ -105,8 +117,14 @@ def _inherited_figure(name: str) -> str:
 
 
 def _embedded(name: str, result: Result) -> str:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        return as_image(getattr(plots, name)(result))
+
+
+def as_image(figure: Figure) -> str:
     buffer = io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser's fonts draw the text.
-        getattr(plots, name)(result).savefig(buffer, format="svg", metadata={"Date": None})
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

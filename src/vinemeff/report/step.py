@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from vinemeff.api.families.deciding import FamilyVerdict
 from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.deciding import Verdict
 from vinemeff.api.steps.step import Context, Step
@@ -34,3 +35,18 @@ def report(settings: ReportSettings, reads: ReportReads, context: Context) -> st
 
 
 REPORT = Step(report, ("report.html",), whole_study)
+
+
+@dataclass(frozen=True)
+class FamilyReportReads:
+    verdict: Ref[FamilyVerdict]
+
+
+def report_families(settings: ReportSettings, reads: FamilyReportReads, _: Context) -> str:
+    from vinemeff.report.families import render_families
+
+    verdict = reads.verdict.load()
+    return render_families(verdict, settings.config, settings.inputs, package_versions())
+
+
+REPORT_FAMILIES = Step(report_families, ("report.html",), whole_study)

@@ -159,11 +159,12 @@ def _tidy_layout(
 
 @styled
 def pair_copulas(result: Result) -> Figure:
-    """Contours, on normal margins, of the strongest pair copulas of the trees in `vine_trees`."""
+    """Contours, on normal margins, of pair copulas, strong to weak, of the trees in
+    `vine_trees`.
+    """
     excerpt = _excerpt(result)
     vine = excerpt.vine
-    strongest = np.argsort(-np.abs(vine.tau), kind="stable")
-    rows = [got for level in (1, 2) if len(got := strongest[vine.tree[strongest] == level][:6])]
+    rows = [got for level in (1, 2) if len(got := _telling_edges(vine, level))]
     figure = Figure((1.35 * len(rows[0]) + 0.5, 1.75 * len(rows) + 0.2))
     grid = figure.add_gridspec(len(rows), len(rows[0]))
     z = np.linspace(-3, 3, 81)
@@ -184,3 +185,12 @@ def pair_copulas(result: Result) -> Figure:
             axes.set_ylabel(f"Tree {row + 1}" if column == 0 else "")
             axes.spines[:].set_visible(True)
     return figure
+
+
+def _telling_edges(vine: Vine, tree: int) -> Array:
+    """Up to six, spread over the range of τ. Copies and independent pairs show nothing."""
+    edges = np.flatnonzero(vine.tree == tree)
+    edges = edges[np.argsort(-np.abs(vine.tau[edges]), kind="stable")]
+    telling = edges[(np.abs(vine.tau[edges]) > 0.05) & (np.abs(vine.tau[edges]) < 0.9)]
+    edges = telling if len(telling) else edges
+    return edges[np.linspace(0, len(edges) - 1, min(len(edges), 6)).round().astype(int)]

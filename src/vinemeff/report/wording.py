@@ -2,7 +2,7 @@
 
 import textwrap
 
-from vinemeff.decisions.summary import Summary
+from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.errors import counted
 
 
@@ -50,11 +50,11 @@ def audit_outcome(summary: Summary) -> str:
     )
 
 
-def reasons(summary: Summary) -> str:
+def reasons(summary: Summary | FamilySummary) -> str:
     return ", and ".join(summary.caveats)
 
 
-def left_out(summary: Summary) -> str:
+def left_out(summary: Summary | FamilySummary) -> str:
     return ", ".join(counted(count, kind) for kind, count in summary.excluded.items() if count)
 
 
@@ -87,5 +87,43 @@ def summary_lines(summary: Summary) -> list[str]:
             "Significant",
             f"{counted(summary.n_rejected, 'feature')} "
             f"(Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g})",
+        ),
+    ]
+
+
+def two_error_rates(summary: FamilySummary) -> str:
+    rate = percent(summary.alpha)
+    return (
+        f"Within one outcome, the chance that any feature is falsely significant is {rate}. Across "
+        f"outcomes that chance adds up, so go by q: on average at most {rate} of the outcomes with "
+        f"q ≤ {summary.alpha:g} are false."
+    )
+
+
+def family_audit(summary: FamilySummary) -> str:
+    if not (audit := summary.audit):
+        return "was not run"
+    return (
+        f"{'passed' if audit.passed else 'failed'}: the thresholds of "
+        f"{counted(summary.n_audited, 'outcome')} gave a false positive in {percent(audit.fwer)} "
+        f"of {audit.permutations:,} permutations"
+    )
+
+
+def family_lines(summary: FamilySummary) -> list[str]:
+    tested = f"{counted(summary.n_outcomes, 'outcome')} in up to {summary.n_samples:,} samples"
+    if omitted := left_out(summary):
+        tested += f"; left out {omitted} (see excluded.tsv)"
+    doubt = f"Not assured, because {reasons(summary)}. " * bool(summary.caveats)
+    return [
+        *(labelled("Note", note) for note in summary.notes),
+        *(labelled("Warning", warning) for warning in summary.warnings),
+        labelled("Tested", tested),
+        labelled("Audit", family_audit(summary)),
+        labelled("Error rates", doubt + two_error_rates(summary)),
+        labelled(
+            "Significant",
+            f"{counted(summary.n_discoveries, 'outcome')} at q ≤ {summary.alpha:g}; "
+            f"{counted(summary.n_rejected, 'pair')} of outcome and feature",
         ),
     ]

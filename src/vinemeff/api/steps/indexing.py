@@ -91,16 +91,20 @@ class Index:
     exclude: Ref[Frame] | None = None
 
 
-def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
+def open_study(
+    settings: IndexSettings, tables: tuple[Table, ...] = (), lacking: Array | None = None
+) -> "Study":
     from vinemeff.data.study import Study
 
-    return Study(settings, marginal_class(settings.test).needs, tables)
+    return Study(settings, marginal_class(settings.test).needs, tables, lacking)
 
 
 def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
     observed = settings.data.missing == "observed"
     marginal = marginal_class(settings.test).settings_from(settings.test, observed)
-    response = None if study.outcome is None else Response(study.outcome)
+    # With several outcomes, a feature is judged against one that varies everywhere.
+    outcome = np.sin(np.arange(study.n_samples)) if study.outcomes else study.outcome
+    response = None if outcome is None else Response(outcome)
     test = marginal_test(marginal, Space(study.basis, study.strata), response)
     for features, values in study.tested_chunks(test.untestable):
         test.try_out(values)
@@ -108,9 +112,12 @@ def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
 
 
 def index_input(settings: IndexSettings, reads: IndexReads, context: Context) -> Index:
+    return index_study(open_study(settings, reads.tables), settings, context)
+
+
+def index_study(study: "Study", settings: IndexSettings, context: Context) -> Index:
     from vinemeff.data.per_feature import read_blocks
 
-    study = open_study(settings, reads.tables)
     wanted, large = settings.data.dependence_samples, study.n_samples > MOST_WITHOUT_SUBSAMPLE
     if settings.can_scan and (large or (isinstance(wanted, int) and wanted < study.n_samples)):
         return _left_to_scans(study, settings, context)
@@ -232,14 +239,16 @@ def _warn_of_cut_blocks(study: "Study", labels: Array, parts: list[Part]) -> Non
 
 def _needs(settings: IndexSettings, _: Size) -> Needs:
     """Genotypes are streamed, and only their names are kept. A table is held whole."""
-    paths = [path for path in (*settings.data.path, *settings.data.samples) if os.path.isfile(path)]
+    data = settings.data
+    paths = list(filter(os.path.isfile, [*data.path, *data.samples, data.outcomes or ""]))
+    tables = 40 * os.path.getsize(data.outcomes) if data.outcomes in paths else 0
     size = sum(map(os.path.getsize, paths))
     streams = any((format := genotype_format(path)) and format.streamed for path in paths[:1])
     if not streams:
-        return needs_of(8 * size, 2000 * size)
+        return needs_of(tables + 8 * size, 2000 * size)
     # Beyond some gigabytes the calls are left to other jobs, if the settings allow that.
     read = min(size, 2e10) if settings.can_scan else size
-    return needs_of(600e6 + min(2 * size, 1.2e9) + min(size / 200, 6e9), 2000 * read, 2)
+    return needs_of(tables + 600e6 + min(2 * size, 1.2e9) + min(size / 200, 6e9), 2000 * read, 2)
 
 
 INDEX_INPUT = Step(index_input, ("index.json",), _needs, "Split the file in data.path")

@@ -131,6 +131,8 @@ class Regression(LinearTest):
             unexplained[close] = row_dots(rest, rest)
             error = np.sqrt(unexplained / df / squares)
             statistic = effect / error
+        # One of several outcomes may be constant where a feature is observed.
+        statistic[total <= _EXPLAINED * np.sum(self._outcome_residual**2) + 0 * df] = 0
         return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
 
     def summed_with(self) -> tuple[Array, Array]:

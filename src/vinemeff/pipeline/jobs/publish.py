@@ -7,7 +7,7 @@ from pathlib import Path
 
 from vinemeff.pipeline.store import upkeep
 from vinemeff.pipeline.store.files import atomic, read_json, sha256, write_json
-from vinemeff.pipeline.store.layout import LAST_PROVENANCE, RESULTS
+from vinemeff.pipeline.store.layout import FAMILY_RESULTS, LAST_PROVENANCE, RESULTS
 from vinemeff.pipeline.store.provenance import JobRecord, Provenance, write_sealed
 from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
@@ -30,7 +30,8 @@ def publish(work: Path, task: Task, run_id: str) -> None:
     output = work.parent
     records = [from_plain(JobRecord, read_json(work / name)) for name in task.inputs["records"]]
     written = {file.path.partition(".")[2]: file for record in records for file in record.outputs}
-    sources = {name: written[name] for name in RESULTS if name in written}
+    names = FAMILY_RESULTS if "families.tsv" in written else RESULTS
+    sources = {name: written[name] for name in names if name in written}
     for source in sources.values():
         if sha256(work / source.path) != source.sha256:
             raise RuntimeError(f"{work / source.path} was damaged. Run again to have it rebuilt.")
@@ -57,7 +58,7 @@ def publish(work: Path, task: Task, run_id: str) -> None:
         results={name: source.sha256 for name, source in sources.items()},
         marker=task.file(),
     )
-    for name in RESULTS:
+    for name in [*names, *(last[1].results if last else ())]:
         (output / name).unlink(missing_ok=True)
     write_sealed(work / LAST_PROVENANCE, provenance)
     copies = {name: source.path for name, source in sources.items()}
@@ -77,7 +78,7 @@ def _reason(record: JobRecord, before: JobRecord | None, any_before: bool) -> st
         return "the code or a library changed"
     if changed := _differences(record.settings, before.settings, _DERIVED):
         return f"{', '.join(changed)} changed"
-    if not {"fingerprint", "span"} & record.settings.keys():
+    if not {"fingerprint", "span", "index"} & record.settings.keys():
         return "its input changed"
     return (
         "an input file was touched" if record.inputs == before.inputs else "an input file changed"
@@ -92,8 +93,11 @@ def _differences(
         if name in ignored or value == old.get(name):
             continue
         if isinstance(value, dict) and isinstance(old.get(name), dict):
-            prefix = "" if name == "config" else f"{name}."
-            names += [prefix + inner for inner in _differences(value, old[name], set())]
+            prefix = "" if name in ("config", "index") else f"{name}."
+            names += [
+                prefix + inner
+                for inner in _differences(value, old[name], ignored & {"fingerprint"})
+            ]
         else:
             names.append(name)
     return names

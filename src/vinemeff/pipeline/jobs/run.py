@@ -98,7 +98,7 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
     if (
         (task.shard or task.step in ("fit_null", "block_meff"))
         and not own_statistic
-        and task.step != "scan_genotypes"
+        and task.step not in ("scan_genotypes", "try_outcomes", "try_cis_windows")
         and "pandas" not in sys.modules
     ):
         sys.meta_path.insert(0, _WithoutPandas())

@@ -47,7 +47,7 @@ def input_files(config: Config) -> list[str]:
         )
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
-    others += [data.keep, data.remove, data.extract, data.exclude]
+    others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]
     if test.kinship not in (None, "genotypes"):
         others += [test.kinship, relationship_ids_file(str(test.kinship))]
     return list(

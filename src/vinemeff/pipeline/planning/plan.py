@@ -12,6 +12,8 @@ from typing import get_type_hints
 
 from vinemeff.api import graph
 from vinemeff.api.configure import for_outcome
+from vinemeff.api.families import graph as families
+from vinemeff.api.families.indexing import INDEX_FAMILIES, FamilySettings
 from vinemeff.api.large_graph import scanned
 from vinemeff.api.needs import Needs, Size
 from vinemeff.api.step_settings import StepSettings
@@ -25,12 +27,18 @@ from vinemeff.pipeline.planning.identity import (
     statistic_file,
 )
 from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
-from vinemeff.pipeline.store.layout import RECORD, WORK_FOLDER, step_file
+from vinemeff.pipeline.store.layout import FAMILY_RESULTS, RECORD, RESULTS, WORK_FOLDER, step_file
 from vinemeff.pipeline.store.provenance import JobRecord
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, from_plain, references, to_plain
-from vinemeff.report.step import REPORT, ReportReads, ReportSettings
+from vinemeff.report.step import (
+    REPORT,
+    REPORT_FAMILIES,
+    FamilyReportReads,
+    ReportReads,
+    ReportSettings,
+)
 
 
 class _Unfinished(Exception):
@@ -63,6 +71,10 @@ class Plan:
     def work(self) -> Path:
         return self.output / WORK_FOLDER
 
+    @property
+    def results(self) -> tuple[str, ...]:
+        return FAMILY_RESULTS if self.config.several_outcomes else RESULTS
+
     @cached_property
     def index_task(self) -> Task:
         return next(iter(self.jobs(lambda _: False).tasks.values()))
@@ -94,19 +106,29 @@ class Plan:
 
     def _walk(self, run: "_Planner") -> None:
         indexing = StepSettings(self.config).index(self.fingerprint)
-        first = run(INDEX_INPUT, indexing, IndexReads(), Size())
-        [task] = run.tasks.values()
-        run.tasks[task.key] = replace(task, sources=tuple(input_files(self.config)))
-        index = first.load()
-        inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
-        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
-        hashes |= {file.path: file.sha256 for file in inputs}
+        if self.config.several_outcomes:
+            dealing = FamilySettings(indexing, self.config.seed)
+            dealt, hashes = self._opened(run, run(INDEX_FAMILIES, dealing, IndexReads(), Size()))
+            joined = families.analysis(run, StepSettings(self.config), dealt)
+            shown = ReportSettings(replace(self.config, output=""), hashes)
+            run(REPORT_FAMILIES, shown, FamilyReportReads(joined), families.size_of(dealt))
+            return
+        index, hashes = self._opened(run, run(INDEX_INPUT, indexing, IndexReads(), Size()))
         run.config = for_outcome(self.config, index.study.n_levels)
         settings = StepSettings(run.config, hashes.get(statistic_file(self.config) or ""))
         index = scanned(run, settings, index) if index.to_scan else index
         verdict = graph.analysis(run, settings, index)
         shown = ReportSettings(replace(run.config, output=""), hashes)
         run(REPORT, shown, ReportReads(verdict), graph.largest_size(settings, index))
+
+    def _opened(self, run: "_Planner", first: Ref[Writes]) -> tuple[Writes, dict[str, str]]:
+        """What the first job has found, and the hashes of the input files."""
+        [task] = run.tasks.values()
+        run.tasks[task.key] = replace(task, sources=tuple(input_files(self.config)))
+        index = first.load()
+        inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
+        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
+        return index, hashes | {file.path: file.sha256 for file in inputs}
 
 
 @dataclass

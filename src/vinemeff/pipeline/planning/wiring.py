@@ -10,19 +10,18 @@ from typing import Any
 import vinemeff
 from vinemeff.api.configure import resolve_config
 from vinemeff.api.needs import refuse_beyond_memory
-from vinemeff.api.steps.indexing import Index
+from vinemeff.config.settings import Findings
 from vinemeff.errors import InputError
 from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.server import SERVER_VARIABLE
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.pipeline.planning.plan import Jobs, Plan, new_plan
 from vinemeff.pipeline.store import lock, upkeep
-from vinemeff.pipeline.store.files import digest, short, write_text
-from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, REFUSAL, RESULTS, sibling, task_file
+from vinemeff.pipeline.store.files import digest, read_json, short, write_text
+from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, REFUSAL, sibling, task_file
 from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
-from vinemeff.pipeline.store.workspace import Workspace
-from vinemeff.records import to_plain
+from vinemeff.records import from_plain, to_plain
 from vinemeff.report.wording import labelled
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
@@ -58,7 +57,9 @@ def python_command(workflow: Any) -> list[str]:
 
 def prepare(plan: Plan) -> upkeep.Sweeper:
     """Remove what cannot be trusted, and the marker unless the results are this plan's."""
-    published = upkeep.protect_results(plan.output, input_files(plan.config)) == plan.marker
+    published = (
+        upkeep.protect_results(plan.output, input_files(plan.config), plan.results) == plan.marker
+    )
     sweeper = upkeep.Sweeper(plan.work)
     if not (sweeper.sweep(plan.jobs(sweeper.is_sound).tasks.values()) and published):
         (plan.work / plan.marker).unlink(missing_ok=True)
@@ -115,7 +116,12 @@ class Wiring:
         return str(self._output / name)
 
     def results(self) -> list[str]:
-        return [*map(self.result, RESULTS), self.file(self.plan.marker)]
+        return [*map(self.result, self.plan.results), self.file(self.plan.marker)]
+
+    def tables(self) -> list[str]:
+        return [
+            self.result(name) for name in self.plan.results if name.endswith((".tsv", ".parquet"))
+        ]
 
     def sources(self, wildcards: Any) -> list[str]:
         # The fingerprint covers names that Snakemake would take for patterns.
@@ -217,6 +223,6 @@ class Wiring:
         return jobs
 
     def _say_what_was_read(self) -> None:
-        index = Workspace(self.plan.work).ref(Index, self.plan.index_task.file()).load()
-        for line in index.study.understood:
+        index = read_json(self.plan.work / self.plan.index_task.file())
+        for line in from_plain(Findings, index["study"]).understood:
             print(textwrap.indent(labelled(*line), UNDERSTOOD_MARK), file=sys.stderr, flush=True)

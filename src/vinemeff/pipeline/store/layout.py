@@ -1,11 +1,13 @@
 """The names of the files in an output folder."""
 
+from vinemeff.api.families.deciding import JOINED
 from vinemeff.api.steps.deciding import DECIDED
 
 WORK_FOLDER = "intermediate"
 DATA_FOLDER = "data"
 RECORD = "record.json"
 RESULTS = (*DECIDED, "report.html", "provenance.json")
+FAMILY_RESULTS = (*JOINED, "report.html", "provenance.json")
 REFUSAL, FAILURE = "logs/refusal.txt", "logs/failure.txt"
 LAST_PROVENANCE = "publish/provenance.json"
 

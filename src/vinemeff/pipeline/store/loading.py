@@ -3,15 +3,16 @@
 import os
 from pathlib import Path
 
+from vinemeff.api.families.result import FamilyResult
 from vinemeff.api.result import Result
 from vinemeff.api.steps.deciding import Details
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.layout import WORK_FOLDER
 from vinemeff.pipeline.store.provenance import read_provenance
-from vinemeff.pipeline.store.workspace import Workspace, read_verdict
+from vinemeff.pipeline.store.workspace import Workspace, read_family_verdict, read_verdict
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
+def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
     """Open what the workflow wrote, with this or any earlier release.
 
     Parameters
@@ -23,9 +24,13 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     -------
     Result
         As from `analyze`. The vine and the curve are read from `intermediate/` on first use.
+    FamilyResult
+        If the run had several outcomes.
     """
     folder = Path(folder).expanduser()
     provenance = read_provenance(folder)
+    if "families.tsv" in provenance.results:
+        return FamilyResult._of(read_family_verdict(_Stored(folder).path), provenance.config)
     outputs = [file.path for step in provenance.steps for file in step.outputs]
     name = next(path for path in outputs if path.endswith("details.json"))
     details = _Stored(folder / WORK_FOLDER).ref(Details, name)

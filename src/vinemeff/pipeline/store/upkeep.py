@@ -14,7 +14,6 @@ from vinemeff.pipeline.store.layout import (
     LAST_PROVENANCE,
     RECORD,
     REFUSAL,
-    RESULTS,
     WORK_FOLDER,
 )
 from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, Provenance, read_sealed
@@ -62,13 +61,13 @@ def last_provenance(output: Path) -> tuple[Path, Provenance] | None:
     return None
 
 
-def protect_results(output: Path, inputs: list[str]) -> str | None:
+def protect_results(output: Path, inputs: list[str], names: Iterable[str]) -> str | None:
     """The marker of the results, if they are whole. Refuses if a stranger's file would be lost."""
-    present = [path for name in RESULTS if os.path.lexists(path := output / name)]
-    sources = {os.path.realpath(path) for path in inputs}
-    last = last_provenance(output)
+    sources, last = {os.path.realpath(path) for path in inputs}, last_provenance(output)
+    ours = [*last[1].results, "provenance.json"] if last else []
+    present = [p for name in dict.fromkeys([*names, *ours]) if os.path.lexists(p := output / name)]
     for path in present:
-        if os.path.realpath(path) in sources or not last or not path.is_file():
+        if os.path.realpath(path) in sources or path.name not in ours or not path.is_file():
             raise InputError(
                 f"{path} is an input, or was not written by vinemeff, and the run would replace "
                 "it. Move it, or choose another output."

@@ -6,11 +6,12 @@ from itertools import chain, pairwise
 from pathlib import Path
 from typing import cast
 
+from vinemeff.api.families.deciding import FamilyVerdict
 from vinemeff.api.steps.deciding import Details, Verdict
 from vinemeff.api.steps.dependence import Vines
 from vinemeff.api.steps.step import Frame, Span, Windows
 from vinemeff.columns import EXCLUDED
-from vinemeff.decisions.summary import Summary
+from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.pipeline.store.files import (
     PARTIAL_SUFFIX,
@@ -56,7 +57,7 @@ class Workspace:
         path = self.work / name
         if isinstance(value, str):
             return write_text(path, value)
-        if isinstance(value, Verdict):
+        if isinstance(value, Verdict | FamilyVerdict):
             return self._write_verdict(name, value)
         if name.endswith(".json"):
             return write_json(path, to_plain(value))
@@ -76,6 +77,8 @@ class Workspace:
         if kind is Verdict:
             details = self.ref(Details, sibling(name, "details.json"))
             return read_verdict(lambda other: self.path(sibling(name, other)), details)
+        if kind is FamilyVerdict:
+            return read_family_verdict(lambda other: self.path(sibling(name, other)))
         path = self.path(name)
         if name.endswith(".json"):
             return from_plain(kind, read_json(path), self.ref)
@@ -91,18 +94,23 @@ class Workspace:
             return Frame(parquet.read_table(path)[0].to_pandas())
         return from_plain(kind, parquet.read_record(path), self.ref)
 
-    def _write_verdict(self, name: str, verdict: Verdict) -> None:
+    def _write_verdict(self, name: str, verdict: Verdict | FamilyVerdict) -> None:
         from vinemeff.pipeline.store import parquet
         from vinemeff.pipeline.store.tsv import write_tsv
 
-        decisions = parquet.arrow_table(verdict.decisions.data)
-        parquet.write_table(self.work / sibling(name, "decisions.parquet"), decisions)
-        write_tsv(self.work / sibling(name, "decisions.tsv"), decisions, self.threads)
+        frames = {"decisions": verdict.decisions}
+        if isinstance(verdict, FamilyVerdict):
+            frames["families"] = verdict.families
+        else:
+            self.write(sibling(name, "blocks.parquet"), verdict.blocks)
+            self.write(sibling(name, "details.json"), verdict.details.load())
+        for stem, frame in frames.items():
+            table = parquet.arrow_table(frame.data)
+            parquet.write_table(self.work / sibling(name, f"{stem}.parquet"), table)
+            write_tsv(self.work / sibling(name, f"{stem}.tsv"), table, self.threads)
         excluded = parquet.arrow_table(verdict.excluded.data)
         write_tsv(self.work / sibling(name, "excluded.tsv"), excluded)
-        self.write(sibling(name, "blocks.parquet"), verdict.blocks)
         self.write(sibling(name, "summary.json"), verdict.summary)
-        self.write(sibling(name, "details.json"), verdict.details.load())
 
 
 class JobWorkspace(Workspace):
@@ -152,16 +160,24 @@ def has_recorded_content(work: Path, name: str, content: str) -> bool:
 
 
 def read_verdict(path: Callable[[str], Path], details: Ref[Details]) -> Verdict:
+    summary = from_plain(Summary, read_json(path("summary.json")))
+    decisions, blocks, excluded = _tables(path, "decisions", "blocks")
+    return Verdict(summary, decisions, blocks, excluded, details)
+
+
+def read_family_verdict(path: Callable[[str], Path]) -> FamilyVerdict:
+    summary = from_plain(FamilySummary, read_json(path("summary.json")))
+    return FamilyVerdict(summary, *_tables(path, "families", "decisions"))
+
+
+def _tables(path: Callable[[str], Path], *stems: str) -> list[Frame]:
+    """These, and what was left out."""
     from vinemeff.pipeline.store import parquet
     from vinemeff.pipeline.store.tsv import read_text_tsv
 
-    return Verdict(
-        summary=from_plain(Summary, read_json(path("summary.json"))),
-        decisions=Frame(parquet.read_table(path("decisions.parquet"))[0].to_pandas()),
-        blocks=Frame(parquet.read_table(path("blocks.parquet"))[0].to_pandas()),
-        excluded=Frame(read_text_tsv(path("excluded.tsv"), EXCLUDED.names).to_pandas()),
-        details=details,
-    )
+    tables = [parquet.read_table(path(f"{stem}.parquet"))[0] for stem in stems]
+    tables.append(read_text_tsv(path("excluded.tsv"), EXCLUDED.names))
+    return [Frame(table.to_pandas()) for table in tables]
 
 
 def _write_windows(path: Path, windows: Windows) -> None:

@@ -1,0 +1,138 @@
+"""The rotation null of many overlapping runs of tests, such as the windows of neighbouring genes.
+
+All runs share their random draws. Low levels use tail sampling, and high ones plain counting.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, row_dots, unit_rows
+from vinemeff.null.protocol import HAZARD, LEVELS
+from vinemeff.null.spherical import SphericalLaw
+
+_SAMPLED_LEVELS = np.searchsorted(
+    LEVELS, 0.99 * np.array([1e-13, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
+)
+_PILOT_DRAWS, _FEWEST_PLAIN, _MOST_ROUNDS = 500, 2000, 8
+# Plain counting takes over from this error rate.
+_COUNTED_FROM = 0.3
+
+
+@dataclass(frozen=True)
+class RunCurves:
+    """A row for each run and a column for each of `LEVELS`."""
+
+    m_eff: Array
+    relative_error: Array
+
+
+def run_curves(
+    rows: Array, runs: Array, law: SphericalLaw, precision: float, rng: np.random.Generator
+) -> RunCurves:
+    """`rows` are unit vectors in the law's space, and `runs` has each run's start and stop."""
+    sizes = runs[:, 1] - runs[:, 0]
+    levels = _SAMPLED_LEVELS[LEVELS[_SAMPLED_LEVELS] * sizes.min() < 5]
+    sums, count = np.zeros((2, len(runs), len(levels))), np.zeros(len(runs))
+    largest: list[Array] = []
+    wanted = np.full(len(runs), float(_PILOT_DRAWS))
+    for _ in range(_MOST_ROUNDS):
+        tests, used = _drawn_tests(runs, wanted, len(rows), rng)
+        for part in batches(len(tests), max(2**20 // len(rows), 16)):
+            noise = unit_rows(rng.standard_normal((len(tests[part]), rows.shape[1]), rows.dtype))
+            plain = noise @ rows.T
+            if sum(map(len, largest)) < _FEWEST_PLAIN:
+                largest.append(_largest_in_runs(plain, runs, law.two_sided))
+            kept = used[part].astype(float)
+            shares = _shares(rows, tests[part], noise, plain, runs, law, levels, rng)
+            sums += [np.einsum("dr,ldr->rl", kept, shares**power) for power in (1, 2)]
+            count += kept.sum(axis=0)
+        mean = sums[0] / count[:, None]
+        spread = np.sqrt(np.maximum(sums[1] / count[:, None] / mean**2 - 1, 0))
+        # Adjusted p-values up to 0.1 lie among the levels below this.
+        relevant = sizes[:, None] * mean * LEVELS[levels] < _COUNTED_FROM
+        needed = (np.max(spread * relevant, axis=1) / precision) ** 2
+        if np.all(needed <= count):
+            break
+        wanted = np.where(needed > count, 1.15 * needed - count, 0)
+    while sum(map(len, largest)) < _FEWEST_PLAIN:
+        noise = unit_rows(rng.standard_normal((250, rows.shape[1]), rows.dtype))
+        largest.append(_largest_in_runs(noise @ rows.T, runs, law.two_sided))
+    rate = sizes[:, None] * mean * LEVELS[levels]
+    return _joined(
+        rate, spread / np.sqrt(count)[:, None], levels, np.concatenate(largest), law, sizes
+    )
+
+
+def _drawn_tests(
+    runs: Array, wanted: Array, total: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Tests drawn as densely as the neediest run over them asks, and each run's use of each draw.
+
+    A run takes a draw with the chance that makes its own draws even.
+    """
+    density = np.zeros(total)
+    for (start, stop), draws in zip(runs, wanted, strict=True):
+        np.maximum(density[start:stop], draws / (stop - start), out=density[start:stop])
+    mass = np.cumsum(density)
+    points = np.arange(int(np.ceil(mass[-1])))
+    tests = np.searchsorted(mass, (points + rng.random(len(points))) * mass[-1] / len(points))
+    least = np.array([density[start:stop].min() for start, stop in runs])
+    inside = (tests[:, None] >= runs[:, 0]) & (tests[:, None] < runs[:, 1])
+    return tests, inside & (rng.random((len(tests), 1)) * density[tests, None] < least)
+
+
+def _shares(
+    rows: Array,
+    tests: Array,
+    noise: Array,
+    plain: Array,
+    runs: Array,
+    law: SphericalLaw,
+    levels: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """For each level, draw and run: one over the number of its tests that exceed with the drawn."""
+    own, draws = row_dots(noise, rows[tests])[:, None], np.arange(len(tests))
+    along = rows[tests] @ rows.T
+    across = plain - own * along
+    across /= np.sqrt(np.maximum(1 - own**2, 1e-12))
+    tails, value, found = law.tail_draws(len(tests), rng, rows.dtype), np.empty_like(along), []
+    ends = draws[:, None, None] * len(rows) + runs
+    for level in levels:
+        tail = tails[level][:, None]
+        np.multiply(across, np.sqrt(np.abs(1 - tail**2)) / tail, out=value)
+        value += along
+        exceeds = (np.abs(value, out=value) if law.two_sided else value) > float(
+            law.critical[level]
+        ) / tail
+        exceeds[draws, tests] = True
+        found.append(np.diff(np.searchsorted(np.flatnonzero(exceeds), ends))[..., 0])
+    return 1 / np.maximum(found, 1)
+
+
+def _largest_in_runs(scores: Array, runs: Array, two_sided: bool) -> Array:
+    edges, places = np.unique(runs, return_inverse=True)
+    scores = np.abs(scores) if two_sided else scores
+    pieces = np.maximum.reduceat(scores[:, : edges[-1]], edges[:-1], axis=1)
+    return np.transpose([pieces[:, a:b].max(axis=1) for a, b in places.reshape(runs.shape)])
+
+
+def _joined(
+    rate: Array, error: Array, levels: Array, largest: Array, law: SphericalLaw, sizes: Array
+) -> RunCurves:
+    """M_eff is interpolated between the levels that either method has measured well."""
+    axis, curves, errors = scipy.special.ndtri(LEVELS / 2), [], []
+    for run, size in enumerate(sizes):
+        rates = np.mean(largest[:, run, None] > law.critical, axis=0)
+        spread = np.sqrt((1 - rates) / np.maximum(rates * len(largest), 1))
+        known = (rates >= _COUNTED_FROM) & (rates < 0.995)
+        sampled = (rate[run] < _COUNTED_FROM) & ~known[levels]
+        known[levels[sampled]] = True
+        rates[levels[sampled]], spread[levels[sampled]] = rate[run, sampled], error[run, sampled]
+        m_eff = np.maximum(-np.log1p(-rates[known]) / HAZARD[known], 1)
+        m_eff = np.minimum(m_eff, size) if law.two_sided or size == 1 else m_eff
+        curves.append(np.exp(np.interp(axis, axis[known], np.log(m_eff))))
+        errors.append(np.interp(axis, axis[known], spread[known]) * (size > 1))
+    return RunCurves(np.array(curves), np.array(errors))

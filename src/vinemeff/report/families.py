@@ -1,0 +1,116 @@
+"""report.html of a run with several outcomes."""
+
+from collections.abc import Mapping
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import yaml
+from matplotlib.figure import Figure
+
+from vinemeff import __version__
+from vinemeff.api.families.deciding import FamilyVerdict
+from vinemeff.config.sections import Config
+from vinemeff.decisions.summary import FamilySummary
+from vinemeff.errors import counted
+from vinemeff.marginal import marginal_class
+from vinemeff.records import to_plain
+from vinemeff.report import wording
+from vinemeff.report.methods import cited_in
+from vinemeff.report.page import as_image, reasons_left_out, template
+from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
+
+_MOST_ROWS = 500
+_COLUMNS = {
+    "outcome": "Outcome",
+    "feature": "Best feature",
+    "p_value": "p",
+    "adjusted_p": "Adjusted p",
+    "q_value": "q",
+    "n_features": "Tests",
+    "m_eff": "Effective tests",
+    "p_threshold": "Threshold",
+}
+
+
+def render_families(
+    verdict: FamilyVerdict, config: Config, inputs: Mapping[str, str], versions: Mapping[str, str]
+) -> str:
+    summary, families = verdict.summary, verdict.families.data
+    top = families.nsmallest(min(summary.n_discoveries + 25, _MOST_ROWS), "adjusted_p")
+    methods, settings = _methods(summary, config), to_plain(config)
+    del settings["output"]
+    with matplotlib.rc_context(STYLE):
+        figures = {
+            "qq": as_image(_adjusted_p_values(families, summary.alpha)),
+            "sizes": as_image(_effective_sizes(families)),
+        }
+    return template("families.html.j2").render(
+        summary=summary,
+        wording=wording,
+        figures=figures,
+        columns=_COLUMNS,
+        top=top.assign(rejected=top["q_value"] <= summary.alpha).to_dict("records"),
+        excluded=reasons_left_out(verdict.excluded.data),
+        methods=methods,
+        references=cited_in(methods),
+        inputs=inputs,
+        versions=versions,
+        seed=config.seed,
+        settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
+    )
+
+
+def _adjusted_p_values(families: pd.DataFrame, alpha: float) -> Figure:
+    figure, ordered = Figure((4.2, 3.6)), families.sort_values("adjusted_p")
+    axes = figure.subplots()
+    expected = -np.log10((np.arange(len(ordered)) + 0.5) / len(ordered))
+    observed = -np.log10(np.maximum(ordered["adjusted_p"], 1e-300))
+    colours = np.where(ordered["q_value"] <= alpha, ORANGE, BLUE)
+    axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
+    axes.scatter(expected, observed, 12, colours, linewidths=0, rasterized=True)
+    axes.set(
+        xlabel="Expected −log₁₀ adjusted p", ylabel="Observed −log₁₀ adjusted p", xlim=0, ylim=0
+    )
+    return figure
+
+
+def _effective_sizes(families: pd.DataFrame) -> Figure:
+    figure, most = Figure((4.2, 3.6)), families["n_features"].max()
+    axes = figure.subplots()
+    axes.plot([0, most], [0, most], color=GREY, lw=0.8, ls=(0, (4, 3)), label="Bonferroni")
+    axes.scatter(families["n_features"], families["m_eff"], 12, BLUE, linewidths=0, rasterized=True)
+    axes.set(xlabel="Tests of an outcome", ylabel="Effective number of tests", xlim=0, ylim=0)
+    axes.legend(loc="upper left")
+    return figure
+
+
+def _methods(summary: FamilySummary, config: Config) -> str:
+    test, rate = config.test, wording.percent(summary.alpha)
+    against = counted(summary.n_features, "feature")
+    if test.cis_window is not None:
+        against = (
+            f"the variants within {test.cis_window:,} bp of its position that had a minor allele "
+            f"frequency of at least {config.data.min_maf:g}"
+        )
+    model = f", adjusted for the covariates {', '.join(test.covariates)}" * bool(test.covariates)
+    model += ", after a rank-based normal transform" * (test.transform != "none")
+    sentences = [
+        f"We tested each of {counted(summary.n_outcomes, 'outcome')} against {against}, in up to "
+        f"{summary.n_samples:,} samples, by "
+        f"{marginal_class(test).sides_described(test.alternative)}"
+        f"t tests of the slope in a linear regression{model}.",
+        f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by a "
+        "saddlepoint approximation (Skovgaard 1987)." * bool(summary.n_calibrated),
+        f"Within each outcome, p-values were adjusted with vinemeff {__version__} by the effective "
+        "number of tests (Steffen & Dickhaus 2020) under the rotation null distribution, found by "
+        f"importance sampling (Owen et al. 2019), for a family-wise error rate of {rate}.",
+        f"For a random {counted(summary.n_audited, 'outcome')}, permutations measured that rate as "
+        f"{wording.percent(summary.audit.fwer)}."
+        if summary.audit
+        else "",
+        "Across outcomes, each one's smallest adjusted p-value was corrected for a false discovery "
+        f"rate of {rate} (Benjamini & Hochberg 1995), which left {summary.n_discoveries:,}.",
+        f"These rates are not assured, because {wording.reasons(summary)}." * bool(summary.caveats),
+    ]
+    return " ".join(filter(None, sentences))
