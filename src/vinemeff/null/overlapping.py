@@ -15,7 +15,7 @@ from vinemeff.null.spherical import SphericalLaw
 _SAMPLED_LEVELS = np.searchsorted(
     LEVELS, 0.99 * np.array([1e-13, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
 )
-_PILOT_DRAWS, _FEWEST_PLAIN, _MOST_ROUNDS = 500, 2000, 8
+_PILOT_DRAWS, _PLAIN_DRAWS, _MOST_ROUNDS = 500, 2000, 8
 # Plain counting takes over from this error rate.
 _COUNTED_FROM = 0.3
 
@@ -35,19 +35,19 @@ def run_curves(
     sizes = runs[:, 1] - runs[:, 0]
     levels = _SAMPLED_LEVELS[LEVELS[_SAMPLED_LEVELS] * sizes.min() < 5]
     sums, count = np.zeros((2, len(runs), len(levels))), np.zeros(len(runs))
-    largest: list[Array] = []
     wanted = np.full(len(runs), float(_PILOT_DRAWS))
     for _ in range(_MOST_ROUNDS):
         tests, used = _drawn_tests(runs, wanted, len(rows), rng)
-        for part in batches(len(tests), max(2**20 // len(rows), 16)):
-            noise = unit_rows(rng.standard_normal((len(tests[part]), rows.shape[1]), rows.dtype))
-            plain = noise @ rows.T
-            if sum(map(len, largest)) < _FEWEST_PLAIN:
-                largest.append(_largest_in_runs(plain, runs, law.two_sided))
-            kept = used[part].astype(float)
-            shares = _shares(rows, tests[part], noise, plain, runs, law, levels, rng)
-            sums += [np.einsum("dr,ldr->rl", kept, shares**power) for power in (1, 2)]
-            count += kept.sum(axis=0)
+        for part in batches(len(tests), max(2**18 // sizes.max(), 32)):
+            if not (active := used[part].any(axis=0)).any():
+                continue
+            # The draws are in order, so that few runs need these, and few rows.
+            start, stop = min(runs[active, 0].min(), tests[part].min()), runs[active, 1].max()
+            near = rows[start : max(stop, tests[part].max() + 1)]
+            shares = _shares(near, tests[part] - start, runs[active] - start, law, levels, rng)
+            kept = used[part][:, active].astype(float)
+            sums[:, active] += [np.einsum("dr,ldr->rl", kept, shares**power) for power in (1, 2)]
+            count[active] += kept.sum(axis=0)
         mean = sums[0] / count[:, None]
         spread = np.sqrt(np.maximum(sums[1] / count[:, None] / mean**2 - 1, 0))
         # Adjusted p-values up to 0.1 lie among the levels below this.
@@ -56,13 +56,18 @@ def run_curves(
         if np.all(needed <= count):
             break
         wanted = np.where(needed > count, 1.15 * needed - count, 0)
-    while sum(map(len, largest)) < _FEWEST_PLAIN:
-        noise = unit_rows(rng.standard_normal((250, rows.shape[1]), rows.dtype))
-        largest.append(_largest_in_runs(noise @ rows.T, runs, law.two_sided))
+    largest = [
+        _largest_in_runs(_noise(_PLAIN_DRAWS // 10, rows, rng) @ rows.T, runs, law.two_sided)
+        for _ in range(10)
+    ]
     rate = sizes[:, None] * mean * LEVELS[levels]
     return _joined(
         rate, spread / np.sqrt(count)[:, None], levels, np.concatenate(largest), law, sizes
     )
+
+
+def _noise(count: int, rows: Array, rng: np.random.Generator) -> Array:
+    return unit_rows(rng.standard_normal((count, rows.shape[1]), rows.dtype))
 
 
 def _drawn_tests(
@@ -86,18 +91,17 @@ def _drawn_tests(
 def _shares(
     rows: Array,
     tests: Array,
-    noise: Array,
-    plain: Array,
     runs: Array,
     law: SphericalLaw,
     levels: Array,
     rng: np.random.Generator,
 ) -> Array:
     """For each level, draw and run: one over the number of its tests that exceed with the drawn."""
+    noise = _noise(len(tests), rows, rng)
     own, draws = row_dots(noise, rows[tests])[:, None], np.arange(len(tests))
-    along = rows[tests] @ rows.T
-    across = plain - own * along
-    across /= np.sqrt(np.maximum(1 - own**2, 1e-12))
+    along, across = np.split(
+        np.vstack([rows[tests], unit_rows(noise - own * rows[tests])]) @ rows.T, 2
+    )
     tails, value, found = law.tail_draws(len(tests), rng, rows.dtype), np.empty_like(along), []
     ends = draws[:, None, None] * len(rows) + runs
     for level in levels:

@@ -18,10 +18,21 @@ class ImpossibleDosage(ValueError):
 
 def allele_counts(record: Any, n_samples: int) -> Array:
     """The dosage where there is one, else the call. A haploid sample counts twice, as in PLINK."""
+    fields = record.FORMAT
+    # −1 is missing, and −2 pads a lower ploidy.
+    alleles = record.genotype.array()[:, :-1] if "GT" in fields else None
+    if alleles is not None and alleles.shape[1] == 2 and "DS" not in fields and "GP" not in fields:
+        first, second = alleles.T
+        if (lowest := second.min()) > -2:  # Plain diploid calls, as most are, take a tenth as long.
+            counts = np.add(first > 0, second > 0, dtype=np.float32)
+            return (
+                np.where((first | second) < 0, np.nan, counts)
+                if min(lowest, first.min()) < 0
+                else counts
+            )
     counts, ploidy = np.full(n_samples, np.nan), np.full(n_samples, 2)
-    called, fields = np.zeros(n_samples, dtype=bool), record.FORMAT
-    if "GT" in fields:
-        alleles = record.genotype.array()[:, :-1]  # −1 is missing, and −2 pads a lower ploidy.
+    called = np.zeros(n_samples, dtype=bool)
+    if alleles is not None:
         ploidy = np.maximum((alleles != -2).sum(axis=1), 1)
         called = (alleles != -1).all(axis=1) & (alleles[:, 0] >= 0)
         counts = np.where(called, (alleles > 0).sum(axis=1) * 2 / ploidy, np.nan)
