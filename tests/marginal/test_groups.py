@@ -1,5 +1,7 @@
 """Welch's, Wilcoxon's, the F and the logistic test, against SciPy and plain formulas."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy import special, stats
 import vinemeff
 from validation.cases import autoregressive
 from validation.designs import null_chances
+from vinemeff.marginal.logit import fit_logits
 
 
 def study(seed, n=36, gaps=False):
@@ -147,3 +150,14 @@ def test_small_groups_that_vary_more_are_noticed(kind, sizes, spreads):
     for scale, expected in ((np.repeat(spreads, sizes)[:, None], 1), (1, 0)):
         result = vinemeff.analyze(x * scale, outcome=y, test=kind, **QUICK)
         assert len(result.summary["caveats"]) == expected
+
+
+def test_the_logistic_fit_converges_whatever_the_prevalence_at_a_small_site():
+    site = np.arange(5200) < 100
+    design = np.linalg.qr(np.column_stack([np.ones(5200), site]))[0].T
+    for cases, elsewhere in itertools.product(range(3, 100, 6), (26, 230, 357, 510)):
+        y = 1.0 * np.append(np.arange(100) < cases, np.arange(5100) < elsewhere)
+        start = np.full(5200, special.logit(y.mean()))
+        [odds], _, [converged] = fit_logits(design[None], y, start, np.ones((1, 5200)))
+        assert converged
+        assert special.expit(odds[[0, -1]]) == pytest.approx([cases / 100, elsewhere / 5100])

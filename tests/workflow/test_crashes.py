@@ -10,7 +10,7 @@ import sys
 import time
 
 import pytest
-from helpers import cold_tables, command, job_times, jobs_since, tables
+from helpers import cold_tables, command, job_times, jobs_since, provenance, tables
 
 from vinemeff.api.configure import load_config
 from vinemeff.cli import main
@@ -102,7 +102,8 @@ def test_damaged_files_are_rebuilt_and_no_one_elses_are_touched(table_study):
     output = table_study.parent / "results"
     expected, before = tables(output), job_times(output)
     flip_a_byte(next(output.glob("intermediate/simulate_null/*.parquet")))
-    flip_a_byte(max(output.glob("intermediate/data/*"), key=lambda path: path.stat().st_size))
+    shards = provenance(output)["steps"][0]["outputs"][1:]
+    flip_a_byte(output / "intermediate" / max(shards, key=lambda file: file["bytes"])["path"])
     (output / "decisions.tsv").write_text("my notes")
     (output / "thesis.docx").write_text("mine")
     command("run", table_study, cwd=output.parent)

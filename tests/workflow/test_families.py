@@ -171,3 +171,45 @@ def test_the_cis_audit_passes_calibrated_tails_and_fails_others(cis_study):
 def test_what_is_not_offered_is_refused(cis_study, override, message):
     with pytest.raises(vinemeff.InputError, match=message):
         run_jobs(cis_study[0], override)
+
+
+def test_plink_codes_hold_in_a_table_of_outcomes(cis_study):
+    config, _, genes, _ = cis_study
+    people = pd.DataFrame(
+        {"FID": "0", "IID": [f"i{n}" for n in range(150)], "h": genes[0].round(3)}
+    )
+    people["case"] = np.arange(150) % 3
+    people.loc[:14, "h"] = -9
+    people.assign(FID=people["IID"].str.replace("i", "f")).to_csv(
+        path := config.parent / "traits.pheno", sep=" ", index=False
+    )
+    run_jobs(config, f"data.outcomes={path}", "test.cis_window=")
+    assert vinemeff.load_result(config.parent / "results").families["n_samples"].tolist() == [
+        135,
+        100,
+    ]
+
+
+def test_x_is_23_and_long_intervals_are_pointed_out(cis_study):
+    config, calls, genes, _ = cis_study
+    write_bed(config.parent / "study.bed", calls, genotypes(150, (60, 40))[1].replace({"2": "23"}))
+    write_genes(path := config.parent / "genes.bed", [("chrX", 70_000)], genes[:1])
+    path.write_text(path.read_text().replace("69999", "60000"))
+    run_jobs(config)
+    result = vinemeff.load_result(config.parent / "results")
+    assert result.families["n_features"].tolist() == [20]
+    assert "transcription start" in result.warnings[0]
+
+
+def test_an_ancestry_that_varies_more_in_genes_and_variants_is_noticed(cis_study):
+    config, calls, _, _ = cis_study
+    rng, first = np.random.default_rng(4), np.arange(150) < 30
+    calls = 1.0 * rng.binomial(2, np.where(first, 0.5, 0.05)[:, None], calls.shape)
+    write_bed(config.parent / "study.bed", calls, genotypes(150, (60, 40))[1])
+    ancestry = pd.DataFrame([first + 0.03 * rng.normal(size=150)], pd.Index(["PC1"], name="id"))
+    ancestry.add_prefix("i").to_csv(config.parent / "covariates.txt", sep=" ")
+    for spread, noticed in ((1 + 2 * first, True), (1, False)):
+        genes = rng.normal(size=(12, 150)) * spread
+        write_genes(config.parent / "genes.bed", [("1", 30_000)] * 12, genes)
+        run_jobs(config, "audit.permutations=0")
+        assert bool(vinemeff.load_result(config.parent / "results").summary["caveats"]) == noticed

@@ -194,3 +194,27 @@ def test_a_parent_cgroup_limits_memory_too(tmp_path):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     assert cgroup_limits(tmp_path) == [7000, 9000]
+
+
+def test_a_sample_file_is_checked_against_the_bgen_and_its_types_count(tmp_path):
+    path, rng = tmp_path / "study.bgen", np.random.default_rng(0)
+    with BgenWriter(path, 90, samples=[f"f{n}_i{n}" for n in range(90)]) as writer:
+        writer.add_variant("rs1", "rs1", "1", 5, ["C", "T"], np.eye(3)[rng.integers(3, size=90)])
+    people = [f"f{n} i{n} 0 {n % 22} {rng.normal():.3f}\n" for n in range(90)]
+    header, test = (
+        "ID_1 ID_2 missing centre y\n0 0 0 D P\n",
+        {"outcome": "y", "covariates": "centre"},
+    )
+    path.with_suffix(".sample").write_text(header + "".join(people))
+    assert len(read_study(path, test=test)[0].basis) == 21
+    path.with_suffix(".sample").write_text(header + "".join(reversed(people)))
+    with pytest.raises(vinemeff.InputError, match="another order"):
+        read_study(path, test=test)
+
+
+@pytest.mark.parametrize("scanning", [(), (SCANNED,)])
+def test_a_list_that_leaves_nothing_out_is_pointed_out(tmp_path, study, scanning):
+    (tmp_path / "list").write_text("1:5000\n")
+    lists = (f"data.{key}={tmp_path / 'list'}" for key in ("exclude", "remove"))
+    result = result_of(configured(tmp_path, study), *lists, "meff.order=1", *scanning)
+    assert sum("names none" in warning for warning in result.warnings) == 2

@@ -47,7 +47,7 @@ def scanned(run: Runner, settings: StepSettings, index: Index) -> Index:
         scans.append(run(SCAN_GENOTYPES, scanning, reads, _size(index, part.n_variants), part.name))
     size = Size(study=sum(part.n_variants for part in index.to_scan))
     reading = GatherReads(tuple(scans), index.excluded)
-    found = run(GATHER_SCANS, GatherSettings(study), reading, size).load()
+    found = run(GATHER_SCANS, GatherSettings(study, bool(index.exclude)), reading, size).load()
     shards = tuple(
         Shard(
             part.name,

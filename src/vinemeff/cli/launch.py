@@ -43,9 +43,9 @@ def launch(
     if cores or not profile:
         command += ["--cores", cores or "all"]
     if not profile and not any(flag.startswith(("--res", "--executor", "-e")) for flag in flags):
-        command += ["--resources", f"mem_mb={available_memory_mb():.0f}"]
+        command[4:4] = ["--resources", f"mem_mb={available_memory_mb():.0f}"]
     # Where our own lock works, Snakemake's would only be left behind by a killed run.
-    command += ["--nolock"] if lock.acquire(work) else ["--scheduler", "greedy"]
+    command += ["--nolock"] if lock.acquire(work) else []
     lock.release(work)
     command += [
         os.path.abspath(flag) if before in _PATH_FLAGS and not flag.startswith("-") else flag

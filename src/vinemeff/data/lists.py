@@ -1,6 +1,6 @@
 """Lists of samples and of features to keep or to leave out, as PLINK takes them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from vinemeff.arrays import Array
 from vinemeff.data.samples import SampleIds, rows_or_none
 from vinemeff.errors import InputError
 from vinemeff.text import open_text
+
+_EXCLUDED = "in data.exclude"
 
 
 def _rows(path: str) -> list[list[str]]:
@@ -44,8 +46,14 @@ def unlisted(
 ) -> dict[str, Array]:
     """For each reason, which of these features to leave out."""
     found = {}
+    if exclude is not None:
+        found[_EXCLUDED] = np.array([name in exclude for name in names], bool)
     if extract is not None:
         found["not in data.extract"] = np.array([name not in extract for name in names], bool)
-    if exclude is not None:
-        found["in data.exclude"] = np.array([name in exclude for name in names], bool)
     return found
+
+
+def idle_exclusion(reasons: Iterable[str]) -> list[str]:
+    """A warning, if data.exclude is not among the reasons for which something was left out."""
+    warning = "data.exclude names none of the features. It takes their names, not ranges or places."
+    return [] if _EXCLUDED in set(reasons) else [warning]

@@ -19,7 +19,7 @@ from vinemeff.data.design import (
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
 from vinemeff.data.kinship import read_kinship, require_few_enough
-from vinemeff.data.lists import listed_features, listed_samples, unlisted
+from vinemeff.data.lists import idle_exclusion, listed_features, listed_samples, unlisted
 from vinemeff.data.opening import open_data
 from vinemeff.data.outcome import coded_outcome, transformed
 from vinemeff.data.outcomes import OutcomeList, read_outcomes
@@ -129,7 +129,9 @@ class Study:
 
     def _several_outcomes(self, variables: Variables, lacking: Array | None) -> OutcomeList | None:
         if self._data.outcomes:
-            found = read_outcomes(self._data, self._source.ids, self.remarks)
+            found = read_outcomes(self._data, self._source.ids, self.genotypes, self.remarks)
+            if found.places is None:
+                found = replace(found, variables=list(map(variables.as_outcome, found.variables)))
             if self._data.samples and not self._test.covariates:
                 self.remarks.warnings.append(
                     'data.samples is not used. To adjust for all of it, set test.covariates: "*".'
@@ -209,7 +211,8 @@ class Study:
                 self._incomplete += int(np.isnan(values.sum(axis=1)).sum())
             self._tested += len(values)
             yield described, values
-        require_features(self._tested, self.remarks.excluded())
+        require_features(self._tested, excluded := self.remarks.excluded())
+        self.remarks.warnings += idle_exclusion(excluded["reason"]) if self._data.exclude else []
 
     def columns(self) -> list[tuple[int, Array]]:
         """For each file, the number of its samples, and the places of the study's among them."""

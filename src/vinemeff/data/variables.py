@@ -52,7 +52,9 @@ class Variables:
 
     def outcome(self, name: str | None, covariates: Sequence[str]) -> Variable:
         holder, name = self._find(name, "test.outcome") if name else self._default(covariates)
-        variable = self._read(holder, name, "test.outcome")
+        return self.as_outcome(self._read(holder, name, "test.outcome"))
+
+    def as_outcome(self, variable: Variable) -> Variable:
         if self._genotypes:
             meaning = "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every"
             return self._without_zero(variable, f"{meaning} value.")

@@ -5,7 +5,7 @@ import scipy
 
 from vinemeff.arrays import Array
 
-_MOST_STEPS, _CONVERGED = 40, 1e-9
+_MOST_STEPS, _MOST_HALVINGS, _CONVERGED = 40, 8, 1e-9
 
 
 def fit_logits(
@@ -26,6 +26,12 @@ def fit_logits(
         largest = np.abs(change * seen).max(axis=1)
         # A long step may overshoot into the flat ends of the curve.
         shrink = 1 / np.maximum(largest / 5, 1)[:, None]
+        before = _deviance(odds, outcome, seen) if largest.max() > 0.5 else None
+        for _ in range(0 if before is None else _MOST_HALVINGS):
+            worse = (_deviance(odds + shrink * change, outcome, seen) > before) & (largest > 0.5)
+            if not worse.any():
+                break
+            shrink[worse] /= 2
         odds, added = odds + shrink * change, added + shrink * step
         if largest.max() < _CONVERGED:
             break
@@ -33,3 +39,7 @@ def fit_logits(
     extreme = np.abs(odds * seen).max(axis=1) > 25
     settled = np.linalg.eigvalsh(information)[:, 0] > 1e-10
     return odds, added, (largest < 1e-6) & (settled | ~extreme)
+
+
+def _deviance(odds: Array, outcome: Array, seen: Array) -> Array:
+    return np.sum(seen * (np.logaddexp(0, odds) - outcome * odds), axis=1)

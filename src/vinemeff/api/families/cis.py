@@ -18,6 +18,7 @@ from vinemeff.decisions.summary import Audit
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.classes import VariantClasses
 from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.doubts import shared_spread
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import product_scorers
 from vinemeff.marginal.protocol import oriented
@@ -74,6 +75,7 @@ class _Family:
     variants: Array
     columns: dict[str, Array]
     audit: Audit | None
+    remarks: list[Remark]
 
 
 def try_cis_windows(settings: CisSettings, reads: CisReads, context: Context) -> Tested:
@@ -96,7 +98,7 @@ def try_cis_windows(settings: CisSettings, reads: CisReads, context: Context) ->
         decisions=context.keep(Frame(tables[0])),
         excluded=context.keep(Frame(remarks.excluded())),
         audits=tuple(got.audit for got in found if got.audit),
-        remarks=tuple[Remark, ...](),
+        remarks=tuple(remark for got in found for remark in got.remarks),
         n_calibrated=len(found) * settings.calibrated,
     )
 
@@ -215,6 +217,7 @@ def _family(
             test, product_scorers(directions, df), count, seed, calibrated, 2 * level
         )
         audit = Audit(count, float(np.mean(smallest <= level)), True)
+    doubts = shared_spread(directions[:: len(directions) // 128 + 1], outcome, region.space)
     rate = min(float(adjusted[best]), 1 - 1e-12)
     spread = float(np.interp(np.log(p_values[best]), np.log(LEVELS), error))
     variants = region.rows[run]
@@ -237,6 +240,8 @@ def _family(
             "standard_error": found.standard_error,
         },
         audit,
+        [Remark(name, doubt.warning) for doubt in doubts]
+        + [Remark(name, "", doubt.reason) for doubt in doubts],
     )  # fmt: skip
 
 

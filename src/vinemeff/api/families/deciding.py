@@ -20,10 +20,14 @@ _AUDIT_LEVEL = 0.01
 
 @dataclass(frozen=True)
 class JoinSettings:
-    """`precision` is the relative error that each threshold may have by chance."""
+    """`precision` is the relative error that each threshold may have by chance.
+
+    A remark is passed on if it concerns more than the share of outcomes that get it `by_chance`.
+    """
 
     alpha: float
     precision: float
+    by_chance: float
     study: Findings
 
 
@@ -62,7 +66,9 @@ def decide_families(settings: JoinSettings, reads: JoinReads, _: Context) -> Fam
     excluded = pd.concat([part.load().data for part in left_out], ignore_index=True)
     audits = [audit for part in tested for audit in part.audits]
     audit = _pooled(audits, settings)
-    warnings, caveats = _said_once([remark for part in tested for remark in part.remarks])
+    chance = scipy.stats.binom.isf(_AUDIT_LEVEL, len(families), settings.by_chance)
+    remarks = [remark for part in tested for remark in part.remarks]
+    warnings, caveats = _said_once(remarks, chance if settings.by_chance else 0)
     if audit and not audit.passed and len(audits) < len(families):
         caveats.append("the audit failed")
         warnings.append(
@@ -107,13 +113,13 @@ def _pooled(audits: list[Audit], settings: JoinSettings) -> Audit | None:
     return Audit(count, fwer, bool(passed))
 
 
-def _said_once(remarks: list[Remark]) -> tuple[list[str], list[str]]:
+def _said_once(remarks: list[Remark], by_chance: float) -> tuple[list[str], list[str]]:
     """Warnings that begin alike are one warning, about several outcomes."""
     alike: dict[tuple[bool, str], list[Remark]] = defaultdict(list)
     for remark in remarks:
         alike[bool(remark.caveat), remark.caveat or remark.warning[:16]].append(remark)
     warnings, caveats = [], []
-    for first, *others in alike.values():
+    for first, *others in (group for group in alike.values() if len(group) > by_chance):
         names = examples([remark.outcome for remark in (first, *others)], 3)
         if first.caveat:
             caveats.append(f"{first.caveat} (for {names})")

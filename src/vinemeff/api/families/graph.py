@@ -14,14 +14,15 @@ from vinemeff.api.steps.step import Runner
 from vinemeff.config.sections import DataConfig
 from vinemeff.records import Ref
 
-_CIS_PERMUTATIONS = 1000
+_CIS_PERMUTATIONS, _CIS_FALSE_ALARMS = 1000, 0.02
 
 
 def analysis(run: Runner, settings: StepSettings, index: FamilyIndex) -> Ref[FamilyVerdict]:
     config = settings.config
     steps = _whole if config.test.cis_window is None else _cis
     tested = tuple(part for group in index.groups for part in steps(run, settings, group))
-    joining = JoinSettings(config.alpha, config.null_model.precision, index.study)
+    by_chance = 0.0 if config.test.cis_window is None else _CIS_FALSE_ALARMS
+    joining = JoinSettings(config.alpha, config.null_model.precision, by_chance, index.study)
     return run(
         DECIDE_FAMILIES, joining, JoinReads(tested, index.excluded, index.order), size_of(index)
     )

@@ -108,7 +108,9 @@ def index_families(settings: FamilySettings, reads: IndexReads, context: Context
     ]
     widest = max((group.index.study for group in groups), key=lambda study: study.n_samples)
     return FamilyIndex(
-        study=widest,
+        study=replace(
+            widest, warnings=tuple(dict.fromkeys([*widest.warnings, *first.remarks.warnings]))
+        ),
         groups=tuple(groups),
         excluded=context.keep(Frame(pd.concat(excluded).drop_duplicates(ignore_index=True))),
         order=context.keep(Frame(pd.DataFrame({"outcome": names}, dtype=str))),
@@ -178,6 +180,15 @@ def _by_region(
     features = features.assign(along=codes * apart + features["position"].to_numpy())
     features = features.sort_values("along", kind="stable", ignore_index=True)
     along, wanted = features["along"].to_numpy(), _plain_names(places["chromosome"])
+    # PLINK numbers the human sex chromosomes. In other species those numbers are taken.
+    for pair in (("X", "23"), ("Y", "24"), ("MT", "26")):
+        for ours, theirs in (pair, pair[::-1]):
+            if ours not in known and theirs in known and theirs not in wanted:
+                wanted = np.where(wanted == ours, theirs, wanted)
+    if absent := [name for name in dict.fromkeys(wanted) if name not in known]:
+        study.remarks.warnings.append(
+            f"Some outcomes lie on chromosomes without a tested variant: {examples(absent)}."
+        )
     positions = pd.Index(known).get_indexer(wanted) * apart + places["position"].to_numpy()
     starts, stops = np.searchsorted(along, [positions - distance, positions + distance + 1])
     names = np.array(outcomes.names, dtype=object)

@@ -8,6 +8,7 @@ from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.scanning import Scan, Screened
 from vinemeff.api.steps.step import Context, Frame, Step, Windows
 from vinemeff.config.settings import Findings, Layout
+from vinemeff.data.lists import idle_exclusion
 from vinemeff.data.remarks import require_features
 from vinemeff.data.understanding import TO_TEST, tested_line
 from vinemeff.errors import counted
@@ -17,6 +18,7 @@ from vinemeff.records import Ref
 @dataclass(frozen=True)
 class GatherSettings:
     study: Findings
+    excludes: bool
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,7 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
         n_incomplete=sum(scan.n_incomplete for scan in scans),
         understood=tuple((at, line if at == TO_TEST else text) for at, text in study.understood),
         notes=(*study.notes, *notes),
+        warnings=(*study.warnings, *idle_exclusion(excluded["reason"]) * settings.excludes),
     )
     kept = tuple(Scanned(scan.layout, scan.values, scan.screened, scan.rarest) for scan in scans)
     return Gathered(study, context.keep(Frame(features)), context.keep(Frame(excluded)), kept)

@@ -180,13 +180,13 @@ def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) ->
         for path in (data.extract, data.exclude)
     )
     wanted = data.dependence_samples
-    some = automatic_size(samples, data.min_maf) if wanted == "auto" else samples
+    if not isinstance(wanted, int):
+        wanted = automatic_size(samples, data.min_maf) if wanted == "auto" else samples
+    # Covariates use up a subsample's dimensions, and chance correlations grow.
+    some = min(max(wanted, 50 * len(study.basis)), samples)
     assert study.outcome is not None
     return Index(
-        study=replace(
-            study.findings(),
-            n_dependence=wanted if isinstance(wanted, int) and wanted < samples else some,
-        ),
+        study=replace(study.findings(), n_dependence=some),
         features=context.keep(Frame(pd.DataFrame({"slot": []}))),
         excluded=context.keep(Frame(study.remarks.excluded())),
         space=context.keep(Space(study.basis, study.strata)),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,7 @@ from vinemeff.data.formats.protocol import (
     Source,
     Variant,
 )
-from vinemeff.data.samples import SampleIds
+from vinemeff.data.samples import SampleIds, rows_or_none
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_text
@@ -61,9 +62,12 @@ class Bgen(Format):
             ids = SampleIds(path, own, "the header")
         else:
             raise InputError(f"{path} names no samples. Put its .sample file beside it.")
-        reordered = own and own != ids.individual and set(own) == set(ids.individual)
-        if len(ids.individual) != everyone or reordered:
+        if len(ids.individual) != everyone:
             raise InputError(f"{ids.source} does not list the {everyone:,} samples of {path}.")
+        if tables and own and len(set(own)) == everyone and own != ids.individual:
+            rows = rows_or_none(SampleIds(path, own, "the header"), ids)[0]
+            if np.mean(rows >= 0) > 0.5 and np.any((rows >= 0) & (rows != np.arange(everyone))):
+                raise InputError(f"{ids.source} has the samples of {path} in another order.")
 
         def chunks(samples: Array) -> Iterator[Chunk]:
             for variants, values in _batches(Stretch(path), 0, CHUNK_CELLS // everyone):
@@ -142,14 +146,21 @@ def _read_sample_file(path: str) -> Table:
         rows = [(number, line.split()) for number, line in enumerate(text, 1) if line.strip()]
     if len(rows) < 3 or rows[1][1][0] != "0" or not set(rows[1][1]) <= set("0DCPB"):
         raise InputError(f"{path} should begin with a line of names and one of types, like 0 0 0.")
-    (_, names), _, *people = rows
+    (_, names), (_, types), *people = rows
     if short := [number for number, cells in people if len(cells) != len(names)]:
         raise InputError(f"{path}, line {short[0]} does not have {len(names)} columns.")
     ids = ["#FID", "IID"] if [name.upper() for name in names[1:2]] == ["ID_2"] else ["#IID"]
     names = [*ids, *(_PEDIGREE.get(name.lower(), name) for name in names[len(ids) :])]
     kept = [j for j, name in enumerate(names) if name.lower() != "missing"]
     cells = ((number, [row[j] for j in kept]) for number, row in [(1, names), *people])
-    return without_unknown_sex(table_from_rows(cells, path, TableOptions(True, ".")))
+    table = without_unknown_sex(table_from_rows(cells, path, TableOptions(True, ".")))
+    discrete = {name for name, kind in zip(names, types, strict=False) if kind == "D"} - {"SEX"}
+    labels = {
+        name: {code: f"{code:.15g}" for code in np.unique(column[column == column]).tolist()}
+        for name, column in zip(table.names, table.numbers.T, strict=True)
+        if name in discrete
+    }
+    return replace(table, labels=labels)
 
 
 FORMAT = Bgen()
