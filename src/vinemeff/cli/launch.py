@@ -34,7 +34,14 @@ def launch(
     """Snakemake's exit status. Its own messages are shown only if there are flags for it."""
     if cores and cores != "all" and not (cores.isdigit() and int(cores)):
         raise InputError(f"--cores takes a positive number or 'all', not {cores!r}.")
-    command = [sys.executable, "-P", "-m", "snakemake", "--directory", str(output)]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "vinemeff.pipeline.jobs.scheduler",
+        "--directory",
+        str(output),
+    ]
     command += ["--snakefile", str(workflow_folder() / snakefile), "--configfile", str(config_file)]
     command += ["--workflow-profile", str(workflow_folder() / "profiles" / "default")]
     if profile:

@@ -33,10 +33,11 @@ class _Excerpt:
         pair = f"{self.number[vine.first[edge]]},{self.number[vine.second[edge]]}"
         return pair if vine.tree[edge] == 1 else f"{pair}|{self.number[vine.conditioning[edge, 0]]}"
 
-    def family(self, edge: int) -> str:
-        name, rotation = str(self.vine.family[edge]), self.vine.rotation[edge]
-        name = name.upper() if name.startswith("bb") or name == "tll" else name.capitalize()
-        return name + (f" {rotation}°" if rotation else "")
+
+def _family(vine: Vine, edge: int) -> str:
+    name, rotation = str(vine.family[edge]), vine.rotation[edge]
+    name = name.upper() if name.startswith("bb") or name == "tll" else name.capitalize()
+    return name + (f" {rotation}°" if rotation else "")
 
 
 def _excerpt(result: Result) -> _Excerpt:
@@ -159,14 +160,17 @@ def _tidy_layout(
 
 @styled
 def pair_copulas(result: Result) -> Figure:
-    """Contours, on normal margins, of pair copulas, strong to weak, of the trees in
-    `vine_trees`.
-    """
+    """Contours, on normal margins, of pair copulas of the first two trees, from strong to weak."""
     excerpt = _excerpt(result)
-    vine = excerpt.vine
+    # Around one result, the strongest edges are mostly copies. So a large vine shows its others.
+    vine = result.vine or excerpt.vine
+    names = [as_text(name, 15) for name in result._window()[0]["feature"]]
+    whole = vine.dimension <= WHOLE_VINE
+    vine = excerpt.vine if whole else vine
     rows = [got for level in (1, 2) if len(got := _telling_edges(vine, level))]
-    figure = Figure((1.35 * len(rows[0]) + 0.5, 1.75 * len(rows) + 0.2))
-    grid = figure.add_gridspec(len(rows), len(rows[0]))
+    width = max(map(len, rows))
+    figure = Figure((1.35 * width + 0.5, 1.85 * len(rows) + 0.2))
+    grid = figure.add_gridspec(len(rows), width)
     z = np.linspace(-3, 3, 81)
     points: Array = np.stack(np.meshgrid(z, z), axis=-1).reshape(-1, 2)
     margins = np.exp(-(points**2).sum(axis=1) / 2) / (2 * np.pi)
@@ -175,8 +179,11 @@ def pair_copulas(result: Result) -> Figure:
             axes, copula = figure.add_subplot(grid[row, column]), vine.pair_copula(edge)
             density = (copula.pdf(special.ndtr(points)) * margins).reshape(len(z), -1)
             axes.contour(z, z, density, _CONTOUR_LEVELS, colors=BLUE, linewidths=0.7)
-            title = f"{excerpt.label(edge)}\n{excerpt.family(edge)}, τ = {copula.tau:.2f}"
-            axes.set_title(title.replace("-", "−"), fontsize=7.5)
+            pair = f"{names[vine.first[edge]]},\n{names[vine.second[edge]]}"
+            copula_named = f"{_family(vine, edge)}, τ = {copula.tau:.2f}".replace("-", "−")
+            axes.set_title(
+                f"{excerpt.label(edge) if whole else pair}\n{copula_named}", fontsize=7.5
+            )
             axes.set(
                 aspect=1,
                 xticks=[-2, 0, 2] * (row == len(rows) - 1),
@@ -190,7 +197,8 @@ def pair_copulas(result: Result) -> Figure:
 def _telling_edges(vine: Vine, tree: int) -> Array:
     """Up to six, spread over the range of τ. Copies and independent pairs show nothing."""
     edges = np.flatnonzero(vine.tree == tree)
-    edges = edges[np.argsort(-np.abs(vine.tau[edges]), kind="stable")]
-    telling = edges[(np.abs(vine.tau[edges]) > 0.05) & (np.abs(vine.tau[edges]) < 0.9)]
-    edges = telling if len(telling) else edges
+    edges = edges[:: len(edges) // 100 + 1]
+    tau = np.array([abs(vine.pair_copula(edge).tau) for edge in edges.tolist()])
+    edges, tau = edges[order := np.argsort(-tau, kind="stable")], tau[order]
+    edges = edges[telling] if (telling := (tau > 0.1) & (tau < 0.85)).any() else edges
     return edges[np.linspace(0, len(edges) - 1, min(len(edges), 6)).round().astype(int)]
