@@ -10,6 +10,9 @@ import vinemeff
 from benchmarks.measure import Cost, measure, row, workflow
 from benchmarks.simulate import read_haplotypes, write_mosaics
 from validation.real_data import run_parts
+from vinemeff.api.configure import load_config
+from vinemeff.pipeline.jobs.run import run_task
+from vinemeff.pipeline.planning.plan import new_plan
 
 # PLINK's logistic scan of all variants takes many minutes, so it gets every twentieth run of them.
 LOGISTIC_SHARE = 20
@@ -83,17 +86,21 @@ def subsample(data, folder):
 
 def plan(_, folder):
     """As many stretches as 500,000 × 10 million has, each tiny, so that the checkpoints can run."""
-    bed, stretches = folder / "many.bed", 330
-    write_mosaics(bed, np.random.default_rng(0).integers(2, size=(99, 50), dtype="u1"), 200, 20)
-    paths = []
-    for number in range(stretches):
-        paths.append(folder / f"part{number}.bed")
-        for ending in (".bed", ".bim", ".fam"):
-            paths[-1].with_suffix(ending).symlink_to(bed.with_suffix(ending))
+    rng = np.random.default_rng(0)
+    paths = [
+        write_mosaics(folder / f"{number}.bed", rng.integers(2, size=(20, 50), dtype="u1"), 200, 20)
+        for number in range(330)
+    ]
     settings = [f"data.path=[{','.join(map(str, paths))}]", "data.dependence_samples=100"]
-    command = [sys.executable, "-m", "vinemeff", "run", "--set", "output=results", *settings, "--"]
-    for checkpoint in ("gather_scans", "fit_null"):
-        measure(*command, "--until", checkpoint, "--quiet", "all", cwd=folder)
+    run, done = new_plan(load_config(None, [f"output={folder / 'results'}", *settings])), set()
+    while (known := run.jobs(lambda task: task.key in done)).waiting_for:
+        for task in known.tasks.values():
+            if task.key not in done and (
+                task is known.waiting_for or task.step == "scan_genotypes"
+            ):
+                run_task(run.work, task, run.run_id)
+                done.add(task.key)
+    command = [sys.executable, "-m", "vinemeff", "run", "--set", "output=results", *settings]
     listing = measure(*command, "--dry-run", "--quiet", "rules", cwd=folder)
     jobs = listing.printed.split("total")[-1].split()[0]
     yield f"Snakemake lists {jobs} jobs in {listing}", listing.seconds < 60

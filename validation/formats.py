@@ -17,6 +17,7 @@ EXPORTS = {
     "bgzipped VCF, DS throughout": (["--export", "vcf", "bgz", "vcf-dosage=DS-force"], "vcf.gz"),
     "VCF with GP": (["--export", "vcf", "vcf-dosage=GP"], "vcf"),
     "BCF": (["--export", "bcf", "vcf-dosage=DS"], "bcf"),
+    "BGEN": (["--export", "bgen-1.2", "ref-first"], "bgen"),
     ".raw": (["--export", "A"], "raw"),
     ".traw": (["--export", "A-transpose"], "traw"),
 }
