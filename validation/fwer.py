@@ -51,7 +51,7 @@ def main():
         outcomes = study(name, arguments.runs)
         held, limit = holds(int(outcomes[:, 0].sum()), arguments.runs), CASES[name].limit
         failed |= not (held or limit)
-        verdict = "holds" if held else "**known limit**" if limit else "**FAILS**"
+        verdict = "**known limit**" if limit else "holds" if held else "**FAILS**"
         rates = " | ".join(f"{rate:.1%}" for rate in outcomes.mean(axis=0)).replace("nan%", "")
         print(f"| `{name}` | {CASES[name].description} | {rates} | {verdict} |", flush=True)
     return int(failed)
