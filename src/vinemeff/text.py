@@ -61,7 +61,9 @@ def open_text(path: str | Path) -> Iterator[IO[str]]:
             encoding = _encoding(raw, path)
         with _decompressed(path) as raw, io.TextIOWrapper(raw, encoding) as text:
             yield text
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+    except (EOFError, OSError, zlib.error) as error:
+        if getattr(error, "errno", None):  # The system's own errors have one, decompressors' none.
+            raise
         raise InputError(f"{path} is damaged or cut short: {error}.") from None
     except UnicodeError:
         raise InputError(f"{path} is in an unknown encoding. Save it as UTF-8.") from None

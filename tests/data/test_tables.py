@@ -6,6 +6,7 @@ import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import read_study, small_study
 from hypothesis import given
@@ -204,3 +205,13 @@ def test_a_workbook_with_two_sheets_is_not_guessed_at(tmp_path):
             small_study().to_excel(book, sheet_name=sheet)
     with pytest.raises(InputError, match="'raw', 'clean'"):
         read_table(str(tmp_path / "two.xlsx"))
+
+
+@pytest.mark.parametrize("codec", ["gzip", "zstd"])
+def test_a_compressed_table_cut_anywhere_is_refused(tmp_path, codec):
+    text = "a,b\n" + "".join(f"{number},{number**2}\n" for number in range(50))
+    whole = pa.compress(text.encode(), codec, asbytes=True)
+    for length in range(4, len(whole), 7):
+        (tmp_path / "table").write_bytes(whole[:length])
+        with pytest.raises(InputError, match="cut short"):
+            read_table(str(tmp_path / "table"), TableOptions())

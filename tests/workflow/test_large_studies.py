@@ -218,3 +218,27 @@ def test_a_list_that_leaves_nothing_out_is_pointed_out(tmp_path, study, scanning
     lists = (f"data.{key}={tmp_path / 'list'}" for key in ("exclude", "remove"))
     result = result_of(configured(tmp_path, study), *lists, "meff.order=1", *scanning)
     assert sum("names none" in warning for warning in result.warnings) == 2
+
+
+@pytest.mark.parametrize("phased", [False, True])
+def test_a_bgen_pools_the_alternative_alleles(tmp_path, phased):
+    alleles = np.random.default_rng(0).integers(3, size=(40, 2))
+    low, high = np.sort(alleles).T
+    chances = (
+        np.eye(3)[alleles].reshape(40, 6) if phased else np.eye(6)[high * (high + 1) // 2 + low]
+    )
+    with BgenWriter(path := tmp_path / "study.bgen", 40) as writer:
+        writer.add_variant("rs1", "rs1", "1", 5, ["C", "T", "G"], chances, phased=phased)
+    people = "".join(f"i{number} {number / 7}\n" for number in range(40))
+    path.with_suffix(".sample").write_text(f"ID y\n0 P\n{people}")
+    np.testing.assert_allclose(read_study(path)[2], [(alleles > 0).sum(axis=1)])
+
+
+def test_a_subsample_grows_with_the_covariates(tmp_path, study):
+    calls, variants, people = study
+    people = people.assign(site=[f"s{number % 9}" for number in range(len(people))])
+    config = configured(tmp_path, (calls, variants, people), covariates=["site"])
+    result = result_of(
+        config, "data.dependence_samples=100", "meff.order=1", "audit.permutations=0"
+    )
+    assert result.summary["dependence_samples"] == 400

@@ -39,7 +39,8 @@ def test_a_stored_result_opens_whole_and_verifies(stored):
 
 def test_a_stored_study_runs_again_in_place(stored):
     before = vinemeff.load_result(stored)
-    assert "the code or a library changed" in command("run", cwd=stored.parent).stdout
+    assert "Computed" in command("run", cwd=stored.parent).stdout
+    assert json.loads((stored / "summary.json").read_text())["format_version"] == FORMAT_VERSION
     after = vinemeff.load_result(stored)
     np.testing.assert_allclose(
         after.decisions["model_p"], before.decisions.get("model_p", before.decisions["p_value"])
