@@ -214,4 +214,4 @@ def test_a_compressed_table_cut_anywhere_is_refused(tmp_path, codec):
     for length in range(4, len(whole), 7):
         (tmp_path / "table").write_bytes(whole[:length])
         with pytest.raises(InputError, match="cut short"):
-            read_table(str(tmp_path / "table"), TableOptions())
+            read_table(str(tmp_path / "table"))
