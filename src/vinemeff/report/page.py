@@ -117,9 +117,7 @@ def _inherited_figure(name: str) -> str:
 
 
 def _embedded(name: str, result: Result) -> str:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        return as_image(getattr(plots, name)(result))
+    return as_image(getattr(plots, name)(result))
 
 
 def as_image(figure: Figure) -> str:

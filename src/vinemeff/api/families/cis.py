@@ -89,13 +89,13 @@ def try_cis_windows(settings: CisSettings, reads: CisReads, context: Context) ->
     for members in members_by_label(patterns):
         found += _families(settings, outcomes, members, values, along, names, space, remarks)
     described = variants.drop(columns=["along", "part", "group", "row"])
-    tables = [described.iloc[np.concatenate([got.variants for got in found] or [np.zeros(0, int)])]]
+    table = described.iloc[np.concatenate([got.variants for got in found] or [np.zeros(0, int)])]
     for name in found[0].columns if found else ():
-        tables[0] = tables[0].assign(**{name: np.concatenate([got.columns[name] for got in found])})
+        table = table.assign(**{name: np.concatenate([got.columns[name] for got in found])})
     families = pd.DataFrame([got.row for got in found], columns=FAMILIES.names[:-1])
     return Tested(
         families=context.keep(Frame(families)),
-        decisions=context.keep(Frame(tables[0])),
+        decisions=context.keep(Frame(table)),
         excluded=context.keep(Frame(remarks.excluded())),
         audits=tuple(got.audit for got in found if got.audit),
         remarks=tuple(remark for got in found for remark in got.remarks),

@@ -11,11 +11,10 @@ from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.step import Context, Frame, Step
 from vinemeff.columns import DECISIONS, FAMILIES
 from vinemeff.config.settings import Findings
+from vinemeff.decisions.audit import AUDIT_LEVEL
 from vinemeff.decisions.summary import Audit, FamilySummary
 from vinemeff.errors import InputError, counted, examples
 from vinemeff.records import Ref
-
-_AUDIT_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def decide_families(settings: JoinSettings, reads: JoinReads, _: Context) -> Fam
     excluded = pd.concat([part.load().data for part in left_out], ignore_index=True)
     audits = [audit for part in tested for audit in part.audits]
     audit = _pooled(audits, settings)
-    chance = scipy.stats.binom.isf(_AUDIT_LEVEL, len(families), settings.by_chance)
+    chance = scipy.stats.binom.isf(AUDIT_LEVEL, len(families), settings.by_chance)
     remarks = [remark for part in tested for remark in part.remarks]
     warnings, caveats = _said_once(remarks, chance if settings.by_chance else 0)
     if audit and not audit.passed and len(audits) < len(families):
@@ -100,16 +99,14 @@ def decide_families(settings: JoinSettings, reads: JoinReads, _: Context) -> Fam
 
 
 def _pooled(audits: list[Audit], settings: JoinSettings) -> Audit | None:
-    """Outcomes with the same samples may share their permutations, so only one set is counted
-    on.
-    """
+    """Outcomes may share their permutations, so the test does not count on all of them."""
     if not audits:
         return None
     count = sum(audit.permutations for audit in audits)
     fwer = sum(audit.fwer * audit.permutations for audit in audits) / count
     allowed = min(settings.alpha * (1 + 2 * settings.precision), 1)
     trials = min(count, max(10_000, *(audit.permutations for audit in audits)))
-    passed = scipy.stats.binom.sf(round(fwer * trials) - 1, trials, allowed) > _AUDIT_LEVEL
+    passed = scipy.stats.binom.sf(round(fwer * trials) - 1, trials, allowed) > AUDIT_LEVEL
     return Audit(count, fwer, bool(passed))
 
 

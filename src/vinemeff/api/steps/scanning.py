@@ -15,7 +15,7 @@ from vinemeff.config.settings import Layout
 from vinemeff.data.design import explained_features
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch, Tally
-from vinemeff.data.formats.plink_companions import VARIANT_COLUMNS
+from vinemeff.data.formats.plink_companions import variant_frame
 from vinemeff.data.formats.protocol import Batch
 from vinemeff.data.lists import unlisted
 from vinemeff.data.remarks import Remarks
@@ -154,12 +154,10 @@ def _calls(stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
 def _described_calls(
     stretch: Stretch, file: FileMap, listed: Ref[Frame] | None
 ) -> Iterator[tuple["pd.DataFrame", Calls]]:
-    import pandas as pd
-
     start, variants = 0, with_names(listed.load().data) if listed else None
     for own, calls in _calls(stretch, file):
         if variants is None:
-            yield with_names(pd.DataFrame(own, columns=list(VARIANT_COLUMNS.values()))), calls
+            yield with_names(variant_frame(own or [])), calls
         else:
             yield variants.iloc[start : (start := start + len(calls.cells))], calls
 

@@ -11,8 +11,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.formats.plink_companions import (
-    VARIANT_COLUMNS,
+    in_batches,
     pedigree_ids,
+    variant_frame,
     without_unknown_sex,
 )
 from vinemeff.data.formats.protocol import (
@@ -71,12 +72,12 @@ class Bgen(Format):
 
         def chunks(samples: Array) -> Iterator[Chunk]:
             for variants, values in _batches(Stretch(path), 0, CHUNK_CELLS // everyone):
-                yield _frame(variants), values[:, samples]
+                yield variant_frame(variants), values[:, samples]
 
         return Source(ids, tables, chunks, "")
 
     def variants(self, path: str) -> "pd.DataFrame":
-        return _frame(list(map(_described, _records(Stretch(path), 0))))
+        return variant_frame(list(map(_described, _records(Stretch(path), 0))))
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         for _, values in _batches(stretch, skip, 4 * CHUNK_CELLS // file.n_samples):
@@ -103,8 +104,7 @@ def _records(stretch: Stretch, skip: int) -> Iterator[Any]:
 
 def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Variant], Array]]:
     rows = ((_described(one), _dosages(one, stretch.path)) for one in _records(stretch, skip))
-    while batch := list(islice(rows, max(size, 1))):
-        yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
+    yield from in_batches(rows, size)
 
 
 def _described(record: Any) -> Variant:
@@ -131,12 +131,6 @@ def _dosages(record: Any, path: str) -> Array:
         diploid = (2 - phased) * chances[:, 0] + chances[:, others].sum(axis=1)
         first = np.where(ploidy == 2, diploid, first)
     return np.clip(2 - first, 0, 2)
-
-
-def _frame(variants: list[Variant]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(variants, columns=list(VARIANT_COLUMNS.values()))
 
 
 def _read_sample_file(path: str) -> Table:

@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from vinemeff.arrays import Array, batches
-from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Source
+from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Source, Variant
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
@@ -25,6 +27,20 @@ VARIANT_COLUMNS = {
 
 # Takes the number of samples, the variants, the samples wanted, and runs of variants to read.
 ValueReader = Callable[[int, "pd.DataFrame", Array, list[slice]], Iterator[Array]]
+
+
+def variant_frame(variants: list[Variant]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(variants, columns=list(VARIANT_COLUMNS.values()))
+
+
+def in_batches(
+    rows: Iterator[tuple[Variant, Array]], size: int
+) -> Iterator[tuple[list[Variant], Array]]:
+    """For formats that give a variant together with its calls."""
+    while batch := list(islice(rows, max(size, 1))):
+        yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
 
 
 def fileset_source(variant_file: str, sample_file: str, read: ValueReader) -> Source:

@@ -7,11 +7,9 @@ from contextlib import suppress
 from itertools import dropwhile, islice, takewhile
 from typing import Any
 
-import numpy as np
-
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
-from vinemeff.data.formats.plink_companions import VARIANT_COLUMNS
+from vinemeff.data.formats.plink_companions import in_batches, variant_frame
 from vinemeff.data.formats.protocol import (
     CHUNK_CELLS,
     Batch,
@@ -49,7 +47,6 @@ class Vcf(Format):
                 raise InputError(f"{path} is cut short: it lacks the block that ends a bgzip file.")
 
     def open(self, file: DataFile, reading: Reading) -> Source:
-        import pandas as pd
         from cyvcf2 import VCF
 
         path = file.path
@@ -64,8 +61,7 @@ class Vcf(Format):
 
         def chunks(samples: Array) -> Iterator[Chunk]:
             for described, values in _batches(Stretch(path), 0, CHUNK_CELLS // everyone):
-                variants = pd.DataFrame(described, columns=list(VARIANT_COLUMNS.values()))
-                yield variants, values[:, samples]
+                yield variant_frame(described), values[:, samples]
 
         return Source(SampleIds(path, individual, "the header"), (), chunks, "")
 
@@ -125,8 +121,7 @@ def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Vari
         after = dropwhile(lambda record: start > record.POS, reader(region))
         records = takewhile(lambda record: stop is None or stop > record.POS, after)
     rows = _vcf_records(islice(records, skip, None), reader.samples, stretch.path)
-    while batch := list(islice(rows, max(size, 1))):
-        yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
+    yield from in_batches(rows, size)
 
 
 def _strict_reader(path: str) -> Any:
