@@ -1,7 +1,7 @@
 usage:
   mandatory-flags:
-    desc: The workflow needs the vinemeff package in Snakemake's environment, and a config.
-    flags: --configfile config.yaml
+    desc: The workflow needs the vinemeff package in Snakemake's environment.
+    flags: ""
   software-stack-deployment:
     conda: true
   report: true

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from bed_reader import to_bed
+from bgen import BgenWriter
 
 from validation.cases import autoregressive
 from vinemeff.api.configure import load_config, resolve_config
@@ -58,7 +59,7 @@ def phenotype(samples=60):
     return np.random.default_rng(12).normal(size=samples).round(4)
 
 
-def write_bed(path, calls, variants, pheno=None):
+def write_bed(path, calls, variants, pheno=None, **ids):
     samples, count = calls.shape
     properties = {
         **{name: variants[name].tolist() for name in variants},
@@ -67,6 +68,7 @@ def write_bed(path, calls, variants, pheno=None):
         "pheno": list(map(str, phenotype(samples) if pheno is None else pheno)),
         "allele_1": ["T"] * count,
         "allele_2": ["C"] * count,
+        **ids,
     }
     to_bed(path, calls, properties)
     return path
@@ -167,3 +169,27 @@ def declared_rules():
     return {
         name: body for name, body in zip(parts[::2], parts[1::2], strict=True) if name != "publish"
     }
+
+
+def write_vcf(path, calls, variants):
+    ids = [f"i{number}" for number in range(len(calls))]
+    lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
+    lines += [f"##contig=<ID={name}>" for name in variants["chromosome"].unique()]
+    lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *ids]))
+    codes = np.array(["0/0", "0/1", "1/1", "./."])[np.nan_to_num(calls, nan=3).astype(int).T]
+    for (chromosome, name, position), row in zip(variants.to_numpy(), codes, strict=True):
+        # A long reference allele reaches into the next region.
+        start = f"{chromosome}\t{position}\t{name}\t{'C' * 1500}\tT\t.\t.\t.\tGT"
+        lines.append("\t".join([start, *row]))
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def write_bgen(path, calls, variants):
+    with BgenWriter(path, len(calls)) as writer:
+        for (chromosome, name, position), row in zip(variants.to_numpy(), calls.T, strict=True):
+            chances = np.where(np.isnan(row)[:, None], np.nan, row[:, None] == np.arange(3))
+            writer.add_variant(name, name, chromosome, position, ["C", "T"], chances)
+    people = "".join(f"0 i{number} 0 {number % 3}\n" for number in range(len(calls)))
+    path.with_suffix(".sample").write_text(f"ID_1 ID_2 missing sex\n0 0 0 D\n{people}")
+    return path

@@ -38,7 +38,8 @@ FIELDS = {
 }
 KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
-    "missing missing_values window dependence_samples keep remove extract exclude outcomes",
+    "missing missing_values window dependence_samples keep remove extract exclude outcomes "
+    "encoding",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship outcomes cis_window "
     "distribution categorical p_values",

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from vinemeff.errors import InputError
 
+USUAL_CODE_PAGE = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,19 +55,33 @@ def first_lines(path: str) -> list[str]:
 
 
 @contextmanager
-def open_text(path: str | Path) -> Iterator[IO[str]]:
-    """The file's text, with every kind of line end read as a newline."""
+def open_text(path: str | Path, code_page: str | None = None) -> Iterator[io.TextIOWrapper]:
+    """The file's text, with every kind of line end read as a newline.
+
+    A file that is not Unicode is read in `code_page`, or else as Windows-1252.
+    """
+    try:
+        with open_bytes(path) as raw:
+            encoding = _unicode_form(raw, path) or code_page or USUAL_CODE_PAGE
+        with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as text:
+            yield text
+    except UnicodeError:
+        raise InputError(
+            f"{path} is neither UTF-8 nor {code_page or 'Windows-1252'}. Save it as UTF-8, or name "
+            "its encoding in data.encoding."
+        ) from None
+
+
+@contextmanager
+def open_bytes(path: str | Path) -> Iterator[IO[bytes]]:
+    """The file's content, decompressed."""
     try:
         with _decompressed(path) as raw:
-            encoding = _encoding(raw, path)
-        with _decompressed(path) as raw, io.TextIOWrapper(raw, encoding) as text:
-            yield text
+            yield raw
     except (EOFError, OSError, zlib.error) as error:
         if getattr(error, "errno", None):  # The system's own errors have one, decompressors' none.
             raise
         raise InputError(f"{path} is damaged or cut short: {error}.") from None
-    except UnicodeError:
-        raise InputError(f"{path} is in an unknown encoding. Save it as UTF-8.") from None
 
 
 def _decompressed(path: str | Path) -> Any:
@@ -88,7 +103,7 @@ def _wide_encoding(block: bytes) -> str | None:
     return None
 
 
-def _encoding(raw: IO[bytes], path: str | Path) -> str:
+def _unicode_form(raw: IO[bytes], path: str | Path) -> str | None:
     block = raw.read(2**20)
     if wide := _wide_encoding(block):
         return wide
@@ -101,5 +116,5 @@ def _encoding(raw: IO[bytes], path: str | Path) -> str:
             block = raw.read(2**20)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        return "cp1252"
+        return None
     return "utf-8-sig"

@@ -270,3 +270,38 @@ def test_summary_rows_are_refused(read, last, layout):
     content = tsv(annotated(name=GENES[: -len(last)] + last))
     with pytest.raises(InputError, match=f"ends with '{last[0]}'"):
         read(content, "t", False, None, features_in=layout)
+
+
+@pytest.mark.parametrize("flag", ["Reverse", "Decoy", "Reverse.Decoy", "Unknown"])
+def test_maxquants_decoys_under_any_name(read, flag):
+    *lines, decoy = maxquant().replace("Reverse", flag).splitlines()
+    decoy = f"REV__{decoy}" if flag == "Unknown" else decoy
+    assert read("\n".join([*lines, decoy]))[1]["feature"].tolist() == GENES
+
+
+@pytest.mark.parametrize("sheet", [True, False])
+@pytest.mark.parametrize(
+    ("signal", "other"),
+    [
+        ("{}", "Detection Pval"),
+        ("{}", "Detection.Pval.{1}"),
+        ("{}.AVG_Signal", "{}.Detection Pval"),
+        ("{}.AVG_Signal", "{}.BEAD_STDERR"),
+    ],
+)
+def test_what_an_array_adds_to_each_signal_is_no_sample(read, sheet, signal, other):
+    columns = [pd.Series(GENES, name="ID_REF")]
+    for number, name in enumerate(SAMPLES):
+        columns.append(LEVELS[name].rename(signal.format(name)))
+        columns.append((LEVELS[name] / 9).rename(other.format(name, number)))
+    content = tsv(pd.concat(columns, axis=1))
+    found = read(content, "t", sheet, "group" if sheet else None, **ROWS)[2]
+    np.testing.assert_array_equal(found, LEVELS)
+
+
+@pytest.mark.parametrize(("field", "name"), [("ch2", "group_ch2"), ("ch1", "group#2")])
+def test_a_characteristic_that_geo_has_twice_keeps_both(read, field, name):
+    second = "\t".join([f"!Sample_characteristics_{field}", *["group: x"] * 4, *["group: y"] * 8])
+    content = geo().replace("!series_matrix_table_begin", f"{second}\n!series_matrix_table_begin")
+    assert read(content, sheet=False)[0].outcome.tolist() == [0, 1] * 6
+    assert read(content, sheet=False, outcome=name)[0].outcome.tolist() == [0] * 4 + [1] * 8

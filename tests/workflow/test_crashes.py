@@ -14,10 +14,13 @@ from helpers import cold_tables, command, job_times, jobs_since, provenance, tab
 
 from vinemeff.api.configure import load_config
 from vinemeff.cli import main
+from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.planning.plan import new_plan
 from vinemeff.pipeline.planning.wiring import prepare
-from vinemeff.pipeline.store.layout import RESULTS
+from vinemeff.pipeline.store import upkeep
+from vinemeff.pipeline.store.layout import RESULTS, task_file
+from vinemeff.pipeline.store.provenance import write_sealed
 
 
 def test_a_run_killed_at_one_step_after_another_finishes(table_study):
@@ -25,11 +28,11 @@ def test_a_run_killed_at_one_step_after_another_finishes(table_study):
     shutil.rmtree(output)
     for step in ("index_input", "fit_vine", "simulate_null", "decide", "report"):
         arguments = [sys.executable, "-m", "vinemeff", "run", table_study]
-        run = subprocess.Popen(arguments, start_new_session=True, stderr=subprocess.DEVNULL)
+        started = subprocess.Popen(arguments, start_new_session=True, stderr=subprocess.DEVNULL)
         try:
             deadline = time.monotonic() + 300
             while not list(output.glob(f"intermediate/logs/*.{step}.log")):
-                assert run.poll() is None
+                assert started.poll() is None
                 assert time.monotonic() < deadline
                 time.sleep(0.02)
             if step == "fit_vine":
@@ -37,8 +40,8 @@ def test_a_run_killed_at_one_step_after_another_finishes(table_study):
                 assert "Another run is working" in second.stderr
         finally:
             with contextlib.suppress(ProcessLookupError):
-                os.killpg(run.pid, signal.SIGKILL)
-            run.wait()
+                os.killpg(started.pid, signal.SIGKILL)
+            started.wait()
         assert not (output / "summary.json").exists()
     command("run", table_study, cwd=output.parent)
     assert tables(output) == expected
@@ -146,3 +149,18 @@ def test_unlock_clears_snakemakes_lock(table_study):
     (locks / "0.output.lock").write_text("results/summary.json")
     assert main(["unlock", str(table_study)]) == 0
     assert not locks.exists()
+
+
+def test_a_job_says_why_it_failed_where_no_new_file_can_be_written(table_study, monkeypatch):
+    plan = new_plan(load_config(table_study))
+    write_sealed(plan.work / task_file(plan.index_task.key), plan.index_task)
+    upkeep.forget_failures(plan.work)
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        run.main(str(plan.work), plan.index_task.key, "1", "run")
+    cause, status = upkeep.reported_failure(plan.work)
+    assert (cause.endswith("No space left on device"), status) == (True, 1)

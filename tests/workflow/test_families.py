@@ -190,15 +190,35 @@ def test_plink_codes_hold_in_a_table_of_outcomes(cis_study):
     ]
 
 
-def test_x_is_23_and_long_intervals_are_pointed_out(cis_study):
+@pytest.mark.parametrize(
+    ("variants_on", "genes_on", "is_human"),
+    [
+        (("1", "23"), ("1", "chrX"), True),
+        (("1", "X"), ("1", "23"), True),
+        (("29", "23"), ("29", "X"), False),
+        (("Y", "23"), ("Y", "X"), False),
+        (("24", "23"), ("24", "X"), False),
+    ],
+)
+def test_x_is_23_only_in_what_could_be_a_human(cis_study, variants_on, genes_on, is_human):
     config, calls, genes, _ = cis_study
-    write_bed(config.parent / "study.bed", calls, genotypes(150, (60, 40))[1].replace({"2": "23"}))
-    write_genes(path := config.parent / "genes.bed", [("chrX", 70_000)], genes[:1])
-    path.write_text(path.read_text().replace("69999", "60000"))
-    run_jobs(config)
+    variants = genotypes(150, (60, 40))[1].replace(dict(zip("12", variants_on, strict=True)))
+    write_bed(config.parent / "study.bed", calls, variants)
+    places = zip(genes_on, (15_000, 70_000), strict=True)
+    write_genes(config.parent / "genes.bed", list(places), genes[[0, 2]])
+    run_jobs(config, "audit.permutations=0")
     result = vinemeff.load_result(config.parent / "results")
-    assert result.families["n_features"].tolist() == [20]
-    assert "transcription start" in result.warnings[0]
+    assert result.families["n_features"].tolist() == ([21, 20] if is_human else [21])
+    assert any("was taken for" in warning for warning in result.warnings) == is_human
+
+
+@pytest.mark.parametrize(("start", "variants"), [(29_999, 31), (30_000, 30)])
+def test_a_window_reaches_out_from_both_ends_of_a_long_gene(cis_study, start, variants):
+    config, _, genes, _ = cis_study
+    write_genes(path := config.parent / "genes.bed", [("1", 40_000)], genes[:1])
+    path.write_text(path.read_text().replace("39999", str(start)))
+    run_jobs(config, "audit.permutations=0")
+    assert vinemeff.load_result(config.parent / "results").families["n_features"][0] == variants
 
 
 def test_an_ancestry_that_varies_more_in_genes_and_variants_is_noticed(cis_study):

@@ -7,6 +7,8 @@ from helpers import QUICK, job_times, run_jobs, write_bed, write_config
 from scipy import optimize
 
 import vinemeff
+from vinemeff.api.configure import load_config
+from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400
 N = FAMILIES * SIBLINGS
@@ -121,3 +123,28 @@ def test_a_disease_that_is_commoner_in_one_population_is_noticed(tmp_path):
     for spacing, noticed in ((np.where(first, 2, 20), True), (3, False)):
         result = analyze_with(path, calls, age, 1.0 * (np.arange(N) % spacing == 0))
         assert ("populations" in " ".join(result.summary["caveats"])) == noticed
+
+
+@pytest.mark.parametrize("lowest", [0, -1])
+def test_markers_in_a_table_give_a_kinship(lowest):
+    calls, kinship, age, y = families()
+    table = pd.DataFrame(calls + lowest).add_prefix("m").assign(y=y, age=age)
+    settings = {"test": {"kinship": "genotypes"}, "blocks": {"method": "fixed"}, **QUICK}
+    result = vinemeff.analyze(table, outcome="y", covariates=["age"], **settings)
+    t, _ = by_least_squares(calls[:, :8], kinship, age, y)
+    assert np.allclose(result.decisions["statistic"][:8], t, atol=1e-3)
+    with pytest.raises(vinemeff.InputError, match=r"'age' runs from .* no genotype"):
+        vinemeff.analyze(table, outcome="y", **settings)
+
+
+def test_the_first_job_asks_for_the_memory_that_a_kinship_file_takes(tmp_path):
+    calls, _, _, y = families()
+    pd.DataFrame(calls[:, :8]).assign(y=y).to_csv(tmp_path / "t.csv", index=False)
+    config = write_config(tmp_path, data={"path": "t.csv"}, test={"outcome": "y"})
+    with (tmp_path / "k.txt").open("wb") as file:
+        file.truncate(9 * 5000**2)
+    plain, mixed = (
+        new_plan(load_config(config, more)).index_task.needs.memory_mb
+        for more in ([], [f"test.kinship={tmp_path / 'k.txt'}"])
+    )
+    assert mixed - plain > 40 * 5000**2 / 1e6

@@ -1,21 +1,27 @@
 """Genotypes that many jobs read in stretches, against the same study read in one piece."""
 
-import os
 import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 from bgen import BgenWriter
-from helpers import command, genotypes, job_times, read_study, run_jobs, write_bed, write_config
+from helpers import (
+    command,
+    genotypes,
+    job_times,
+    read_study,
+    run_jobs,
+    write_bed,
+    write_bgen,
+    write_config,
+    write_vcf,
+)
 from pgenlib import PgenWriter
 
 import vinemeff
 from vinemeff.api.needs import cgroup_limits
 from vinemeff.cli import main
-from vinemeff.data.formats import genotype_format
-from vinemeff.data.formats.calls import FileMap
 from vinemeff.data.stretches import cuts, stretch_size
 
 N, SIZES = 1203, (500, 400, 30)
@@ -100,26 +106,6 @@ def test_an_edit_reruns_its_stretch_and_verify_sees_it(tmp_path, study, capsys):
     pd.testing.assert_frame_equal(result_of(config, SCANNED).decisions, edited.decisions)
 
 
-def write_vcf(path, calls, variants):
-    lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
-    lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *IDS]))
-    codes = np.array(["0/0", "0/1", "1/1", "./."])[np.nan_to_num(calls, nan=3).astype(int).T]
-    for (chromosome, name, position), row in zip(variants.to_numpy(), codes, strict=True):
-        # A long reference allele reaches into the next region.
-        start = f"{chromosome}\t{position}\t{name}\t{'C' * 1500}\tT\t.\t.\t.\tGT"
-        lines.append("\t".join([start, *row]))
-    path.write_text("\n".join(lines) + "\n")
-
-
-def write_bgen(path, calls, variants):
-    with BgenWriter(path, N) as writer:
-        for (chromosome, name, position), row in zip(variants.to_numpy(), calls.T, strict=True):
-            chances = np.where(np.isnan(row)[:, None], np.nan, row[:, None] == np.arange(3))
-            writer.add_variant(name, name, chromosome, position, ["C", "T"], chances)
-    people = "".join(f"0 {name} 0 {number % 3}\n" for number, name in enumerate(IDS))
-    path.with_suffix(".sample").write_text(f"ID_1 ID_2 missing sex\n0 0 0 D\n{people}")
-
-
 def write_pgen(path, calls, _):
     with PgenWriter(bytes(path), N, calls.shape[1], False) as writer:
         writer.append_biallelic_batch(np.ascontiguousarray(np.nan_to_num(calls, nan=-9).T, "i1"))
@@ -133,19 +119,6 @@ def test_every_format_is_scanned_alike(tmp_path, study, write):
     bed, other = (result_of(config, SCANNED, *quick, *more) for more in ([], [f"data.path={path}"]))
     assert other.decisions["feature"].tolist() == bed.decisions["feature"].tolist()
     np.testing.assert_allclose(other.decisions["effect"], bed.decisions["effect"], atol=1e-5)
-
-
-@pytest.mark.skipif(not shutil.which("tabix"), reason="needs tabix")
-def test_the_regions_of_an_indexed_vcf_have_each_variant_once(tmp_path, study):
-    write_vcf(tmp_path / "study.vcf", *study[:2])
-    subprocess.run("bgzip study.vcf && tabix study.vcf.gz", shell=True, cwd=tmp_path, check=True)
-    format = genotype_format(path := str(tmp_path / "study.vcf.gz"))
-    regions, file = format.regions(path, 9), FileMap(N, np.arange(N), np.zeros(0))
-    names = [got[0] for part in regions for batch, _ in format.calls(part, file) for got in batch]
-    assert len(regions) > 6
-    assert names == study[1]["sid"].tolist()
-    os.utime(f"{path}.tbi", (0, 0))
-    assert len(format.regions(path, 9)) == 1
 
 
 def test_a_bgen_needs_the_samples_that_belong_to_it(tmp_path, study):
@@ -213,11 +186,11 @@ def test_a_sample_file_is_checked_against_the_bgen_and_its_types_count(tmp_path)
 
 
 @pytest.mark.parametrize("scanning", [(), (SCANNED,)])
-def test_a_list_that_leaves_nothing_out_is_pointed_out(tmp_path, study, scanning):
+@pytest.mark.parametrize(("key", "message"), [("exclude", "names none"), ("remove", "No sample")])
+def test_a_list_that_leaves_nothing_out_is_refused(tmp_path, study, scanning, key, message):
     (tmp_path / "list").write_text("1:5000\n")
-    lists = (f"data.{key}={tmp_path / 'list'}" for key in ("exclude", "remove"))
-    result = result_of(configured(tmp_path, study), *lists, "meff.order=1", *scanning)
-    assert sum("names none" in warning for warning in result.warnings) == 2
+    with pytest.raises(vinemeff.InputError, match=message):
+        run_jobs(configured(tmp_path, study), f"data.{key}={tmp_path / 'list'}", *scanning)
 
 
 @pytest.mark.parametrize("phased", [False, True])

@@ -1,10 +1,14 @@
 """Plain Snakemake, modules, installed packages and awkward places."""
 
+import contextlib
 import json
 import shutil
+import socket
 import subprocess
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import pandas as pd
 import pytest
 from helpers import (
     ROOT,
@@ -21,8 +25,11 @@ from helpers import (
 
 import vinemeff
 from vinemeff.api.configure import load_config
+from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.store.layout import task_file
+from vinemeff.pipeline.store.provenance import write_sealed
 
 CHECKOUT = ["src", "workflow", "envs", "docs", "profiles", "Snakefile", "config.yaml"]
 CHECKOUT += ["pyproject.toml", "README.md", "LICENSE"]
@@ -96,7 +103,7 @@ def test_an_installed_package_runs_without_writing_to_itself_or_home(tmp_path, c
 
 
 def test_two_studies_at_once_in_an_awkward_folder_on_any_core_count(tmp_path):
-    (folder := tmp_path / 'it\'s a {study} of "$HOME"').mkdir()
+    (folder := tmp_path / 'it\'s a {study} <v2> of "$HOME"').mkdir()
     calls, variants = genotypes(sizes=(8, 6))
     write_bed(folder / "a {b}.bed", calls, variants.replace({"rs1": "=SUM(A1)"}))
     config = write_config(folder, data={"path": "a {b}.bed"}, blocks={"size": 4})
@@ -135,3 +142,53 @@ def test_a_run_says_what_it_understood_before_the_heavy_steps(tmp_path):
     early = command("run", config, cwd=tmp_path).stderr.partition("Step 2 of 6")[0]
     assert "8 features in 40 samples" in early
     assert "8 features in 40 samples" in (tmp_path / "results/report.html").read_text()
+
+
+def quick_table(folder):
+    folder.mkdir(exist_ok=True)
+    small_study().to_csv(folder / "data.csv", index=False)
+    return write_config(folder, data={"path": "data.csv"}, blocks={"method": "fixed"})
+
+
+def test_a_run_from_a_notebook_measures_the_jobs_themselves(tmp_path):
+    config = quick_table(tmp_path / "<v2>")
+    command("run", config, cwd=tmp_path, env={"MPLBACKEND": "a notebook's own"})
+    output = config.parent / "results"
+    for step in provenance(output)["steps"]:
+        measured = pd.read_csv(
+            output / f"intermediate/logs/{step['key']}.{step['step']}.tsv", sep="\t"
+        )
+        assert measured["max_rss"][0] * 2**20 / 1e6 == pytest.approx(
+            step["peak_memory_mb"], rel=0.1
+        )
+
+
+def test_jobs_run_without_a_server_that_cannot_have_its_socket(tmp_path):
+    config, scratch = quick_table(tmp_path), tmp_path / ("临时" * 15)
+    scratch.mkdir()
+    command("run", config, cwd=tmp_path, env={"TMPDIR": str(scratch)})
+    assert tables(tmp_path / "results") == cold_tables(config)
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_job_runs_by_itself_if_its_server_has_died(tmp_path, listens):
+    plan = new_plan(load_config(quick_table(tmp_path)))
+    task, address = plan.index_task, "jobs"
+    write_sealed(plan.work / task_file(task.key), task)
+    with contextlib.chdir(tmp_path), socket.socket(socket.AF_UNIX) as server:
+        server.bind(address)
+        if listens:
+            server.listen()
+            threading.Thread(target=lambda: server.accept()[0].close()).start()
+        python("-I", "-S", client.__file__, address, plan.work, task.key, 1, "run", cwd=tmp_path)
+    assert (plan.work / task.file()).exists()
+
+
+def test_the_catalogs_deployment_has_a_config_that_runs(tmp_path):
+    shutil.copytree(ROOT / "config", tmp_path / "config")
+    (tmp_path / "Snakefile").write_text(
+        'configfile: "config/config.yaml"\n'
+        f"module vinemeff:\n    snakefile: {vinemeff.snakefile()!r}\n    config: config\n"
+        "use rule * from vinemeff\n"
+    )
+    assert "index_input" in python("-m", "snakemake", "-n", cwd=tmp_path).stdout

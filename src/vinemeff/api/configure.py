@@ -136,8 +136,6 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
         (len(set(paths)) < len(paths), "data.path names a file twice."),
         (genotypes and not kind.for_genotypes,
          f"test.kind: {test.kind} is for tables. Genotypes take regression or logistic."),
-        (test.kinship == "genotypes" and not genotypes,
-         "test.kinship: a table has no genotypes to compute it from. Name a matrix file."),
         (test.kinship and config.data.missing == "observed",
          "test.kinship cannot leave gaps open: set data.missing to mean or drop-samples."),
         (config.data.missing == "mean" and not kind.can_fill_gaps,

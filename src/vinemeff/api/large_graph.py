@@ -47,7 +47,10 @@ def scanned(run: Runner, settings: StepSettings, index: Index) -> Index:
         scans.append(run(SCAN_GENOTYPES, scanning, reads, _size(index, part.n_variants), part.name))
     size = Size(study=sum(part.n_variants for part in index.to_scan))
     reading = GatherReads(tuple(scans), index.excluded)
-    found = run(GATHER_SCANS, GatherSettings(study, bool(index.exclude)), reading, size).load()
+    files = tuple(part.stretch.path for part in index.to_scan)
+    expected = {part.stretch.path: part.n_in_file for part in index.to_scan if part.n_in_file}
+    gathering = GatherSettings(study, config.data.exclude, files, expected)
+    found = run(GATHER_SCANS, gathering, reading, size).load()
     shards = tuple(
         Shard(
             part.name,

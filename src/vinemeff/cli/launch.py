@@ -58,7 +58,7 @@ def launch(
         os.path.abspath(flag) if before in _PATH_FLAGS and not flag.startswith("-") else flag
         for before, flag in zip(["", *flags], flags, strict=False)
     ]
-    environment = {**os.environ, **_cache_settings(work), **environment}
+    environment = {**os.environ, **_cache_settings(work), **environment, "MPLBACKEND": "agg"}
     shown = None if flags else subprocess.PIPE
     serving = nullcontext(dict[str, str]()) if profile else job_server(environment)
     with serving as server, subprocess.Popen(

@@ -63,6 +63,14 @@ def as_text(value: Plain) -> Plain:
     return str(value) if isinstance(value, os.PathLike | int | float) else value
 
 
+def as_encoding(value: Plain) -> Plain:
+    try:
+        "".encode(value)
+    except (LookupError, TypeError):
+        raise ValueError("should name an encoding, such as cp1251, gbk or shift_jis") from None
+    return value
+
+
 def as_list(value: Plain) -> Plain:
     return list(value) if isinstance(value, list | tuple) else [value]
 

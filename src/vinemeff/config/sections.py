@@ -10,6 +10,7 @@ from vinemeff.config.conversions import (
     Absolute,
     Converted,
     as_distribution,
+    as_encoding,
     as_list,
     as_number,
     as_statistic,
@@ -49,6 +50,7 @@ class DataConfig(_Section):
     header: bool | None = None
     sheet: Name | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, Converted(as_encoding)] | None = None
     min_maf: Annotated[float, Ge(0), Lt(0.5)] = 0.01
     missing: Literal["auto", "observed", "mean", "drop-samples", "error"] = "auto"
     missing_values: Names = ()

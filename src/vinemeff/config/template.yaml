@@ -18,6 +18,7 @@ data:
   missing: auto           # gaps in features: observed (tables) | mean (genotypes) | drop-samples | error
   header:                 # true or false, if the table leaves it open
   decimal:                # "." or ",", if the table leaves it open
+  encoding:               # of text that is not Unicode, such as cp1251 or gbk; else Windows-1252
   min_maf: 0.01           # genotypes: rarer variants have unreliable p-values
   window: 1000            # genotypes: the variants in one vine, and the most in one block
   dependence_samples: auto # genotypes: how many samples steps 1 to 4 use; a number, or all
@@ -32,7 +33,7 @@ test:
   alternative: two-sided  # or greater, less
   outcome:                # a column of numbers or of groups; or a list of columns
   outcomes: []            # the same as a list in outcome
-  cis_window:             # with data.outcomes: base pairs on each side of an outcome's position
+  cis_window:             # with data.outcomes: base pairs on each side of an outcome's interval
   covariates: []          # columns to adjust for, of numbers or of groups; also "PC*"
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
   reference:              # the outcome's baseline level; else the first alphabetically

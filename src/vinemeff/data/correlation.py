@@ -1,5 +1,7 @@
 """Reading, checking and repairing a correlation matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vinemeff.arrays import Array, unit_rows
@@ -18,19 +20,17 @@ _STRONG = 0.5
 _HEADED, _BARE = TableOptions(header=True), TableOptions(header=False)
 
 
-def read_square(path: str) -> Table:
-    """For a matrix of any scale. A header of numbers is told by the shape, or by the first
-    column.
-    """
+def read_square(path: str, options: TableOptions) -> Table:
+    """For a matrix of any scale. A header of numbers is told by the shape, or the first column."""
     if _is_triangle(path):
         return _triangle(path)
-    table = read_table(path)
+    table = read_table(path, options)
     if table.has_header:
         return table
     rows, width = table.numbers.shape
-    named = rows == width > 2 and table.text(0)[1:] == [table.text(j)[0] for j in range(1, width)]
+    named = rows == width > 2 and table.text(0)[1:] == table.first_row()[1:]
     whole = named and np.all(table.numbers[1:, 0] % 1 == 0) and table.distinct_share(0) == 1
-    return read_table(path, _HEADED) if rows == width + 1 or whole else table
+    return read_table(path, replace(options, header=True)) if rows == width + 1 or whole else table
 
 
 def _is_triangle(path: str) -> bool:

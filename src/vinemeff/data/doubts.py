@@ -1,6 +1,8 @@
-"""Numbers that may not be measurements: IDs under an unknown header, and codes for missing."""
+"""Cells that may not be what they seem: IDs, codes for missing, and mistyped labels."""
 
+import re
 from collections.abc import Collection
+from difflib import SequenceMatcher
 
 import numpy as np
 
@@ -14,6 +16,8 @@ _CODES = np.concatenate([[-9, -666], -_NINES, _NINES])
 # A code is queried when it lies this many times the range of the other values away from them.
 _FAR = 3
 _FEWEST_ROWS = 6
+_MOST_LABELS = 50
+_PUNCTUATION = " .,;:?!'`\""
 
 
 def query_numeric_ids(
@@ -76,3 +80,25 @@ def query_missing_codes(
         if code < -9:
             raise InputError(message)
         remarks.warnings.append(message)
+
+
+def mistyped_label(levels: list[str], sizes: Array) -> tuple[str, str] | None:
+    """A label that is another's but for punctuation, or that one sample has and is nearly so."""
+    if len(levels) <= 2:
+        return None
+    common = [level for level, size in zip(levels, sizes, strict=True) if size > 2]
+    for level, size in sorted(zip(levels, sizes, strict=True), key=lambda pair: pair[1]):
+        for other in common[:_MOST_LABELS]:
+            ours, theirs = level.casefold(), other.casefold()
+            if ours == theirs:
+                continue
+            if ours.strip(_PUNCTUATION) == theirs or (size == 1 and _resembles(ours, theirs)):
+                return level, other
+    return None
+
+
+def _resembles(label: str, other: str) -> bool:
+    """Labels such as batch1 and batch2 are meant to differ in their number alone."""
+    if re.sub(r"\d+", "0", label) == re.sub(r"\d+", "0", other):
+        return False
+    return sorted(label) == sorted(other) or SequenceMatcher(None, label, other).ratio() >= 0.75

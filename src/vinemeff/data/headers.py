@@ -1,6 +1,7 @@
 """What the header of a column says about its content."""
 
 import re
+from collections.abc import Sequence
 
 
 def plain(name: str) -> str:
@@ -27,13 +28,17 @@ _FEATURE_NAME = re.compile(
     r"(gene|probe|probeset|protein|transcript|peptide|metabolite|compound|feature|marker|snp|otu|"
     r"asv|peak|cpg|entrez|entrezgene|ensembl|ensemblgene)s?(ids?|names?|no)?|idref"
 )
+_VARIABLE_NAME = re.compile(r"(trait|outcome|phenotype|covariate|factor|variable)s?(ids?|names?)?")
 _MEASURED_NAME = re.compile(r"(row|average)?(mz|mzmed|mass|ppm)|(row)?id|name|wavelength")
 _OTHER_ANNOTATION = re.compile(
     r"(gene|chrom|tx)?(end|stop)(bp|pos|position)?|strand|(gene|effective|transcript)?length|"
     r"width|gc(content)?|(row|average)?(rt|retentiontime)(med|min|max|s)?|mz(min|max)|charge|"
     r"basemean|log2?(fc|foldchange)|foldchange|lfcse|stat|p(val|value|adj)|adjpval|q(val|value)|"
     r"fdr|aveexpr|logcpm|(row)?(sum|total|average|sd)s?|(row)?(mean|median)\w*|score|"
-    r"gid|groupid"
+    r"gid|groupid|"
+    # What Illumina's and Affymetrix's exports add to each sample's signal.
+    r"(.*(detection(p(val|value)?|score)?|beadstd(err|ev)|nbeads|narrays|arraystdev|abscall|"
+    r"(min|max)signal)|p(val|value))\d*"
 )
 
 
@@ -51,12 +56,24 @@ def may_be_id_name(name: str) -> bool:
     return bool(_OTHER_ID.fullmatch(plain(name)) or _ID_AS_WORD.fullmatch(name))
 
 
+def is_numbered(names: Sequence[str]) -> bool:
+    """Whether these only count, as R's V1, V2, … and X1, X2, … and pandas' 0, 1, … do."""
+    for prefix, start in (("", 0), ("", 1), ("V", 1), ("X", 1), ("X", 0)):
+        if all(name == f"{prefix}{number}" for number, name in enumerate(names, start)):
+            return True
+    return False
+
+
 def may_head_row_numbers(name: str) -> bool:
     return bool(_ROW_NUMBERS.fullmatch(plain(name)))
 
 
 def is_feature_noun(name: str) -> bool:
     return bool(_FEATURE_NAME.fullmatch(plain(name)))
+
+
+def is_variable_noun(name: str) -> bool:
+    return bool(_VARIABLE_NAME.fullmatch(plain(name))) or is_feature_noun(name)
 
 
 def names_features(name: str) -> bool:

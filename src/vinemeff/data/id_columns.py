@@ -9,7 +9,7 @@ from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
 
 # A few repeats are duplicate IDs, to be reported. Many make it a column of groups.
-_MOSTLY_DISTINCT = 0.8
+MOSTLY_DISTINCT = 0.8
 
 
 def find_ids(
@@ -47,7 +47,7 @@ def could_be_key(table: Table, column: int) -> bool:
     numbers = table.numbers[:, column]
     whole = np.all(np.isnan(numbers) | (numbers == np.rint(numbers)))
     text = table.text_columns[column]
-    return bool(text or whole) and table.distinct_share(column) > _MOSTLY_DISTINCT
+    return bool(text or whole) and table.distinct_share(column) > MOSTLY_DISTINCT
 
 
 def labels_groups(table: Table, column: int) -> bool:
@@ -64,7 +64,12 @@ def _named_columns(table: Table, taken: Collection[str]) -> list[int]:
         if (is_id_name(name) and (name or position == 0))
         or (position == 0 and table.has_index)
         or (may_be_id_name(name) and could_be_key(table, position))
-        or (position == 0 and may_head_row_numbers(name) and _counts_rows(table, 0))
+        or (
+            position == 0
+            and may_head_row_numbers(name)
+            and len(table.lines) > 5
+            and table.counts_rows(0)
+        )
     ]
     # Fractions are measurements, such as an index, except in a first column that is headed as IDs.
     exact = [j for j in columns if not np.any(np.nan_to_num(table.numbers[:, j]) % 1)]
@@ -98,11 +103,6 @@ def _preference(table: Table, position: int) -> int:
     if _is_row_numbers(table, position):
         return 5
     return 2 if name == "id" else 3 if is_id_name(name) else 4
-
-
-def _counts_rows(table: Table, column: int) -> bool:
-    numbers = table.numbers[:, column]
-    return len(numbers) > 5 and numbers[0] in (0, 1) and bool(np.all(np.diff(numbers) == 1))
 
 
 def _is_row_numbers(table: Table, column: int) -> bool:

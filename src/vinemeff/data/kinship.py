@@ -1,4 +1,4 @@
-"""A kinship matrix from a file: a named square table, GEMMA's, or PLINK's .rel with its IDs."""
+"""A kinship matrix from a file, lined up with the data's samples."""
 
 from dataclasses import dataclass
 
@@ -7,19 +7,34 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.settings import MOST_RELATED_SAMPLES
 from vinemeff.data.correlation import read_square, whole_matrix
-from vinemeff.data.formats.plink_companions import relationship_ids_file
+from vinemeff.data.headers import is_id_name, is_numbered, plain
+from vinemeff.data.joins import line_up
+from vinemeff.data.kinship_files import Among, ids_file, packed_reader
 from vinemeff.data.remarks import Remarks
-from vinemeff.data.samples import SampleIds, match_rows
+from vinemeff.data.sample_tables import read_sample_list
+from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
-from vinemeff.text import open_text
+
+# rrBLUP counts alleles from −1, and a polyploid has up to eight.
+_FEWEST_COPIES, _MOST_COPIES = -1, 8
 
 
 @dataclass(frozen=True)
 class GivenKinship:
-    """`rows` has, for each of the data's samples, its row in the matrix or −1."""
+    """`rows` has, for each of the data's samples, its row in the file or −1."""
 
-    matrix: Array
+    source: str
     rows: Array
+    read: Among
+
+    def among(self, samples: Array) -> Array:
+        matrix = self.read(self.rows[samples])
+        if not np.isfinite(matrix).all():
+            raise InputError(f"test.kinship: {self.source} has entries that are not numbers.")
+        if np.abs(matrix - matrix.T).max() > 1e-3 * np.abs(matrix).max():
+            raise InputError(f"test.kinship: {self.source} is not symmetric.")
+        return matrix
 
 
 def require_few_enough(samples: int) -> None:
@@ -32,38 +47,70 @@ def require_few_enough(samples: int) -> None:
         )
 
 
-def read_kinship(path: str, data: SampleIds, remarks: Remarks) -> GivenKinship:
-    names, matrix = whole_matrix(table := read_square(path))
+def require_markers(names: Array, values: Array) -> None:
+    """The columns of a table, if the kinship is to come from them."""
+    lowest, highest = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+    # Imputed calls are fractions, so a polyploid's markers need only be mostly whole.
+    whole = np.mean(values == np.rint(values)) > 0.5
+    unfit = (lowest < _FEWEST_COPIES - 0.5) | (highest > (_MOST_COPIES if whole else 2) + 0.5)
+    if unfit.any():
+        row = int(np.argmax(unfit))
+        raise InputError(
+            f"test.kinship: {names[row]!r} runs from {lowest[row]:g} to {highest[row]:g}, so it is "
+            "no genotype to compute a kinship from. List it in data.ignore, or name a matrix file."
+        )
+
+
+def read_kinship(
+    path: str, options: TableOptions, data: SampleIds, remarks: Remarks
+) -> GivenKinship:
+    beside = ids_file(path)
+    listed = read_sample_list(beside, options, data).ids if beside else None
+    if listed and (read := packed_reader(path, len(listed))):
+        ids = listed
+    else:
+        table = read_square(path, options)
+        remarks.about(table)
+        matrix = _matrix(table)
+        ids = _ids(table, len(matrix), listed)
+
+        def read(rows: Array) -> Array:
+            return matrix[np.ix_(rows, rows)]
+
+    rows, _ = line_up(data, ids, True, remarks)
+    return GivenKinship(path, rows, read)
+
+
+def _matrix(table: Table) -> Array:
+    _, matrix = whole_matrix(table)
     if np.isnan(matrix).any():
         row, column = np.argwhere(np.isnan(matrix))[0]
         offset = len(table.names) - len(matrix)
         raise InputError(f"test.kinship: {table.cell(row, column + offset)} is missing.")
-    if np.abs(matrix - matrix.T).max() > 1e-3 * np.abs(matrix).max():
-        raise InputError(f"test.kinship: {path} is not symmetric.")
-    if ids_file := relationship_ids_file(path):
-        ids = _plink_ids(ids_file)
-    elif names:
-        ids = SampleIds(path, names, "the header")
-    elif len(matrix) == len(data.individual):
-        remarks.warnings.append(f"{path} has no sample IDs: it was matched in the data's order.")
-        return GivenKinship(matrix, np.arange(len(matrix)))
-    else:
-        raise InputError(
-            f"test.kinship: {path} has no sample IDs, and {len(matrix):,} rows for "
-            f"{len(data.individual):,} samples."
-        )
-    if len(ids.individual) != len(matrix):
-        raise InputError(
-            f"test.kinship: {ids.source} does not list the {len(matrix):,} rows of {path}."
-        )
-    return GivenKinship(matrix, match_rows(data, ids))
+    return matrix
 
 
-def _plink_ids(path: str) -> SampleIds:
-    with open_text(path) as text:
-        rows = [line.split() for line in text if line.strip()]
-    header = rows.pop(0) if rows[0][0].startswith("#") else ["#FID", "IID"][-len(rows[0]) :]
-    columns = list(map(list, zip(*rows, strict=False)))
-    if header[0] == "#FID":
-        return SampleIds(path, columns[1], "FID and IID", columns[0])
-    return SampleIds(path, columns[0], "IID")
+def _ids(table: Table, size: int, listed: SampleIds | None) -> SampleIds:
+    """Labels that are names come first, then the file beside the matrix, then mere numbers."""
+    labelled = len(table.names) > size
+    labels = {}
+    if labelled:
+        labels["the first column"] = table.text(0)
+    if table.has_header:
+        labels["the header"] = table.names[-size:]
+    corner = table.names[0] if labelled and table.has_header else ""
+    headed_as_ids = is_id_name(corner) and not plain(corner).startswith(("unnamed", "index"))
+    for origin, names in labels.items():
+        if not is_numbered(names) or (corner and headed_as_ids):
+            return SampleIds(table.source, names, origin)
+    if listed:
+        if len(listed) != size:
+            raise InputError(
+                f"test.kinship: {listed.source} does not list the {size:,} rows of {table.source}."
+            )
+        return listed
+    if not labels:
+        return SampleIds(table.source, [""] * size, None)
+    # The header decides: R writes V1, V2, … there for a matrix without names, and numbers its rows.
+    origin, names = labels.popitem()
+    return SampleIds(table.source, names, origin, row_numbers=True)

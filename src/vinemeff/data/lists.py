@@ -1,44 +1,78 @@
-"""Lists of samples and of features to keep or to leave out, as PLINK takes them."""
+"""Lists of samples and of features to keep or to leave out."""
 
 from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.samples import SampleIds, rows_or_none
-from vinemeff.errors import InputError
+from vinemeff.data.headers import is_feature_noun, is_id_name
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.samples import SampleIds, match_list
+from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.errors import InputError, counted, examples
 from vinemeff.text import open_text
 
 _EXCLUDED = "in data.exclude"
 
 
-def _rows(path: str) -> list[list[str]]:
-    separators = str.maketrans(',;"', "   ")
-    with open_text(path) as text:
-        return [cells for line in text if (cells := line.translate(separators).split())]
+def listed_samples(path: str, options: TableOptions, data: SampleIds, remarks: Remarks) -> Array:
+    """Whether each sample of the data is in the list."""
+    from vinemeff.data.sample_tables import read_sample_list
+
+    listed = read_sample_list(path, options, data)
+    remarks.about(listed.table)
+    found, others = match_list(data, listed.ids)
+    more = f", and {len(others):,} more: {examples(others, 3)}" if others else ""
+    remarks.notes.append(f"{path} lists {found.sum():,} of the data's samples{more}.")
+    return found
 
 
-def listed_samples(path: str, data: SampleIds) -> Array:
-    """Whether each sample of the data is in a list of IIDs, or of FIDs and IIDs."""
-    rows = _rows(path)
-    header = [cell.lstrip("#").upper() for cell in rows[0]] if rows else []
-    width = 1 if header[:1] == ["IID"] else min(len(header), 2)
-    if any(len(row) < width for row in rows):
-        raise InputError(f"{path} should have an FID and an IID in every line, or an IID alone.")
-    people = list(dict.fromkeys(tuple(row[:width]) for row in rows))
-    individual = [person[-1] for person in people]
-    if width < 2 and not set(data.individual).isdisjoint(individual):
-        return np.isin(data.individual, individual)
-    families = [person[0] for person in people] if width == 2 else None
-    return rows_or_none(data, SampleIds(path, individual, "IID", families))[0] >= 0
+def listed_features(
+    path: str, options: TableOptions, features: Collection[str], remarks: Remarks
+) -> set[str]:
+    """Those of a table, whose names may have spaces."""
+    names = _names(path, options, set(features), remarks)
+    others = sorted(names.difference(features))
+    if others and len(others) < len(names):
+        remarks.warnings.append(
+            f"{path} has {counted(len(others), 'name')} of no feature: {examples(others, 3)}."
+        )
+    return names
 
 
-def listed_features(path: str) -> list[str]:
-    """A name in each line. A variant's may be one of several there."""
-    with open_text(path) as text:
-        lines = [line.strip().strip('"') for line in text if line.strip()]
-    words = (word.strip('"') for line in lines for word in line.replace(",", " ").split())
-    return list(dict.fromkeys([*lines, *words]))
+def listed_variants(path: str, options: TableOptions, remarks: Remarks) -> set[str]:
+    """Their names have no spaces, and need not be known beforehand."""
+    from vinemeff.data.tables.reader import is_text
+
+    names = _names(path, options, (), remarks)
+    if is_text(path):  # A name may hold the commas and semicolons that were taken to cut it.
+        with open_text(path, options.encoding) as text:
+            words = (word.strip('"') for line in text for word in line.split())
+            names.update(word for word in words if "," in word or ";" in word or "|" in word)
+    return names
+
+
+def _names(path: str, options: TableOptions, known: Collection[str], remarks: Remarks) -> set[str]:
+    from vinemeff.data.tables.lists import ListedNames
+    from vinemeff.data.tables.reader import read_list
+
+    table = read_list(path, options, ListedNames(known, with_spaces=bool(known)))
+    remarks.about(table)
+    return {name for column in _naming_columns(table, known) for name in table.text(column)} - {""}
+
+
+def _naming_columns(table: Table, known: Collection[str]) -> list[int]:
+    """The one that is headed so. Else all that hold text, since a line may have several names."""
+    columns = list(range(len(table.names)))
+    is_index = not table.names[0] or (len(table.lines) > 1 and table.counts_rows(0))
+    if len(columns) > 1 and table.whole_columns[0] and is_index:
+        columns.pop(0)
+    if known:
+        naming = [j for j in columns if any(name in known for name in table.text(j))]
+        columns = naming or columns
+    headed = [j for j in columns if is_feature_noun(table.names[j]) or is_id_name(table.names[j])]
+    with_text = [j for j in columns if table.is_text[:, j].any()]
+    return headed[:1] or with_text or columns
 
 
 def unlisted(
@@ -53,7 +87,10 @@ def unlisted(
     return found
 
 
-def idle_exclusion(reasons: Iterable[str]) -> list[str]:
-    """A warning, if data.exclude is not among the reasons for which something was left out."""
-    warning = "data.exclude names none of the features. It takes their names, not ranges or places."
-    return [] if _EXCLUDED in set(reasons) else [warning]
+def require_exclusions(path: str, reasons: Iterable[str]) -> None:
+    """data.exclude must be among the reasons for which something was left out."""
+    if _EXCLUDED not in set(reasons):
+        raise InputError(
+            f"data.exclude: {path} names none of the features. It takes their names, not ranges "
+            "or places."
+        )

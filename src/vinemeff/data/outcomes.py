@@ -5,21 +5,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig
 from vinemeff.data.formats import genotype_format, recognise
-from vinemeff.data.formats.phenotype_bed import PhenotypeBed
-from vinemeff.data.formats.protocol import DataFile, Reading
+from vinemeff.data.formats.generic import Generic, sample_rows_source
+from vinemeff.data.formats.protocol import DataFile, Reading, Source
+from vinemeff.data.joins import line_up
 from vinemeff.data.per_feature import unique_names
 from vinemeff.data.remarks import Remarks
-from vinemeff.data.samples import SampleIds, match_rows
+from vinemeff.data.sample_tables import has_samples_in_columns, read_sheet, sample_table
+from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
 
+_NO_OUTCOMES = ("is not a sample", "names the samples", "listed in data.ignore")
+
 
 @dataclass(frozen=True)
 class OutcomeList:
-    """`places` has each outcome's chromosome and position, if the table gives them."""
+    """`places` has each outcome's chromosome, start and end, if the table gives them."""
 
     variables: list[Variable]
     places: pd.DataFrame | None = None
@@ -30,50 +35,60 @@ class OutcomeList:
 
 
 def read_outcomes(
-    data: DataConfig, ids: SampleIds, genotypes: bool, remarks: Remarks
+    path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks: Remarks
 ) -> OutcomeList:
-    """The table is read like one of features, so it may have any of their layouts."""
-    assert data.outcomes is not None
-    if genotype_format(path := data.outcomes):
+    """The file is a sample table, or has any layout of a table with a row per feature."""
+    if genotype_format(path):
         raise InputError(f"data.outcomes: {path} holds genotypes. Those belong in data.path.")
-    file, own = DataFile(path, TableOptions(None, data.decimal, data.missing_values)), Remarks()
-    in_header = len(set(ids.individual) & set(file.first_cells)) > 2
-    if genotypes and not in_header:  # PLINK's code
-        data = replace(data, missing_values=(*data.missing_values, "-9"))
-        file = DataFile(path, TableOptions(None, data.decimal, data.missing_values))
-    settings = DataConfig(
-        features_in="rows" if in_header else "columns",
-        measured=data.measured,
-        decimal=data.decimal,
-        missing_values=data.missing_values,
-    )
-    source = (format := recognise(file)).open(file, Reading(settings, frozenset(), [], own))
-    if not source.ids.origin:
-        raise InputError(f"data.outcomes: {path} has no sample IDs.")
-    rows = match_rows(ids, source.ids)
-    [(described, values)] = source.chunks(np.arange(len(source.ids.individual)))
+    own = Remarks()
+    source = _open(path, data, ids, genotypes, own)
     remarks.warnings += own.warnings
-    matched, listed = int(np.sum(rows >= 0)), len(source.ids.individual)
-    joined = f"{path} has {matched:,} of the data's {len(rows):,} samples"
-    joined += f", and {listed - matched:,} more."
-    (remarks.warnings if matched < min(listed, len(rows)) else remarks.notes).append(joined)
-    left_out = own.excluded().query(
-        "kind != 'sample' and reason != 'is not a sample' and name != 'FID'"
-    )
-    for name, reason in zip(left_out["name"], left_out["reason"], strict=True):
-        remarks.exclude("outcome", [name], reason)
+    rows, _ = line_up(ids, source.ids, genotypes, remarks)
+    _report_join(path, rows, len(source.ids), remarks)
+    for _, name, reason in own.excluded().itertuples(index=False):
+        if reason not in _NO_OUTCOMES:
+            remarks.exclude("outcome", [name], reason)
+    [(described, values)] = source.chunks(np.arange(len(source.ids)))
     variables = [
         Variable(name, np.where(rows >= 0, row[rows], np.nan), None, path)
         for name, row in zip(unique_names(described["feature"]), values, strict=True)
     ]
-    placed = {"chromosome", "position"} <= set(described.columns)
-    if (
-        placed
-        and format.name == PhenotypeBed.name
-        and np.any(np.diff(file.table.numbers[:, 1:3]) > 1)
-    ):
-        remarks.warnings.append(
-            f"{path} has intervals longer than one base. Each outcome's position is its end, "
-            "whatever the strand, so put the transcription start site there."
-        )
-    return OutcomeList(variables, described[["chromosome", "position"]] if placed else None)
+    return OutcomeList(variables, _places(described))
+
+
+def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks: Remarks) -> Source:
+    options = TableOptions.of(data)
+    file = DataFile(path, options)
+    settings = DataConfig(features_in="rows", measured=data.measured)
+    reading = Reading(settings, frozenset(), [], remarks)
+    format = recognise(file)
+    if not isinstance(format, Generic):
+        return format.open(file, reading)
+    if has_samples_in_columns(file.table, ids):
+        return format.open(DataFile(path, replace(options, header=True)), reading)
+    if genotypes:  # PLINK's code
+        options = replace(options, missing=(*options.missing, "-9"))
+    named = sample_table(read_sheet(path, options), ids, "PHENO", data.id_column, data.measured)
+    pedigree = ("PAT", "MAT", "SEX", "SID") if "PAT" in named.table.names else ("SID",)
+    ignored = tuple(name for name in pedigree if name in named.table.names)
+    reading = replace(reading, settings=replace(settings, ignore=ignored))
+    return sample_rows_source(named.table, named.ids, reading)
+
+
+def _report_join(path: str, rows: Array, listed: int, remarks: Remarks) -> None:
+    matched = int(np.sum(rows >= 0))
+    more = listed - matched
+    joined = f"{path} has {matched:,} of the data's {len(rows):,} samples, and {more:,} more."
+    if matched < min(listed, len(rows)):
+        remarks.warnings.append(joined)
+    else:
+        remarks.notes.append(joined)
+
+
+def _places(described: pd.DataFrame) -> pd.DataFrame | None:
+    if not {"chromosome", "position"} <= set(described.columns):
+        return None
+    ends = described["position"]
+    # A BED counts its starts from 0, and its ends from 1.
+    starts = np.minimum(described["start"] + 1, ends) if "start" in described else ends
+    return pd.DataFrame({"chromosome": described["chromosome"], "start": starts, "end": ends})

@@ -13,6 +13,7 @@ from vinemeff.data.tables.reader import read_table
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, examples
 
+_DETECTED = TableOptions()
 _P_HEADERS = ("p", "pvalue", "pval", "pwald", "plrt", "pscore", "pvalnominal")
 _OTHER_RESULT = re.compile(
     r"(b|beta|effect|estimate|coef|slope|or|hr|logor|log2?fc|se|stderr|z|t|chisq|f|r2?|info|"
@@ -47,11 +48,10 @@ def read_numbers(
     features: Sequence[str],
     setting: str,
     headers: Sequence[str],
-    *,
-    decimal: str | None = None,
+    options: TableOptions = _DETECTED,
 ) -> Array:
     """A number for each feature: by name, or in order if the file has no names."""
-    table = read_table(path, TableOptions(decimal=decimal))
+    table = read_table(path, options)
     column, rows = _locate(table, features, setting, headers, True)
     return _numbers(table, rows, column, setting)
 
@@ -64,12 +64,14 @@ def _numbers(table: Table, rows: Array, column: int, setting: str) -> Array:
     return values
 
 
-def read_blocks(path: str, features: Sequence[str]) -> tuple[Array, Array]:
+def read_blocks(
+    path: str, features: Sequence[str], encoding: str | None = None
+) -> tuple[Array, Array]:
     """Each feature's block: its number in order of appearance, and its name."""
-    table = read_table(path)
+    table = read_table(path, TableOptions(encoding=encoding))
     # With labels for blocks, only the first cell tells a header from a feature.
     if table.has_header and table.names[0] in set(features):
-        table = read_table(path, TableOptions(header=False))
+        table = read_table(path, TableOptions(header=False, encoding=encoding))
     if len(table.names) < 2:
         raise InputError(f"blocks.path: {path} needs the two columns feature and block.")
     column, rows = _locate(table, features, "blocks.path", ["block", "group"], True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.columns import EXCLUDED
+from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,6 +22,11 @@ class Remarks:
     # Each ends the words "the error rate is not assured, because".
     caveats: list[str] = field(default_factory=list)
     _excluded: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def about(self, table: Table) -> None:
+        """Pass on what its reader had to say."""
+        self.notes += table.notes
+        self.warnings += [warning for warning in table.warnings if warning not in self.warnings]
 
     def exclude(self, kind: str, names: Iterable[str], reason: str) -> None:
         """`kind` is "sample", "feature", "outcome" or "column"."""

@@ -1,19 +1,28 @@
 """Sample IDs, and matching two lists of them."""
 
+import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.data.headers import is_numbered
 from vinemeff.errors import InputError, examples
+
+# Whole numbers are met by chance unless fewer than one in so many of their range is an ID.
+_SPARSE = 20
+_NUMBER = re.compile(r"\d+(\.\d*)?(e\+?\d{1,2})?", re.ASCII)
 
 
 @dataclass(frozen=True)
 class SampleIds:
     """`origin` says where they stand; without one, `individual` only counts the rows.
 
-    `columns` are those of the table that name samples, the one in use first.
+    `columns` are those of the table that name samples, the one in use first. `row_numbers` says
+    that they stand where R or pandas puts its own.
     """
 
     source: str
@@ -23,64 +32,133 @@ class SampleIds:
     columns: tuple[int, ...] = ()
     row_numbers: bool = False
 
+    def __len__(self) -> int:
+        return len(self.individual)
+
     @property
     def counts_rows(self) -> bool:
-        """Whether these are saved row numbers that say nothing but the order."""
-        counts = (range(start, start + len(self.individual)) for start in (0, 1))
-        return self.row_numbers and any(self.individual == list(map(str, c)) for c in counts)
+        """Whether these are saved row numbers that may say nothing but the order."""
+        return self.row_numbers and is_numbered(self.individual)
 
     def labels(self) -> list[str]:
-        unique = len(set(self.individual)) == len(self.individual)
-        return self.individual if unique else self.keys(" ")
+        if len(set(self.individual)) == len(self):
+            return self.individual
+        return _unique(self.with_family(" "), self.source)
 
-    def keys(self, joint: str | None) -> list[str]:
-        """The IDs, after their family's and `joint` if that is given. They must be unique."""
-        keys = self.individual
-        if joint and self.family:
-            keys = [joint.join(pair) for pair in zip(self.family, keys, strict=True)]
-        if len(set(keys)) < len(keys):
-            repeated = [key for key, count in Counter(keys).items() if count > 1]
-            raise InputError(
-                f"{self.source} has duplicate sample IDs: {examples(repeated)}. Each sample needs "
-                "one row; if another column names the samples, set data.id_column."
-            )
-        return keys
+    def with_family(self, joint: str) -> list[str]:
+        if not self.family:
+            return self.individual
+        return [joint.join(pair) for pair in zip(self.family, self.individual, strict=True)]
 
 
-def rows_or_none(data: SampleIds, other: SampleIds) -> tuple[Array, list[str], list[str]]:
-    """For each sample of `data`, its row in `other` or −1, and the two lists that were compared."""
-    if data.family and other.family:
-        keys, candidates = data.keys(" "), other.keys(" ")
-    else:
-        # PLINK writes FID_IID into a VCF or a .traw.
-        glued = other.family and not set(data.individual) & set(other.individual)
-        keys, candidates = data.keys(None), other.keys("_" if glued else None)
-        for unglued in (_after_prefix(keys, "0_"), _undoubled(keys)):
-            if set(keys).isdisjoint(candidates) and not set(unglued).isdisjoint(other.individual):
-                keys, candidates = unglued, other.keys(None)
-    row_of = {key: row for row, key in enumerate(candidates)}
-    return np.array([row_of.get(key, -1) for key in keys]), keys, candidates
+@dataclass(frozen=True)
+class Overlap:
+    """How many different IDs two lists share.
+
+    It is `complete` if one list lies within the other, and `exact` if they are the same. If
+    `by_chance`, the IDs are whole numbers that counts or row numbers could equal too.
+    """
+
+    count: int
+    complete: bool
+    exact: bool
+    by_chance: bool
+
+
+def overlap(data: SampleIds, other: SampleIds) -> Overlap:
+    ours, theirs = _comparable(data, other)
+    distinct = set(theirs)
+    shared = [key for key in dict.fromkeys(ours) if key in distinct]
+    complete = len(distinct) == len(theirs) and len(shared) == min(len(ours), len(theirs))
+    numbers = [key.removeprefix("X") for key in shared]
+    by_chance = bool(shared) and all(number.isdecimal() for number in numbers)
+    if by_chance:
+        by_chance = max(map(int, numbers)) - min(map(int, numbers)) < _SPARSE * len(shared)
+    return Overlap(len(shared), complete, complete and len(ours) == len(theirs), by_chance)
+
+
+def overlap_with_cells(data: SampleIds, cells: Sequence[str]) -> Overlap:
+    return overlap(data, SampleIds("", list(cells), None))
 
 
 def match_rows(data: SampleIds, other: SampleIds) -> Array:
     """For each sample of `data`, its row in `other`, or −1. Some must match."""
-    rows, keys, candidates = rows_or_none(data, other)
-    if np.all(rows < 0):
+    ours, theirs = _matched(data, other)
+    row_of = {key: row for row, key in enumerate(_unique(theirs, other.source))}
+    return np.array([row_of.get(key, -1) for key in _unique(ours, data.source)])
+
+
+def match_list(data: SampleIds, listed: SampleIds) -> tuple[Array, list[str]]:
+    """Whether each sample is in a list, which may repeat itself, and who else is."""
+    ours, theirs = _matched(data, listed)
+    known, wanted = set(ours), dict.fromkeys(theirs)
+    return np.array([key in wanted for key in ours]), [key for key in wanted if key not in known]
+
+
+def _matched(data: SampleIds, other: SampleIds) -> tuple[list[str], list[str]]:
+    ours, theirs = _comparable(data, other)
+    shared = set(ours).intersection(theirs)
+    left = {_loosely(key): key for key in ours if key not in shared}
+    for key in theirs if left else ():
+        if key not in shared and _loosely(key) in left:
+            raise InputError(
+                f"{data.source} has the sample {left[_loosely(key)]!r}, and {other.source} has "
+                f"{key!r}. IDs must be spelled alike, in case and in leading zeros too. R, pandas "
+                "and spreadsheets change them unless they are read as text."
+            )
+    if not shared:
         raise InputError(
-            f"No sample ID is in both files. {data.source} has {examples(keys, 3)}; "
-            f"{other.source} has {examples(candidates, 3)}. If the IDs are in another column, "
+            f"No sample ID is in both files. {data.source} has {examples(ours, 3)}; "
+            f"{other.source} has {examples(theirs, 3)}. If the IDs are in another column, "
             "set data.id_column; if the samples are the columns, set data.features_in: rows."
         )
-    return rows
+    return ours, theirs
 
 
-def _after_prefix(keys: list[str], prefix: str) -> list[str]:
-    shared = all(key.startswith(prefix) for key in keys)
-    return [key.removeprefix(prefix) for key in keys] if shared else []
+def _comparable(data: SampleIds, other: SampleIds) -> tuple[list[str], list[str]]:
+    """Both lists, in the spelling in which they share the most."""
+    if data.family and other.family:
+        return data.with_family(" "), other.with_family(" ")
+    best = data.individual, other.individual
+    most = len(set(best[0]).intersection(best[1]))
+    if most == min(len(data), len(other)):
+        return best
+    pairs = [(spelled, other.individual) for spelled in _other_spellings(data)]
+    pairs += [(data.individual, spelled) for spelled in _other_spellings(other)]
+    for ours, theirs in pairs:
+        if (count := len(set(ours).intersection(theirs))) > most:
+            best, most = (ours, theirs), count
+    return best
 
 
-def _undoubled(keys: list[str]) -> list[str]:
-    """The IIDs, where each FID is the IID again."""
-    halves = [key[: len(key) // 2] for key in keys]
-    doubled = all(key == f"{half}_{half}" for key, half in zip(keys, halves, strict=True))
-    return halves if doubled else []
+def _other_spellings(ids: SampleIds) -> Iterator[list[str]]:
+    """PLINK writes FID_IID into a VCF or a .traw, and R makes a header of names that it can use."""
+    names = ids.individual
+    if ids.family:
+        yield ids.with_family("_")
+    if all(name.startswith("0_") for name in names):
+        yield [name.removeprefix("0_") for name in names]
+    halves = [name[: len(name) // 2] for name in names]
+    if all(name == f"{half}_{half}" for name, half in zip(names, halves, strict=True)):
+        yield halves
+    yield [_as_r_name(name) for name in names]
+
+
+def _as_r_name(name: str) -> str:
+    prefix = "" if name[:1].isalpha() else "X"
+    return prefix + (name if name.isalnum() else re.sub(r"\W", ".", name))
+
+
+def _loosely(key: str) -> tuple[str, ...]:
+    words = key.casefold().split()
+    return tuple(f"{Decimal(w).normalize():f}" if _NUMBER.fullmatch(w) else w for w in words)
+
+
+def _unique(keys: list[str], source: str) -> list[str]:
+    if len(set(keys)) < len(keys):
+        repeated = [key for key, count in Counter(keys).items() if count > 1]
+        raise InputError(
+            f"{source} has duplicate sample IDs: {examples(repeated)}. Each sample needs "
+            "one row; if another column names the samples, set data.id_column."
+        )
+    return keys

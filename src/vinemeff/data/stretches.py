@@ -1,18 +1,18 @@
 """Cutting large genotype files into stretches, each of which a job reads for itself."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import Stretch
-
-if TYPE_CHECKING:
-    import pandas as pd
+from vinemeff.data.formats.protocol import Catalogue
+from vinemeff.data.remarks import Remarks
+from vinemeff.errors import InputError
 
 _MOST_STRETCHES, _FEWEST_STRETCHES, _ENOUGH_CELLS = 400, 8, 4e9
 # A compressed VCF spends about a quarter of a byte on a call.
@@ -41,24 +41,42 @@ def cuts(chromosomes: Array, size: int) -> list[int]:
     return [*found, start] if found[-1] < start else found
 
 
-def stretches(
-    paths: Sequence[str], samples: int, window: int
-) -> Iterator[tuple[list[Stretch], "pd.DataFrame | None", int]]:
-    """Those of each file, with its variants if it lists them apart from the calls, and how many."""
+@dataclass(frozen=True)
+class CutFile:
+    """`n_variants` is a guess unless the catalogue has their count."""
+
+    catalogue: Catalogue
+    stretches: list[Stretch]
+    n_variants: int
+
+
+def cut_files(paths: Sequence[str], samples: int, window: int, remarks: Remarks) -> list[CutFile]:
     formats = [format for path in paths if (format := genotype_format(path))]
-    listed = [format.variants(path) for format, path in zip(formats, paths, strict=True)]
+    catalogues = [f.catalogue(path, remarks) for f, path in zip(formats, paths, strict=True)]
     counts = [
-        _CELLS_PER_BYTE * os.path.getsize(path) // samples if variants is None else len(variants)
-        for path, variants in zip(paths, listed, strict=True)
+        catalogue.count or _CELLS_PER_BYTE * os.path.getsize(path) // samples
+        for path, catalogue in zip(paths, catalogues, strict=True)
     ]
     size = stretch_size(sum(counts), samples, window)
-    for path, format, variants, count in zip(paths, formats, listed, counts, strict=True):
-        if variants is None:
-            yield format.regions(path, -(-count // size)), None, count
-        else:
-            ends = cuts(variants["chromosome"].factorize()[0], size)
-            yield (
-                [Stretch(path, *pair) for pair in pairwise(ends)],
-                variants,
-                count,
-            )
+    return [
+        CutFile(catalogue, _stretches(path, catalogue, -(-count // size), size), count)
+        for path, catalogue, count in zip(paths, catalogues, counts, strict=True)
+    ]
+
+
+def _stretches(path: str, catalogue: Catalogue, count: int, size: int) -> list[Stretch]:
+    if catalogue.variants is None:
+        return catalogue.regions(count) if catalogue.regions else [Stretch(path)]
+    ends, offsets = cuts(catalogue.variants["chromosome"].factorize()[0], size), catalogue.offsets
+    return [
+        Stretch(path, start, stop, offset=None if offsets is None else int(offsets[start]))
+        for start, stop in pairwise(ends)
+    ]
+
+
+def require_all_read(path: str, expected: int, found: int) -> None:
+    if found != expected:
+        raise InputError(
+            f"{path} is damaged, or its index is not its own: {found:,} of its {expected:,} "
+            "variants could be read."
+        )

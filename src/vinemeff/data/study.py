@@ -18,15 +18,22 @@ from vinemeff.data.design import (
 )
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.protocol import Chunk, DataFile, Reading
-from vinemeff.data.kinship import read_kinship, require_few_enough
-from vinemeff.data.lists import idle_exclusion, listed_features, listed_samples, unlisted
+from vinemeff.data.joins import join_sheets
+from vinemeff.data.kinship import read_kinship, require_few_enough, require_markers
+from vinemeff.data.lists import (
+    listed_features,
+    listed_samples,
+    listed_variants,
+    require_exclusions,
+    unlisted,
+)
 from vinemeff.data.opening import open_data
 from vinemeff.data.outcome import coded_outcome, transformed
 from vinemeff.data.outcomes import OutcomeList, read_outcomes
 from vinemeff.data.patterns import is_named
 from vinemeff.data.per_feature import read_numbers, unique_names
 from vinemeff.data.remarks import Remarks, require_features
-from vinemeff.data.sheets import join_sheets, read_sheet, sheet_of
+from vinemeff.data.sample_tables import Sheet, read_sheet
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.understanding import Understanding, tested_line
 from vinemeff.data.variables import Variable, Variables
@@ -52,6 +59,7 @@ class Study:
     ) -> None:
         self._data, self._test, self._needs = settings.data, settings.test, needs
         self.remarks = Remarks()
+        self._options = TableOptions.of(settings.data)
         self._missing = self._incomplete = self._tested = 0
         variables = self._open(tables)
         if any("*" in name for name in self._test.covariates):
@@ -78,16 +86,13 @@ class Study:
         given = None
         if self._test.kinship and self._test.kinship != "genotypes":
             require_few_enough(self.n_samples)
-            given = read_kinship(self._test.kinship, self._source.ids, self.remarks)
+            given = read_kinship(self._test.kinship, self._options, self._source.ids, self.remarks)
             self._drop(given.rows[self._samples] < 0, "not in the kinship matrix")
         self._drop_incomplete_samples()
         if self._test.kinship:
             require_few_enough(self.n_samples)
-        self.kinship = None
-        if given:
-            self.kinship = given.matrix[np.ix_(*[given.rows[self._samples]] * 2)]
-
         self._require_samples(needs.fewest_samples, "the test")
+        self.kinship = given.among(self._samples) if given else None
         self.basis = covariate_basis(covariates, self._samples, self.remarks)
         self.strata = strata_of(covariates, self._samples)
         query_numbered_groups(covariates, self._samples, self._data.measured, self.remarks)
@@ -129,7 +134,9 @@ class Study:
 
     def _several_outcomes(self, variables: Variables, lacking: Array | None) -> OutcomeList | None:
         if self._data.outcomes:
-            found = read_outcomes(self._data, self._source.ids, self.genotypes, self.remarks)
+            found = read_outcomes(
+                self._data.outcomes, self._data, self._source.ids, self.genotypes, self.remarks
+            )
             if found.places is None:
                 found = replace(found, variables=list(map(variables.as_outcome, found.variables)))
             if self._data.samples and not self._test.covariates:
@@ -190,11 +197,12 @@ class Study:
 
     def tested_chunks(self, untestable: Screen = lambda _: {}) -> Iterator[Chunk]:
         """The features that can be tested; for z and t, with null mean 0 and, for z, sd 1."""
-        self._tested, paths = 0, (self._data.extract, self._data.exclude)
-        lists = [set(listed_features(path)) if path else None for path in paths]
+        self._tested = 0
+        lists = self.variant_lists() if self.genotypes else []
         for described, values in self._source.chunks(self._samples):
             described = _identifiable(described, self.genotypes)
             names = described["feature"].to_numpy()
+            lists = lists or self._feature_lists(names)
             unfit = unlisted(names, *lists) | self._screen(values)
             for reason, rows in untestable(values).items():
                 unfit[reason] = unfit.get(reason, False) | rows
@@ -205,6 +213,8 @@ class Study:
                 values = self._standardised(values, described["feature"].tolist(), keep)
             if not keep.all():
                 described, values = described[keep], values[keep]
+            if self._test.kinship == "genotypes" and not self.genotypes:
+                require_markers(names[keep], values)
             if missing := int(np.count_nonzero(np.isnan(values))):
                 self._refuse_missing(described, values)
                 self._missing += missing
@@ -212,7 +222,21 @@ class Study:
             self._tested += len(values)
             yield described, values
         require_features(self._tested, excluded := self.remarks.excluded())
-        self.remarks.warnings += idle_exclusion(excluded["reason"]) if self._data.exclude else []
+        if self._data.exclude:
+            require_exclusions(self._data.exclude, excluded["reason"])
+
+    def variant_lists(self) -> list[set[str] | None]:
+        """The names in data.extract and in data.exclude."""
+        return [
+            listed_variants(path, self._options, self.remarks) if path else None
+            for path in (self._data.extract, self._data.exclude)
+        ]
+
+    def _feature_lists(self, features: Array) -> list[set[str] | None]:
+        return [
+            listed_features(path, self._options, features.tolist(), self.remarks) if path else None
+            for path in (self._data.extract, self._data.exclude)
+        ]
 
     def columns(self) -> list[tuple[int, Array]]:
         """For each file, the number of its samples, and the places of the study's among them."""
@@ -220,24 +244,25 @@ class Study:
         return [(everyone, samples if got is None else got[samples]) for got in self._source.orders]
 
     def _apply_lists(self) -> None:
-        if keep := self._data.keep:
-            self._drop(~listed_samples(keep, self._source.ids)[self._samples], "not in data.keep")
-        if remove := self._data.remove:
-            listed = listed_samples(remove, self._source.ids)
-            self._drop(listed[self._samples], "in data.remove")
-            if not listed.any():
-                self.remarks.warnings.append(f"data.remove: {remove} names none of the samples.")
+        def listed(path: str) -> Array:
+            found = listed_samples(path, self._options, self._source.ids, self.remarks)
+            return found[self._samples]
+
+        if self._data.keep:
+            self._drop(~listed(self._data.keep), "not in data.keep")
+        if self._data.remove:
+            self._drop(listed(self._data.remove), "in data.remove")
 
     def _open(self, tables: Sequence[Table]) -> Variables:
         data = self._data
         named = (self._test.outcome, *self._test.outcomes, *self._test.covariates)
         wanted = tuple(name for name in named if name)
-        options = TableOptions(data.header, data.decimal, data.missing_values, data.sheet)
+        options = replace(self._options, header=data.header, sheet=data.sheet)
         # With genotypes, the only workbook that data.sheet can mean is a sample table.
         own_sheet = data.sheet if any(map(genotype_format, data.path)) else None
         for_sheets = replace(options, header=None, sheet=own_sheet, wanted=wanted)
         sheets = [read_sheet(path, for_sheets) for path in data.samples]
-        sheets += map(sheet_of, tables[1:])
+        sheets += map(Sheet.of, tables[1:])
         reading = Reading(data, frozenset(wanted), [sheet.table for sheet in sheets], self.remarks)
         files = [DataFile(path, options) for path in data.path]
         files = [DataFile(table.source, options, table) for table in tables[:1]] or files
@@ -293,8 +318,8 @@ class Study:
             setting = getattr(self._test, key)
             if not isinstance(setting, str):
                 return np.full((1, 1), setting)
-            decimal = self._data.decimal
-            return read_numbers(setting, names, f"test.{key}", [key], decimal=decimal)[:, None]
+            options = replace(self._options, missing=())
+            return read_numbers(setting, names, f"test.{key}", [key], options)[:, None]
 
         sd = per_feature("sd")
         if np.any((sd[:, 0] <= 0) & keep):
@@ -321,4 +346,5 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     """Variants arrive in chunks, so their repeated names are told apart once all are known."""
     if genotypes:
         return with_names(described)
-    return described.assign(feature=unique_names(described["feature"]))
+    named = described.assign(feature=unique_names(described["feature"]))
+    return named.drop(columns="start", errors="ignore")  # Only an outcome's window needs it.

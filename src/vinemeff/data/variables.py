@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.doubts import query_missing_codes
+from vinemeff.data.doubts import mistyped_label, query_missing_codes
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.headers import plain
+from vinemeff.data.id_columns import labels_groups
+from vinemeff.data.joins import Joined
 from vinemeff.data.patterns import fits
-from vinemeff.data.sheets import Joined
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples, suggestion
 
@@ -115,6 +116,7 @@ class Variables:
                 for position, name in enumerate(holder.table.names)
                 if position not in holder.id_columns
                 and name not in _PEDIGREE
+                and not labels_groups(holder.table, position)
                 and not any(holder is other and name == taken for other, taken in used)
             ]
 
@@ -154,6 +156,7 @@ class Variables:
         levels: list[str] | None
         if table.text_columns[column]:
             values, levels = self._levels(table, column)
+            self._query_slips(name, values, levels, setting)
         else:
             table.require_numbers([column])
             values, levels = _labelled(table, column)
@@ -184,6 +187,21 @@ class Variables:
                 f"Levels of {table.names[column]!r} that differ in case count as one."
             )
         return values, spelled[first].tolist()
+
+    def _query_slips(self, name: str, values: Array, levels: list[str], setting: str) -> None:
+        """A mistyped label would be a group of its own, and turn a t test into an F test."""
+        if name in self._reading.settings.measured:
+            return
+        sizes = np.bincount(values[~np.isnan(values)].astype(int), minlength=len(levels))
+        if slip := mistyped_label(levels, sizes):
+            message = (
+                f"{setting}: {name!r} has the label {slip[0]!r}, which looks like a slip for "
+                f"{slip[1]!r}. Correct it, or if it is a group of its own, list {name!r} in "
+                "data.measured."
+            )
+            if setting == "test.outcome":
+                raise InputError(message)
+            self._reading.remarks.warnings.append(message)
 
     def _without_zero(self, variable: Variable, meaning: str) -> Variable:
         values = variable.values

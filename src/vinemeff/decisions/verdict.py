@@ -9,6 +9,7 @@ import pandas as pd
 from vinemeff.arrays import Array
 from vinemeff.columns import BLOCKS, DECISIONS
 from vinemeff.config.settings import VerdictSettings
+from vinemeff.data.variants import per_copy
 from vinemeff.decisions import warnings
 from vinemeff.decisions.audit import PermutationNull
 from vinemeff.decisions.comparison import compare_methods
@@ -139,4 +140,4 @@ def verdict(
         table = table.assign(effect=statistics.effect, standard_error=statistics.standard_error)
     numbers = np.arange(1, len(sizes) + 1)
     blocks = pd.DataFrame({"block": numbers, "size": sizes[order], "m_eff": shares[order]})
-    return summary, DECISIONS.conformed(table), BLOCKS.conformed(blocks), effective
+    return summary, DECISIONS.conformed(per_copy(table)), BLOCKS.conformed(blocks), effective

@@ -148,8 +148,8 @@ def _families(
     from vinemeff.data.design import is_explained
     from vinemeff.data.outcome import transformed
 
-    seen, middle = ~np.isnan(outcomes.values[members[0]]), outcomes.positions[members]
-    limits = np.column_stack([middle - settings.distance, middle + settings.distance + 1])
+    seen = ~np.isnan(outcomes.values[members[0]])
+    limits = outcomes.positions[members] + np.array([-settings.distance, settings.distance + 1])
     reach = np.arange(*np.searchsorted(along, [limits.min(), limits.max()]))
     region = _region(settings, values, reach, seen, space)
     runs, space = np.searchsorted(along[region.rows], limits), region.space

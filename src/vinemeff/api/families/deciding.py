@@ -11,6 +11,7 @@ from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.step import Context, Frame, Step
 from vinemeff.columns import DECISIONS, FAMILIES
 from vinemeff.config.settings import Findings
+from vinemeff.data.variants import per_copy
 from vinemeff.decisions.audit import AUDIT_LEVEL
 from vinemeff.decisions.summary import Audit, FamilySummary
 from vinemeff.errors import InputError, counted, examples
@@ -94,7 +95,7 @@ def decide_families(settings: JoinSettings, reads: JoinReads, _: Context) -> Fam
         caveats=(*caveats, *study.caveats),
         understood=study.understood,
     )
-    tables = FAMILIES.conformed(families), DECISIONS.conformed(decisions), excluded
+    tables = FAMILIES.conformed(families), DECISIONS.conformed(per_copy(decisions)), excluded
     return FamilyVerdict(summary, *map(Frame, tables))
 
 

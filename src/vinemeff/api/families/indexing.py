@@ -16,6 +16,7 @@ from vinemeff.api.steps.indexing import (
 from vinemeff.api.steps.step import Context, Frame, Step, Windows
 from vinemeff.arrays import Array, members_by_label
 from vinemeff.config.settings import Findings, IndexSettings
+from vinemeff.data.chromosomes import as_the_variants_name_them, plain_names
 from vinemeff.errors import InputError, examples
 from vinemeff.records import Ref
 
@@ -155,11 +156,6 @@ def _dealt(outcomes: Outcomes, index: Index, seed: int, context: Context) -> tup
     )
 
 
-def _plain_names(chromosomes: "pd.Series") -> Array:
-    names = chromosomes.astype(str).str.upper().str.removeprefix("CHR").str.lstrip("0")
-    return names.replace("M", "MT").to_numpy(dtype=object)
-
-
 def _by_region(
     outcomes: Outcomes,
     places: "pd.DataFrame",
@@ -175,22 +171,19 @@ def _by_region(
     features = index.features.load().data
     if "position" not in features:
         raise InputError("test.cis_window needs the variants' positions, which this file lacks.")
-    codes, known = pd.factorize(_plain_names(features["chromosome"]))
+    codes, known = pd.factorize(plain_names(features["chromosome"]))
     apart = 2**42
     features = features.assign(along=codes * apart + features["position"].to_numpy())
     features = features.sort_values("along", kind="stable", ignore_index=True)
-    along, wanted = features["along"].to_numpy(), _plain_names(places["chromosome"])
-    # PLINK numbers the human sex chromosomes. In other species those numbers are taken.
-    for pair in (("X", "23"), ("Y", "24"), ("MT", "26")):
-        for ours, theirs in (pair, pair[::-1]):
-            if ours not in known and theirs in known and theirs not in wanted:
-                wanted = np.where(wanted == ours, theirs, wanted)
+    along = features["along"].to_numpy()
+    wanted = as_the_variants_name_them(plain_names(places["chromosome"]), known, study.remarks)
     if absent := [name for name in dict.fromkeys(wanted) if name not in known]:
         study.remarks.warnings.append(
             f"Some outcomes lie on chromosomes without a tested variant: {examples(absent)}."
         )
-    positions = pd.Index(known).get_indexer(wanted) * apart + places["position"].to_numpy()
-    starts, stops = np.searchsorted(along, [positions - distance, positions + distance + 1])
+    offsets = pd.Index(known).get_indexer(wanted) * apart
+    positions = offsets[:, None] + places[["start", "end"]].to_numpy()
+    starts, stops = np.searchsorted(along, positions + np.array([-distance, distance + 1])).T
     names = np.array(outcomes.names, dtype=object)
     near = study.remarks.screen(names, {"no variant in its window": starts == stops}, "outcome")
     if not near.any():
@@ -198,7 +191,7 @@ def _by_region(
             f"No outcome has a variant within test.cis_window. The outcomes lie on "
             f"{examples(dict.fromkeys(wanted), 3)}, and the variants on {examples(known, 3)}."
         )
-    rows = np.flatnonzero(near)[np.argsort(positions[near], kind="stable")]
+    rows = np.flatnonzero(near)[np.argsort(positions[near, 1], kind="stable")]
     outcomes = _with_audits(
         _some(replace(outcomes, positions=positions), rows), _MOST_AUDITED, seed
     )
@@ -212,7 +205,7 @@ def _by_region(
         part=windows[window, 0], group=windows[window, 1], row=slot - (ends - sizes)[window]
     )
     batches = []
-    for members in _regions(outcomes.positions):
+    for members in _regions(outcomes.positions[:, 1]):
         reached = np.zeros(len(features), dtype=bool)
         for start, stop in zip(starts[rows[members]], stops[rows[members]], strict=True):
             reached[start:stop] = True

@@ -1,5 +1,6 @@
 """Joining the scans of a large study into its index."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from vinemeff.api.needs import whole_study
 from vinemeff.api.steps.scanning import Scan, Screened
 from vinemeff.api.steps.step import Context, Frame, Step, Windows
 from vinemeff.config.settings import Findings, Layout
-from vinemeff.data.lists import idle_exclusion
+from vinemeff.data.lists import require_exclusions
 from vinemeff.data.remarks import require_features
+from vinemeff.data.stretches import require_all_read
 from vinemeff.data.understanding import TO_TEST, tested_line
 from vinemeff.errors import counted
 from vinemeff.records import Ref
@@ -17,8 +19,12 @@ from vinemeff.records import Ref
 
 @dataclass(frozen=True)
 class GatherSettings:
+    """`files` has each scan's file, and `expected` each file's number of variants, if known."""
+
     study: Findings
-    excludes: bool
+    exclude: str | None
+    files: tuple[str, ...]
+    expected: Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,15 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
     from vinemeff.data.per_feature import unique_names
 
     scans, study = [scan.load() for scan in reads.scans], settings.study
+    for path, expected in settings.expected.items():
+        own = (scan for scan, file in zip(scans, settings.files, strict=True) if file == path)
+        require_all_read(path, expected, sum(scan.n_read for scan in own))
     left_out = [reads.excluded, *(scan.excluded for scan in scans)]
     excluded = pd.concat([part.load().data for part in left_out], ignore_index=True)
     frames = [scan.features.load().data for scan in scans if scan.layout]
     require_features(len(frames), excluded)
+    if settings.exclude:
+        require_exclusions(settings.exclude, excluded["reason"])
     features = pd.concat(frames, ignore_index=True)
     features = features.assign(
         feature=unique_names(features["feature"]), slot=np.arange(len(features))
@@ -78,7 +89,6 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
         n_incomplete=sum(scan.n_incomplete for scan in scans),
         understood=tuple((at, line if at == TO_TEST else text) for at, text in study.understood),
         notes=(*study.notes, *notes),
-        warnings=(*study.warnings, *idle_exclusion(excluded["reason"]) * settings.excludes),
     )
     kept = tuple(Scanned(scan.layout, scan.values, scan.screened, scan.rarest) for scan in scans)
     return Gathered(study, context.keep(Frame(features)), context.keep(Frame(excluded)), kept)

@@ -14,12 +14,11 @@ from vinemeff.api.steps.kinship import Kinship
 from vinemeff.api.steps.scanning import Screened
 from vinemeff.api.steps.step import Context, Frame, Labels, Span, Step, Windows
 from vinemeff.arrays import Array
-from vinemeff.config.settings import Findings, IndexSettings, Layout
+from vinemeff.config.settings import MOST_RELATED_SAMPLES, Findings, IndexSettings, Layout
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import FileMap, Stretch
 from vinemeff.data.formats.protocol import Chunk
-from vinemeff.data.lists import listed_features
-from vinemeff.data.stretches import stretches
+from vinemeff.data.stretches import cut_files
 from vinemeff.data.tables.table import Table
 from vinemeff.marginal import marginal_class, marginal_test
 from vinemeff.marginal.design import Response, Space
@@ -51,7 +50,10 @@ class InFile:
 
 @dataclass(frozen=True)
 class ToScan:
-    """A stretch that is left to a job of its own. For a VCF, `n_variants` is a guess."""
+    """A stretch that is left to a job of its own. For a VCF, `n_variants` is a guess.
+
+    `n_in_file` is the number that all stretches of its file must have together, if that is known.
+    """
 
     name: str
     stretch: Stretch
@@ -59,6 +61,7 @@ class ToScan:
     n_variants: int
     file: Ref[FileMap]
     variants: Ref[Frame] | None
+    n_in_file: int | None
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,9 @@ def index_study(study: "Study", settings: IndexSettings, context: Context) -> In
     rows = [np.concatenate([got for part in shard for got in part.features]) for shard in shards]
     given: list[Ref[Labels] | None] = [None] * len(shards)
     if settings.block_file:
-        labels, names = read_blocks(settings.block_file, features["feature"].tolist())
+        labels, names = read_blocks(
+            settings.block_file, features["feature"].tolist(), settings.data.encoding
+        )
         features["block_name"] = names
         _warn_of_cut_blocks(study, labels, parts)
         given = [context.keep(Labels(labels[got])) for got in rows]
@@ -159,25 +164,24 @@ def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) ->
     import pandas as pd
 
     data, samples, to_scan = settings.data, study.n_samples, []
-    cut = stretches(data.path, samples, data.window)
-    for path, columns, (own, variants, count) in zip(data.path, study.columns(), cut, strict=True):
-        format = genotype_format(path)
-        assert format is not None
-        alleles = np.zeros(0, np.uint8) if variants is None else format.allele_counts(variants)
-        file = context.keep(FileMap(*columns, alleles))
+    files = cut_files(data.path, samples, data.window, study.remarks)
+    for path, columns, cut in zip(data.path, study.columns(), files, strict=True):
+        own, variants = cut.stretches, cut.catalogue.variants
+        file = context.keep(FileMap(*columns, cut.catalogue.alleles))
         for number, (stretch, span) in enumerate(
             zip(own, context.spans(path, len(own)), strict=True)
         ):
             name, listed = f"{os.path.basename(path)} (part {number + 1})", None
+            size = cut.n_variants // len(own)
             if variants is not None:
                 listed = context.keep(Frame(variants.iloc[stretch.start : stretch.stop]))
-            size = count // len(own) if variants is None else (stretch.stop or 0) - stretch.start
-            to_scan.append(ToScan(name, stretch, span, size, file, listed))
+                size = (stretch.stop or 0) - stretch.start
+            to_scan.append(ToScan(name, stretch, span, size, file, listed, cut.catalogue.count))
     extract, exclude = (
-        context.keep(Frame(pd.DataFrame({"name": listed_features(path)}, dtype=str)))
-        if path
-        else None
-        for path in (data.extract, data.exclude)
+        None
+        if names is None
+        else context.keep(Frame(pd.DataFrame({"name": sorted(names)}, dtype=str)))
+        for names in study.variant_lists()
     )
     wanted = data.dependence_samples
     if not isinstance(wanted, int):
@@ -242,6 +246,7 @@ def _needs(settings: IndexSettings, _: Size) -> Needs:
     data = settings.data
     paths = list(filter(os.path.isfile, [*data.path, *data.samples, data.outcomes or ""]))
     tables = 40 * os.path.getsize(data.outcomes) if data.outcomes in paths else 0
+    tables += _kinship_bytes(settings.test.kinship)
     size = sum(map(os.path.getsize, paths))
     streams = any((format := genotype_format(path)) and format.streamed for path in paths[:1])
     if not streams:
@@ -249,6 +254,18 @@ def _needs(settings: IndexSettings, _: Size) -> Needs:
     # Beyond some gigabytes the calls are left to other jobs, if the settings allow that.
     read = min(size, 2e10) if settings.can_scan else size
     return needs_of(tables + 600e6 + min(2 * size, 1.2e9) + min(size / 200, 6e9), 2000 * read, 2)
+
+
+def _kinship_bytes(path: str | None) -> int:
+    """An entry has about eight bytes as text, and takes ten times that while it is read."""
+    if not (path and os.path.isfile(path)):
+        return 0
+    size = os.path.getsize(path)
+    if path.endswith(".bin"):  # It is mapped, and a triangle becomes a few squares.
+        return min(16 * size, 32 * MOST_RELATED_SAMPLES**2)
+    if path.endswith(".sp"):
+        return 32 * min(size // 6, MOST_RELATED_SAMPLES) ** 2
+    return (30 if path.endswith((".gz", ".zst")) else 12) * size
 
 
 INDEX_INPUT = Step(index_input, ("index.json",), _needs, "Split the file in data.path")

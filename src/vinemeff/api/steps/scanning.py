@@ -70,6 +70,7 @@ class Scan:
     features: Ref[Frame]
     excluded: Ref[Frame]
     rarest: Ref[Windows] | None
+    n_read: int
     n_missing: int
     n_incomplete: int
     n_thin: int
@@ -134,6 +135,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
         features=context.keep(Frame(pd.concat(described or [pd.DataFrame()], ignore_index=True))),
         excluded=context.keep(Frame(remarks.excluded())),
         rarest=context.keep(Windows.of([np.concatenate(whole)])) if whole else None,
+        n_read=sum(len(tested) for _, tested, _ in screened),
         n_missing=int(missing.sum()),
         n_incomplete=int(np.count_nonzero(missing)),
         n_thin=n_thin,

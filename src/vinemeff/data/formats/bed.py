@@ -11,8 +11,9 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches
 from vinemeff.data.formats.calls import FileMap, PackedCalls, Stretch
-from vinemeff.data.formats.plink_companions import fileset_source, read_variants
-from vinemeff.data.formats.protocol import Batch, DataFile, Format, Reading, Source
+from vinemeff.data.formats.plink_companions import fileset_source, read_samples, read_variants
+from vinemeff.data.formats.protocol import Batch, Catalogue, DataFile, Format, Reading, Source
+from vinemeff.data.remarks import Remarks
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_text
 
@@ -48,10 +49,11 @@ class PlinkBed(Format):
 
     def open(self, file: DataFile, reading: Reading) -> Source:
         _, variants, samples = self.files(file.path)
-        return fileset_source(variants, samples, partial(_values, file.path))
+        return fileset_source(variants, read_samples(samples, reading), partial(_values, file.path))
 
-    def variants(self, path: str) -> "pd.DataFrame":
-        return read_variants(self.files(path)[1])
+    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+        variants = read_variants(self.files(path)[1])
+        return Catalogue(len(variants), variants)
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         assert stretch.stop is not None

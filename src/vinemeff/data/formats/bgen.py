@@ -1,10 +1,9 @@
 """Oxford BGEN files with their .sample. Every allele but the first is counted."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.formats.plink_companions import (
     in_batches,
     pedigree_ids,
+    read_samples,
     variant_frame,
-    without_unknown_sex,
 )
 from vinemeff.data.formats.protocol import (
     CHUNK_CELLS,
     Batch,
+    Catalogue,
     Chunk,
     DataFile,
     Format,
@@ -26,15 +26,11 @@ from vinemeff.data.formats.protocol import (
     Source,
     Variant,
 )
-from vinemeff.data.samples import SampleIds, rows_or_none
-from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.remarks import Remarks
+from vinemeff.data.samples import SampleIds, match_rows, overlap
+from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
-from vinemeff.text import first_bytes, open_text
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_PEDIGREE = {"father": "PAT", "mother": "MAT", "sex": "SEX"}
+from vinemeff.text import first_bytes
 
 
 class Bgen(Format):
@@ -56,19 +52,17 @@ class Bgen(Format):
         with _reader(path) as reader:
             own = list(reader.samples) if reader.header.has_sample_ids else None
             everyone = reader.header.nsamples
-        tables = tuple(map(_read_sample_file, companion))
+        tables = tuple(_sample_file(name, reading) for name in companion)
         if tables:
             ids = pedigree_ids(tables[0])
         elif own:
             ids = SampleIds(path, own, "the header")
         else:
             raise InputError(f"{path} names no samples. Put its .sample file beside it.")
-        if len(ids.individual) != everyone:
+        if len(ids) != everyone:
             raise InputError(f"{ids.source} does not list the {everyone:,} samples of {path}.")
-        if tables and own and len(set(own)) == everyone and own != ids.individual:
-            rows = rows_or_none(SampleIds(path, own, "the header"), ids)[0]
-            if np.mean(rows >= 0) > 0.5 and np.any((rows >= 0) & (rows != np.arange(everyone))):
-                raise InputError(f"{ids.source} has the samples of {path} in another order.")
+        if tables and own and len(set(own)) == everyone:
+            _require_same_order(SampleIds(path, own, "the header"), ids)
 
         def chunks(samples: Array) -> Iterator[Chunk]:
             for variants, values in _batches(Stretch(path), 0, CHUNK_CELLS // everyone):
@@ -76,8 +70,10 @@ class Bgen(Format):
 
         return Source(ids, tables, chunks, "")
 
-    def variants(self, path: str) -> "pd.DataFrame":
-        return variant_frame(list(map(_described, _records(Stretch(path), 0))))
+    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+        found = [(_described(record), record.fileoffset) for record in _records(Stretch(path), 0)]
+        variants = variant_frame([variant for variant, _ in found])
+        return Catalogue(len(found), variants, offsets=np.array([offset for _, offset in found]))
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         for _, values in _batches(stretch, skip, 4 * CHUNK_CELLS // file.n_samples):
@@ -95,11 +91,29 @@ def _reader(path: str) -> Any:
 
 def _records(stretch: Stretch, skip: int) -> Iterator[Any]:
     """By walking the variants' headers, so that a stale .bgi cannot mislead."""
-    with _reader(stretch.path) as reader:
+    path, size, number = stretch.path, os.path.getsize(stretch.path), stretch.start
+    with _reader(path) as reader:
         try:
-            yield from islice(reader, stretch.start + skip, stretch.stop)
-        except ValueError as error:
-            raise InputError(f"{stretch.path} is damaged or cut short: {error}") from None
+            first = next(reader)
+            variant_at, offset = _random_access(first), stretch.offset or first.fileoffset
+            while offset < size and number != stretch.stop:
+                record = variant_at(offset)
+                if number >= stretch.start + skip:
+                    yield record
+                offset, number = record.next_variant_offset, number + 1
+        except (ValueError, IndexError, StopIteration, MemoryError) as error:
+            raise InputError(f"{path} is damaged or cut short: {error}") from None
+        expected = stretch.stop or reader.header.nvariants
+    if offset > size or number < expected:
+        whole = number - (offset > size)
+        raise InputError(f"{path} is cut short: it has {whole:,} of its {expected:,} variants.")
+
+
+def _random_access(record: Any) -> Callable[[int], Any]:
+    """The package seeks only by a .bgi. But a variant tells pickle how to make one at an offset."""
+    with warnings.catch_warnings(action="ignore"):
+        variant, (handle, _, *layout) = record.__reduce__()
+    return lambda offset: variant(handle, offset, *layout)
 
 
 def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Variant], Array]]:
@@ -110,7 +124,7 @@ def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Vari
 def _described(record: Any) -> Variant:
     first, *others = record.alleles
     name = next((name for name in (record.rsid, record.varid) if name not in ("", ".")), ".")
-    return name, record.chrom, record.pos, ",".join(others), first
+    return name, record.chrom, record.pos, ",".join(others), first, 2
 
 
 def _dosages(record: Any, path: str) -> Array:
@@ -133,28 +147,19 @@ def _dosages(record: Any, path: str) -> Array:
     return np.clip(2 - first, 0, 2)
 
 
-def _read_sample_file(path: str) -> Table:
-    from vinemeff.data.tables.rows import table_from_rows
-
-    with open_text(path) as text:
-        rows = [(number, line.split()) for number, line in enumerate(text, 1) if line.strip()]
-    if len(rows) < 3 or rows[1][1][0] != "0" or not set(rows[1][1]) <= set("0DCPB"):
+def _sample_file(path: str, reading: Reading) -> Table:
+    table = read_samples(path, reading)
+    if "IID" not in table.names or table.lines[0] < 3:
         raise InputError(f"{path} should begin with a line of names and one of types, like 0 0 0.")
-    (_, names), (_, types), *people = rows
-    if short := [number for number, cells in people if len(cells) != len(names)]:
-        raise InputError(f"{path}, line {short[0]} does not have {len(names)} columns.")
-    ids = ["#FID", "IID"] if [name.upper() for name in names[1:2]] == ["ID_2"] else ["#IID"]
-    names = [*ids, *(_PEDIGREE.get(name.lower(), name) for name in names[len(ids) :])]
-    kept = [j for j, name in enumerate(names) if name.lower() != "missing"]
-    cells = ((number, [row[j] for j in kept]) for number, row in [(1, names), *people])
-    table = without_unknown_sex(table_from_rows(cells, path, TableOptions(True, ".")))
-    discrete = {name for name, kind in zip(names, types, strict=False) if kind == "D"} - {"SEX"}
-    labels = {
-        name: {code: f"{code:.15g}" for code in np.unique(column[column == column]).tolist()}
-        for name, column in zip(table.names, table.numbers.T, strict=True)
-        if name in discrete
-    }
-    return replace(table, labels=labels)
+    return table
+
+
+def _require_same_order(own: SampleIds, listed: SampleIds) -> None:
+    """A .sample may rename the samples, but if it has the file's own names, they must line up."""
+    if 2 * overlap(own, listed).count > len(own):
+        rows = match_rows(own, listed)
+        if np.any((rows >= 0) & (rows != np.arange(len(own)))):
+            raise InputError(f"{listed.source} has the samples of {own.source} in another order.")
 
 
 FORMAT = Bgen()

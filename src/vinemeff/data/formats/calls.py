@@ -19,13 +19,14 @@ _TILE = 2048
 class Stretch:
     """A file's variants from `start` up to `stop`: by number, or by position on a `chromosome`.
 
-    A `stop` of None is the end.
+    A `stop` of None is the end. `offset` is the first variant's byte, if the format needs that.
     """
 
     path: str
     start: int = 0
     stop: int | None = None
     chromosome: str | None = None
+    offset: int | None = None
 
 
 @dataclass(frozen=True)

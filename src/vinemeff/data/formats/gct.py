@@ -1,14 +1,15 @@
 """GCT 1.2 and 1.3. The second line says how many rows and columns are data and metadata."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 
 from vinemeff.data.formats.matrix import Matrix, columns_after, matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
-from vinemeff.data.tables.reader import read_delimited
+from vinemeff.data.tables.reader import read_delimited, read_text
+from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
-from vinemeff.text import open_text
 
 _MISSING = "-666"
 
@@ -27,11 +28,14 @@ class Gct(Format):
             raise InputError(f"{file.path}: the second line of a GCT file should give its size.")
         features, samples, described, metadata = sizes
         options = replace(file.options, header=True, missing=(*file.options.missing, _MISSING))
-        with open_text(file.path) as text:
-            skipped: list[str] = []
+
+        def parse(text: Iterable[str]) -> Table:
+            lines, skipped = iter(text), list[str]()
             while sum(bool(line.strip()) for line in skipped) < 2:
-                skipped.append(next(text))
-            table = read_delimited(chain(["\n"] * len(skipped), text), file.path, options)
+                skipped.append(next(lines))
+            return read_delimited(chain(["\n"] * len(skipped), lines), file.path, options)
+
+        table = read_text(file.path, options, parse)
         if table.numbers.shape != (metadata + features, 1 + described + samples):
             raise InputError(
                 f"{file.path} declares {features:,} features and {samples:,} samples, but has "

@@ -11,6 +11,7 @@ from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
 from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, variable_names
 from vinemeff.data.headers import is_feature_noun
 from vinemeff.data.id_columns import find_ids, labels_groups
+from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
@@ -35,18 +36,23 @@ class Generic(Format):
             )
         if reading.settings.features_in == "rows":
             return matrix_source(guessed_matrix(table, reading), reading)
-        return _with_sample_rows(table, reading)
+        reading.require_id_column([table])
+        taken = variable_names(table, reading) | _measured(table, reading)
+        ids = find_ids(table, reading.settings.id_column, taken, reading.sheets)
+        return sample_rows_source(table, ids, reading)
 
 
-def _with_sample_rows(table: Table, reading: Reading) -> Source:
+def _measured(table: Table, reading: Reading) -> set[str]:
+    return {spelled for name in reading.settings.measured if (spelled := table.spelling(name))}
+
+
+def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source:
     settings, remarks = reading.settings, reading.remarks
-    reading.require_id_column([table])
-    remarks.notes += table.notes
-    measured = {table.names[table.column(n, "")] for n in settings.measured if table.spelling(n)}
+    remarks.about(table)
+    measured = _measured(table, reading)
     ignored = {name for name in settings.ignore if name in table.names}
     ignored |= {table.names[table.column(n, "data.ignore")] for n in set(settings.ignore) - ignored}
     taken = variable_names(table, reading) | measured
-    ids = find_ids(table, settings.id_column, taken, reading.sheets)
     left_out = {
         "listed in data.ignore": [j for j, name in enumerate(table.names) if name in ignored],
         "holds IDs": [

@@ -14,12 +14,16 @@ from vinemeff.errors import InputError
 
 # A column is odd when its typical value is this many times that of the others, or as much smaller.
 _OTHER_SCALE = 30
+_SIGNAL = re.compile(r"[ ._:-]AVG[ ._](Signal|Beta)$|^AVG[ ._](Signal|Beta)[ ._:-]", re.IGNORECASE)
 
 
 def guessed_matrix(table: Table, reading: Reading) -> Matrix:
     settings, headers = reading.settings, table.names
-    listed = listed_in_sheets(headers, reading)
-    certain = {j for j, name in enumerate(headers) if name in listed or name in settings.measured}
+    # Illumina's export appends the quantity to each sample's name.
+    bare = [_SIGNAL.sub("", name) for name in headers]
+    ids = max(headers, bare, key=lambda names: len(listed_in_sheets(names, reading)))
+    listed = listed_in_sheets(ids, reading)
+    certain = {j for j, name in enumerate(headers) if ids[j] in listed or name in settings.measured}
     named = [name for name in (settings.id_column, *settings.ignore) if name]
     settled = {headers.index(spelled) for name in named if (spelled := table.spelling(name))}
     rest = [j for j in range(len(headers)) if j not in certain and j not in settled]
@@ -43,7 +47,7 @@ def guessed_matrix(table: Table, reading: Reading) -> Matrix:
             "set data.id_column; otherwise list it in data.ignore."
         )
     samples = sorted(certain.union(numeric).difference(doubtful))
-    return Matrix(table, label, {j: headers[j] for j in samples})
+    return Matrix(table, label, {j: ids[j] for j in samples})
 
 
 def _headed_as_annotation(table: Table, column: int) -> bool:

@@ -1,15 +1,14 @@
 """GEO series matrices. The samples' characteristics serve as variables."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from vinemeff.data.formats.matrix import Matrix, columns_after, matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
-from vinemeff.data.tables.reader import read_delimited
+from vinemeff.data.tables.reader import read_delimited, read_text
 from vinemeff.data.tables.rows import table_from_rows
 from vinemeff.errors import InputError
-from vinemeff.text import open_text
 
 _BEGIN, _END = "!series_matrix_table_begin", "!series_matrix_table_end"
 
@@ -24,7 +23,7 @@ class SeriesMatrix(Format):
         notes: list[str] = []
         options = replace(file.options, header=True)
 
-        def body(lines: Iterator[str]) -> Iterator[str]:
+        def body(lines: Iterable[str]) -> Iterator[str]:
             """Notes become blank lines, so that rows keep their numbers."""
             filled = 0
             for line in lines:
@@ -40,10 +39,16 @@ class SeriesMatrix(Format):
                     "sequencing. They are among the series' supplementary files."
                 )
 
-        with open_text(file.path) as text:
-            table = read_delimited(body(iter(text)), file.path, options)
+        table = read_text(
+            file.path, options, lambda lines: read_delimited(body(lines), file.path, options)
+        )
         samples = columns_after(table, 1)
         columns = {"geo_accession": list(samples.values())} | _characteristics(notes, len(samples))
+        if any(name.endswith("_ch2") for name in columns):
+            reading.remarks.notes.append(
+                f"{file.path} has two channels. Where both have a characteristic, its plain name "
+                "means the first channel's, and the second's ends in _ch2."
+            )
         rows = enumerate([list(columns), *map(list, zip(*columns.values(), strict=True))])
         variables = table_from_rows(rows, file.path, replace(options, decimal="."))
         return matrix_source(Matrix(table, 0, samples, variables=(variables,)), reading)
@@ -51,18 +56,30 @@ class SeriesMatrix(Format):
 
 def _characteristics(notes: list[str], samples: int) -> dict[str, list[str]]:
     """Each cell of a characteristic has its own key, since samples may list them in any order."""
-    found: dict[str, list[str]] = {}
+    channels: dict[str, dict[str, list[str]]] = {"ch1": {}, "ch2": {}}
     for field, *cells in csv.reader(notes, delimiter="\t"):
         field = field.rstrip('"').removeprefix("!Sample_")
-        if len(cells) >= samples and field in ("title", "source_name_ch1"):
-            found[field.removesuffix("_ch1")] = cells[:samples]
+        found = channels["ch2" if field.endswith("_ch2") else "ch1"]
+        if len(cells) >= samples and field in ("title", "source_name_ch1", "source_name_ch2"):
+            found[field.partition("_ch")[0]] = cells[:samples]
         elif field.startswith("characteristics"):
             for sample, cell in enumerate(cells[:samples]):
                 key, colon, value = cell.partition(":")
-                if cell:
-                    column = found.setdefault(key.strip() if colon else field, [""] * samples)
-                    column[sample] = value if colon else cell
-    return found
+                if colon:
+                    _free_column(found, key.strip(), sample, samples)[sample] = value
+                elif cell:
+                    _free_column(found, field, sample, samples)[sample] = cell
+    first, second = channels.values()
+    return first | {f"{key}_ch2" if key in first else key: cells for key, cells in second.items()}
+
+
+def _free_column(found: dict[str, list[str]], key: str, sample: int, samples: int) -> list[str]:
+    """A key that a sample has twice becomes key#2."""
+    name, repeat = key, 1
+    while found.setdefault(name, [""] * samples)[sample]:
+        repeat += 1
+        name = f"{key}#{repeat}"
+    return found[name]
 
 
 FORMAT = SeriesMatrix()

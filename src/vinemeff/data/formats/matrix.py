@@ -47,7 +47,7 @@ def columns_after(table: Table, start: int) -> dict[int, str]:
 def matrix_source(matrix: Matrix, reading: Reading) -> Source:
     table, settings, label = matrix.table, reading.settings, matrix.names
     reading.require_id_column([table])
-    reading.remarks.notes += table.notes
+    reading.remarks.about(table)
     if settings.id_column and table.spelling(settings.id_column):
         label = table.column(settings.id_column, "data.id_column")
     ignored = {table.column(name, "data.ignore") for name in settings.ignore}
@@ -73,7 +73,7 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
 
     described = pd.DataFrame({"feature": [names[j - 1] or f"V{j + 1}" for j in features]})
     roles = {annotation_role(table.names[j]): j for j in reversed(others)} | {**matrix.annotation}
-    for role in ("chromosome", "position", "description"):
+    for role in ("chromosome", "start", "position", "description"):
         if role in roles and roles[role] != label:
             described[role] = _annotation(table, roles[role], role)[features - 1]
     naming = "no names" if label is None else f"named by {table.names[label] or 'the first column'}"

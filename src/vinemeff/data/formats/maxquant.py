@@ -12,7 +12,15 @@ _QUANTITIES = (
     "iBAQ ",
     "Reporter intensity ",
 )
-_FLAGS = ("Reverse", "Potential contaminant", "Contaminant", "Only identified by site")
+_FLAGS = (
+    "reverse",
+    "decoy",
+    "reverse decoy",
+    "potential contaminant",
+    "contaminant",
+    "only identified by site",
+)
+_DECOY_PREFIX = "REV__"
 
 
 class ProteinGroups(Format):
@@ -38,14 +46,15 @@ class ProteinGroups(Format):
             f"The columns {kind.strip()!r} were tested as they are, without a logarithm, and 0 was "
             "taken for missing."
         )
-        flagged = {
-            f"marked as {flag}": [
-                row for row, cell in enumerate(table.text(headers.index(flag))) if cell == "+"
-            ]
-            for flag in _FLAGS
-            if flag in headers
-        }
         names = next(headers.index(name) for name in _NAMES if name in headers)
+        flagged = {
+            f"marked as {header}": [row for row, cell in enumerate(table.text(j)) if cell == "+"]
+            for j, header in enumerate(headers)
+            if header.lower() in _FLAGS
+        }
+        flagged["named as a decoy"] = [
+            row for row, name in enumerate(table.text(names)) if name.startswith(_DECOY_PREFIX)
+        ]
         matrix = Matrix(table.without_code(0, list(samples)), names, samples, left_out=flagged)
         return matrix_source(matrix, reading)
 

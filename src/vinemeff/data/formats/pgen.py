@@ -9,8 +9,17 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
-from vinemeff.data.formats.plink_companions import fileset_source, read_variants
-from vinemeff.data.formats.protocol import CHUNK_CELLS, Batch, DataFile, Format, Reading, Source
+from vinemeff.data.formats.plink_companions import fileset_source, read_samples, read_variants
+from vinemeff.data.formats.protocol import (
+    CHUNK_CELLS,
+    Batch,
+    Catalogue,
+    DataFile,
+    Format,
+    Reading,
+    Source,
+)
+from vinemeff.data.remarks import Remarks
 from vinemeff.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,13 +42,11 @@ class PlinkPgen(Format):
 
     def open(self, file: DataFile, reading: Reading) -> Source:
         _, variants, samples = self.files(file.path)
-        return fileset_source(variants, samples, partial(_values, file.path))
+        return fileset_source(variants, read_samples(samples, reading), partial(_values, file.path))
 
-    def variants(self, path: str) -> "pd.DataFrame":
-        return read_variants(self.files(path)[1])
-
-    def allele_counts(self, variants: "pd.DataFrame") -> Array:
-        return _allele_counts(variants)
+    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+        variants = read_variants(self.files(path)[1])
+        return Catalogue(len(variants), variants, alleles=_allele_counts(variants))
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         assert stretch.stop is not None

@@ -26,7 +26,7 @@ class PhenotypeBed(Format):
         known = table.names[: 6 if stranded else 4 if named else 3]
         settings = replace(reading.settings, ignore=(*known, *reading.settings.ignore))
         matrix = guessed_matrix(table, replace(reading, settings=settings))
-        annotation = {"chromosome": 0, "position": 2}
+        annotation = {"chromosome": 0, "start": 1, "position": 2}
         names = 3 if named or stranded else matrix.names
         return matrix_source(replace(matrix, names=names, annotation=annotation), reading)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vinemeff.arrays import Array, batches
-from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Source, Variant
+from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Reading, Source, Variant
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
@@ -32,7 +32,7 @@ ValueReader = Callable[[int, "pd.DataFrame", Array, list[slice]], Iterator[Array
 def variant_frame(variants: list[Variant]) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(variants, columns=list(VARIANT_COLUMNS.values()))
+    return pd.DataFrame(variants, columns=[*VARIANT_COLUMNS.values(), "ploidy"])
 
 
 def in_batches(
@@ -43,8 +43,7 @@ def in_batches(
         yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
 
 
-def fileset_source(variant_file: str, sample_file: str, read: ValueReader) -> Source:
-    table = read_samples(sample_file)
+def fileset_source(variant_file: str, table: Table, read: ValueReader) -> Source:
     ids = pedigree_ids(table)
     everyone = len(ids.individual)
 
@@ -64,30 +63,13 @@ def pedigree_ids(table: Table) -> SampleIds:
     return SampleIds(table.source, individual, origin, next(iter(family), None), tuple(columns))
 
 
-def relationship_ids_file(path: str) -> str | None:
-    """The file that lists the samples of a .rel."""
-    stem = path.removesuffix(".gz").removesuffix(".zst")
-    return f"{stem}.id" if stem.endswith(".rel") else None
+def read_samples(path: str, reading: Reading) -> Table:
+    """The .fam, .psam or .sample that belongs to a file of genotypes."""
+    from vinemeff.data.tables.reader import read_table
 
-
-def read_samples(path: str) -> Table:
-    """A .fam or .psam."""
-    from vinemeff.data.tables.rows import table_from_rows
-
-    with open_text(path) as text:
-        rows = [(number, line.split()) for number, line in enumerate(text, 1) if line.strip()]
-    rows = [row for row in rows if not row[1][0].startswith("##")]
-    if not rows or rows[0][1][0] not in ("#FID", "#IID"):
-        width = len(rows[0][1]) if rows else 0
-        if width < 5:
-            raise InputError(f"{path} should have the columns FID, IID, father, mother and sex.")
-        phenotypes = [f"PHENO{number}" for number in range(1, width - 4)]
-        rows.insert(0, (0, ["#FID", "IID", "PAT", "MAT", "SEX", *phenotypes]))
-    return without_unknown_sex(table_from_rows(iter(rows), path, TableOptions(True, ".")))
-
-
-def without_unknown_sex(table: Table) -> Table:
-    return table.without_code(0, [j for j, name in enumerate(table.names) if name == "SEX"])
+    table = read_table(path, TableOptions(decimal=".", encoding=reading.settings.encoding))
+    reading.remarks.about(table)
+    return table
 
 
 def read_variants(path: str) -> "pd.DataFrame":

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.formats.plink_companions import pedigree_ids, without_unknown_sex
+from vinemeff.data.formats.plink_companions import pedigree_ids
 from vinemeff.data.formats.protocol import Chunk, DataFile, Format, Reading, Source
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
@@ -24,6 +24,8 @@ class PlinkRaw(Format):
 
     def open(self, file: DataFile, reading: Reading) -> Source:
         import pandas as pd
+
+        from vinemeff.data.tables.dialects import without_unknown_sex
 
         table = file.table_with_header()
         added = {table.spelling(name) for name in reading.variables}

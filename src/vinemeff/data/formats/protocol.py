@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 # Features with a row each in both: what is known of them, and their values.
 Chunk = tuple["pd.DataFrame", Array]
 
-# A variant's ID, chromosome, position, counted allele and other allele.
-Variant = tuple[str, str, int, str, str]
+# A variant's ID, chromosome, position, counted allele, other allele and ploidy.
+Variant = tuple[str, str, int, str, str, int]
 # Some variants' calls, with the variants themselves unless the format lists them apart.
 Batch = tuple[list[Variant] | None, Calls]
 
@@ -89,6 +89,22 @@ class Source:
     orders: tuple[Array | None, ...] = (None,)
 
 
+@dataclass(frozen=True)
+class Catalogue:
+    """What can be known of a streamed file without reading its calls.
+
+    `count` is the number of variants that have to be found. If they are not listed in `variants`,
+    `regions` may still cut the file into about so many stretches. `alleles` and `offsets` have an
+    entry for each variant, if the format needs them to read a stretch.
+    """
+
+    count: int | None = None
+    variants: "pd.DataFrame | None" = None
+    regions: Callable[[int], list[Stretch]] | None = None
+    alleles: Array = field(default_factory=lambda: np.zeros(0, dtype=np.uint8))
+    offsets: Array | None = None
+
+
 class Format(ABC):
     """A format says which cells are names, annotation, samples and codes for missing."""
 
@@ -112,17 +128,8 @@ class Format(ABC):
 
     # A streamed format can be read a stretch at a time.
 
-    def variants(self, path: str) -> "pd.DataFrame | None":
-        """All of them, if that does not take reading their calls."""
-        return None
-
-    def regions(self, path: str, count: int) -> list[Stretch]:
-        """About so many stretches, of a file whose variants are not known beforehand."""
-        return [Stretch(path)]
-
-    def allele_counts(self, variants: "pd.DataFrame") -> Array:
-        """What `calls` needs in its file map."""
-        return np.zeros(0, dtype=np.uint8)
+    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+        return Catalogue()
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         """Those of a stretch, but for its first `skip` variants."""

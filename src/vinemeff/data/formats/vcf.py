@@ -2,10 +2,12 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import dropwhile, islice, takewhile
-from typing import Any
+from typing import IO, Any
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
@@ -13,6 +15,7 @@ from vinemeff.data.formats.plink_companions import in_batches, variant_frame
 from vinemeff.data.formats.protocol import (
     CHUNK_CELLS,
     Batch,
+    Catalogue,
     Chunk,
     DataFile,
     Format,
@@ -21,9 +24,11 @@ from vinemeff.data.formats.protocol import (
     Variant,
 )
 from vinemeff.data.formats.vcf_calls import ImpossibleDosage, allele_counts
+from vinemeff.data.formats.vcf_index import UnusableIndex, VcfIndex, checked_index, index_file
+from vinemeff.data.remarks import Remarks
 from vinemeff.data.samples import SampleIds
 from vinemeff.errors import InputError
-from vinemeff.text import first_bytes
+from vinemeff.text import first_bytes, open_bytes
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -35,6 +40,10 @@ class Vcf(Format):
     def claims(self, file: DataFile) -> bool:
         named = file.ends_with(".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
         return named or file.lines[0].startswith("##fileformat=VCF")
+
+    def files(self, path: str) -> list[str]:
+        index = index_file(path)
+        return [path, index] if index else [path]
 
     def check(self, path: str) -> None:
         """htslib only warns of a file cut between two blocks, and lost tests would not count."""
@@ -65,81 +74,123 @@ class Vcf(Format):
 
         return Source(SampleIds(path, individual, "the header"), (), chunks, "")
 
-    def regions(self, path: str, count: int) -> list[Stretch]:
-        """An index that is older than its file might hide variants, and is not used."""
-        from cyvcf2 import VCF
-
-        indexes = filter(os.path.exists, (f"{path}.tbi", f"{path}.csi"))
-        times = [os.path.getmtime(index) for index in indexes]
-        if count < 2 or not times or min(times) < os.path.getmtime(path):
-            return [Stretch(path)]
-        reader = VCF(path, samples=[])
-        spans = {name: span for name in reader.seqnames if (span := _extent(reader, name))}
-        if not spans or any(":" in name for name in reader.seqnames):
-            return [Stretch(path)]
-        length, found = sum(last - first + 1 for first, last in spans.values()), []
-        for name, (first, last) in spans.items():
-            pieces = max(round(count * (last - first) / length), 1)
-            cuts = [first + (last - first) * number // pieces for number in range(1, pieces)]
-            ends = list(dict.fromkeys([0, *cuts]))
-            found += [
-                Stretch(path, a, b, name) for a, b in zip(ends, [*ends[1:], None], strict=True)
-            ]
-        return found
+    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+        if (name := index_file(path)) is None:
+            return Catalogue()
+        try:
+            index = checked_index(path, name)
+        except UnusableIndex as fault:
+            remarks.warnings.append(
+                f"{name} {fault}, and was not used. One job read all of {path}. To let many share "
+                "the work, run bcftools index on it again."
+            )
+            return Catalogue()
+        return Catalogue(index.count, regions=partial(_regions, path, index))
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         for described, values in _batches(stretch, skip, 4 * CHUNK_CELLS // file.n_samples):
             yield described, Calls(values, file)
 
 
-def _extent(reader: Any, chromosome: str) -> tuple[int, int] | None:
+def _indexed_reader(path: str, **options: object) -> Any:
+    from cyvcf2 import VCF
+
+    reader = VCF(path, **options)
+    reader.set_index(index_file(path))
+    return reader
+
+
+def _query(reader: Any, chromosome: str, start: int, stop: int | None = None) -> Iterator[Any]:
+    """It also gives the records that only reach into the region, and ends early at damage."""
+    name = f"{{{chromosome}}}" if ":" in chromosome else chromosome
+    return iter(reader(f"{name}:{max(start, 1)}-{stop or ''}" if start else name))
+
+
+def _regions(path: str, index: VcfIndex, count: int) -> list[Stretch]:
+    if count < 2:
+        return [Stretch(path)]
+    reader, found = _indexed_reader(path, samples=[]), []
+    names = index.names or reader.seqnames
+    for contig in index.contigs:
+        name, pieces = names[contig.number], round(count * contig.count / index.count)
+        first, last = _extent(reader, name) if pieces > 1 else (0, 0)
+        cuts = [first + (last - first) * number // pieces for number in range(1, pieces)]
+        starts = list(dict.fromkeys([0, *cuts]))
+        stops = [*starts[1:], None]
+        found += [Stretch(path, *ends, name) for ends in zip(starts, stops, strict=True)]
+    return found
+
+
+def _extent(reader: Any, chromosome: str) -> tuple[int, int]:
     """Its first position, and roughly its last."""
 
     def first_from(position: int) -> Any:
         with warnings.catch_warnings(action="ignore"):  # It warns of an empty region.
-            return next(iter(reader(f"{chromosome}:{position}-")), None)
+            return next(_query(reader, chromosome, position), None)
 
-    if (first := first_from(1)) is None:
-        return None
-    start, last = first.POS, first.POS
-    for step in (2**power for power in range(30, 6, -1)):
-        last += step * (first_from(last + step) is not None)
+    try:
+        first = first_from(1)
+        start = last = first.POS if first else 0
+        for step in (2**power for power in range(30, 6, -1)):
+            if first_from(last + step) is not None:
+                last += step
+    except Exception:  # The job that reads this contig will meet the fault, and can say where.
+        return 0, 0
     return start, last
 
 
 def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Variant], Array]]:
-    from cyvcf2 import VCF
-
+    path, start, stop = stretch.path, stretch.start, stretch.stop
     if stretch.chromosome is None:
-        records = reader = _strict_reader(stretch.path)
+        reader, records = _whole_file(path)
     else:
-        reader, start, stop = VCF(stretch.path), stretch.start, stretch.stop
-        region = (
-            f"{stretch.chromosome}:{max(start, 1)}-{stop or ''}" if start else stretch.chromosome
-        )
-        # A query also gives the records that only reach into its region.
-        after = dropwhile(lambda record: start > record.POS, reader(region))
+        reader = _indexed_reader(path)
+        region = _query(reader, stretch.chromosome, start, stop)
+        after = dropwhile(lambda record: start > record.POS, region)
         records = takewhile(lambda record: stop is None or stop > record.POS, after)
-    rows = _vcf_records(islice(records, skip, None), reader.samples, stretch.path)
-    yield from in_batches(rows, size)
+    yield from in_batches(_vcf_records(islice(records, skip, None), reader.samples, path), size)
 
 
-def _strict_reader(path: str) -> Any:
-    """cyvcf2 overlooks a fault in the first line of an undeclared chromosome, and then crashes.
-
-    So a quick pass without the samples finds the chromosomes, and all are declared.
-    """
+def _whole_file(path: str) -> tuple[Any, Iterator[Any]]:
+    """The reader, and its records, which must be as many as the file has."""
     from cyvcf2 import VCF
 
-    reader, chromosomes = VCF(path), set()
-    if not path.lower().endswith(".bcf"):
-        with suppress(Exception):  # The reader will meet the same fault, and can say where.
-            for record in VCF(path, samples=[]):
-                chromosomes.add(record.CHROM)
+    expected, chromosomes = _census(path)
+    reader = VCF(path)
+    # cyvcf2 overlooks a fault in the first line of an undeclared chromosome, and then crashes.
     for name in sorted(chromosomes):
         with suppress(Exception):  # Not every name is legal in a header.
             reader.add_to_header(f"##contig=<ID={name}>")
-    return reader
+
+    def records() -> Iterator[Any]:
+        found = 0
+        for record in reader:
+            found += 1
+            yield record
+        if found != expected:
+            raise ValueError(f"{found:,} of its {expected:,} variants could be read.")
+
+    return reader, records()
+
+
+def _census(path: str) -> tuple[int, set[str]]:
+    """The number of records, and the chromosomes of a text file, found without htslib."""
+    with open_bytes(path) as file:
+        if file.read(5).startswith(b"BCF"):
+            return _bcf_records(file), set()
+        next((line for line in file if line.startswith(b"#CHROM")), None)
+        starts = Counter(line[: line.find(b"\t")] for line in file)
+    return starts.total(), {name.decode(errors="replace") for name in starts}
+
+
+def _bcf_records(file: IO[bytes]) -> int:
+    """The header starts with its length, and each record with the lengths of its two parts."""
+    file.read(int.from_bytes(file.read(4), "little"))
+    count = 0
+    while lengths := file.read(8):
+        count += 1
+        file.read(int.from_bytes(lengths[:4], "little") + int.from_bytes(lengths[4:], "little"))
+    return count
 
 
 def _vcf_records(records: Any, samples: list[str], path: str) -> Iterator[tuple[Variant, Array]]:
@@ -151,7 +202,8 @@ def _vcf_records(records: Any, samples: list[str], path: str) -> Iterator[tuple[
                 raise ValueError("the next line is blank, a comment, or lacks columns.")
             alternatives = ",".join(record.ALT) or "."
             described = (record.ID or ".", record.CHROM, record.POS, alternatives, record.REF)
-            yield described, allele_counts(record, len(samples))
+            counts, ploidy = allele_counts(record, len(samples))
+            yield (*described, ploidy), counts
             place = f"{record.CHROM}:{record.POS}"
     except ImpossibleDosage as error:
         sample, dosage = error.args

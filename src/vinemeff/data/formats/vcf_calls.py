@@ -16,35 +16,49 @@ class ImpossibleDosage(ValueError):
     """Its arguments are the sample's position and the value."""
 
 
-def allele_counts(record: Any, n_samples: int) -> Array:
-    """The dosage where there is one, else the call. A haploid sample counts twice, as in PLINK."""
+def allele_counts(record: Any, n_samples: int) -> tuple[Array, int]:
+    """The dosage where there is one, else the call; and the ploidy that 2 stands for.
+
+    A haploid sample counts twice, as in PLINK.
+    """
     fields = record.FORMAT
     # −1 is missing, and −2 pads a lower ploidy.
     alleles = record.genotype.array()[:, :-1] if "GT" in fields else None
-    if alleles is not None and alleles.shape[1] == 2 and "DS" not in fields and "GP" not in fields:
-        first, second = alleles.T
-        if (lowest := second.min()) > -2:  # Plain diploid calls, as most are, take a tenth as long.
-            counts = np.add(first > 0, second > 0, dtype=np.float32)
-            return (
-                np.where((first | second) < 0, np.nan, counts)
-                if min(lowest, first.min()) < 0
-                else counts
-            )
+    only_calls = "DS" not in fields and "GP" not in fields
+    if alleles is not None and only_calls and alleles.shape[1] == 2 and alleles[:, 1].min() > -2:
+        return _diploid_counts(alleles), 2
     counts, ploidy = np.full(n_samples, np.nan), np.full(n_samples, 2)
     called = np.zeros(n_samples, dtype=bool)
     if alleles is not None:
         ploidy = np.maximum((alleles != -2).sum(axis=1), 1)
         called = (alleles != -1).all(axis=1) & (alleles[:, 0] >= 0)
         counts = np.where(called, (alleles > 0).sum(axis=1) * 2 / ploidy, np.nan)
+    usual = _usual_ploidy(ploidy[called] if called.any() else ploidy)
     if "DS" in fields:
+        ploidy = np.where(called | (usual == 2), ploidy, usual)
         dosage = _on_diploid_scale(_summed(_numbers(record, "DS")), ploidy, called, record.CHROM)
     elif "GP" in fields and len(record.ALT) == 1:
-        dosage = _expected_count(_numbers(record, "GP"))
+        probabilities = _numbers(record, "GP")
+        dosage = _expected_count(probabilities)
+        usual = _usual_ploidy(np.count_nonzero(~np.isnan(probabilities), axis=1) - 1, usual)
     else:
-        return counts
+        return counts, usual
     if (wrong := (dosage < -_ROUNDING) | (dosage > 2 + _ROUNDING)).any():
         raise ImpossibleDosage(int(np.argmax(wrong)), float(dosage[wrong][0]))
-    return np.where(np.isnan(dosage), counts, np.clip(dosage, 0, 2))
+    return np.where(np.isnan(dosage), counts, np.clip(dosage, 0, 2)), usual
+
+
+def _diploid_counts(alleles: Array) -> Array:
+    """Plain calls, as most are, take a tenth as long this way."""
+    first, second = alleles.T
+    counts = np.add(first > 0, second > 0, dtype=np.float32)
+    return np.where((first | second) < 0, np.nan, counts) if alleles.min() < 0 else counts
+
+
+def _usual_ploidy(ploidy: Array, otherwise: int = 2) -> int:
+    """The commonest among the samples that are not haploid."""
+    several = ploidy[ploidy > 1]
+    return int(np.bincount(several).argmax()) if len(several) else otherwise
 
 
 def _numbers(record: Any, field: str) -> Array:
@@ -71,7 +85,7 @@ def _on_diploid_scale(dosage: Array, ploidy: Array, called: Array, chromosome: s
     haploid_site = chromosome.upper().removeprefix("CHR") in _HAPLOID_CHROMOSOMES
     haploid_site |= (single & called).any()
     if not haploid_site or (single & ~called & beyond).any():
-        ploidy = np.where(called, ploidy, 2)
+        ploidy = np.where(single & ~called, 2, ploidy)
     if (single & called & beyond).any():  # The file has doubled them already.
         ploidy = np.where(single, 2, ploidy)
     return dosage * 2 / ploidy

@@ -82,14 +82,16 @@ def preamble_length(rows: list[Row]) -> int:
     """How many rows of titles and comments stand above the table."""
     body = [cells for _, cells in rows if not cells[0].startswith("#")]
     width = max(map(used_width, body[len(body) // 2 :]), default=1)
+    has_numbers = any(looks_numeric(cell) for cells in body for cell in cells)
     for position, ((_, cells), (_, following)) in enumerate(pairwise(rows)):
         filled = sum(bool(cell.strip()) for cell in cells)
         header_follows = _could_head(following) and used_width(following) >= width - 1
         if cells[0].startswith("#"):
-            names_columns = re.match(r"#(FID|IID)$", cells[0]) or (
-                filled >= width - 1 and not header_follows and not following[0].startswith("#")
-            )
-            skip = not names_columns
+            heads_ids = cells[0][1:2].isalpha() and is_id_name(cells[0]) and filled >= width
+            # Above nothing but words, the next row looks like a header too.
+            heads_words = cells[0][1:2].isalpha() and filled == width and not has_numbers
+            may_head = heads_words or (filled >= width - 1 and not header_follows)
+            skip = not (heads_ids or (may_head and not following[0].startswith("#")))
         else:
             short = filled < width - 1 and filled <= max(1, width // 2)
             is_title = short or (filled < width and header_follows) or cells[0].startswith("sep=")

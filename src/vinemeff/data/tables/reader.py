@@ -1,34 +1,68 @@
 """The one way in to a table: delimited text, xlsx, Parquet, or a statistics package's file."""
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import chain
 
 from vinemeff.data.tables import layout
-from vinemeff.data.tables.rows import table_from_rows
+from vinemeff.data.tables.dialects import ending, table_in_any_dialect
+from vinemeff.data.tables.lists import ListedNames, list_from_lines, list_from_table
 from vinemeff.data.tables.statistics_packages import package_of, read_package_file
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
-from vinemeff.text import first_bytes, open_text
+from vinemeff.text import USUAL_CODE_PAGE, first_bytes, open_text
 
 _DETECTED = TableOptions()
+_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
 
 
 def read_table(path: str, options: TableOptions = _DETECTED) -> Table:
     """Read a table by its content, whatever its name ends in."""
+    if table := _read_binary(path, options):
+        return table
+    return read_text(path, options, lambda lines: read_delimited(lines, path, options))
+
+
+def read_list(path: str, options: TableOptions, expected: ListedNames) -> Table:
+    """A table whose lines may differ in length, and which needs no header."""
+    options = replace(options, header=False, decimal=".")
+    if table := _read_binary(path, options):
+        return list_from_table(table, expected)
+    return read_text(path, options, lambda lines: list_from_lines(lines, path, expected))
+
+
+def is_text(path: str) -> bool:
     magic = first_bytes(path, 32)
-    if magic.startswith(b"PAR1"):
+    return not (magic.startswith((_PARQUET, _ZIP)) or package_of(path, magic))
+
+
+def _read_binary(path: str, options: TableOptions) -> Table | None:
+    magic = first_bytes(path, 32)
+    if magic.startswith(_PARQUET):
         from vinemeff.data.tables.frames import read_parquet
 
         return read_parquet(path, options)
-    if magic.startswith(b"PK\x03\x04"):
+    if magic.startswith(_ZIP):
         from vinemeff.data.tables.workbook import read_workbook
 
         return read_workbook(path, options)
     if package := package_of(path, magic):
         return read_package_file(path, package, options)
-    with open_text(path) as text:
-        return read_delimited(text, path, options)
+    return None
+
+
+def read_text(path: str, options: TableOptions, parse: Callable[[Iterable[str]], Table]) -> Table:
+    """What `parse` makes of the lines, with a warning if their encoding was a guess."""
+    with open_text(path, options.encoding) as text:
+        table = parse(text)
+        if options.encoding or text.encoding != USUAL_CODE_PAGE:
+            return table
+    warning = (
+        f"{path} is not Unicode, and was read as Windows-1252. If names or labels look garbled, "
+        "set data.encoding, for example to cp1251, gbk or shift_jis."
+    )
+    return replace(table, warnings=(warning,))
 
 
 def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> Table:
@@ -39,8 +73,9 @@ def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> T
         if counted == 2 * layout.SAMPLE_ROWS:
             break
     try:
-        delimiter = layout.find_delimiter(lines or [""])
+        by_plink = ending(source) in ("fam", "psam")
+        delimiter = " " if by_plink else layout.find_delimiter(lines or [""])
         rows = layout.split_lines(chain(lines, text), delimiter)
-        return table_from_rows(rows, source, options, delimiter)
+        return table_in_any_dialect(rows, source, options, delimiter)
     except csv.Error as error:
         raise InputError(f"{source} has a quotation mark that never closes ({error}).") from None

@@ -1,6 +1,7 @@
 """From rows of text to a table."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -28,7 +29,21 @@ def table_from_rows(
     if not body:
         raise InputError(f"{source} has no rows of data.")
     names = _column_names(sample[0][1] if header else None, [cells for _, cells in body])
-    cells, lines = _collect(chain(body, rows), len(names), source)
+    table = table_with_names(names, chain(body, rows), source, options, delimiter)
+    notes = (f"Skipped {counted(skipped, 'line')} above the table in {source}.",) if skipped else ()
+    return replace(table, has_header=header, notes=notes)
+
+
+def table_with_names(
+    names: list[str],
+    body: Iterable[layout.Row],
+    source: str,
+    options: TableOptions,
+    delimiter: str = "",
+) -> Table:
+    cells, lines = _collect(body, len(names), source)
+    if not len(lines):
+        raise InputError(f"{source} has no rows of data.")
     decimal = options.decimal or decimal_mark(cells, source, delimiter)
     numbers, is_text = np.empty(len(cells)), np.empty(len(cells), dtype=bool)
     start = 0
@@ -43,11 +58,7 @@ def table_from_rows(
         return found
 
     shape = (len(lines), len(names))
-    notes = (f"Skipped {counted(skipped, 'line')} above the table in {source}.",) if skipped else ()
-    return Table(
-        source, names, numbers.reshape(shape), is_text.reshape(shape), text, lines, header,
-        notes=notes,
-    )  # fmt: skip
+    return Table(source, names, numbers.reshape(shape), is_text.reshape(shape), text, lines)
 
 
 def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:

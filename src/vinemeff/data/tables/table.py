@@ -1,6 +1,6 @@
 """A grid of cells, and the options for reading one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -8,6 +8,7 @@ from itertools import compress
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import DataConfig
 from vinemeff.errors import InputError, suggestion
 
 
@@ -20,6 +21,12 @@ class TableOptions:
     missing: tuple[str, ...] = ()
     sheet: str | None = None
     wanted: tuple[str, ...] = ()
+    encoding: str | None = None
+
+    @staticmethod
+    def of(data: DataConfig) -> "TableOptions":
+        """Those that hold for every file of a study."""
+        return TableOptions(None, data.decimal, data.missing_values, encoding=data.encoding)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Table:
     has_header: bool | None = True
     has_index: bool = False
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     container: str = "text table"
     labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict)
 
@@ -76,6 +84,17 @@ class Table:
         """Which columns have a whole number in every cell."""
         return np.all(self.numbers == np.rint(self.numbers), axis=0)
 
+    def first_row(self) -> list[str]:
+        """The header, or what would be one."""
+        if self.has_header:
+            return self.names
+        return [self.text(column)[0] for column in range(len(self.names))]
+
+    def counts_rows(self, column: int) -> bool:
+        """Whether it counts from 0, as pandas does, or from 1, as R does."""
+        numbers = self.numbers[:, column]
+        return numbers[0] in (0, 1) and bool(np.all(np.diff(numbers) == 1))
+
     def distinct_share(self, column: int) -> float:
         return len(set(self.text(column))) / len(self.lines)
 
@@ -100,6 +119,15 @@ class Table:
             is_text=self.is_text[:, columns],
             text=lambda column: self.text(columns[column]),
         )
+
+    def with_categories(self, names: Collection[str]) -> "Table":
+        """This table with the numbers in those columns standing for levels."""
+        labels = dict(self.labels)
+        for name, numbers in zip(self.names, self.numbers.T, strict=True):
+            if name in names:
+                codes = np.unique(numbers[~np.isnan(numbers)]).tolist()
+                labels[name] = {code: f"{code:.15g}" for code in codes}
+        return replace(self, labels=labels)
 
     def without_code(self, code: float, columns: Sequence[int]) -> "Table":
         """This table with a format's own code for missing taken out of some columns."""

@@ -10,8 +10,8 @@ import openpyxl
 
 from vinemeff.data.tables import layout
 from vinemeff.data.tables.cells import looks_numeric
+from vinemeff.data.tables.dialects import table_in_any_dialect
 from vinemeff.data.tables.frames import cell_text
-from vinemeff.data.tables.rows import table_from_rows
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, examples, suggestion
 
@@ -29,7 +29,7 @@ def read_workbook(path: str, options: TableOptions) -> Table:
             raise
         except (zipfile.BadZipFile, KeyError, ValueError, OSError) as error:
             raise InputError(f"{path} is not a readable xlsx workbook: {error}") from None
-    table = table_from_rows(_rows(sheets[title]), path, options)
+    table = table_in_any_dialect(_rows(sheets[title]), path, options)
     return replace(table, container=f"xlsx workbook, sheet {title!r}")
 
 

@@ -7,12 +7,26 @@ import _socket
 import os
 import sys
 
-if __name__ == "__main__":
-    server = _socket.socket(_socket.AF_UNIX)
-    server.connect(sys.argv[1])
+# What the server sends once a fork has taken the job.
+TAKEN = b"+"
+
+
+def _handed_over(server: _socket.socket) -> bool:
     streams = b"".join(stream.to_bytes(4, sys.byteorder) for stream in (1, 2))
     request = b"\0".join(map(os.fsencode, sys.argv[2:]))
-    server.sendmsg([request], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
-    if not (status := server.recv(1)):
+    try:
+        server.connect(sys.argv[1])
+        server.sendmsg([request], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
+        return server.recv(1) == TAKEN
+    except OSError:
+        return False
+
+
+if __name__ == "__main__":
+    connection = _socket.socket(_socket.AF_UNIX)
+    if not _handed_over(connection):
+        alone = [sys.executable, "-P", "-m", "vinemeff.pipeline.jobs.run", *sys.argv[2:]]
+        os.execv(sys.executable, alone)
+    if not (status := connection.recv(1)):
         sys.exit("The job was killed, perhaps for want of memory.")
     sys.exit(status[0])

@@ -8,15 +8,17 @@ import os
 import resource
 import sys
 import time
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from vinemeff.errors import InputError
 from vinemeff.pipeline.jobs.publish import publish
-from vinemeff.pipeline.store.files import input_fingerprint, sha256, write_text
-from vinemeff.pipeline.store.layout import FAILURE, RECORD, REFUSAL
+from vinemeff.pipeline.store.files import input_fingerprint, sha256
+from vinemeff.pipeline.store.layout import RECORD
 from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
+from vinemeff.pipeline.store.upkeep import report_failure
 from vinemeff.pipeline.store.workspace import JobWorkspace
 from vinemeff.records import from_plain
 from vinemeff.text import require_file
@@ -82,7 +84,26 @@ class _WithoutPandas:
             raise ModuleNotFoundError("This job does without pandas.", name=name)
 
 
+def _write_benchmark(path: Path, seconds: float) -> None:
+    """In Snakemake's columns. It would measure only the client that waits for this fork."""
+    used = resource.getrusage(resource.RUSAGE_SELF)
+    cpu = used.ru_utime + used.ru_stime
+    columns = {
+        "s": f"{seconds:.4f}",
+        "h:m:s": str(timedelta(seconds=round(seconds))),
+        "max_rss": f"{_peak_memory_mb() * 1e6 / 2**20:.2f}",
+        **dict.fromkeys(("max_vms", "max_uss", "max_pss"), "NA"),
+        "io_in": f"{used.ru_inblock / 2**11:.2f}",
+        "io_out": f"{used.ru_oublock / 2**11:.2f}",
+        "mean_load": f"{100 * cpu / seconds:.2f}",
+        "cpu_time": f"{cpu:.2f}",
+    }
+    path.write_text("\t".join(columns) + "\n" + "\t".join(columns.values()) + "\n")
+
+
 def tune_process() -> None:
+    # A notebook exports its own backend, which only exists there.
+    os.environ["MPLBACKEND"] = "agg"
     # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.
     gc.set_threshold(200_000)
     # glibc would hand back each window's arrays, and fault the next ones in page by page.
@@ -91,8 +112,9 @@ def tune_process() -> None:
         mallopt(_M_TRIM_THRESHOLD, 2**27)
 
 
-def main(folder: str, key: str, threads: str, run_id: str) -> int:
-    work = Path(folder)
+def main(folder: str, key: str, threads: str, run_id: str, benchmark: str = "") -> int:
+    """`benchmark` names a file in the work folder, if the job is to measure itself."""
+    work, clock = Path(folder), time.perf_counter()
     task = read_task(work, key)
     own_statistic = task.settings.get("test", {}).get("statistic")
     if (
@@ -107,11 +129,14 @@ def main(folder: str, key: str, threads: str, run_id: str) -> int:
             run_task(work, task, run_id, int(threads))
         else:
             publish(work, task, run_id)
+        if benchmark:
+            _write_benchmark(work / benchmark, time.perf_counter() - clock)
     except Exception as error:
         refused = isinstance(error, InputError)
         cause = str(error) if refused else f"{task.step} failed: {type(error).__name__}: {error}"
-        print(cause, file=sys.stderr)
-        write_text(work / (REFUSAL if refused else FAILURE), cause)
+        report_failure(work, cause, refused)
+        with suppress(OSError):  # The log's disk may be full.
+            print(cause, file=sys.stderr)
         if not refused:
             raise
         return 2

@@ -14,9 +14,10 @@ import tempfile
 import threading
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 from vinemeff.pipeline.jobs import run
+from vinemeff.pipeline.jobs.client import TAKEN
 from vinemeff.versions import package_versions
 
 SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
@@ -32,38 +33,40 @@ _PRELOADED = (
     "vinemeff.report.page",
     "matplotlib.backends.backend_svg",
 )
-_LONGEST_ADDRESS = 100
 
 
 @contextmanager
 def job_server(environment: dict[str, str]) -> Iterator[dict[str, str]]:
     """Yields what tells the workflow where the server is; nothing where there can be none."""
-    with tempfile.TemporaryDirectory(prefix="vinemeff-") as folder:
-        address = os.path.join(folder, "jobs")
-        if (
-            sys.platform != "linux"
-            or len(address) > _LONGEST_ADDRESS
-            or threading.active_count() > 1
-        ):
-            yield {}
-            return
-        lifeline, held = os.pipe()
-        with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(address)
-            listener.listen(256)
-            if not (server := os.fork()):
-                try:
-                    os.close(held)
-                    os.environ.update(environment)
-                    _serve(listener, lifeline)
-                finally:
-                    os._exit(0)
-        os.close(lifeline)
+    with ExitStack() as stack:
         try:
-            yield {SERVER_VARIABLE: address}
-        finally:
-            os.close(held)
-            os.waitpid(server, 0)
+            can_fork = sys.platform == "linux" and threading.active_count() == 1
+            found = {SERVER_VARIABLE: _start(environment, stack)} if can_fork else {}
+        except OSError:  # Such as a temporary folder whose path is too long for a socket.
+            found = {}
+        yield found
+
+
+def _start(environment: dict[str, str], stack: ExitStack) -> str:
+    """The server's address. It ends when the stack is closed."""
+    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="vinemeff-"))
+    address = os.path.join(folder, "jobs")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address)
+        listener.listen(256)
+        lifeline, held = os.pipe()
+        server = os.fork()
+        if not server:
+            try:
+                os.close(held)
+                os.environ.update(environment)
+                _serve(listener, lifeline)
+            finally:
+                os._exit(0)
+    os.close(lifeline)
+    stack.callback(os.waitpid, server, 0)
+    stack.callback(os.close, held)
+    return address
 
 
 def _serve(listener: socket.socket, lifeline: int) -> None:
@@ -96,17 +99,19 @@ def _run_job(client: socket.socket) -> None:
         for own, given in zip((1, 2), streams, strict=True):
             os.dup2(given, own)
         sys.stdout = sys.stderr = open(2, "w", closefd=False)  # noqa: SIM115
+        client.send(TAKEN)
         # Snakemake stops a job by killing its client.
         threading.Thread(target=lambda: client.recv(1) or os._exit(1), daemon=True).start()
-        folder, key, threads, run_id = map(os.fsdecode, request.split(b"\0"))
+        folder, key, threads, *others = map(os.fsdecode, request.split(b"\0"))
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads))
         threadpool_limits(int(threads))
-        status = run.main(folder, key, threads, run_id)
+        status = run.main(folder, key, threads, *others)
     except BaseException:
         traceback.print_exc()
     finally:
         try:
-            sys.stderr.flush()
+            with suppress(OSError):  # The log's disk may be full.
+                sys.stderr.flush()
             client.send(bytes([status]))
         finally:
             os._exit(status)

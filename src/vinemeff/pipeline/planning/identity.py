@@ -8,7 +8,7 @@ from pathlib import Path
 import vinemeff
 from vinemeff.config.sections import Config
 from vinemeff.data.formats import fileset
-from vinemeff.data.formats.plink_companions import relationship_ids_file
+from vinemeff.data.kinship_files import ids_file
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import digest, sha256, short
 from vinemeff.versions import package_versions
@@ -49,7 +49,7 @@ def input_files(config: Config) -> list[str]:
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
     others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]
     if test.kinship not in (None, "genotypes"):
-        others += [test.kinship, relationship_ids_file(str(test.kinship))]
+        others += [test.kinship, ids_file(str(test.kinship))]
     return list(
         dict.fromkeys(f for f in [*files, *others, statistic_file(config)] if isinstance(f, str))
     )

@@ -1,6 +1,7 @@
 """What the Snakefile knows of a run: the paths, resources and command of each rule."""
 
 import os
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Mapping
@@ -28,6 +29,7 @@ RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
 UNDERSTOOD_MARK = "vinemeff | "
 # The Slurm plugin keeps two Snakemake processes inside each allocation.
 _EXECUTOR_MB = 300
+_SPECIAL_TO_SNAKEMAKE = re.compile(r"[{}]|<[a-z][a-z0-9_]*>")
 
 
 def workflow_folder() -> Path:
@@ -92,8 +94,11 @@ class Wiring:
             self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE), conda)
             os.environ[variable] = f"{plan.code} {plan.fingerprint} {plan.run_id}"
         self._output = Path(os.path.relpath(self.plan.output.resolve()))
-        if "{" in str(self._output) or "}" in str(self._output):
-            raise InputError("output: Snakemake takes braces for wildcards. Use `vinemeff run`.")
+        if _SPECIAL_TO_SNAKEMAKE.search(str(self._output)):
+            raise InputError(
+                "output: Snakemake takes {braces} and <brackets> in a path for variables. Use "
+                "`vinemeff run`."
+            )
         if is_main:
             if self.plan.work.is_dir():
                 self.begin()
@@ -125,7 +130,7 @@ class Wiring:
 
     def sources(self, wildcards: Any) -> list[str]:
         # The fingerprint covers names that Snakemake would take for patterns.
-        return [path for path in self._task(wildcards).sources if "{" not in path]
+        return [p for p in self._task(wildcards).sources if not _SPECIAL_TO_SNAKEMAKE.search(p)]
 
     def reads(self, role: str) -> Callable[[Any], list[str]]:
         """A role's files, with the records that the job checks them against."""
@@ -161,17 +166,23 @@ class Wiring:
         if self._workflow.is_main_process and read_sealed(Task, path) != task:
             write_sealed(path, task)
         arguments = [str(self.plan.work), task.key, str(threads), self.plan.run_id]
+        if not self.uses_server:
+            return [*self._python, "vinemeff.pipeline.jobs.run", *arguments]
+        if task.home:
+            arguments.append(f"logs/{task.key}.{task.step}.tsv")
+        address = os.environ[SERVER_VARIABLE]
+        return [sys.executable, "-I", "-S", client.__file__, address, *arguments]
+
+    @property
+    def uses_server(self) -> bool:
+        """Whether the jobs are forks of the launcher's server, which measure themselves."""
         own_python = self._python[0] == sys.executable and not self._workflow.non_local_exec
-        if own_python and self._workflow.is_main_process and SERVER_VARIABLE in os.environ:
-            return [
-                sys.executable,
-                "-I",
-                "-S",
-                client.__file__,
-                os.environ[SERVER_VARIABLE],
-                *arguments,
-            ]
-        return [*self._python, "vinemeff.pipeline.jobs.run", *arguments]
+        return own_python and self._workflow.is_main_process and SERVER_VARIABLE in os.environ
+
+    def leave_benchmarks_to_jobs(self) -> None:
+        """Snakemake would measure the client, which only waits."""
+        for rule in self._workflow.rules if self.uses_server else ():
+            rule._benchmark = None
 
     def threads(self, wildcards: Any) -> int:
         return self._task(wildcards).needs.threads

@@ -9,6 +9,7 @@ RECORD = "record.json"
 RESULTS = (*DECIDED, "report.html", "provenance.json")
 FAMILY_RESULTS = (*JOINED, "report.html", "provenance.json")
 REFUSAL, FAILURE = "logs/refusal.txt", "logs/failure.txt"
+ROOM_FOR_FAILURE = "logs/.room"
 LAST_PROVENANCE = "publish/provenance.json"
 
 

@@ -8,12 +8,20 @@ from contextlib import suppress
 from pathlib import Path
 
 from vinemeff.errors import InputError
-from vinemeff.pipeline.store.files import PARTIAL_SUFFIX, DamagedFile, atomic, read_json, sha256
+from vinemeff.pipeline.store.files import (
+    PARTIAL_SUFFIX,
+    DamagedFile,
+    atomic,
+    read_json,
+    sha256,
+    write_text,
+)
 from vinemeff.pipeline.store.layout import (
     FAILURE,
     LAST_PROVENANCE,
     RECORD,
     REFUSAL,
+    ROOM_FOR_FAILURE,
     WORK_FOLDER,
 )
 from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, Provenance, read_sealed
@@ -22,6 +30,7 @@ from vinemeff.pipeline.store.tasks import Task
 _KEYED = re.compile(r"([0-9a-f]{20})\.[a-z_.]+")
 # Beyond this, only sizes are checked before a run. Each job still hashes what it reads.
 _MOST_BYTES_HASHED = 4e9
+_ROOM_BYTES = 4096
 
 
 class Sweeper:
@@ -95,13 +104,26 @@ def _refuse_newer(path: Path) -> None:
 def forget_failures(work: Path) -> None:
     for name in (REFUSAL, FAILURE):
         (work / name).unlink(missing_ok=True)
+    write_text(work / ROOM_FOR_FAILURE, " " * _ROOM_BYTES)
+
+
+def report_failure(work: Path, cause: str, refused: bool) -> None:
+    """On a full disk, the cause goes into the room that was set aside when the run began."""
+    path = work / (REFUSAL if refused else FAILURE)
+    try:
+        write_text(path, cause)
+    except OSError:
+        with suppress(OSError), (work / ROOM_FOR_FAILURE).open("r+b") as room:
+            room.truncate(room.write(cause.encode(errors="replace")[:_ROOM_BYTES]))
+            room.flush()
+            (work / ROOM_FOR_FAILURE).replace(path)
 
 
 def reported_failure(work: Path) -> tuple[str, int] | None:
     """The cause that a failed job left, and the exit status that it calls for."""
     for name, status in ((REFUSAL, 2), (FAILURE, 1)):
         if (work / name).is_file():
-            return (work / name).read_text(encoding="utf-8"), status
+            return (work / name).read_text(encoding="utf-8", errors="replace"), status
     return None
 
 
