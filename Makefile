@@ -1,14 +1,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: example test lint schema
+.PHONY: example test test-lowest lint schema
 
 example: $(VENV)/installed
 	$(BIN)/vinemeff run config.yaml
 
 test: $(VENV)/installed
 	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+# Whatever leans on a library: the readers, the vine, the figures, and one whole run. Old libraries
+# warn of each other, which is not ours to mend.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest --numprocesses auto --dist worksteal -W ignore \
+		tests/data tests/vine tests/report tests/api/test_analyze.py tests/workflow/test_stored_results.py \
+		-k "not saved_in_any_way and not footer and not browser"
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .
@@ -25,4 +33,11 @@ schema: $(VENV)/installed
 $(VENV)/installed: pyproject.toml envs/constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --constraint envs/constraints.txt --editable ".[dev]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest.py >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable ".[statistics-packages]" hypothesis pytest pytest-xdist
 	touch $@

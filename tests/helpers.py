@@ -171,8 +171,8 @@ def declared_rules():
     }
 
 
-def write_vcf(path, calls, variants):
-    ids = [f"i{number}" for number in range(len(calls))]
+def write_vcf(path, calls, variants, ids=None):
+    ids = ids or [f"i{number}" for number in range(len(calls))]
     lines = ["##fileformat=VCFv4.2", '##FORMAT=<ID=GT,Number=1,Type=String,Description="">']
     lines += [f"##contig=<ID={name}>" for name in variants["chromosome"].unique()]
     lines.append("\t".join(["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *ids]))

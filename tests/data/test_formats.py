@@ -286,7 +286,8 @@ def test_maxquants_decoys_under_any_name(read, flag):
         ("{}", "Detection Pval"),
         ("{}", "Detection.Pval.{1}"),
         ("{}.AVG_Signal", "{}.Detection Pval"),
-        ("{}.AVG_Signal", "{}.BEAD_STDERR"),
+        ("{}.AVG_Beta", "{}.Intensity"),
+        ("AVG_Signal-{}", "Detection-{}"),
     ],
 )
 def test_what_an_array_adds_to_each_signal_is_no_sample(read, sheet, signal, other):

@@ -6,7 +6,7 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import genotypes, read_study, small_study, write_bed, write_bgen
+from helpers import genotypes, read_study, small_study, write_bed, write_bgen, write_vcf
 
 from vinemeff import InputError
 
@@ -60,7 +60,10 @@ def random_study(seed, folder):
     family = [ids, [f"f{number // 3}" for number in range(N)], ["0"] * N][rng.integers(3)]
     bed = write_bed(folder / "g.bed", CALLS, VARIANTS, TRAITS["y"], iid=ids, fid=family)
     people = pd.DataFrame({"FID": family, "IID": ids}).iloc[:, rng.integers(2) :]
+    people.assign(y=TRAITS["y"]).to_csv(folder / "y.csv", index=False)
     renumbered = rng.random() < 0.5
+    if rng.random() < 0.3:  # A VCF has no FIDs to confirm a match.
+        bed = write_vcf(folder / "g.vcf", CALLS, VARIANTS, ids)
 
     def save(frame):
         frame = frame.sample(frac=1, random_state=rng) if rng.random() < 0.7 else frame
@@ -85,8 +88,8 @@ def same_or_refused(read, may_refuse):
 @pytest.mark.parametrize("seed", range(120))
 def test_a_list_saved_in_any_way_removes_the_same_samples(tmp_path, seed):
     bed, people, save, _, may_refuse = random_study(seed, tmp_path)
-    path = save(people.iloc[GONE])
-    if found := same_or_refused(lambda: read_study(bed, data={"remove": path}), may_refuse):
+    data = {"remove": save(people.iloc[GONE]), "samples": tmp_path / "y.csv"}
+    if found := same_or_refused(lambda: read_study(bed, data=data), may_refuse):
         np.testing.assert_array_equal(found[0].outcome, TRAITS["y"][KEPT])
 
 
@@ -119,7 +122,8 @@ def test_a_kinship_with_its_ids_saved_in_any_way_is_the_same(tmp_path, seed):
     order = np.random.default_rng(seed).permutation(N)
     np.savetxt(path := tmp_path / "side.txt", KINSHIP[np.ix_(order, order)])
     (tmp_path / "side.txt.id").write_text(SAVERS[saver](people.iloc[order]))
-    if found := same_or_refused(lambda: read_study(bed, test={"kinship": path}), may_refuse):
+    settings = {"data": {"samples": tmp_path / "y.csv"}, "test": {"kinship": path}}
+    if found := same_or_refused(lambda: read_study(bed, **settings), may_refuse):
         np.testing.assert_array_equal(found[0].kinship, KINSHIP)
 
 
@@ -377,3 +381,75 @@ def test_a_small_group_of_its_own_is_not_queried(tmp_path, labels):
     frame = small_study().assign(y=[labels[0], *labels[1:] * 19, labels[1]])
     frame.to_csv(path := tmp_path / "t.csv", index=False)
     assert read_study(path, test={"outcome": "y"})[0].n_levels == 3
+
+
+FAMILIES = {
+    "own": (range(1, N + 1), range(1, N + 1)),
+    "shared": (np.arange(N) // 3 + 1, range(1, N + 1)),
+    "numbered within": (np.arange(N) // 3 + 1, np.arange(N) % 3 + 1),
+}
+
+
+@pytest.mark.parametrize(
+    ("families", "content", "removed"),
+    [
+        ("shared", "1 3\n16 61\n17 65\n18 70\n", [2]),
+        ("numbered within", "2 3\n16 3\n17 2\n", [5]),
+        ("numbered within", "16 3\n", None),
+        ("own", '"1" 13\n"2" 170\n"3" 400\n', [12]),
+        ("own", '"1" "S31"\n"2" "S17"\n', None),
+        ("own", "no,IID\n1,S31\n2,S17\n", None),
+        ("own", "plate,IID\n3,131\n5,117\n", None),
+        ("own", "3\n7 1\n", None),
+        ("own", "3 3\n7\n9 9\n", None),
+        ("own", "3 died\n7 # a twin of 8\n", [2, 6]),
+        ("own", "family,person\n3,3\n7,7\n", [2, 6]),
+    ],
+)
+def test_a_list_is_never_matched_on_the_column_that_fits_best(tmp_path, families, content, removed):
+    fid, iid = (list(map(str, numbers)) for numbers in FAMILIES[families])
+    bed = write_bed(tmp_path / "g.bed", CALLS, VARIANTS, TRAITS["y"], fid=fid, iid=iid)
+    (path := tmp_path / "side.txt").write_text(content)
+    if removed is None:
+        with pytest.raises(InputError, match=r"side\.txt"):
+            read_study(bed, data={"remove": path})
+    else:
+        found = read_study(bed, data={"remove": path})[0].outcome
+        np.testing.assert_array_equal(found, TRAITS["y"].drop(index=removed))
+
+
+@pytest.mark.parametrize("key", ["samples", "outcomes"])
+@pytest.mark.parametrize("columns", [["no", "IID", "y"], ["y", "line"], ["no", "line", "y"]])
+def test_numbers_that_are_not_headed_as_ids_are_not_preferred(tmp_path, key, columns):
+    bed, _ = numbered_bed(tmp_path, "from 1")
+    numbers = np.arange(1, N + 1)
+    frame = TRAITS.assign(no=numbers, line=numbers[::-1], IID=[f"S{n}" for n in numbers])
+    frame[columns].to_csv(path := tmp_path / "side.csv", index=False)
+    with pytest.raises(InputError, match=r"No sample ID|may be chance"):
+        read_study(bed, data={key: path}, test={"outcome": "y"} if key == "samples" else {})
+
+
+@pytest.mark.parametrize(
+    "content", ["rs1\tin LD with rs5\n", "rs1 # proxy of rs5\n", "gene\trsid\nTP53\trs1\n"]
+)
+def test_a_remark_on_a_variant_excludes_no_other(tmp_path, content):
+    (tmp_path / "list").write_text(content)
+    found = read_study(numbered_bed(tmp_path, "text")[0], data={"exclude": tmp_path / "list"})[1]
+    assert set(VARIANTS["sid"]) - set(found["feature"]) == {"rs1"}
+
+
+def test_an_unknown_protein_group_is_not_cut_into_its_members(tmp_path):
+    small_study().rename(columns={"g0": "P1;P2"}).to_csv(tmp_path / "t.csv", index=False)
+    (tmp_path / "list").write_text("g3;g9\ng7\n")
+    study = read_study(tmp_path / "t.csv", data={"exclude": tmp_path / "list"})[0]
+    assert study.remarks.excluded()["name"].tolist() == ["g7"]
+
+
+def test_a_table_of_genes_keeps_both_of_their_ends(tmp_path):
+    bed, ids = numbered_bed(tmp_path, "text")
+    genes = pd.DataFrame({"gene": list("abc"), "chr": 1, "start_position": 10, "end_position": 30})
+    genes.join(TRAITS.set_axis(ids).T.reset_index(drop=True)).to_csv(
+        tmp_path / "o.csv", index=False
+    )
+    places = read_study(bed, data={"outcomes": tmp_path / "o.csv"})[0].outcomes.places
+    assert places[["start", "end"]].to_numpy().tolist() == [[10, 30]] * 3

@@ -17,7 +17,7 @@ _CODES = np.concatenate([[-9, -666], -_NINES, _NINES])
 _FAR = 3
 _FEWEST_ROWS = 6
 _MOST_LABELS = 50
-_PUNCTUATION = " .,;:?!'`\""
+_PUNCTUATION = " *.,;:?!'`\""
 
 
 def query_numeric_ids(
@@ -83,16 +83,16 @@ def query_missing_codes(
 
 
 def mistyped_label(levels: list[str], sizes: Array) -> tuple[str, str] | None:
-    """A label that is another's but for punctuation, or that one sample has and is nearly so."""
+    """A rare label that is a common one but for punctuation, or a very rare one that is nearly."""
     if len(levels) <= 2:
         return None
-    common = [level for level, size in zip(levels, sizes, strict=True) if size > 2]
-    for level, size in sorted(zip(levels, sizes, strict=True), key=lambda pair: pair[1]):
-        for other in common[:_MOST_LABELS]:
+    by_size = sorted(zip(sizes.tolist(), levels, strict=True), reverse=True)
+    for size, level in by_size:
+        for its_size, other in by_size[:_MOST_LABELS]:
             ours, theirs = level.casefold(), other.casefold()
-            if ours == theirs:
-                continue
-            if ours.strip(_PUNCTUATION) == theirs or (size == 1 and _resembles(ours, theirs)):
+            if its_size < 3 * size:
+                break
+            if ours.strip(_PUNCTUATION) == theirs or (size <= 2 and _resembles(ours, theirs)):
                 return level, other
     return None
 

@@ -11,7 +11,7 @@ def plain(name: str) -> str:
 
 _SAMPLE_ID = re.compile(
     r"unnamed0|index(level0)?|rownames?|[if]?id|eid|"
-    r"(sample|subject|patient|participant|individual|specimen|donor|record)(id|name|no|number)?"
+    r"(sample|subject|patient|participant|individual|person|specimen|donor|record)(id|name|no|number)?"
 )
 _OTHER_ID = re.compile(
     r"u?subj(id|no)?|[rp]id|mouse|animal|seqn|ptid|mrn|barcode|accession|feid|hhidpn|"
@@ -23,15 +23,17 @@ _ROW_NUMBERS = re.compile(r"|unnamed\d*|index(level0)?|x1?|1|row(no|number)?")
 
 _CHROMOSOME = re.compile(r"chr|chrom|chromosome(name)?|seqnames?|contig")
 _POSITION = re.compile(r"pos|position|bp|tss|(gene|chrom|tx)?start(bp|pos|position)?")
+_END = re.compile(r"(gene|chrom|tx)?(end|stop)(bp|pos|position)?")
 _DESCRIPTION = re.compile(r"(gene|hgnc|mgi)?symbols?|(external)?genenames?|description")
 _FEATURE_NAME = re.compile(
     r"(gene|probe|probeset|protein|transcript|peptide|metabolite|compound|feature|marker|snp|otu|"
     r"asv|peak|cpg|entrez|entrezgene|ensembl|ensemblgene)s?(ids?|names?|no)?|idref"
 )
+_VARIANT_NAME = re.compile(r"(snp|variant|marker|rs)s?(ids?|names?)?|id")
 _VARIABLE_NAME = re.compile(r"(trait|outcome|phenotype|covariate|factor|variable)s?(ids?|names?)?")
 _MEASURED_NAME = re.compile(r"(row|average)?(mz|mzmed|mass|ppm)|(row)?id|name|wavelength")
 _OTHER_ANNOTATION = re.compile(
-    r"(gene|chrom|tx)?(end|stop)(bp|pos|position)?|strand|(gene|effective|transcript)?length|"
+    r"strand|(gene|effective|transcript)?length|"
     r"width|gc(content)?|(row|average)?(rt|retentiontime)(med|min|max|s)?|mz(min|max)|charge|"
     r"basemean|log2?(fc|foldchange)|foldchange|lfcse|stat|p(val|value|adj)|adjpval|q(val|value)|"
     r"fdr|aveexpr|logcpm|(row)?(sum|total|average|sd)s?|(row)?(mean|median)\w*|score|"
@@ -72,6 +74,10 @@ def is_feature_noun(name: str) -> bool:
     return bool(_FEATURE_NAME.fullmatch(plain(name)))
 
 
+def is_variant_noun(name: str) -> bool:
+    return bool(_VARIANT_NAME.fullmatch(plain(name)))
+
+
 def is_variable_noun(name: str) -> bool:
     return bool(_VARIABLE_NAME.fullmatch(plain(name))) or is_feature_noun(name)
 
@@ -86,6 +92,7 @@ def annotation_role(name: str) -> str | None:
     roles = {
         "chromosome": _CHROMOSOME,
         "position": _POSITION,
+        "end": _END,
         "description": _DESCRIPTION,
         "other": _OTHER_ANNOTATION,
     }

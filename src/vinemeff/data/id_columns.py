@@ -53,7 +53,8 @@ def could_be_key(table: Table, column: int) -> bool:
 def labels_groups(table: Table, column: int) -> bool:
     """Such as family_id or plate_no: numbers that are labels, but not the samples' own."""
     numbers = table.numbers[:, column]
-    return may_be_id_name(table.names[column]) and not np.any(np.nan_to_num(numbers) % 1)
+    named = may_be_id_name(table.names[column]) or plain(table.names[column]) in ("family", "fam")
+    return named and not np.any(np.nan_to_num(numbers) % 1)
 
 
 def _named_columns(table: Table, taken: Collection[str]) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.headers import is_feature_noun, is_id_name
+from vinemeff.data.headers import is_variant_noun, names_features
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.samples import SampleIds, match_list
 from vinemeff.data.tables.table import Table, TableOptions
@@ -70,7 +70,8 @@ def _naming_columns(table: Table, known: Collection[str]) -> list[int]:
     if known:
         naming = [j for j in columns if any(name in known for name in table.text(j))]
         columns = naming or columns
-    headed = [j for j in columns if is_feature_noun(table.names[j]) or is_id_name(table.names[j])]
+    is_heading = names_features if known else is_variant_noun
+    headed = [j for j in columns if is_heading(table.names[j])]
     with_text = [j for j in columns if table.is_text[:, j].any()]
     return headed[:1] or with_text or columns
 

@@ -15,6 +15,7 @@ from vinemeff.data.per_feature import unique_names
 from vinemeff.data.remarks import Remarks
 from vinemeff.data.sample_tables import has_samples_in_columns, read_sheet, sample_table
 from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.dialects import ending
 from vinemeff.data.tables.table import TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
@@ -69,8 +70,14 @@ def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks:
     if genotypes:  # PLINK's code
         options = replace(options, missing=(*options.missing, "-9"))
     named = sample_table(read_sheet(path, options), ids, "PHENO", data.id_column, data.measured)
-    pedigree = ("PAT", "MAT", "SEX", "SID") if "PAT" in named.table.names else ("SID",)
-    ignored = tuple(name for name in pedigree if name in named.table.names)
+    table = named.table
+    is_pedigree = "PAT" in table.names or ending(path) == "sample"
+    pedigree = [
+        name for name in ("PAT", "MAT", "SEX", "SID") if name in table.names and is_pedigree
+    ]
+    groups = [name for name in table.names if len(table.labels.get(name, ())) > 2]
+    remarks.exclude("column", sorted(set(groups).difference(pedigree)), "has more than two levels")
+    ignored = (*pedigree, *groups)
     reading = replace(reading, settings=replace(settings, ignore=ignored))
     return sample_rows_source(named.table, named.ids, reading)
 
@@ -88,7 +95,9 @@ def _report_join(path: str, rows: Array, listed: int, remarks: Remarks) -> None:
 def _places(described: pd.DataFrame) -> pd.DataFrame | None:
     if not {"chromosome", "position"} <= set(described.columns):
         return None
-    ends = described["position"]
-    # A BED counts its starts from 0, and its ends from 1.
-    starts = np.minimum(described["start"] + 1, ends) if "start" in described else ends
+    starts, ends = described["position"], described["position"]
+    if "start" in described:  # A BED counts its starts from 0, and its ends from 1.
+        starts = np.minimum(described["start"] + 1, ends)
+    elif "end" in described:
+        starts, ends = np.sort([starts, described["end"]], axis=0)
     return pd.DataFrame({"chromosome": described["chromosome"], "start": starts, "end": ends})

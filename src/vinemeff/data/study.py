@@ -347,4 +347,4 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     if genotypes:
         return with_names(described)
     named = described.assign(feature=unique_names(described["feature"]))
-    return named.drop(columns="start", errors="ignore")  # Only an outcome's window needs it.
+    return named.drop(columns=["start", "end"], errors="ignore")  # Only a cis window needs them.

@@ -30,6 +30,8 @@ def guessed_matrix(table: Table, reading: Reading) -> Matrix:
     # Where a sample table lists the samples, any text shows that a column is not one of them.
     text = np.asarray(table.is_text.any(axis=0)) if listed else table.text_columns
     described = {j for j in rest if text[j] or _headed_as_annotation(table, j)}
+    if sum(name != stripped for name, stripped in zip(headers, bare, strict=True)) > 1:
+        described |= {j for j in rest if headers[j] == bare[j]}  # What is no signal is no sample.
     numeric = [j for j in rest if j not in described]
     doubtful = _doubtful(table, numeric, sorted(certain), described)
 

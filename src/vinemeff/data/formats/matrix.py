@@ -10,7 +10,7 @@ import pandas as pd
 from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, refuse_summary_rows
-from vinemeff.data.headers import annotation_role
+from vinemeff.data.headers import annotation_role, plain
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
@@ -73,7 +73,9 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
 
     described = pd.DataFrame({"feature": [names[j - 1] or f"V{j + 1}" for j in features]})
     roles = {annotation_role(table.names[j]): j for j in reversed(others)} | {**matrix.annotation}
-    for role in ("chromosome", "start", "position", "description"):
+    if "position" not in roles or "start" not in plain(table.names[roles["position"]]):
+        roles.pop("end", None)  # A BED's position is its end, and any other stands alone.
+    for role in ("chromosome", "start", "position", "end", "description"):
         if role in roles and roles[role] != label:
             described[role] = _annotation(table, roles[role], role)[features - 1]
     naming = "no names" if label is None else f"named by {table.names[label] or 'the first column'}"

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from vinemeff.data.headers import is_feature_noun, is_id_name, is_numbered
+from vinemeff.data.headers import is_feature_noun, is_id_name, is_numbered, is_variant_noun
 from vinemeff.data.tables.cells import looks_numeric
 from vinemeff.data.tables.layout import Row
 from vinemeff.data.tables.rows import table_with_names
@@ -15,6 +16,7 @@ _DELIMITERS = "\t;,"
 _QUOTED = r'"((?:[^"]|"")*)"'
 _ANY_SEPARATOR = re.compile(r'[\s,;|"]')
 _WORD = re.compile(r"[^\s|]+")
+_TRAILING_REMARK = re.compile(r"\s+#\s.*")
 _MOST_TITLE_LINES = 10
 
 
@@ -28,8 +30,17 @@ class ListedNames:
     known: Collection[str]
     with_spaces: bool = False
 
+    @cached_property
+    def marks(self) -> set[str]:
+        """The delimiters that known names have in them, and so unknown ones may."""
+        return {mark for mark in ",;" if any(mark in name for name in self.known)}
+
 
 def list_from_lines(lines: Iterable[str], source: str, expected: ListedNames) -> Table:
+    lines = list(lines)
+    first = "".join(lines[:1]).strip().split(",")
+    if first[:2] == ["0", "1"] and is_numbered(first) and any(n in expected.known for n in first):
+        raise InputError(_may_be_header(source, first))
     rows = [(number, _cells(line, expected)) for number, line in enumerate(lines, 1)]
     return _list(rows, source, expected)
 
@@ -47,13 +58,21 @@ def _cells(line: str, expected: ListedNames) -> list[str]:
     number, _, rest = whole.partition(" ")
     if number.isdigit() and rest in expected.known:
         return [number, rest]
+    line = _TRAILING_REMARK.sub("", line)
     unquoted = re.sub(_QUOTED, "", line)
     delimiter = next((mark for mark in _DELIMITERS if mark in unquoted), "\t")
     cells = [""] if line[0] == delimiter else []
     for match in re.finditer(f'{_QUOTED}|([^"{delimiter}]+)', line):
         quoted, bare = match.groups()
-        cells += [quoted.replace('""', '"').strip()] if bare is None else _words(bare, expected)
-    return cells
+        if bare is None:
+            cells.append(quoted.replace('""', '"').strip())
+        elif delimiter in unquoted and any(cells):  # Such as a reason, which may name others.
+            cells += [bare.strip()] if bare.strip() else []
+        else:
+            cells += _words(bare, expected)
+    all_known = all(not cell or cell.isdigit() or cell in expected.known for cell in cells)
+    is_one_name = delimiter in expected.marks and '"' not in line and not all_known
+    return [whole] if is_one_name else cells
 
 
 def _words(cell: str, expected: ListedNames) -> list[str]:
@@ -91,7 +110,7 @@ def _is_remark(cells: list[str], expected: ListedNames) -> bool:
 
 
 def _is_heading(cell: str, expected: ListedNames) -> bool:
-    named = is_id_name(cell) or is_feature_noun(cell)
+    named = is_id_name(cell) or is_feature_noun(cell) or is_variant_noun(cell)
     return named and bool(cell.strip("# ")) and cell not in expected.known
 
 
@@ -115,9 +134,10 @@ def _is_saved_header(
     first: list[str], body: list[list[str]], source: str, expected: ListedNames
 ) -> bool:
     """Whether R or pandas made this line up, for a table or a vector without names."""
-    if (not first[0] and body[0][0]) or _is_one_short(first, body):
-        return True
     names_some = any(cell in expected.known for cell in first)
+    may_be_names = names_some and not (is_numbered(first) and first[0] != "1")
+    if (not first[0] and body[0][0]) or (_is_one_short(first, body) and not may_be_names):
+        return True
     if not (first == ["x"] or (is_numbered(first) and first[0] != "1")):
         return False
     if not names_some or first[0] != "0":
@@ -125,7 +145,11 @@ def _is_saved_header(
     # In "0 1", the 0 may also be PLINK's unknown family, or the first row number.
     if len(first) > 1 and body[0][0] in ("0", "1") and body[0][0] != body[0][-1]:
         return False
-    raise InputError(
+    raise InputError(_may_be_header(source, first))
+
+
+def _may_be_header(source: str, first: list[str]) -> str:
+    return (
         f"{source} begins with {' '.join(first)!r}, which may be the header that pandas writes, or "
         "the first entry. Begin the file with a header such as IID or feature."
     )

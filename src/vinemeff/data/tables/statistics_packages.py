@@ -31,7 +31,7 @@ def read_package_file(path: str, package: str, options: TableOptions) -> Table:
         ) from None
     try:
         frame, details = getattr(pyreadstat, _READERS[package])(path)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
+    except Exception as error:  # Its errors have no common class that all versions export.
         raise InputError(f"{path} is not a readable file of {package}: {error}") from None
     table = table_from_frame(frame, path, options.missing)
     return replace(table, container=f"{package} table", labels=details.variable_value_labels)
