@@ -20,7 +20,7 @@ from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config.settings import Layout
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
@@ -55,7 +55,7 @@ def compare(name, given):
     study, windows = read_windows(config)
     features = sum(map(len, windows))
     settings, parts = StepSettings(config), (Layout((0, 0), tuple(map(len, windows))),)
-    test = marginal_test(settings.marginal, Space(study.basis))
+    test = marginal_test(settings.marginal, Design(study.basis))
 
     def fit():
         reads = dependence.RankReads((held(Windows.of(windows)),), None)

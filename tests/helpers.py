@@ -19,7 +19,7 @@ from vinemeff.api.step_settings import StepSettings
 from vinemeff.api.steps.indexing import open_study
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
@@ -99,9 +99,9 @@ def read_study(path, **settings):
 
 
 def make_test(kind, samples, alternative="two-sided", outcome=None, basis=None, **settings):
-    space = Space.plain(samples) if basis is None else Space(basis)
+    design = Design.plain(samples) if basis is None else Design(basis)
     response = None if outcome is None else Response(np.asarray(outcome, dtype=float))
-    return marginal_test(MarginalSettings(kind, alternative, **settings), space, response)
+    return marginal_test(MarginalSettings(kind, alternative, **settings), design, response)
 
 
 def run_jobs(config_file, *overrides, publishing=True):

@@ -7,16 +7,16 @@ import numpy as np
 from validation.real_data import run_parts
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 
 LEVELS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
-def calibrated_p(kind, x, y, scores, alternative="two-sided", space=None):
+def calibrated_p(kind, x, y, scores, alternative="two-sided", design=None):
     """The product's p-values for one feature at some oriented cosines."""
     settings = MarginalSettings(kind, alternative)
     response = None if y is None else Response(np.asarray(y, dtype=float))
-    test = marginal_test(settings, space or Space.plain(len(x)), response)
+    test = marginal_test(settings, design or Design.plain(len(x)), response)
     calibrator = test.calibrator(shared=False)
     calibrator.add(np.asarray(x, dtype=float)[None])
     return calibrator.tails()[np.zeros(len(scores), int)].p_values(np.array(scores), alternative)
@@ -77,14 +77,14 @@ def against_brute_force(x, y, strata=None, draws=30_000_000):
             for g in np.unique(groups)
         )
         kept.append(np.sort(np.abs(sum(parts)))[-2000:])
-    sizes, space = np.concatenate(kept), None
+    sizes, design = np.concatenate(kept), None
     if strata is not None:
         dummies = np.eye(strata.max() + 1)[strata][:, 1:]
-        space = Space(np.linalg.qr(dummies - dummies.mean(axis=0))[0].T, strata)
+        design = Design(np.linalg.qr(dummies - dummies.mean(axis=0))[0].T, strata)
     found = ratios(
         sizes,
         np.full(len(sizes), 1 / draws),
-        lambda r: calibrated_p("regression", x, y, r, space=space),
+        lambda r: calibrated_p("regression", x, y, r, design=design),
     )
     return found[: np.sum(np.array(LEVELS) * draws >= 30)]
 

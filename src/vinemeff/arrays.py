@@ -82,7 +82,8 @@ def members_by_label(labels: Array) -> list[Array]:
 
 def observed_sums(values: Array) -> tuple[Array, Array]:
     """The sum and the number of each row's observed values."""
-    total, count = values.sum(axis=1), np.full(len(values), values.shape[1])
+    total = values.sum(axis=1)
+    count = np.full(len(values), values.shape[1])
     gaps = np.isnan(total)
     total[gaps] = np.nansum(values[gaps], axis=1)
     count[gaps] -= np.count_nonzero(np.isnan(values[gaps]), axis=1)

@@ -56,7 +56,8 @@ _hints = cache(get_type_hints)
 
 
 def _built(kind: Plain, plain: Plain, resolve: Resolver | None) -> object:
-    origin, arguments = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if plain is None:
         return None
     if origin in (Union, UnionType):

@@ -97,7 +97,8 @@ def _wide_encoding(block: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if block.startswith(mark):
             return encoding
-    even, odd = block[::2].count(0), block[1::2].count(0)
+    even = block[::2].count(0)
+    odd = block[1::2].count(0)
     if abs(even - odd) > len(block) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

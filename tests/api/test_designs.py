@@ -11,7 +11,7 @@ from scipy import stats
 import vinemeff
 from validation import cases
 from validation.measured import regression_fwer
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.wording import summary_lines
 
@@ -20,11 +20,11 @@ FIXED = {"blocks": {"method": "fixed"}}
 
 def least_squares(x, y, covariates):
     seen = ~np.isnan(x)
-    design = np.column_stack([x, np.ones(len(x)), covariates])[seen]
-    slopes, _, rank, _ = np.linalg.lstsq(design, y[seen])
+    matrix = np.column_stack([x, np.ones(len(x)), covariates])[seen]
+    slopes, _, rank, _ = np.linalg.lstsq(matrix, y[seen])
     df = seen.sum() - rank
     variance = (
-        np.sum((y[seen] - design @ slopes) ** 2) / df * np.linalg.pinv(design.T @ design)[0, 0]
+        np.sum((y[seen] - matrix @ slopes) ** 2) / df * np.linalg.pinv(matrix.T @ matrix)[0, 0]
     )
     return 2 * stats.t.sf(abs(slopes[0]) / np.sqrt(variance), df)
 
@@ -42,15 +42,15 @@ def test_each_feature_is_tested_on_its_observed_samples(seed, features):
 
 
 def test_permuted_scores_with_gaps_are_those_of_refitting(rng):
-    x, basis = rng.normal(size=(6, 25)), Space.plain(25).residuals(rng.normal(size=(1, 25)))
+    x, basis = rng.normal(size=(6, 25)), Design.plain(25).residuals(rng.normal(size=(1, 25)))
     x[1:][rng.random((5, 25)) < 0.3] = np.nan
-    design = {"basis": basis / np.linalg.norm(basis), "observed": True}
-    test = make_test("regression", 25, outcome=rng.normal(size=25), **design)
+    matrix = {"basis": basis / np.linalg.norm(basis), "observed": True}
+    test = make_test("regression", 25, outcome=rng.normal(size=25), **matrix)
     outcomes = test.permuted_outcomes(3, rng)
     for scorer in test.scorers(x):
         ours = test.statistic_of(scorer.scores(outcomes.astype(np.float32)), scorer.df[:, None])
         for column, outcome in enumerate(outcomes):
-            refitted = make_test("regression", 25, outcome=outcome, **design).statistic(x)
+            refitted = make_test("regression", 25, outcome=outcome, **matrix).statistic(x)
             np.testing.assert_allclose(ours[:, column], refitted[scorer.rows], atol=1e-4)
 
 

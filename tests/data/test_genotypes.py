@@ -163,16 +163,14 @@ def test_maf_and_constancy_are_judged_on_phenotyped_samples(tmp_path):
     bed = write_bed(tmp_path / "a.bed", calls, VARIANTS, [-9] * 10 + list(phenotype(50)))
     study = read_study(bed, data={"min_maf": 0.05})[0]
     assert study.n_samples == 50
-    assert study.remarks.excluded().query("kind == 'feature'")["name"].nunique() == 4
+    assert study.log.excluded().query("kind == 'feature'")["name"].nunique() == 4
 
 
 @pytest.mark.parametrize(("codes", "samples"), [([1, 2, 0], 40), ([1, 2, -9], 40), ([0, 1, 1], 60)])
 def test_case_control_coding(tmp_path, codes, samples):
     study = read_study(write_bed(tmp_path / "a.bed", CALLS, VARIANTS, codes * 20))[0]
     assert study.n_samples == samples
-    assert any("0 is missing" in text for text in study.remarks.warnings) == (
-        set(codes) == {0, 1, 2}
-    )
+    assert any("0 is missing" in text for text in study.log.warnings) == (set(codes) == {0, 1, 2})
 
 
 @pytest.mark.parametrize("header", [None, "FID IID PHENO1", "#FID\tIID\tPHENO1"])

@@ -72,7 +72,7 @@ def test_the_key_that_both_have_beats_another_id(tmp_path):
 def test_rows_are_matched_in_order_only_if_shared_columns_agree(tmp_path, index):
     frame = small_study().drop(columns="sample").assign(site=np.arange(40) % 3)
     data, sheet = frame.drop(columns="y"), frame[["site", "y"]]
-    assert "has no sample IDs" in joined(tmp_path, data, sheet, index)[0].remarks.warnings[0]
+    assert "has no sample IDs" in joined(tmp_path, data, sheet, index)[0].log.warnings[0]
     with pytest.raises(InputError, match="'site' differ"):
         joined(tmp_path, data, sheet.sort_values("y"), index)
 
@@ -147,7 +147,7 @@ def test_a_phenotype_file_wins(with_files, header, ids, order, first):
     study = with_files(dict(list(files.items())[::order]), ["age"], header)
     np.testing.assert_array_equal(study.outcome, trait[~np.isnan(trait)])
     assert "p.txt" in study.understanding().outcome
-    assert any("in order" in warning for warning in study.remarks.warnings) == (not ids)
+    assert any("in order" in warning for warning in study.log.warnings) == (not ids)
 
 
 def test_one_file_with_covariates_and_other_columns(with_files):

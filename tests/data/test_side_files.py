@@ -273,7 +273,7 @@ def test_a_list_of_samples_as_people_type_it(tmp_path, content):
     frame.to_csv(tmp_path / "t.csv", index=False)
     (tmp_path / "list").write_text(content)
     study = read_study(tmp_path / "t.csv", data={"remove": tmp_path / "list"})[0]
-    assert study.remarks.excluded()["name"].tolist() == ["Mouse 1", "Mouse 12"]
+    assert study.log.excluded()["name"].tolist() == ["Mouse 1", "Mouse 12"]
 
 
 NAMES = ["Glucose", "Glucose 6-phosphate", "1,3-BPG", "1", "protein", "Serine", "b", "c"]
@@ -293,7 +293,7 @@ def test_an_unknown_name_with_a_space_is_not_cut_and_is_pointed_out(tmp_path):
     (tmp_path / "list").write_text("g0 phosphate\ng1 g2\n")
     study, found, _ = read_study(tmp_path / "t.csv", data={"exclude": tmp_path / "list"})
     assert found["feature"].tolist()[:3] == ["y", "g0", "g3"]
-    assert "'g0 phosphate'" in study.remarks.warnings[0]
+    assert "'g0 phosphate'" in study.log.warnings[0]
 
 
 @pytest.mark.parametrize("saver", [*SAVERS, "xlsx"])
@@ -317,7 +317,7 @@ def test_the_types_of_a_sample_file_count_wherever_it_is_named(tmp_path, beside)
     test = {"outcome": "ill", "covariates": ["sex", "centre"]}
     study = read_study(bgen, data={} if beside else {"samples": path}, test=test)[0]
     np.testing.assert_array_equal(study.outcome, numbers % 3 == 0)
-    assert (len(study.basis), len(study.remarks.excluded())) == (5, 0)
+    assert (len(study.basis), len(study.log.excluded())) == (5, 0)
 
 
 def test_a_sample_file_needs_nothing_but_ids(tmp_path):
@@ -339,7 +339,7 @@ def test_qiimes_sample_tables(tmp_path, corner, second):
     test = {"outcome": "Diet", "covariates": "site"}
     study = read_study(tmp_path / "t.csv", data={"samples": path}, test=test)[0]
     np.testing.assert_array_equal(study.outcome, np.arange(40) < 9)
-    assert (len(study.basis), len(study.remarks.excluded())) == (3, 0)
+    assert (len(study.basis), len(study.log.excluded())) == (3, 0)
 
 
 @pytest.mark.parametrize(
@@ -355,14 +355,14 @@ def test_a_code_page_is_named_and_can_be_set(tmp_path, encoding, labels):
         path := tmp_path / "t.csv", index=False, encoding=encoding
     )
     try:
-        said = read_study(path, test={"outcome": "y"})[0].remarks.warnings[0]
+        said = read_study(path, test={"outcome": "y"})[0].log.warnings[0]
     except InputError as error:
         said = str(error)
     assert "Windows-1252" in said
     assert "data.encoding" in said
     study = read_study(path, data={"encoding": encoding}, test={"outcome": "y"})[0]
     assert f"higher in {labels[1]!r}" in study.understanding().outcome
-    assert not study.remarks.warnings
+    assert not study.log.warnings
 
 
 @pytest.mark.parametrize("slip", ["case.", "cse", "caes", "cases", "controll"])
@@ -373,7 +373,7 @@ def test_a_mistyped_label_is_queried(tmp_path, slip):
         read_study(path, test={"outcome": "y"})
     assert read_study(path, data={"measured": "y"}, test={"outcome": "y"})[0].n_levels == 3
     study = read_study(path, test={"outcome": "g0", "covariates": "y"})[0]
-    assert "looks like a slip" in study.remarks.warnings[0]
+    assert "looks like a slip" in study.log.warnings[0]
 
 
 @pytest.mark.parametrize("labels", [["dose1", "dose2", "dose3"], ["liver", "blood", "brain"]])
@@ -442,7 +442,7 @@ def test_an_unknown_protein_group_is_not_cut_into_its_members(tmp_path):
     small_study().rename(columns={"g0": "P1;P2"}).to_csv(tmp_path / "t.csv", index=False)
     (tmp_path / "list").write_text("g3;g9\ng7\n")
     study = read_study(tmp_path / "t.csv", data={"exclude": tmp_path / "list"})[0]
-    assert study.remarks.excluded()["name"].tolist() == ["g7"]
+    assert study.log.excluded()["name"].tolist() == ["g7"]
 
 
 def test_a_table_of_genes_keeps_both_of_their_ends(tmp_path):

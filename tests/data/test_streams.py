@@ -25,7 +25,7 @@ from vinemeff import InputError
 from vinemeff.api.configure import load_config
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import FileMap
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.stretches import cut_files
 from vinemeff.pipeline.planning.plan import new_plan
 
@@ -49,8 +49,8 @@ def write_indexed(index, variants=VARIANTS):
     return path
 
 
-def names_read(path, remarks):
-    [cut] = cut_files([str(path)], N, 20, remarks)
+def names_read(path, log):
+    [cut] = cut_files([str(path)], N, 20, log)
     batches = (genotype_format(str(path)).calls(stretch, FILE) for stretch in cut.stretches)
     return cut.stretches, [variant[0] for got in batches for batch, _ in got for variant in batch]
 
@@ -67,8 +67,8 @@ def scanning_config(folder, path):
 @pytest.mark.parametrize("second", ["2", "HLA-A*01:01:01", "1:5"])
 def test_the_regions_of_an_indexed_file_have_each_variant_once(tmp_path, index, second):
     path = write_indexed(tmp_path / index, VARIANTS.replace({"2": second}))
-    stretches, names = names_read(path, remarks := Remarks())
-    assert (len(stretches) > 6, remarks.warnings) == (True, [])
+    stretches, names = names_read(path, log := InputLog())
+    assert (len(stretches) > 6, log.warnings) == (True, [])
     assert names == VARIANTS["sid"].tolist()
 
 
@@ -84,9 +84,9 @@ def test_an_index_that_is_not_the_files_own_is_named_and_not_used(tmp_path, inde
     index.write_bytes(content[:60] if fault == "damaged" else content)
     if fault == "older":
         os.utime(index, (0, 0))
-    stretches, names = names_read(path, remarks := Remarks())
+    stretches, names = names_read(path, log := InputLog())
     assert (len(stretches), names) == (1, variants["sid"].tolist())
-    assert index.name in remarks.warnings[0]
+    assert index.name in log.warnings[0]
 
 
 @needs_tabix
@@ -118,7 +118,7 @@ def test_the_index_is_part_of_the_fingerprint(tmp_path):
 
 def test_a_bgen_job_starts_at_its_stretch(tmp_path):
     path = write_bgen(tmp_path / "g.bgen", CALLS, VARIANTS)
-    stretches = cut_files([str(path)], N, 20, Remarks())[0].stretches
+    stretches = cut_files([str(path)], N, 20, InputLog())[0].stretches
     content, last = bytearray(path.read_bytes()), stretches[-2]
     content[stretches[1].offset : last.offset] = bytes(last.offset - stretches[1].offset)
     path.write_bytes(content)
@@ -129,11 +129,11 @@ def test_a_bgen_job_starts_at_its_stretch(tmp_path):
 def test_a_bgen_cut_anywhere_is_refused(tmp_path):
     path = write_bgen(tmp_path / "g.bgen", CALLS[:, :9], VARIANTS[:9])
     format, content = genotype_format(str(path)), path.read_bytes()
-    between = format.catalogue(str(path), Remarks()).offsets.tolist()
+    between = format.catalogue(str(path), InputLog()).offsets.tolist()
     for end in [*between, *range(between[0], len(content), 37), len(content) - 1]:
         path.write_bytes(content[:end])
         with pytest.raises(InputError, match="cut short"):
-            format.catalogue(str(path), Remarks())
+            format.catalogue(str(path), InputLog())
         with pytest.raises(InputError, match=r"cut short|damaged"):
             read_study(path, test={"outcome": "SEX"})
 

@@ -28,7 +28,7 @@ def read(tmp_path):
 
 
 def left_out(study):
-    return {name: reason for _, name, reason in study.remarks.excluded().to_numpy()}
+    return {name: reason for _, name, reason in study.log.excluded().to_numpy()}
 
 
 def with_cell(frame, row, column, value):
@@ -61,7 +61,7 @@ def test_a_join_counts_and_lists_what_is_on_one_side_only(read, frame):
     study = read(frame.drop(columns="y"), samples, test=Y)[0]
     absent = dict.fromkeys(["s0", "s1", "s39"], "not in samples.csv")
     assert left_out(study) == {"stranger": "not in the data", **absent}
-    assert "37 of the data's 40 samples, and 1 more" in study.remarks.notes[0]
+    assert "37 of the data's 40 samples, and 1 more" in study.log.notes[0]
 
 
 def test_family_and_individual_ids_are_joined_together(read, frame):
@@ -143,13 +143,13 @@ def test_a_row_of_totals_is_not_taken_for_a_sample(read, frame):
 def test_a_text_column_is_left_out_aloud(read, frame):
     study = read(frame.assign(site=["north", "south"] * 20), test=Y)[0]
     assert left_out(study) == {"site": "holds text"}
-    assert "'site'" in study.remarks.warnings[0]
+    assert "'site'" in study.log.warnings[0]
 
 
 def test_levels_that_differ_in_case_are_one_and_the_sign_is_stated(read, frame):
     study = read(frame.assign(y=["AML", "ALL", "aml ", "Ａll"] * 10), test=Y)[0]
     assert study.outcome[:4].tolist() == [1, 0, 1, 0]
-    assert "higher in 'AML' (20 samples) than in 'ALL'" in study.remarks.notes[-1]
+    assert "higher in 'AML' (20 samples) than in 'ALL'" in study.log.notes[-1]
     with pytest.raises(InputError, match="'a', 'b', 'c', 'd'"):
         read(frame.assign(y=list("abcd") * 10), test={**Y, "kind": "welch"})
 
@@ -158,7 +158,7 @@ def test_redundant_covariates_are_dropped_aloud(read, frame):
     frame = frame.assign(site=list("abcd") * 10, one=1, age=frame["g7"], months=12 * frame["g7"])
     study = read(frame, test={**Y, "covariates": ["site", "one", "age", "months"]})[0]
     assert len(study.basis) == 4
-    assert [warning.split()[1] for warning in study.remarks.warnings] == ["'one'", "'months'"]
+    assert [warning.split()[1] for warning in study.log.warnings] == ["'one'", "'months'"]
 
 
 def test_null_means_and_sds_by_feature(tmp_path, frame):

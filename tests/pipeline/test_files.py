@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from vinemeff import InputError
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.marginal.protocol import Statistics
 from vinemeff.pipeline.store import files, parquet
 from vinemeff.pipeline.store.tsv import read_text_tsv, write_tsv
@@ -72,10 +72,10 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 @given(st.integers(0, 4), st.integers(0, 5), st.integers(1, 7), st.booleans())
 def test_records_of_arrays_come_back_exactly(tmp_path_factory, rows, columns, length, effects):
-    space = Workspace(tmp_path_factory.getbasetemp())
+    design = Workspace(tmp_path_factory.getbasetemp())
     values = np.append(np.arange(length - 1.0), np.nan)
     for record in (
-        Space(np.arange(float(rows * columns)).reshape(rows, columns)),
+        Design(np.arange(float(rows * columns)).reshape(rows, columns)),
         Statistics(values, values[:1], np.arange(length), values if effects else None),
     ):
-        np.testing.assert_equal(vars(space.keep(record).load()), vars(record))
+        np.testing.assert_equal(vars(design.keep(record).load()), vars(record))

@@ -30,7 +30,7 @@ rule try_outcomes:
     input:
         outcomes=wiring.reads("outcomes"),
         features=wiring.reads("features"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         windows=wiring.reads("windows"),
         labels=wiring.reads("labels"),
         curves=wiring.reads("curves"),
@@ -60,7 +60,7 @@ rule try_cis_windows:
         outcomes=wiring.reads("outcomes"),
         variants=wiring.reads("variants"),
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
     output:
         wiring.file("try_cis_windows/{key}.tested.json"),
         wiring.file("try_cis_windows/{key}.record.json"),

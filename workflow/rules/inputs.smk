@@ -75,7 +75,7 @@ checkpoint fit_null:
     """Fit the null model once for the study, and choose its p-values."""
     input:
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         response=wiring.reads("response"),
         spectrum=wiring.reads("spectrum"),
         rarest=wiring.reads("rarest"),
@@ -103,7 +103,7 @@ rule compute_statistics:
     """The observed statistics and their p-values."""
     input:
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         response=wiring.reads("response"),
     output:
         wiring.file("compute_statistics/{key}.statistics.parquet"),
@@ -128,7 +128,7 @@ rule permute:
     """The smallest p-value of each permutation, for the audit or the permutation null."""
     input:
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         response=wiring.reads("response"),
         statistics=wiring.reads("statistics"),
     output:

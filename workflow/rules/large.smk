@@ -5,7 +5,7 @@ rule scan_genotypes:
     """Hash and screen a stretch of the user's file, and keep a subsample of it."""
     input:
         file=wiring.reads("file"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         variants=wiring.reads("variants"),
         extract=wiring.reads("extract"),
         exclude=wiring.reads("exclude"),
@@ -59,7 +59,7 @@ rule scan_statistics:
     input:
         file=wiring.reads("file"),
         screened=wiring.reads("screened"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         response=wiring.reads("response"),
     output:
         wiring.file("scan_statistics/{key}.statistics.parquet"),
@@ -86,7 +86,7 @@ rule audit_share:
     input:
         files=wiring.reads("files"),
         screened=wiring.reads("screened"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         dependence=wiring.reads("dependence"),
         response=wiring.reads("response"),
     output:

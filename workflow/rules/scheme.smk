@@ -5,7 +5,7 @@ rule rank_transform:
     """Step 1: empirical distribution functions."""
     input:
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
     output:
         wiring.file("rank_transform/{key}.ranks.parquet"),
         wiring.file("rank_transform/{key}.record.json"),
@@ -81,7 +81,7 @@ rule simulate_null:
     """Step 4: each block's joint null distribution, over a grid of levels."""
     input:
         windows=wiring.reads("windows"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         response=wiring.reads("response"),
         labels=wiring.reads("labels"),
         vine=wiring.reads("vine"),
@@ -135,7 +135,7 @@ rule decide:
     input:
         features=wiring.reads("features"),
         excluded=wiring.reads("excluded"),
-        space=wiring.reads("space"),
+        design=wiring.reads("design"),
         meff=wiring.reads("meff"),
         labels=wiring.reads("labels"),
         curves=wiring.reads("curves"),

@@ -91,7 +91,8 @@ def analyze(
     elif isinstance(outcome, pd.DataFrame) and outcome.shape[1] > 1:
         for name, column in outcome.items():
             frame, _ = _with_variables(frame, column, "outcome", in_rows, str(name))
-        test["outcome"], outcome = list(map(str, outcome.columns)), None
+        test["outcome"] = list(map(str, outcome.columns))
+        outcome = None
     for key, values in (("outcome", outcome), ("covariates", covariates)):
         if values is not None:
             frame, test[key] = _with_variables(frame, values, key, in_rows)
@@ -119,7 +120,8 @@ def analyze(
         tables[0] = replace(tables[0], container="array")
     if samples is not None:
         tables.append(table_from_frame(samples, "the sample table", config.data.missing_values))
-    run, settings = InMemory(), StepSettings(config)
+    run = InMemory()
+    settings = StepSettings(config)
     if config.several_outcomes:
         first = FamilySettings(settings.index(), seed)
         dealt = run(INDEX_FAMILIES, first, IndexReads(tuple(tables)), Size()).load()

@@ -15,11 +15,11 @@ from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE
 from vinemeff.data.design import covariate_basis
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError
 from vinemeff.marginal import default_kind, marginal_class, marginal_test
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.null.protocol import NullCurves, Window
 from vinemeff.records import held
 from vinemeff.vine.dissmann import fit_dissmann
@@ -174,9 +174,12 @@ def simulate_null(
             "seed": seed,
         }
     )
-    values, labels = _varying_rows(x), np.unique(np.asarray(blocks), return_inverse=True)[1]
-    settings, name = StepSettings(config), config.null_model.kind
-    model, needs = settings.model, marginal_class(config.test).needs
+    values = _varying_rows(x)
+    labels = np.unique(np.asarray(blocks), return_inverse=True)[1]
+    settings = StepSettings(config)
+    name = config.null_model.kind
+    model = settings.model
+    needs = marginal_class(config.test).needs
     for broken, message in (
         (labels.shape != (len(values),), "blocks must have one label for each column of x."),
         (model.permutations_decide, f"The {name} null has no curves. Use analyze."),
@@ -194,13 +197,13 @@ def simulate_null(
             raise InputError(message)
     columns = [] if covariates is None else as_frame(covariates).to_numpy(dtype=float).T
     variables = [Variable("", column) for column in columns]
-    space = Space(covariate_basis(variables, np.arange(values.shape[1]), Remarks()))
+    design = Design(covariate_basis(variables, np.arange(values.shape[1]), InputLog()))
     response = None if outcome is None else Response(_as_numbers(outcome))
     null = settings.null(table_layout(len(values)))
-    marginal = marginal_test(null.test, space, response)
+    marginal = marginal_test(null.test, design, response)
     if response:
         fitted = marginal.fitted(None)
-        marginal = marginal_test(null.test, fitted.space, fitted.response)
+        marginal = marginal_test(null.test, fitted.design, fitted.response)
     return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
 
 

@@ -29,7 +29,10 @@ def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
 def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Config:
     """All settings, with each `auto` replaced that the settings alone decide."""
     config = validated(_with_listed_outcomes(given), folder)
-    test, null, vine, blocks = config.test, config.null_model, config.vine, config.blocks
+    test = config.test
+    null = config.null_model
+    vine = config.vine
+    blocks = config.blocks
     genotypes = any(map(genotype_format, config.data.path))
     test = replace(test, kind=test.kind or default_kind(test, genotypes or config.several_outcomes))
     if test.cis_window is not None and not (given.get("null_model") or {}).get("precision"):
@@ -42,7 +45,8 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
         vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
     if blocks.leftovers == "auto":
         blocks = replace(blocks, leftovers="random" if blocks.count or blocks.size else "nearest")
-    data, meff = config.data, config.meff
+    data = config.data
+    meff = config.meff
     if data.missing == "auto":
         data = replace(data, missing="mean" if genotypes or test.kinship else "observed")
     own_blocks = blocks.count or blocks.size or blocks.method != "vine"
@@ -67,7 +71,14 @@ def checked(config: Config) -> Config:
     genotypes = any(are_genotypes := [bool(genotype_format(path)) for path in config.data.path])
     _refuse_broken(_family_rules(config, genotypes))
     has_outcome = genotypes or config.several_outcomes
-    _refuse_broken(marginal_class(config.test).rules(config.test, has_outcome))
+    _refuse_broken(
+        [
+            (True, m)
+            for m in marginal_class(config.test).conflicts(
+                config.test, has_outcome or bool(config.test.outcome)
+            )
+        ]
+    )
     _require_accepted_keys(config.test)
     _refuse_broken(_rules(config, are_genotypes))
     return config
@@ -102,12 +113,15 @@ def _require_accepted_keys(test: MarginalConfig) -> None:
 
 
 def _family_rules(config: Config, genotypes: bool) -> list[Rule]:
-    test, data, model = config.test, config.data, null_class(config.null_model.kind)
+    test = config.test
+    data = config.data
+    model = null_class(config.null_model.kind)
     if not config.several_outcomes:
         return [
             (test.cis_window is not None, "test.cis_window needs a phenotype BED in data.outcomes.")
         ]
-    cis, alone = test.cis_window is not None, "Run each outcome by itself."
+    cis = test.cis_window is not None
+    alone = "Run each outcome by itself."
     as_whole = config.blocks == BlocksConfig(leftovers="nearest") and config.meff.order == "full"
     return [
         (data.outcomes and (test.outcome or test.outcomes),
@@ -128,8 +142,11 @@ def _family_rules(config: Config, genotypes: bool) -> list[Rule]:
 
 
 def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
-    test, blocks, paths = config.test, config.blocks, config.data.path
-    kind, genotypes = marginal_class(test), any(are_genotypes)
+    test = config.test
+    blocks = config.blocks
+    paths = config.data.path
+    kind = marginal_class(test)
+    genotypes = any(are_genotypes)
     return [
         (len(paths) > 1 and not all(are_genotypes),
          "data.path: only genotype files can be given as a list."),
@@ -143,7 +160,7 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
         ({test.outcome, *test.outcomes} & set(test.covariates),
          "test.covariates includes the outcome."),
         (isinstance(test.mu, float) and not abs(test.mu) < float("inf"), "test.mu must be finite."),
-        *null_class(config.null_model.kind).rules(config, kind, genotypes),
+        *((True, m) for m in null_class(config.null_model.kind).conflicts(config, kind)),
         (any(name != test.outcome and not is_named(name, test.covariates)
              for name in test.categorical),
          "test.categorical names a column that is not in test.covariates."),
@@ -164,7 +181,8 @@ def _rules(config: Config, are_genotypes: list[bool]) -> list[Rule]:
 
 def can_scan(config: Config) -> bool:
     """Whether the settings allow many jobs to read the genotypes, each its own stretch."""
-    model, formats = null_class(config.null_model.kind), map(genotype_format, config.data.path)
+    model = null_class(config.null_model.kind)
+    formats = map(genotype_format, config.data.path)
     whole = (
         config.test.kinship or config.blocks.path or model.uses_vine or model.permutations_decide
     )

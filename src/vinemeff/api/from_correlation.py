@@ -106,7 +106,8 @@ def meff_from_correlation(
             "meff": {"order": order, "optimized": optimized, "bound": bound},
         }
     )
-    alpha, two_sided = config.alpha, alternative == "two-sided"
+    alpha = config.alpha
+    two_sided = alternative == "two-sided"
     if isinstance(correlation, str | os.PathLike):
         table = read_correlation(os.path.expanduser(correlation))
     else:
@@ -120,7 +121,9 @@ def meff_from_correlation(
     rows, warnings = unit_vectors(matrix, n_samples)
     dimension = n_samples - 1 if n_samples else np.inf
 
-    vine, count, meff = vine_of_correlation(matrix), config.blocks.count, config.meff
+    vine = vine_of_correlation(matrix)
+    count = config.blocks.count
+    meff = config.meff
     labels = group_blocks(vine, count=count, alternative=alternative, seed=config.seed) - 1
     law = spherical_law(dimension, two_sided)
     curves = elliptical_curves(

@@ -63,7 +63,9 @@ def analysis(
     parts = tuple(part for shard in index.shards for part in shard.layout)
     sources = [shard.in_file for shard in index.shards if shard.in_file]
     rarest = tuple(source.rarest for source in sources[:: len(sources) // 8 + 1] if source.rarest)
-    fitted = FitReads(windows, index.space, index.response, _spectrum(run, settings, index), rarest)
+    fitted = FitReads(
+        windows, index.design, index.response, _spectrum(run, settings, index), rarest
+    )
     fitting = run(FIT_NULL, settings.fit(index.study, parts), fitted, size)
     shared = shared or shared_steps(run, settings, index, fitting)
     fit = fitting.load()
@@ -71,7 +73,7 @@ def analysis(
     reads = DecideReads(
         features=index.features,
         excluded=index.excluded,
-        space=fit.space,
+        design=fit.design,
         meff=shared.meff,
         labels=shared.labels,
         curves=shared.curves,
@@ -96,19 +98,18 @@ def shared_steps(
 ) -> Shared:
     """Without a fit, the space is that of a plain regression."""
     grouped = [_grouping_steps(run, settings, index, shard) for shard in index.shards]
-    fit, model, config, curves = (
-        fitting.load() if fitting else None,
-        settings.model,
-        settings.config,
-        [],
-    )
-    space = fit.dependence if fit else index.space
+    fit = fitting.load() if fitting else None
+    model = settings.model
+    config = settings.config
+    curves = []
+    design = fit.dependence if fit else index.design
     response = fit.response if fit and model.uses_outcome else None
     for shard, (vine, labels) in zip(index.shards, grouped, strict=True):
-        reads = NullReads(shard.values, space, response, labels, vine if model.uses_vine else None)
+        reads = NullReads(shard.values, design, response, labels, vine if model.uses_vine else None)
         null = settings.null(shard.layout, len(index.shards) == 1, settings.is_joint(index.study))
         curves.append(run(SIMULATE_NULL, null, reads, _size(settings, index, shard), shard.name))
-    solving, size = SolveSettings(config.alpha, config.meff.bound), largest_size(settings, index)
+    solving = SolveSettings(config.alpha, config.meff.bound)
+    size = largest_size(settings, index)
     return Shared(
         labels=tuple(labels for _, labels in grouped),
         curves=tuple(curves),
@@ -120,7 +121,8 @@ def shared_steps(
 def _spectrum(run: Runner, settings: StepSettings, index: Index) -> Ref[Spectrum] | None:
     if not settings.config.test.kinship:
         return None
-    size, parts = largest_size(settings, index), [index.kinship] if index.kinship else []
+    size = largest_size(settings, index)
+    parts = [index.kinship] if index.kinship else []
     # Each job writes a matrix of all samples, so there are few.
     for start in range(0 if parts else min(len(index.shards), _MOST_KINSHIP_JOBS)):
         shards = index.shards[start::_MOST_KINSHIP_JOBS]
@@ -133,10 +135,12 @@ def _grouping_steps(
     run: Runner, settings: StepSettings, index: Index, shard: Shard
 ) -> tuple[Ref[Vines] | None, Ref[Labels]]:
     """Steps 1 to 3, which need not wait for the null model."""
-    study, vine, where = index.study, None, (_size(settings, index, shard), shard.name)
+    study = index.study
+    vine = None
+    where = (_size(settings, index, shard), shard.name)
     if settings.needs_vine(study.n_samples):
         ranking = settings.ranks(study.genotypes)
-        ranked = RankReads(shard.values, index.space if ranking.residuals else None)
+        ranked = RankReads(shard.values, index.design if ranking.residuals else None)
         ranks = run(RANK_TRANSFORM, ranking, ranked, *where)
         vine = run(FIT_VINE, settings.vine(study.genotypes), VineReads(ranks), *where)
     grouped = BlockReads(vine if settings.groups_by_vine else None, shard.given)
@@ -148,8 +152,9 @@ def _testing_steps(
 ) -> tuple[Ref[Observed], Ref[SmallestP] | None]:
     if shard.in_file:
         return statistics_from_file(run, settings, index, fit, shard), None
-    study, where = index.study, (_size(settings, index, shard), shard.name)
-    observed = ObservedReads(shard.values, fit.space, fit.response)
+    study = index.study
+    where = (_size(settings, index, shard), shard.name)
+    observed = ObservedReads(shard.values, fit.design, fit.response)
     statistics = run(
         COMPUTE_STATISTICS, settings.statistics(study, fit.calibrated), observed, *where
     )
@@ -163,7 +168,9 @@ def largest_size(settings: StepSettings, index: Index) -> Size:
 
 
 def _size(settings: StepSettings, index: Index, shard: Shard) -> Size:
-    windows, blocks, study = window_sizes(shard.layout), settings.config.blocks, index.study
+    windows = window_sizes(shard.layout)
+    blocks = settings.config.blocks
+    study = index.study
     wanted = study.n_features // blocks.count if blocks.count else blocks.size or DEFAULT_SIZE
     block = min(max(windows), 2 * wanted + 2)
     whitening = 4 * study.n_samples**2 * bool(settings.config.test.kinship)

@@ -4,7 +4,7 @@ import os
 from functools import cache
 
 from vinemeff.api.needs import Size, refuse_beyond_memory
-from vinemeff.api.steps.step import Reads, Settings, Span, Step, Writes
+from vinemeff.api.steps.step import ByteRange, Reads, Settings, Step, Writes
 from vinemeff.records import Ref, T, held
 
 
@@ -16,10 +16,10 @@ class InMemory:
     def keep(self, value: T) -> Ref[T]:
         return held(value)
 
-    def spans(self, path: str, count: int) -> list[Span]:
-        return [Span(path, 0, 0, "")] * count
+    def spans(self, path: str, count: int) -> list[ByteRange]:
+        return [ByteRange(path, 0, 0, "")] * count
 
-    def witness(self, span: Span) -> None:
+    def witness(self, span: ByteRange) -> None:
         """There is no record in memory."""
 
     def __call__(

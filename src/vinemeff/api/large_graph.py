@@ -29,21 +29,26 @@ from vinemeff.blocks.sizes import DEFAULT_SIZE
 from vinemeff.records import Ref
 
 # The null fit sees this many calls of everyone, from so many stretches.
-_FITTED_CELLS, _FITTED_STRETCHES = 2e7, 8
+_FITTED_CELLS = 2e7
+_FITTED_STRETCHES = 8
 # One audit job holds this many calls. Its share of all calls, in at most so many jobs.
-_AUDITED_CELLS, _AUDITED_SHARE, _MOST_AUDIT_JOBS = 2e8, 0.0125, 32
+_AUDITED_CELLS = 2e8
+_AUDITED_SHARE = 0.0125
+_MOST_AUDIT_JOBS = 32
 
 
 def scanned(run: Runner, settings: StepSettings, index: Index) -> Index:
     """The index with its shards, each of which is a stretch."""
-    config, study, scans = settings.config, index.study, []
+    config = settings.config
+    study = index.study
+    scans = []
     rarest = int(np.clip(_FITTED_CELLS / study.n_samples / _FITTED_STRETCHES, 4, 32))
     for number, part in enumerate(index.to_scan):
         scanning = ScanSettings(
             part.stretch, number, part.span, config.data.min_maf, config.data.window,
             study.n_dependence, rarest, config.seed,
         )  # fmt: skip
-        reads = ScanReads(part.file, index.space, part.variants, index.extract, index.exclude)
+        reads = ScanReads(part.file, index.design, part.variants, index.extract, index.exclude)
         scans.append(run(SCAN_GENOTYPES, scanning, reads, _size(index, part.n_variants), part.name))
     size = Size(study=sum(part.n_variants for part in index.to_scan))
     reading = GatherReads(tuple(scans), index.excluded)
@@ -84,7 +89,7 @@ def statistics_from_file(
     assert source is not None
     assert fit.response is not None
     testing = StretchSettings(settings.statistics(index.study, fit.calibrated), source.stretch)
-    reads = StretchReads(source.file, source.screened, fit.space, fit.response)
+    reads = StretchReads(source.file, source.screened, fit.design, fit.response)
     size = _size(index, sum(window_sizes(shard.layout)))
     return run(SCAN_STATISTICS, testing, reads, size, shard.name)
 
@@ -93,11 +98,13 @@ def audited_shares(
     run: Runner, settings: StepSettings, index: Index, fit: NullFit
 ) -> tuple[Ref[AuditedShare], ...]:
     """Runs of about a block's length, drawn until the budget is spent, and dealt to jobs."""
-    study, share = index.study, settings.config.audit.share_of_features
+    study = index.study
+    share = settings.config.audit.share_of_features
     held = max(int(_AUDITED_CELLS / study.n_samples), 1)
     jobs = int(np.clip(_AUDITED_SHARE * study.n_features / held, 1, _MOST_AUDIT_JOBS))
     wanted = jobs * held if share == "auto" else share * study.n_features
-    length, sizes = min(DEFAULT_SIZE, held), [sum(window_sizes(s.layout)) for s in index.shards]
+    length = min(DEFAULT_SIZE, held)
+    sizes = [sum(window_sizes(s.layout)) for s in index.shards]
     runs = [
         (shard, start, min(start + length, size))
         for shard, size in enumerate(sizes)
@@ -108,7 +115,8 @@ def audited_shares(
         order = order[: max(int(wanted // length), 1)]
     chosen = [runs[number] for number in sorted(order)]
     covered = replace(study, n_features=sum(stop - start for _, start, stop in chosen))
-    permuting, shares = settings.permutations(covered, fit.calibrated), []
+    permuting = settings.permutations(covered, fit.calibrated)
+    shares = []
     if permuting is None:
         return ()
     assert fit.response is not None
@@ -121,8 +129,9 @@ def audited_shares(
             replace(settings.null(own[0][0].layout, only_shard=False), precision=0.02),
             fit.calibrated,
         )
-        files, screened = tuple(at.file for at in sources), tuple(at.screened for at in sources)
-        reads = ShareReads(files, screened, fit.space, fit.dependence, fit.response)
+        files = tuple(at.file for at in sources)
+        screened = tuple(at.screened for at in sources)
+        reads = ShareReads(files, screened, fit.design, fit.dependence, fit.response)
         shares.append(
             run(AUDIT_SHARE, auditing, reads, _size(index, max(sizes)), f"part {job + 1}")
         )

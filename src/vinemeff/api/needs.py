@@ -69,7 +69,9 @@ def available_memory_mb() -> float:
 
 def cgroup_limits(root: Path) -> list[int]:
     """Those of this process's groups and of their parents, in either version of cgroups."""
-    groups, mount, files = root / "proc/self/cgroup", root / "sys/fs/cgroup", []
+    groups = root / "proc/self/cgroup"
+    mount = root / "sys/fs/cgroup"
+    files = []
     for line in groups.read_text().splitlines() if groups.exists() else []:
         _, controllers, group = line.split(":", 2)
         name = "memory/{}/memory.limit_in_bytes" if controllers else "./{}/memory.max"

@@ -33,7 +33,10 @@ class Part:
 
 class _Chromosome:
     def __init__(self, name: str, position: int, context: Context, window: int | None) -> None:
-        self._name, self._position, self._context, self._window = name, position, context, window
+        self._name = name
+        self._position = position
+        self._context = context
+        self._window = window
         self.parts: list[Part] = []
         self._pending: list[tuple[Array, Array]] = []
         self._windows: list[tuple[Array, Array]] = []
@@ -77,7 +80,8 @@ class PartWriter:
     """Keeps features as they arrive. A `window` of None keeps them all together."""
 
     def __init__(self, context: Context, window: int | None) -> None:
-        self._context, self._window = context, window
+        self._context = context
+        self._window = window
         self._chromosomes: dict[str, _Chromosome] = {}
         self._count = 0
 

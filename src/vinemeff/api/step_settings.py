@@ -59,7 +59,8 @@ class StepSettings:
 
     def is_joint(self, study: Findings) -> bool:
         """Whether M_eff is found for all features at once, and not as the sum over blocks."""
-        wanted, most = self.config.meff.between_blocks, self.model.widest_block
+        wanted = self.config.meff.between_blocks
+        most = self.model.widest_block
         cells = study.n_features * min(study.n_samples, study.n_features)
         fits = study.n_features <= most and cells <= _MOST_JOINT_CELLS
         if wanted == "exact" and not fits:
@@ -71,11 +72,13 @@ class StepSettings:
 
     @property
     def marginal(self) -> MarginalSettings:
-        test, observed = self.config.test, self.config.data.missing == "observed"
+        test = self.config.test
+        observed = self.config.data.missing == "observed"
         return marginal_class(test).settings_from(test, observed, self.source)
 
     def index(self, fingerprint: str = "") -> IndexSettings:
-        config, test = self.config, self.config.test
+        config = self.config
+        test = self.config.test
         test = replace(test, alternative="two-sided", p_values="auto")
         return IndexSettings(
             config.data,
@@ -87,18 +90,21 @@ class StepSettings:
         )
 
     def ranks(self, genotypes: bool) -> RankSettings:
-        vine, is_null = self.config.vine, self.model.uses_vine
+        vine = self.config.vine
+        is_null = self.model.uses_vine
         plain = set(vine.families) == {"gaussian"} and vine.truncation in (1, 2)
         # A vine that serves as the null is fitted to what the statistic sees.
         residuals = is_null and bool(self.config.test.covariates)
         return RankSettings(genotypes and plain and not is_null, residuals)
 
     def vine(self, genotypes: bool) -> VineSettings:
-        vine, tables = self.config.vine, self.ranks(genotypes).genotype_tables
+        vine = self.config.vine
+        tables = self.ranks(genotypes).genotype_tables
         return VineSettings(tuple(vine.families), vine.truncation, tables)
 
     def blocks(self, features: int, parts: tuple[Layout, ...]) -> BlockSettings:
-        config, blocks = self.config, self.config.blocks
+        config = self.config
+        blocks = self.config.blocks
         return BlockSettings(
             size=blocks.size,
             per_feature=blocks.count and blocks.count / features,
@@ -111,7 +117,8 @@ class StepSettings:
     def null(
         self, parts: tuple[Layout, ...], only_shard: bool = True, joint: bool = False
     ) -> NullSettings:
-        config, meff = self.config, self.config.meff
+        config = self.config
+        meff = self.config.meff
         settings = NullSettings(
             kind=config.null_model.kind,
             precision=config.null_model.precision,
@@ -126,7 +133,8 @@ class StepSettings:
         return self.model.adapted(settings, config.alpha)
 
     def fit(self, study: Findings, parts: tuple[Layout, ...]) -> FitSettings:
-        config, level = self.config, self._usual_level(study)
+        config = self.config
+        level = self._usual_level(study)
         some = study.n_dependence if study.n_dependence < study.n_samples else None
         return FitSettings(
             self.marginal, config.test.p_values, level, study.genotypes, config.seed, parts, some
@@ -147,7 +155,8 @@ class StepSettings:
         return (0.05 if alpha >= 0.01 else alpha) / study.n_features
 
     def permutations(self, study: Findings, calibrated: bool) -> PermutationSettings | None:
-        count, effort = self.config.audit.permutations, 1
+        count = self.config.audit.permutations
+        effort = 1
         if self.marginal.observed and study.n_incomplete and not study.genotypes:
             effort += round((study.n_covariates + 2) * study.n_incomplete / study.n_features)
         if count == "auto":

@@ -19,7 +19,7 @@ def check(config: Path | None, overrides: Sequence[str]) -> int:
     for _ in tested_chunks(study, indexing):
         pass
     for_outcome(settings, study.n_levels)
-    warnings = [("Warning", warning) for warning in study.remarks.warnings]
+    warnings = [("Warning", warning) for warning in study.log.warnings]
     for line in [*study.understanding().lines(), *warnings]:
         print(labelled(*line))
     return 0

@@ -9,7 +9,8 @@ from vinemeff.pipeline.store.provenance import read_provenance
 
 
 def clean(folder: Path, dry_run: bool) -> int:
-    provenance, work = read_provenance(folder), folder / WORK_FOLDER
+    provenance = read_provenance(folder)
+    work = folder / WORK_FOLDER
     locked = lock.acquire(work)
     try:
         files = list(upkeep.unneeded_files(work, provenance))

@@ -9,7 +9,9 @@ import numpy as np
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import write_text
 
-_SUBJECTS, _ENDPOINTS, _CLUSTERS = 100, 24, 3
+_SUBJECTS = 100
+_ENDPOINTS = 24
+_CLUSTERS = 3
 
 
 def init(folder: Path) -> int:

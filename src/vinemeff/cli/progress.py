@@ -46,7 +46,9 @@ def time_left(seconds: float, done: int, total: int) -> str:
 
 def show_progress(stream: Iterable[str]) -> list[str]:
     """Returns the messages."""
-    lines, begun, terminal = [], set[str](), sys.stderr.isatty()
+    lines = []
+    begun = set[str]()
+    terminal = sys.stderr.isatty()
     started = logged = time.monotonic()
     columns = BarColumn(), MofNCompleteColumn(), TextColumn("jobs  {task.description}")
     with Progress(
@@ -62,7 +64,9 @@ def show_progress(stream: Iterable[str]) -> list[str]:
                 begun.add(rule[1])
                 print(f"  {_RULES[rule[1]]}", file=sys.stderr, flush=True)
             elif counts := re.match(r"(\d+) of (\d+) steps", line):
-                done, total, now = int(counts[1]), int(counts[2]), time.monotonic()
+                done = int(counts[1])
+                total = int(counts[2])
+                now = time.monotonic()
                 left = time_left(now - started, done, total)
                 bar.update(jobs, completed=done, total=total, description=left)
                 if not terminal and now - logged >= _SECONDS_BETWEEN_LINES:

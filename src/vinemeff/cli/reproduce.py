@@ -16,7 +16,8 @@ def reproduce(
     if runs < 2:
         raise InputError("--runs must be at least 2, for there to be a Monte Carlo error.")
     output = output.absolute()
-    work, tables = output / WORK_FOLDER, output / f"tables-{runs}-runs.md"
+    work = output / WORK_FOLDER
+    tables = output / f"tables-{runs}-runs.md"
     write_text(config := work / "configs" / f"{runs}.yaml", json.dumps({"runs": runs}))
     status = launch(
         "reproduce.smk", config, output, work,

@@ -75,9 +75,11 @@ def run_config(
     if _is_published(plan, flags) and not (quiet or _only_inspects(flags)):
         summary = read_json(plan.output / "summary.json")
         if config.several_outcomes:
-            lines, table = family_lines(from_plain(FamilySummary, summary)), "families"
+            lines = family_lines(from_plain(FamilySummary, summary))
+            table = "families"
         else:
-            lines, table = summary_lines(from_plain(Summary, summary)), "decisions"
+            lines = summary_lines(from_plain(Summary, summary))
+            table = "decisions"
         print(*_reuse_lines(read_provenance(plan.output).steps, plan.run_id), sep="\n")
         print("", *lines, sep="\n")
         print(f"Results:     {plan.output} (open report.html; the table is {table}.tsv)")

@@ -98,7 +98,9 @@ def as_distribution(value: Plain) -> Plain:
         return {"name": value[0], "args": value[1:]}
     if isinstance(value, Mapping):
         spec = dict(value)
-        name, args, kwargs = spec.pop("name", None), spec.pop("args", []), spec.pop("kwargs", {})
+        name = spec.pop("name", None)
+        args = spec.pop("args", [])
+        kwargs = spec.pop("kwargs", {})
         if isinstance(args, Mapping):
             args, kwargs = [], args
         return {"name": name, "args": as_list(args), "kwargs": {**kwargs, **spec}}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +21,7 @@ def plain_names(chromosomes: "pd.Series") -> Array:
     return names.replace("M", "MT").to_numpy(dtype=object)
 
 
-def as_the_variants_name_them(wanted: Array, known: Collection[str], remarks: Remarks) -> Array:
+def as_the_variants_name_them(wanted: Array, known: Collection[str], log: InputLog) -> Array:
     """X is 23 only if both files could be human. In other species that number is an autosome."""
     own = set(wanted)
     if _could_be_human(lettered=own, numbered=known):
@@ -33,7 +33,7 @@ def as_the_variants_name_them(wanted: Array, known: Collection[str], remarks: Re
     for ours, theirs in renaming.items():
         if ours in own and ours not in known and theirs in known:
             wanted = np.where(wanted == ours, theirs, wanted)
-            remarks.warnings.append(
+            log.warnings.append(
                 f"The outcomes' chromosome {ours} was taken for the variants' {theirs}, as PLINK "
                 "numbers a human's. In another species, give it one name in both files."
             )

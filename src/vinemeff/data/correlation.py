@@ -15,9 +15,11 @@ from vinemeff.text import first_lines, open_text
 # What rounding to a few decimals can do to one entry, and to the matrix; and what gaps can do.
 _ROUNDING = 1e-6
 _ASYMMETRY = 1e-3
-_SMALL_REPAIR, _LARGEST_REPAIR = 0.05, 0.3
+_SMALL_REPAIR = 0.05
+_LARGEST_REPAIR = 0.3
 _STRONG = 0.5
-_HEADED, _BARE = TableOptions(header=True), TableOptions(header=False)
+_HEADED = TableOptions(header=True)
+_BARE = TableOptions(header=False)
 
 
 def read_square(path: str, options: TableOptions) -> Table:

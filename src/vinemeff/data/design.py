@@ -6,18 +6,19 @@ import numpy as np
 
 from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
 from vinemeff.data.headers import is_quantity
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.variables import Variable
 
 # A vector is explained when its residual is this much shorter than itself.
 EXPLAINED = 1e-7
 
 
-def covariate_basis(covariates: list[Variable], samples: Array, remarks: Remarks) -> Array:
+def covariate_basis(covariates: list[Variable], samples: Array, log: InputLog) -> Array:
     """Orthonormal rows that span the centred covariates. Redundant ones are dropped."""
     basis = np.empty((0, len(samples)))
     for covariate in covariates:
-        values, before = covariate.values[samples], len(basis)
+        values = covariate.values[samples]
+        before = len(basis)
         columns = (
             values[None] if covariate.levels is None else np.unique(values)[1:, None] == values
         )
@@ -28,7 +29,7 @@ def covariate_basis(covariates: list[Variable], samples: Array, remarks: Remarks
                 basis = np.vstack([basis, unit_rows(rest)])
         if len(basis) - before < max(len(columns), 1):
             part = "was" if len(basis) == before else "had levels"
-            remarks.warnings.append(
+            log.warnings.append(
                 f"Covariate {covariate.name!r} {part} dropped as redundant: constant, or collinear "
                 "with earlier covariates."
             )
@@ -50,7 +51,7 @@ def strata_of(covariates: list[Variable], samples: Array) -> Array | None:
 
 
 def query_numbered_groups(
-    covariates: list[Variable], samples: Array, measured: Collection[str], remarks: Remarks
+    covariates: list[Variable], samples: Array, measured: Collection[str], log: InputLog
 ) -> None:
     """Batches or pairs that were given numbers would be adjusted for as if they were a dose."""
     for covariate in covariates:
@@ -58,8 +59,8 @@ def query_numbered_groups(
         few = len(codes) <= min(12, len(samples) // 3) or np.median(sizes) == sizes.max() > 1
         known = covariate.name in measured or is_quantity(covariate.name)
         if covariate.levels is None and len(codes) > 2 and few and not known and not any(codes % 1):
-            remarks.caveats.append(f"the numbers of {covariate.name!r} may be labels")
-            remarks.warnings.append(
+            log.caveats.append(f"the numbers of {covariate.name!r} may be labels")
+            log.warnings.append(
                 f"Covariate {covariate.name!r} has only {len(codes):,} different whole numbers, "
                 "and "
                 "was taken for a quantity. If they are labels, as of batches or pairs, list it in "
@@ -75,5 +76,6 @@ def is_explained(values: Array, basis: Array) -> bool:
 def explained_features(values: Array, basis: Array) -> Array:
     """Whether the covariates leave nothing of each row."""
     deviations = centred(values)
-    fitted, total = deviations @ basis.T, row_dots(deviations, deviations)
+    fitted = deviations @ basis.T
+    total = row_dots(deviations, deviations)
     return total - row_dots(fitted, fitted) <= 100 * EXPLAINED**2 * total

@@ -10,7 +10,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.headers import plain
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.sample_tables import SampleTable, Sheet, sample_table
 from vinemeff.data.samples import SampleIds, match_rows, overlap
 from vinemeff.data.tables.dialects import ending
@@ -49,7 +49,7 @@ def join_sheets(
         stem = _stem(sheet.table.source, joined, reading.variables if len(sheets) == 1 else ())
         id_column = _id_column(sheet.table, source, reading.settings.id_column)
         named = sample_table(sheet, source.ids, stem, id_column, taken)
-        joined.append(_join(named, source, genotypes, reading.remarks))
+        joined.append(_join(named, source, genotypes, reading.log))
     return joined
 
 
@@ -74,25 +74,26 @@ def _id_column(table: Table, source: Source, given: str | None) -> str | None:
     return next((name for name in table.names if own and plain(name) == own), None)
 
 
-def _join(named: SampleTable, source: Source, genotypes: bool, remarks: Remarks) -> Joined:
-    table, ids = named.table, named.ids
-    rows, how = line_up(source.ids, ids, genotypes, remarks)
+def _join(named: SampleTable, source: Source, genotypes: bool, log: InputLog) -> Joined:
+    table = named.table
+    ids = named.ids
+    rows, how = line_up(source.ids, ids, genotypes, log)
     if not (source.ids.origin and ids.origin) or _rest_on_row_numbers(source.ids, ids):
         for own in source.variables:
             _require_agreement(own, table, rows, ids.columns)
     extra = np.setdiff1d(np.arange(len(ids)), rows)
-    remarks.exclude("sample", np.array(ids.labels())[extra], "not in the data")
-    remarks.about(table)
+    log.exclude("sample", np.array(ids.labels())[extra], "not in the data")
+    log.about(table)
     description = (
         f"{table.source}, {how}, has {np.sum(rows >= 0):,} of the data's "
         f"{counted(len(rows), 'sample')}, and {len(extra):,} more."
     )
-    remarks.notes.append(description)
+    log.notes.append(description)
     return Joined(table, rows, ids.columns, description)
 
 
 def line_up(
-    data: SampleIds, other: SampleIds, may_follow: bool, remarks: Remarks
+    data: SampleIds, other: SampleIds, may_follow: bool, log: InputLog
 ) -> tuple[Array, str]:
     """For each of the data's samples its row in `other` or −1, and how they were matched.
 
@@ -110,11 +111,11 @@ def line_up(
     if data.origin and other.origin:
         rows = match_rows(data, other)
         if _rest_on_row_numbers(data, other):
-            remarks.warnings.append(warning + "by saved row numbers.")
+            log.warnings.append(warning + "by saved row numbers.")
         return rows, f"joined on {other.origin}"
     allowed = not other.origin and (may_follow or not data.origin)
     if allowed and len(other) == len(data):
-        remarks.warnings.append(warning + "in order.")
+        log.warnings.append(warning + "in order.")
         return np.arange(len(data)), "matched in order"
     sizes = f", and {len(other):,} rows for {counted(len(data), 'sample')}" if allowed else ""
     raise InputError(

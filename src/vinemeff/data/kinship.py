@@ -10,14 +10,15 @@ from vinemeff.data.correlation import read_square, whole_matrix
 from vinemeff.data.headers import is_id_name, is_numbered, plain
 from vinemeff.data.joins import line_up
 from vinemeff.data.kinship_files import Among, ids_file, packed_reader
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.sample_tables import read_sample_list
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
 
 # rrBLUP counts alleles from −1, and a polyploid has up to eight.
-_FEWEST_COPIES, _MOST_COPIES = -1, 8
+_FEWEST_COPIES = -1
+_MOST_COPIES = 8
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def require_few_enough(samples: int) -> None:
 
 def require_markers(names: Array, values: Array) -> None:
     """The columns of a table, if the kinship is to come from them."""
-    lowest, highest = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+    lowest = np.nanmin(values, axis=1)
+    highest = np.nanmax(values, axis=1)
     # Imputed calls are fractions, so a polyploid's markers need only be mostly whole.
     whole = np.mean(values == np.rint(values)) > 0.5
     unfit = (lowest < _FEWEST_COPIES - 0.5) | (highest > (_MOST_COPIES if whole else 2) + 0.5)
@@ -61,23 +63,21 @@ def require_markers(names: Array, values: Array) -> None:
         )
 
 
-def read_kinship(
-    path: str, options: TableOptions, data: SampleIds, remarks: Remarks
-) -> GivenKinship:
+def read_kinship(path: str, options: TableOptions, data: SampleIds, log: InputLog) -> GivenKinship:
     beside = ids_file(path)
     listed = read_sample_list(beside, options, data).ids if beside else None
     if listed and (read := packed_reader(path, len(listed))):
         ids = listed
     else:
         table = read_square(path, options)
-        remarks.about(table)
+        log.about(table)
         matrix = _matrix(table)
         ids = _ids(table, len(matrix), listed)
 
         def read(rows: Array) -> Array:
             return matrix[np.ix_(rows, rows)]
 
-    rows, _ = line_up(data, ids, True, remarks)
+    rows, _ = line_up(data, ids, True, log)
     return GivenKinship(path, rows, read)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.headers import is_variant_noun, names_features
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds, match_list
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, counted, examples
@@ -15,36 +15,36 @@ from vinemeff.text import open_text
 _EXCLUDED = "in data.exclude"
 
 
-def listed_samples(path: str, options: TableOptions, data: SampleIds, remarks: Remarks) -> Array:
+def listed_samples(path: str, options: TableOptions, data: SampleIds, log: InputLog) -> Array:
     """Whether each sample of the data is in the list."""
     from vinemeff.data.sample_tables import read_sample_list
 
     listed = read_sample_list(path, options, data)
-    remarks.about(listed.table)
+    log.about(listed.table)
     found, others = match_list(data, listed.ids)
     more = f", and {len(others):,} more: {examples(others, 3)}" if others else ""
-    remarks.notes.append(f"{path} lists {found.sum():,} of the data's samples{more}.")
+    log.notes.append(f"{path} lists {found.sum():,} of the data's samples{more}.")
     return found
 
 
 def listed_features(
-    path: str, options: TableOptions, features: Collection[str], remarks: Remarks
+    path: str, options: TableOptions, features: Collection[str], log: InputLog
 ) -> set[str]:
     """Those of a table, whose names may have spaces."""
-    names = _names(path, options, set(features), remarks)
+    names = _names(path, options, set(features), log)
     others = sorted(names.difference(features))
     if others and len(others) < len(names):
-        remarks.warnings.append(
+        log.warnings.append(
             f"{path} has {counted(len(others), 'name')} of no feature: {examples(others, 3)}."
         )
     return names
 
 
-def listed_variants(path: str, options: TableOptions, remarks: Remarks) -> set[str]:
+def listed_variants(path: str, options: TableOptions, log: InputLog) -> set[str]:
     """Their names have no spaces, and need not be known beforehand."""
     from vinemeff.data.tables.reader import is_text
 
-    names = _names(path, options, (), remarks)
+    names = _names(path, options, (), log)
     if is_text(path):  # A name may hold the commas and semicolons that were taken to cut it.
         with open_text(path, options.encoding) as text:
             words = (word.strip('"') for line in text for word in line.split())
@@ -52,12 +52,12 @@ def listed_variants(path: str, options: TableOptions, remarks: Remarks) -> set[s
     return names
 
 
-def _names(path: str, options: TableOptions, known: Collection[str], remarks: Remarks) -> set[str]:
+def _names(path: str, options: TableOptions, known: Collection[str], log: InputLog) -> set[str]:
     from vinemeff.data.tables.lists import ListedNames
     from vinemeff.data.tables.reader import read_list
 
     table = read_list(path, options, ListedNames(known, with_spaces=bool(known)))
-    remarks.about(table)
+    log.about(table)
     return {name for column in _naming_columns(table, known) for name in table.text(column)} - {""}
 
 

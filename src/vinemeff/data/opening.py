@@ -22,7 +22,8 @@ def open_data(files: Sequence[DataFile], reading: Reading) -> tuple[Source, Form
     kind = formats[0].name or files[0].table.container
     description = f"{files[0].path}{more}: {', '.join(filter(None, [kind, first.layout]))}."
     # Of each further file only the reader is kept: its list of samples may be long.
-    readers, orders = [first.chunks], list[Array | None]([None])
+    readers = [first.chunks]
+    orders = list[Array | None]([None])
     for file, format in zip(files[1:], formats[1:], strict=True):
         source = format.open(file, reading)
         same = (source.ids.individual, source.ids.family) == (

@@ -11,8 +11,8 @@ from vinemeff.data.formats import genotype_format, recognise
 from vinemeff.data.formats.generic import Generic, sample_rows_source
 from vinemeff.data.formats.protocol import DataFile, Reading, Source
 from vinemeff.data.joins import line_up
+from vinemeff.data.log import InputLog
 from vinemeff.data.per_feature import unique_names
-from vinemeff.data.remarks import Remarks
 from vinemeff.data.sample_tables import has_samples_in_columns, read_sheet, sample_table
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.dialects import ending
@@ -31,24 +31,25 @@ class OutcomeList:
     places: pd.DataFrame | None = None
 
     def description(self) -> str:
-        names, first = [variable.name for variable in self.variables], self.variables[0]
+        names = [variable.name for variable in self.variables]
+        first = self.variables[0]
         return f"{counted(len(names), 'outcome')} of {first.source}: {examples(names, 3)}."
 
 
 def read_outcomes(
-    path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks: Remarks
+    path: str, data: DataConfig, ids: SampleIds, genotypes: bool, log: InputLog
 ) -> OutcomeList:
     """The file is a sample table, or has any layout of a table with a row per feature."""
     if genotype_format(path):
         raise InputError(f"data.outcomes: {path} holds genotypes. Those belong in data.path.")
-    own = Remarks()
+    own = InputLog()
     source = _open(path, data, ids, genotypes, own)
-    remarks.warnings += own.warnings
-    rows, _ = line_up(ids, source.ids, genotypes, remarks)
-    _report_join(path, rows, len(source.ids), remarks)
+    log.warnings += own.warnings
+    rows, _ = line_up(ids, source.ids, genotypes, log)
+    _report_join(path, rows, len(source.ids), log)
     for _, name, reason in own.excluded().itertuples(index=False):
         if reason not in _NO_OUTCOMES:
-            remarks.exclude("outcome", [name], reason)
+            log.exclude("outcome", [name], reason)
     [(described, values)] = source.chunks(np.arange(len(source.ids)))
     variables = [
         Variable(name, np.where(rows >= 0, row[rows], np.nan), None, path)
@@ -57,11 +58,11 @@ def read_outcomes(
     return OutcomeList(variables, _places(described))
 
 
-def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks: Remarks) -> Source:
+def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, log: InputLog) -> Source:
     options = TableOptions.of(data)
     file = DataFile(path, options)
     settings = DataConfig(features_in="rows", measured=data.measured)
-    reading = Reading(settings, frozenset(), [], remarks)
+    reading = Reading(settings, frozenset(), [], log)
     format = recognise(file)
     if not isinstance(format, Generic):
         return format.open(file, reading)
@@ -76,26 +77,27 @@ def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, remarks:
         name for name in ("PAT", "MAT", "SEX", "SID") if name in table.names and is_pedigree
     ]
     groups = [name for name in table.names if len(table.labels.get(name, ())) > 2]
-    remarks.exclude("column", sorted(set(groups).difference(pedigree)), "has more than two levels")
+    log.exclude("column", sorted(set(groups).difference(pedigree)), "has more than two levels")
     ignored = (*pedigree, *groups)
     reading = replace(reading, settings=replace(settings, ignore=ignored))
     return sample_rows_source(named.table, named.ids, reading)
 
 
-def _report_join(path: str, rows: Array, listed: int, remarks: Remarks) -> None:
+def _report_join(path: str, rows: Array, listed: int, log: InputLog) -> None:
     matched = int(np.sum(rows >= 0))
     more = listed - matched
     joined = f"{path} has {matched:,} of the data's {len(rows):,} samples, and {more:,} more."
     if matched < min(listed, len(rows)):
-        remarks.warnings.append(joined)
+        log.warnings.append(joined)
     else:
-        remarks.notes.append(joined)
+        log.notes.append(joined)
 
 
 def _places(described: pd.DataFrame) -> pd.DataFrame | None:
     if not {"chromosome", "position"} <= set(described.columns):
         return None
-    starts, ends = described["position"], described["position"]
+    starts = described["position"]
+    ends = described["position"]
     if "start" in described:  # A BED counts its starts from 0, and its ends from 1.
         starts = np.minimum(described["start"] + 1, ends)
     elif "end" in described:

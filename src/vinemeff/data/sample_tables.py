@@ -182,7 +182,8 @@ def _paired_ids(table: Table, data: SampleIds, width: int) -> SampleIds | None:
     places += [] if _has_index(table) else [(1, 0)]
     candidates = [_ids_at(table, place) for place in places if place[0] < width]
     for ids in sorted(candidates, key=lambda ids: -overlap(data, ids).count):
-        together, alone = overlap(data, ids).count, overlap_with_cells(data, ids.individual)
+        together = overlap(data, ids).count
+        alone = overlap_with_cells(data, ids.individual)
         pairs = zip(ids.family or (), ids.individual, strict=True)
         repeated = 2 * sum(first == second for first, second in pairs) > len(ids)
         if not together or not (data.family or repeated or together > alone.count):
@@ -210,7 +211,8 @@ def _ids_of_list(table: Table, data: SampleIds) -> SampleIds:
     if start + 1 == len(table.names):
         return first
     second = _ids_at(table, (start + 1,))
-    in_first, in_second = overlap(data, first), overlap(data, second)
+    in_first = overlap(data, first)
+    in_second = overlap(data, second)
     counts_rows = start == 0 and len(first) > 1 and table.counts_rows(0)
     if not in_second.count:
         may_be_family = bool(table.whole_columns[start + 1])
@@ -230,7 +232,8 @@ def _ids_of_list(table: Table, data: SampleIds) -> SampleIds:
 
 def _ids_by_content(table: Table, data: SampleIds, taken: Collection[str]) -> SampleIds | None:
     """The columns of a sample table that hold the data's IDs, if that can be no accident."""
-    free, width = _free_columns(table, taken), len(table.names)
+    free = _free_columns(table, taken)
+    width = len(table.names)
     # Saved row numbers are a last resort, which the join has rules for.
     free = [column for column in free if column or not _has_index(table)]
     made_up = _has_made_up_header(table)

@@ -91,7 +91,8 @@ def match_rows(data: SampleIds, other: SampleIds) -> Array:
 def match_list(data: SampleIds, listed: SampleIds) -> tuple[Array, list[str]]:
     """Whether each sample is in a list, which may repeat itself, and who else is."""
     ours, theirs = _matched(data, listed)
-    known, wanted = set(ours), dict.fromkeys(theirs)
+    known = set(ours)
+    wanted = dict.fromkeys(theirs)
     return np.array([key in wanted for key in ours]), [key for key in wanted if key not in known]
 
 
@@ -127,7 +128,8 @@ def _comparable(data: SampleIds, other: SampleIds) -> tuple[list[str], list[str]
     pairs += [(data.individual, spelled) for spelled in _other_spellings(other)]
     for ours, theirs in pairs:
         if (count := len(set(ours).intersection(theirs))) > most:
-            best, most = (ours, theirs), count
+            best = (ours, theirs)
+            most = count
     return best
 
 

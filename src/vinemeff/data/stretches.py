@@ -11,10 +11,12 @@ from vinemeff.arrays import Array
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import Stretch
 from vinemeff.data.formats.protocol import Catalogue
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError
 
-_MOST_STRETCHES, _FEWEST_STRETCHES, _ENOUGH_CELLS = 400, 8, 4e9
+_MOST_STRETCHES = 400
+_FEWEST_STRETCHES = 8
+_ENOUGH_CELLS = 4e9
 # A compressed VCF spends about a quarter of a byte on a call.
 _CELLS_PER_BYTE = 4
 
@@ -30,7 +32,8 @@ def stretch_size(variants: int, samples: int, window: int) -> int:
 def cuts(chromosomes: Array, size: int) -> list[int]:
     """Long chromosomes are cut evenly, and short ones are joined."""
     changes = (np.flatnonzero(chromosomes[1:] != chromosomes[:-1]) + 1).tolist()
-    found, start = [0], 0
+    found = [0]
+    start = 0
     for end in [*changes, len(chromosomes)]:
         if end - found[-1] > size and start > found[-1]:
             found.append(start)
@@ -50,9 +53,9 @@ class CutFile:
     n_variants: int
 
 
-def cut_files(paths: Sequence[str], samples: int, window: int, remarks: Remarks) -> list[CutFile]:
+def cut_files(paths: Sequence[str], samples: int, window: int, log: InputLog) -> list[CutFile]:
     formats = [format for path in paths if (format := genotype_format(path))]
-    catalogues = [f.catalogue(path, remarks) for f, path in zip(formats, paths, strict=True)]
+    catalogues = [f.catalogue(path, log) for f, path in zip(formats, paths, strict=True)]
     counts = [
         catalogue.count or _CELLS_PER_BYTE * os.path.getsize(path) // samples
         for path, catalogue in zip(paths, catalogues, strict=True)
@@ -67,7 +70,8 @@ def cut_files(paths: Sequence[str], samples: int, window: int, remarks: Remarks)
 def _stretches(path: str, catalogue: Catalogue, count: int, size: int) -> list[Stretch]:
     if catalogue.variants is None:
         return catalogue.regions(count) if catalogue.regions else [Stretch(path)]
-    ends, offsets = cuts(catalogue.variants["chromosome"].factorize()[0], size), catalogue.offsets
+    ends = cuts(catalogue.variants["chromosome"].factorize()[0], size)
+    offsets = catalogue.offsets
     return [
         Stretch(path, start, stop, offset=None if offsets is None else int(offsets[start]))
         for start, stop in pairwise(ends)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, Findings, IndexSettings
+from vinemeff.data.coding import coded_outcome, transformed
 from vinemeff.data.design import (
     covariate_basis,
     explained_features,
@@ -27,12 +28,11 @@ from vinemeff.data.lists import (
     require_exclusions,
     unlisted,
 )
+from vinemeff.data.log import InputLog, require_features
 from vinemeff.data.opening import open_data
-from vinemeff.data.outcome import coded_outcome, transformed
 from vinemeff.data.outcomes import OutcomeList, read_outcomes
 from vinemeff.data.patterns import is_named
 from vinemeff.data.per_feature import read_numbers, unique_names
-from vinemeff.data.remarks import Remarks, require_features
 from vinemeff.data.sample_tables import Sheet, read_sheet
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.understanding import Understanding, tested_line
@@ -57,8 +57,10 @@ class Study:
         tables: Sequence[Table] = (),
         lacking: Array | None = None,
     ) -> None:
-        self._data, self._test, self._needs = settings.data, settings.test, needs
-        self.remarks = Remarks()
+        self._data = settings.data
+        self._test = settings.test
+        self._needs = needs
+        self.log = InputLog()
         self._options = TableOptions.of(settings.data)
         self._missing = self._incomplete = self._tested = 0
         variables = self._open(tables)
@@ -66,7 +68,7 @@ class Study:
             taken = [name for name in (self._test.outcome, *self._test.outcomes) if name]
             found = (variables.matching(name, taken) for name in self._test.covariates)
             self._test = replace(self._test, covariates=tuple(dict.fromkeys(chain(*found))))
-            self.remarks = Remarks()
+            self.log = InputLog()
             variables = self._open(tables)  # Those columns are no features after all.
         self._labels = np.array(self._source.ids.labels())
         self._samples = np.arange(len(self._labels))
@@ -86,26 +88,28 @@ class Study:
         given = None
         if self._test.kinship and self._test.kinship != "genotypes":
             require_few_enough(self.n_samples)
-            given = read_kinship(self._test.kinship, self._options, self._source.ids, self.remarks)
+            given = read_kinship(self._test.kinship, self._options, self._source.ids, self.log)
             self._drop(given.rows[self._samples] < 0, "not in the kinship matrix")
         self._drop_incomplete_samples()
         if self._test.kinship:
             require_few_enough(self.n_samples)
         self._require_samples(needs.fewest_samples, "the test")
         self.kinship = given.among(self._samples) if given else None
-        self.basis = covariate_basis(covariates, self._samples, self.remarks)
+        self.basis = covariate_basis(covariates, self._samples, self.log)
         self.strata = strata_of(covariates, self._samples)
-        query_numbered_groups(covariates, self._samples, self._data.measured, self.remarks)
-        self.outcome, self.n_levels = None, 0
+        query_numbered_groups(covariates, self._samples, self._data.measured, self.log)
+        self.outcome = None
+        self.n_levels = 0
         self._direction = self.outcomes.description() if self.outcomes else None
         if outcome:
             self._require_samples(len(self.basis) + 3, "the test with these covariates")
             coded = coded_outcome(outcome, self._samples, self._test, needs.outcome, self.genotypes)
             self.outcome = transformed(coded.values, self.basis, self._test.transform)
-            self._direction, self.n_levels = coded.direction, coded.n_levels
+            self._direction = coded.direction
+            self.n_levels = coded.n_levels
             if self.n_levels <= 2 and is_explained(self.outcome, self.basis):
                 raise InputError(f"test.covariates explain the outcome {outcome.name!r} fully.")
-            self.remarks.notes.append(f"The outcome is {self._direction}")
+            self.log.notes.append(f"The outcome is {self._direction}")
         if settings.vine_is_null:
             self._require_samples(
                 FEWEST_FOR_VINE,
@@ -125,7 +129,7 @@ class Study:
             test = self._test if outcome.levels else replace(self._test, reference=None)
             coded = coded_outcome(outcome, self._samples[seen], test, "any", genotypes=True)
             values[seen] = coded.values
-            self.remarks.notes += [f"One outcome is {coded.direction}"] * bool(outcome.levels)
+            self.log.notes += [f"One outcome is {coded.direction}"] * bool(outcome.levels)
         return values
 
     def without(self, samples: Array) -> Array:
@@ -135,12 +139,12 @@ class Study:
     def _several_outcomes(self, variables: Variables, lacking: Array | None) -> OutcomeList | None:
         if self._data.outcomes:
             found = read_outcomes(
-                self._data.outcomes, self._data, self._source.ids, self.genotypes, self.remarks
+                self._data.outcomes, self._data, self._source.ids, self.genotypes, self.log
             )
             if found.places is None:
                 found = replace(found, variables=list(map(variables.as_outcome, found.variables)))
             if self._data.samples and not self._test.covariates:
-                self.remarks.warnings.append(
+                self.log.warnings.append(
                     'data.samples is not used. To adjust for all of it, set test.covariates: "*".'
                 )
         elif self._test.outcomes:
@@ -164,9 +168,9 @@ class Study:
             n_dependence=self.n_samples,
             genotypes=self.genotypes,
             understood=tuple(self.understanding().lines()),
-            notes=tuple(self.remarks.notes),
-            warnings=tuple(self.remarks.warnings),
-            caveats=tuple(self.remarks.caveats),
+            notes=tuple(self.log.notes),
+            warnings=tuple(self.log.warnings),
+            caveats=tuple(self.log.caveats),
         )
 
     def understanding(self) -> Understanding:
@@ -180,9 +184,7 @@ class Study:
             joins=tuple(sheet.description for sheet in self._sheets),
             outcome=self._direction,
             covariates=self._covariate_line(),
-            tested=tested_line(
-                self._tested, self.genotypes, self.n_samples, self.remarks.excluded()
-            ),
+            tested=tested_line(self._tested, self.genotypes, self.n_samples, self.log.excluded()),
         )
 
     def _covariate_line(self) -> str | None:
@@ -206,13 +208,14 @@ class Study:
             unfit = unlisted(names, *lists) | self._screen(values)
             for reason, rows in untestable(values).items():
                 unfit[reason] = unfit.get(reason, False) | rows
-            keep = self.remarks.screen(names, unfit)
+            keep = self.log.screen(names, unfit)
             if not keep.any():
                 continue
             if self._needs.standardised:
                 values = self._standardised(values, described["feature"].tolist(), keep)
             if not keep.all():
-                described, values = described[keep], values[keep]
+                described = described[keep]
+                values = values[keep]
             if self._test.kinship == "genotypes" and not self.genotypes:
                 require_markers(names[keep], values)
             if missing := int(np.count_nonzero(np.isnan(values))):
@@ -221,31 +224,32 @@ class Study:
                 self._incomplete += int(np.isnan(values.sum(axis=1)).sum())
             self._tested += len(values)
             yield described, values
-        require_features(self._tested, excluded := self.remarks.excluded())
+        require_features(self._tested, excluded := self.log.excluded())
         if self._data.exclude:
             require_exclusions(self._data.exclude, excluded["reason"])
 
     def variant_lists(self) -> list[set[str] | None]:
         """The names in data.extract and in data.exclude."""
         return [
-            listed_variants(path, self._options, self.remarks) if path else None
+            listed_variants(path, self._options, self.log) if path else None
             for path in (self._data.extract, self._data.exclude)
         ]
 
     def _feature_lists(self, features: Array) -> list[set[str] | None]:
         return [
-            listed_features(path, self._options, features.tolist(), self.remarks) if path else None
+            listed_features(path, self._options, features.tolist(), self.log) if path else None
             for path in (self._data.extract, self._data.exclude)
         ]
 
     def columns(self) -> list[tuple[int, Array]]:
         """For each file, the number of its samples, and the places of the study's among them."""
-        everyone, samples = len(self._labels), self._samples
+        everyone = len(self._labels)
+        samples = self._samples
         return [(everyone, samples if got is None else got[samples]) for got in self._source.orders]
 
     def _apply_lists(self) -> None:
         def listed(path: str) -> Array:
-            found = listed_samples(path, self._options, self._source.ids, self.remarks)
+            found = listed_samples(path, self._options, self._source.ids, self.log)
             return found[self._samples]
 
         if self._data.keep:
@@ -263,7 +267,7 @@ class Study:
         for_sheets = replace(options, header=None, sheet=own_sheet, wanted=wanted)
         sheets = [read_sheet(path, for_sheets) for path in data.samples]
         sheets += map(Sheet.of, tables[1:])
-        reading = Reading(data, frozenset(wanted), [sheet.table for sheet in sheets], self.remarks)
+        reading = Reading(data, frozenset(wanted), [sheet.table for sheet in sheets], self.log)
         files = [DataFile(path, options) for path in data.path]
         files = [DataFile(table.source, options, table) for table in tables[:1]] or files
         self._source, format, self._description = open_data(files, reading)
@@ -272,14 +276,15 @@ class Study:
         return Variables(self._source, self._sheets, self.genotypes, reading)
 
     def _drop(self, unusable: Array, reason: str) -> None:
-        self.remarks.exclude("sample", self._labels[self._samples[unusable]], reason)
+        self.log.exclude("sample", self._labels[self._samples[unusable]], reason)
         self._samples = self._samples[~unusable]
 
     def _drop_incomplete_samples(self) -> None:
         strict = self._data.missing == "drop-samples"
         if not self.n_samples or (self.genotypes and not strict):
             return
-        some, every = np.zeros(self.n_samples, dtype=bool), np.ones(self.n_samples, dtype=bool)
+        some = np.zeros(self.n_samples, dtype=bool)
+        every = np.ones(self.n_samples, dtype=bool)
         for _, values in self._source.chunks(self._samples):
             missing = np.isnan(values)
             missing = missing[~missing.all(axis=1)]
@@ -292,7 +297,7 @@ class Study:
 
     def _require_samples(self, needed: int, purpose: str, advice: str = "") -> None:
         if self.n_samples < needed:
-            reasons = self.remarks.excluded().query("kind == 'sample'")["reason"].value_counts()
+            reasons = self.log.excluded().query("kind == 'sample'")["reason"].value_counts()
             lost = "".join(f" Left out: {count:,} ({reason})." for reason, count in reasons.items())
             raise InputError(
                 f"Too few samples: {purpose} needs at least {needed}, and there are "
@@ -300,7 +305,8 @@ class Study:
             )
 
     def _screen(self, values: Array) -> dict[str, Array]:
-        lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+        lowest = np.fmin.reduce(values, axis=1)
+        highest = np.fmax.reduce(values, axis=1)
         unfit = {
             "all values missing": np.isnan(lowest),
             "constant": highest - lowest <= 1e-14 * np.abs(highest),

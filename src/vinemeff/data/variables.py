@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.doubts import mistyped_label, query_missing_codes
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.headers import plain
 from vinemeff.data.id_columns import labels_groups
 from vinemeff.data.joins import Joined
 from vinemeff.data.patterns import fits
+from vinemeff.data.suspect_cells import mistyped_label, query_missing_codes
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples, suggestion
 
@@ -38,7 +38,8 @@ class Variable:
         if self.levels is not None:
             return self
         present = ~np.isnan(self.values)
-        codes, values = np.unique(self.values[present]), self.values.copy()
+        codes = np.unique(self.values[present])
+        values = self.values.copy()
         values[present] = np.searchsorted(codes, values[present])
         return replace(self, values=values, levels=[f"{code:.15g}" for code in codes])
 
@@ -47,8 +48,11 @@ class Variables:
     def __init__(
         self, source: Source, sheets: list[Joined], genotypes: bool, reading: Reading
     ) -> None:
-        self._sheets, self._genotypes, self._reading = sheets, genotypes, reading
-        self._data, rows = source.ids.source, np.arange(len(source.ids.individual))
+        self._sheets = sheets
+        self._genotypes = genotypes
+        self._reading = reading
+        self._data = source.ids.source
+        rows = np.arange(len(source.ids.individual))
         self._own = [Joined(table, rows, source.ids.columns) for table in source.variables]
 
     def outcome(self, name: str | None, covariates: Sequence[str]) -> Variable:
@@ -148,7 +152,8 @@ class Variables:
         return not np.isnan(self._read(holder, name, "test.outcome").values).all()
 
     def _read(self, holder: Joined, name: str, setting: str) -> Variable:
-        table, remarks = holder.table, self._reading.remarks
+        table = holder.table
+        log = self._reading.log
         column = table.column(name, setting)
         if self._genotypes:
             table = table.select([column]).without_code(-9, [0])
@@ -162,7 +167,7 @@ class Variables:
             values, levels = _labelled(table, column)
             if levels is None:
                 measured = self._reading.settings.measured
-                query_missing_codes(table, np.array([column]), measured, remarks)
+                query_missing_codes(table, np.array([column]), measured, log)
         values = np.where(holder.rows >= 0, values[holder.rows], np.nan)
         return Variable(name, values, levels, table.source)
 
@@ -173,17 +178,18 @@ class Variables:
         if self._genotypes:
             present &= spelled != "NONE"  # PLINK 2's missing category
             present &= (spelled != "0") | (plain(table.names[column]) != "sex")
-        spelled, values = spelled[present], np.full(len(present), np.nan)
+        spelled = spelled[present]
+        values = np.full(len(present), np.nan)
         _, first, values[present] = np.unique(
             [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
         )
         if len(first) > 4 and all(map(_WITH_UNIT.fullmatch, spelled)):
-            self._reading.remarks.warnings.append(
+            self._reading.log.warnings.append(
                 f"{table.names[column]!r} has values such as {str(spelled[0])!r}, and each was "
                 "taken for a category. If it is a quantity, remove the unit."
             )
         if len(set(spelled)) > len(first):
-            self._reading.remarks.notes.append(
+            self._reading.log.notes.append(
                 f"Levels of {table.names[column]!r} that differ in case count as one."
             )
         return values, spelled[first].tolist()
@@ -201,13 +207,13 @@ class Variables:
             )
             if setting == "test.outcome":
                 raise InputError(message)
-            self._reading.remarks.warnings.append(message)
+            self._reading.log.warnings.append(message)
 
     def _without_zero(self, variable: Variable, meaning: str) -> Variable:
         values = variable.values
         if variable.levels is not None or set(values[~np.isnan(values)]) != {0, 1, 2}:
             return variable
-        self._reading.remarks.warnings.append(
+        self._reading.log.warnings.append(
             f"{variable.name!r} has only the values 0, 1 and 2, and was read as PLINK reads it: "
             + meaning
         )
@@ -216,7 +222,8 @@ class Variables:
 
 def _labelled(table: Table, column: int) -> tuple[Array, list[str] | None]:
     """Codes that all have a value label are levels, in the order of the codes."""
-    values, labels = table.numbers[:, column].copy(), table.labels.get(table.names[column], {})
+    values = table.numbers[:, column].copy()
+    labels = table.labels.get(table.names[column], {})
     present = ~np.isnan(values)
     codes = np.unique(values[present])
     if not labels or not set(codes) <= set(labels):

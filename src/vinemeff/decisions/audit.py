@@ -35,8 +35,10 @@ class PermutationNull:
         would have as a study of its own too, which tests the dependence and the nearer tail.
         """
         expected = float(covered.curve.error_rate(np.array([level]))[0])
-        alone, within = self.audit(covered.alpha_local, alpha), self.audit(level, expected)
-        size, rates = int(covered.block_sizes.sum()), np.array([alpha, expected])
+        alone = self.audit(covered.alpha_local, alpha)
+        within = self.audit(level, expected)
+        size = int(covered.block_sizes.sum())
+        rates = np.array([alpha, expected])
         hits = np.arange(self.count + 1)[:, None]
         failing = np.argmax(scipy.special.bdtrc(hits, self.count, rates) <= AUDIT_LEVEL, axis=0) + 1
         said = (
@@ -70,7 +72,8 @@ class PermutationNull:
         if level < 1e-300:
             return None
         # The order statistics two standard errors either side show how fast the level moves.
-        rank, spread = alpha * self.count, 2 * np.sqrt(self.count * alpha * (1 - alpha))
+        rank = alpha * self.count
+        spread = 2 * np.sqrt(self.count * alpha * (1 - alpha))
         ranks = np.clip(np.rint([rank - spread, rank + spread]).astype(int), 1, self.count)
         low, high = np.log(np.maximum(-np.log1p(-self._smallest[ranks - 1] * (1 - 1e-12)), 1e-300))
         m_eff = sidak_tests(alpha, level)

@@ -48,29 +48,40 @@ def verdict(
     settings: VerdictSettings, test: MarginalTest, evidence: Evidence
 ) -> tuple[Summary, pd.DataFrame, pd.DataFrame, EffectiveTests]:
     """The summary, the decisions, the blocks, and M_eff as it was applied."""
-    alpha, study, effective = settings.alpha, settings.study, evidence.effective
-    statistics, labels, p_values = evidence.statistics, evidence.labels, evidence.p_values
-    calibrated, block_sum = None, effective.block_sum or effective.m_eff
+    alpha = settings.alpha
+    study = settings.study
+    effective = evidence.effective
+    statistics = evidence.statistics
+    labels = evidence.labels
+    p_values = evidence.p_values
+    calibrated = None
+    block_sum = effective.block_sum or effective.m_eff
     if evidence.tails:
         assert isinstance(test, LinearTest)
         calibrated = Calibrated(test, evidence.tails, statistics.df)
         effective = with_attained_levels(effective, evidence.tails, test.alternative, alpha)
     permutations = None if evidence.smallest_p is None else PermutationNull(evidence.smallest_p)
-    m_eff, error, level = effective.m_eff, effective.m_eff_se, effective.alpha_local
-    sizes, shares, audit = effective.block_sizes, effective.block_m_eff, None
+    m_eff = effective.m_eff
+    error = effective.m_eff_se
+    level = effective.alpha_local
+    sizes = effective.block_sizes
+    shares = effective.block_m_eff
+    audit = None
     permutations_decide = null_class(settings.null_model.kind).permutations_decide
     notes = study.notes
     if permutations and evidence.covered:
         own = block_meff(evidence.covered, alpha=alpha, bound=settings.bound)
         audit, said = permutations.audit_share(own, level, alpha, len(p_values))
-        notes, permutations = (*notes, said), None
+        notes = (*notes, said)
+        permutations = None
     elif permutations and permutations_decide:
         if (found := permutations.effective_tests(alpha)) is None or settings.finest_p > alpha:
             raise InputError(
                 f"{permutations.count:,} permutations of {study.n_samples} samples cannot reach "
                 f"alpha = {alpha:g}. It takes at least {round(1 / alpha):,} different ones."
             )
-        (m_eff, error), level = found, permutations.local_level(alpha)
+        (m_eff, error) = found
+        level = permutations.local_level(alpha)
         labels, sizes, shares = np.zeros_like(labels), np.array([len(labels)]), np.array([m_eff])
     elif permutations and settings.finest_p >= 0.9 * alpha:
         permutations = None  # Too few of them differ for any to be rejected.

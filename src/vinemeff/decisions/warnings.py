@@ -8,7 +8,7 @@ import scipy
 from vinemeff.arrays import Array
 from vinemeff.config.settings import FEWEST_FOR_VINE, MOST_RELATED_SAMPLES, VerdictSettings
 from vinemeff.decisions.summary import Audit, Summary
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null import null_class
@@ -21,11 +21,12 @@ def with_remarks(
     summary: Summary, settings: VerdictSettings, test: MarginalTest, model_p: Array, permuted: bool
 ) -> Summary:
     """The summary with its notes, its warnings, and the reasons why α is not assured."""
-    study, model = settings.study, null_class(settings.null_model.kind)
-    doubts = list(model.doubts(test))
+    study = settings.study
+    model = null_class(settings.null_model.kind)
+    doubts = list(model.caveats(test))
     if permuted and not summary.n_permutations:
         doubts.append(
-            Doubt(
+            Caveat(
                 "so few samples cannot check the model",
                 f"{summary.n_samples} samples have too few distinct permutations to reach alpha = "
                 f"{settings.alpha:g}, so there is no audit. The threshold rests on the model "
@@ -47,7 +48,7 @@ def with_remarks(
 
 def _structure_doubts(
     structure: float, summary: Summary, p_values: Array, two_sided: bool
-) -> list[Doubt]:
+) -> list[Caveat]:
     """Structure matters if the statistics are inflated too, in both halves of the genome."""
     if structure < _LEAST_STRUCTURE:
         return []
@@ -56,7 +57,7 @@ def _structure_doubts(
         return []
     mixed = summary.n_samples <= MOST_RELATED_SAMPLES
     return [
-        Doubt(
+        Caveat(
             "the samples are related or structured" + " (set test.kinship: genotypes)" * mixed,
             "Variants far apart are correlated, as among relatives or several populations, and the "
             f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be "
@@ -85,7 +86,9 @@ def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
 
 
 def _result_warnings(settings: VerdictSettings, summary: Summary, test: MarginalTest) -> list[str]:
-    found, audit, model = [], summary.audit, null_class(settings.null_model.kind)
+    found = []
+    audit = summary.audit
+    model = null_class(settings.null_model.kind)
     if audit and not audit.passed:
         assert isinstance(test, LinearTest)
         found.append(_failed_audit(audit, settings, test))
@@ -148,7 +151,9 @@ def inflation(p_values: Array, two_sided: bool) -> float:
 
 
 def _inflation_warnings(summary: Summary, genotypes: bool) -> list[str]:
-    factor, features, m_eff = summary.inflation, summary.n_features, summary.m_eff
+    factor = summary.inflation
+    features = summary.n_features
+    m_eff = summary.m_eff
     # The factor's standard error is 2.33 / √m among m independent tests.
     if features < _FEWEST_FOR_INFLATION or factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
         return []

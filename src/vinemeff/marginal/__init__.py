@@ -3,7 +3,7 @@
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.kinds import kind_module, kind_names
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.protocol import MarginalTest
 
 _KINDS = f"{__name__}.kinds"
@@ -23,6 +23,6 @@ def default_kind(test: MarginalConfig, genotypes: bool) -> str:
 
 
 def marginal_test(
-    settings: MarginalSettings, space: Space, response: Response | None = None
+    settings: MarginalSettings, design: Design, response: Response | None = None
 ) -> MarginalTest:
-    return marginal_class(settings)(settings, space, response)
+    return marginal_class(settings)(settings, design, response)

@@ -15,7 +15,8 @@ def distinct_rows(directions: Array, *, mirrored: bool) -> Array:
     # Equal rows cast equal shadows, so after sorting they lie side by side.
     order = np.argsort(sign * shadow, kind="stable")
     close = np.flatnonzero(np.diff((sign * shadow)[order]) < _TOLERANCE * len(probe))
-    a, b = order[close], order[close + 1]
+    a = order[close]
+    b = order[close + 1]
     gap = np.abs(directions[a] - (sign[a] * sign[b])[:, None] * directions[b]).max(axis=1)
     starts = np.ones(len(order), dtype=bool)
     starts[close[gap <= _TOLERANCE * np.abs(directions[a]).max(axis=1)] + 1] = False

@@ -9,7 +9,7 @@ from vinemeff.arrays import Array, centred, residuals
 
 
 @dataclass(frozen=True)
-class Space:
+class Design:
     """All that the joint null depends on besides the features.
 
     `basis` has orthonormal rows that span the centred covariates, and a column per sample. Samples
@@ -31,8 +31,8 @@ class Space:
     unseen: int = 0
 
     @staticmethod
-    def plain(samples: int) -> "Space":
-        return Space(np.empty((0, samples)))
+    def plain(samples: int) -> "Design":
+        return Design(np.empty((0, samples)))
 
     @property
     def n_samples(self) -> int:
@@ -41,17 +41,18 @@ class Space:
     @property
     def dimension(self) -> int:
         """That of the residuals."""
-        return self.n_samples - len(self.design)
+        return self.n_samples - len(self.matrix)
 
     @cached_property
-    def design(self) -> Array:
+    def matrix(self) -> Array:
         """Orthonormal rows that span the intercept and the covariates."""
         if self.weights is not None:
             return self.basis
         return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.basis])
 
-    def of_samples(self, members: Array) -> "Space":
-        weights, basis = None, self.basis[:, members]
+    def of_samples(self, members: Array) -> "Design":
+        weights = None
+        basis = self.basis[:, members]
         if self.weights is None:
             basis = basis - basis.mean(axis=1, keepdims=True)
         else:
@@ -59,7 +60,7 @@ class Space:
         if len(basis):  # A rare level of a covariate may be absent.
             _, lengths, axes = np.linalg.svd(basis, full_matrices=False)
             basis = axes[lengths > 1e-8]
-        part = Space(basis, weights=weights)
+        part = Design(basis, weights=weights)
         return replace(part, unseen=self.unseen + self.dimension - part.dimension)
 
     def residuals(self, values: Array) -> Array:
@@ -87,7 +88,8 @@ class Space:
 
         The block form of Householder's, so that no n × n matrix is needed.
         """
-        span, taken = self.design, len(self.design)
+        span = self.matrix
+        taken = len(self.matrix)
         left, cosines, right = np.linalg.svd(span[:, :taken])
         return taken, right.T @ (left.T @ span[:, taken:] / (1 + cosines[:, None]))
 
@@ -104,6 +106,6 @@ class Response:
 class Fitted:
     """A design once its null model has been fitted."""
 
-    space: Space
+    design: Design
     response: Response | None
     variance_explained: float | None = None

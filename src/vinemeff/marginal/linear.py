@@ -48,10 +48,8 @@ class Scorer:
 
 def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
     """For scores that are the products of these rows with the permuted outcomes."""
-    rows, weights = (
-        np.arange(len(df)) if rows is None else rows,
-        weights.astype(np.float32, copy=False),
-    )
+    rows = np.arange(len(df)) if rows is None else rows
+    weights = weights.astype(np.float32, copy=False)
 
     def scorer(part: slice) -> Scorer:
         return Scorer(rows[part], df[part], lambda outcomes: weights[part] @ outcomes.T)

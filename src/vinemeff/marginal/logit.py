@@ -5,7 +5,9 @@ import scipy
 
 from vinemeff.arrays import Array
 
-_MOST_STEPS, _MOST_HALVINGS, _CONVERGED = 40, 8, 1e-9
+_MOST_STEPS = 40
+_MOST_HALVINGS = 8
+_CONVERGED = 1e-9
 
 
 def fit_logits(
@@ -15,7 +17,8 @@ def fit_logits(
 
     `designs` has the axes fit, term and sample. A fit uses the samples that it has `seen`.
     """
-    odds, added = np.tile(start, (len(designs), 1)), np.zeros(designs.shape[:2])
+    odds = np.tile(start, (len(designs), 1))
+    added = np.zeros(designs.shape[:2])
     ridge = 1e-13 * np.eye(designs.shape[1])
     for _ in range(_MOST_STEPS):
         chance = scipy.special.expit(odds)
@@ -32,7 +35,8 @@ def fit_logits(
             if not worse.any():
                 break
             shrink[worse] /= 2
-        odds, added = odds + shrink * change, added + shrink * step
+        odds = odds + shrink * change
+        added = added + shrink * step
         if largest.max() < _CONVERGED:
             break
     # Under separation the odds run on until rounding stops them.

@@ -7,7 +7,7 @@ import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.errors import InputError
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 
 # For a kinship matrix whose diagonal averages one.
 _LOG_RATIOS = np.linspace(np.log(1e-5), np.log(1e4), 60)
@@ -34,15 +34,16 @@ def decomposed(kinship: Array) -> Spectrum:
     return Spectrum(np.maximum(values, 0) / values.mean(), vectors.T.astype(np.float32))
 
 
-def variance_ratio(spectrum: Spectrum, space: Space, outcome: Array) -> float:
+def variance_ratio(spectrum: Spectrum, design: Design, outcome: Array) -> float:
     """λ by restricted maximum likelihood."""
-    turned = np.vstack([space.design, space.residuals(outcome[None])]) @ spectrum.vectors.T
+    turned = np.vstack([design.matrix, design.residuals(outcome[None])]) @ spectrum.vectors.T
 
     def deviance(log_ratio: float) -> float:
         variances = np.exp(log_ratio) * spectrum.values + 1
         pivots = np.diag(np.linalg.cholesky(turned / variances @ turned.T))
-        fixed, residual = np.log(pivots[:-1]).sum(), np.log(pivots[-1])
-        return float(np.log(variances).sum() + 2 * fixed + 2 * space.dimension * residual)
+        fixed = np.log(pivots[:-1]).sum()
+        residual = np.log(pivots[-1])
+        return float(np.log(variances).sum() + 2 * fixed + 2 * design.dimension * residual)
 
     best = int(np.argmin(list(map(deviance, _LOG_RATIOS))))
     around = _LOG_RATIOS[np.clip([best - 1, best + 1], 0, len(_LOG_RATIOS) - 1)]
@@ -50,10 +51,10 @@ def variance_ratio(spectrum: Spectrum, space: Space, outcome: Array) -> float:
     return float(np.exp(found.x))
 
 
-def whitened(spectrum: Spectrum, space: Space, ratio: float) -> Space:
+def whitened(spectrum: Spectrum, design: Design, ratio: float) -> Design:
     """The symmetric root keeps each sample near its own axis, so skewness stays visible."""
     half = spectrum.vectors * ((ratio * spectrum.values + 1) ** -0.25).astype(np.float32)[:, None]
     whitening = half.T @ half
-    covariates = space.basis @ whitening
+    covariates = design.basis @ whitening
     covariates -= covariates.mean(axis=1, keepdims=True)
-    return Space(np.linalg.qr(covariates.T)[0].T, whitening=whitening)
+    return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening)

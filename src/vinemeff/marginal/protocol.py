@@ -1,6 +1,7 @@
 """What every marginal test says and does."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds, MarginalSettings, Rule
-from vinemeff.marginal.design import Fitted, Response, Space
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.config.settings import DataNeeds, MarginalSettings
+from vinemeff.marginal.assumptions import Caveat
+from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.mixed import Spectrum
 
 
@@ -55,14 +56,19 @@ class MarginalTest(ABC):
     # The kind that takes its place if the outcome turns out to have more than two levels.
     with_many_levels: ClassVar[str | None] = None
     can_be_calibrated: ClassVar[bool] = False
+    # Whether `fitted` changes the design even without a kinship, so that outcomes cannot share it.
+    fits_design: ClassVar[bool] = False
     # Whether it is known to be a mean of the values, for which Gaussian nulls are right.
     is_mean: ClassVar[bool] = True
 
     def __init__(
-        self, settings: MarginalSettings, space: Space, response: Response | None = None
+        self, settings: MarginalSettings, design: Design, response: Response | None = None
     ) -> None:
-        self.settings, self.space, self.response = settings, space, response
-        self.alternative, self.n_samples = settings.alternative, space.n_samples
+        self.settings = settings
+        self.design = design
+        self.response = response
+        self.alternative = settings.alternative
+        self.n_samples = design.n_samples
         self.two_sided = settings.alternative == "two-sided"
 
     @classmethod
@@ -71,9 +77,9 @@ class MarginalTest(ABC):
         return cls
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        """What else it asks of the config."""
-        return []
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        """A message for each thing in the config that it cannot work with."""
+        yield from ()
 
     @classmethod
     def settings_from(
@@ -99,7 +105,7 @@ class MarginalTest(ABC):
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         """The null model, fitted once for the study. `spectrum` is that of the samples' kinship."""
-        return Fitted(self.space, self.response)
+        return Fitted(self.design, self.response)
 
     def notes(self, genotypes: bool) -> list[str]:
         return []
@@ -112,7 +118,7 @@ class MarginalTest(ABC):
         """For each reason, the features that have to be left out. Takes them before `mapped`."""
         return {}
 
-    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         """What a sample of the features shows that puts the error rate in doubt, before
         `mapped`.
         """

@@ -16,7 +16,8 @@ def structure_inflation(directions: Array, dimension: int) -> float:
     if len(directions) < _FEWEST_VARIANTS:
         return 0.0
     each = int(0.45 * len(directions))
-    first, last = directions[:each], directions[-each:]
+    first = directions[:each]
+    last = directions[-each:]
     # A sample's product with itself says nothing of kinship.
     own = np.mean(first**2, axis=0) @ np.mean(last**2, axis=0)
     excess = dimension * (np.mean((first @ last.T) ** 2) - own * directions.shape[1] / dimension)

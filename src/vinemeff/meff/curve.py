@@ -30,9 +30,11 @@ class LevelCurve:
 
     def error_rate(self, level: Array) -> Array:
         """The bound on the FWER when testing at `level`; for p-values, the adjusted p-value."""
-        own, total = self._hazard(level), self._total_hazard()
+        own = self._hazard(level)
+        total = self._total_hazard()
         with np.errstate(divide="ignore"):
-            log_own, log_grid = np.log(own), np.log(self._hazard(self.level))
+            log_own = np.log(own)
+            log_grid = np.log(self._hazard(self.level))
         hazard = np.exp(np.interp(log_own, log_grid, np.log(total)))
         hazard = np.where(level < self.level[0], np.minimum(self.distinct * own, total[0]), hazard)
         hazard = np.where(level > self.level[-1], own * total[-1] / np.exp(log_grid[-1]), hazard)
@@ -40,7 +42,8 @@ class LevelCurve:
 
     def local_level(self, alpha: float) -> float:
         """The root of 1 − (1 − α_loc)^M_eff(α_loc) = α, or of α_loc × M_eff(α_loc) = α."""
-        wanted, total = float(self._hazard(np.array(alpha))), self._total_hazard()
+        wanted = float(self._hazard(np.array(alpha)))
+        total = self._total_hazard()
         grid = self._hazard(self.level)
         if wanted < total[0]:
             own = wanted / self.distinct

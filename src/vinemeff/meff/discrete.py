@@ -17,7 +17,8 @@ def with_attained_levels(
 
     Which tests dependence makes redundant is not known, so those that attain least are taken to be.
     """
-    curve, count = effective.curve, min(len(tails.kind), _MOST_TESTS)
+    curve = effective.curve
+    count = min(len(tails.kind), _MOST_TESTS)
     # An even selection after sorting by kind is a stratified sample.
     places = ((np.arange(count) + 0.5) * len(tails.kind) / count).astype(int)
     kinds = tails.kind[np.argsort(tails.shapes.step[tails.kind], kind="stable")[places]]

@@ -7,7 +7,8 @@ import numpy as np
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.marginal.protocol import MarginalTest
 
-_WHOLE, _CHUNK = 1000, 500
+_WHOLE = 1000
+_CHUNK = 500
 _MOST_WINDOWS = 4
 
 

@@ -38,7 +38,8 @@ def block_meff(
     pairwise = _dense_curve(
         curves.pairwise.sum(axis=0), distinct, "product", np.all(curves.pairwise == by_block)
     )
-    level, m_eff = curve.local_level(alpha), curve.effective_tests(alpha)
+    level = curve.local_level(alpha)
+    m_eff = curve.effective_tests(alpha)
 
     weights = np.array(
         [np.interp(np.log(level), np.log(LEVELS), one) for one in np.eye(len(LEVELS))]

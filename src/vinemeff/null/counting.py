@@ -16,7 +16,8 @@ from vinemeff.null.protocol import HAZARD, LEVELS, Bounds, NullCurves, Request, 
 _MOST_CELLS = 1.5e8
 _PILOT_DRAWS = 1024
 # A level is in reach when every statistic exceeds this often, and all of them together so often.
-_FEWEST_EACH, _FEWEST_IN_ALL = 3, 50
+_FEWEST_EACH = 3
+_FEWEST_IN_ALL = 50
 
 
 def counted_curves(
@@ -31,7 +32,8 @@ def counted_curves(
     `draw(count)` gives oriented statistics, a row per feature. `blocks` gives each block's size
     and its distinct members.
     """
-    features, tests = sum(size for size, _ in blocks), sum(len(kept) for _, kept in blocks)
+    features = sum(size for size, _ in blocks)
+    tests = sum(len(kept) for _, kept in blocks)
     lowest = LEVELS[max(int(np.searchsorted(LEVELS, alpha / tests)) - 1, 0)]
     smallest_block = min(len(kept) for _, kept in blocks)
     needed = max(_FEWEST_EACH, _FEWEST_IN_ALL // max(smallest_block, 2) + 1) / lowest
@@ -94,7 +96,8 @@ def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
         involved = exceeds.any(axis=0)
         if not involved.any():
             break
-        scores, exceeds = scores[:, involved], exceeds[:, involved]
+        scores = scores[:, involved]
+        exceeds = exceeds[:, involved]
         total = exceeds.sum(axis=0)
         rate = total.sum() / (distinct * draws)
         if before is None:

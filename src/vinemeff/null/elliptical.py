@@ -16,7 +16,8 @@ _FEWEST_STRATA = 4
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
 _CHEAP_WORK = 1e6
 # The precision holds for error rates up to 1 − e^−0.4; levels beyond 1 − e^−8 are not drawn.
-_PRECISE_HAZARD, _USEFUL_HAZARD = 0.4, 8
+_PRECISE_HAZARD = 0.4
+_USEFUL_HAZARD = 8
 
 
 @dataclass(frozen=True)
@@ -72,12 +73,14 @@ def elliptical_curves(
 
 
 def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block:
-    law, rows = tests.law, tests.rows
+    law = tests.law
+    rows = tests.rows
     if len(rows) == 1 or not request.pairwise:
         alone = Bounds.independent(len(rows))
         sampler = TailSampler(law, rows, None) if len(rows) > 1 else alone
         return _Block(tests.size, len(rows), law.two_sided, alone.product, sampler)
-    distinct, affinity = len(rows), Affinity(rows, law.two_sided)
+    distinct = len(rows)
+    affinity = Affinity(rows, law.two_sided)
 
     def order_two(optimized: bool) -> Bounds:
         if law.rank > 1:  # It has no formula.

@@ -15,7 +15,9 @@ from vinemeff.null.spherical import SphericalLaw
 _SAMPLED_LEVELS = np.searchsorted(
     LEVELS, 0.99 * np.array([1e-13, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
 )
-_PILOT_DRAWS, _PLAIN_DRAWS, _MOST_ROUNDS = 500, 2000, 8
+_PILOT_DRAWS = 500
+_PLAIN_DRAWS = 2000
+_MOST_ROUNDS = 8
 # Plain counting takes over from this error rate.
 _COUNTED_FROM = 0.3
 
@@ -34,7 +36,8 @@ def run_curves(
     """`rows` are unit vectors in the law's space, and `runs` has each run's start and stop."""
     sizes = runs[:, 1] - runs[:, 0]
     levels = _SAMPLED_LEVELS[LEVELS[_SAMPLED_LEVELS] * sizes.min() < 5]
-    sums, count = np.zeros((2, len(runs), len(levels))), np.zeros(len(runs))
+    sums = np.zeros((2, len(runs), len(levels)))
+    count = np.zeros(len(runs))
     wanted = np.full(len(runs), float(_PILOT_DRAWS))
     for _ in range(_MOST_ROUNDS):
         tests, used = _drawn_tests(runs, wanted, len(rows), rng)
@@ -42,7 +45,8 @@ def run_curves(
             if not (active := used[part].any(axis=0)).any():
                 continue
             # The draws are in order, so that few runs need these, and few rows.
-            start, stop = min(runs[active, 0].min(), tests[part].min()), runs[active, 1].max()
+            start = min(runs[active, 0].min(), tests[part].min())
+            stop = runs[active, 1].max()
             near = rows[start : max(stop, tests[part].max() + 1)]
             shares = _shares(near, tests[part] - start, runs[active] - start, law, levels, rng)
             kept = used[part][:, active].astype(float)
@@ -98,11 +102,14 @@ def _shares(
 ) -> Array:
     """For each level, draw and run: one over the number of its tests that exceed with the drawn."""
     noise = _noise(len(tests), rows, rng)
-    own, draws = row_dots(noise, rows[tests])[:, None], np.arange(len(tests))
+    own = row_dots(noise, rows[tests])[:, None]
+    draws = np.arange(len(tests))
     along, across = np.split(
         np.vstack([rows[tests], unit_rows(noise - own * rows[tests])]) @ rows.T, 2
     )
-    tails, value, found = law.tail_draws(len(tests), rng, rows.dtype), np.empty_like(along), []
+    tails = law.tail_draws(len(tests), rng, rows.dtype)
+    value = np.empty_like(along)
+    found = []
     ends = draws[:, None, None] * len(rows) + runs
     for level in levels:
         tail = tails[level][:, None]
@@ -127,14 +134,17 @@ def _joined(
     rate: Array, error: Array, levels: Array, largest: Array, law: SphericalLaw, sizes: Array
 ) -> RunCurves:
     """M_eff is interpolated between the levels that either method has measured well."""
-    axis, curves, errors = scipy.special.ndtri(LEVELS / 2), [], []
+    axis = scipy.special.ndtri(LEVELS / 2)
+    curves = []
+    errors = []
     for run, size in enumerate(sizes):
         rates = np.mean(largest[:, run, None] > law.critical, axis=0)
         spread = np.sqrt((1 - rates) / np.maximum(rates * len(largest), 1))
         known = (rates >= _COUNTED_FROM) & (rates < 0.995)
         sampled = (rate[run] < _COUNTED_FROM) & ~known[levels]
         known[levels[sampled]] = True
-        rates[levels[sampled]], spread[levels[sampled]] = rate[run, sampled], error[run, sampled]
+        rates[levels[sampled]] = rate[run, sampled]
+        spread[levels[sampled]] = error[run, sampled]
         m_eff = np.maximum(-np.log1p(-rates[known]) / HAZARD[known], 1)
         m_eff = np.minimum(m_eff, size) if law.two_sided or size == 1 else m_eff
         curves.append(np.exp(np.interp(axis, axis[known], np.log(m_eff))))

@@ -5,7 +5,8 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.vine.spanning import prim, prim_by_rows
 
-_SMALL_ROWS, _DENSE_ROWS = 200, 4096
+_SMALL_ROWS = 200
+_DENSE_ROWS = 4096
 
 
 class Affinity:
@@ -14,7 +15,8 @@ class Affinity:
     def __init__(self, rows: Array, two_sided: bool) -> None:
         # Any choice of predecessors is valid, so large blocks can choose in single precision.
         rows = rows.astype(np.float32) if len(rows) > _SMALL_ROWS else rows
-        self._rows, self._two_sided = rows, two_sided
+        self._rows = rows
+        self._two_sided = two_sided
         self._matrix = self._folded(rows @ rows.T) if len(rows) <= _DENSE_ROWS else None
 
     def __len__(self) -> int:

@@ -1,7 +1,7 @@
 """What step 4 is asked for, and what it hands to step 5."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import ClassVar
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
-from vinemeff.config.settings import NullSettings, Rule
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.config.settings import NullSettings
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.vine.model import Vine
 
@@ -127,14 +127,16 @@ class NullModel(ABC):
     permutations_decide: ClassVar[bool] = False
 
     def __init__(self, settings: NullSettings, test: MarginalTest) -> None:
-        self.settings, self.test = settings, test
+        self.settings = settings
+        self.test = test
 
     @classmethod
-    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
-        """What it asks of the config."""
-        unfit = cls.uses_vine and (not test.can_be_simulated or config.test.kinship)
-        model = "test.kinship" if config.test.kinship else f"test.kind: {config.test.kind}"
-        return [(unfit, f"null_model.kind: {model} needs rotation or permutation.")]
+    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+        """A message for each thing in the config that it cannot work with."""
+        if cls.uses_vine and config.test.kinship:
+            yield "null_model.kind: test.kinship needs rotation or permutation."
+        if cls.uses_vine and not test.can_be_simulated:
+            yield f"null_model.kind: test.kind: {config.test.kind} needs rotation or permutation."
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
@@ -147,7 +149,7 @@ class NullModel(ABC):
         return None
 
     @classmethod
-    def doubts(cls, test: MarginalTest) -> list[Doubt]:
+    def caveats(cls, test: MarginalTest) -> list[Caveat]:
         return []
 
     @classmethod

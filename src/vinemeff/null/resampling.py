@@ -27,7 +27,8 @@ def smallest_p_values(
 
     Calibrated p-values are looked up only below `ceiling`, which stands in for larger ones.
     """
-    scorers, start = [], 0
+    scorers = []
+    start = 0
     for values in windows:
         scorers += [replace(got, rows=start + got.rows) for got in test.scorers(values)]
         start += len(values)
@@ -43,7 +44,8 @@ def smallest_among(
     ceiling: float,
 ) -> Array:
     lowest = calibrated and _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
-    rng, smallest = random_stream(seed, "permutations"), np.ones(count)
+    rng = random_stream(seed, "permutations")
+    smallest = np.ones(count)
     for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):
         outcomes = test.permuted_outcomes(part.stop - part.start, rng).astype(
             np.float32, copy=False

@@ -57,7 +57,8 @@ class SphericalLaw:
 
     @cached_property
     def _tail_table(self) -> Array:
-        df, tails = self.dimension - self.rank, LEVELS[:, None] * np.exp(-_DEPTHS)
+        df = self.dimension - self.rank
+        tails = LEVELS[:, None] * np.exp(-_DEPTHS)
         if self.rank > 1:
             return np.sqrt(1 - scipy.special.betaincinv(df / 2, self.rank / 2, tails))
         t = tail_quantile(tails, df, self.two_sided)

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from vinemeff.arrays import Array, centred, random_stream, row_dots
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import Window
 
 # Up to here everyone is used.
 MOST_WITHOUT_SUBSAMPLE = 5000
-_FEWEST, _MOST, _COPIES_WANTED, _FEWEST_CARRIERS = 2500, 20_000, 20, 8
+_FEWEST = 2500
+_MOST = 20_000
+_COPIES_WANTED = 20
+_FEWEST_CARRIERS = 8
 
 
 def automatic_size(samples: int, min_maf: float) -> int:
@@ -52,19 +55,20 @@ class SamplingError:
 
 def sampling_error(
     window: Window,
-    space: Space,
+    design: Design,
     features: int,
-    by_block: Callable[[Space, Window], Array],
+    by_block: Callable[[Design, Window], Array],
     rng: np.random.Generator,
 ) -> SamplingError:
     """From the two halves of the subsample, which have twice its variance and twice its bias."""
     halves = []
-    for members in (np.arange(start, space.n_samples, 2) for start in (0, 1)):
+    for members in (np.arange(start, design.n_samples, 2) for start in (0, 1)):
         values = window.values[:, members]
         values = made_independent(values, too_thin(values, 0), rng)
-        halves.append(by_block(space.of_samples(members), Window(values, window.labels)))
-    whole, scale = by_block(space, window), features / len(window.values)
-    unseen = space.unseen / (space.unseen + space.dimension)
+        halves.append(by_block(design.of_samples(members), Window(values, window.labels)))
+    whole = by_block(design, window)
+    scale = features / len(window.values)
+    unseen = design.unseen / (design.unseen + design.dimension)
     return SamplingError(
         total=scale * float(whole.sum()),
         variance=scale * unseen * float(np.sum((halves[0] - halves[1]) ** 2)) / 4,

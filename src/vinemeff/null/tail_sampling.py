@@ -22,7 +22,9 @@ class TailSampler:
     """
 
     def __init__(self, law: SphericalLaw, rows: Array, before: Array | None) -> None:
-        self._law, self._before, self.size = law, before, len(rows)
+        self._law = law
+        self._before = before
+        self.size = len(rows)
         if rows.shape[1] > self.size and law.rank == 1:
             # Only the span of the rows matters. The ridge lets dependent rows through.
             rows = np.linalg.cholesky(rows @ rows.T + 1e-11 * np.eye(self.size))
@@ -74,7 +76,9 @@ class TailSampler:
         self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
     ) -> Array:
         """How many tests exceed when each of `tests` does, itself included; a row per level."""
-        law, rows, draws = self._law, self._rows, np.arange(len(tests))
+        law = self._law
+        rows = self._rows
+        draws = np.arange(len(tests))
         distinct, position = np.unique(tests, return_inverse=True)
         along = (rows @ rows[distinct].T).take(position, axis=1)
         noise = rng.standard_normal((len(tests), rows.shape[1]), dtype=rows.dtype)
@@ -91,7 +95,8 @@ class TailSampler:
         tail = law.tail_draws(len(tests), rng, rows.dtype)[:levels]
         if not law.is_gaussian:
             across /= np.sqrt(self._squared_length(noise, rng)).astype(rows.dtype)
-        value, counts = np.empty_like(along), np.empty(tail.shape, dtype=np.float32)
+        value = np.empty_like(along)
+        counts = np.empty(tail.shape, dtype=np.float32)
         tally = np.min_scalar_type(len(along))
         for level, own in enumerate(tail):
             np.multiply(along, own, out=value)
@@ -108,7 +113,8 @@ class TailSampler:
         """The squared projections on the rest of the random space, which is at right angles to
         both.
         """
-        frame, squares = [own, unit_rows(noise)], np.zeros((self.size, len(own)), dtype=own.dtype)
+        frame = [own, unit_rows(noise)]
+        squares = np.zeros((self.size, len(own)), dtype=own.dtype)
         for _ in range(self._law.rank - 1):
             axis = rng.standard_normal(own.shape, dtype=own.dtype)
             for earlier in frame:

@@ -1,14 +1,15 @@
 """What the nulls share that simulate the statistics from the vine, and count exceedances."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from vinemeff.arrays import Array, batches, members_by_label
 from vinemeff.config.sections import Config
-from vinemeff.config.settings import NullSettings, Rule
+from vinemeff.config.settings import NullSettings
+from vinemeff.data.formats import genotype_format
 from vinemeff.marginal.protocol import MarginalTest, oriented
 from vinemeff.null.counting import counted_curves
 from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
@@ -25,12 +26,10 @@ class PlainDraws(NullModel):
     widest_block = 500
 
     @classmethod
-    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
-        cause = "plain draws cannot reach the levels of a genome"
-        return [
-            *super().rules(config, test, genotypes),
-            (genotypes, f"null_model.kind: {cause}. Use rotation."),
-        ]
+    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+        yield from super().conflicts(config, test)
+        if any(map(genotype_format, config.data.path)):
+            yield "null_model.kind: plain draws cannot reach the levels of a genome. Use rotation."
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:

@@ -25,7 +25,8 @@ def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
     if len(x) > 5000:
         cell = np.rint(x / (np.ptp(x) or 1) * 1000) * 1e4 + np.rint(y / (y.max() or 1) * 250)
         kept = np.unique(cell, return_index=True)[1]
-        x, y = x[kept], y[kept]
+        x = x[kept]
+        y = y[kept]
     axes.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=len(x) > 1000)
 
 
@@ -44,9 +45,11 @@ def _thresholds(axes: Axes, result: Result) -> None:
 @styled
 def manhattan(result: Result) -> Figure:
     """The p-values along the genome, or by rank for a table, with our threshold and Šidák's."""
-    figure, decisions = Figure((8.6, 3.3)), result.decisions
+    figure = Figure((8.6, 3.3))
+    decisions = result.decisions
     axes = figure.subplots()
-    strength, rejected = _strength(decisions["p_value"]), decisions["rejected"].to_numpy()
+    strength = _strength(decisions["p_value"])
+    rejected = decisions["rejected"].to_numpy()
     size = 5.0 if len(strength) <= 100 else 3.0 if len(strength) <= 20_000 else 2.2
     if "chromosome" in decisions and "position" in decisions:
         x, odd = _genome_axis(axes, decisions)
@@ -80,14 +83,13 @@ def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
     bounds = (
         pd.Series(np.where(known | by_order, position, np.nan)).groupby(codes).agg(["min", "max"])
     )
-    low, span = (
-        bounds["min"].fillna(0).to_numpy(),
-        (bounds["max"] - bounds["min"]).fillna(0).to_numpy(),
-    )
+    low = bounds["min"].fillna(0).to_numpy()
+    span = (bounds["max"] - bounds["min"]).fillna(0).to_numpy()
     gap = 0.004 * max(span.sum(), 1)
     start = np.cumsum(span + gap) - span - gap
     end = start[-1] + span[-1]
-    ticks, last = [], -np.inf
+    ticks = []
+    last = -np.inf
     for centre, width, name in zip(start + span / 2, span, names, strict=True):
         if centre - last > 0.022 * end and (width > 0.002 * end or len(names) < 10):
             ticks.append((centre, as_text(str(name).removeprefix("chr"), 8)))
@@ -102,7 +104,8 @@ def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
 def qq(result: Result) -> Figure:
     """Observed against expected p-values, with the 95% band for independent true nulls."""
     figure = Figure((4.2, 3.6))
-    axes, count = figure.subplots(), result.n_features
+    axes = figure.subplots()
+    count = result.n_features
     observed = _strength(np.sort(result.decisions["p_value"]))
     expected = _strength(np.arange(1, count + 1) / (count + 1))
     ranks = np.unique(np.rint(np.geomspace(1, count, 120))).astype(int)
@@ -118,7 +121,8 @@ def qq(result: Result) -> Figure:
 @styled
 def comparison(result: Result) -> Figure:
     """Each method's M_eff, and the error rate that the permutations measure for it."""
-    rows, permutations = result._summary.comparison, result._summary.n_permutations
+    rows = result._summary.comparison
+    permutations = result._summary.n_permutations
     figure = Figure((8.6 if permutations else 5, 3.3))
     panels = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)[0]
     applied = "permutation" if result.decided_by == "permutation" else "configured"
@@ -147,7 +151,8 @@ def comparison(result: Result) -> Figure:
 @styled
 def meff_curve(result: Result) -> Figure:
     """M_eff against the local level, with the level that holds α marked."""
-    figure, curve = Figure((4.2, 3.6)), result.curve
+    figure = Figure((4.2, 3.6))
+    curve = result.curve
     axes = figure.subplots()
     level = curve.local_level(result.alpha)
     shown = (curve.error_rate(curve.level) <= max(0.5, result.alpha)) | (curve.level < 1e-12)

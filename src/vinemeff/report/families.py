@@ -36,9 +36,11 @@ _COLUMNS = {
 def render_families(
     verdict: FamilyVerdict, config: Config, inputs: Mapping[str, str], versions: Mapping[str, str]
 ) -> str:
-    summary, families = verdict.summary, verdict.families.data
+    summary = verdict.summary
+    families = verdict.families.data
     top = families.nsmallest(min(summary.n_discoveries + 25, _MOST_ROWS), "adjusted_p")
-    methods, settings = _methods(summary, config), to_plain(config)
+    methods = _methods(summary, config)
+    settings = to_plain(config)
     del settings["output"]
     with matplotlib.rc_context(STYLE):
         figures = {
@@ -62,7 +64,8 @@ def render_families(
 
 
 def _adjusted_p_values(families: pd.DataFrame, alpha: float) -> Figure:
-    figure, ordered = Figure((4.2, 3.6)), families.sort_values("adjusted_p")
+    figure = Figure((4.2, 3.6))
+    ordered = families.sort_values("adjusted_p")
     axes = figure.subplots()
     expected = -np.log10((np.arange(len(ordered)) + 0.5) / len(ordered))
     observed = -np.log10(np.maximum(ordered["adjusted_p"], 1e-300))
@@ -76,7 +79,8 @@ def _adjusted_p_values(families: pd.DataFrame, alpha: float) -> Figure:
 
 
 def _effective_sizes(families: pd.DataFrame) -> Figure:
-    figure, most = Figure((4.2, 3.6)), families["n_features"].max()
+    figure = Figure((4.2, 3.6))
+    most = families["n_features"].max()
     axes = figure.subplots()
     axes.plot([0, most], [0, most], color=GREY, lw=0.8, ls=(0, (4, 3)), label="Bonferroni")
     axes.scatter(families["n_features"], families["m_eff"], 12, BLUE, linewidths=0, rasterized=True)
@@ -86,7 +90,8 @@ def _effective_sizes(families: pd.DataFrame) -> Figure:
 
 
 def _methods(summary: FamilySummary, config: Config) -> str:
-    test, rate = config.test, wording.percent(summary.alpha)
+    test = config.test
+    rate = wording.percent(summary.alpha)
     against = counted(summary.n_features, "feature")
     if test.cis_window is not None:
         against = (

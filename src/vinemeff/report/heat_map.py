@@ -16,14 +16,16 @@ HEAT_MAP_FEATURES = 160
 def heat_map(result: Result) -> Figure:
     """Correlations ordered by block. Of many features, a selection is shown."""
     decisions, top = result._window()
-    blocks, count = decisions["block"].to_numpy(), min(len(decisions), HEAT_MAP_FEATURES)
+    blocks = decisions["block"].to_numpy()
+    count = min(len(decisions), HEAT_MAP_FEATURES)
     if result._of_variants:
         shown = np.arange(count) + np.clip(top - count // 2, 0, len(decisions) - count)
     else:
         by_block = np.argsort(blocks, kind="stable")
         shown = by_block[np.linspace(0, len(blocks) - 1, count).astype(int)]
     rows = unit_rows(centred(result._dependence.values[shown]))
-    correlation, groups = rows @ rows.T, members_by_label(blocks[shown])
+    correlation = rows @ rows.T
+    groups = members_by_label(blocks[shown])
     if not result._of_variants:
         groups = [got[prim(np.abs(correlation[np.ix_(got, got)]))[0]] for got in groups]
     order = np.concatenate(groups)

@@ -32,7 +32,8 @@ _REFERENCES = {
 
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
-    summary, rate = result._summary, percent(result.alpha)
+    summary = result._summary
+    rate = percent(result.alpha)
     if summary.variance_explained is not None:
         sentences.append(
             f"Kinship explained {percent(summary.variance_explained)} of the variance."
@@ -74,7 +75,8 @@ def _features(result: Result) -> str:
 
 
 def _tests(result: Result) -> str:
-    test, data = result._config.test, result._config.data
+    test = result._config.test
+    data = result._config.data
     kind = marginal_class(test)
     how = kind.described(test)
     tested = _features(result)
@@ -88,13 +90,16 @@ def _tests(result: Result) -> str:
 
 
 def _blocks(result: Result) -> list[str]:
-    config, sentences = result._config, []
-    settings, several = StepSettings(config), len(result.blocks) > 1
+    config = result._config
+    sentences = []
+    settings = StepSettings(config)
+    several = len(result.blocks) > 1
     summed = several and result._summary.between_blocks == "independent"
     by_vine = settings.groups_by_vine and settings.needs_vine(result.n_samples)
     # The vine is named only where it bears on the threshold.
     if settings.model.uses_vine or (by_vine and summed):
-        vine, genotypes = config.vine, result._of_variants
+        vine = config.vine
+        genotypes = result._of_variants
         depth = vine.truncation
         sentences.append(
             f"A regular vine copula (pair-copula families: {', '.join(vine.families)}; "
@@ -111,7 +116,8 @@ def _blocks(result: Result) -> list[str]:
 
 
 def _effective_number(result: Result) -> str:
-    meff, null = result._config.meff, null_class(result._config.null_model.kind)
+    meff = result._config.meff
+    null = null_class(result._config.null_model.kind)
     order = "full order" if meff.order == "full" else f"order {meff.order}"
     order += ", optimized" if meff.optimized and meff.order not in (1, "full") else ""
     error = ""
@@ -126,7 +132,8 @@ def _effective_number(result: Result) -> str:
 
 
 def _permutations(result: Result) -> str:
-    test, count = result._config.test, result._summary.n_permutations
+    test = result._config.test
+    count = result._summary.n_permutations
     count = result.audit.permutations if result.audit else count
     marginal = marginal_class(test)
     assert issubclass(marginal, LinearTest)

@@ -29,7 +29,8 @@ from vinemeff.report.vine_figures import WHOLE_VINE
 
 _inherited: list[Result] = []
 
-_FEWEST_ROWS, _MOST_ROWS = 25, 500
+_FEWEST_ROWS = 25
+_MOST_ROWS = 500
 _COLUMNS = {
     "feature": "Feature",
     "description": "Description",

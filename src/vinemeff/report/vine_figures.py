@@ -15,7 +15,8 @@ from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, ORANGE, as_text, styled
 from vinemeff.vine.model import Vine
 
-WHOLE_VINE, _EXCERPT = 15, 10
+WHOLE_VINE = 15
+_EXCERPT = 10
 _CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.4)
 
 
@@ -35,16 +36,19 @@ class _Excerpt:
 
 
 def _family(vine: Vine, edge: int) -> str:
-    name, rotation = str(vine.family[edge]), vine.rotation[edge]
+    name = str(vine.family[edge])
+    rotation = vine.rotation[edge]
     name = name.upper() if name.startswith("bb") or name == "tll" else name.capitalize()
     return name + (f" {rotation}°" if rotation else "")
 
 
 def _excerpt(result: Result) -> _Excerpt:
-    vine, (decisions, top) = result.vine, result._window()
+    vine = result.vine
+    (decisions, top) = result._window()
     if vine is None or vine.dimension < 2:
         raise InputError("This result has no vine to draw.")
-    first_tree, blocks = vine.edges(vine.tree == 1), decisions["block"].to_numpy()
+    first_tree = vine.edges(vine.tree == 1)
+    blocks = decisions["block"].to_numpy()
     inside = (
         np.arange(vine.dimension) == top
         if vine.dimension > WHOLE_VINE
@@ -70,7 +74,8 @@ def _excerpt(result: Result) -> _Excerpt:
 def vine_trees(result: Result) -> Figure:
     """The first two trees; for many features, the part around the strongest result."""
     excerpt = _excerpt(result)
-    vine, number = excerpt.vine, excerpt.number
+    vine = excerpt.vine
+    number = excerpt.number
     trees: list[list[tuple[str, str, float]]] = [[], []]
 
     def joined(a: int, b: int) -> str:
@@ -176,7 +181,8 @@ def pair_copulas(result: Result) -> Figure:
     margins = np.exp(-(points**2).sum(axis=1) / 2) / (2 * np.pi)
     for row, edges in enumerate(rows):
         for column, edge in enumerate(edges):
-            axes, copula = figure.add_subplot(grid[row, column]), vine.pair_copula(edge)
+            axes = figure.add_subplot(grid[row, column])
+            copula = vine.pair_copula(edge)
             density = (copula.pdf(special.ndtr(points)) * margins).reshape(len(z), -1)
             axes.contour(z, z, density, _CONTOUR_LEVELS, colors=BLUE, linewidths=0.7)
             pair = f"{names[vine.first[edge]]},\n{names[vine.second[edge]]}"
@@ -199,6 +205,7 @@ def _telling_edges(vine: Vine, tree: int) -> Array:
     edges = np.flatnonzero(vine.tree == tree)
     edges = edges[:: len(edges) // 100 + 1]
     tau = np.array([abs(vine.pair_copula(edge).tau) for edge in edges.tolist()])
-    edges, tau = edges[order := np.argsort(-tau, kind="stable")], tau[order]
+    edges = edges[order := np.argsort(-tau, kind="stable")]
+    tau = tau[order]
     edges = edges[telling] if (telling := (tau > 0.1) & (tau < 0.85)).any() else edges
     return edges[np.linspace(0, len(edges) - 1, min(len(edges), 6)).round().astype(int)]

@@ -19,7 +19,8 @@ def effective_number(value: float) -> str:
 
 
 def with_error(summary: Summary) -> str:
-    m_eff, error = summary.m_eff, summary.m_eff_se
+    m_eff = summary.m_eff
+    error = summary.m_eff_se
     digits = 0 if m_eff >= 1000 else 1 if m_eff >= 100 else 2
     return effective_number(m_eff) + (f" ± {error:,.{digits}f}" if error else "")
 

@@ -23,7 +23,8 @@ def tabulate(markdown: str, numbers: str, *inputs: str) -> None:
     for path in inputs:
         columns, details = parquet.read_arrays(Path(path))
         runs[details["study"], details["samples"]] = np.stack(list(columns.values()), axis=2)
-    cells, count = table_cells(runs), len(next(iter(runs.values())))
+    cells = table_cells(runs)
+    count = len(next(iter(runs.values())))
     write_json(Path(numbers), {"runs": count, "cells": cells})
     write_text(Path(markdown), as_markdown(cells, count))
 

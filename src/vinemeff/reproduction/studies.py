@@ -15,7 +15,10 @@ from vinemeff.meff.solve import block_meff
 from vinemeff.vine.model import Vine
 from vinemeff.vine.sampling import VineSampler
 
-ALPHA, EFFECT, FALSE_NULLS, BLOCKS = 0.05, 0.15, 4, 3
+ALPHA = 0.05
+EFFECT = 0.15
+FALSE_NULLS = 4
+BLOCKS = 3
 METHODS = ("sidak", "fixed", "chosen", "full")
 MEASURES = ("m_eff", "c", "power", "fwer")
 
@@ -73,7 +76,8 @@ def one_run(name: str, samples: int, run: int) -> Array:
     x = study.draw(
         samples, random_stream(1, "reproduction", list(STUDIES).index(name), samples, run)
     )
-    features, test = x.shape[1], {"kind": "z", "alternative": study.alternative}
+    features = x.shape[1]
+    test = {"kind": "z", "alternative": study.alternative}
     vine = fit_vine(rank_transform(x))
     chosen = group_blocks(vine, count=BLOCKS, alternative=study.alternative, seed=run)
     fixed = np.arange(features) // (features // BLOCKS)

@@ -54,7 +54,8 @@ def as_markdown(cells: list[dict[str, Plain]], runs: int) -> str:
     lines = [f"Mean of {runs:,} runs ± its Monte Carlo standard error, and (the printed value)."]
     for start in range(0, len(cells), len(SAMPLE_SIZES)):
         row = cells[start : start + len(SAMPLE_SIZES)]
-        first, digits = row[0], dict(_MEASURES)[row[0]["measure"]]
+        first = row[0]
+        digits = dict(_MEASURES)[row[0]["measure"]]
         if first["method"] == _METHODS[0]:
             title = f"{_STUDY_TITLES[first['study']][0]}: {first['measure']}"
             lines += ["", f"| Table {first['table']}. {title} | n = 100 | n = 200 | n = 300 |"]

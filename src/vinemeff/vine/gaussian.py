@@ -55,9 +55,12 @@ def gaussian_vine(
 
 def _adjacent_edges(first: Array, second: Array) -> tuple[Array, ...]:
     """Every two edges that share a node: both edges, their far ends, and that node."""
-    near, far = np.append(first, second), np.append(second, first)
+    near = np.append(first, second)
+    far = np.append(second, first)
     order = np.argsort(near, kind="stable")
-    near, far, edge = near[order], far[order], np.tile(np.arange(len(first)), 2)[order]
+    near = near[order]
+    far = far[order]
+    edge = np.tile(np.arange(len(first)), 2)[order]
     later = np.searchsorted(near, near, side="right") - np.arange(len(near)) - 1
     left = np.repeat(np.arange(len(near)), later)
     right = left + 1 + np.arange(len(left)) - np.repeat(np.cumsum(later) - later, later)

@@ -20,7 +20,8 @@ class GenotypeTables:
 
     def __init__(self, classes: Array) -> None:
         self._samples = classes.shape[1]
-        high, low = (classes >= 1).astype(np.float32), (classes <= 1).astype(np.float32)
+        high = (classes >= 1).astype(np.float32)
+        low = (classes <= 1).astype(np.float32)
         # _high_low[a, b] counts the samples that are high in a and low in b, and so on.
         if self._samples < _FIELD:
             both = high @ (high * (1 / _FIELD) + low).T
@@ -28,7 +29,8 @@ class GenotypeTables:
             both -= self._high_low
             self._high_high = np.multiply(both, _FIELD, out=both)
         else:
-            self._high_high, self._high_low = high @ high.T, high @ low.T
+            self._high_high = high @ high.T
+            self._high_low = high @ low.T
         self._low_low = low @ low.T
         # The samples with at least one allele, and with two.
         self._single = np.array(

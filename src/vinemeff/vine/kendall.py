@@ -64,10 +64,13 @@ def screened_tau_tree(values: Array, candidates: int) -> tuple[Array, Array]:
     while len(first) < rows - 1:
         a, b = _strongest_partners(ranks, component, count)
         tau = [wdm(values[i], values[j], "tau") for i, j in zip(a, b, strict=True)]
-        first, second = np.append(first, a), np.append(second, b)
+        first = np.append(first, a)
+        second = np.append(second, b)
         weight = np.append(weight, np.abs(np.nan_to_num(tau)))
         chosen, component = kruskal(rows, first, second, weight)
-        first, second, weight = first[chosen], second[chosen], weight[chosen]
+        first = first[chosen]
+        second = second[chosen]
+        weight = weight[chosen]
         count = 1  # Further rounds only join what is still apart.
     return first, second
 

@@ -16,13 +16,16 @@ def prim(weights: Array) -> tuple[Array, Array]:
     Returns the nodes in the order they join, and for each but the first the node it joins.
     """
     # The calls to NumPy are the cost, so the loop finds only the order and the edges' weights.
-    size, best = len(weights), weights[0].copy()
-    ceiling, joined_by = np.full_like(best, np.inf), np.full_like(best, np.nan)
+    size = len(weights)
+    best = weights[0].copy()
+    ceiling = np.full_like(best, np.inf)
+    joined_by = np.full_like(best, np.nan)
     order = np.zeros(size, dtype=np.intp)
     best[0] = ceiling[0] = -np.inf
     for step in range(1, size):
         node = order[step] = best.argmax()
-        joined_by[node], ceiling[node] = best[node], -np.inf
+        joined_by[node] = best[node]
+        ceiling[node] = -np.inf
         np.minimum(np.maximum(best, weights[node], out=best), ceiling, out=best)
     parent, child = np.divmod(np.flatnonzero(weights == joined_by), size)
     earliest = np.full(size, size)
@@ -37,10 +40,12 @@ def prim_by_rows(size: int, weights_from: Callable[[int], Array]) -> tuple[Array
     best = np.array(weights_from(0))
     outside = np.ones(size, dtype=bool)
     closer = np.empty(size, dtype=bool)
-    best[0], outside[0] = -np.inf, False
+    best[0] = -np.inf
+    outside[0] = False
     for step in range(1, size):
         node = order[step] = int(best.argmax())
-        best[node], outside[node] = -np.inf, False
+        best[node] = -np.inf
+        outside[node] = False
         weights = weights_from(node)
         np.greater(weights, best, out=closer)
         closer &= outside

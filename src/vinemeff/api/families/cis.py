@@ -12,13 +12,13 @@ from vinemeff.api.steps.step import Context, Frame, Step, Windows
 from vinemeff.arrays import Array, members_by_label, random_stream, row_dots
 from vinemeff.columns import FAMILIES
 from vinemeff.config.settings import MarginalSettings
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.variants import too_rare
 from vinemeff.decisions.summary import Audit
+from vinemeff.marginal.assumptions import shared_spread
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.classes import VariantClasses
-from vinemeff.marginal.design import Response, Space
-from vinemeff.marginal.doubts import shared_spread
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import product_scorers
 from vinemeff.marginal.protocol import oriented
@@ -53,7 +53,7 @@ class CisReads:
     outcomes: Ref[Outcomes]
     variants: Ref[Frame]
     windows: tuple[Ref[Windows], ...]
-    space: Ref[Space]
+    design: Ref[Design]
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class _Region:
     rows: Array
     directions: Array
     lengths: Array
-    space: Space
+    design: Design
     classes: VariantClasses
 
 
@@ -81,13 +81,17 @@ class _Family:
 def try_cis_windows(settings: CisSettings, reads: CisReads, context: Context) -> Tested:
     import pandas as pd
 
-    outcomes, variants, remarks = reads.outcomes.load(), reads.variants.load().data, Remarks()
-    values, along = _values(variants, reads.windows), variants["along"].to_numpy()
-    names, space = variants["feature"].to_numpy(), reads.space.load()
+    outcomes = reads.outcomes.load()
+    variants = reads.variants.load().data
+    remarks = InputLog()
+    values = _values(variants, reads.windows)
+    along = variants["along"].to_numpy()
+    names = variants["feature"].to_numpy()
+    design = reads.design.load()
     found: list[_Family] = []
     patterns = np.unique(np.isnan(outcomes.values), axis=0, return_inverse=True)[1].ravel()
     for members in members_by_label(patterns):
-        found += _families(settings, outcomes, members, values, along, names, space, remarks)
+        found += _families(settings, outcomes, members, values, along, names, design, remarks)
     described = variants.drop(columns=["along", "part", "group", "row"])
     table = described.iloc[np.concatenate([got.variants for got in found] or [np.zeros(0, int)])]
     for name in found[0].columns if found else ():
@@ -104,7 +108,9 @@ def try_cis_windows(settings: CisSettings, reads: CisReads, context: Context) ->
 
 
 def _values(variants: "pd.DataFrame", parts: tuple[Ref[Windows], ...]) -> Array:
-    places, rows, pieces = variants[["part", "group"]].to_numpy(), variants["row"].to_numpy(), []
+    places = variants[["part", "group"]].to_numpy()
+    rows = variants["row"].to_numpy()
+    pieces = []
     windows, window = np.unique(places, axis=0, return_inverse=True)
     members = members_by_label(window.ravel())
     for (part, group), own in zip(windows.tolist(), members, strict=True):
@@ -114,24 +120,26 @@ def _values(variants: "pd.DataFrame", parts: tuple[Ref[Windows], ...]) -> Array:
 
 
 def _region(
-    settings: CisSettings, values: Array, rows: Array, seen: Array, space: Space
+    settings: CisSettings, values: Array, rows: Array, seen: Array, design: Design
 ) -> _Region:
     """Where the outcomes have gaps, the variants are screened again in the other samples."""
     own = values[rows] if seen.all() else values[np.ix_(rows, seen)]
     if not seen.all():
         strata = (
-            None if space.strata is None else np.unique(space.strata[seen], return_inverse=True)[1]
+            None
+            if design.strata is None
+            else np.unique(design.strata[seen], return_inverse=True)[1]
         )
-        space = replace(space.of_samples(np.flatnonzero(seen)), strata=strata, unseen=0)
+        design = replace(design.of_samples(np.flatnonzero(seen)), strata=strata, unseen=0)
     [rare] = too_rare(
         np.sum(own == own, axis=1), np.nansum(own, axis=1, dtype=float), settings.min_maf
     ).values()
-    residuals = space.residuals(own)
+    residuals = design.residuals(own)
     lengths = np.sqrt(row_dots(residuals, residuals))
     kept = ~rare & (lengths > 1e-6)
     directions = residuals[kept] / lengths[kept, None]
-    classes = VariantClasses(directions, space, settings.test.alternative == "two-sided")
-    return _Region(rows[kept], directions, lengths[kept], space, classes)
+    classes = VariantClasses(directions, design, settings.test.alternative == "two-sided")
+    return _Region(rows[kept], directions, lengths[kept], design, classes)
 
 
 def _families(
@@ -141,46 +149,48 @@ def _families(
     values: Array,
     along: Array,
     names: Array,
-    space: Space,
-    remarks: Remarks,
+    design: Design,
+    remarks: InputLog,
 ) -> Iterator[_Family]:
     """Those of outcomes that have the same samples."""
+    from vinemeff.data.coding import transformed
     from vinemeff.data.design import is_explained
-    from vinemeff.data.outcome import transformed
 
     seen = ~np.isnan(outcomes.values[members[0]])
     limits = outcomes.positions[members] + np.array([-settings.distance, settings.distance + 1])
     reach = np.arange(*np.searchsorted(along, [limits.min(), limits.max()]))
-    region = _region(settings, values, reach, seen, space)
-    runs, space = np.searchsorted(along[region.rows], limits), region.space
+    region = _region(settings, values, reach, seen, design)
+    runs = np.searchsorted(along[region.rows], limits)
+    design = region.design
     unfit = {
         "no variant in its window": runs[:, 0] == runs[:, 1],
         "explained fully by the covariates": np.array(
-            [is_explained(row[seen], space.basis) for row in outcomes.values[members]]
+            [is_explained(row[seen], design.basis) for row in outcomes.values[members]]
         ),
     }
     usable = remarks.screen(np.array(outcomes.names, dtype=object)[members], unfit, "outcome")
     if not usable.any():
         return
-    members, runs, two_sided = (
-        members[usable],
-        runs[usable],
-        settings.test.alternative == "two-sided",
-    )
+    members = members[usable]
+    runs = runs[usable]
+    two_sided = settings.test.alternative == "two-sided"
     curves = run_curves(
-        space.coordinates(region.directions).astype(np.float32 if space.dimension > 15 else float),
+        design.coordinates(region.directions).astype(
+            np.float32 if design.dimension > 15 else float
+        ),
         runs,
-        spherical_law(space.dimension, two_sided, 1),
+        spherical_law(design.dimension, two_sided, 1),
         settings.precision,
         random_stream(settings.seed, "null", lot(outcomes.names[members[0]], 0)),
     )
     for member, run, m_eff, error in zip(
         members, runs, curves.m_eff, curves.relative_error, strict=True
     ):
-        outcome = transformed(outcomes.values[member, seen], space.basis, settings.transform)
-        test = Regression(settings.test, space, Response(outcome))
+        outcome = transformed(outcomes.values[member, seen], design.basis, settings.transform)
+        test = Regression(settings.test, design, Response(outcome))
         curve = LevelCurve(LEVELS, m_eff, int(run[1] - run[0]), "product")
-        name, audited = outcomes.names[member], bool(outcomes.audited[member])
+        name = outcomes.names[member]
+        audited = bool(outcomes.audited[member])
         yield _family(settings, name, test, region, slice(*run), curve, error, names, audited)
 
 
@@ -195,16 +205,21 @@ def _family(
     names: Array,
     audited: bool,
 ) -> _Family:
-    residual, directions = test.summed_with()[0][0], region.directions[run]
-    outcome, alpha = residual / np.linalg.norm(residual), settings.alpha
-    cosines, df = directions @ outcome, np.full(len(directions), region.space.dimension - 1.0)
-    scores, level = oriented(cosines, test.alternative), curve.local_level(alpha)
+    residual = test.summed_with()[0][0]
+    directions = region.directions[run]
+    outcome = residual / np.linalg.norm(residual)
+    alpha = settings.alpha
+    cosines = directions @ outcome
+    df = np.full(len(directions), region.design.dimension - 1.0)
+    scores = oriented(cosines, test.alternative)
+    level = curve.local_level(alpha)
     calibrated = (
         Calibrated(test, region.classes.tails(outcome, run), df) if settings.calibrated else None
     )
     p_values = calibrated.score_p_values(scores) if calibrated else test.score_p_values(scores, df)
     # Where calibrated p-values have reached their floor, the larger statistic is the better.
-    best, adjusted = np.lexsort([-scores, p_values])[0], curve.error_rate(p_values)
+    best = np.lexsort([-scores, p_values])[0]
+    adjusted = curve.error_rate(p_values)
     kept = np.union1d(np.flatnonzero(adjusted <= alpha), [best])
     lengths = region.lengths[run][kept]
     found = test.from_sums(cosines[kept] * lengths * np.linalg.norm(residual), lengths**2)
@@ -212,12 +227,13 @@ def _family(
     assert found.standard_error is not None
     audit = None
     if audited and settings.permutations:
-        count, seed = settings.permutations, lot(name, settings.seed)
+        count = settings.permutations
+        seed = lot(name, settings.seed)
         smallest = smallest_among(
             test, product_scorers(directions, df), count, seed, calibrated, 2 * level
         )
         audit = Audit(count, float(np.mean(smallest <= level)), True)
-    doubts = shared_spread(directions[:: len(directions) // 128 + 1], outcome, region.space)
+    doubts = shared_spread(directions[:: len(directions) // 128 + 1], outcome, region.design)
     rate = min(float(adjusted[best]), 1 - 1e-12)
     spread = float(np.interp(np.log(p_values[best]), np.log(LEVELS), error))
     variants = region.rows[run]

@@ -49,7 +49,8 @@ class FamilyVerdict:
 def decide_families(settings: JoinSettings, reads: JoinReads, _: Context) -> FamilyVerdict:
     import pandas as pd
 
-    tested, study = [part.load() for part in reads.tested], settings.study
+    tested = [part.load() for part in reads.tested]
+    study = settings.study
     order = pd.Index(reads.order.load().data["outcome"])
 
     def joined(parts: list[Ref[Frame]]) -> pd.DataFrame:
@@ -116,7 +117,8 @@ def _said_once(remarks: list[Remark], by_chance: float) -> tuple[list[str], list
     alike: dict[tuple[bool, str], list[Remark]] = defaultdict(list)
     for remark in remarks:
         alike[bool(remark.caveat), remark.caveat or remark.warning[:16]].append(remark)
-    warnings, caveats = [], []
+    warnings = []
+    caveats = []
     for first, *others in (group for group in alike.values() if len(group) > by_chance):
         names = examples([remark.outcome for remark in (first, *others)], 3)
         if first.caveat:

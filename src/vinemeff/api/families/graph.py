@@ -14,7 +14,8 @@ from vinemeff.api.steps.step import Runner
 from vinemeff.config.sections import DataConfig
 from vinemeff.records import Ref
 
-_CIS_PERMUTATIONS, _CIS_FALSE_ALARMS = 1000, 0.02
+_CIS_PERMUTATIONS = 1000
+_CIS_FALSE_ALARMS = 0.02
 
 
 def analysis(run: Runner, settings: StepSettings, index: FamilyIndex) -> Ref[FamilyVerdict]:
@@ -34,19 +35,21 @@ def size_of(index: FamilyIndex) -> Size:
 
 
 def _whole(run: Runner, settings: StepSettings, group: SameSamples) -> list[Ref[Tested]]:
-    config, index = settings.config, group.index
+    config = settings.config
+    index = group.index
     shared = graph.shared_steps(run, settings, index)
     data = DataConfig(missing=config.data.missing, window=config.data.window)
     config = replace(config, output="", data=data, test=replace(config.test, outcomes=()))
     study = replace(index.study, understood=(), notes=(), warnings=(), caveats=())
     own = WholeSettings(config, study, tuple(shard.layout for shard in index.shards))
     windows = tuple(part for shard in index.shards for part in shard.values)
-    size, known = graph.largest_size(settings, index), (shared.labels, shared.curves, shared.meff)
+    size = graph.largest_size(settings, index)
+    known = (shared.labels, shared.curves, shared.meff)
     return [
         run(
             TRY_OUTCOMES,
             own,
-            WholeReads(batch.outcomes, index.features, index.space, windows, *known),
+            WholeReads(batch.outcomes, index.features, index.design, windows, *known),
             replace(size, columns=batch.n_outcomes),
             batch.name,
         )
@@ -55,7 +58,9 @@ def _whole(run: Runner, settings: StepSettings, group: SameSamples) -> list[Ref[
 
 
 def _cis(run: Runner, settings: StepSettings, group: SameSamples) -> list[Ref[Tested]]:
-    config, index, count = settings.config, group.index, settings.config.audit.permutations
+    config = settings.config
+    index = group.index
+    count = settings.config.audit.permutations
     assert config.test.cis_window is not None
     own = CisSettings(
         test=settings.marginal,
@@ -72,7 +77,7 @@ def _cis(run: Runner, settings: StepSettings, group: SameSamples) -> list[Ref[Te
         run(
             TRY_CIS_WINDOWS,
             own,
-            CisReads(batch.outcomes, batch.variants, batch.windows, index.space),
+            CisReads(batch.outcomes, batch.variants, batch.windows, index.design),
             Size(index.study.n_samples, shard=batch.n_variants),
             batch.name,
         )

@@ -25,9 +25,14 @@ if TYPE_CHECKING:
 
     from vinemeff.data.study import Study
 
-_MOST_SETS_OF_SAMPLES, _MOST_JOBS = 32, 64
-_REGION, _FEWEST_IN_REGION, _MOST_IN_REGION = 6_000_000, 32, 500
-_AUDITED_CELLS, _FEWEST_AUDITED, _MOST_AUDITED = 3e8, 2, 20
+_MOST_SETS_OF_SAMPLES = 32
+_MOST_JOBS = 64
+_REGION = 6_000_000
+_FEWEST_IN_REGION = 32
+_MOST_IN_REGION = 500
+_AUDITED_CELLS = 3e8
+_FEWEST_AUDITED = 2
+_MOST_AUDITED = 20
 
 
 @dataclass(frozen=True)
@@ -70,9 +75,11 @@ class FamilyIndex:
 def index_families(settings: FamilySettings, reads: IndexReads, context: Context) -> FamilyIndex:
     import pandas as pd
 
-    first, cis = open_study(settings.index, reads.tables), settings.index.test.cis_window
+    first = open_study(settings.index, reads.tables)
+    cis = settings.index.test.cis_window
     assert first.outcomes is not None
-    variables, places = first.outcomes.variables, first.outcomes.places
+    variables = first.outcomes.variables
+    places = first.outcomes.places
     if cis is not None and places is None:
         raise InputError("test.cis_window needs positions: give data.outcomes as a phenotype BED.")
     names = np.array([variable.name for variable in variables], dtype=object)
@@ -86,9 +93,11 @@ def index_families(settings: FamilySettings, reads: IndexReads, context: Context
             f"needs steps 1 to 4 of its own. Up to {_MOST_SETS_OF_SAMPLES} are taken: fill the "
             "gaps, or split the run."
         )
-    groups, studies = [], []
+    groups = []
+    studies = []
     for members in members_by_label(patterns * (cis is None)):
-        rows, study = usable[members], first
+        rows = usable[members]
+        study = first
         seen = ~np.isnan(values[rows]).all(axis=0)
         if not seen.all():
             study = open_study(settings.index, reads.tables, first.without(~seen))
@@ -104,13 +113,13 @@ def index_families(settings: FamilySettings, reads: IndexReads, context: Context
         studies.append(study)
     # A sample that only some outcomes lack is not left out of the study.
     excluded = [
-        first.remarks.excluded(),
-        *(s.remarks.excluded().query("kind == 'feature'") for s in studies),
+        first.log.excluded(),
+        *(s.log.excluded().query("kind == 'feature'") for s in studies),
     ]
     widest = max((group.index.study for group in groups), key=lambda study: study.n_samples)
     return FamilyIndex(
         study=replace(
-            widest, warnings=tuple(dict.fromkeys([*widest.warnings, *first.remarks.warnings]))
+            widest, warnings=tuple(dict.fromkeys([*widest.warnings, *first.log.warnings]))
         ),
         groups=tuple(groups),
         excluded=context.keep(Frame(pd.concat(excluded).drop_duplicates(ignore_index=True))),
@@ -127,7 +136,7 @@ def _screened(study: "Study", names: Array, values: Array) -> Array:
         "constant": np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1),
         "explained fully by the covariates": whole & explained_features(values, study.basis),
     }
-    usable = study.remarks.screen(names, unfit, "outcome")
+    usable = study.log.screen(names, unfit, "outcome")
     if not usable.any():
         raise InputError("No outcome is left to test: each is constant, or has too few values.")
     return usable
@@ -145,7 +154,8 @@ def _with_audits(outcomes: Outcomes, count: int, seed: int) -> Outcomes:
 
 def _dealt(outcomes: Outcomes, index: Index, seed: int, context: Context) -> tuple[Batch, ...]:
     """A few outcomes have a job each. Many are dealt by lot, so that a new one changes one job."""
-    cells, count = index.study.n_samples * index.study.n_features, len(outcomes.names)
+    cells = index.study.n_samples * index.study.n_features
+    count = len(outcomes.names)
     audited = int(np.clip(_AUDITED_CELLS / cells, _FEWEST_AUDITED, _MOST_AUDITED))
     outcomes = _with_audits(outcomes, audited, seed)
     lots = np.array([lot(name, 0) % _MOST_JOBS for name in outcomes.names])
@@ -176,16 +186,16 @@ def _by_region(
     features = features.assign(along=codes * apart + features["position"].to_numpy())
     features = features.sort_values("along", kind="stable", ignore_index=True)
     along = features["along"].to_numpy()
-    wanted = as_the_variants_name_them(plain_names(places["chromosome"]), known, study.remarks)
+    wanted = as_the_variants_name_them(plain_names(places["chromosome"]), known, study.log)
     if absent := [name for name in dict.fromkeys(wanted) if name not in known]:
-        study.remarks.warnings.append(
+        study.log.warnings.append(
             f"Some outcomes lie on chromosomes without a tested variant: {examples(absent)}."
         )
     offsets = pd.Index(known).get_indexer(wanted) * apart
     positions = offsets[:, None] + places[["start", "end"]].to_numpy()
     starts, stops = np.searchsorted(along, positions + np.array([-distance, distance + 1])).T
     names = np.array(outcomes.names, dtype=object)
-    near = study.remarks.screen(names, {"no variant in its window": starts == stops}, "outcome")
+    near = study.log.screen(names, {"no variant in its window": starts == stops}, "outcome")
     if not near.any():
         raise InputError(
             f"No outcome has a variant within test.cis_window. The outcomes lie on "
@@ -211,7 +221,8 @@ def _by_region(
             reached[start:stop] = True
         used, own = np.unique(features["part"][reached], return_inverse=True)
         variants = context.keep(Frame(features[reached].assign(part=own)))
-        some, held = _some(outcomes, members), tuple(parts[part][0] for part in used)
+        some = _some(outcomes, members)
+        held = tuple(parts[part][0] for part in used)
         batches.append(
             Batch(some.names[0], context.keep(some), len(members), variants, held, len(own))
         )

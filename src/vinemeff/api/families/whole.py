@@ -15,8 +15,8 @@ from vinemeff.api.steps.threshold import ShardNull
 from vinemeff.columns import FAMILIES
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, Layout
-from vinemeff.data.remarks import Remarks
-from vinemeff.marginal.design import Response, Space
+from vinemeff.data.log import InputLog
+from vinemeff.marginal.design import Design, Response
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref, held
 
@@ -36,7 +36,7 @@ class WholeSettings:
 class WholeReads:
     outcomes: Ref[Outcomes]
     features: Ref[Frame]
-    space: Ref[Space]
+    design: Ref[Design]
     windows: tuple[Ref[Windows], ...]
     labels: tuple[Ref[Labels], ...]
     curves: tuple[Ref[ShardNull], ...]
@@ -46,22 +46,31 @@ class WholeReads:
 def try_outcomes(settings: WholeSettings, reads: WholeReads, context: Context) -> Tested:
     import pandas as pd
 
-    from vinemeff.data.outcome import transformed
+    from vinemeff.data.coding import transformed
 
-    outcomes, space, parts = reads.outcomes.load(), reads.space.load(), iter(reads.windows)
+    outcomes = reads.outcomes.load()
+    design = reads.design.load()
+    parts = iter(reads.windows)
     shards = tuple(Shard("", at, tuple(next(parts) for _ in at), None) for at in settings.shards)
-    nothing, features = held(Frame(Remarks().excluded())), held(reads.features.load())
-    index = Index(settings.study, features, nothing, held(space), None, None, shards)
-    shared, config = graph.Shared(reads.labels, reads.curves, reads.meff), settings.config
+    nothing = held(Frame(InputLog().excluded()))
+    features = held(reads.features.load())
+    index = Index(settings.study, features, nothing, held(design), None, None, shards)
+    shared = graph.Shared(reads.labels, reads.curves, reads.meff)
+    config = settings.config
     unaudited = replace(config, audit=replace(config.audit, permutations=0))
-    families, decisions, audits, remarks, calibrated = [], [], [], [], 0
+    families = []
+    decisions = []
+    audits = []
+    remarks = []
+    calibrated = 0
     for name, values, audited in zip(
         outcomes.names, outcomes.values, outcomes.audited, strict=True
     ):
-        response = held(Response(transformed(values, space.basis, config.test.transform)))
+        response = held(Response(transformed(values, design.basis, config.test.transform)))
         own = StepSettings(config if audited else unaudited)
         verdict = graph.analysis(InMemory(), own, replace(index, response=response), shared).load()
-        summary, table = verdict.summary, verdict.decisions.data
+        summary = verdict.summary
+        table = verdict.decisions.data
         best = table.loc[table["p_value"].idxmin()]
         decisions.append(table[table["rejected"] | (table.index == best.name)].assign(outcome=name))
         adjusted = min(best["adjusted_p"], 1 - 1e-12)

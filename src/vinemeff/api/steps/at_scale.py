@@ -14,7 +14,7 @@ from vinemeff.config.settings import NullSettings, PermutationSettings, Statisti
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import product_scorers
 from vinemeff.marginal.protocol import Statistics
@@ -25,7 +25,9 @@ from vinemeff.records import Ref
 
 # Variants beyond this statistic or with fewer copies are done again with all care, and so are all
 # of a short stretch, whose threshold may be low.
-_STRONG, _FEW_COPIES, _SHORT = 3, 500, 200
+_STRONG = 3
+_FEW_COPIES = 500
+_SHORT = 200
 _CELLS_AT_ONCE = 2**22
 
 
@@ -39,18 +41,23 @@ class StretchSettings:
 class StretchReads:
     file: Ref[FileMap]
     screened: Ref[Screened]
-    space: Ref[Space]
+    design: Ref[Design]
     response: Ref[Response]
 
 
 def scan_statistics(settings: StretchSettings, reads: StretchReads, _: Context) -> Observed:
     """Single precision serves where nothing hangs on it, and alike variants share their tails."""
-    test = marginal_test(settings.statistics.test, reads.space.load(), reads.response.load())
+    test = marginal_test(settings.statistics.test, reads.design.load(), reads.response.load())
     assert isinstance(test, Regression)
-    file, screened, samples = reads.file.load(), reads.screened.load(), test.n_samples
+    file = reads.file.load()
+    screened = reads.screened.load()
+    samples = test.n_samples
     columns, weights = map(file.spread, test.summed_with())
     calibrator = test.calibrator(shared=True) if settings.statistics.calibrated else None
-    parts, standing_for, enrolled, alike = [], [], 0, dict[tuple[float, ...], int]()
+    parts = []
+    standing_for = []
+    enrolled = 0
+    alike = dict[tuple[float, ...], int]()
     for calls, rows, means in calls_again(settings.stretch, file, screened):
         products, squares = _sums(calls, rows, means, columns, weights[:, 0])
         variance = np.maximum(squares - np.sum(products[:, 1:] ** 2, axis=1), 1e-9 * squares)
@@ -83,7 +90,8 @@ def scan_statistics(settings: StretchSettings, reads: StretchReads, _: Context) 
 def _sums(
     calls: Calls, rows: Array, means: Array, columns: Array, weights: Array
 ) -> tuple[Array, Array]:
-    products, squares = np.zeros((len(rows), columns.shape[1])), np.zeros(len(rows))
+    products = np.zeros((len(rows), columns.shape[1]))
+    squares = np.zeros(len(rows))
     for part, tile in calls.centred(rows, means):
         products += tile @ columns[part]
         squares += np.square(tile, out=tile) @ weights[part]
@@ -117,8 +125,8 @@ class ShareReads:
 
     files: tuple[Ref[FileMap], ...]
     screened: tuple[Ref[Screened], ...]
-    space: Ref[Space]
-    dependence: Ref[Space]
+    design: Ref[Design]
+    dependence: Ref[Design]
     response: Ref[Response]
 
 
@@ -131,20 +139,25 @@ class AuditedShare:
 
 
 def audit_share(settings: ShareSettings, reads: ShareReads, _: Context) -> AuditedShare:
-    permuting, dependence = settings.permutations, reads.dependence.load()
-    test = marginal_test(permuting.test, reads.space.load(), reads.response.load())
+    permuting = settings.permutations
+    dependence = reads.dependence.load()
+    test = marginal_test(permuting.test, reads.design.load(), reads.response.load())
     assert isinstance(test, Regression)
-    sizes, samples = [run.stop - run.start for run in settings.runs], test.n_samples
+    sizes = [run.stop - run.start for run in settings.runs]
+    samples = test.n_samples
     members = subsample(permuting.seed, samples, dependence.n_samples)
     directions = np.empty((sum(sizes), samples), dtype=np.float32)
     sampled = np.empty((sum(sizes), len(members)), dtype=np.float32)
-    calibrator, filled = test.calibrator(shared=True) if settings.calibrated else None, 0
+    calibrator = test.calibrator(shared=True) if settings.calibrated else None
+    filled = 0
     for run, file, screened in zip(settings.runs, reads.files, reads.screened, strict=True):
         wanted = slice(run.start, run.stop)
         for calls, rows, _means in calls_again(run.stretch, file.load(), screened.load(), wanted):
             for some in _few_at_a_time(rows, samples):
-                values, place = calls.values(some), slice(filled, filled := filled + len(some))
-                directions[place], sampled[place] = test.directions(values), values[:, members]
+                values = calls.values(some)
+                place = slice(filled, filled := filled + len(some))
+                directions[place] = test.directions(values)
+                sampled[place] = values[:, members]
                 if calibrator:
                     calibrator.add(values)
     df = test.from_sums(np.zeros(filled), np.ones(filled)).df
@@ -153,7 +166,8 @@ def audit_share(settings: ShareSettings, reads: ShareReads, _: Context) -> Audit
     smallest = smallest_among(
         test, scorers, permuting.count, permuting.seed, calibrated, permuting.ceiling
     )
-    rng, partial = random_stream(permuting.seed, "thin"), len(members) < samples
+    rng = random_stream(permuting.seed, "thin")
+    partial = len(members) < samples
     windows = (
         Window(made_independent(run, too_thin(run) & partial, rng), np.zeros(len(run), dtype=int))
         for run in np.split(sampled, np.cumsum(sizes)[:-1])

@@ -16,7 +16,7 @@ from vinemeff.config.settings import VerdictSettings
 from vinemeff.decisions.summary import Summary
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.marginal.protocol import Statistics
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.null.protocol import NullCurves
@@ -29,7 +29,7 @@ class DecideReads:
 
     features: Ref[Frame]
     excluded: Ref[Frame]
-    space: Ref[Space]
+    design: Ref[Design]
     meff: Ref[EffectiveTests]
     labels: tuple[Ref[Labels], ...]
     curves: tuple[Ref[ShardNull], ...]
@@ -64,7 +64,8 @@ class Verdict:
 def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> Verdict:
     from vinemeff.decisions.verdict import Evidence, verdict
 
-    features, excluded = reads.features.load().data, reads.excluded.load()
+    features = reads.features.load().data
+    excluded = reads.excluded.load()
     slot = features["slot"].to_numpy()
     labels = [shard.load().label for shard in reads.labels]
     offsets = np.cumsum([0] + [part.max() + 1 for part in labels])
@@ -89,7 +90,7 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
         smallest_p=np.min(smallest, axis=0) if smallest else None,
         covered=covered if covered and covered.size.sum() < len(slot) else None,
     )
-    test = marginal_test(settings.test, reads.space.load())
+    test = marginal_test(settings.test, reads.design.load())
     summary, decisions, blocks, effective = verdict(settings, test, evidence)
     final = replace(reads, meff=context.keep(effective))
     details = _details(int(np.argmin(evidence.p_values)), slot, settings, final)
@@ -97,7 +98,8 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
 
 
 def _details(feature: int, slot: Array, settings: VerdictSettings, reads: DecideReads) -> Details:
-    parts, end = iter(reads.windows), 0
+    parts = iter(reads.windows)
+    end = 0
     for shard, layouts in enumerate(settings.shards):
         position = 0
         for layout, values in zip(layouts, parts, strict=False):

@@ -11,7 +11,7 @@ from vinemeff.arrays import Array, random_stream
 from vinemeff.blocks.greedy import greedy_blocks
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config.settings import BlockSettings, Layout, RankSettings, VineSettings
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.records import Ref
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import genotype_classes, midranks, pseudo_observations
@@ -20,16 +20,16 @@ from vinemeff.vine.ranks import genotype_classes, midranks, pseudo_observations
 @dataclass(frozen=True)
 class RankReads:
     windows: tuple[Ref[Windows], ...]
-    space: Ref[Space] | None
+    design: Ref[Design] | None
 
 
 def rank_transform(settings: RankSettings, reads: RankReads, _: Context) -> Windows:
-    space = reads.space and reads.space.load()
+    design = reads.design and reads.design.load()
 
     def ranks(values: Array) -> Array:
         if settings.genotype_tables:
             return genotype_classes(values)
-        return midranks(space.residuals(values) if space else values)
+        return midranks(design.residuals(values) if design else values)
 
     return Windows(lambda _: map(ranks, streamed(reads.windows)))
 
@@ -74,7 +74,8 @@ def group_blocks(settings: BlockSettings, reads: BlockReads, _: Context) -> Labe
     # One block holds everything whatever the vine, which is then fitted only if asked for.
     vines = reads.vine.load().vines if reads.vine and max(map(len, sizes)) > 1 else None
     given = reads.given and by_window(reads.given.load(), settings.parts)
-    labels, blocks = [], 0
+    labels = []
+    blocks = 0
     for number, place in enumerate(places):
         if given:
             own = np.unique(given[number], return_inverse=True)[1]

@@ -9,22 +9,24 @@ from vinemeff.api.steps.step import Context, Step, Windows, streamed
 from vinemeff.arrays import Array, random_stream, unit_rows
 from vinemeff.config.settings import FitSettings
 from vinemeff.marginal import marginal_test
+from vinemeff.marginal.assumptions import Caveat, spread_follows_kinship
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right
-from vinemeff.marginal.design import Response, Space
-from vinemeff.marginal.doubts import Doubt, spread_follows_kinship
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.structure import structure_inflation
 from vinemeff.null.subsample import subsample
 from vinemeff.records import Ref
 
-_SAMPLED_WINDOWS, _SAMPLED_VARIANTS, _SAMPLED_FEATURES = 16, 1024, 256
+_SAMPLED_WINDOWS = 16
+_SAMPLED_VARIANTS = 1024
+_SAMPLED_FEATURES = 256
 
 
 @dataclass(frozen=True)
 class FitReads:
     windows: tuple[Ref[Windows], ...]
-    space: Ref[Space]
+    design: Ref[Design]
     response: Ref[Response] | None
     spectrum: Ref[Spectrum] | None
     # If the windows are those of a subsample: a few variants of everyone.
@@ -39,8 +41,8 @@ class NullFit:
     `dependence` is the space of steps 1 to 4.
     """
 
-    space: Ref[Space]
-    dependence: Ref[Space]
+    design: Ref[Design]
+    dependence: Ref[Design]
     response: Ref[Response] | None
     calibrated: bool
     finest_p: float
@@ -48,23 +50,30 @@ class NullFit:
     variance_explained: float | None
     structure: float
     notes: tuple[str, ...]
-    doubts: tuple[Doubt, ...]
+    doubts: tuple[Caveat, ...]
 
 
 def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFit:
     """The choice of p-values reads the features and the outcome, but never which go together."""
     response = reads.response.load() if reads.response else None
-    given = marginal_test(settings.test, reads.space.load(), response)
+    given = marginal_test(settings.test, reads.design.load(), response)
     spectrum = reads.spectrum.load() if reads.spectrum else None
     fitted = given.fitted(spectrum)
-    test = marginal_test(settings.test, fitted.space, fitted.response)
-    sampled, notes = _sampled_features(settings, reads), test.notes(settings.genotypes)
-    spread, plain, dependence = sampled, given.space, fitted.space
+    test = marginal_test(settings.test, fitted.design, fitted.response)
+    sampled = _sampled_features(settings, reads)
+    notes = test.notes(settings.genotypes)
+    spread = sampled
+    plain = given.design
+    dependence = fitted.design
     if settings.subsample:
         members = subsample(settings.seed, test.n_samples, settings.subsample)
-        plain, dependence = plain.of_samples(members), dependence.of_samples(members)
+        plain = plain.of_samples(members)
+        dependence = dependence.of_samples(members)
         sampled = np.concatenate(list(streamed(reads.rarest)))
-    calibrated, finest_p, too_few, structure = False, 0.0, False, 0.0
+    calibrated = False
+    finest_p = 0.0
+    too_few = False
+    structure = 0.0
     if isinstance(test, LinearTest):
         finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
         too_few = finest_p * ROOM > settings.level
@@ -80,13 +89,13 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
             structure *= test.n_samples / plain.n_samples
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
-    doubts = test.doubts(sampled, settings.genotypes)
+    doubts = test.caveats(sampled, settings.genotypes)
     if spectrum and response:
-        residual = given.space.residuals(response.outcome[None])[0]
+        residual = given.design.residuals(response.outcome[None])[0]
         doubts += spread_follows_kinship(spectrum.vectors[-5:], residual)
     return NullFit(
-        space=(space := context.keep(fitted.space)),
-        dependence=context.keep(dependence) if settings.subsample else space,
+        design=(design := context.keep(fitted.design)),
+        dependence=context.keep(dependence) if settings.subsample else design,
         response=context.keep(fitted.response) if fitted.response else None,
         calibrated=calibrated,
         finest_p=finest_p,

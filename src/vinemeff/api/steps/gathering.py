@@ -10,7 +10,7 @@ from vinemeff.api.steps.scanning import Scan, Screened
 from vinemeff.api.steps.step import Context, Frame, Step, Windows
 from vinemeff.config.settings import Findings, Layout
 from vinemeff.data.lists import require_exclusions
-from vinemeff.data.remarks import require_features
+from vinemeff.data.log import require_features
 from vinemeff.data.stretches import require_all_read
 from vinemeff.data.understanding import TO_TEST, tested_line
 from vinemeff.errors import counted
@@ -56,7 +56,8 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
 
     from vinemeff.data.per_feature import unique_names
 
-    scans, study = [scan.load() for scan in reads.scans], settings.study
+    scans = [scan.load() for scan in reads.scans]
+    study = settings.study
     for path, expected in settings.expected.items():
         own = (scan for scan, file in zip(scans, settings.files, strict=True) if file == path)
         require_all_read(path, expected, sum(scan.n_read for scan in own))

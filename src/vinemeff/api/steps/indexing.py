@@ -12,7 +12,7 @@ from vinemeff.api.needs import Needs, Size, needs_of
 from vinemeff.api.shards import Part, PartWriter, deal_into_shards, shard_name
 from vinemeff.api.steps.kinship import Kinship
 from vinemeff.api.steps.scanning import Screened
-from vinemeff.api.steps.step import Context, Frame, Labels, Span, Step, Windows
+from vinemeff.api.steps.step import ByteRange, Context, Frame, Labels, Step, Windows
 from vinemeff.arrays import Array
 from vinemeff.config.settings import MOST_RELATED_SAMPLES, Findings, IndexSettings, Layout
 from vinemeff.data.formats import genotype_format
@@ -21,7 +21,7 @@ from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.stretches import cut_files
 from vinemeff.data.tables.table import Table
 from vinemeff.marginal import marginal_class, marginal_test
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size
 from vinemeff.records import Ref
 
@@ -57,7 +57,7 @@ class ToScan:
 
     name: str
     stretch: Stretch
-    span: Span
+    span: ByteRange
     n_variants: int
     file: Ref[FileMap]
     variants: Ref[Frame] | None
@@ -85,7 +85,7 @@ class Index:
     study: Findings
     features: Ref[Frame]
     excluded: Ref[Frame]
-    space: Ref[Space]
+    design: Ref[Design]
     response: Ref[Response] | None
     kinship: Ref[Kinship] | None
     shards: tuple[Shard, ...]
@@ -108,7 +108,7 @@ def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
     # With several outcomes, a feature is judged against one that varies everywhere.
     outcome = np.sin(np.arange(study.n_samples)) if study.outcomes else study.outcome
     response = None if outcome is None else Response(outcome)
-    test = marginal_test(marginal, Space(study.basis, study.strata), response)
+    test = marginal_test(marginal, Design(study.basis, study.strata), response)
     for features, values in study.tested_chunks(test.untestable):
         test.try_out(values)
         yield features, values
@@ -121,11 +121,12 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
 def index_study(study: "Study", settings: IndexSettings, context: Context) -> Index:
     from vinemeff.data.per_feature import read_blocks
 
-    wanted, large = settings.data.dependence_samples, study.n_samples > MOST_WITHOUT_SUBSAMPLE
+    wanted = settings.data.dependence_samples
+    large = study.n_samples > MOST_WITHOUT_SUBSAMPLE
     if settings.can_scan and (large or (isinstance(wanted, int) and wanted < study.n_samples)):
         return _left_to_scans(study, settings, context)
     if large and study.genotypes and not settings.test.kinship:
-        study.remarks.notes.append(
+        study.log.notes.append(
             "These settings or files need a copy of all genotypes, which is slow for so many "
             "samples."
         )
@@ -144,8 +145,8 @@ def index_study(study: "Study", settings: IndexSettings, context: Context) -> In
     return Index(
         study=study.findings(),
         features=context.keep(Frame(features)),
-        excluded=context.keep(Frame(study.remarks.excluded())),
-        space=context.keep(Space(study.basis, study.strata)),
+        excluded=context.keep(Frame(study.log.excluded())),
+        design=context.keep(Design(study.basis, study.strata)),
         response=None if study.outcome is None else context.keep(Response(study.outcome)),
         kinship=None if study.kinship is None else context.keep(Kinship.of(study.kinship)),
         shards=tuple(
@@ -163,15 +164,19 @@ def index_study(study: "Study", settings: IndexSettings, context: Context) -> In
 def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) -> Index:
     import pandas as pd
 
-    data, samples, to_scan = settings.data, study.n_samples, []
-    files = cut_files(data.path, samples, data.window, study.remarks)
+    data = settings.data
+    samples = study.n_samples
+    to_scan = []
+    files = cut_files(data.path, samples, data.window, study.log)
     for path, columns, cut in zip(data.path, study.columns(), files, strict=True):
-        own, variants = cut.stretches, cut.catalogue.variants
+        own = cut.stretches
+        variants = cut.catalogue.variants
         file = context.keep(FileMap(*columns, cut.catalogue.alleles))
         for number, (stretch, span) in enumerate(
             zip(own, context.spans(path, len(own)), strict=True)
         ):
-            name, listed = f"{os.path.basename(path)} (part {number + 1})", None
+            name = f"{os.path.basename(path)} (part {number + 1})"
+            listed = None
             size = cut.n_variants // len(own)
             if variants is not None:
                 listed = context.keep(Frame(variants.iloc[stretch.start : stretch.stop]))
@@ -192,8 +197,8 @@ def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) ->
     return Index(
         study=replace(study.findings(), n_dependence=some),
         features=context.keep(Frame(pd.DataFrame({"slot": []}))),
-        excluded=context.keep(Frame(study.remarks.excluded())),
-        space=context.keep(Space(study.basis, study.strata)),
+        excluded=context.keep(Frame(study.log.excluded())),
+        design=context.keep(Design(study.basis, study.strata)),
         response=context.keep(Response(study.outcome)),
         kinship=None,
         shards=(),
@@ -235,7 +240,7 @@ def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
 def _warn_of_cut_blocks(study: "Study", labels: Array, parts: list[Part]) -> None:
     pieces = sum(len(np.unique(labels[window])) for part in parts for window in part.features)
     if extra := pieces - len(np.unique(labels)):
-        study.remarks.warnings.append(
+        study.log.warnings.append(
             f"The given blocks were cut {extra:,} times where they cross a chromosome or a window, "
             "which can only make the threshold stricter. A larger data.window cuts fewer."
         )

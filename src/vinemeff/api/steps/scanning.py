@@ -9,7 +9,7 @@ import numpy as np
 
 from vinemeff.api.needs import Needs, Size, needs_of
 from vinemeff.api.shards import PartWriter
-from vinemeff.api.steps.step import Context, Frame, Span, Step, Windows
+from vinemeff.api.steps.step import ByteRange, Context, Frame, Step, Windows
 from vinemeff.arrays import Array, random_stream
 from vinemeff.config.settings import Layout
 from vinemeff.data.design import explained_features
@@ -18,9 +18,9 @@ from vinemeff.data.formats.calls import Calls, FileMap, Stretch, Tally
 from vinemeff.data.formats.plink_companions import variant_frame
 from vinemeff.data.formats.protocol import Batch
 from vinemeff.data.lists import unlisted
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.variants import too_rare, with_names
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 from vinemeff.null.subsample import made_independent, subsample, too_thin
 from vinemeff.records import Ref
 
@@ -34,7 +34,7 @@ class ScanSettings:
 
     stretch: Stretch
     number: int
-    span: Span
+    span: ByteRange
     min_maf: float
     window: int
     subsample: int
@@ -45,7 +45,7 @@ class ScanSettings:
 @dataclass(frozen=True)
 class ScanReads:
     file: Ref[FileMap]
-    space: Ref[Space]
+    design: Ref[Design]
     variants: Ref[Frame] | None
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
@@ -79,32 +79,39 @@ class Scan:
 def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -> Scan:
     import pandas as pd
 
-    file, space, remarks = reads.file.load(), reads.space.load(), Remarks()
-    members = subsample(settings.seed, space.n_samples, settings.subsample)
-    basis, rng = (
-        space.of_samples(members).basis,
-        random_stream(settings.seed, "thin", settings.number),
-    )
+    file = reads.file.load()
+    design = reads.design.load()
+    log = InputLog()
+    members = subsample(settings.seed, design.n_samples, settings.subsample)
+    basis = design.of_samples(members).basis
+    rng = random_stream(settings.seed, "thin", settings.number)
     extract, exclude = (
         set(names.load().data["name"]) if names else None
         for names in (reads.extract, reads.exclude)
     )
-    writer, seen = PartWriter(context, settings.window), dict[str, int]()
-    described, screened, gaps, n_thin = [], [], [np.zeros(0, dtype=int)], 0
+    writer = PartWriter(context, settings.window)
+    seen = dict[str, int]()
+    described = []
+    screened = []
+    gaps = [np.zeros(0, dtype=int)]
+    n_thin = 0
     rarest: list[tuple[float, Array]] = []
     for variants, calls in _described_calls(settings.stretch, file, reads.variants):
-        tally, names = calls.tally(), variants["feature"].to_numpy()
+        tally = calls.tally()
+        names = variants["feature"].to_numpy()
         unfit = unlisted(names, extract, exclude) | _unfit(tally, settings.min_maf)
-        tested = remarks.screen(names, unfit)
+        tested = log.screen(names, unfit)
         values = calls.values(rows := np.flatnonzero(tested), members)
-        thin = too_thin(values) & (len(members) < space.n_samples)
+        thin = too_thin(values) & (len(members) < design.n_samples)
         if len(basis) and len(rows):
             # The subsample names the suspects, and everyone convicts them.
             suspects = rows[explained_features(values, basis)]
-            explained = suspects[explained_features(calls.values(suspects), space.basis)]
-            remarks.exclude("feature", names[explained], "explained fully by the covariates")
+            explained = suspects[explained_features(calls.values(suspects), design.basis)]
+            log.exclude("feature", names[explained], "explained fully by the covariates")
             tested[explained] = False
-            values, thin, rows = values[tested[rows]], thin[tested[rows]], rows[tested[rows]]
+            values = values[tested[rows]]
+            thin = thin[tested[rows]]
+            rows = rows[tested[rows]]
         mean = tally.total / np.maximum(tally.called, 1)
         screened.append((_checksums(calls), tested, mean))
         described.append(variants[tested])
@@ -115,7 +122,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
         numbers[0] = max(numbers[0], writer.n_chromosomes - 1)
         found, codes = np.unique(np.maximum.accumulate(numbers), return_inverse=True)
         writer.add(list(map(str, found)), codes, made_independent(values, thin, rng))
-        gaps.append(space.n_samples - tally.called[rows])
+        gaps.append(design.n_samples - tally.called[rows])
         n_thin += int(thin.sum())
         minor = np.minimum(mean, 2 - mean)[rows]
         for row in np.argsort(minor)[: min(settings.rarest, 2)]:
@@ -123,7 +130,8 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
                 rarest.append((minor[row], calls.values(rows[[row]])))
                 rarest = sorted(rarest, key=lambda kept: kept[0])[: settings.rarest]
     context.witness(settings.span)
-    parts, missing = writer.finish(), np.concatenate(gaps)
+    parts = writer.finish()
+    missing = np.concatenate(gaps)
     screened = screened or [(np.zeros(0, np.uint64), np.zeros(0, bool), np.zeros(0))]
     whole = [values for _, values in rarest]
     return Scan(
@@ -133,7 +141,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
         values=tuple(part.values for part in parts),
         screened=context.keep(Screened(*map(np.concatenate, zip(*screened, strict=True)))),
         features=context.keep(Frame(pd.concat(described or [pd.DataFrame()], ignore_index=True))),
-        excluded=context.keep(Frame(remarks.excluded())),
+        excluded=context.keep(Frame(log.excluded())),
         rarest=context.keep(Windows.of([np.concatenate(whole)])) if whole else None,
         n_read=sum(len(tested) for _, tested, _ in screened),
         n_missing=int(missing.sum()),
@@ -156,7 +164,8 @@ def _calls(stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
 def _described_calls(
     stretch: Stretch, file: FileMap, listed: Ref[Frame] | None
 ) -> Iterator[tuple["pd.DataFrame", Calls]]:
-    start, variants = 0, with_names(listed.load().data) if listed else None
+    start = 0
+    variants = with_names(listed.load().data) if listed else None
     for own, calls in _calls(stretch, file):
         if variants is None:
             yield with_names(variant_frame(own or [])), calls
@@ -174,7 +183,8 @@ def calls_again(
 ) -> Iterator[tuple[Calls, Array, Array]]:
     """These of the tested variants, read again: each batch, its rows of them, and their means."""
     numbers = np.flatnonzero(screened.tested)[wanted]
-    start, end = int(numbers[0]), int(numbers[-1]) + 1
+    start = int(numbers[0])
+    end = int(numbers[-1]) + 1
     for _, calls in _calls(stretch, file, start):
         rows = np.flatnonzero(screened.tested[start : min(start + len(calls.cells), end)])
         if np.any(_checksums(calls)[rows] != screened.checksum[start + rows]):

@@ -17,7 +17,7 @@ Writes = TypeVar("Writes")
 
 
 @dataclass(frozen=True)
-class Span:
+class ByteRange:
     """Some bytes of an input file, and the state that the file had when the run began."""
 
     path: str
@@ -33,10 +33,10 @@ class Context(Protocol):
     def keep(self, value: T) -> Ref[T]:
         """Store a record under the digest of its content, so that equal ones share what follows."""
 
-    def spans(self, path: str, count: int) -> list[Span]:
+    def spans(self, path: str, count: int) -> list[ByteRange]:
         """Leave an input file for so many later jobs to hash, each a part of it."""
 
-    def witness(self, span: Span) -> None:
+    def witness(self, span: ByteRange) -> None:
         """Put these bytes on the job's record, and fail if the file has changed."""
 
 

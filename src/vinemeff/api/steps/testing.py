@@ -11,7 +11,7 @@ from vinemeff.config.settings import MarginalSettings, PermutationSettings, Stat
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.null.resampling import smallest_p_values
@@ -21,12 +21,12 @@ from vinemeff.records import Ref
 @dataclass(frozen=True)
 class ObservedReads:
     windows: tuple[Ref[Windows], ...]
-    space: Ref[Space]
+    design: Ref[Design]
     response: Ref[Response] | None
 
     def test(self, settings: MarginalSettings) -> MarginalTest:
         response = self.response.load() if self.response else None
-        return marginal_test(settings, self.space.load(), response)
+        return marginal_test(settings, self.design.load(), response)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ def compute_statistics(settings: StatisticSettings, reads: ObservedReads, _: Con
         statistics = Statistics.join(list(map(test.evaluate, windows)))
         return Observed(statistics, statistics.p_value, None)
     assert isinstance(test, LinearTest)
-    calibrator, parts, cramped = test.calibrator(settings.shared), [], []
+    calibrator = test.calibrator(settings.shared)
+    parts = []
+    cramped = []
     for values in windows:
         parts.append(test.evaluate(values))
         calibrator.add(values)
@@ -54,7 +56,8 @@ def compute_statistics(settings: StatisticSettings, reads: ObservedReads, _: Con
             if settings.test.observed
             else [False] * len(values)
         )
-    statistics, tails = Statistics.join(parts), calibrator.tails().by_model(np.concatenate(cramped))
+    statistics = Statistics.join(parts)
+    tails = calibrator.tails().by_model(np.concatenate(cramped))
     p_value = Calibrated(test, tails, statistics.df).p_values(statistics.statistic)
     return Observed(statistics, p_value, tails)
 
@@ -74,7 +77,9 @@ class SmallestP:
 
 
 def permute(settings: PermutationSettings, reads: PermuteReads, _: Context) -> SmallestP:
-    test, count, seed = reads.test(settings.test), settings.count, settings.seed
+    test = reads.test(settings.test)
+    count = settings.count
+    seed = settings.seed
     assert isinstance(test, LinearTest)
     windows = map(test.mapped, streamed(reads.windows))
     if reads.statistics is None:

@@ -12,7 +12,7 @@ from vinemeff.api.steps.step import Context, Labels, Step, Windows, streamed
 from vinemeff.arrays import Array, random_stream
 from vinemeff.config.settings import NullSettings, SolveSettings
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
@@ -25,7 +25,7 @@ from vinemeff.records import Ref
 @dataclass(frozen=True)
 class NullReads:
     windows: tuple[Ref[Windows], ...]
-    space: Ref[Space]
+    design: Ref[Design]
     response: Ref[Response] | None
     labels: Ref[Labels]
     vine: Ref[Vines] | None
@@ -43,10 +43,8 @@ class ShardNull:
 
 def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> ShardNull:
     response = reads.response.load() if reads.response else None
-    test, sizes = (
-        marginal_test(settings.test, reads.space.load(), response),
-        window_sizes(settings.parts),
-    )
+    test = marginal_test(settings.test, reads.design.load(), response)
+    sizes = window_sizes(settings.parts)
     labels = by_window(reads.labels.load(), settings.parts)
     vines = reads.vine.load().vines if reads.vine else None
     sampled: dict[int, Array] = dict.fromkeys(sampled_windows(sizes), np.empty(0))
@@ -63,18 +61,19 @@ def simulate_null(settings: NullSettings, reads: NullReads, _: Context) -> Shard
     if settings.joint:
         whole = Window(sampled[0], 0 * labels[0], vines[0] if vines else None)
         joint = curves if len(curves.size) == 1 else null_curves(settings, test, [whole], True)
-    if not test.space.unseen:
+    if not test.design.unseen:
         return ShardNull(curves, formulas, joint)
 
-    def by_block(space: Space, window: Window) -> Array:
+    def by_block(design: Design, window: Window) -> Array:
         """At order 2, which has a formula, and so no error but the subsample's."""
         pairwise = replace(settings, order=2, optimized=True)
-        found = null_curves(pairwise, marginal_test(settings.test, space), [window])
+        found = null_curves(pairwise, marginal_test(settings.test, design), [window])
         return found.pairwise[:, np.searchsorted(LEVELS, 1e-6)]
 
-    number, rng = min(sampled), random_stream(settings.seed, "thin", *settings.parts[0].place)
+    number = min(sampled)
+    rng = random_stream(settings.seed, "thin", *settings.parts[0].place)
     window = Window(sampled[number], labels[number])
-    error = sampling_error(window, test.space, sum(sizes), by_block, rng)
+    error = sampling_error(window, test.design, sum(sizes), by_block, rng)
     return ShardNull(curves, formulas, joint, error)
 
 
@@ -113,7 +112,8 @@ def block_meff(settings: SolveSettings, reads: SolveReads, _: Context) -> Effect
 
 
 def _null_needs(settings: NullSettings, size: Size) -> Needs:
-    n, block = size.samples, size.window if settings.joint else size.block
+    n = size.samples
+    block = size.window if settings.joint else size.block
     memory = (
         4 * size.window_bytes + 4 * size.shard * min(n, block) + 24 * min(block, DENSE_ROWS) ** 2
     )

@@ -13,7 +13,7 @@ from vinemeff.arrays import Array, batches
 from vinemeff.data.formats.calls import FileMap, PackedCalls, Stretch
 from vinemeff.data.formats.plink_companions import fileset_source, read_samples, read_variants
 from vinemeff.data.formats.protocol import Batch, Catalogue, DataFile, Format, Reading, Source
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_text
 
@@ -39,7 +39,8 @@ class PlinkBed(Format):
         if first_bytes(path, 3) != b"\x6c\x1b\x01":
             raise InputError(f"{path} is not a variant-major PLINK .bed file.")
         variants, samples = map(_filled_lines, self.files(path)[1:])
-        expected, found = 3 + variants * -(-samples // 4), os.path.getsize(path)
+        expected = 3 + variants * -(-samples // 4)
+        found = os.path.getsize(path)
         if found != expected:
             raise InputError(
                 f"{path} has {found:,} bytes, but the {variants:,} variants of its .bim and the "
@@ -51,13 +52,14 @@ class PlinkBed(Format):
         _, variants, samples = self.files(file.path)
         return fileset_source(variants, read_samples(samples, reading), partial(_values, file.path))
 
-    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+    def catalogue(self, path: str, log: InputLog) -> Catalogue:
         variants = read_variants(self.files(path)[1])
         return Catalogue(len(variants), variants)
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         assert stretch.stop is not None
-        width, first = -(-file.n_samples // 4), stretch.start + skip
+        width = -(-file.n_samples // 4)
+        first = stretch.start + skip
         with open(stretch.path, "rb", buffering=0) as bed:
             bed.seek(3 + first * width)
             for part in batches(stretch.stop - first, np.clip(2**21 // width, 32, 128)):

@@ -26,7 +26,7 @@ from vinemeff.data.formats.protocol import (
     Source,
     Variant,
 )
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds, match_rows, overlap
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
@@ -70,7 +70,7 @@ class Bgen(Format):
 
         return Source(ids, tables, chunks, "")
 
-    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+    def catalogue(self, path: str, log: InputLog) -> Catalogue:
         found = [(_described(record), record.fileoffset) for record in _records(Stretch(path), 0)]
         variants = variant_frame([variant for variant, _ in found])
         return Catalogue(len(found), variants, offsets=np.array([offset for _, offset in found]))
@@ -91,16 +91,20 @@ def _reader(path: str) -> Any:
 
 def _records(stretch: Stretch, skip: int) -> Iterator[Any]:
     """By walking the variants' headers, so that a stale .bgi cannot mislead."""
-    path, size, number = stretch.path, os.path.getsize(stretch.path), stretch.start
+    path = stretch.path
+    size = os.path.getsize(stretch.path)
+    number = stretch.start
     with _reader(path) as reader:
         try:
             first = next(reader)
-            variant_at, offset = _random_access(first), stretch.offset or first.fileoffset
+            variant_at = _random_access(first)
+            offset = stretch.offset or first.fileoffset
             while offset < size and number != stretch.stop:
                 record = variant_at(offset)
                 if number >= stretch.start + skip:
                     yield record
-                offset, number = record.next_variant_offset, number + 1
+                offset = record.next_variant_offset
+                number = number + 1
         except (ValueError, IndexError, StopIteration, MemoryError) as error:
             raise InputError(f"{path} is damaged or cut short: {error}") from None
         expected = stretch.stop or reader.header.nvariants
@@ -130,10 +134,12 @@ def _described(record: Any) -> Variant:
 def _dosages(record: Any, path: str) -> Array:
     """A haploid sample counts twice, as in PLINK."""
     try:
-        alleles, ploidy = len(record.alleles), record.ploidy
+        alleles = len(record.alleles)
+        ploidy = record.ploidy
         if alleles == 2 and ploidy.min() == 2 == ploidy.max() and not record.is_phased:
             return np.asarray(record.alt_dosage)
-        chances, phased = record.probabilities, record.is_phased
+        chances = record.probabilities
+        phased = record.is_phased
     except (ValueError, RuntimeError) as error:
         raise InputError(f"{path} is damaged at {record.chrom}:{record.pos}: {error}") from None
     if ploidy.max() > 2:

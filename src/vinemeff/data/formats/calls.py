@@ -91,18 +91,22 @@ class PackedCalls(Calls):
     """`cells` has the bytes of a .bed, padded to whole words."""
 
     def values(self, rows: Array, samples: Array | None = None) -> Array:
-        columns, cells = self._columns(samples), self.cells[rows]
+        columns = self._columns(samples)
+        cells = self.cells[rows]
         shifts = (2 * (columns & 3)).astype(np.uint8)
         return _COUNTS.take(cells.take(columns >> 2, axis=1) >> shifts & 3)
 
     def tally(self) -> Tally:
-        words, mask = self.cells.view(np.uint64), self.file.low_bits
-        low, high = words & mask, words >> np.uint64(1) & mask
+        words = self.cells.view(np.uint64)
+        mask = self.file.low_bits
+        low = words & mask
+        high = words >> np.uint64(1) & mask
         none, low, high = (
             np.bitwise_count(bits).sum(axis=1, dtype=np.int32).astype(np.int64)
             for bits in (low & high, low, high)
         )
-        called, one = len(self.file.columns) - (low - none), high - none
+        called = len(self.file.columns) - (low - none)
+        one = high - none
         two = called - one - none
         return Tally(called, one + 2.0 * two, np.max([none, one, two], axis=0) == called)
 
@@ -110,7 +114,8 @@ class PackedCalls(Calls):
         counts = np.nan_to_num(_COUNTS - means[:, None]).astype(np.float32)
         # Each variant has its own table from a byte to four values, which move as one item.
         tables = np.ascontiguousarray(counts[:, _CODES]).view(np.complex128).ravel()
-        starts, cells = 256 * np.arange(len(rows))[:, None], self.cells[rows]
+        starts = 256 * np.arange(len(rows))[:, None]
+        cells = self.cells[rows]
         for part in batches(cells.shape[1], _TILE // 4):
             tile = tables.take(cells[:, part] + starts, mode="wrap").view(np.float32)
             yield slice(4 * part.start, 4 * part.stop), tile

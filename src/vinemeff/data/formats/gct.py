@@ -30,7 +30,8 @@ class Gct(Format):
         options = replace(file.options, header=True, missing=(*file.options.missing, _MISSING))
 
         def parse(text: Iterable[str]) -> Table:
-            lines, skipped = iter(text), list[str]()
+            lines = iter(text)
+            skipped = list[str]()
             while sum(bool(line.strip()) for line in skipped) < 2:
                 skipped.append(next(lines))
             return read_delimited(chain(["\n"] * len(skipped), lines), file.path, options)

@@ -4,7 +4,6 @@ from functools import partial
 
 import pandas as pd
 
-from vinemeff.data.doubts import query_numeric_ids
 from vinemeff.data.formats.generic_matrix import guessed_matrix
 from vinemeff.data.formats.matrix import matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
@@ -12,6 +11,7 @@ from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, variab
 from vinemeff.data.headers import is_feature_noun
 from vinemeff.data.id_columns import find_ids, labels_groups
 from vinemeff.data.samples import SampleIds
+from vinemeff.data.suspect_cells import query_numeric_ids
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
@@ -31,7 +31,7 @@ class Generic(Format):
                 "Set data.header to true or false."
             )
         if not table.has_header:
-            reading.remarks.notes.append(
+            reading.log.notes.append(
                 f"{table.source} has no header; its columns are named V1, V2, …"
             )
         if reading.settings.features_in == "rows":
@@ -47,8 +47,9 @@ def _measured(table: Table, reading: Reading) -> set[str]:
 
 
 def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source:
-    settings, remarks = reading.settings, reading.remarks
-    remarks.about(table)
+    settings = reading.settings
+    log = reading.log
+    log.about(table)
     measured = _measured(table, reading)
     ignored = {name for name in settings.ignore if name in table.names}
     ignored |= {table.names[table.column(n, "data.ignore")] for n in set(settings.ignore) - ignored}
@@ -62,7 +63,7 @@ def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source
     features = feature_columns(table, ids, reading, left_out)
     query_numeric_ids(table, features, measured, named=bool(ids.origin) and not ids.row_numbers)
     if ids.columns and is_feature_noun(name := table.names[ids.columns[0]]):
-        remarks.warnings.append(
+        log.warnings.append(
             f"Each row of {table.source} was taken for a sample, though the rows are named by "
             f"{name!r}. If they are features, set data.features_in: rows."
         )

@@ -18,7 +18,8 @@ _SIGNAL = re.compile(r"[ ._:-]AVG[ ._](Signal|Beta)$|^AVG[ ._](Signal|Beta)[ ._:
 
 
 def guessed_matrix(table: Table, reading: Reading) -> Matrix:
-    settings, headers = reading.settings, table.names
+    settings = reading.settings
+    headers = table.names
     # Illumina's export appends the quantity to each sample's name.
     bare = [_SIGNAL.sub("", name) for name in headers]
     ids = max(headers, bare, key=lambda names: len(listed_in_sheets(names, reading)))
@@ -120,7 +121,8 @@ def _patterns(header: str) -> set[str]:
 
 
 def _odd_values(table: Table, columns: list[int]) -> Array:
-    numbers, whole = table.numbers[:, columns], table.whole_columns[columns]
+    numbers = table.numbers[:, columns]
+    whole = table.whole_columns[columns]
     present = np.maximum(np.count_nonzero(~np.isnan(numbers), axis=0), 1)
     size = np.nansum(np.abs(numbers), axis=0) / present
     typical = np.median(size)

@@ -10,7 +10,8 @@ from vinemeff.data.tables.reader import read_delimited, read_text
 from vinemeff.data.tables.rows import table_from_rows
 from vinemeff.errors import InputError
 
-_BEGIN, _END = "!series_matrix_table_begin", "!series_matrix_table_end"
+_BEGIN = "!series_matrix_table_begin"
+_END = "!series_matrix_table_end"
 
 
 class SeriesMatrix(Format):
@@ -45,7 +46,7 @@ class SeriesMatrix(Format):
         samples = columns_after(table, 1)
         columns = {"geo_accession": list(samples.values())} | _characteristics(notes, len(samples))
         if any(name.endswith("_ch2") for name in columns):
-            reading.remarks.notes.append(
+            reading.log.notes.append(
                 f"{file.path} has two channels. Where both have a characteristic, its plain name "
                 "means the first channel's, and the second's ends in _ch2."
             )
@@ -75,7 +76,8 @@ def _characteristics(notes: list[str], samples: int) -> dict[str, list[str]]:
 
 def _free_column(found: dict[str, list[str]], key: str, sample: int, samples: int) -> list[str]:
     """A key that a sample has twice becomes key#2."""
-    name, repeat = key, 1
+    name = key
+    repeat = 1
     while found.setdefault(name, [""] * samples)[sample]:
         repeat += 1
         name = f"{key}#{repeat}"

@@ -33,7 +33,8 @@ class Matrix:
 
 def listed_in_sheets(candidates: Sequence[str], reading: Reading) -> set[str]:
     """Those of these headers that the sample tables list, in a column or in their own header."""
-    wanted, found = set(candidates), set[str]()
+    wanted = set(candidates)
+    found = set[str]()
     for sheet in reading.sheets:
         columns = [wanted.intersection(sheet.text(j)) for j in range(min(len(sheet.names), 50))]
         found |= max([*columns, wanted.intersection(sheet.names[1:])], key=len)
@@ -45,9 +46,11 @@ def columns_after(table: Table, start: int) -> dict[int, str]:
 
 
 def matrix_source(matrix: Matrix, reading: Reading) -> Source:
-    table, settings, label = matrix.table, reading.settings, matrix.names
+    table = matrix.table
+    settings = reading.settings
+    label = matrix.names
     reading.require_id_column([table])
-    reading.remarks.about(table)
+    reading.log.about(table)
     if settings.id_column and table.spelling(settings.id_column):
         label = table.column(settings.id_column, "data.id_column")
     ignored = {table.column(name, "data.ignore") for name in settings.ignore}
@@ -55,10 +58,11 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
     if not samples:
         raise InputError(f"{table.source} has no numeric column of a sample.")
     others = [j for j in range(len(table.names)) if j != label and j not in samples]
-    reading.remarks.exclude("column", [table.names[j] for j in others], "is not a sample")
+    reading.log.exclude("column", [table.names[j] for j in others], "is not a sample")
 
     # A row of text, such as the samples' classes, may serve as a variable.
-    columns, numeric = list(samples), table.is_text[:, list(samples)].mean(axis=1) <= 0.5
+    columns = list(samples)
+    numeric = table.is_text[:, list(samples)].mean(axis=1) <= 0.5
     numeric[[row for rows in matrix.left_out.values() for row in rows]] = False
     replace(table, is_text=table.is_text & numeric[:, None]).require_numbers(columns)
     names = [""] * len(table.lines) if label is None else table.text(label)

@@ -32,7 +32,8 @@ class ProteinGroups(Format):
         return named and any(_columns(table, kind) for kind in _QUANTITIES)
 
     def open(self, file: DataFile, reading: Reading) -> Source:
-        table, headers = file.table, _spaced(file.table)
+        table = file.table
+        headers = _spaced(file.table)
         choices = [
             (kind, {j: table.names[j][skipped:] for j in _columns(table, kind)})
             for kind in _QUANTITIES
@@ -42,7 +43,7 @@ class ProteinGroups(Format):
         kind, samples = max(
             choices, key=lambda choice: len(listed_in_sheets(list(choice[1].values()), reading))
         )
-        reading.remarks.notes.append(
+        reading.log.notes.append(
             f"The columns {kind.strip()!r} were tested as they are, without a logarithm, and 0 was "
             "taken for missing."
         )

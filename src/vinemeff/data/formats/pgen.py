@@ -19,7 +19,7 @@ from vinemeff.data.formats.protocol import (
     Reading,
     Source,
 )
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class PlinkPgen(Format):
         _, variants, samples = self.files(file.path)
         return fileset_source(variants, read_samples(samples, reading), partial(_values, file.path))
 
-    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+    def catalogue(self, path: str, log: InputLog) -> Catalogue:
         variants = read_variants(self.files(path)[1])
         return Catalogue(len(variants), variants, alleles=_allele_counts(variants))
 

@@ -68,7 +68,7 @@ def read_samples(path: str, reading: Reading) -> Table:
     from vinemeff.data.tables.reader import read_table
 
     table = read_table(path, TableOptions(decimal=".", encoding=reading.settings.encoding))
-    reading.remarks.about(table)
+    reading.log.about(table)
     return table
 
 

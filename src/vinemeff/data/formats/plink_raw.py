@@ -30,7 +30,7 @@ class PlinkRaw(Format):
         table = file.table_with_header()
         added = {table.spelling(name) for name in reading.variables}
         ignored = {table.column(name, "data.ignore") for name in reading.settings.ignore}
-        reading.remarks.exclude(
+        reading.log.exclude(
             "column", [table.names[j] for j in sorted(ignored)], "listed in data.ignore"
         )
         columns = [
@@ -39,7 +39,7 @@ class PlinkRaw(Format):
             if table.names[j] not in added and j not in ignored
         ]
         dominance = [table.names[j] for j in columns if table.names[j].endswith("_HET")]
-        reading.remarks.exclude("column", dominance, "marks heterozygotes")
+        reading.log.exclude("column", dominance, "marks heterozygotes")
         columns = [j for j in columns if not table.names[j].endswith("_HET")]
         require_dosages(table, columns)
         names = [table.names[j] for j in columns]

@@ -11,7 +11,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
@@ -35,7 +35,9 @@ class DataFile:
     """A file, or a table in memory, as the formats see it while they look for their marks."""
 
     def __init__(self, path: str, options: TableOptions, table: Table | None = None) -> None:
-        self.path, self.options, self._given = path, options, table
+        self.path = path
+        self.options = options
+        self._given = table
 
     def ends_with(self, *endings: str) -> bool:
         return self._given is None and self.path.lower().endswith(endings)
@@ -67,10 +69,11 @@ class Reading:
     settings: DataConfig
     variables: frozenset[str]
     sheets: Sequence[Table]
-    remarks: Remarks
+    log: InputLog
 
     def require_id_column(self, own: Sequence[Table]) -> None:
-        tables, name = [*own, *self.sheets], self.settings.id_column
+        tables = [*own, *self.sheets]
+        name = self.settings.id_column
         if name and tables and not any(table.spelling(name) for table in tables):
             tables[0].column(name, "data.id_column")
 
@@ -128,7 +131,7 @@ class Format(ABC):
 
     # A streamed format can be read a stretch at a time.
 
-    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+    def catalogue(self, path: str, log: InputLog) -> Catalogue:
         return Catalogue()
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:

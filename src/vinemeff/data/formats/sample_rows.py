@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array
-from vinemeff.data.doubts import query_missing_codes
 from vinemeff.data.formats.protocol import Chunk, Reading
 from vinemeff.data.headers import is_summary_name
 from vinemeff.data.samples import SampleIds
+from vinemeff.data.suspect_cells import query_missing_codes
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
@@ -39,25 +39,26 @@ def feature_columns(
     table: Table, ids: SampleIds, reading: Reading, left_out: Mapping[str, Collection[int]]
 ) -> Array:
     """All numeric columns but IDs, variables, tallies and those `left_out`, by reason."""
-    remarks, names = reading.remarks, np.array(table.names, dtype=object)
+    log = reading.log
+    names = np.array(table.names, dtype=object)
     refuse_summary_rows(table, ids.individual, "sample")
     variables = variable_names(table, reading)
     candidate = np.array([name not in variables for name in names])
     candidate[list(ids.columns)] = False
-    remarks.exclude("column", names[list(ids.columns[1:])], "names the samples")
+    log.exclude("column", names[list(ids.columns[1:])], "names the samples")
     tallies = [j for j, name in enumerate(names) if name.removeprefix("X_").lstrip("_") in _TALLIES]
     for reason, columns in {**left_out, "is a tally of other reads": tallies}.items():
         chosen = [column for column in sorted(columns) if candidate[column]]
-        remarks.exclude("column", names[chosen], reason)
+        log.exclude("column", names[chosen], reason)
         candidate[chosen] = False
     if (text := candidate & table.text_columns).any():
-        remarks.exclude("column", names[text], "holds text")
-        remarks.warnings.append(f"Left out because they hold text: {examples(names[text])}.")
+        log.exclude("column", names[text], "holds text")
+        log.warnings.append(f"Left out because they hold text: {examples(names[text])}.")
     features = np.flatnonzero(candidate & ~text)
     if not len(features):
         raise InputError(f"{table.source} has no numeric feature. It has {examples(names)}.")
     table.require_numbers(features, " If this is no feature, list it in data.ignore.")
-    query_missing_codes(table, features, reading.settings.measured, remarks)
+    query_missing_codes(table, features, reading.settings.measured, log)
     return features
 
 

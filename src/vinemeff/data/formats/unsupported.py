@@ -22,7 +22,8 @@ class Unsupported(Format):
 
 
 def _advice(file: DataFile) -> str | None:
-    whole, stem = shlex.quote(file.path), shlex.quote(file.path.rpartition(".")[0])
+    whole = shlex.quote(file.path)
+    stem = shlex.quote(file.path.rpartition(".")[0])
     if [cell.lower() for cell in file.first_cells[:2]] in (["rs#", "alleles"], ["rs", "alleles"]):
         return (
             "is a HapMap file, which is not read. Convert it to VCF with TASSEL: "

@@ -25,7 +25,7 @@ from vinemeff.data.formats.protocol import (
 )
 from vinemeff.data.formats.vcf_calls import ImpossibleDosage, allele_counts
 from vinemeff.data.formats.vcf_index import UnusableIndex, VcfIndex, checked_index, index_file
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_bytes
@@ -74,13 +74,13 @@ class Vcf(Format):
 
         return Source(SampleIds(path, individual, "the header"), (), chunks, "")
 
-    def catalogue(self, path: str, remarks: Remarks) -> Catalogue:
+    def catalogue(self, path: str, log: InputLog) -> Catalogue:
         if (name := index_file(path)) is None:
             return Catalogue()
         try:
             index = checked_index(path, name)
         except UnusableIndex as fault:
-            remarks.warnings.append(
+            log.warnings.append(
                 f"{name} {fault}, and was not used. One job read all of {path}. To let many share "
                 "the work, run bcftools index on it again."
             )
@@ -109,10 +109,12 @@ def _query(reader: Any, chromosome: str, start: int, stop: int | None = None) ->
 def _regions(path: str, index: VcfIndex, count: int) -> list[Stretch]:
     if count < 2:
         return [Stretch(path)]
-    reader, found = _indexed_reader(path, samples=[]), []
+    reader = _indexed_reader(path, samples=[])
+    found = []
     names = index.names or reader.seqnames
     for contig in index.contigs:
-        name, pieces = names[contig.number], round(count * contig.count / index.count)
+        name = names[contig.number]
+        pieces = round(count * contig.count / index.count)
         first, last = _extent(reader, name) if pieces > 1 else (0, 0)
         cuts = [first + (last - first) * number // pieces for number in range(1, pieces)]
         starts = list(dict.fromkeys([0, *cuts]))
@@ -140,7 +142,9 @@ def _extent(reader: Any, chromosome: str) -> tuple[int, int]:
 
 
 def _batches(stretch: Stretch, skip: int, size: int) -> Iterator[tuple[list[Variant], Array]]:
-    path, start, stop = stretch.path, stretch.start, stretch.stop
+    path = stretch.path
+    start = stretch.start
+    stop = stretch.stop
     if stretch.chromosome is None:
         reader, records = _whole_file(path)
     else:

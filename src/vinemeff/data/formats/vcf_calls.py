@@ -27,7 +27,8 @@ def allele_counts(record: Any, n_samples: int) -> tuple[Array, int]:
     only_calls = "DS" not in fields and "GP" not in fields
     if alleles is not None and only_calls and alleles.shape[1] == 2 and alleles[:, 1].min() > -2:
         return _diploid_counts(alleles), 2
-    counts, ploidy = np.full(n_samples, np.nan), np.full(n_samples, 2)
+    counts = np.full(n_samples, np.nan)
+    ploidy = np.full(n_samples, 2)
     called = np.zeros(n_samples, dtype=bool)
     if alleles is not None:
         ploidy = np.maximum((alleles != -2).sum(axis=1), 1)
@@ -81,7 +82,8 @@ def _summed(dosages: Array) -> Array:
 
 def _on_diploid_scale(dosage: Array, ploidy: Array, called: Array, chromosome: str) -> Array:
     """A lone "." is a haploid sample without a call, but some tools write it for any sample."""
-    single, beyond = ploidy == 1, dosage > 1 + _ROUNDING
+    single = ploidy == 1
+    beyond = dosage > 1 + _ROUNDING
     haploid_site = chromosome.upper().removeprefix("CHR") in _HAPLOID_CHROMOSOMES
     haploid_site |= (single & called).any()
     if not haploid_site or (single & ~called & beyond).any():

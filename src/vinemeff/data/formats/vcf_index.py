@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 # No block of a bgzip file is longer, and only empty ones follow the last record.
 _LONGEST_TAIL = 2**17
-_TABIX_DEPTH, _TABIX_SETTINGS = 5, 28
+_TABIX_DEPTH = 5
+_TABIX_SETTINGS = 28
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,8 @@ def _parsed(content: bytes) -> VcfIndex:
     elif content.startswith(b"TBI\1"):
         [references] = struct.unpack_from("<i", content, 4)
         [length] = struct.unpack_from("<i", content, 4 + _TABIX_SETTINGS)
-        depth, position = _TABIX_DEPTH, 8 + _TABIX_SETTINGS + length
+        depth = _TABIX_DEPTH
+        position = 8 + _TABIX_SETTINGS + length
         names = content[position - length : position]
     else:
         raise UnusableIndex("is no index")

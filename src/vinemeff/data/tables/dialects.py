@@ -73,7 +73,8 @@ def _has_oxford_types(start: list[Row], source: str) -> bool:
 
 
 def _oxford_samples(rows: Iterator[Row], source: str, options: TableOptions) -> Table:
-    (_, given), (_, types) = next(rows), next(rows)
+    (_, given) = next(rows)
+    (_, types) = next(rows)
     given = given[: used_width(given)]
     if used_width(types) != len(given):
         raise InputError(f"{source} has {len(given)} names, but {used_width(types)} types.")

@@ -49,7 +49,8 @@ def table_from_frame(frame: pd.DataFrame, source: str, missing: tuple[str, ...] 
         return [cell_text(value) for value in frame.iloc[:, column]]
 
     numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes])
-    numbers, is_text = np.empty(frame.shape), np.zeros(frame.shape, dtype=bool)
+    numbers = np.empty(frame.shape)
+    is_text = np.zeros(frame.shape, dtype=bool)
     numbers[:, numeric] = frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
     without_missing_numbers(numbers, missing)
     for column in np.flatnonzero(~numeric).tolist():

@@ -69,7 +69,8 @@ def is_comment(cells: list[str], width: int) -> bool:
 
 def first_rows(rows: Iterator[Row]) -> list[Row]:
     """Enough rows to show the layout, however many comments come first."""
-    sample, counted = [], 0
+    sample = []
+    counted = 0
     for row in rows:
         sample.append(row)
         counted += not row[1][0].startswith("#")

@@ -14,7 +14,8 @@ from vinemeff.errors import InputError
 from vinemeff.text import USUAL_CODE_PAGE, first_bytes, open_text
 
 _DETECTED = TableOptions()
-_PARQUET, _ZIP = b"PAR1", b"PK\x03\x04"
+_PARQUET = b"PAR1"
+_ZIP = b"PK\x03\x04"
 
 
 def read_table(path: str, options: TableOptions = _DETECTED) -> Table:
@@ -66,7 +67,9 @@ def read_text(path: str, options: TableOptions, parse: Callable[[Iterable[str]],
 
 
 def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> Table:
-    text, lines, counted = iter(text), [], 0
+    text = iter(text)
+    lines = []
+    counted = 0
     for line in text:
         lines.append(line)
         counted += bool(line.strip()) and not line.startswith("#")

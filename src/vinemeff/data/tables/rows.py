@@ -20,7 +20,8 @@ _BATCH_CELLS = 2**16
 def table_from_rows(
     rows: Iterator[layout.Row], source: str, options: TableOptions, delimiter: str = ""
 ) -> Table:
-    sample, header = layout.first_rows(rows), options.header
+    sample = layout.first_rows(rows)
+    header = options.header
     skipped = layout.preamble_length(sample)
     sample = sample[skipped:]
     if sample and header is None:
@@ -45,14 +46,16 @@ def table_with_names(
     if not len(lines):
         raise InputError(f"{source} has no rows of data.")
     decimal = options.decimal or decimal_mark(cells, source, delimiter)
-    numbers, is_text = np.empty(len(cells)), np.empty(len(cells), dtype=bool)
+    numbers = np.empty(len(cells))
+    is_text = np.empty(len(cells), dtype=bool)
     start = 0
     for chunk in cells.chunks:
         part = slice(start, start := start + len(chunk))
         numbers[part], is_text[part] = parse_cells(chunk, decimal, options.missing)
 
     def text(column: int) -> list[str]:
-        width, found = len(names), []
+        width = len(names)
+        found = []
         for chunk in cells.chunks:
             found += chunk.take(np.arange(column, len(chunk), width)).to_pylist()
         return found
@@ -77,7 +80,9 @@ def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:
 
 def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[pa.ChunkedArray, Array]:
     """All cells, row after row, without holding a Python string for each."""
-    chunks, pending, lines = [], [], []
+    chunks = []
+    pending = []
+    lines = []
     for line, cells in chain(rows, [(0, [])]):
         if cells and layout.is_comment(cells, width):
             continue

@@ -36,17 +36,21 @@ def gauss_atoms(values: Array, counts: Array, size: int) -> Atoms:
 
     They settle on outliers first, and are exact for a row with no more distinct values than that.
     """
-    values, total = np.asarray(values, dtype=np.float64), counts.sum(axis=1, dtype=np.float64)
+    values = np.asarray(values, dtype=np.float64)
+    total = counts.sum(axis=1, dtype=np.float64)
     vector = np.sqrt(counts / np.maximum(total, 1e-300)[:, None])
     noise = 1e-7 * np.sqrt(row_dots(vector * values, vector * values))
-    jacobi, before, link = np.zeros((len(values), size, size)), 0 * vector, np.zeros(len(values))
+    jacobi = np.zeros((len(values), size, size))
+    before = 0 * vector
+    link = np.zeros(len(values))
     for step in range(size):
         moved = values * vector - link[:, None] * before
         jacobi[:, step, step] = centre = row_dots(moved, vector)
         moved -= centre[:, None] * vector
         link = np.sqrt(row_dots(moved, moved))
         link[link <= noise] = 0
-        before, vector = vector, moved / np.where(link > 0, link, np.inf)[:, None]
+        before = vector
+        vector = moved / np.where(link > 0, link, np.inf)[:, None]
         if step + 1 < size:
             jacobi[:, step + 1, step] = link
     nodes, axes = np.linalg.eigh(jacobi)

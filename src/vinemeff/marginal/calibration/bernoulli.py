@@ -27,7 +27,9 @@ class BernoulliScores(Calibrator):
 
     def __init__(self, adjusted: Callable[[Array], Array], chance: Array, shared: bool) -> None:
         super().__init__(shared)
-        self._adjusted, self._chance, self._weight = adjusted, chance, chance * (1 - chance)
+        self._adjusted = adjusted
+        self._chance = chance
+        self._weight = chance * (1 - chance)
         # Groups of like risk, cut so that neither the many at low risk nor the few at high
         # dominate.
         order = np.argsort(chance, kind="stable")
@@ -39,7 +41,8 @@ class BernoulliScores(Calibrator):
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
         adjusted = self._adjusted(values)
-        weight, squares = self._weight.astype(adjusted.dtype), adjusted * adjusted
+        weight = self._weight.astype(adjusted.dtype)
+        squares = adjusted * adjusted
         sd = np.sqrt(squares @ weight)
         step, offset = self._lattice(values, sd)
         alike = (step == 0) & self.shared
@@ -48,7 +51,8 @@ class BernoulliScores(Calibrator):
         keys = np.rint(np.arcsinh(skew / 0.05) / 0.05) * 1000 + np.rint(
             np.arcsinh(kurtosis / 0.03) / 0.1
         )
-        kinds, rows = np.empty(len(values), dtype=np.int32), []
+        kinds = np.empty(len(values), dtype=np.int32)
+        rows = []
         for chosen, wanted in ((alike, keys[alike].tolist()), (~alike, int(np.sum(~alike)))):
             kinds[chosen], new = self._enrol("all", wanted)
             rows += np.flatnonzero(chosen)[new].tolist()
@@ -67,20 +71,20 @@ class BernoulliScores(Calibrator):
         rows = np.flatnonzero(sd <= _FINEST_LATTICE * (1 if self.shared else np.inf))
         shifted = values[rows] - np.fmin.reduce(values[rows], axis=1)[:, None]
         on_lattice, multiples = lattice.whole_steps(shifted)
-        rows, shifted = rows[on_lattice], np.nan_to_num(shifted[on_lattice])
+        rows = rows[on_lattice]
+        shifted = np.nan_to_num(shifted[on_lattice])
         step[rows] = shifted.max(axis=1) / multiples.max(axis=1, initial=1)
         offset[rows] = -shifted @ self._chance
         return step * (sd <= _FINEST_LATTICE * step), offset
 
     def _shapes(self, family: str) -> Shapes:
-        atoms, (step, offset, exact_sd) = Atoms.join(self._atoms), np.concatenate(self._lattices, 1)
+        atoms = Atoms.join(self._atoms)
+        (step, offset, exact_sd) = np.concatenate(self._lattices, 1)
         each = atoms.value.shape[1] // len(self._groups)
         chance = np.repeat([self._chance[group].mean() for group in self._groups], each)
-        weight, cases, samples = (
-            atoms.count * chance * (1 - chance),
-            self._chance.sum(),
-            len(self._chance),
-        )
+        weight = atoms.count * chance * (1 - chance)
+        cases = self._chance.sum()
+        samples = len(self._chance)
         centred = Atoms(atoms.value, weight).centred()
         # Pooling the risks changes the variance a little, which is put right here.
         value = centred.value * (exact_sd / np.sqrt(centred.squares()))[:, None]

@@ -51,7 +51,8 @@ class Calibrated:
 
 def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) -> bool:
     """Whether the model's critical values have the nominal tail, on average over these features."""
-    calibrator, df = test.calibrator(shared), test.evaluate(values).df
+    calibrator = test.calibrator(shared)
+    df = test.evaluate(values).df
     calibrator.add(values)
     true_tails = Calibrated(test, calibrator.tails(), df).p_values(test.critical_values(level, df))
     # A few normal features stray this far by the chance of their kurtosis alone (Edgeworth).

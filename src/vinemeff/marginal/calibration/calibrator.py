@@ -14,7 +14,8 @@ from vinemeff.marginal.calibration.tails import Shapes, Tails
 
 # How much of a step below a lattice point still counts as that point: on exact lattices only
 # rounding, and half where gaps or covariates blur them.
-EXACT, BLURRED = 0.01, 0.5
+EXACT = 0.01
+BLURRED = 0.5
 _BATCH = 1024
 
 
@@ -107,7 +108,8 @@ class Calibrator(ABC):
         A number stands for so many features that are each a kind of their own.
         """
         if isinstance(keys, int):
-            kinds, new = self._count + np.arange(keys), np.arange(keys)
+            kinds = self._count + np.arange(keys)
+            new = np.arange(keys)
         else:
             known = self._kinds
             base = self._count - len(known)

@@ -5,18 +5,21 @@ import numpy as np
 from vinemeff.arrays import Array, members_by_label, row_dots
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 
-_SKEW_STEP, _KURTOSIS_STEP = 0.12, 0.3
+_SKEW_STEP = 0.12
+_KURTOSIS_STEP = 0.3
 
 
 class VariantClasses:
     """`directions` are residuals of length one. A class's middle member stands for it."""
 
-    def __init__(self, directions: Array, space: Space, two_sided: bool) -> None:
-        self._directions, self._space, squares = directions, space, directions**2
-        skew = row_dots(squares, directions) * np.sqrt(space.n_samples)
-        excess = np.log(row_dots(squares, squares) * space.n_samples / (1 + skew**2))
+    def __init__(self, directions: Array, design: Design, two_sided: bool) -> None:
+        self._directions = directions
+        self._space = design
+        squares = directions**2
+        skew = row_dots(squares, directions) * np.sqrt(design.n_samples)
+        excess = np.log(row_dots(squares, squares) * design.n_samples / (1 + skew**2))
         shape = np.array(
             [np.arcsinh(np.abs(skew) if two_sided else skew) / _SKEW_STEP, excess / _KURTOSIS_STEP]
         )
@@ -32,19 +35,20 @@ class VariantClasses:
     def tails(self, outcome: Array, rows: slice) -> Tails:
         """`outcome` is a residual of length one."""
         present, own = np.unique(self._class[rows], return_inverse=True)
-        space, middles = self._space, self._directions[self._middle[present]].astype(float)
-        seen = np.ones((1, space.n_samples), dtype=bool)
+        design = self._space
+        middles = self._directions[self._middle[present]].astype(float)
+        seen = np.ones((1, design.n_samples), dtype=bool)
 
         def residuals(x: Array) -> Residuals:
-            return Residuals(x, outcome[None], seen, np.full(len(x), space.dimension - 1.0))
+            return Residuals(x, outcome[None], seen, np.full(len(x), design.dimension - 1.0))
 
-        calibrator = Relabelling(residuals, outcome, space.strata, None, shared=True)
+        calibrator = Relabelling(residuals, outcome, design.strata, None, shared=True)
         calibrator.add(middles)
         tails = calibrator.tails()[own]
-        if space.strata is None:
+        if design.strata is None:
             return tails
         # Within strata the variance is each variant's own.
-        sizes = np.bincount(space.strata)
-        spread = (np.bincount(space.strata, outcome**2) / np.maximum(sizes - 1, 1))[space.strata]
+        sizes = np.bincount(design.strata)
+        spread = (np.bincount(design.strata, outcome**2) / np.maximum(sizes - 1, 1))[design.strata]
         variance = np.maximum(np.square(self._directions[rows]) @ spread, 1e-12)
         return Tails(tails.shapes, tails.kind, variance**-0.5, tails.power)

@@ -7,7 +7,8 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.saddlepoint import KNOTS
 
 _WIDEST = 2000
-_MOST_COUNTED, _MOST_SUMS = 120, 700
+_MOST_COUNTED = 120
+_MOST_SUMS = 700
 
 
 def whole_steps(values: Array) -> tuple[Array, Array]:
@@ -37,15 +38,18 @@ def can_enumerate(tally: Array, chosen: int | None) -> bool:
 
 def sum_of_chosen(tally: Array, chosen: int) -> tuple[Array, Array]:
     """The multivariate hypergeometric law of the sum of `chosen` values: sums and their chances."""
-    samples, mode = tally.sum(), int(tally.argmax())
+    samples = tally.sum()
+    mode = int(tally.argmax())
     most = min(chosen, samples - tally[mode], _MOST_COUNTED)
-    below, width = most * mode, most * (len(tally) - 1) + 1
+    below = most * mode
+    width = most * (len(tally) - 1) + 1
     # chances[k, s]: k samples off the mode are chosen, and their distances from it sum to s.
     chances = np.zeros((most + 1, width))
     chances[0, below] = 1
     for value in np.flatnonzero(tally).tolist():
         if value != mode:
-            before, chances = chances, np.zeros_like(chances)
+            before = chances
+            chances = np.zeros_like(chances)
             taken = np.arange(min(tally[value], most) + 1)
             for count, chance in enumerate(_binomial(taken, tally[value], chosen / samples)):
                 move = count * (value - mode)
@@ -67,15 +71,18 @@ def enumerated_tails(sums: Array, chances: Array) -> tuple[Array, Array]:
     """As the saddlepoint's tables, for the upper and the lower tail."""
     possible = np.flatnonzero(chances)
     ends = slice(possible[0], possible[-1] + 1)
-    centred, chances = sums[ends] - sums @ chances, chances[ends]
+    centred = sums[ends] - sums @ chances
+    chances = chances[ends]
     scores, tails = np.empty((2, 2, KNOTS))
     for side, (score, chance) in enumerate(((centred, chances), (-centred[::-1], chances[::-1]))):
-        first, last = max(int(np.searchsorted(score, 0)) - 1, 0), len(score) - 1
+        first = max(int(np.searchsorted(score, 0)) - 1, 0)
+        last = len(score) - 1
         # All points if there are few; otherwise the last six, where the tail is least smooth.
         spread = np.linspace(first, max(last - 6, min(first + KNOTS - 7, last)), KNOTS - 6)
         points = np.rint(spread).astype(int)
         points = np.append(points, np.minimum(points[-1] + np.arange(1, 7), last))
-        scores[side], tails[side] = score[points], np.cumsum(chance[::-1])[::-1][points]
+        scores[side] = score[points]
+        tails[side] = np.cumsum(chance[::-1])[::-1][points]
     return scores, -scipy.special.ndtri(np.clip(tails, 1e-300, 1 - 1e-12))
 
 

@@ -22,8 +22,11 @@ from vinemeff.marginal.calibration.saddlepoint import Assignments, Flips
 from vinemeff.marginal.calibration.tails import Shapes
 
 # A lattice matters up to this standard deviation in steps, and is enumerated up to the second.
-_FINEST_LATTICE, _COARSE_LATTICE, _FEW_SAMPLES = 24, 2.5, 30
-_MOST_PARTS, _SMALLEST_PART = 16, 6
+_FINEST_LATTICE = 24
+_COARSE_LATTICE = 2.5
+_FEW_SAMPLES = 30
+_MOST_PARTS = 16
+_SMALLEST_PART = 6
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,9 @@ class Relabelling(Calibrator):
         lost: int | None = None,
     ) -> None:
         super().__init__(shared)
-        self._residuals, self._cases, self._lost = residuals, cases, lost
+        self._residuals = residuals
+        self._cases = cases
+        self._lost = lost
         self._strata = [] if strata is None else members_by_label(strata)
         sizes = list(map(len, self._strata))
         self._paired = bool(sizes) and max(sizes) == 2 and not shared
@@ -70,7 +75,8 @@ class Relabelling(Calibrator):
         self._discrete: dict[str, list[tuple[Array, int, float]]] = {"counted": [], "stepped": []}
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
-        residuals, kinds = self._residuals(values), np.full(len(values), -1, dtype=np.int32)
+        residuals = self._residuals(values)
+        kinds = np.full(len(values), -1, dtype=np.int32)
         if self._cases is not None:
             self._enrol_discrete(values, residuals.seen, kinds)
         rest = np.flatnonzero(kinds < 0)
@@ -107,11 +113,9 @@ class Relabelling(Calibrator):
 
     def _atoms_of(self, residuals: Residuals, rows: Array) -> tuple[Atoms, Atoms]:
         own = rows if len(residuals.seen) > 1 else slice(None)
-        features, outcome, seen = (
-            residuals.features[rows],
-            residuals.outcome[own],
-            residuals.seen[own],
-        )
+        features = residuals.features[rows]
+        outcome = residuals.outcome[own]
+        seen = residuals.seen[own]
         if self._paired:
             first, second = np.array([pair for pair in self._strata if len(pair) == 2]).T
             sizes = np.abs(features[:, first] * outcome[:, second]) * 2
@@ -128,15 +132,18 @@ class Relabelling(Calibrator):
 
     def _enrol_discrete(self, values: Array, seen: Array, kinds: Array) -> None:
         assert self._cases is not None
-        gaps, share = np.isnan(values), self._cases.mean()
+        gaps = np.isnan(values)
+        share = self._cases.mean()
         shifted = values - np.fmin.reduce(values, axis=1)[:, None]
         on_lattice, multiples = lattice.whole_steps(shifted)
-        rows, gaps = np.flatnonzero(on_lattice), gaps[on_lattice]
+        rows = np.flatnonzero(on_lattice)
+        gaps = gaps[on_lattice]
         counted = np.broadcast_to(seen, values.shape)[rows]
         # A gap that the mean fills joins the nearest value, and blurs the lattice a little.
         nearest = np.rint(multiples.sum(axis=1) / (~gaps).sum(axis=1)).astype(multiples.dtype)
         tallies = lattice.tallies(np.where(gaps, nearest[:, None], multiples), counted)
-        steps, samples = np.arange(tallies.shape[1]), tallies.sum(axis=1)
+        steps = np.arange(tallies.shape[1])
+        samples = tallies.sum(axis=1)
         squares = tallies @ steps**2 - (tallies @ steps) ** 2 / samples
         sd = np.sqrt(squares * share * (1 - share))
         chosen = counted[:, self._cases].sum(axis=1).tolist()
@@ -199,7 +206,8 @@ def _stepped_shapes(tallies: tuple[Array, ...], chosen: Array, slack: Array) -> 
     counts = np.zeros((len(tallies), max(map(len, tallies))))
     for row, tally in zip(counts, tallies, strict=True):
         row[: len(tally)] = tally
-    steps, samples = np.arange(counts.shape[1]), counts.sum(axis=1)
+    steps = np.arange(counts.shape[1])
+    samples = counts.sum(axis=1)
     features = gauss_atoms(np.broadcast_to(steps, counts.shape), counts, min(len(steps), 14))
     groups = Atoms(np.tile([0.0, 1], (len(counts), 1)), np.array([samples - chosen, chosen]).T)
     lattices = Lattices(np.ones(len(counts)), -chosen * (counts @ steps) / samples, slack)

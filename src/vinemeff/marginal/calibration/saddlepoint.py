@@ -13,7 +13,8 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.atoms import Atoms
 
 KNOTS = 30
-_MOST_NEWTON_STEPS, _CONVERGED = 40, 2e-4
+_MOST_NEWTON_STEPS = 40
+_CONVERGED = 2e-4
 _RIDGE = 1e-10
 
 
@@ -39,7 +40,8 @@ class Flips:
     """S = Σ ± v, with independent signs."""
 
     def __init__(self, sizes: Atoms) -> None:
-        self._value, self._count = sizes.value.T.copy(), sizes.count.T.copy()
+        self._value = sizes.value.T.copy()
+        self._count = sizes.count.T.copy()
 
     def __len__(self) -> int:
         return self._value.shape[1]
@@ -72,7 +74,8 @@ class Assignments:
         # The first class is the reference, so it must not be empty.
         order = np.argsort(-classes.count, axis=-1, kind="stable")
         score, self._size = (flat(np.take_along_axis(a, order, -1)) for a in vars(classes).values())
-        self._count, self._term = flat(samples.count), flat(samples.value)[:, None] * score
+        self._count = flat(samples.count)
+        self._term = flat(samples.value)[:, None] * score
         base = np.log(np.maximum(self._size, 1e-200))[None]
         self._base = np.broadcast_to(base, self._term.shape).copy()
         if odds is not None:
@@ -86,7 +89,8 @@ class Assignments:
     def tilted(self, t: Array) -> Tilted:
         t = np.repeat(t, self._strata)
         self._shift -= self._slope * (t - self._t)
-        self._t, found = t, np.full((4, len(t)), np.nan)
+        self._t = t
+        found = np.full((4, len(t)), np.nan)
         waiting = np.arange(len(t))
         for _ in range(_MOST_NEWTON_STEPS):
             estimate, done = self._newton_step(waiting if len(waiting) < len(t) else slice(None))
@@ -97,7 +101,9 @@ class Assignments:
 
     def _newton_step(self, which: Array | slice) -> tuple[Array, Array]:
         """Move the classes' shifts towards those at which each class has its size."""
-        term, count, size = self._term[..., which], self._count[:, which], self._size[:, which]
+        term = self._term[..., which]
+        count = self._count[:, which]
+        size = self._size[:, which]
         shift = self._shift[:, which]
         exponent = self._base[..., which] + self._t[which] * term + shift
         top = exponent.max(axis=1, keepdims=True)
@@ -105,13 +111,15 @@ class Assignments:
         total = chance.sum(axis=1, keepdims=True)
         chance /= total
         expected = np.einsum("bcn,bcn->bn", chance, term)
-        spread, filled = term - expected[:, None], chance * count[:, None]
+        spread = term - expected[:, None]
+        filled = chance * count[:, None]
         sizes = filled.sum(axis=0)[1:]
         covariance = -np.einsum("bcn,bdn->cdn", filled[:, 1:], chance[:, 1:])
         diagonal = np.arange(len(sizes))
         covariance[diagonal, diagonal] += sizes * (1 + _RIDGE) + _RIDGE
         filled *= spread
-        link, lacking = filled.sum(axis=0)[1:], size[1:] - sizes
+        link = filled.sum(axis=0)[1:]
+        lacking = size[1:] - sizes
         (step, slope), log_determinant = _solved(covariance, np.array([lacking, link]))
         decrement = (lacking * step).sum(axis=0)
         cumulant = (count * (np.log(total) + top)[:, 0]).sum(axis=0) - (size * shift).sum(axis=0)
@@ -150,7 +158,9 @@ def upper_tails(law: Law, step: Array) -> tuple[Array, Array]:
     """
     null = law.tilted(np.zeros(len(law)))
     unit = 1 / np.sqrt(null.variance)
-    t, last_t, last_variance = 0.1 * unit, 0 * unit, null.variance
+    t = 0.1 * unit
+    last_t = 0 * unit
+    last_variance = null.variance
     scores, quantiles = np.empty((2, KNOTS, len(law)))
     for knot in range(KNOTS):
         at = law.tilted(t)
@@ -166,6 +176,7 @@ def upper_tails(law: Law, step: Array) -> tuple[Array, Array]:
             advance = np.fmin(np.fmin(even, 2 * t), 1 / np.maximum(growth, 1e-300))
             # Near the largest value that S can take, the approximation breaks down.
             exhausted = ~(at.variance * t**2 > 1e-3) | ~(root < 38)
-        last_t, last_variance = t, at.variance
+        last_t = t
+        last_variance = at.variance
         t = np.where(exhausted, t, t + advance)
     return np.fmax.accumulate(scores).T, np.fmax.accumulate(quantiles).T

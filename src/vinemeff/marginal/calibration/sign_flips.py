@@ -30,7 +30,8 @@ class SignFlips(Calibrator):
         self._sizes: list[Atoms] = []
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
-        sizes, kinds = np.abs(np.nan_to_num(values)), np.full(len(values), -1, dtype=np.int32)
+        sizes = np.abs(np.nan_to_num(values))
+        kinds = np.full(len(values), -1, dtype=np.int32)
         on_lattice, multiples = lattice.whole_steps(sizes)
         tallies = [np.trim_zeros(row, "b") for row in lattice.tallies(multiples, multiples > 0)]
         small = [j for j, tally in enumerate(tallies) if lattice.can_enumerate(tally, None)]

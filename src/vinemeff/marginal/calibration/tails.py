@@ -44,10 +44,12 @@ class Shapes:
             further = np.argmax(self.score[kind, :, -1], axis=1)
             both = self._tail(kind, 0, score) + self._tail(kind, 1, score)
             return np.clip(both, self._least(kind, further), 1)
-        side, negative = int(alternative == "less"), score < 0
+        side = int(alternative == "less")
+        negative = score < 0
         p_value = np.maximum(self._tail(kind, side, np.abs(score)), self._least(kind, side))
         if negative.any():
-            kind, score = kind[negative], score[negative]
+            kind = kind[negative]
+            score = score[negative]
             beyond = self.step[kind] * (1 - 2 * self.slack[kind]) - self._reached(kind, side, score)
             p_value[negative] = 1 - self._tail(kind, 1 - side, beyond)
         return p_value
@@ -61,7 +63,8 @@ class Shapes:
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             beyond = self.p_values(kind, middle, alternative) <= level
-            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+            low = np.where(beyond, low, middle)
+            high = np.where(beyond, middle, high)
         return np.where(attainable, high, np.inf)
 
     def attained(self, levels: Array, alternative: str) -> Array:
@@ -83,7 +86,8 @@ class Shapes:
 
     def _reached(self, kind: Array, side: int, score: Array) -> Array:
         """The lattice point that a score counts as."""
-        step, offset = self.step[kind], self.offset[kind] * (1 - 2 * side)
+        step = self.step[kind]
+        offset = self.offset[kind] * (1 - 2 * side)
         steps = np.ceil((score - offset) / np.where(step > 0, step, 1) - self.slack[kind])
         return np.where(step > 0, offset + steps * step, score)
 
@@ -91,7 +95,8 @@ class Shapes:
         tail = np.empty(len(score))
         for part in batches(len(score), 2**14):
             own = kind[part]
-            reached, knots = self._reached(own, side, score[part]), self.score[own, side]
+            reached = self._reached(own, side, score[part])
+            knots = self.score[own, side]
             upper = np.clip((knots < reached[:, None]).sum(axis=1), 1, knots.shape[1] - 1)
             low, high = (self.score[own, side, upper - back].astype(float) for back in (1, 0))
             start, end = (self.quantile[own, side, upper - back].astype(float) for back in (1, 0))

@@ -1,5 +1,6 @@
 """The F test of whether a feature's mean differs between groups, adjusted for covariates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -8,9 +9,9 @@ import scipy
 
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds, Rule
+from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError
-from vinemeff.marginal import doubts
+from vinemeff.marginal import assumptions
 from vinemeff.marginal.design import Fitted
 from vinemeff.marginal.gaps import OwnSamples
 from vinemeff.marginal.kinds.regression import Regression
@@ -27,11 +28,13 @@ class Anova(Regression):
     for_genotypes = can_be_calibrated = can_be_simulated = False
     calibration = "never"
     with_many_levels = None
+    fits_design = True
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        sides = "An F test of several groups has no direction: leave test.alternative empty."
-        return [*super().rules(test, genotypes), (test.alternative != "two-sided", sides)]
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        yield from super().conflicts(test, has_outcome)
+        if test.alternative != "two-sided":
+            yield "An F test of several groups has no direction: leave test.alternative empty."
 
     @classmethod
     def sides_described(cls, alternative: str) -> str:
@@ -45,12 +48,13 @@ class Anova(Regression):
         return "skewed or heavy-tailed values in small groups", ["taking logarithms"]
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        if self.space.dimension - len(self._contrasts) < 1:
+        if self.design.dimension - len(self._contrasts) < 1:
             raise InputError("test.outcome has so many groups that no sample is left to compare.")
-        return Fitted(replace(self.space, contrasts=len(self._contrasts)), self.response)
+        return Fitted(replace(self.design, contrasts=len(self._contrasts)), self.response)
 
     def untestable(self, values: Array) -> dict[str, Array]:
-        unfit, lacking = super().untestable(values), np.zeros(len(values), dtype=bool)
+        unfit = super().untestable(values)
+        lacking = np.zeros(len(values), dtype=bool)
         for rows, fit in self._fits(values):
             contrasts = np.stack([fit.residuals(row) for row in self._contrasts], axis=1)
             lacking[rows] = (
@@ -59,34 +63,35 @@ class Anova(Regression):
             unfit["observed in too few samples"][rows] |= fit.dimension <= len(self._contrasts)
         return {"a group has no observed value": lacking, **unfit}
 
-    def doubts(self, values: Array, genotypes: bool) -> list[doubts.Doubt]:
+    def caveats(self, values: Array, genotypes: bool) -> list[assumptions.Caveat]:
         rest = self._within_groups(values)[1]
         rest[np.isnan(values)] = np.nan
-        return doubts.unequal_variances(rest, self._levels, self.space)
+        return assumptions.unequal_variances(rest, self._levels, self.design)
 
     def evaluate(self, values: Array) -> Statistics:
         x, rest, dimensions = self._within_groups(values)
-        df, between = dimensions - float(self.space.contrasts), x - rest
+        df = dimensions - float(self.design.contrasts)
+        between = x - rest
         with np.errstate(divide="ignore"):
             statistic = (
-                row_dots(between, between) / self.space.contrasts / (row_dots(rest, rest) / df)
+                row_dots(between, between) / self.design.contrasts / (row_dots(rest, rest) / df)
             )
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def critical_values(self, level: float, df: Array) -> Array:
-        left = scipy.special.betaincinv(df / 2, self.space.contrasts / 2, level)
+        left = scipy.special.betaincinv(df / 2, self.design.contrasts / 2, level)
         with np.errstate(divide="ignore"):
-            return (1 - left) / left * df / self.space.contrasts
+            return (1 - left) / left * df / self.design.contrasts
 
     def score_p_values(self, score: Array, df: Array | float) -> Array:
         left = np.clip(1 - score**2, 0, 1)
-        return np.maximum(scipy.special.betainc(df / 2, self.space.contrasts / 2, left), 2.3e-308)
+        return np.maximum(scipy.special.betainc(df / 2, self.design.contrasts / 2, left), 2.3e-308)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """For each contrast, its permutations. Those of one permutation are orthonormal."""
         orders = self._shuffled(np.tile(np.arange(self.n_samples), (count, 1)), rng)
         contrasts = self._contrasts[:, orders]
-        contrasts -= contrasts @ self.space.basis.T @ self.space.basis
+        contrasts -= contrasts @ self.design.basis.T @ self.design.basis
         for number, row in enumerate(contrasts):
             for earlier in contrasts[:number]:
                 row -= row_dots(row, earlier)[:, None] * earlier
@@ -94,15 +99,17 @@ class Anova(Regression):
         return contrasts
 
     def scorers(self, values: Array) -> list[Scorer]:
-        directions, whole = self.directions(values).astype(np.float32), np.ones(len(values), bool)
-        scorers, lost = [], float(self.space.contrasts)
+        directions = self.directions(values).astype(np.float32)
+        whole = np.ones(len(values), bool)
+        scorers = []
+        lost = float(self.design.contrasts)
         for rows, fit in self._fits(values):
             scores = partial(_cosines_with_gaps, directions[rows], fit.for_permutations())
             scorers.append(Scorer(rows, fit.dimension - lost, scores))
             whole[rows] = False
         for part in batches(int(whole.sum()), 512):
             rows = np.flatnonzero(whole)[part]
-            df = np.full(len(rows), self.space.dimension - lost)
+            df = np.full(len(rows), self.design.dimension - lost)
             scorers.append(Scorer(rows, df, partial(_cosines, directions[rows])))
         return scorers
 
@@ -120,7 +127,7 @@ class Anova(Regression):
     def _contrasts(self) -> Array:
         """Orthonormal rows that span the groups, less what the covariates explain of them."""
         dummies = 1.0 * (self._levels == np.arange(1, self._levels.max() + 1)[:, None])
-        _, sizes, rows = np.linalg.svd(self.space.residuals(dummies), full_matrices=False)
+        _, sizes, rows = np.linalg.svd(self.design.residuals(dummies), full_matrices=False)
         return rows[sizes > 1e-7]
 
     @cached_property
@@ -129,7 +136,7 @@ class Anova(Regression):
 
     def _p_values(self, statistic: Array, df: Array) -> Array:
         return np.maximum(
-            scipy.special.fdtrc(self.space.contrasts, df, statistic), np.finfo(float).tiny
+            scipy.special.fdtrc(self.design.contrasts, df, statistic), np.finfo(float).tiny
         )
 
     def _within_groups(self, values: Array) -> tuple[Array, Array, Array]:
@@ -137,8 +144,8 @@ class Anova(Regression):
         x, dimensions = self._feature_residuals(values)
         rest = x - x @ self._contrasts.T @ self._contrasts
         for rows, fit in self._fits(values):
-            design = np.vstack([self.space.design, self._contrasts])
-            rest[rows] = OwnSamples(fit.weights, design).residuals(x[rows])
+            matrix = np.vstack([self.design.matrix, self._contrasts])
+            rest[rows] = OwnSamples(fit.weights, matrix).residuals(x[rows])
         return x, rest, dimensions
 
 

@@ -4,16 +4,16 @@ import contextlib
 import importlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array, centred
 from vinemeff.config.sections import Distribution, MarginalConfig
-from vinemeff.config.settings import DataNeeds, MarginalSettings, Rule
+from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.errors import InputError, suggestion
-from vinemeff.marginal.design import Response, Space
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 if TYPE_CHECKING:
@@ -62,9 +62,9 @@ class CustomTest(MarginalTest):
     is_mean = False
 
     def __init__(
-        self, settings: MarginalSettings, space: Space, response: Response | None = None
+        self, settings: MarginalSettings, design: Design, response: Response | None = None
     ) -> None:
-        super().__init__(settings, space, response)
+        super().__init__(settings, design, response)
         assert settings.statistic is not None
         assert settings.distribution is not None
         self._function = _loaded(settings.statistic, settings.statistic_folder)
@@ -72,14 +72,11 @@ class CustomTest(MarginalTest):
         self._apply: Callable[[Array], object] | None = None
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        return [
-            (
-                not (test.statistic and test.distribution),
-                "test.kind: custom needs test.statistic and test.distribution.",
-            ),
-            (isinstance(test.mu, str), "test.mu must be one number for a custom statistic."),
-        ]
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        if not (test.statistic and test.distribution):
+            yield "test.kind: custom needs test.statistic and test.distribution."
+        if isinstance(test.mu, str):
+            yield "test.mu must be one number for a custom statistic."
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:

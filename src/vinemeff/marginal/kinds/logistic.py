@@ -1,5 +1,6 @@
 """The score test of a feature in a logistic regression of a two-level outcome."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,13 +8,13 @@ import scipy
 
 from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds, Rule
+from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError, counted
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.bernoulli import BernoulliScores
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling
-from vinemeff.marginal.design import Fitted, Response, Space
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.gaps import OwnSamples
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer, product_scorers
@@ -35,14 +36,16 @@ class Logistic(Regression):
     reports_effect = True
     can_be_simulated = False
     with_many_levels = None
+    fits_design = True
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        mixed = (
-            "test.kinship cannot go with test.kind: logistic. For related cases and controls, "
-            "leave test.kind empty: that is a linear mixed model, with calibrated p-values."
-        )
-        return [*super().rules(test, genotypes), (test.kinship, mixed)]
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        yield from super().conflicts(test, has_outcome)
+        if test.kinship:
+            yield (
+                "test.kinship cannot go with test.kind: logistic. For related cases and controls, "
+                "leave test.kind empty: that is a linear mixed model, with calibrated p-values."
+            )
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -59,31 +62,32 @@ class Logistic(Regression):
     def notes(self, genotypes: bool) -> list[str]:
         return []
 
-    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
-        crowded = Doubt(
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        crowded = Caveat(
             "there are many covariates for a logistic model",
             "With more than one covariate column for every 25 samples, the score test gives too "
             "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
             "model, which allows for them.",
         )
-        return self._gap_doubts(values) + [crowded] * self._has_fewer_per_covariate(25)
+        return self._gap_caveats(values) + [crowded] * self._has_fewer_per_covariate(25)
 
     def _has_fewer_per_covariate(self, samples: int) -> bool:
-        covariates = len(self.space.design) - 1
+        covariates = len(self.design.matrix) - 1
         return covariates >= 4 and self.n_samples < samples * covariates
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         assert self.response is not None
         if self._has_fewer_per_covariate(8):
             raise InputError(
-                f"test.kind: logistic cannot fit {len(self.space.basis):,} covariate columns to "
+                f"test.kind: logistic cannot fit {len(self.design.basis):,} covariate columns to "
                 f"{self.n_samples:,} samples without overstating the evidence, as with matched "
                 "pairs or sets. Leave test.kind empty: the linear model allows for them."
             )
-        cases, design = np.asarray(self._groups, dtype=float), self.space.design
+        cases = np.asarray(self._groups, dtype=float)
+        matrix = self.design.matrix
         start = np.full(self.n_samples, scipy.special.logit(cases.mean()))
         [odds], _, [converged] = fit_logits(
-            design[None], cases, start, np.ones((1, self.n_samples))
+            matrix[None], cases, start, np.ones((1, self.n_samples))
         )
         if not converged:
             certain = int(np.sum(np.abs(odds) > 15))
@@ -96,50 +100,53 @@ class Logistic(Regression):
             )
         chance = np.clip(scipy.special.expit(odds), 1e-12, 1 - 1e-12)
         weights = np.sqrt(chance * (1 - chance))
-        space = Space(np.linalg.qr((design * weights).T)[0].T, weights=weights)
-        return Fitted(space, Response(cases, chance))
+        design = Design(np.linalg.qr((matrix * weights).T)[0].T, weights=weights)
+        return Fitted(design, Response(cases, chance))
 
     def evaluate(self, values: Array) -> Statistics:
-        x = self.space.residuals(values)
-        score, variance = x @ self._outcome_residual.astype(x.dtype), row_dots(x, x)
+        x = self.design.residuals(values)
+        score = x @ self._outcome_residual.astype(x.dtype)
+        variance = row_dots(x, x)
         for rows, _ in self._fits(values):
             score[rows], variance[rows] = self._on_own_samples(values[rows])
         found = self.from_sums(score.astype(float), variance.astype(float))
-        effect, error = found.effect, found.standard_error
+        effect = found.effect
+        error = found.standard_error
         assert effect is not None
         assert error is not None
         strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
-        for part in batches(len(strong), 2**22 // self.space.design.size):
+        for part in batches(len(strong), 2**22 // self.design.matrix.size):
             rows = strong[part]
             fitted, its_error, converged = self._refitted(values[rows])
-            effect[rows[converged]], error[rows[converged]] = (
-                fitted[converged],
-                its_error[converged],
-            )
+            effect[rows[converged]] = fitted[converged]
+            error[rows[converged]] = its_error[converged]
         return found
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
-        z, df = product / np.sqrt(squares), np.full(len(product), np.inf)
+        z = product / np.sqrt(squares)
+        df = np.full(len(product), np.inf)
         return Statistics(z, self._p_values(z, df), df, product / squares, squares**-0.5)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """As many cases as there are, by Rosén's Pareto sampling. Equal chances make it a
         shuffle.
         """
-        chance, cases = self._chance, round(self._chance.sum())
+        chance = self._chance
+        cases = round(self._chance.sum())
         uniform = rng.random((count, self.n_samples), dtype=np.float32)
         keys = uniform / (1 - uniform) * ((1 - chance) / chance).astype(np.float32)
         drawn = keys <= np.partition(keys, cases - 1, axis=1)[:, cases - 1, None]
-        assert self.space.weights is not None
-        return (drawn - chance.astype(np.float32)) / self.space.weights.astype(np.float32)
+        assert self.design.weights is not None
+        return (drawn - chance.astype(np.float32)) / self.design.weights.astype(np.float32)
 
     def scorers(self, values: Array) -> list[Scorer]:
         return product_scorers(self.directions(values), np.full(len(values), np.inf))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        if len(self.space.design) > 1:
+        if len(self.design.matrix) > 1:
             return BernoulliScores(self._adjusted, self._chance, shared)
-        residuals, cases = self._unit_residuals, np.asarray(self._groups == 1)
+        residuals = self._unit_residuals
+        cases = np.asarray(self._groups == 1)
         return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=0)
 
     @property
@@ -153,23 +160,24 @@ class Logistic(Regression):
         assert self.response is not None
         if self.response.chance is None:  # The null model is still to be fitted.
             return centred(self.response.outcome[None])[0]
-        return (self.response.outcome - self._chance) / self.space.weights
+        return (self.response.outcome - self._chance) / self.design.weights
 
     @cached_property
     def _plain_design(self) -> Array:
-        return np.linalg.qr((self.space.design / self.space.weights).T)[0].T
+        return np.linalg.qr((self.design.matrix / self.design.weights).T)[0].T
 
     def _adjusted(self, values: Array) -> Array:
-        assert self.space.weights is not None
+        assert self.design.weights is not None
         x = self._feature_residuals(values)[0]
-        return np.divide(x, self.space.weights, out=x, casting="unsafe")
+        return np.divide(x, self.design.weights, out=x, casting="unsafe")
 
     def _on_own_samples(self, values: Array) -> tuple[Array, Array]:
         """The score and its variance, with the null model fitted again on each feature's
         samples.
         """
         assert self.response is not None
-        seen, start = ~np.isnan(values), scipy.special.logit(self._chance)
+        seen = ~np.isnan(values)
+        start = scipy.special.logit(self._chance)
         designs = OwnSamples(1.0 * seen, self._plain_design).bases
         chance = scipy.special.expit(fit_logits(designs, self.response.outcome, start, seen)[0])
         weights = seen * np.sqrt(np.maximum(chance * (1 - chance), 1e-20))
@@ -180,7 +188,8 @@ class Logistic(Regression):
     def _refitted(self, values: Array) -> tuple[Array, Array, Array]:
         """The maximum likelihood estimate, its standard error, and whether it exists."""
         assert self.response is not None
-        seen, x = ~np.isnan(values) | (not self.settings.observed), centred(values).astype(float)
+        seen = ~np.isnan(values) | (not self.settings.observed)
+        x = centred(values).astype(float)
         covariates = np.broadcast_to(self._plain_design, (len(x), *self._plain_design.shape))
         designs = np.concatenate([covariates, unit_rows(x)[:, None]], axis=1)
         start = scipy.special.logit(self._chance)

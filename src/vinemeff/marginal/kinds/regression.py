@@ -9,12 +9,12 @@ import scipy
 
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds, Rule
-from vinemeff.marginal import doubts
+from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal import assumptions
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
 from vinemeff.marginal.design import Fitted
-from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.gaps import OwnSamples, fits_with_gaps, gap_groups, in_own_space
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
@@ -39,8 +39,9 @@ class Regression(LinearTest):
     with_many_levels: ClassVar[str | None] = "anova"
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        return [(not (test.outcome or genotypes), f"test.kind: {test.kind} needs test.outcome.")]
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        if not has_outcome:
+            yield f"test.kind: {test.kind} needs test.outcome."
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -81,19 +82,20 @@ class Regression(LinearTest):
         if spectrum is None:
             return super().fitted(spectrum)
         assert self.response is not None
-        ratio = variance_ratio(spectrum, self.space, self.response.outcome)
-        return Fitted(whitened(spectrum, self.space, ratio), self.response, ratio / (1 + ratio))
+        ratio = variance_ratio(spectrum, self.design, self.response.outcome)
+        return Fitted(whitened(spectrum, self.design, ratio), self.response, ratio / (1 + ratio))
 
     def notes(self, genotypes: bool) -> list[str]:
         return [
             "The outcome has two levels, and was tested by a linear model. test.kind: logistic "
             "gives odds ratios, and suits strong covariates better."
-        ] * (genotypes and self._groups is not None and self.space.whitening is None)
+        ] * (genotypes and self._groups is not None and self.design.whitening is None)
 
     def untestable(self, values: Array) -> dict[str, Array]:
         few, one_sided, explained = np.zeros((3, len(values)), dtype=bool)
         for rows, fit in self._fits(values):
-            x, y = fit.residuals(values[rows]), fit.residuals(self._outcome_residual)
+            x = fit.residuals(values[rows])
+            y = fit.residuals(self._outcome_residual)
             deviations = centred(values[rows])
             few[rows] = fit.dimension < 2
             one_sided[rows] = row_dots(y, y) <= _EXPLAINED * np.sum(self._outcome_residual**2)
@@ -104,16 +106,16 @@ class Regression(LinearTest):
             "explained fully by the covariates": explained,
         }
 
-    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         values = self.mapped(values)
-        found = self._gap_doubts(values)
+        found = self._gap_caveats(values)
         x, y = self._residuals(values)[:2]
         rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
         rest[np.isnan(values)] = np.nan
         if self._groups is not None and not genotypes:
-            found += doubts.unequal_variances(rest, self._groups, self.space)
-        if len(self.space.basis) and not found:
-            found += doubts.shared_spread(rest, self._outcome_residual, self.space)
+            found += assumptions.unequal_variances(rest, self._groups, self.design)
+        if len(self.design.basis) and not found:
+            found += assumptions.shared_spread(rest, self._outcome_residual, self.design)
         return found
 
     def statistic(self, values: Array) -> Array:
@@ -121,7 +123,8 @@ class Regression(LinearTest):
 
     def evaluate(self, values: Array) -> Statistics:
         x, y, df = self._residuals(values)
-        squares, total = row_dots(x, x), row_dots(y, y)
+        squares = row_dots(x, x)
+        total = row_dots(y, y)
         with np.errstate(divide="ignore", invalid="ignore"):
             effect = (x @ y[0] if len(y) == 1 else row_dots(x, y)) / squares
             unexplained = total - effect**2 * squares
@@ -137,12 +140,13 @@ class Regression(LinearTest):
 
     def summed_with(self) -> tuple[Array, Array]:
         """Rows to multiply a centred feature by, the outcome's first, and a row for its squares."""
-        weights = np.ones(self.n_samples) if self.space.weights is None else self.space.weights
-        return np.vstack([self._outcome_residual, self.space.basis]) * weights, weights[None] ** 2
+        weights = np.ones(self.n_samples) if self.design.weights is None else self.design.weights
+        return np.vstack([self._outcome_residual, self.design.basis]) * weights, weights[None] ** 2
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         """From residuals' products with the outcome, and their sums of squares."""
-        effect, df = product / squares, np.full(len(product), self.space.dimension - 1.0)
+        effect = product / squares
+        df = np.full(len(product), self.design.dimension - 1.0)
         unexplained = np.maximum(np.sum(self._outcome_residual**2) - effect * product, 1e-300)
         error = np.sqrt(unexplained / df / squares)
         return Statistics(effect / error, self._p_values(effect / error, df), df, effect, error)
@@ -153,42 +157,43 @@ class Regression(LinearTest):
     def spheres(self, values: Array) -> list[Array]:
         rows, dimensions = self._feature_residuals(values)
         rows = unit_rows(rows)
-        if np.all(dimensions == self.space.dimension):
-            return [self.space.coordinates(rows)]
+        if np.all(dimensions == self.design.dimension):
+            return [self.design.coordinates(rows)]
         return [
             in_own_space(rows[members], dimensions[members[0]])
             if absent.any()
-            else self.space.coordinates(rows[members])
-            for members, absent in gap_groups(values, self.space.dimension)
+            else self.design.coordinates(rows[members])
+            for members, absent in gap_groups(values, self.design.dimension)
         ]
 
     def null_margins(self, values: Array) -> Array:
-        return self.space.residuals(values)
+        return self.design.residuals(values)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         if self.n_samples > _MOST_SHUFFLED:
             return self._turned_outcomes(count, rng)
         shuffled = self._shuffled(np.tile(self._outcome_residual, (count, 1)), rng)
-        if len(self.space.basis):
-            shuffled -= (shuffled @ self.space.basis.T) @ self.space.basis
+        if len(self.design.basis):
+            shuffled -= (shuffled @ self.design.basis.T) @ self.design.basis
         return unit_rows(shuffled)
 
     def scorers(self, values: Array) -> list[Scorer]:
-        scorers, whole = [], np.ones(len(values), dtype=bool)
+        scorers = []
+        whole = np.ones(len(values), dtype=bool)
         for rows, fit in self._fits(values):
             directions = unit_rows(fit.residuals(values[rows])).astype(np.float32)
             scores = partial(_cosines_with_gaps, directions, fit.for_permutations())
             scorers.append(Scorer(rows, fit.dimension - 1.0, scores))
             whole[rows] = False
-        directions = unit_rows(self.space.residuals(values if whole.all() else values[whole]))
-        df = np.full(len(directions), self.space.dimension - 1.0)
+        directions = unit_rows(self.design.residuals(values if whole.all() else values[whole]))
+        df = np.full(len(directions), self.design.dimension - 1.0)
         return scorers + product_scorers(directions, df, np.flatnonzero(whole))
 
     def finest_p(self, values: Array) -> Array:
         """One in the number of distinct arrangements of the outcome within the strata."""
         assert self.response is not None
         levels = np.unique(self.response.outcome, return_inverse=True)[1]
-        strata = 0 * levels if self.space.strata is None else self.space.strata
+        strata = 0 * levels if self.design.strata is None else self.design.strata
         cells = np.unique(strata * (levels.max() + 1) + levels, return_inverse=True)[1]
         seen = ~np.isnan(values) if self.settings.observed else np.ones((1, len(cells)), dtype=bool)
 
@@ -202,10 +207,10 @@ class Regression(LinearTest):
         return np.broadcast_to(finest, len(values))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        adjusted = len(self.space.basis) or self.space.whitening is not None
+        adjusted = len(self.design.basis) or self.design.whitening is not None
         cases = None if self._groups is None or adjusted else self._groups == 1
         return Relabelling(
-            self._unit_residuals, self._outcome_residual, self.space.strata, cases, shared=shared
+            self._unit_residuals, self._outcome_residual, self.design.strata, cases, shared=shared
         )
 
     def _symmetries(self) -> float:
@@ -215,12 +220,12 @@ class Regression(LinearTest):
             self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1])
         )
 
-    def _gap_doubts(self, values: Array) -> list[Doubt]:
+    def _gap_caveats(self, values: Array) -> list[Caveat]:
         if self.settings.observed:
             return []
         advice = "Leave out the features with many gaps"
-        advice += "." if self.space.whitening is not None else ", or set data.missing: observed."
-        return doubts.gaps_follow_outcome(values, self._outcome_residual, advice)
+        advice += "." if self.design.whitening is not None else ", or set data.missing: observed."
+        return assumptions.gaps_follow_outcome(values, self._outcome_residual, advice)
 
     @cached_property
     def _groups(self) -> Array | None:
@@ -232,13 +237,13 @@ class Regression(LinearTest):
     @cached_property
     def _outcome_residual(self) -> Array:
         assert self.response is not None
-        return self.space.residuals(self.response.outcome[None])[0]
+        return self.design.residuals(self.response.outcome[None])[0]
 
     def _shuffled(self, rows: Array, rng: np.random.Generator) -> Array:
         """Each row in an order of its own, within the strata."""
-        if self.space.strata is None:
+        if self.design.strata is None:
             return rng.permuted(rows, axis=1, out=rows)
-        for members in members_by_label(self.space.strata):
+        for members in members_by_label(self.design.strata):
             rows[:, members] = rng.permuted(rows[:, members], axis=1)
         return rows
 
@@ -247,45 +252,52 @@ class Regression(LinearTest):
 
         Each turn is a uniform permutation, and with many samples they are all but independent.
         """
-        strata, rows = self.space.strata, np.empty((count, self.n_samples), dtype=np.float32)
+        strata = self.design.strata
+        rows = np.empty((count, self.n_samples), dtype=np.float32)
         groups = [np.arange(self.n_samples)] if strata is None else members_by_label(strata)
-        order, start = np.concatenate(groups), 0
+        order = np.concatenate(groups)
+        start = 0
         if len(groups) > self.n_samples / 200:
             rows[:] = self._outcome_residual
-            rows, groups = self._shuffled(rows, rng), []
+            rows = self._shuffled(rows, rng)
+            groups = []
         for size in map(len, groups):
             wheel = np.tile(rng.permutation(self._outcome_residual[order[start : start + size]]), 2)
             turns = np.lib.stride_tricks.sliding_window_view(wheel.astype(np.float32), size)
             rows[:, start : (start := start + size)] = turns[rng.choice(size, count, size < count)]
         if len(groups) > 1:
             rows = rows.take(np.argsort(order), axis=1)
-        if len(basis := self.space.basis.astype(np.float32)):
+        if len(basis := self.design.basis.astype(np.float32)):
             rows -= (rows @ basis.T) @ basis
         rows /= np.sqrt([row @ row for row in rows])[:, None]
         return rows
 
     def _fits(self, values: Array) -> Iterator[tuple[Array, OwnSamples]]:
-        return fits_with_gaps(values, self.space.design) if self.settings.observed else iter(())
+        return fits_with_gaps(values, self.design.matrix) if self.settings.observed else iter(())
 
     def _weighted(self, values: Array) -> Array:
-        return centred(values) * (1 if self.space.weights is None else self.space.weights)
+        return centred(values) * (1 if self.design.weights is None else self.design.weights)
 
     def _feature_residuals(self, values: Array) -> tuple[Array, Array]:
         """With the dimension of the space that each lies in."""
-        x, dimensions = self.space.residuals(values), np.full(len(values), self.space.dimension)
+        x = self.design.residuals(values)
+        dimensions = np.full(len(values), self.design.dimension)
         for rows, fit in self._fits(values):
-            x[rows], dimensions[rows] = fit.residuals(self._weighted(values[rows])), fit.dimension
+            x[rows] = fit.residuals(self._weighted(values[rows]))
+            dimensions[rows] = fit.dimension
         return x, dimensions
 
     def _residuals(self, values: Array) -> tuple[Array, Array, Array]:
         """The features', the outcome's in one row or in one for each, and the degrees of
         freedom.
         """
-        x, y = self.space.residuals(values), self._outcome_residual[None]
-        df = np.full(len(values), self.space.dimension - 1.0)
+        x = self.design.residuals(values)
+        y = self._outcome_residual[None]
+        df = np.full(len(values), self.design.dimension - 1.0)
         for rows, fit in self._fits(values):
             y = y if len(y) == len(x) and y.base is None else np.repeat(y, len(x), axis=0)
-            x[rows], df[rows] = fit.residuals(centred(values[rows])), fit.dimension - 1
+            x[rows] = fit.residuals(centred(values[rows]))
+            df[rows] = fit.dimension - 1
             y[rows] = fit.residuals(self._outcome_residual)
         return x, y, df
 

@@ -7,9 +7,9 @@ import numpy as np
 from vinemeff.arrays import Array, centred, observed_sums, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal.assumptions import Caveat, skewed_values
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
-from vinemeff.marginal.doubts import Doubt, skewed_values
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import Statistics
@@ -34,13 +34,15 @@ class OneSampleT(LinearTest):
         return "few samples, or values that are not normal", []
 
     def statistic(self, values: Array) -> Array:
-        (total, count), deviations = observed_sums(values), centred(values)
+        (total, count) = observed_sums(values)
+        deviations = centred(values)
         variance = row_dots(deviations, deviations) / (count - 1)
         with np.errstate(divide="ignore", invalid="ignore"):
             return total / np.sqrt(count * variance)
 
     def evaluate(self, values: Array) -> Statistics:
-        statistic, df = self.statistic(values), self._df(values)
+        statistic = self.statistic(values)
+        df = self._df(values)
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def directions(self, values: Array) -> Array:
@@ -66,7 +68,7 @@ class OneSampleT(LinearTest):
     def calibrator(self, shared: bool) -> Calibrator:
         return SignFlips(lambda values: np.sqrt(observed_sums(values)[1]))
 
-    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         return skewed_values(values)
 
     def _df(self, values: Array) -> Array:

@@ -9,8 +9,8 @@ import scipy
 from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.design import Fitted, Space
-from vinemeff.marginal.doubts import Doubt, unequal_variances
+from vinemeff.marginal.assumptions import Caveat, unequal_variances
+from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, Scorer
 from vinemeff.marginal.mixed import Spectrum
@@ -18,7 +18,8 @@ from vinemeff.marginal.protocol import Statistics
 
 _FEWEST_FOR_DEPENDENCE = 4
 # The group size from which Satterthwaite's tail serves, for few features and for many.
-_ENOUGH_FOR_FEW, _ENOUGH_FOR_MANY = 7, 12
+_ENOUGH_FOR_FEW = 7
+_ENOUGH_FOR_MANY = 12
 
 
 class Welch(Regression):
@@ -27,6 +28,7 @@ class Welch(Regression):
     for_genotypes = can_be_calibrated = can_be_simulated = can_fill_gaps = False
     calibration = "never"
     with_many_levels = None
+    fits_design = True
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -35,16 +37,17 @@ class Welch(Regression):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "a small group, or skewed values", ["taking logarithms"]
 
-    def doubts(self, values: Array, genotypes: bool) -> list[Doubt]:
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         assert self._groups is not None
-        fewest, rest = int(np.bincount(self._groups).min()), np.empty_like(values)
+        fewest = int(np.bincount(self._groups).min())
+        rest = np.empty_like(values)
         for members in (self._groups == 0, self._groups == 1):
             rest[:, members] = values[:, members] - np.nanmean(values[:, members], 1)[:, None]
         enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
-        if fewest >= enough or not unequal_variances(rest, self._groups, self.space):
+        if fewest >= enough or not unequal_variances(rest, self._groups, self.design):
             return []
         return [
-            Doubt(
+            Caveat(
                 "a group is too small for Welch's test at so low a level",
                 f"The groups differ in variance, and one has only {fewest} samples. Welch's "
                 "p-values are then too small far in the tail, and the audit cannot see it. "
@@ -53,7 +56,7 @@ class Welch(Regression):
         ]
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        return Fitted(replace(self.space, groups=self._groups), self.response)
+        return Fitted(replace(self.design, groups=self._groups), self.response)
 
     def untestable(self, values: Array) -> dict[str, Array]:
         groups = [values[:, self._groups == group] for group in (0, 1)]
@@ -67,19 +70,20 @@ class Welch(Regression):
     def evaluate(self, values: Array) -> Statistics:
         parts = []
         for own in (values[:, self._groups == group] for group in (0, 1)):
-            count, deviations = np.sum(~np.isnan(own), axis=1), centred(own)
+            count = np.sum(~np.isnan(own), axis=1)
+            deviations = centred(own)
             parts += [count, np.nanmean(own, axis=1), row_dots(deviations, deviations)]
         statistic, df = _welch(*parts)
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def geometries(self) -> list[LinearTest]:
         """Either group may dominate the statistic, so the dependence within each is tried."""
-        assert self.space.groups is not None
-        groups = [self.space.groups == group for group in (0, 1)]
+        assert self.design.groups is not None
+        groups = [self.design.groups == group for group in (0, 1)]
         large = [members for members in groups if members.sum() >= _FEWEST_FOR_DEPENDENCE]
-        pooled = [Regression(self.settings, self.space)] * (len(large) < 2)
+        pooled = [Regression(self.settings, self.design)] * (len(large) < 2)
         return [
-            *(_WithinGroup(self.settings, replace(self.space, groups=got)) for got in large),
+            *(_WithinGroup(self.settings, replace(self.design, groups=got)) for got in large),
             *pooled,
         ]
 
@@ -89,7 +93,8 @@ class Welch(Regression):
     def scorers(self, values: Array) -> list[Scorer]:
         # With few samples, a group's variance can be lost in the rounding of single precision.
         dtype = np.float64 if self.n_samples < 30 else np.float32
-        x, seen = unit_rows(centred(values)).astype(dtype), (~np.isnan(values)).astype(dtype)
+        x = unit_rows(centred(values)).astype(dtype)
+        seen = (~np.isnan(values)).astype(dtype)
         return [
             Scorer(np.arange(2), np.full(2, np.inf), partial(_extremes, x[part], seen[part]))
             for part in batches(len(values), 128)
@@ -100,10 +105,10 @@ class _WithinGroup(Regression):
     """The features' directions among the samples that the space's `groups` mark."""
 
     def spheres(self, values: Array) -> list[Array]:
-        own = values[:, self.space.groups]
+        own = values[:, self.design.groups]
         informative = np.sum(~np.isnan(own), axis=1) >= _FEWEST_FOR_DEPENDENCE
         informative &= np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)
-        within = Regression(self.settings, Space.plain(own.shape[1]))
+        within = Regression(self.settings, Design.plain(own.shape[1]))
         alone = [np.array([[1.0, 0]])] * int(np.sum(~informative))
         return alone + (within.spheres(own[informative]) if informative.any() else [])
 
@@ -112,7 +117,8 @@ def _welch(*parts: Array) -> tuple[Array, Array]:
     """t and Satterthwaite's degrees of freedom, from each group's size, mean and sum of squares."""
     first, first_mean, first_squares, second, second_mean, second_squares = parts
     with np.errstate(divide="ignore", invalid="ignore"):
-        a, b = first_squares / (first * (first - 1)), second_squares / (second * (second - 1))
+        a = first_squares / (first * (first - 1))
+        b = second_squares / (second * (second - 1))
         share = a / (a + b)
         df = 1 / (share**2 / (first - 1) + (1 - share) ** 2 / (second - 1))
         return (second_mean - first_mean) / np.sqrt(a + b), np.where(df > 0, df, 1)
@@ -124,11 +130,14 @@ def _extremes(x: Array, seen: Array, groups: Array) -> Array:
     """
     groups = groups.astype(x.dtype)
     whole = seen[:1] if seen.all() else seen
-    second, total, squares = groups @ whole.T, groups @ x.T, groups @ (x * x).T
+    second = groups @ whole.T
+    total = groups @ x.T
+    squares = groups @ (x * x).T
     first = whole.sum(axis=1) - second
     with np.errstate(divide="ignore", invalid="ignore"):
         # The rows have sum zero and length one.
-        first_mean, second_mean = -total / first, total / second
+        first_mean = -total / first
+        second_mean = total / second
         first_squares = np.maximum(1 - squares + total * first_mean, 1e-12)
         second_squares = np.maximum(squares - total * second_mean, 1e-12)
         t, df = _welch(first, first_mean, first_squares, second, second_mean, second_squares)
@@ -136,7 +145,8 @@ def _extremes(x: Array, seen: Array, groups: Array) -> Array:
     # Wallace's approximation is enough to find them.
     rough = np.copysign(np.log1p(t * t / df) * (df - 0.5), t)
     picked = np.arange(len(groups)), np.array([rough.argmax(axis=1), rough.argmin(axis=1)])
-    t, df = t[picked].astype(float), df[picked].astype(float)
+    t = t[picked].astype(float)
+    df = df[picked].astype(float)
     return -np.sign(t) * scipy.special.ndtri(
         np.maximum(scipy.special.stdtr(df, -np.abs(t)), 1e-300)
     )

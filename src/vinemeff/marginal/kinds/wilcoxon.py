@@ -37,7 +37,7 @@ class RankSum(Regression):
 
     @classmethod
     def variant(cls, test: MarginalConfig) -> type[MarginalTest]:
-        return cls if test.outcome else SignedRank
+        return cls if test.outcome or test.outcomes else SignedRank
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -62,7 +62,8 @@ class RankSum(Regression):
         ]
 
     def calibrator(self, shared: bool) -> Calibrator:
-        residuals, cases = self._unit_residuals, np.asarray(self._groups == 1)
+        residuals = self._unit_residuals
+        cases = np.asarray(self._groups == 1)
         return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=1)
 
 

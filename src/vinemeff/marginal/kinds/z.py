@@ -1,13 +1,12 @@
 """The one-sample z test, for a known standard deviation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, centred, observed_sums, row_dots
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import Rule
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.kinds.t import OneSampleT
@@ -22,9 +21,9 @@ class ZTest(OneSampleT):
     calibration = "never"
 
     @classmethod
-    def rules(cls, test: MarginalConfig, genotypes: bool) -> list[Rule]:
-        unfit = isinstance(test.sd, float) and not 0 < test.sd < np.inf
-        return [(unfit, "test.sd must be a positive number.")]
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        if isinstance(test.sd, float) and not 0 < test.sd < np.inf:
+            yield "test.sd must be a positive number."
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         cause = super().audit_advice(transform, genotypes)[0]
@@ -39,7 +38,7 @@ class ZTest(OneSampleT):
         windows = list(windows)
         if decides or any(map(exceeds_unit_variance, windows)):
             return self, map(_without_clear_effects, windows)
-        return OneSampleT(self.settings, self.space), windows
+        return OneSampleT(self.settings, self.design), windows
 
     def statistic(self, values: Array) -> Array:
         total, count = observed_sums(values)
@@ -61,7 +60,8 @@ def _without_clear_effects(values: Array) -> Array:
 
     It is taken out where t is clear too, so that a wrong sd is not.
     """
-    (total, count), deviations = observed_sums(values), centred(values)
+    (total, count) = observed_sums(values)
+    deviations = centred(values)
     sd = np.sqrt(np.maximum(row_dots(deviations, deviations) / (count - 1), 1))
     clear = np.abs(total) > sd * np.sqrt(count) * tail_quantile(0.01 / len(values), np.inf, True)
     return values - (clear * total / count)[:, None]
@@ -69,7 +69,8 @@ def _without_clear_effects(values: Array) -> Array:
 
 def exceeds_unit_variance(values: Array) -> bool:
     """Whether one feature, or all together, vary more than a z test assumes; each tested at 1%."""
-    count, squares = observed_sums(values)[1], centred(values) ** 2
+    count = observed_sums(values)[1]
+    squares = centred(values) ** 2
     if scipy.special.chdtrc(count - 1, squares.sum(axis=1)).min() < 0.01 / len(values):
         return True
     # Samples are independent whatever the features' correlation, so their excesses are tested.

@@ -1,9 +1,10 @@
 """The permutation null of Westfall & Young. The audit's permutations decide."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from vinemeff.config.sections import Config
-from vinemeff.config.settings import NullSettings, Rule
+from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null.kinds.rotation import RotationNull
 
@@ -14,9 +15,10 @@ class PermutationModel(RotationNull):
     permutations_decide = True
 
     @classmethod
-    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
-        none = "null_model.kind: permutation cannot work with audit.permutations: 0."
-        return [*super().rules(config, test, genotypes), (config.audit.permutations == 0, none)]
+    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+        yield from super().conflicts(config, test)
+        if config.audit.permutations == 0:
+            yield "null_model.kind: permutation cannot work with audit.permutations: 0."
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:

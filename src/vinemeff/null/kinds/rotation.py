@@ -6,7 +6,6 @@ import numpy as np
 
 from vinemeff.arrays import members_by_label
 from vinemeff.config.sections import Config
-from vinemeff.config.settings import Rule
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.protocol import MarginalTest
@@ -23,9 +22,12 @@ class RotationNull(NullModel):
     )
 
     @classmethod
-    def rules(cls, config: Config, test: type[MarginalTest], genotypes: bool) -> list[Rule]:
-        needs = f"a {config.test.kind} statistic needs vine-resample, vine or vine-direct"
-        return [(not issubclass(test, LinearTest), f"null_model.kind: {needs}.")]
+    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+        if not issubclass(test, LinearTest):
+            yield (
+                f"null_model.kind: a {config.test.kind} statistic needs vine-resample, vine or "
+                "vine-direct."
+            )
 
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
@@ -51,8 +53,8 @@ class RotationNull(NullModel):
                     spheres = test.spheres(window.values[members])
                     starts.append(starts[-1] + len(spheres))
                     for rows in spheres:
-                        dimension = rows.shape[1] + test.space.unseen
-                        law = spherical_law(dimension, test.two_sided, test.space.contrasts)
+                        dimension = rows.shape[1] + test.design.unseen
+                        law = spherical_law(dimension, test.two_sided, test.design.contrasts)
                         kept = distinct_rows(rows, mirrored=test.two_sided)
                         yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.settings import NullSettings
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.copies import distinct_rows
-from vinemeff.marginal.doubts import Doubt
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
@@ -17,10 +17,12 @@ from vinemeff.null.spherical import spherical_law
 from vinemeff.vine.sampling import VineSampler, with_margins, without_chance_edges
 
 # The correlations are simulated, in independent parts whose spread shows their error.
-_PARTS, _FIRST_POWER = 8, 9
+_PARTS = 8
+_FIRST_POWER = 9
 _MOST_CELLS = 2**24
 # The precision is shared out between that error, at order 2, and the tail sampling's.
-_CORRELATION_SHARE, _SAMPLING_SHARE = 0.3, 0.8
+_CORRELATION_SHARE = 0.3
+_SAMPLING_SHARE = 0.8
 
 
 class VineNull(NullModel):
@@ -35,9 +37,9 @@ class VineNull(NullModel):
         self._law = spherical_law(np.inf, test.two_sided)
 
     @classmethod
-    def doubts(cls, test: MarginalTest) -> list[Doubt]:
+    def caveats(cls, test: MarginalTest) -> list[Caveat]:
         return [
-            Doubt(
+            Caveat(
                 "the vine null is for means",
                 "The vine null is right only for a statistic that is a mean of the values. For any "
                 "other the threshold can be too lenient: use vine-resample.",
@@ -69,7 +71,8 @@ class VineNull(NullModel):
     ) -> tuple[list[Tests], Array]:
         """The window's blocks, and the variance that simulating gives its M_eff of order 2."""
         assert window.vine is not None
-        margins, two_sided = self.test.null_margins(window.values), self._law.two_sided
+        margins = self.test.null_margins(window.values)
+        two_sided = self._law.two_sided
         sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
         blocks = members_by_label(window.labels)
         kept = [
@@ -83,7 +86,8 @@ class VineNull(NullModel):
             )
             rows = [unit_rows(centred(draws[members])) for members in kept]
             by_part = np.sum([self._pairwise_by_part(got) for got in rows], axis=0)
-            m_eff, variance = by_part.mean(axis=0), by_part.var(axis=0, ddof=1) / _PARTS
+            m_eff = by_part.mean(axis=0)
+            variance = by_part.var(axis=0, ddof=1) / _PARTS
             error = (np.sqrt(variance) / m_eff)[m_eff * HAZARD <= 0.1].max()
             room = int(np.log2(_MOST_CELLS / draws.size))
             if error <= precision or room < 1:
@@ -106,8 +110,11 @@ def _with_correlation_error(curves: NullCurves, pairwise_variance: Array | int) 
 
     An order that gains more from the correlations suffers more from their error, in proportion.
     """
-    tests, pairwise, total = curves.distinct.sum(), curves.pairwise.sum(0), curves.product.sum(0)
-    gain, pairwise_gain = np.log(tests / total), np.log(tests / pairwise)
+    tests = curves.distinct.sum()
+    pairwise = curves.pairwise.sum(0)
+    total = curves.product.sum(0)
+    gain = np.log(tests / total)
+    pairwise_gain = np.log(tests / pairwise)
     leverage = np.divide(gain, pairwise_gain, out=np.ones(len(LEVELS)), where=pairwise_gain > 0.01)
     added = pairwise_variance * (leverage * (gain != 0) / pairwise) ** 2 * total * curves.product
     return replace(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.marginal.doubts import Doubt
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null.vine_draws import PlainDraws
 from vinemeff.vine.sampling import VineSampler
@@ -15,9 +15,9 @@ class VineDirectNull(PlainDraws):
     description = "the fitted vine, taken as the copula of the statistics"
 
     @classmethod
-    def doubts(cls, test: MarginalTest) -> list[Doubt]:
+    def caveats(cls, test: MarginalTest) -> list[Caveat]:
         return [
-            Doubt(
+            Caveat(
                 "vine-direct is not for means",
                 "vine-direct takes the statistics to have the copula of the data. Means of many "
                 "samples do not, and the threshold can then be too lenient.",

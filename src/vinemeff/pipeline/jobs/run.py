@@ -29,7 +29,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # From malloc.h
 
 def run_task(work: Path, task: Task, run_id: str, threads: int = 1) -> None:
     """Do a task's work, then write its record. Without a record, its files count for nothing."""
-    started, clock, space = datetime.now(UTC), time.perf_counter(), JobWorkspace(work, threads)
+    started = datetime.now(UTC)
+    clock = time.perf_counter()
+    space = JobWorkspace(work, threads)
     for path in task.sources:
         require_file(path)
     before = input_fingerprint(task.sources)
@@ -114,7 +116,8 @@ def tune_process() -> None:
 
 def main(folder: str, key: str, threads: str, run_id: str, benchmark: str = "") -> int:
     """`benchmark` names a file in the work folder, if the job is to measure itself."""
-    work, clock = Path(folder), time.perf_counter()
+    work = Path(folder)
+    clock = time.perf_counter()
     task = read_task(work, key)
     own_statistic = task.settings.get("test", {}).get("statistic")
     if (

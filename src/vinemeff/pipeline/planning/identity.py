@@ -31,7 +31,8 @@ def statistic_file(config: Config) -> str | None:
     test = config.test
     if not isinstance(test.statistic, str):
         return None
-    search, spec = [test.statistic_folder or ".", *sys.path], None
+    search = [test.statistic_folder or ".", *sys.path]
+    spec = None
     for name in test.statistic.partition(":")[0].split("."):
         spec = machinery.PathFinder.find_spec(name, search)
         search = list((spec and spec.submodule_search_locations) or [])
@@ -39,7 +40,8 @@ def statistic_file(config: Config) -> str | None:
 
 
 def input_files(config: Config) -> list[str]:
-    data, test = config.data, config.test
+    data = config.data
+    test = config.test
     if not data.path:
         raise InputError(
             "data.path is not set. Name your data in config.yaml or with --set data.path=FILE. "

@@ -98,7 +98,8 @@ class Plan:
     def publishing(self, jobs: Jobs) -> Task:
         """The last job, which is given the config and the record of every other."""
         records = tuple(task.file(RECORD) for task in jobs.tasks.values())
-        config, needs = to_plain(jobs.config), Needs(0, 0)
+        config = to_plain(jobs.config)
+        needs = Needs(0, 0)
         return Task(
             "publish", "", self.key, None, self.code, config, {}, {"records": records},
             ("done.json",), needs,
@@ -150,7 +151,8 @@ class _Planner:
         shard: str | None = None,
     ) -> Ref[Writes]:
         assert is_dataclass(reads)
-        given, read = to_plain(settings), to_plain(reads)
+        given = to_plain(settings)
+        read = to_plain(reads)
         task = Task(
             step=step.name,
             home=step.call.__module__,
@@ -180,5 +182,6 @@ def new_plan(config: Config, run_id: str | None = None, environment: Path | None
     """`environment` is the file that pins the jobs' libraries, where those are not this
     process's.
     """
-    code, fingerprint = code_digest(environment), input_fingerprint(input_files(config))
+    code = code_digest(environment)
+    fingerprint = input_fingerprint(input_files(config))
     return Plan(config, code, fingerprint, run_id or new_run_id())

@@ -72,7 +72,8 @@ class Wiring:
     """Its methods that take `wildcards` are for the rules to name."""
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
-        self._workflow, self._python = workflow, python_command(workflow)
+        self._workflow = workflow
+        self._python = python_command(workflow)
         self._tasks: dict[str, Task] = {}
         self._known: dict[tuple[int, ...], Jobs] = {}
         try:
@@ -82,7 +83,8 @@ class Wiring:
             raise SystemExit(2) from None
 
     def _start(self, config: Mapping[str, Any]) -> None:
-        config_files, is_main = self._workflow.overwrite_configfiles, self._workflow.is_main_process
+        config_files = self._workflow.overwrite_configfiles
+        is_main = self._workflow.is_main_process
         resolved = resolve_config(config, Path(config_files[-1]).parent if config_files else ".")
         # Cluster jobs read the Snakefile again, and must not see later changes to the inputs.
         variable = f"VINEMEFF_PLAN_{short(digest(to_plain(resolved)))}"
@@ -162,7 +164,8 @@ class Wiring:
     def command(self, wildcards: Any, threads: int) -> list[str]:
         # Snakemake does not compare a param that depends on threads. It must not: this one has
         # the run's ID in it.
-        task, path = self._task(wildcards), self.plan.work / task_file(self._key(wildcards))
+        task = self._task(wildcards)
+        path = self.plan.work / task_file(self._key(wildcards))
         if self._workflow.is_main_process and read_sealed(Task, path) != task:
             write_sealed(path, task)
         arguments = [str(self.plan.work), task.key, str(threads), self.plan.run_id]

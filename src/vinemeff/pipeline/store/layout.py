@@ -8,7 +8,8 @@ DATA_FOLDER = "data"
 RECORD = "record.json"
 RESULTS = (*DECIDED, "report.html", "provenance.json")
 FAMILY_RESULTS = (*JOINED, "report.html", "provenance.json")
-REFUSAL, FAILURE = "logs/refusal.txt", "logs/failure.txt"
+REFUSAL = "logs/refusal.txt"
+FAILURE = "logs/failure.txt"
 ROOM_FOR_FAILURE = "logs/.room"
 LAST_PROVENANCE = "publish/provenance.json"
 

@@ -33,7 +33,8 @@ def _open(path: Path) -> tuple[pq.ParquetFile, dict[str, Plain]]:
     try:
         file = pq.ParquetFile(path)
         metadata = file.schema_arrow.metadata
-        version, details = int(metadata[b"format_version"]), json.loads(metadata[b"details"])
+        version = int(metadata[b"format_version"])
+        details = json.loads(metadata[b"details"])
     except (pa.ArrowInvalid, KeyError, TypeError):
         raise DamagedFile(f"{path} is damaged, or was not written by vinemeff.") from None
     require_known_version(version, path)
@@ -89,7 +90,8 @@ def write_record(path: Path, record: Plain) -> None:
             return {key: without_arrays(inner, prefix + key) for key, inner in value.items()}
         return value
 
-    rest, rows = without_arrays(record, ""), max(map(len, arrays.values()))
+    rest = without_arrays(record, "")
+    rows = max(map(len, arrays.values()))
     columns = {name: pa.array(values) for name, values in arrays.items()}
     padded = {
         name: pa.chunked_array([column, pa.nulls(rows - len(column), column.type)])
@@ -181,7 +183,9 @@ class WindowWriter:
 
 def _packed(values: Array) -> Array | None:
     codes = np.zeros((len(values), -(-values.shape[1] // 4) * 4), dtype=np.uint8)
-    one, two, missing = values == 1, values == 2, np.isnan(values)
+    one = values == 1
+    two = values == 2
+    missing = np.isnan(values)
     if not np.all((values == 0) | one | two | missing):
         return None
     codes[:, : values.shape[1]] = (one | missing).view(np.uint8) + 2 * (two | missing).view(
@@ -193,7 +197,8 @@ def _packed(values: Array) -> Array | None:
 
 def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Array]:
     file, details = _open(path)
-    samples, dtype = details["samples"], np.dtype(details["dtype"]).newbyteorder("<")
+    samples = details["samples"]
+    dtype = np.dtype(details["dtype"]).newbyteorder("<")
     for group in range(file.num_row_groups) if which is None else which:
         column = file.read_row_group(group, use_threads=False)["values"].combine_chunks()
         width = len(column[0].as_buffer())
@@ -205,7 +210,8 @@ def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Arr
 
 
 def write_effective_tests(path: Path, effective: EffectiveTests) -> None:
-    details, curve = dict(vars(effective)), effective.curve
+    details = dict(vars(effective))
+    curve = effective.curve
     blocks = {name: details.pop(name) for name in ("block_sizes", "block_m_eff")}
     details["curve"] = {**vars(curve), "level": curve.level.tolist(), "m_eff": curve.m_eff.tolist()}
     write_arrays(path, blocks, **details)

@@ -40,7 +40,8 @@ class Sweeper:
     """
 
     def __init__(self, work: Path) -> None:
-        self._work, self._hashed = work, 0
+        self._work = work
+        self._hashed = 0
         self._sound: dict[str, bool] = {}
 
     def sweep(self, tasks: Iterable[Task]) -> bool:
@@ -72,7 +73,8 @@ def last_provenance(output: Path) -> tuple[Path, Provenance] | None:
 
 def protect_results(output: Path, inputs: list[str], names: Iterable[str]) -> str | None:
     """The marker of the results, if they are whole. Refuses if a stranger's file would be lost."""
-    sources, last = {os.path.realpath(path) for path in inputs}, last_provenance(output)
+    sources = {os.path.realpath(path) for path in inputs}
+    last = last_provenance(output)
     ours = [*last[1].results, "provenance.json"] if last else []
     present = [p for name in dict.fromkeys([*names, *ours]) if os.path.lexists(p := output / name)]
     for path in present:

@@ -9,7 +9,7 @@ from typing import cast
 from vinemeff.api.families.deciding import FamilyVerdict
 from vinemeff.api.steps.deciding import Details, Verdict
 from vinemeff.api.steps.dependence import Vines
-from vinemeff.api.steps.step import Frame, Span, Windows
+from vinemeff.api.steps.step import ByteRange, Frame, Windows
 from vinemeff.columns import EXCLUDED
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.meff.curve import EffectiveTests
@@ -32,7 +32,8 @@ class Workspace:
     """Reads and writes records by name. pyarrow is imported only once it is needed."""
 
     def __init__(self, work: Path, threads: int = 1) -> None:
-        self.work, self.threads = work, threads
+        self.work = work
+        self.threads = threads
 
     def path(self, name: str) -> Path:
         """Where to read a file from."""
@@ -123,13 +124,13 @@ class JobWorkspace(Workspace):
         self.left_to_others: set[str] = set()
         self.witnessed: list[FileRecord] = []
 
-    def spans(self, path: str, count: int) -> list[Span]:
+    def spans(self, path: str, count: int) -> list[ByteRange]:
         self.left_to_others.add(path)
         ends = [os.path.getsize(path) * number // count for number in range(count + 1)]
         state = input_fingerprint([path])
-        return [Span(path, start, stop, state) for start, stop in pairwise(ends)]
+        return [ByteRange(path, start, stop, state) for start, stop in pairwise(ends)]
 
-    def witness(self, span: Span) -> None:
+    def witness(self, span: ByteRange) -> None:
         length = span.stop - span.start
         content = sha256(span.path, span.start, length)
         if input_fingerprint([span.path]) != span.fingerprint:

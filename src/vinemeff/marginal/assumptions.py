@@ -9,33 +9,33 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, centred, unit_rows
-from vinemeff.marginal.design import Space
+from vinemeff.marginal.design import Design
 
 _LEVEL = 0.002
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Caveat:
     """`reason` ends the words "the error rate is not assured, because"."""
 
     reason: str
     warning: str
 
 
-def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Doubt]:
+def unequal_variances(residuals: Array, groups: Array, design: Design) -> list[Caveat]:
     """`residuals` are free of the groups' means and of the covariates, with NaN in the gaps."""
     sizes = np.bincount(groups)
     if sizes.min() < 3:  # Such a group shows no spread, but the others may still differ.
         kept = sizes[groups] >= 3
         rest = np.unique(groups[kept], return_inverse=True)[1]
         few = np.count_nonzero(sizes >= 3) < 2
-        return [] if few else unequal_variances(residuals[:, kept], rest, Space.plain(len(rest)))
+        return [] if few else unequal_variances(residuals[:, kept], rest, Design.plain(len(rest)))
     seen = ~np.isnan(residuals)
     scaled = unit_rows(np.nan_to_num(residuals)) * np.sqrt(seen.sum(axis=1))[:, None]
     spread = np.abs(scaled).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
     spread *= np.sqrt(sizes / (sizes - 1))[groups]
     spread = np.where(seen.any(axis=0), spread, spread.mean())
-    spread = spread.mean() + space.residuals(spread[None])[0]
+    spread = spread.mean() + design.residuals(spread[None])[0]
     means = np.bincount(groups, spread) / sizes
     variances = np.bincount(groups, (spread - means[groups]) ** 2) / (sizes - 1) / sizes
     ends = [int(means.argmin()), int(means.argmax())]
@@ -50,7 +50,7 @@ def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Dou
         return []
     advice = "Set test.kind: welch" if len(sizes) == 2 else "Compare two groups at a time by welch"
     return [
-        Doubt(
+        Caveat(
             "the groups differ in variance",
             f"The features' standard deviation is about {ratio:.1f} times as large in one group as "
             "in another. That alone can give small p-values, even with groups of equal size, and "
@@ -59,13 +59,13 @@ def unequal_variances(residuals: Array, groups: Array, space: Space) -> list[Dou
     ]
 
 
-def shared_spread(residuals: Array, outcome: Array, space: Space) -> list[Doubt]:
+def shared_spread(residuals: Array, outcome: Array, design: Design) -> list[Caveat]:
     """Whether features and outcome both vary most in the same samples, within the strata."""
-    room = np.maximum(1 - np.sum(space.design**2, axis=0), 1e-6)
+    room = np.maximum(1 - np.sum(design.matrix**2, axis=0), 1e-6)
     spreads = (
         np.array([np.sum(unit_rows(np.nan_to_num(residuals)) ** 2, axis=0), outcome**2]) / room
     )
-    strata = np.zeros(len(outcome), dtype=int) if space.strata is None else space.strata
+    strata = np.zeros(len(outcome), dtype=int) if design.strata is None else design.strata
 
     def within_strata(values: Array) -> Array:
         return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
@@ -79,7 +79,7 @@ def shared_spread(residuals: Array, outcome: Array, space: Space) -> list[Doubt]
     if excess < 0.15 * (product - excess) or chance > 5 * _LEVEL:
         return []
     return [
-        Doubt(
+        Caveat(
             "the features and the outcome vary most in the same samples",
             "The features and the outcome have their largest residuals in the same samples, as "
             "when both grow with a covariate or vary more in one population. That gives too many "
@@ -89,15 +89,16 @@ def shared_spread(residuals: Array, outcome: Array, space: Space) -> list[Doubt]
     ]
 
 
-def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Doubt]:
+def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Caveat]:
     """Whether the outcome's variance changes along a leading eigenvector of the kinship."""
-    n, spread = len(outcome), np.abs(outcome)
+    n = len(outcome)
+    spread = np.abs(outcome)
     r = np.abs(unit_rows(centred(kinship_axes)) @ unit_rows(centred(spread[None]) + 1e-300)[0])
     material = r.max() * spread.std() > 0.2 * spread.mean()
     if not (material and _significant(r.max() * np.sqrt(n) - 0.5, n)):
         return []
     return [
-        Doubt(
+        Caveat(
             "the outcome varies more in some populations than in others",
             "The outcome's variance differs between populations or families, as that of a disease "
             "does when its frequency differs. A linear mixed model then gives too many small "
@@ -107,7 +108,7 @@ def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Doubt]:
     ]
 
 
-def skewed_values(values: Array) -> list[Doubt]:
+def skewed_values(values: Array) -> list[Caveat]:
     seen = ~np.isnan(values)
     scaled = unit_rows(centred(values)) * np.sqrt(seen.sum(axis=1))[:, None]
     skew = np.mean((scaled**3).sum(axis=1) / seen.sum(axis=1))
@@ -117,7 +118,7 @@ def skewed_values(values: Array) -> list[Doubt]:
     if abs(skew) < 0.05 * np.sqrt(len(lean)) or not _significant(statistic, len(lean) - 1):
         return []
     return [
-        Doubt(
+        Caveat(
             "the values are skewed",
             f"The features are skewed (by {skew:.1f} on average). A one-sample test then gives too "
             "many small p-values, and sign flips cannot see it. Transform the values to symmetry, "
@@ -126,7 +127,7 @@ def skewed_values(values: Array) -> list[Doubt]:
     ]
 
 
-def gaps_follow_outcome(values: Array, outcome: Array, advice: str) -> list[Doubt]:
+def gaps_follow_outcome(values: Array, outcome: Array, advice: str) -> list[Caveat]:
     """`outcome` is free of the covariates."""
     rate = np.isnan(values).mean(axis=0)
     if len(rate) < 10 or not np.ptp(rate):
@@ -137,7 +138,7 @@ def gaps_follow_outcome(values: Array, outcome: Array, advice: str) -> list[Doub
         material = abs(terms.sum()) / np.sqrt(len(rate)) > 0.01
         if material and _significant(terms.mean() / terms.std() * np.sqrt(len(rate)), len(rate)):
             return [
-                Doubt(
+                Caveat(
                     "the missing values follow the outcome",
                     "Values are missing more often at some values of the outcome than at others. "
                     f"Filling them with the mean then gives too many small p-values. {advice}",

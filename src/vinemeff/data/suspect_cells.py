@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.remarks import Remarks
+from vinemeff.data.log import InputLog
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
 
@@ -28,8 +28,10 @@ def query_numeric_ids(
     if len(table.lines) < _FEWEST_ROWS or not len(whole):
         return
     numbers = table.numbers[:, whole]
-    steps, gaps = np.diff(numbers, axis=0), np.diff(np.sort(numbers, axis=0), axis=0)
-    distinct, varied = np.all(gaps > 0, axis=0), np.mean(gaps > 0, axis=0) > 0.7
+    steps = np.diff(numbers, axis=0)
+    gaps = np.diff(np.sort(numbers, axis=0), axis=0)
+    distinct = np.all(gaps > 0, axis=0)
+    varied = np.mean(gaps > 0, axis=0) > 0.7
     first = whole == features[0]
     counting = np.all(steps == 1, axis=0) & first
     doubtful = counting
@@ -50,7 +52,7 @@ def query_numeric_ids(
 
 
 def query_missing_codes(
-    table: Table, columns: Array, measured: Collection[str], remarks: Remarks
+    table: Table, columns: Array, measured: Collection[str], log: InputLog
 ) -> None:
     """A code such as −999, far from its column's other values, would outweigh them all.
 
@@ -62,7 +64,8 @@ def query_missing_codes(
     for code in np.intersect1d(_CODES, extremes):
         places = np.flatnonzero((extremes == code).any(axis=0))
         others = np.where(numbers[:, places] == code, np.nan, numbers[:, places])
-        low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+        low = np.fmin.reduce(others)
+        high = np.fmax.reduce(others)
         far = np.maximum(low - code, code - high) > _FAR * (high - low)
         far |= (code < 0) & (low >= 0)
         far &= (high > low) & (np.count_nonzero(~np.isnan(others), axis=0) > 2)
@@ -79,7 +82,7 @@ def query_missing_codes(
         )
         if code < -9:
             raise InputError(message)
-        remarks.warnings.append(message)
+        log.warnings.append(message)
 
 
 def mistyped_label(levels: list[str], sizes: Array) -> tuple[str, str] | None:
@@ -89,7 +92,8 @@ def mistyped_label(levels: list[str], sizes: Array) -> tuple[str, str] | None:
     by_size = sorted(zip(sizes.tolist(), levels, strict=True), reverse=True)
     for size, level in by_size:
         for its_size, other in by_size[:_MOST_LABELS]:
-            ours, theirs = level.casefold(), other.casefold()
+            ours = level.casefold()
+            theirs = other.casefold()
             if its_size < 3 * size:
                 break
             if ours.strip(_PUNCTUATION) == theirs or (size <= 2 and _resembles(ours, theirs)):

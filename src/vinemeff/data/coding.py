@@ -27,11 +27,9 @@ def coded_outcome(
 ) -> CodedOutcome:
     if needed == "levels" or test.outcome in test.categorical:
         outcome = outcome.as_levels()
-    name, values, place = (
-        outcome.name,
-        outcome.values[samples],
-        f"{outcome.name!r} of {outcome.source}",
-    )
+    name = outcome.name
+    values = outcome.values[samples]
+    place = f"{outcome.name!r} of {outcome.source}"
     present, sizes = np.unique(values, return_counts=True)
     labelled = outcome.levels is not None or len(present) <= 2
     shown = present if labelled else present[:11]
@@ -67,7 +65,8 @@ def coded_outcome(
 def _baseline(reference: str | None, levels: list[str], name: str) -> int:
     if reference is None:
         return 0
-    folded, wanted = [level.casefold() for level in levels], reference.casefold().removesuffix(".0")
+    folded = [level.casefold() for level in levels]
+    wanted = reference.casefold().removesuffix(".0")
     if wanted not in folded:
         has = f"the levels {examples(levels, 10)}" if levels else "no levels: it is a quantity"
         raise InputError(f"test.reference is {reference!r}, but {name!r} has {has}.")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Remarks:
+class InputLog:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # Each ends the words "the error rate is not assured, because".
