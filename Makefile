@@ -8,8 +8,11 @@ LOWEST := .venv-lowest
 example: $(VENV)/installed
 	$(BIN)/vinemeff run config.yaml
 
+# The tests start many interpreters, each of which would otherwise compile the package. One more
+# process than there are cores keeps them busy while the cluster's test waits for its queue.
 test: $(VENV)/installed
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/python -m compileall -q src
+	$(BIN)/pytest --numprocesses $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
 
 # Whatever leans on a library: the readers, the vine, the figures, and one whole run. Old libraries
 # warn of each other, which is not ours to mend.
@@ -27,7 +30,7 @@ lint: $(VENV)/installed
 	$(BIN)/snakemake --lint --snakefile workflow/reproduce.smk
 
 schema: $(VENV)/installed
-	$(BIN)/python -c "import json, vinemeff.api.configure as c; \
+	$(BIN)/python -c "import json, vinemeff.configure.resolve as c; \
 	print(json.dumps(c.json_schema(), indent=1))" >workflow/schemas/config.schema.json
 
 $(VENV)/installed: pyproject.toml envs/constraints.txt
@@ -39,5 +42,5 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv $(LOWEST)
 	$(PYTHON) .ci/lowest.py >$(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt \
-		--editable ".[statistics-packages]" hypothesis pytest pytest-xdist
+		--editable ".[statistics-packages]" bed-reader hypothesis pytest pytest-xdist
 	touch $@

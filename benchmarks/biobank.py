@@ -10,7 +10,7 @@ import vinemeff
 from benchmarks.measure import Cost, measure, row, workflow
 from benchmarks.simulate import read_haplotypes, write_mosaics
 from validation.real_data import run_parts
-from vinemeff.api.configure import load_config
+from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
 
@@ -67,6 +67,24 @@ def logistic(bed, folder):
     row("The same, logistic with 10 covariates, against PLINK's (scaled up)", ours, peer)
 
 
+def ten_traits(data, folder):
+    bed = write_mosaics(folder / "wide.bed", haplotypes(data), 100_000, 100_000)
+    rng = np.random.default_rng(2)
+    traits = pd.DataFrame(rng.normal(size=(100_000, 10)).round(4)).add_prefix("y")
+    traits.index = pd.Index([f"i{number}" for number in range(len(traits))], name="IID")
+
+    def cost(name, values):
+        values.to_csv(folder / f"{name}.tsv", sep="\t", na_rep="NA")
+        outcome = "y0" if values.shape[1] == 1 else f"[{','.join(values)}]"
+        settings = [f"data.path={bed}", f"data.samples={name}.tsv", f"test.outcome={outcome}"]
+        return workflow(folder / name, *settings)
+
+    one = cost("one", traits[["y0"]])
+    row("100,000 × 100,000 with ten traits, against one", cost("ten", traits), one)
+    with_gaps = traits.mask(rng.random(traits.shape) < 0.05)
+    row("The same, where each trait lacks 5% of the people", cost("gaps", with_gaps), one)
+
+
 def subsample(data, folder):
     bed = write_mosaics(folder / "rare.bed", haplotypes(data), 20_000, 8000, rare=0.3)
     for least in (0.01, 0.001):
@@ -107,4 +125,4 @@ def plan(_, folder):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (scans, subsample, plan)))
+    sys.exit(run_parts(__doc__, (scans, ten_traits, subsample, plan)))

@@ -9,22 +9,25 @@ import numpy as np
 import vinemeff
 from benchmarks.simulate import write_expression
 from validation.real_data import fileset, run_parts
-from vinemeff.api.configure import resolve_config
-from vinemeff.api.in_memory import InMemory
-from vinemeff.api.step_settings import StepSettings
-from vinemeff.api.steps import dependence
-from vinemeff.api.steps.indexing import open_study
-from vinemeff.api.steps.step import Windows
-from vinemeff.api.steps.threshold import null_curves
 from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config.settings import Layout
+from vinemeff.configure.resolve import resolve_config
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
 from vinemeff.records import held
+from vinemeff.steps.fit_vine import VineReads, fit_vine, vine_settings
+from vinemeff.steps.group_blocks import BlockReads, block_settings, group_blocks
+from vinemeff.steps.index_input import index_settings, open_study, tested_chunks
+from vinemeff.steps.rank_transform import RankReads, rank_settings, rank_transform
+from vinemeff.steps.shared.in_memory import InMemory
+from vinemeff.steps.shared.records import Windows, by_window
+from vinemeff.steps.shared.settings import marginal_settings
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.simulate_null import null_curves, null_settings
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
 from vinemeff.vine.spanning import kruskal
 
@@ -34,13 +37,15 @@ _STRONG = 0.4
 
 
 def read_windows(config):
-    study, by_chromosome = open_study(StepSettings(config).index()), {}
-    for described, values in study.tested_chunks():
+    settings = index_settings(config)
+    study = open_study(settings)
+    by_chromosome = {}
+    for described, values in tested_chunks(study, settings):
         names = np.asarray(described.get("chromosome", [""] * len(values)))
         for name in dict.fromkeys(names):
             by_chromosome.setdefault(name, []).append(values[names == name])
     whole = [np.concatenate(parts) for parts in by_chromosome.values()]
-    size = config.data.window if study.genotypes else len(whole[0])
+    size = config.data.window if study.inputs.genotypes else len(whole[0])
     return study, [values[part] for values in whole for part in batches(len(values), size)]
 
 
@@ -54,22 +59,24 @@ def compare(name, given):
     config = resolve_config(given)
     study, windows = read_windows(config)
     features = sum(map(len, windows))
-    settings, parts = StepSettings(config), (Layout((0, 0), tuple(map(len, windows))),)
-    test = marginal_test(settings.marginal, Design(study.basis))
+    parts = (Layout((0, 0), tuple(map(len, windows))),)
+    test = marginal_test(marginal_settings(config), Design(study.basis))
 
     def fit():
-        reads = dependence.RankReads((held(Windows.of(windows)),), None)
-        ranks = dependence.rank_transform(settings.ranks(study.genotypes), reads, InMemory())
-        reads = dependence.VineReads(held(ranks))
-        return dependence.fit_vine(settings.vine(study.genotypes), reads, InMemory())
+        reads = RankReads(Features(parts, (held(Windows.of(windows)),)))
+        ranks = rank_transform(rank_settings(config, study.inputs.genotypes), reads, InMemory())
+        reads = VineReads(held(ranks))
+        return fit_vine(vine_settings(config, study.inputs.genotypes), reads, InMemory())
 
     def grouped(leftovers):
-        grouping = replace(settings.blocks(features, parts), leftovers=leftovers)
-        labels = dependence.group_blocks(grouping, dependence.BlockReads(held(vines), None), None)
-        return list(map(Window, windows, dependence.by_window(labels, parts)))
+        grouping = replace(block_settings(config, features, parts), leftovers=leftovers)
+        labels = group_blocks(grouping, BlockReads(held(vines), None), None)
+        return list(map(Window, windows, by_window(labels.label, parts)))
 
     def cell(blocks, order, seconds):
-        null = replace(settings.null(parts), order=None if order == "full" else order)
+        null = replace(
+            null_settings(config, test.settings, parts), order=None if order == "full" else order
+        )
         curves, more = timed(null_curves, replace(null, precision=0.005), test, blocks)
         return describe(curves, seconds + more)
 

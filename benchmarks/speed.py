@@ -79,6 +79,21 @@ def ten_traits(_, folder):
     row("Ten traits on HLC, against one", ten, one)
 
 
+def own_gaps(_, folder):
+    bed = fileset("HLC", folder)
+    rng = np.random.default_rng(0)
+    people = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", usecols=[0, 1], names=["FID", "IID"])
+    traits = pd.DataFrame(rng.normal(size=(len(people), 60))).add_prefix("y")
+
+    def cost(name, values):
+        people.join(values).to_csv(folder / f"{name}.tsv", sep="\t", index=False, na_rep="NA")
+        return workflow(folder / name, f"data.path={bed}", f"data.outcomes={name}.tsv")
+
+    complete = cost("complete", traits)
+    with_gaps = cost("gaps", traits.mask(rng.random(traits.shape) < 0.05))
+    row("60 traits on HLC that each lack 5% of the people, against none", with_gaps, complete)
+
+
 def genome_scaling(_, folder):
     def cost(name, samples, variants):
         bed = write_genotypes(folder / f"{name}.bed", samples, variants)
@@ -150,6 +165,7 @@ if __name__ == "__main__":
             mixed_model,
             qtl,
             ten_traits,
+            own_gaps,
             genome_scaling,
             gene_scaling,
             vine,

@@ -7,7 +7,6 @@ dependencies:
   - python >=3.11,<3.12
   - pip
   - pip:
-      - bed-reader==1.2.1
       - bgen==1.10.3
       - cyvcf2==0.35.0
       - jinja2==3.1.6

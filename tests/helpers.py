@@ -6,7 +6,9 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,15 +16,16 @@ from bed_reader import to_bed
 from bgen import BgenWriter
 
 from validation.cases import autoregressive
-from vinemeff.api.configure import load_config, resolve_config
-from vinemeff.api.step_settings import StepSettings
-from vinemeff.api.steps.indexing import open_study
-from vinemeff.config.settings import MarginalSettings
+from vinemeff.config.settings import Counts, MarginalSettings
+from vinemeff.configure.resolve import load_config, resolve_config
+from vinemeff.data.understanding import findings
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design, Response
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.steps.index_input import index_settings, open_study
+from vinemeff.steps.index_input import tested_chunks as chunks_to_test
 
 ROOT = Path(__file__).parents[1]
 TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
@@ -93,9 +96,19 @@ def read_study(path, **settings):
     """The study, what is known of its tested features, and their values."""
     data = {"path": path, **settings.pop("data", {})}
     config = resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings})
-    study = open_study(StepSettings(config).index())
-    described, values = zip(*study.tested_chunks(), strict=True)
-    return study, pd.concat(described, ignore_index=True), np.concatenate(values)
+    indexing = index_settings(config)
+    study = open_study(indexing)
+    described, values = zip(*chunks_to_test(study, indexing), strict=True)
+    values = np.concatenate(values)
+    found = findings(study, Counts(len(values)))
+    seen = SimpleNamespace(
+        **vars(study),
+        n_samples=study.n_samples,
+        n_levels=found.n_levels,
+        outcome=study.outcomes.values[0] if study.outcomes else None,
+        understood=dict(found.understood),
+    )
+    return seen, pd.concat(described, ignore_index=True), values
 
 
 def make_test(kind, samples, alternative="two-sided", outcome=None, basis=None, **settings):
@@ -104,18 +117,19 @@ def make_test(kind, samples, alternative="two-sided", outcome=None, basis=None, 
     return marginal_test(MarginalSettings(kind, alternative, **settings), design, response)
 
 
-def run_jobs(config_file, *overrides, publishing=True):
+def run_jobs(config_file, *overrides, publishing=True, drawing=True):
     """A cold run in this process, without Snakemake. Returns the bytes of the result tables."""
     plan = new_plan(load_config(config_file, overrides))
     done, jobs = set(), None
     while jobs is None or jobs.waiting_for:
         jobs = plan.jobs(lambda task: task.key in done)
         for key, task in jobs.tasks.items():
-            if key not in done and (publishing or not task.step.startswith("report")):
+            if key not in done and (task.step != "report" or (publishing and drawing)):
                 run_task(plan.work, task, plan.run_id)
                 done.add(key)
     if publishing:
-        publish(plan.work, plan.publishing(jobs), plan.run_id)
+        ran = replace(jobs, tasks={key: task for key, task in jobs.tasks.items() if key in done})
+        publish(plan.work, plan.publishing(ran), plan.run_id)
     decided = list(jobs.tasks.values())[-2]
     names = [name for name in decided.outputs if name.endswith((".tsv", ".parquet"))]
     return {name: (plan.work / decided.file(name)).read_bytes() for name in names}
@@ -165,7 +179,9 @@ def jobs_since(before, output):
 def declared_rules():
     """The text of each rule that runs a step."""
     text = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
-    _, *parts = re.split(r"^(?:rule|checkpoint) (\w+):", text, flags=re.MULTILINE)
+    _, *parts = re.split(
+        r"^(?:rule|checkpoint|use rule \w+ as) (\w+)(?: with)?:", text, flags=re.MULTILINE
+    )
     return {
         name: body for name, body in zip(parts[::2], parts[1::2], strict=True) if name != "publish"
     }

@@ -1,16 +1,18 @@
 """The rules that keep a new test, null model or step to one place."""
 
 import ast
+import importlib
+import inspect
 import re
 import shutil
 import textwrap
-from dataclasses import replace
+from dataclasses import fields
 
 import pytest
 from helpers import ROOT, declared_rules, python, run_jobs, small_study, write_config
 
-from vinemeff.api.configure import load_config
 from vinemeff.columns import TABLES
+from vinemeff.configure.resolve import load_config
 from vinemeff.marginal import marginal_kinds
 from vinemeff.null import null_kinds
 from vinemeff.pipeline.planning.plan import new_plan
@@ -20,14 +22,16 @@ PACKAGE = ROOT / "src/vinemeff"
 SOURCES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
 LAYERS = [
     *("errors", "arrays", "records", "columns", "text", "kinds", "versions"),
-    *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions", "api"),
+    *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions"),
+    *("configure", "steps", "api"),
     *("plots", "report", "pipeline", "reproduction", "cli", "__main__", "__init__"),
 ]
 
 
 def test_no_import_runs_against_the_flow():
     for path, tree in SOURCES.items():
-        own = LAYERS.index(path.parts[0].removesuffix(".py").replace("plots", "report"))
+        layer = "report" if str(path) in ("plots.py", "steps/report.py") else path.parts[0]
+        own = LAYERS.index(layer.removesuffix(".py"))
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("vinemeff."):
                 assert LAYERS.index(node.module.split(".")[1]) <= own, (path, node.module)
@@ -49,13 +53,25 @@ def tasks(tmp_path):
     return new_plan(load_config(config)).jobs(lambda _: True).tasks.values()
 
 
-def test_each_rule_shows_what_its_step_reads_and_writes(tasks):
-    for task in tasks:
-        rule = declared_rules()[task.step]
-        roles = re.findall(r'(\w+)=wiring\.reads\("\1"\)', rule)
-        assert roles == list(task.inputs) or task.sources
-        written = re.findall(r'wiring\.file\("(\w+/\{key\}[^"]*)"\)', rule.partition("log:")[0])
-        assert written == replace(task, key="{key}").files()
+STEPS = sorted(path.stem for path in PACKAGE.glob("steps/[a-z]*.py"))
+
+
+def test_each_step_has_a_rule_of_its_name():
+    assert sorted(declared_rules()) == STEPS
+
+
+@pytest.mark.parametrize("name", STEPS)
+def test_each_rule_shows_what_its_step_reads_and_writes(name):
+    step = getattr(importlib.import_module(f"vinemeff.steps.{name}"), name.upper())
+    rule = declared_rules()[name]
+    reads = list(inspect.signature(step.call).parameters.values())[1].annotation
+    roles = re.findall(r'(\w+)=wiring\.reads\("\1"\)', rule)
+    assert roles == [field.name for field in fields(reads)] or "wiring.sources" in rule
+    written = re.findall(r'wiring\.file\("([^"]*)"\)', rule)
+    assert written == [
+        *(f"{name}/{{key}}.{file}" for file in (*step.files, "record.json")),
+        *(f"logs/{{key}}.{name}.{suffix}" for suffix in ("log", "tsv")),
+    ]
 
 
 def test_a_key_is_the_digest_of_all_that_the_job_is_given(tasks):

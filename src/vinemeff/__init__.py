@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from vinemeff.api.by_hand import group_blocks as group_blocks
     from vinemeff.api.by_hand import rank_transform as rank_transform
     from vinemeff.api.by_hand import simulate_null as simulate_null
-    from vinemeff.api.families.result import FamilyResult as FamilyResult
+    from vinemeff.api.family_result import FamilyResult as FamilyResult
     from vinemeff.api.from_correlation import CorrelationResult as CorrelationResult
     from vinemeff.api.from_correlation import meff_from_correlation as meff_from_correlation
     from vinemeff.api.result import Result as Result
@@ -38,7 +38,7 @@ _HOMES = {
     "block_meff": "meff.solve",
     "decide": "decisions.decide",
     "Result": "api.result",
-    "FamilyResult": "api.families.result",
+    "FamilyResult": "api.family_result",
     "CorrelationResult": "api.from_correlation",
     "Vine": "vine.model",
     "InputError": "errors",

@@ -42,6 +42,11 @@ def unit_rows(values: Array) -> Array:
     return values * (1 / np.where(lengths > 0, lengths, 1))[:, None]
 
 
+def gap_counts(values: Array) -> Array:
+    """Of each row. Bytes are summed twice as fast as booleans."""
+    return np.isnan(values).view(np.uint8).sum(axis=1, dtype=np.int32)
+
+
 def zero_filled(values: Array, dtype: DTypeLike) -> tuple[Array, Array, Array]:
     """A copy with zeros in the gaps, the gaps' flat positions, and each row's observed count."""
     missing = np.flatnonzero(np.isnan(values))

@@ -13,6 +13,7 @@ def kind_names(package: str) -> list[str]:
 
 
 def kind_module(package: str, kind: str, setting: str) -> ModuleType:
-    if kind not in (known := kind_names(package)):
+    known = kind_names(package)
+    if kind not in known:
         raise InputError(f"{setting}: there is no {kind!r}. {suggestion(kind, known)}")
     return importlib.import_module(f"{package}.{kind.replace('-', '_')}")

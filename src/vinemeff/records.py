@@ -23,7 +23,7 @@ class Ref(Generic[T_co]):
 
 
 def held(value: T) -> Ref[T]:
-    return Ref("", lambda: value)
+    return Ref(f"held {id(value)}", lambda: value)
 
 
 def to_plain(value: object) -> Plain:
@@ -42,14 +42,16 @@ def from_plain(kind: type[T], plain: Plain, resolve: Resolver | None = None) -> 
     return cast(T, _built(kind, plain, resolve))
 
 
-def references(value: object) -> list[str]:
-    """The names of all references within a record."""
+def references(value: object) -> tuple[str, ...]:
+    """The names of all references within a record, each once."""
     if isinstance(value, Ref):
-        return [value.name]
+        return (value.name,)
     if is_dataclass(value):
         value = [getattr(value, entry.name) for entry in fields(value)]
+    if isinstance(value, Mapping):
+        value = list(value.values())
     inner = value if isinstance(value, list | tuple) else ()
-    return [name for part in inner for name in references(part)]
+    return tuple(dict.fromkeys(name for part in inner for name in references(part)))
 
 
 _hints = cache(get_type_hints)
@@ -64,7 +66,8 @@ def _built(kind: Plain, plain: Plain, resolve: Resolver | None) -> object:
         fitting = [option for option in arguments if _fits(option, plain)]
         return _built(fitting[0], plain, resolve) if fitting else plain
     if origin is Ref:
-        assert resolve is not None
+        if resolve is None:
+            raise TypeError(f"There is no folder to find {plain!r} in.")
         return resolve(arguments[0], plain)
     if origin is tuple:
         kinds = arguments[:1] * len(plain) if arguments[-1] is Ellipsis else arguments

@@ -13,7 +13,9 @@ from typing import IO, Any
 from vinemeff.errors import InputError
 
 USUAL_CODE_PAGE = "cp1252"
-_MARKS = (
+_GZIP = b"\x1f\x8b"
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -86,15 +88,17 @@ def open_bytes(path: str | Path) -> Iterator[IO[bytes]]:
 
 def _decompressed(path: str | Path) -> Any:
     magic = first_bytes(path, 4)
-    if magic == b"\x28\xb5\x2f\xfd":
+    if magic == _ZSTD:
         import pyarrow as pa
 
         return io.BufferedReader(pa.CompressedInputStream(str(path), "zstd"))
-    return gzip.open(path) if magic[:2] == b"\x1f\x8b" else open(path, "rb")
+    if magic.startswith(_GZIP):
+        return gzip.open(path)
+    return open(path, "rb")
 
 
 def _wide_encoding(block: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if block.startswith(mark):
             return encoding
     even = block[::2].count(0)
@@ -108,7 +112,7 @@ def _unicode_form(raw: IO[bytes], path: str | Path) -> str | None:
     block = raw.read(2**20)
     if wide := _wide_encoding(block):
         return wide
-    if 0 in block:
+    if b"\0" in block:
         raise InputError(f"{path} is not a text table, a Parquet file or an xlsx workbook.")
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:

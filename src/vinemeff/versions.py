@@ -7,10 +7,17 @@ from importlib import metadata
 import vinemeff
 
 _LIBRARIES = (
-    "numpy", "scipy", "pandas", "pyarrow", "pyvinecopulib", "bed-reader", "pgenlib", "cyvcf2",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pyarrow",
+    "pyvinecopulib",
+    "pgenlib",
+    "cyvcf2",
     "bgen",
-    "matplotlib", "snakemake",
-)  # fmt: skip
+    "matplotlib",
+    "snakemake",
+)
 
 
 @cache

@@ -5,8 +5,8 @@ import pytest
 from helpers import ROOT
 
 from vinemeff import InputError
-from vinemeff.api.configure import json_schema, load_config, resolve_config
 from vinemeff.config.sections import Config
+from vinemeff.configure.resolve import json_schema, load_config, resolve_config
 from vinemeff.records import from_plain, to_plain
 
 TEMPLATE = ROOT / "src/vinemeff/config/template.yaml"

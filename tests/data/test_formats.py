@@ -5,6 +5,8 @@ import gzip
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 from helpers import read_study, small_study
@@ -208,9 +210,11 @@ def test_any_number_of_comments(read, lines, comment):
 
 
 def test_a_parquet_file_with_a_footer_beyond_arrows_limit(tmp_path):
-    names = [f"{number}{'x' * 600_000}" for number in range(100)]
+    """That of a very wide table is so long for its list of columns, which is slower to write."""
     values = RNG.normal(size=(12, 100))
-    pd.DataFrame(values, columns=names).to_parquet(tmp_path / "wide.parquet")
+    table = pa.Table.from_pandas(pd.DataFrame(values).add_prefix("g"))
+    padded = table.replace_schema_metadata({**table.schema.metadata, b"note": b"x" * 80_000_000})
+    pq.write_table(padded, tmp_path / "wide.parquet")
     with pytest.raises(OSError, match="size limit"):
         pd.read_parquet(tmp_path / "wide.parquet")
     np.testing.assert_array_equal(read_study(tmp_path / "wide.parquet")[2], values.T)
@@ -248,7 +252,7 @@ def test_statistics_packages_with_labels_and_missing_codes(tmp_path, ending):
     getattr(pyreadstat, f"write_{ending}")(frame, str(path), **options)
     study, _, values = read_study(path, test={"outcome": "Y"})
     np.testing.assert_array_equal(values, frame.iloc[:, 2:].replace(77, np.nan).T)
-    assert "higher in 'drug'" in study.understanding().outcome
+    assert "higher in 'drug'" in study.understood["Outcome"]
 
 
 @pytest.mark.parametrize(

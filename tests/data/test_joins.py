@@ -146,7 +146,7 @@ def test_a_phenotype_file_wins(with_files, header, ids, order, first):
     }
     study = with_files(dict(list(files.items())[::order]), ["age"], header)
     np.testing.assert_array_equal(study.outcome, trait[~np.isnan(trait)])
-    assert "p.txt" in study.understanding().outcome
+    assert "p.txt" in study.understood["Outcome"]
     assert any("in order" in warning for warning in study.log.warnings) == (not ids)
 
 

@@ -112,8 +112,7 @@ def test_outcomes_saved_in_any_way_are_the_same_outcomes(tmp_path, seed):
     traits = TRAITS.set_axis([1, 2, 3], axis=1) if seed % 3 == 0 else TRAITS
     path = save(people.join(traits).iloc[rows])
     if found := same_or_refused(lambda: read_study(bed, data={"outcomes": path}), may_refuse):
-        values = [found[0].coded(variable) for variable in found[0].outcomes.variables]
-        np.testing.assert_array_equal(values, TRAITS.iloc[rows].T)
+        np.testing.assert_array_equal(found[0].outcomes.values, TRAITS.iloc[rows].T)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -227,7 +226,7 @@ def test_the_first_header_says_which_numbers_are_the_samples(tmp_path, traits, c
     frame = pd.DataFrame(RNG.normal(size=(N, traits)).round(3), ids, range(1, traits + 1))
     (frame.T if turned else frame).rename_axis(corner).to_csv(path := tmp_path / "o.csv")
     study = read_study(bed, data={"outcomes": path})[0]
-    np.testing.assert_array_equal([one.values for one in study.outcomes.variables], frame.T)
+    np.testing.assert_array_equal(study.outcomes.values, frame.T)
 
 
 def test_numbers_both_ways_without_a_header_are_queried(tmp_path):
@@ -244,7 +243,7 @@ def test_columns_of_ids_are_no_outcomes(tmp_path):
     np.testing.assert_array_equal(read_study(bed, data={"samples": path})[0].outcome, TRAITS["z"])
     for file, names in ((path, ["z"]), (bed.with_suffix(".fam"), ["PHENO1"])):
         outcomes = read_study(bed, data={"outcomes": file})[0].outcomes
-        assert [variable.name for variable in outcomes.variables] == names
+        assert outcomes.names == names
 
 
 @pytest.mark.parametrize("spelled", ["{:d}", "{:.1f}"])
@@ -361,7 +360,7 @@ def test_a_code_page_is_named_and_can_be_set(tmp_path, encoding, labels):
     assert "Windows-1252" in said
     assert "data.encoding" in said
     study = read_study(path, data={"encoding": encoding}, test={"outcome": "y"})[0]
-    assert f"higher in {labels[1]!r}" in study.understanding().outcome
+    assert f"higher in {labels[1]!r}" in study.understood["Outcome"]
     assert not study.log.warnings
 
 

@@ -22,7 +22,7 @@ from scipy import stats
 
 import vinemeff
 from vinemeff import InputError
-from vinemeff.api.configure import load_config
+from vinemeff.configure.resolve import load_config
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import FileMap
 from vinemeff.data.log import InputLog
@@ -101,10 +101,10 @@ def test_a_damaged_block_stops_the_run_with_or_without_the_index(tmp_path, index
     index.touch()
     config = scanning_config(tmp_path, path)
     with pytest.raises(InputError, match="damaged"):
-        run_jobs(config)
+        run_jobs(config, drawing=False)
     index.unlink()
     with pytest.raises(InputError, match="damaged"):
-        run_jobs(config)
+        run_jobs(config, drawing=False)
 
 
 @needs_tabix
@@ -149,7 +149,7 @@ def test_an_effect_is_that_of_one_copy_at_any_ploidy(tmp_path, ploidy, field):
     path = write_vcf(tmp_path / "g.vcf", CALLS[:, :1], VARIANTS[:1])
     line = "\t".join(["1", "5000", "many", "C", "T", ".", ".", ".", field, *cells])
     path.write_text(path.read_text() + line + "\n")
-    run_jobs(scanning_config(tmp_path, path), "data.dependence_samples=all")
+    run_jobs(scanning_config(tmp_path, path), "data.dependence_samples=all", drawing=False)
     found = vinemeff.load_result(tmp_path / "results").decisions.iloc[1]
     fit = stats.linregress(copies, phenotype(N))
     assert (found["effect"], found["standard_error"]) == pytest.approx(

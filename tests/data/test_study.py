@@ -225,3 +225,20 @@ def test_rounding_is_repaired_aloud_but_nonsense_is_not(rng):
     assert rounded.m_eff == pytest.approx(exact.m_eff, rel=0.01)
     with pytest.raises(InputError, match="more than rounding explains"):
         vinemeff.meff_from_correlation(1.9 * np.eye(3) - 0.9)
+
+
+@pytest.mark.parametrize(
+    ("in_sheet", "pattern"),
+    [([], "s*"), (["y"], "s*"), (["sex", "size"], "s*"), (["sex", "size"], "*")],
+)
+def test_a_pattern_takes_no_ids_and_leaves_no_covariate_as_a_feature(tmp_path, in_sheet, pattern):
+    frame = small_study().assign(sex=["m", "f"] * 20, size=np.sqrt(np.arange(40)))
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    frame[["sample", *in_sheet]].to_csv(tmp_path / "s.csv", index=False)
+    data = {"samples": tmp_path / "s.csv"} if in_sheet else {}
+    test = {"outcome": "y", "covariates": pattern}
+    study, features, _ = read_study(tmp_path / "t.csv", data=data, test=test)
+    assert study.covariates.names == ("sex", "size")
+    assert features["feature"].tolist() == [f"g{number}" for number in range(8)]
+    assert study.log.excluded().empty
+    assert not study.log.warnings

@@ -9,8 +9,12 @@ import vinemeff
 from validation.cases import clayton, equicorrelated
 from vinemeff.null.counting import counted_curves
 from vinemeff.null.protocol import Request
-from vinemeff.null.resampling import smallest_p_values
+from vinemeff.null.resampling import all_scorers, smallest_among
 from vinemeff.reproduction.studies import gaussian_correlation, gaussian_data
+
+
+def smallest_p_values(test, windows, count, seed):
+    return smallest_among(test, all_scorers(test, windows), count, seed, None, 1)
 
 
 def test_the_papers_gaussian_study(rng):

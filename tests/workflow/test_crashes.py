@@ -12,8 +12,8 @@ import time
 import pytest
 from helpers import cold_tables, command, job_times, jobs_since, provenance, tables
 
-from vinemeff.api.configure import load_config
 from vinemeff.cli import main
+from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.planning.plan import new_plan
@@ -35,6 +35,7 @@ def test_a_run_killed_at_one_step_after_another_finishes(table_study):
                 assert started.poll() is None
                 assert time.monotonic() < deadline
                 time.sleep(0.02)
+            os.killpg(started.pid, signal.SIGSTOP)
             if step == "fit_vine":
                 second = command("run", table_study, cwd=output.parent, status=2)
                 assert "Another run is working" in second.stderr
@@ -90,7 +91,7 @@ def test_damage_to_any_intermediate_is_noticed(table_study):
     plan = new_plan(load_config(table_study))
     sound = {path: path.read_bytes() for path in plan.work.glob("*/*") if path.is_file()}
     damaged = [path for path in sound if path.parent.name != "publish"]
-    assert len(damaged) == 33
+    assert len(damaged) == 37
     for path in damaged:
         prepare(plan)
         assert (plan.work / plan.marker).exists()
@@ -104,7 +105,7 @@ def test_damage_to_any_intermediate_is_noticed(table_study):
 def test_damaged_files_are_rebuilt_and_no_one_elses_are_touched(table_study):
     output = table_study.parent / "results"
     expected, before = tables(output), job_times(output)
-    flip_a_byte(next(output.glob("intermediate/simulate_null/*.parquet")))
+    flip_a_byte(next(output.glob("intermediate/simulate_null/*.nulls.json")))
     shards = provenance(output)["steps"][0]["outputs"][1:]
     flip_a_byte(output / "intermediate" / max(shards, key=lambda file: file["bytes"])["path"])
     (output / "decisions.tsv").write_text("my notes")

@@ -64,7 +64,7 @@ def test_a_new_outcome_is_all_that_is_computed(tmp_path, traits):
     before = job_times(output := tmp_path / "results")
     said = command("run", "--set", "test.outcome=[y, PC1, skewed]", cwd=tmp_path).stdout
     new = sorted(path.parent.name for path in job_times(output).keys() - before.keys())
-    assert new == ["decide_families", "index_families", "report_families", "try_outcomes"]
+    assert new == ["analyze_batch", "batch_outcomes", "gather_families", "index_input", "report"]
     assert "Across outcomes" in " ".join(said.split())
     assert vinemeff.load_result(output).n_outcomes == 3
     assert main(["verify", str(output)]) == 0
@@ -144,7 +144,7 @@ def test_cis_windows_equal_least_squares(cis_study):
 
 def test_the_cis_audit_passes_calibrated_tails_and_fails_others(cis_study):
     config, _, genes, _ = cis_study
-    run_jobs(config, "audit.permutations=10000")
+    run_jobs(config, "audit.permutations=10000", drawing=False)
     audit = vinemeff.load_result(config.parent / "results").audit
     assert audit.passed
     assert audit.fwer == pytest.approx(0.05, rel=4 * np.hypot(0.05 / 3**0.5, 0.026))
@@ -159,10 +159,9 @@ def test_the_cis_audit_passes_calibrated_tails_and_fails_others(cis_study):
 @pytest.mark.parametrize(
     ("override", "message"),
     [
-        ("test.kind=logistic", "by regression"),
-        ("test.kinship=genotypes", "not offered"),
-        ("null_model.kind=permutation", "rotation"),
-        ("meff.order=2", "one block"),
+        ("test.kind=logistic", "must have two levels"),
+        ("null_model.kind=vine", "rotation"),
+        ("blocks.size=5", "one block"),
         ("test.outcome=y", "not both"),
         ("data.outcomes=", "needs a phenotype BED"),
         ("test.covariates=age*", "fits 'age"),
@@ -183,7 +182,7 @@ def test_plink_codes_hold_in_a_table_of_outcomes(cis_study):
     people.assign(FID=people["IID"].str.replace("i", "f")).to_csv(
         path := config.parent / "traits.pheno", sep=" ", index=False
     )
-    run_jobs(config, f"data.outcomes={path}", "test.cis_window=")
+    run_jobs(config, f"data.outcomes={path}", "test.cis_window=", drawing=False)
     assert vinemeff.load_result(config.parent / "results").families["n_samples"].tolist() == [
         135,
         100,
@@ -206,7 +205,7 @@ def test_x_is_23_only_in_what_could_be_a_human(cis_study, variants_on, genes_on,
     write_bed(config.parent / "study.bed", calls, variants)
     places = zip(genes_on, (15_000, 70_000), strict=True)
     write_genes(config.parent / "genes.bed", list(places), genes[[0, 2]])
-    run_jobs(config, "audit.permutations=0")
+    run_jobs(config, "audit.permutations=0", drawing=False)
     result = vinemeff.load_result(config.parent / "results")
     assert result.families["n_features"].tolist() == ([21, 20] if is_human else [21])
     assert any("was taken for" in warning for warning in result.warnings) == is_human
@@ -217,7 +216,7 @@ def test_a_window_reaches_out_from_both_ends_of_a_long_gene(cis_study, start, va
     config, _, genes, _ = cis_study
     write_genes(path := config.parent / "genes.bed", [("1", 40_000)], genes[:1])
     path.write_text(path.read_text().replace("39999", str(start)))
-    run_jobs(config, "audit.permutations=0")
+    run_jobs(config, "audit.permutations=0", drawing=False)
     assert vinemeff.load_result(config.parent / "results").families["n_features"][0] == variants
 
 
@@ -231,5 +230,11 @@ def test_an_ancestry_that_varies_more_in_genes_and_variants_is_noticed(cis_study
     for spread, noticed in ((1 + 2 * first, True), (1, False)):
         genes = rng.normal(size=(12, 150)) * spread
         write_genes(config.parent / "genes.bed", [("1", 30_000)] * 12, genes)
-        run_jobs(config, "audit.permutations=0")
+        run_jobs(config, "audit.permutations=0", drawing=False)
         assert bool(vinemeff.load_result(config.parent / "results").summary["caveats"]) == noticed
+
+
+def test_group_numbers_among_several_outcomes_are_never_taken_for_a_quantity(traits):
+    table = traits[["g0", "g1", "y"]].assign(site=np.arange(40) % 3)
+    with pytest.raises(vinemeff.InputError, match="'site' must be numeric or have two levels"):
+        vinemeff.analyze(table, outcome=["y", "site"], test={"categorical": "site"}, **QUICK)

@@ -7,7 +7,7 @@ from helpers import QUICK, job_times, run_jobs, write_bed, write_config
 from scipy import optimize
 
 import vinemeff
-from vinemeff.api.configure import load_config
+from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400

@@ -20,9 +20,9 @@ from helpers import (
 from pgenlib import PgenWriter
 
 import vinemeff
-from vinemeff.api.needs import cgroup_limits
 from vinemeff.cli import main
 from vinemeff.data.stretches import cuts, stretch_size
+from vinemeff.steps.shared.needs import cgroup_limits
 
 N, SIZES = 1203, (500, 400, 30)
 IDS = [f"i{number}" for number in range(N)]
@@ -51,7 +51,7 @@ def configured(folder, study, path="study.bed", **test):
 
 
 def result_of(config, *overrides):
-    run_jobs(config, *overrides)
+    run_jobs(config, *overrides, drawing=False)
     return vinemeff.load_result(config.parent / "results")
 
 
@@ -97,7 +97,7 @@ def test_an_edit_reruns_its_stretch_and_verify_sees_it(tmp_path, study, capsys):
     edited = result_of(config, SCANNED)
     new = [path.parent.name for path in job_times(output).keys() - before.keys()]
     assert (
-        new.count("scan_statistics")
+        new.count("compute_statistics")
         == new.count("simulate_null")
         == 1
         < new.count("scan_genotypes")

@@ -3,31 +3,19 @@ import json
 import shutil
 
 import pyarrow.parquet as pq
-from helpers import command, declared_rules, provenance
+from helpers import command, provenance
 
 import vinemeff
 from vinemeff.cli import main
 from vinemeff.pipeline.store.files import sealed, write_json
 
-OPTIONAL = {
-    "relate_samples",
-    "decompose_kinship",
-    "scan_genotypes",
-    "gather_scans",
-    "scan_statistics",
-    "audit_share",
-    "index_families",
-    "try_outcomes",
-    "try_cis_windows",
-    "decide_families",
-    "report_families",
-}
-
 
 def test_the_record_covers_every_step_and_every_file_has_a_version(table_study):
     output = table_study.parent / "results"
     record = provenance(output)
-    assert {step["step"] for step in record["steps"]} == declared_rules().keys() - OPTIONAL
+    ran = {path.parent.name for path in output.glob("intermediate/*/*.record.json")}
+    assert {step["step"] for step in record["steps"]} == ran
+    assert len(ran) == 11
     assert all(step["inputs"] and step["peak_memory_mb"] > 0 for step in record["steps"])
     data = (table_study.parent / "data.csv").read_bytes()
     assert record["inputs"][0]["sha256"] == hashlib.sha256(data).hexdigest()
@@ -53,7 +41,8 @@ def test_verify_names_whatever_differs(table_study, capsys):
 def test_verify_follows_the_chain(table_study, capsys):
     output = table_study.parent / "results"
     record = {k: v for k, v in provenance(output).items() if k not in ("format_version", "sha256")}
-    record["steps"][3]["inputs"][0]["sha256"] = "0" * 64
+    [fitting] = [step for step in record["steps"] if step["step"] == "fit_vine"]
+    fitting["inputs"][0]["sha256"] = "0" * 64
     write_json(output / "provenance.json", sealed(record))
     assert main(["verify", str(output)]) == 1
     assert "fit_vine read a rank_transform/" in capsys.readouterr().out

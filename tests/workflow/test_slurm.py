@@ -98,7 +98,7 @@ def memory_by_job():
 
 STUDIES = {
     "whole": {"data": {"path": "../study.bed"}, "blocks": {"size": 5}},
-    "scanned": {"data": {"path": "../study.bed", "dependence_samples": 100}},
+    "scanned": {"data": {"path": "../one_chromosome.bed", "dependence_samples": 100}},
     "cis": {
         "data": {"path": "../study.bed", "outcomes": "../genes.bed"},
         "test": {"cis_window": 9000},
@@ -109,8 +109,10 @@ STUDIES = {
 @pytest.mark.usefixtures("slurm")
 def test_cluster_runs_give_the_local_tables_within_their_memory(tmp_path):
     write_bed(tmp_path / "study.bed", *genotypes(120, (10, 8)), phenotype(120))
+    write_bed(tmp_path / "one_chromosome.bed", *genotypes(120, (10,)), phenotype(120))
     write_genes(tmp_path / "genes.bed", [("1", 5000)], phenotype(120)[None])
     flags = ["--profile", "slurm", "--slurm-status-command", "squeue", "--slurm-no-account"]
+    flags += ["--slurm-init-seconds-before-status-checks", "2"]
     peaks, runs = Counter(), []
     with ThreadPoolExecutor() as pool:
         for name, settings in STUDIES.items():

@@ -24,7 +24,7 @@ from helpers import (
 )
 
 import vinemeff
-from vinemeff.api.configure import load_config
+from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan

@@ -1,17 +1,20 @@
-# Runs with several outcomes.
+# Which families there are. These rules are for runs with several outcomes.
 
 
-checkpoint index_families:
-    """Read and check the inputs, and deal the outcomes to jobs."""
+checkpoint batch_outcomes:
+    """Deal many outcomes to jobs."""
     input:
-        sources=wiring.sources,
+        many=wiring.reads("many"),
+        features=wiring.reads("features"),
+        excluded=wiring.reads("excluded"),
     output:
-        wiring.file("index_families/{key}.index.json"),
-        wiring.file("index_families/{key}.record.json"),
+        wiring.file("batch_outcomes/{key}.batches.json"),
+        wiring.file("batch_outcomes/{key}.record.json"),
     log:
-        wiring.file("logs/{key}.index_families.log"),
+        wiring.file("logs/{key}.batch_outcomes.log"),
     benchmark:
-        wiring.file("logs/{key}.index_families.tsv")
+        wiring.file("logs/{key}.batch_outcomes.tsv")
+    priority: 6
     conda:
         "../../envs/vinemeff.yaml"
     threads: wiring.threads
@@ -25,110 +28,58 @@ checkpoint index_families:
         "{params.command:q} >{log:q} 2>&1"
 
 
-rule try_outcomes:
-    """Some outcomes, each against all features."""
+use rule rank_transform as analyze_batch with:
+    """Run the steps of some outcomes in one job."""
     input:
+        groundwork=wiring.reads("groundwork"),
         outcomes=wiring.reads("outcomes"),
+        covariates=wiring.reads("covariates"),
+        region=wiring.reads("region"),
+    output:
+        wiring.file("analyze_batch/{key}.decided.json"),
+        wiring.file("analyze_batch/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.analyze_batch.log"),
+    benchmark:
+        wiring.file("logs/{key}.analyze_batch.tsv")
+    priority: 0
+
+
+use rule rank_transform as decide_families with:
+    """Step 6 for outcomes whose steps were jobs."""
+    input:
         features=wiring.reads("features"),
-        design=wiring.reads("design"),
-        windows=wiring.reads("windows"),
+        families=wiring.reads("families"),
         labels=wiring.reads("labels"),
-        curves=wiring.reads("curves"),
-        meff=wiring.reads("meff"),
+        screens=wiring.reads("screens"),
+        statistics=wiring.reads("statistics"),
+        permutations=wiring.reads("permutations"),
+        thresholds=wiring.reads("thresholds"),
     output:
-        wiring.file("try_outcomes/{key}.tested.json"),
-        wiring.file("try_outcomes/{key}.record.json"),
-    log:
-        wiring.file("logs/{key}.try_outcomes.log"),
-    benchmark:
-        wiring.file("logs/{key}.try_outcomes.tsv")
-    conda:
-        "../../envs/vinemeff.yaml"
-    resources:
-        mem_mb=wiring.memory_mb,
-        runtime=wiring.minutes,
-    params:
-        settings=wiring.settings,
-        command=wiring.command,
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
-
-
-rule try_cis_windows:
-    """Neighbouring outcomes, each against the variants in its window."""
-    input:
-        outcomes=wiring.reads("outcomes"),
-        variants=wiring.reads("variants"),
-        windows=wiring.reads("windows"),
-        design=wiring.reads("design"),
-    output:
-        wiring.file("try_cis_windows/{key}.tested.json"),
-        wiring.file("try_cis_windows/{key}.record.json"),
-    log:
-        wiring.file("logs/{key}.try_cis_windows.log"),
-    benchmark:
-        wiring.file("logs/{key}.try_cis_windows.tsv")
-    conda:
-        "../../envs/vinemeff.yaml"
-    resources:
-        mem_mb=wiring.memory_mb,
-        runtime=wiring.minutes,
-    params:
-        settings=wiring.settings,
-        command=wiring.command,
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
-
-
-rule decide_families:
-    """Join the families, and find the false discovery rate across them."""
-    input:
-        tested=wiring.reads("tested"),
-        excluded=wiring.reads("excluded"),
-        order=wiring.reads("order"),
-    output:
-        wiring.file("decide_families/{key}.summary.json"),
-        wiring.file("decide_families/{key}.families.parquet"),
-        wiring.file("decide_families/{key}.families.tsv"),
-        wiring.file("decide_families/{key}.decisions.parquet"),
-        wiring.file("decide_families/{key}.decisions.tsv"),
-        wiring.file("decide_families/{key}.excluded.tsv"),
+        wiring.file("decide_families/{key}.decided.json"),
         wiring.file("decide_families/{key}.record.json"),
     log:
         wiring.file("logs/{key}.decide_families.log"),
     benchmark:
         wiring.file("logs/{key}.decide_families.tsv")
-    conda:
-        "../../envs/vinemeff.yaml"
-    threads: wiring.threads
-    resources:
-        mem_mb=wiring.memory_mb,
-        runtime=wiring.minutes,
-    params:
-        settings=wiring.settings,
-        command=wiring.command,
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+    priority: 0
 
 
-rule report_families:
-    """One self-contained page."""
+use rule rank_transform as gather_families with:
+    """Join the families, and find the false discovery rate across them."""
     input:
-        verdict=wiring.reads("verdict"),
+        decided=wiring.reads("decided"),
+        excluded=wiring.reads("excluded"),
     output:
-        wiring.file("report_families/{key}.report.html"),
-        wiring.file("report_families/{key}.record.json"),
+        wiring.file("gather_families/{key}.summary.json"),
+        wiring.file("gather_families/{key}.families.parquet"),
+        wiring.file("gather_families/{key}.families.tsv"),
+        wiring.file("gather_families/{key}.decisions.parquet"),
+        wiring.file("gather_families/{key}.decisions.tsv"),
+        wiring.file("gather_families/{key}.excluded.tsv"),
+        wiring.file("gather_families/{key}.record.json"),
     log:
-        wiring.file("logs/{key}.report_families.log"),
+        wiring.file("logs/{key}.gather_families.log"),
     benchmark:
-        wiring.file("logs/{key}.report_families.tsv")
-    conda:
-        "../../envs/vinemeff.yaml"
-    resources:
-        mem_mb=wiring.memory_mb,
-        runtime=wiring.minutes,
-    params:
-        settings=wiring.settings,
-        command=wiring.command,
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        wiring.file("logs/{key}.gather_families.tsv")
+    priority: 0

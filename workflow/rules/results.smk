@@ -1,4 +1,4 @@
-rule report:
+use rule rank_transform as report with:
     """One self-contained page."""
     input:
         verdict=wiring.reads("verdict"),
@@ -9,17 +9,7 @@ rule report:
         wiring.file("logs/{key}.report.log"),
     benchmark:
         wiring.file("logs/{key}.report.tsv")
-    conda:
-        "../../envs/vinemeff.yaml"
-    threads: wiring.threads
-    resources:
-        mem_mb=wiring.memory_mb,
-        runtime=wiring.minutes,
-    params:
-        settings=wiring.settings,
-        command=wiring.command,
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+    priority: 0
 
 
 rule publish:

@@ -7,20 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vinemeff.api import graph
-from vinemeff.api.configure import for_outcome, resolve_config
-from vinemeff.api.families import graph as families
-from vinemeff.api.families.indexing import INDEX_FAMILIES, FamilySettings
-from vinemeff.api.families.result import FamilyResult
-from vinemeff.api.in_memory import InMemory
-from vinemeff.api.needs import Size
+from vinemeff.api.family_result import FamilyResult
 from vinemeff.api.result import Result
-from vinemeff.api.step_settings import StepSettings
-from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
 from vinemeff.config.conversions import as_list
+from vinemeff.configure.resolve import for_outcome, resolve_config
 from vinemeff.data.tables.frames import table_from_frame
 from vinemeff.errors import InputError
 from vinemeff.records import to_plain
+from vinemeff.steps.gather_families import FamilyVerdict
+from vinemeff.steps.graph.study import analysis
+from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
+from vinemeff.steps.shared.in_memory import InMemory
+from vinemeff.steps.shared.needs import Size
 
 Section = Mapping[str, object] | None
 
@@ -121,14 +119,12 @@ def analyze(
     if samples is not None:
         tables.append(table_from_frame(samples, "the sample table", config.data.missing_values))
     run = InMemory()
-    settings = StepSettings(config)
-    if config.several_outcomes:
-        first = FamilySettings(settings.index(), seed)
-        dealt = run(INDEX_FAMILIES, first, IndexReads(tuple(tables)), Size()).load()
-        return FamilyResult._of(families.analysis(run, settings, dealt).load(), to_plain(config))
-    index = run(INDEX_INPUT, settings.index(), IndexReads(tuple(tables)), Size()).load()
+    index = run(INDEX_INPUT, index_settings(config), IndexReads(tuple(tables)), Size()).load()
     config = for_outcome(config, index.study.n_levels)
-    return Result._of(graph.analysis(run, StepSettings(config), index).load(), to_plain(config))
+    verdict = analysis(run, config, index).verdict.load()
+    if isinstance(verdict, FamilyVerdict):
+        return FamilyResult._of(verdict, to_plain(config))
+    return Result._of(verdict, to_plain(config))
 
 
 def _names_columns(outcome: object, frame: pd.DataFrame, samples: pd.DataFrame | None) -> bool:

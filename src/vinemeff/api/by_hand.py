@@ -6,15 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vinemeff.api.analyze import as_frame
-from vinemeff.api.configure import resolve_config
-from vinemeff.api.in_memory import InMemory
-from vinemeff.api.step_settings import StepSettings, table_layout
-from vinemeff.api.steps import dependence
-from vinemeff.api.steps.threshold import null_curves
 from vinemeff.arrays import Array
-from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.sections import Config, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE
-from vinemeff.data.design import covariate_basis
+from vinemeff.configure.resolve import resolve_config
+from vinemeff.data.design import Covariates, covariate_basis
 from vinemeff.data.log import InputLog
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError
@@ -22,6 +18,12 @@ from vinemeff.marginal import default_kind, marginal_class, marginal_test
 from vinemeff.marginal.design import Design, Response
 from vinemeff.null.protocol import NullCurves, Window
 from vinemeff.records import held
+from vinemeff.steps import group_blocks as grouping
+from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.shared.in_memory import InMemory
+from vinemeff.steps.shared.records import one_window
+from vinemeff.steps.shared.settings import marginal_settings, null_model
+from vinemeff.steps.simulate_null import null_curves, null_settings
 from vinemeff.vine.dissmann import fit_dissmann
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import midranks, pseudo_observations
@@ -115,9 +117,9 @@ def group_blocks(
     """
     blocks = {"count": count, "size": size, "leftovers": leftovers}
     config = resolve_config({"blocks": blocks, "test": {"alternative": alternative}, "seed": seed})
-    settings = StepSettings(config).blocks(vine.dimension, table_layout(vine.dimension))
-    reads = dependence.BlockReads(held(dependence.Vines((vine,))), None)
-    return dependence.group_blocks(settings, reads, InMemory()).label + 1
+    settings = grouping.block_settings(config, vine.dimension, one_window(vine.dimension))
+    reads = grouping.BlockReads(held(Vines((vine,))), None)
+    return grouping.group_blocks(settings, reads, InMemory()).label + 1
 
 
 def simulate_null(
@@ -176,35 +178,41 @@ def simulate_null(
     )
     values = _varying_rows(x)
     labels = np.unique(np.asarray(blocks), return_inverse=True)[1]
-    settings = StepSettings(config)
-    name = config.null_model.kind
-    model = settings.model
-    needs = marginal_class(config.test).needs
-    for broken, message in (
-        (labels.shape != (len(values),), "blocks must have one label for each column of x."),
-        (model.permutations_decide, f"The {name} null has no curves. Use analyze."),
-        (model.uses_vine and (vine is None or vine.dimension != len(values)),
-         f"The null model {name} needs the vine of x."),
-        (outcome is None and (needs.outcome not in (None, "any") or
-                              (needs.outcome and model.uses_outcome)),
-         "This test or null model needs the outcome."),
-        (config.test.kinship, "test.kinship is for analyze and the workflow."),
-        ((covariates is not None or outcome is not None) and not needs.outcome,
-         "An outcome or covariates need a regression."),
-        (needs.standardised and config.test.mu != 0, "Subtract mu from x first."),
-    ):  # fmt: skip
-        if broken:
-            raise InputError(message)
+    if labels.shape != (len(values),):
+        raise InputError("blocks must have one label for each column of x.")
+    has_vine = vine is not None and vine.dimension == len(values)
+    _require_what_is_needed(config, has_vine, outcome is not None, covariates is not None)
     columns = [] if covariates is None else as_frame(covariates).to_numpy(dtype=float).T
     variables = [Variable("", column) for column in columns]
-    design = Design(covariate_basis(variables, np.arange(values.shape[1]), InputLog()))
+    adjusted_for = Covariates.of(variables, np.arange(values.shape[1]))
+    design = Design(covariate_basis(adjusted_for, InputLog()))
     response = None if outcome is None else Response(_as_numbers(outcome))
-    null = settings.null(table_layout(len(values)))
+    null = null_settings(config, marginal_settings(config), one_window(len(values)))
     marginal = marginal_test(null.test, design, response)
     if response:
         fitted = marginal.fitted(None)
         marginal = marginal_test(null.test, fitted.design, fitted.response)
     return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
+
+
+def _require_what_is_needed(
+    config: Config, has_vine: bool, has_outcome: bool, has_covariates: bool
+) -> None:
+    name = config.null_model.kind
+    model = null_model(config)
+    needs = marginal_class(config.test).needs
+    if model.permutations_decide:
+        raise InputError(f"The {name} null has no curves. Use analyze.")
+    if model.uses_vine and not has_vine:
+        raise InputError(f"The null model {name} needs the vine of x.")
+    if needs.outcome and not has_outcome and (needs.outcome != "any" or model.uses_outcome):
+        raise InputError("This test or null model needs the outcome.")
+    if config.test.kinship:
+        raise InputError("test.kinship is for analyze and the workflow.")
+    if (has_covariates or has_outcome) and not needs.outcome:
+        raise InputError("An outcome or covariates need a regression.")
+    if needs.standardised and config.test.mu != 0:
+        raise InputError("Subtract mu from x first.")
 
 
 def _as_numbers(outcome: ArrayLike) -> Array:
@@ -216,6 +224,7 @@ def _as_numbers(outcome: ArrayLike) -> Array:
 def _varying_rows(x: ArrayLike) -> Array:
     values = np.ascontiguousarray(as_frame(x).to_numpy(dtype=float).T)
     spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    if (unfit := ~((spread > 0) & (spread < np.inf))).any():
+    unfit = ~((spread > 0) & (spread < np.inf))
+    if unfit.any():
         raise InputError(f"Column {np.argmax(unfit) + 1} is constant, empty or not finite.")
     return values

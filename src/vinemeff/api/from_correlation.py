@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from vinemeff.api.analyze import as_frame
 from vinemeff.api.by_hand import group_blocks
-from vinemeff.api.configure import resolve_config
 from vinemeff.arrays import Array, members_by_label, random_stream
+from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.correlation import (
     checked_correlation,
     read_correlation,
@@ -126,20 +126,15 @@ def meff_from_correlation(
     meff = config.meff
     labels = group_blocks(vine, count=count, alternative=alternative, seed=config.seed) - 1
     law = spherical_law(dimension, two_sided)
-    curves = elliptical_curves(
-        (
-            Tests(
-                law, len(members), rows[members[distinct_rows(matrix[members], mirrored=two_sided)]]
-            )
-            for members in members_by_label(labels)
-        ),
-        Request(
-            None if meff.order == "full" else meff.order,
-            meff.optimized,
-            config.null_model.precision,
-        ),
-        random_stream(config.seed, "null", 0, 0),
-    )
+
+    def tests_of(members: Array) -> Tests:
+        distinct = members[distinct_rows(matrix[members], mirrored=two_sided)]
+        return Tests(law, size=len(members), rows=rows[distinct])
+
+    order_wanted = None if meff.order == "full" else meff.order
+    request = Request(order_wanted, meff.optimized, config.null_model.precision)
+    rng = random_stream(config.seed, "null", 0, 0)
+    curves = elliptical_curves(map(tests_of, members_by_label(labels)), request, rng)
     effective = block_meff(curves, alpha=alpha, bound=bound)
     decisions = pd.DataFrame({"feature": names, "block": labels + 1})
     if observed is not None:
@@ -187,7 +182,8 @@ def _p_values(
         values = np.asarray(given, dtype=float)
     if values.shape != (len(names),):
         raise InputError(f"There are {values.size:,} p-values for {len(names):,} features.")
-    if (wrong := ~((values >= 0) & (values <= 1))).any():
+    wrong = ~((values >= 0) & (values <= 1))
+    if wrong.any():
         position = int(np.argmax(wrong))
         raise InputError(
             f"The p-value of {names[position]!r} is {values[position]:g}, not between 0 and 1."

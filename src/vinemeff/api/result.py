@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from vinemeff.api.steps.deciding import Details, Verdict
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Plain, Ref, from_plain, to_plain
+from vinemeff.steps.decide import Details, Verdict
 from vinemeff.vine.model import Vine
 
 

@@ -49,7 +49,8 @@ class _Grouping:
             credit(self._neighbours[node])
             credit(self._partners.get((anchor[node], node), []))
 
-        self.label[seed[0]] = self.label[seed[1]] = block
+        self.label[seed[0]] = block
+        self.label[seed[1]] = block
         offer_neighbours(seed[0])
         offer_neighbours(seed[1])
         members = 2

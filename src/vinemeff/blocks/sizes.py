@@ -1,5 +1,7 @@
 """How many blocks there are, and how large."""
 
+import math
+
 import numpy as np
 
 from vinemeff.arrays import Array
@@ -9,7 +11,9 @@ DEFAULT_SIZE = 500
 
 def block_sizes(features: int, count: int | None, size: int | None) -> Array:
     """Sizes that differ by one at most: `count` of them, or the fewest that stay within `size`."""
-    count = min(count or -(-features // (size or DEFAULT_SIZE)), features)
+    if not count:
+        count = math.ceil(features / (size or DEFAULT_SIZE))
+    count = min(count, features)
     return features // count + (np.arange(count) < features % count)
 
 

@@ -56,9 +56,13 @@ def _parser() -> argparse.ArgumentParser:
 
     def add_settings(target: argparse.ArgumentParser) -> None:
         target.add_argument(
-            "--set", nargs="+", action="extend", default=[], metavar="KEY=VALUE",
+            "--set",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="KEY=VALUE",
             help="override a setting, such as meff.order=3",
-        )  # fmt: skip
+        )
 
     def add_resources(target: argparse.ArgumentParser) -> None:
         target.add_argument("--cores", "-c", metavar="N", help="default: all")
@@ -69,9 +73,11 @@ def _parser() -> argparse.ArgumentParser:
 
     usage = "vinemeff run [CONFIG] [--set KEY=VALUE ...] [--cores N] [Snakemake flags]"
     run = command(
-        "run", "run the workflow on CONFIG (default: config.yaml, if there is one)",
-        usage=usage, epilog=_RUN_NOTES,
-    )  # fmt: skip
+        "run",
+        "run the workflow on CONFIG (default: config.yaml, if there is one)",
+        usage=usage,
+        epilog=_RUN_NOTES,
+    )
     add_settings(run)
     add_resources(run)
 
@@ -89,9 +95,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     meff.add_argument("--p-values", metavar="FILE", help="names and p-values, to decide on")
     meff.add_argument(
-        "--samples", dest="n_samples", type=int, metavar="N",
+        "--samples",
+        dest="n_samples",
+        type=int,
+        metavar="N",
         help="how many samples the matrix was computed from",
-    )  # fmt: skip
+    )
     meff.add_argument("--bound", default="product", choices=["product", "union"])
     meff.add_argument("--precision", default="0.01", help="relative standard error (0.01)")
     meff.add_argument("--seed", default="1")

@@ -16,7 +16,10 @@ def clean(folder: Path, dry_run: bool) -> int:
         files = list(upkeep.unneeded_files(work, provenance))
         size = sum(path.stat().st_size for path in files)
         for path in files:
-            print(path) if dry_run else path.unlink()
+            if dry_run:
+                print(path)
+            else:
+                path.unlink()
         if locked and not dry_run:
             upkeep.remove_partial_files(folder, work)
     finally:

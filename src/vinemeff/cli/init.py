@@ -38,5 +38,6 @@ def example_table() -> str:
     values += 0.1 * rng.uniform(-1, 1, _ENDPOINTS) - values.mean(axis=0)
     values[:, [2, 5, 8, 11]] += [0.6, 0.5, 0.4, 0.3] - values[:, [2, 5, 8, 11]].mean(axis=0)
     lines = [["subject", *(f"endpoint_{number + 1:02}" for number in range(_ENDPOINTS))]]
-    lines += [[f"s{row + 1:03}", *(f"{x:.3f}" for x in got)] for row, got in enumerate(values)]
+    for number, row in enumerate(values, 1):
+        lines.append([f"s{number:03}", *(f"{value:.3f}" for value in row)])
     return "".join(",".join(line) + "\n" for line in lines)

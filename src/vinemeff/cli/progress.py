@@ -15,10 +15,8 @@ from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK
 
 _RULES = {
     "index_input": "Reading and checking the input",
-    "index_families": "Reading and checking the input",
-    "try_outcomes": "Testing the outcomes",
-    "try_cis_windows": "Testing the outcomes",
-    "report_families": "Report",
+    "analyze_batch": "Testing the outcomes",
+    "screen_features": "Screening for each outcome's samples",
     "scan_genotypes": "Screening the variants",
     "relate_samples": "Kinship",
     "decompose_kinship": "Eigenvectors of the kinship",
@@ -29,10 +27,9 @@ _RULES = {
     "simulate_null": "Step 4 of 6: the joint null distribution",
     "block_meff": "Step 5 of 6: effective numbers of tests",
     "decide": "Step 6 of 6: audit and decisions",
+    "decide_families": "Step 6 of 6: audit and decisions",
     "compute_statistics": "Test statistics",
-    "scan_statistics": "Test statistics",
     "permute": "Permutations",
-    "audit_share": "Permutations",
     "report": "Report",
     "simulate_study": "Simulating the studies",
 }

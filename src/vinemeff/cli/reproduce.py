@@ -18,11 +18,18 @@ def reproduce(
     output = output.absolute()
     work = output / WORK_FOLDER
     tables = output / f"tables-{runs}-runs.md"
-    write_text(config := work / "configs" / f"{runs}.yaml", json.dumps({"runs": runs}))
+    config = work / "configs" / f"{runs}.yaml"
+    write_text(config, json.dumps({"runs": runs}))
     status = launch(
-        "reproduce.smk", config, output, work,
-        cores=cores, profile=profile, flags=flags, environment={},
-    )  # fmt: skip
+        "reproduce.smk",
+        config,
+        output,
+        work,
+        cores=cores,
+        profile=profile,
+        flags=flags,
+        environment={},
+    )
     if status == 0 and tables.exists():
         print(tables.read_text(encoding="utf-8"))
         print(f"Written to {tables}, and as numbers to {tables.with_suffix('.json').name}.")

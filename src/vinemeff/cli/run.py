@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from vinemeff.api.configure import load_config
 from vinemeff.cli.launch import launch
 from vinemeff.config.sections import Config
+from vinemeff.configure.resolve import load_config
 from vinemeff.data.formats import check_fileset
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.errors import counted
@@ -59,9 +59,15 @@ def run_config(
         config_file = plan.work / "configs" / f"{short(digest(to_plain(config)))}.yaml"
         write_text(config_file, json.dumps(to_plain(config), indent=1))
         status = launch(
-            "Snakefile", config_file, plan.output, plan.work,
-            cores=cores, profile=profile, flags=flags, environment={RUN_ID_VARIABLE: plan.run_id},
-        )  # fmt: skip
+            "Snakefile",
+            config_file,
+            plan.output,
+            plan.work,
+            cores=cores,
+            profile=profile,
+            flags=flags,
+            environment={RUN_ID_VARIABLE: plan.run_id},
+        )
     finally:
         lock.release(plan.work)
     if status:
@@ -114,7 +120,8 @@ def _reuse_lines(steps: Sequence[JobRecord], run_id: str) -> list[str]:
     if all(step.reason == "first run" for step in steps):
         return [f"Computed all {counted(len(steps), 'job')}: first run."]
     reused = [step for step in steps if step.run_id != run_id]
-    return [f"Reused {listed(reused)}."] * bool(reused) + [
-        f"Computed {listed([step for step in ran if step.reason == reason])}: {reason}."
-        for reason in dict.fromkeys(step.reason for step in ran)
-    ]
+    lines = [f"Reused {listed(reused)}."] if reused else []
+    for reason in dict.fromkeys(step.reason for step in ran):
+        alike = [step for step in ran if step.reason == reason]
+        lines.append(f"Computed {listed(alike)}: {reason}.")
+    return lines

@@ -4,8 +4,8 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from vinemeff.api.configure import load_config
 from vinemeff.cli.run import default_config
+from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.store import lock
 from vinemeff.pipeline.store.layout import WORK_FOLDER
 
@@ -18,7 +18,8 @@ def unlock(config: Path | None, overrides: Sequence[str]) -> int:
         lock.acquire(output / WORK_FOLDER)  # Refuses if the run is alive.
         lock.release(output / WORK_FOLDER)
     folders = {output, (config.parent if config else Path()).absolute()}
-    stale = [locks for folder in folders if any((locks := folder / ".snakemake/locks").glob("*"))]
+    lock_folders = [folder / ".snakemake/locks" for folder in folders]
+    stale = [locks for locks in lock_folders if any(locks.glob("*"))]
     for locks in stale:
         shutil.rmtree(locks)
     print(f"Unlocked {output}." if stale else f"{output} is not locked.")

@@ -93,8 +93,8 @@ def _differing_files(files: list[tuple[Path, FileRecord, str]]) -> Iterator[str]
 
 
 def _recompute(provenance: Provenance, found: Mapping[str, Path | None]) -> list[str]:
-    from vinemeff.api.configure import resolve_config
     from vinemeff.cli.run import run_config
+    from vinemeff.configure.resolve import resolve_config
     from vinemeff.pipeline.planning.identity import code_digest
 
     def relocated(value: Plain) -> Plain:

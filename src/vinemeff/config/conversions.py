@@ -33,12 +33,12 @@ class Absolute:
     def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
         from pydantic import AfterValidator
 
-        resolved = AfterValidator(
-            lambda path, info: (
-                path if path == self.keyword else absolute(path, info.context["folder"])
-            )
-        )
-        return resolved.__get_pydantic_core_schema__(source, handler)
+        def resolved(path: str, info: Plain) -> str:
+            if path == self.keyword:
+                return path
+            return absolute(path, info.context["folder"])
+
+        return AfterValidator(resolved).__get_pydantic_core_schema__(source, handler)
 
 
 def absolute(path: str, folder: str | Path) -> str:
@@ -85,14 +85,8 @@ def as_distribution(value: Plain) -> Plain:
     """Accept t(9), [t, 9], {name: t, args: [9]} and {name: t, df: 9}."""
     if isinstance(value, str):
         try:
-            call = ast.parse(value if "(" in value else f"{value}()", mode="eval").body
-            assert isinstance(call, ast.Call)
-            return {
-                "name": ast.unparse(call.func).rpartition(".")[2],
-                "args": [ast.literal_eval(argument) for argument in call.args],
-                "kwargs": {word.arg: ast.literal_eval(word.value) for word in call.keywords},
-            }
-        except (SyntaxError, ValueError, AssertionError):
+            return _parsed_call(value if "(" in value else f"{value}()")
+        except (SyntaxError, ValueError):
             raise ValueError("should look like norm, t(29) or chi2(df=3)") from None
     if isinstance(value, list) and value:
         return {"name": value[0], "args": value[1:]}
@@ -102,6 +96,18 @@ def as_distribution(value: Plain) -> Plain:
         args = spec.pop("args", [])
         kwargs = spec.pop("kwargs", {})
         if isinstance(args, Mapping):
-            args, kwargs = [], args
+            kwargs = args
+            args = []
         return {"name": name, "args": as_list(args), "kwargs": {**kwargs, **spec}}
     return value
+
+
+def _parsed_call(text: str) -> dict[str, Plain]:
+    call = ast.parse(text, mode="eval").body
+    if not isinstance(call, ast.Call):
+        raise ValueError(f"{text} is not a call")
+    return {
+        "name": ast.unparse(call.func).rpartition(".")[2],
+        "args": [ast.literal_eval(argument) for argument in call.args],
+        "kwargs": {word.arg: ast.literal_eval(word.value) for word in call.keywords},
+    }

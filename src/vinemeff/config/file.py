@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from vinemeff.config.conversions import as_list, as_number
+from vinemeff.config.conversions import absolute, as_list, as_number
 from vinemeff.errors import InputError
 from vinemeff.records import Plain
 from vinemeff.text import open_text
@@ -55,9 +55,6 @@ _PATH_KEYS = {
     "data.extract",
     "data.exclude",
     "blocks.path",
-    "test.mu",
-    "test.sd",
-    "test.kinship",
 }
 
 
@@ -65,15 +62,9 @@ def _apply(given: dict[str, Plain], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals:
         raise InputError(f"--set takes KEY=VALUE, such as meff.order=3, but got {override!r}.")
-    value: Plain = None if text in ("", "null") else text
-    if text[:1] + text[-1:] in ("[]", "{}"):
-        try:
-            value = yaml.load(text, _TextLoader)
-        except yaml.YAMLError:
-            raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
-    is_number = key in ("test.mu", "test.sd") and as_number(text) is not text
-    if key in _PATH_KEYS and value and not is_number and override != "test.kinship=genotypes":
-        paths = [os.path.abspath(os.path.expanduser(str(item))) for item in as_list(value)]
+    value = _parsed(key, text)
+    if value and _is_path(key, text):
+        paths = [absolute(str(item), os.curdir) for item in as_list(value)]
         value = paths if isinstance(value, list) else paths[0]
     *sections, last = key.split(".")
     for section in sections:
@@ -81,3 +72,22 @@ def _apply(given: dict[str, Plain], override: str) -> None:
             given[section] = {}
         given = given[section]
     given[last] = value
+
+
+def _parsed(key: str, text: str) -> Plain:
+    if text in ("", "null"):
+        return None
+    if text[0] + text[-1] not in ("[]", "{}"):
+        return text
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.YAMLError:
+        raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
+
+
+def _is_path(key: str, text: str) -> bool:
+    if key in ("test.mu", "test.sd"):
+        return isinstance(as_number(text), str)
+    if key == "test.kinship":
+        return text != "genotypes"
+    return key in _PATH_KEYS

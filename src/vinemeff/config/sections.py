@@ -1,7 +1,7 @@
 """The settings of config.yaml, as frozen records. The JSON schema is made from them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, ClassVar, Literal
 
 from annotated_types import Ge, Gt, Le, Lt, MinLen
@@ -18,11 +18,24 @@ from vinemeff.config.conversions import (
     not_a_switch,
 )
 
-Family = Literal[
-    "indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe",
-    "bb1", "bb6", "bb7", "bb8", "tawn", "tll",
-]  # fmt: skip
+# What stands for test.outcome where there are several.
+EACH_OUTCOME = "each outcome"
 
+Family = Literal[
+    "indep",
+    "gaussian",
+    "student",
+    "clayton",
+    "gumbel",
+    "frank",
+    "joe",
+    "bb1",
+    "bb6",
+    "bb7",
+    "bb8",
+    "tawn",
+    "tll",
+]
 Name = Annotated[str, Converted(as_text)]
 File = Annotated[str, MinLen(1), Converted(as_text), Absolute()]
 Files = Annotated[tuple[File, ...], Converted(as_list, list[str] | str)]
@@ -88,6 +101,9 @@ class MarginalConfig(_Section):
     statistic_folder: File | None = None
     distribution: Annotated[Distribution, Converted(as_distribution, object)] | None = None
 
+    def for_each_outcome(self) -> "MarginalConfig":
+        return replace(self, outcome=EACH_OUTCOME, outcomes=())
+
 
 @dataclass(frozen=True)
 class VineConfig(_Section):
@@ -143,3 +159,12 @@ class Config(_Section):
     @property
     def several_outcomes(self) -> bool:
         return bool(self.test.outcomes or self.data.outcomes)
+
+    @property
+    def in_cis(self) -> bool:
+        return self.test.cis_window is not None
+
+    @property
+    def marginal(self) -> MarginalConfig:
+        """The test as one outcome sees it."""
+        return self.test.for_each_outcome() if self.several_outcomes else self.test

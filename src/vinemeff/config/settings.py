@@ -1,6 +1,6 @@
-"""What each step is given. A job's key is the digest of this, so it can read nothing else."""
+"""Settings that several layers read. Each step's own are beside it, in `steps/`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
@@ -8,9 +8,6 @@ from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
 MOST_RELATED_SAMPLES = 12_000
-
-# Whether something is wrong with a config, and what to say then.
-Rule = tuple[object, str]
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,17 @@ class IndexSettings:
     test: MarginalConfig
     block_file: str | None
     vine_is_null: bool
+    seed: int
     fingerprint: str = ""
     can_scan: bool = False
+
+    @property
+    def several_outcomes(self) -> bool:
+        return bool(self.test.outcomes or self.data.outcomes)
+
+    @property
+    def marginal(self) -> MarginalConfig:
+        return self.test.for_each_outcome() if self.several_outcomes else self.test
 
 
 @dataclass(frozen=True)
@@ -58,35 +64,11 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class RankSettings:
-    genotype_tables: bool
-    residuals: bool
-
-
-@dataclass(frozen=True)
-class VineSettings:
-    families: tuple[str, ...]
-    truncation: int | Literal["auto"]
-    genotype_tables: bool
-
-
-@dataclass(frozen=True)
-class BlockSettings:
-    """`per_feature` is blocks.count over the study's features, so that windows can share it."""
-
-    size: int | None
-    per_feature: float | None
-    leftovers: str
-    two_sided: bool
-    seed: int
-    parts: tuple[Layout, ...]
-
-
-@dataclass(frozen=True)
 class NullSettings:
     """An `order` of None is full. `alpha` is for models that count plain draws.
 
-    If `joint`, all features are simulated as one block too.
+    If `joint`, all features are simulated as one block too. If `compared`, the other methods that
+    the report shows are computed as well.
     """
 
     kind: str
@@ -99,73 +81,55 @@ class NullSettings:
     only_shard: bool
     alpha: float | None = None
     joint: bool = False
+    compared: bool = True
 
 
 @dataclass(frozen=True)
-class FitSettings:
-    """`level` is about where the threshold will lie."""
+class Counts:
+    """Of tested features, of their missing values, and of the features that have any."""
 
-    test: MarginalSettings
-    p_values: str
-    level: float
-    genotypes: bool
-    seed: int
-    parts: tuple[Layout, ...]
-    subsample: int | None = None
+    features: int = 0
+    missing: int = 0
+    incomplete: int = 0
 
-
-@dataclass(frozen=True)
-class StatisticSettings:
-    """If `shared`, similar features share a calibration.
-
-    A feature whose permutations cannot give a p-value below `coarsest_p` keeps the model's.
-    """
-
-    test: MarginalSettings
-    calibrated: bool = False
-    shared: bool = False
-    coarsest_p: float = 1
-
-
-@dataclass(frozen=True)
-class PermutationSettings:
-    """`effort` is the number of products for each feature. p-values stop at `ceiling`."""
-
-    count: int
-    decides: bool
-    test: MarginalSettings
-    seed: int
-    effort: int = 1
-    ceiling: float = 1
-
-
-@dataclass(frozen=True)
-class SolveSettings:
-    alpha: float
-    bound: str
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(
+            self.features + other.features,
+            self.missing + other.missing,
+            self.incomplete + other.incomplete,
+        )
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What reading the data has found, which the decisions pass on."""
+    """What reading the data has found, for the study or for one of its outcomes."""
 
     n_samples: int
-    n_features: int
-    n_missing: int
-    n_incomplete: int
     n_covariates: int
     n_levels: int
     n_dependence: int
+    counts: Counts
     genotypes: bool
-    understood: tuple[tuple[str, str], ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    caveats: tuple[str, ...]
+    understood: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def n_features(self) -> int:
+        return self.counts.features
+
+    def without_words(self) -> "Findings":
+        """They name files and outcomes, which would make a job run again for no reason."""
+        return replace(self, understood=(), notes=(), warnings=(), caveats=())
 
 
 @dataclass(frozen=True)
 class VerdictSettings:
-    """If `may_relax`, the permutations also decide where they find the threshold too strict."""
+    """If `may_relax`, the permutations also decide where they find the threshold too strict.
+
+    The features of `one_locus` are too few and too alike to be audited or called inflated alone.
+    """
 
     alpha: float
     test: MarginalSettings
@@ -182,4 +146,4 @@ class VerdictSettings:
     variance_explained: float | None
     structure: float
     study: Findings
-    shards: tuple[tuple[Layout, ...], ...]
+    one_locus: bool

@@ -47,13 +47,19 @@ def _known_keys(given: Plain, default: object, place: str) -> Plain:
 def _explained(error: ValidationError) -> str:
     reasons: dict[tuple[str, str], list[str]] = {}
     for problem in error.errors():
-        section = problem["loc"][:1]
-        is_section = section and is_dataclass(getattr(Config(), str(section[0])))
-        key = ".".join(map(str, problem["loc"][: 2 if is_section else 1]))
+        key = _key_at(problem["loc"])
         message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
         found = "" if isinstance(problem["input"], Mapping) else f" (found {problem['input']!r})"
         reasons.setdefault((key, found), []).append(message)
-    return " ".join(
-        f"{key + ': ' if key else ''}{', or '.join(messages)}{found}"
-        for (key, found), messages in reasons.items()
-    )
+    sentences = []
+    for (key, found), messages in reasons.items():
+        sentence = ", or ".join(messages) + found
+        sentences.append(f"{key}: {sentence}" if key else sentence)
+    return " ".join(sentences)
+
+
+def _key_at(location: tuple[int | str, ...]) -> str:
+    """pydantic's location goes on past the key, into lists and the members of a union."""
+    names = list(map(str, location))
+    in_section = names and is_dataclass(getattr(Config(), names[0]))
+    return ".".join(names[:2] if in_section else names[:1])

@@ -1,27 +1,53 @@
-"""The outcome and the covariates as the numbers that a regression needs."""
+"""The covariates as the numbers that a regression needs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
 from vinemeff.data.headers import is_quantity
 from vinemeff.data.log import InputLog
-from vinemeff.data.variables import Variable
+
+if TYPE_CHECKING:
+    from vinemeff.data.variables import Variable
 
 # A vector is explained when its residual is this much shorter than itself.
 EXPLAINED = 1e-7
+_MOST_ALONE_IN_STRATA = 0.2
 
 
-def covariate_basis(covariates: list[Variable], samples: Array, log: InputLog) -> Array:
-    """Orthonormal rows that span the centred covariates. Redundant ones are dropped."""
-    basis = np.empty((0, len(samples)))
-    for covariate in covariates:
-        values = covariate.values[samples]
-        before = len(basis)
-        columns = (
-            values[None] if covariate.levels is None else np.unique(values)[1:, None] == values
+@dataclass(frozen=True)
+class Covariates:
+    """`values` has a row for each, and a column per sample. A categorical one's are codes."""
+
+    names: tuple[str, ...]
+    values: Array
+    categorical: Array
+
+    @staticmethod
+    def of(variables: list["Variable"], samples: Array) -> "Covariates":
+        values = np.array([variable.values[samples] for variable in variables], dtype=float)
+        return Covariates(
+            names=tuple(variable.name for variable in variables),
+            values=values.reshape(len(variables), len(samples)),
+            categorical=np.array([variable.levels is not None for variable in variables], bool),
         )
+
+    def among(self, samples: Array) -> "Covariates":
+        return Covariates(self.names, self.values[:, samples], self.categorical)
+
+    def each(self) -> Iterator[tuple[str, Array, bool]]:
+        return zip(self.names, self.values, self.categorical.tolist(), strict=True)
+
+
+def covariate_basis(covariates: Covariates, log: InputLog) -> Array:
+    """Orthonormal rows that span the centred covariates. Redundant ones are dropped."""
+    basis = np.empty((0, covariates.values.shape[1]))
+    for name, values, categorical in covariates.each():
+        before = len(basis)
+        columns = _indicators(values) if categorical else values[None]
         for column in columns.astype(float):
             if not is_explained(column, basis):
                 # Projecting twice keeps the basis orthogonal when covariates nearly coincide.
@@ -30,40 +56,50 @@ def covariate_basis(covariates: list[Variable], samples: Array, log: InputLog) -
         if len(basis) - before < max(len(columns), 1):
             part = "was" if len(basis) == before else "had levels"
             log.warnings.append(
-                f"Covariate {covariate.name!r} {part} dropped as redundant: constant, or collinear "
-                "with earlier covariates."
+                f"Covariate {name!r} {part} dropped as redundant: constant, or collinear with "
+                "earlier covariates."
             )
     return basis
 
 
-def strata_of(covariates: list[Variable], samples: Array) -> Array | None:
+def _indicators(codes: Array) -> Array:
+    """A row for each level but the first."""
+    return np.unique(codes)[1:, None] == codes
+
+
+def strata_of(covariates: Covariates) -> Array | None:
     """The combinations of the categorical and two-valued covariates' levels.
 
     A covariate is passed over if it would leave many samples with no other to swap with.
     """
-    strata = np.zeros(len(samples), dtype=np.int64)
-    for covariate in covariates:
-        levels, codes = np.unique(covariate.values[samples], return_inverse=True)
-        if covariate.levels is not None or len(levels) == 2:
-            _, finer, sizes = np.unique(strata * len(levels) + codes, False, True, True)
-            strata = finer if np.sum(sizes == 1) <= 0.2 * len(samples) else strata
+    strata = np.zeros(covariates.values.shape[1], dtype=np.int64)
+    for _, values, categorical in covariates.each():
+        levels, codes = np.unique(values, return_inverse=True)
+        if categorical or len(levels) == 2:
+            cells = strata * len(levels) + codes
+            _, finer, sizes = np.unique(cells, return_inverse=True, return_counts=True)
+            if np.sum(sizes == 1) <= _MOST_ALONE_IN_STRATA * len(strata):
+                strata = finer
     return strata if strata.any() else None
 
 
-def query_numbered_groups(
-    covariates: list[Variable], samples: Array, measured: Collection[str], log: InputLog
+def warn_of_numbered_groups(
+    covariates: Covariates, measured: Collection[str], log: InputLog
 ) -> None:
     """Batches or pairs that were given numbers would be adjusted for as if they were a dose."""
-    for covariate in covariates:
-        codes, sizes = np.unique(covariate.values[samples], return_counts=True)
-        few = len(codes) <= min(12, len(samples) // 3) or np.median(sizes) == sizes.max() > 1
-        known = covariate.name in measured or is_quantity(covariate.name)
-        if covariate.levels is None and len(codes) > 2 and few and not known and not any(codes % 1):
-            log.caveats.append(f"the numbers of {covariate.name!r} may be labels")
+    for name, values, categorical in covariates.each():
+        if categorical or name in measured or is_quantity(name):
+            continue
+        codes, sizes = np.unique(values, return_counts=True)
+        if len(codes) <= 2 or any(codes % 1):
+            continue
+        few = len(codes) <= min(12, len(values) // 3)
+        balanced = sizes.max() > 1 and np.median(sizes) == sizes.max()
+        if few or balanced:
+            log.caveats.append(f"the numbers of {name!r} may be labels")
             log.warnings.append(
-                f"Covariate {covariate.name!r} has only {len(codes):,} different whole numbers, "
-                "and "
-                "was taken for a quantity. If they are labels, as of batches or pairs, list it in "
+                f"Covariate {name!r} has only {len(codes):,} different whole numbers, and was "
+                "taken for a quantity. If they are labels, as of batches or pairs, list it in "
                 "test.categorical. If it is a quantity, list it in data.measured."
             )
 
@@ -79,3 +115,14 @@ def explained_features(values: Array, basis: Array) -> Array:
     fitted = deviations @ basis.T
     total = row_dots(deviations, deviations)
     return total - row_dots(fitted, fitted) <= 100 * EXPLAINED**2 * total
+
+
+def transformed(values: Array, basis: Array, transform: str) -> Array:
+    if transform == "none" or is_explained(values, basis):
+        return values
+    from scipy import special, stats
+
+    if len(basis):
+        # Ranking the outcome itself would bend its line on a covariate, and leave that behind.
+        values = np.round(residuals(values[None], basis)[0] / np.std(values), 11)
+    return special.ndtri((stats.rankdata(values) - 0.5) / len(values))

@@ -42,6 +42,14 @@ _OTHER_ANNOTATION = re.compile(
     r"(.*(detection(p(val|value)?|score)?|beadstd(err|ev)|nbeads|narrays|arraystdev|abscall|"
     r"(min|max)signal)|p(val|value))\d*"
 )
+_ANNOTATION_ROLES = {
+    "chromosome": _CHROMOSOME,
+    "position": _POSITION,
+    "end": _END,
+    "description": _DESCRIPTION,
+    "other": _OTHER_ANNOTATION,
+}
+_QUANTITIES = {"age", "bmi", "height", "weight", "years", "days", "dose", "score"}
 
 
 def is_summary_name(name: str) -> bool:
@@ -89,19 +97,12 @@ def names_features(name: str) -> bool:
 
 def annotation_role(name: str) -> str | None:
     """The result column that keeps this annotation; "other" if none does; None if it is none."""
-    roles = {
-        "chromosome": _CHROMOSOME,
-        "position": _POSITION,
-        "end": _END,
-        "description": _DESCRIPTION,
-        "other": _OTHER_ANNOTATION,
-    }
-    return next((role for role, pattern in roles.items() if pattern.fullmatch(plain(name))), None)
+    for role, pattern in _ANNOTATION_ROLES.items():
+        if pattern.fullmatch(plain(name)):
+            return role
+    return None
 
 
 def is_quantity(name: str) -> bool:
     """Whether whole numbers under this header are surely amounts, and no labels."""
-    words = set(re.findall(r"[a-z]+", name.lower()))
-    return not words.isdisjoint(
-        ("age", "bmi", "height", "weight", "years", "days", "dose", "score")
-    )
+    return not _QUANTITIES.isdisjoint(re.findall(r"[a-z]+", name.lower()))

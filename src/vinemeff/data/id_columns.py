@@ -18,26 +18,35 @@ def find_ids(
     """`taken` are columns that the settings use otherwise. `partners` will be joined with it."""
     columns = _named_columns(table, taken)
     if id_column and table.spelling(id_column):
-        given = table.column(id_column, "data.id_column")
-        return ids_from(table, [given, *(column for column in columns if column != given)])
+        return ids_from(table, _led_by(table.column(id_column, "data.id_column"), columns))
     for partner in partners:
-        if (key := _shared_key(table, columns, partner, taken)) is not None:
-            return ids_from(table, [key, *(column for column in columns if column != key)])
+        key = _shared_key(table, columns, partner, taken)
+        if key is not None:
+            return ids_from(table, _led_by(key, columns))
     return ids_from(table, columns)
+
+
+def _led_by(first: int, columns: list[int]) -> list[int]:
+    return [first, *(column for column in columns if column != first)]
 
 
 def ids_from(table: Table, columns: list[int]) -> SampleIds:
     if not columns:
         return SampleIds(table.source, [f"row {line}" for line in table.lines], None)
     name = table.names[columns[0]]
-    families = [position for position in columns[1:] if table.names[position].upper() == "FID"]
-    origin = f"column {name!r}" if name else "the first column"
+    families = [column for column in columns[1:] if table.names[column].upper() == "FID"]
+    if families:
+        origin = f"FID and {name}"
+    elif name:
+        origin = f"column {name!r}"
+    else:
+        origin = "the first column"
     return SampleIds(
-        table.source,
-        table.text(columns[0]),
-        f"FID and {name}" if families else origin,
-        table.text(families[0]) if families else None,
-        tuple(columns),
+        source=table.source,
+        individual=table.text(columns[0]),
+        origin=origin,
+        family=table.text(families[0]) if families else None,
+        columns=tuple(columns),
         row_numbers=_is_row_numbers(table, columns[0]),
     )
 
@@ -52,58 +61,72 @@ def could_be_key(table: Table, column: int) -> bool:
 
 def labels_groups(table: Table, column: int) -> bool:
     """Such as family_id or plate_no: numbers that are labels, but not the samples' own."""
-    numbers = table.numbers[:, column]
-    named = may_be_id_name(table.names[column]) or plain(table.names[column]) in ("family", "fam")
-    return named and not np.any(np.nan_to_num(numbers) % 1)
+    name = table.names[column]
+    named = may_be_id_name(name) or plain(name) in ("family", "fam")
+    return named and not _has_fractions(table, column)
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    return bool(np.any(np.nan_to_num(table.numbers[:, column]) % 1))
 
 
 def _named_columns(table: Table, taken: Collection[str]) -> list[int]:
-    free = {position: name for position, name in enumerate(table.names) if name not in taken}
-    columns = [
-        position
-        for position, name in free.items()
-        if (is_id_name(name) and (name or position == 0))
-        or (position == 0 and table.has_index)
-        or (may_be_id_name(name) and could_be_key(table, position))
-        or (
-            position == 0
-            and may_head_row_numbers(name)
-            and len(table.lines) > 5
-            and table.counts_rows(0)
-        )
-    ]
-    # Fractions are measurements, such as an index, except in a first column that is headed as IDs.
-    exact = [j for j in columns if not np.any(np.nan_to_num(table.numbers[:, j]) % 1)]
-    columns = [
-        j
-        for j in columns
-        if j in exact or table.text_columns[j] or (j == 0 and plain(table.names[0]) != "index")
-    ]
-    columns.sort(key=lambda position: _preference(table, position))
-    if not table.is_text[:, [j for j in columns if is_id_name(table.names[j])]].any():
-        first = min(free.keys() - set(columns), default=len(columns) + 1)
-        if first <= len(columns) and first in free and _is_text_key(table, first):
-            real = [j for j in columns if is_id_name(table.names[j])]
-            ahead = all(_is_row_numbers(table, j) for j in real) and first <= min(
-                (j for j in columns if not _is_row_numbers(table, j)), default=first
-            )
-            columns.insert(0 if ahead else len(columns), first)
-    return columns
+    """Those that name the samples, the best first."""
+    free = [column for column, name in enumerate(table.names) if name not in taken]
+    columns = [j for j in free if _is_headed_as_ids(table, j) and not _is_measurement(table, j)]
+    columns.sort(key=lambda column: _preference(table, column))
+    certain = [j for j in columns if is_id_name(table.names[j])]
+    if table.is_text[:, certain].any():
+        return columns
+
+    # Distinct text at the start of the table names the samples under any header.
+    first = next((j for j in free if j not in columns), None)
+    if first is None or first > len(columns) or not _is_text_key(table, first):
+        return columns
+    rivals = [j for j in columns if not _is_row_numbers(table, j)]
+    if any(j in certain or j < first for j in rivals):
+        return [*columns, first]
+    return [first, *columns]
+
+
+def _is_headed_as_ids(table: Table, column: int) -> bool:
+    name = table.names[column]
+    if name and is_id_name(name):
+        return True
+    if may_be_id_name(name) and could_be_key(table, column):
+        return True
+    if column > 0:
+        return False
+    if not name or table.has_index:
+        return True
+    return may_head_row_numbers(name) and len(table.lines) > 5 and table.counts_rows(0)
+
+
+def _is_measurement(table: Table, column: int) -> bool:
+    """Fractions are, such as an index, except in a first column that is headed as IDs."""
+    if not _has_fractions(table, column) or table.text_columns[column]:
+        return False
+    return column > 0 or plain(table.names[0]) == "index"
 
 
 def _is_text_key(table: Table, column: int) -> bool:
     return bool(table.text_columns[column]) and could_be_key(table, column)
 
 
-def _preference(table: Table, position: int) -> int:
-    name = table.names[position].lower()
-    if name in ("iid", "fid"):
-        return 0 if name == "iid" else 6
+def _preference(table: Table, column: int) -> int:
+    """The lower, the likelier that the column has the samples' own IDs."""
+    name = table.names[column].lower()
+    if name == "iid":
+        return 0
     if name.startswith("sample"):
         return 1
-    if _is_row_numbers(table, position):
+    if name == "fid":
+        return 6
+    if _is_row_numbers(table, column):
         return 5
-    return 2 if name == "id" else 3 if is_id_name(name) else 4
+    if name == "id":
+        return 2
+    return 3 if is_id_name(name) else 4
 
 
 def _is_row_numbers(table: Table, column: int) -> bool:

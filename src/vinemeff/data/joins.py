@@ -45,8 +45,10 @@ def join_sheets(
 ) -> list[Joined]:
     joined: list[Joined] = []
     taken = {*reading.variables, *reading.settings.measured}
+    # With several tables, a name that was asked for does not say which of them it means.
+    asked = reading.variables if len(sheets) == 1 else ()
     for sheet in sheets:
-        stem = _stem(sheet.table.source, joined, reading.variables if len(sheets) == 1 else ())
+        stem = _stem(sheet.table.source, joined, asked)
         id_column = _id_column(sheet.table, source, reading.settings.id_column)
         named = sample_table(sheet, source.ids, stem, id_column, taken)
         joined.append(_join(named, source, genotypes, reading.log))
@@ -55,7 +57,8 @@ def join_sheets(
 
 def _stem(source: str, earlier: list[Joined], asked: Collection[str]) -> str:
     """What PLINK would call the columns of this file, if it has no header."""
-    if ending(source) in _COVARIATE_ENDINGS or any(re.fullmatch(r"COVAR\d+", n) for n in asked):
+    asked_for_covariates = any(re.fullmatch(r"COVAR\d+", name) for name in asked)
+    if ending(source) in _COVARIATE_ENDINGS or asked_for_covariates:
         return "COVAR"
     if ending(source) in _PHENOTYPE_ENDINGS:
         is_first = not any("PHENO1" in joined.table.names for joined in earlier)
@@ -117,11 +120,11 @@ def line_up(
     if allowed and len(other) == len(data):
         log.warnings.append(warning + "in order.")
         return np.arange(len(data)), "matched in order"
-    sizes = f", and {len(other):,} rows for {counted(len(data), 'sample')}" if allowed else ""
-    raise InputError(
-        f"{(data if other.origin else other).source} has no column of sample IDs to join on{sizes}."
-        " Add one, or if it has one, set data.id_column."
-    )
+    without_ids = data if other.origin else other
+    problem = f"{without_ids.source} has no column of sample IDs to join on"
+    if allowed:
+        problem += f", and {len(other):,} rows for {counted(len(data), 'sample')}"
+    raise InputError(f"{problem}. Add one, or if it has one, set data.id_column.")
 
 
 def _rest_on_row_numbers(data: SampleIds, other: SampleIds) -> bool:
@@ -147,16 +150,20 @@ def _numbers_are_ids(counting: SampleIds, named: SampleIds, may_follow: bool) ->
 
 def _require_agreement(own: Table, sheet: Table, rows: Array, skipped: tuple[int, ...]) -> None:
     """A column that both tables have shows whether their rows are in the same order."""
+    if not (own.has_header and sheet.has_header):
+        return
     theirs = {plain(name): j for j, name in enumerate(sheet.names) if j not in skipped}
-    found = rows >= 0
+    own_rows = np.flatnonzero(rows >= 0)
+    their_rows = rows[own_rows]
     for column, name in enumerate(own.names):
-        if not (own.has_header and sheet.has_header and plain(name) and plain(name) in theirs):
+        if not plain(name) or plain(name) not in theirs:
             continue
         other = theirs[plain(name)]
-        numbers = own.numbers[found, column], sheet.numbers[rows[found], other]
-        texts = np.array(own.text(column))[found], np.array(sheet.text(other))[rows[found]]
-        same_text = (texts[0] == texts[1]) | ~own.is_text[found, column]
-        if not np.all(np.isclose(*numbers, equal_nan=True) & same_text):
+        same_number = np.isclose(
+            own.numbers[own_rows, column], sheet.numbers[their_rows, other], equal_nan=True
+        )
+        same_text = np.array(own.text(column))[own_rows] == np.array(sheet.text(other))[their_rows]
+        if not (same_number.all() and same_text[own.is_text[own_rows, column]].all()):
             raise InputError(
                 f"{own.source} and {sheet.source} have no sample IDs, and their columns {name!r} "
                 "differ, so their rows may be in different orders. If a column names the samples, "

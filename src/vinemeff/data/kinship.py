@@ -6,13 +6,13 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import MOST_RELATED_SAMPLES
-from vinemeff.data.correlation import read_square, whole_matrix
 from vinemeff.data.headers import is_id_name, is_numbered, plain
 from vinemeff.data.joins import line_up
-from vinemeff.data.kinship_files import Among, ids_file, packed_reader
+from vinemeff.data.kinship_files import Submatrix, ids_file, packed_reader
 from vinemeff.data.log import InputLog
 from vinemeff.data.sample_tables import read_sample_list
 from vinemeff.data.samples import SampleIds
+from vinemeff.data.tables.square import read_square, whole_matrix
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
 
@@ -27,7 +27,7 @@ class GivenKinship:
 
     source: str
     rows: Array
-    read: Among
+    read: Submatrix
 
     def among(self, samples: Array) -> Array:
         matrix = self.read(self.rows[samples])
@@ -54,7 +54,8 @@ def require_markers(names: Array, values: Array) -> None:
     highest = np.nanmax(values, axis=1)
     # Imputed calls are fractions, so a polyploid's markers need only be mostly whole.
     whole = np.mean(values == np.rint(values)) > 0.5
-    unfit = (lowest < _FEWEST_COPIES - 0.5) | (highest > (_MOST_COPIES if whole else 2) + 0.5)
+    most_copies = _MOST_COPIES if whole else 2
+    unfit = (lowest < _FEWEST_COPIES - 0.5) | (highest > most_copies + 0.5)
     if unfit.any():
         row = int(np.argmax(unfit))
         raise InputError(
@@ -64,21 +65,24 @@ def require_markers(names: Array, values: Array) -> None:
 
 
 def read_kinship(path: str, options: TableOptions, data: SampleIds, log: InputLog) -> GivenKinship:
+    ids, read = _open(path, options, data, log)
+    rows, _ = line_up(data, ids, may_follow=True, log=log)
+    return GivenKinship(path, rows, read)
+
+
+def _open(
+    path: str, options: TableOptions, data: SampleIds, log: InputLog
+) -> tuple[SampleIds, Submatrix]:
     beside = ids_file(path)
     listed = read_sample_list(beside, options, data).ids if beside else None
-    if listed and (read := packed_reader(path, len(listed))):
-        ids = listed
-    else:
-        table = read_square(path, options)
-        log.about(table)
-        matrix = _matrix(table)
-        ids = _ids(table, len(matrix), listed)
-
-        def read(rows: Array) -> Array:
-            return matrix[np.ix_(rows, rows)]
-
-    rows, _ = line_up(data, ids, True, log)
-    return GivenKinship(path, rows, read)
+    if listed:
+        packed = packed_reader(path, len(listed))
+        if packed:
+            return listed, packed
+    table = read_square(path, options)
+    log.about(table)
+    matrix = _matrix(table)
+    return _ids(table, len(matrix), listed), lambda rows: matrix[np.ix_(rows, rows)]
 
 
 def _matrix(table: Table) -> Array:

@@ -10,7 +10,7 @@ from vinemeff.errors import InputError
 from vinemeff.text import first_lines, open_text
 
 # Takes some rows of the file, and gives the matrix among them.
-Among = Callable[[Array], Array]
+Submatrix = Callable[[Array], Array]
 
 _WITH_IDS = (".rel", ".grm", ".king")
 # KING's coefficient of a sample with itself, which PLINK's triangle leaves out.
@@ -28,19 +28,24 @@ def ids_file(path: str) -> str | None:
     if path.endswith(".grm.N.bin"):
         raise InputError(f"test.kinship: {path} holds counts of variants. Name the .grm.bin.")
     stem = _stem(path)
-    names = [f"{path}.id", f"{stem}.id", f"{os.path.splitext(stem)[0]}.id"]
-    required = f"{stem}.id" if stem.endswith((".rel", ".grm")) or path.endswith(".bin") else None
-    if stem.endswith(_WITH_IDS):
-        names.pop()
-    return next(filter(os.path.isfile, names), required)
+    names = [f"{path}.id", f"{stem}.id"]
+    if not stem.endswith(_WITH_IDS):
+        names.append(f"{os.path.splitext(stem)[0]}.id")
+    for name in names:
+        if os.path.isfile(name):
+            return name
+    is_required = stem.endswith((".rel", ".grm")) or path.endswith(".bin")
+    return f"{stem}.id" if is_required else None
 
 
-def packed_reader(path: str, size: int) -> Among | None:
+def packed_reader(path: str, size: int) -> Submatrix | None:
     """For a file that cannot be read as a table, given the number of its samples."""
     if path.endswith(".bin"):
         return _binary(path, size)
     widths = [len(line.split()) for line in first_lines(path)[:2]]
-    if _stem(path).endswith(".grm") and (path.endswith(".sp") or widths == [4, 4] != [size] * 2):
+    # A square of four samples has four columns too.
+    has_pairs = path.endswith(".sp") or (widths == [4, 4] and size != 4)
+    if _stem(path).endswith(".grm") and has_pairs:
         return _pairs(path, size)
     if _stem(path).endswith(".king") and widths == [1, 2]:
         with open_text(path) as text:
@@ -48,7 +53,7 @@ def packed_reader(path: str, size: int) -> Among | None:
     return None
 
 
-def _binary(path: str, size: int) -> Among:
+def _binary(path: str, size: int) -> Submatrix:
     for kind in (np.dtype("<f4"), np.dtype("<f8")):
         if os.path.getsize(path) / kind.itemsize in _lengths(size):
             return _entries(np.memmap(path, kind, "r"), size, path)
@@ -60,7 +65,7 @@ def _lengths(size: int) -> tuple[int, int, int]:
     return size**2, size * (size + 1) // 2, size * (size - 1) // 2
 
 
-def _entries(values: Array, size: int, path: str) -> Among:
+def _entries(values: Array, size: int, path: str) -> Submatrix:
     """The lower triangle is read in each form, since PLINK's square0 has nothing else."""
     square, triangle, open_triangle = _lengths(size)
     numbers = np.arange(size)
@@ -85,7 +90,7 @@ def _entries(values: Array, size: int, path: str) -> Among:
     return among
 
 
-def _pairs(path: str, size: int) -> Among:
+def _pairs(path: str, size: int) -> Submatrix:
     """A line has two row numbers first and the entry last. GCTA's sparse form counts from 0."""
     sparse = path.endswith(".sp")
     try:
@@ -105,7 +110,8 @@ def _pairs(path: str, size: int) -> Among:
         first, second = position[pairs].T
         kept = (first >= 0) & (second >= 0)
         matrix = np.zeros((len(rows), len(rows)))
-        matrix[first[kept], second[kept]] = matrix[second[kept], first[kept]] = lines[kept, 2]
+        matrix[first[kept], second[kept]] = lines[kept, 2]
+        matrix[second[kept], first[kept]] = lines[kept, 2]
         return matrix
 
     return among

@@ -1,10 +1,12 @@
 """Lists of samples and of features to keep or to leave out."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import DataConfig
 from vinemeff.data.headers import is_variant_noun, names_features
 from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds, match_list
@@ -58,7 +60,8 @@ def _names(path: str, options: TableOptions, known: Collection[str], log: InputL
 
     table = read_list(path, options, ListedNames(known, with_spaces=bool(known)))
     log.about(table)
-    return {name for column in _naming_columns(table, known) for name in table.text(column)} - {""}
+    columns = _naming_columns(table, known)
+    return {name for column in columns for name in table.text(column) if name}
 
 
 def _naming_columns(table: Table, known: Collection[str]) -> list[int]:
@@ -76,16 +79,37 @@ def _naming_columns(table: Table, known: Collection[str]) -> list[int]:
     return headed[:1] or with_text or columns
 
 
-def unlisted(
-    names: Array, extract: Collection[str] | None, exclude: Collection[str] | None
-) -> dict[str, Array]:
-    """For each reason, which of these features to leave out."""
-    found = {}
-    if exclude is not None:
-        found[_EXCLUDED] = np.array([name in exclude for name in names], bool)
-    if extract is not None:
-        found["not in data.extract"] = np.array([name not in extract for name in names], bool)
-    return found
+@dataclass(frozen=True)
+class FeatureLists:
+    """The names in data.extract and in data.exclude, where those are set."""
+
+    extract: Collection[str] | None
+    exclude: Collection[str] | None
+
+    @staticmethod
+    def of_variants(data: DataConfig, log: InputLog) -> "FeatureLists":
+        options = TableOptions.of(data)
+        return FeatureLists(
+            listed_variants(data.extract, options, log) if data.extract else None,
+            listed_variants(data.exclude, options, log) if data.exclude else None,
+        )
+
+    @staticmethod
+    def of_features(data: DataConfig, features: list[str], log: InputLog) -> "FeatureLists":
+        options = TableOptions.of(data)
+        return FeatureLists(
+            listed_features(data.extract, options, features, log) if data.extract else None,
+            listed_features(data.exclude, options, features, log) if data.exclude else None,
+        )
+
+    def unlisted(self, names: Array) -> dict[str, Array]:
+        """For each reason, which of these features to leave out."""
+        found = {}
+        if self.exclude is not None:
+            found[_EXCLUDED] = np.array([name in self.exclude for name in names], bool)
+        if self.extract is not None:
+            found["not in data.extract"] = np.array([n not in self.extract for n in names], bool)
+        return found
 
 
 def require_exclusions(path: str, reasons: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """What reading the inputs has to tell the user."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -40,6 +41,9 @@ class InputLog:
             keep &= ~rows
         return keep
 
+    def reasons(self, kind: str) -> Counter[str]:
+        return Counter(reason for its_kind, _, reason in self._excluded if its_kind == kind)
+
     def excluded(self) -> "pd.DataFrame":
         import pandas as pd
 
@@ -49,5 +53,5 @@ class InputLog:
 def require_features(count: int, excluded: "pd.DataFrame") -> None:
     if not count:
         reasons = excluded.query("kind == 'feature'")["reason"].value_counts()
-        listed = "; ".join(f"{count:,} {reason}" for reason, count in reasons.items())
+        listed = "; ".join(f"{number:,} {reason}" for reason, number in reasons.items())
         raise InputError(f"No feature is left to test ({listed or 'there are none'}).")

@@ -1,4 +1,4 @@
-"""Several outcomes: columns that test.outcome lists, or the whole table of data.outcomes."""
+"""A study's outcomes: finding them, and turning them into numbers. One is a list of one."""
 
 from dataclasses import dataclass, replace
 
@@ -6,100 +6,116 @@ import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array
-from vinemeff.config.sections import DataConfig
-from vinemeff.data.formats import genotype_format, recognise
-from vinemeff.data.formats.generic import Generic, sample_rows_source
-from vinemeff.data.formats.protocol import DataFile, Reading, Source
-from vinemeff.data.joins import line_up
+from vinemeff.config.sections import DataConfig, MarginalConfig
+from vinemeff.data.coding import coded_outcome
+from vinemeff.data.design import explained_features, is_explained
 from vinemeff.data.log import InputLog
-from vinemeff.data.per_feature import unique_names
-from vinemeff.data.sample_tables import has_samples_in_columns, read_sheet, sample_table
-from vinemeff.data.samples import SampleIds
-from vinemeff.data.tables.dialects import ending
-from vinemeff.data.tables.table import TableOptions
+from vinemeff.data.opening import Inputs
+from vinemeff.data.outcome_table import OutcomeTable, read_outcomes
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
 
-_NO_OUTCOMES = ("is not a sample", "names the samples", "listed in data.ignore")
+_SPARE_SAMPLES = 5
 
 
 @dataclass(frozen=True)
-class OutcomeList:
-    """`places` has each outcome's chromosome, start and end, if the table gives them."""
+class CodedOutcomes:
+    """`values` has a row for each, over the study's samples, with NaN in the gaps.
 
-    variables: list[Variable]
+    `n_levels` is that of a lone outcome, and zero for a quantity. `places` are for cis windows.
+    """
+
+    names: list[str]
+    values: Array
+    description: str
+    n_levels: int = 0
     places: pd.DataFrame | None = None
 
-    def description(self) -> str:
-        names = [variable.name for variable in self.variables]
-        first = self.variables[0]
-        return f"{counted(len(names), 'outcome')} of {first.source}: {examples(names, 3)}."
+
+def find_outcomes(
+    inputs: Inputs, data: DataConfig, test: MarginalConfig, log: InputLog
+) -> OutcomeTable:
+    """The table of data.outcomes, the columns that the settings name, or the usual phenotype."""
+    variables = inputs.variables
+    if not data.outcomes:
+        names = test.outcomes or [test.outcome]
+        return OutcomeTable([variables.outcome(name, test.covariates) for name in names])
+    table = read_outcomes(data.outcomes, data, inputs.source.ids, inputs.genotypes, log)
+    if data.samples and not test.covariates:
+        log.warnings.append(
+            'data.samples is not used. To adjust for all of it, set test.covariates: "*".'
+        )
+    if table.places is not None:  # Genes, to which PLINK's codes do not apply.
+        return table
+    return replace(table, variables=list(map(variables.as_outcome, table.variables)))
 
 
-def read_outcomes(
-    path: str, data: DataConfig, ids: SampleIds, genotypes: bool, log: InputLog
-) -> OutcomeList:
-    """The file is a sample table, or has any layout of a table with a row per feature."""
-    if genotype_format(path):
-        raise InputError(f"data.outcomes: {path} holds genotypes. Those belong in data.path.")
-    own = InputLog()
-    source = _open(path, data, ids, genotypes, own)
-    log.warnings += own.warnings
-    rows, _ = line_up(ids, source.ids, genotypes, log)
-    _report_join(path, rows, len(source.ids), log)
-    for _, name, reason in own.excluded().itertuples(index=False):
-        if reason not in _NO_OUTCOMES:
-            log.exclude("outcome", [name], reason)
-    [(described, values)] = source.chunks(np.arange(len(source.ids)))
-    variables = [
-        Variable(name, np.where(rows >= 0, row[rows], np.nan), None, path)
-        for name, row in zip(unique_names(described["feature"]), values, strict=True)
-    ]
-    return OutcomeList(variables, _places(described))
+def one_outcome(
+    outcome: Variable,
+    samples: Array,
+    basis: Array,
+    test: MarginalConfig,
+    needed: str,
+    genotypes: bool,
+    log: InputLog,
+) -> CodedOutcomes:
+    """Whatever is wrong with a lone outcome stops the run."""
+    coded = coded_outcome(outcome, samples, test, needed, only_two_levels=genotypes)
+    if coded.n_levels <= 2 and is_explained(coded.values, basis):
+        raise InputError(f"test.covariates explain the outcome {outcome.name!r} fully.")
+    log.notes.append(f"The outcome is {coded.direction}")
+    return CodedOutcomes([outcome.name], coded.values[None], coded.direction, coded.n_levels)
 
 
-def _open(path: str, data: DataConfig, ids: SampleIds, genotypes: bool, log: InputLog) -> Source:
-    options = TableOptions.of(data)
-    file = DataFile(path, options)
-    settings = DataConfig(features_in="rows", measured=data.measured)
-    reading = Reading(settings, frozenset(), [], log)
-    format = recognise(file)
-    if not isinstance(format, Generic):
-        return format.open(file, reading)
-    if has_samples_in_columns(file.table, ids):
-        return format.open(DataFile(path, replace(options, header=True)), reading)
-    if genotypes:  # PLINK's code
-        options = replace(options, missing=(*options.missing, "-9"))
-    named = sample_table(read_sheet(path, options), ids, "PHENO", data.id_column, data.measured)
-    table = named.table
-    is_pedigree = "PAT" in table.names or ending(path) == "sample"
-    pedigree = [
-        name for name in ("PAT", "MAT", "SEX", "SID") if name in table.names and is_pedigree
-    ]
-    groups = [name for name in table.names if len(table.labels.get(name, ())) > 2]
-    log.exclude("column", sorted(set(groups).difference(pedigree)), "has more than two levels")
-    ignored = (*pedigree, *groups)
-    reading = replace(reading, settings=replace(settings, ignore=ignored))
-    return sample_rows_source(named.table, named.ids, reading)
+def several_outcomes(
+    table: OutcomeTable,
+    samples: Array,
+    basis: Array,
+    test: MarginalConfig,
+    needed: str,
+    log: InputLog,
+) -> CodedOutcomes:
+    """Those that cannot be tested are left out."""
+    names = np.array([variable.name for variable in table.variables], dtype=object)
+    values = np.array([_coded(one, samples, test, needed, log) for one in table.variables])
+    seen = ~np.isnan(values)
+    unfit = {
+        "observed in too few samples": seen.sum(axis=1) < len(basis) + _SPARE_SAMPLES,
+        "constant": np.fmin.reduce(values, axis=1) == np.fmax.reduce(values, axis=1),
+        "explained fully by the covariates": seen.all(axis=1) & explained_features(values, basis),
+    }
+    usable = log.screen(names, unfit, "outcome")
+    if not usable.any():
+        raise InputError("No outcome is left to test: each is constant, or has too few values.")
+    source = table.variables[0].source
+    return CodedOutcomes(
+        names=names[usable].tolist(),
+        values=values[usable],
+        description=f"{counted(len(names), 'outcome')} of {source}: {examples(names, 3)}.",
+        places=None if table.places is None else table.places[usable],
+    )
 
 
-def _report_join(path: str, rows: Array, listed: int, log: InputLog) -> None:
-    matched = int(np.sum(rows >= 0))
-    more = listed - matched
-    joined = f"{path} has {matched:,} of the data's {len(rows):,} samples, and {more:,} more."
-    if matched < min(listed, len(rows)):
-        log.warnings.append(joined)
-    else:
-        log.notes.append(joined)
-
-
-def _places(described: pd.DataFrame) -> pd.DataFrame | None:
-    if not {"chromosome", "position"} <= set(described.columns):
-        return None
-    starts = described["position"]
-    ends = described["position"]
-    if "start" in described:  # A BED counts its starts from 0, and its ends from 1.
-        starts = np.minimum(described["start"] + 1, ends)
-    elif "end" in described:
-        starts, ends = np.sort([starts, described["end"]], axis=0)
-    return pd.DataFrame({"chromosome": described["chromosome"], "start": starts, "end": ends})
+def _coded(
+    outcome: Variable, samples: Array, test: MarginalConfig, needed: str, log: InputLog
+) -> Array:
+    values = outcome.values[samples]
+    seen = ~np.isnan(values)
+    distinct = len(np.unique(values[seen]))
+    has_levels = outcome.levels or outcome.name in test.categorical
+    is_quantity = needed == "any" and not has_levels and distinct > 2
+    if distinct < 2 or is_quantity:
+        return values
+    levels = [level.casefold() for level in outcome.as_levels().levels or ()]
+    if not outcome.levels and str(test.reference).casefold() not in levels:
+        test = replace(test, reference=None)  # It is meant for other outcomes.
+    if needed == "any" and distinct > 2:
+        raise InputError(
+            f"test.outcome: {outcome.name!r} must be numeric or have two levels, but it has "
+            f"{distinct:,}. For a table whose outcomes all name groups, set test.kind: anova."
+        )
+    coded = coded_outcome(outcome, samples[seen], test, needed, only_two_levels=needed != "levels")
+    values[seen] = coded.values
+    if outcome.levels:
+        log.notes.append(f"One outcome is {coded.direction}")
+    return values

@@ -24,18 +24,20 @@ _OTHER_RESULT = re.compile(
 
 def unique_names(names: pd.Series) -> pd.Series:
     """Repeats of a name get #2, #3, … appended."""
-    while (repeated := names.duplicated()).any():
+    repeated = names.duplicated()
+    while repeated.any():  # A new name may be one that was there already.
         again = names[repeated]
-        names = names.mask(
-            repeated, again + "#" + (again.groupby(again).cumcount() + 2).astype(str)
-        )
+        numbers = again.groupby(again).cumcount() + 2
+        names = names.mask(repeated, again + "#" + numbers.astype(str))
+        repeated = names.duplicated()
     return names
 
 
 def read_p_values(path: str, features: Sequence[str], by_name: bool) -> Array:
     table = read_table(path)
     column, rows = _locate(table, features, "p-values", _P_HEADERS, by_name)
-    if _OTHER_RESULT.fullmatch(plain(name := table.names[column])):
+    name = table.names[column]
+    if _OTHER_RESULT.fullmatch(plain(name)):
         raise InputError(
             f"p-values: the column {name!r} of {path} does not hold p-values, by its name. "
             "Give a file with a column 'p'."
@@ -52,7 +54,7 @@ def read_numbers(
 ) -> Array:
     """A number for each feature: by name, or in order if the file has no names."""
     table = read_table(path, options)
-    column, rows = _locate(table, features, setting, headers, True)
+    column, rows = _locate(table, features, setting, headers, by_name=True)
     return _numbers(table, rows, column, setting)
 
 
@@ -74,7 +76,7 @@ def read_blocks(
         table = read_table(path, TableOptions(header=False, encoding=encoding))
     if len(table.names) < 2:
         raise InputError(f"blocks.path: {path} needs the two columns feature and block.")
-    column, rows = _locate(table, features, "blocks.path", ["block", "group"], True)
+    column, rows = _locate(table, features, "blocks.path", ["block", "group"], by_name=True)
     empty = (np.isnan(table.numbers[:, column]) & ~table.is_text[:, column])[rows]
     if empty.any():
         raise InputError(f"blocks.path: {table.cell(rows[empty][0], column)} names no block.")
@@ -86,30 +88,55 @@ def _locate(
     table: Table, features: Sequence[str], setting: str, headers: Sequence[str], by_name: bool
 ) -> tuple[int, Array]:
     """The column of values, and each feature's row."""
-    lowered = list(map(plain, table.names))
-    named = [lowered.index(header) for header in headers if header in lowered]
-    saved_index = lowered[0] == "" and len(lowered) > 1
-    if not named and len(lowered) > 2 + saved_index:
+    column = _value_column(table, setting, headers)
+    names = _feature_names(table, column, set(features)) if by_name else None
+    if names is not None:
+        return column, _rows_by_name(table, names, features, setting)
+    if len(table.lines) != len(features):
+        raise InputError(
+            f"{setting}: {table.source} has {len(table.lines):,} values for "
+            f"{len(features):,} features, and no names to match them by."
+        )
+    return column, np.arange(len(features))
+
+
+def _has_saved_index(table: Table) -> bool:
+    return len(table.names) > 1 and not plain(table.names[0])
+
+
+def _value_column(table: Table, setting: str, headers: Sequence[str]) -> int:
+    """The one with one of these headers, or else the last if the others only name the rows."""
+    own = list(map(plain, table.names))
+    for header in headers:
+        if header in own:
+            return own.index(header)
+    most_columns = 3 if _has_saved_index(table) else 2
+    if len(own) > most_columns:
         raise InputError(f"{setting}: name one column of {table.source} {headers[0]!r}.")
-    column = named[0] if named else len(lowered) - 1
+    return len(own) - 1
+
+
+def _feature_names(table: Table, value_column: int, wanted: set[str]) -> list[str] | None:
+    """The cells of the column that names the most features. Of equal ones, the last."""
+    others = [table.text(j) for j in range(len(table.names)) if j != value_column]
+    if not others:
+        return None
+    names = max(reversed(others), key=lambda cells: len(wanted.intersection(cells)))
+    row_numbers = len(others) == 1 and _has_saved_index(table) and not table.is_text[:, 0].any()
+    if row_numbers and wanted.isdisjoint(names):
+        return None
+    return names
+
+
+def _rows_by_name(table: Table, names: list[str], features: Sequence[str], setting: str) -> Array:
     wanted = set(features)
-    keys = [table.text(other) for other in range(len(lowered)) if other != column]
-    keys = sorted(keys, key=lambda cells: len(wanted.intersection(cells)))[-1:]
-    row_numbers = len(lowered) == 2 and saved_index and not table.is_text[:, 0].any()
-    if not (keys and by_name) or (row_numbers and not wanted.intersection(keys[0])):
-        if len(table.lines) != len(features):
-            raise InputError(
-                f"{setting}: {table.source} has {len(table.lines):,} values for "
-                f"{len(features):,} features, and no names to match them by."
-            )
-        return column, np.arange(len(features))
-    row_of = {name: row for row, name in enumerate(unique_names(pd.Series(keys[0])))}
-    repeated = [name for name, count in Counter(keys[0]).items() if count > 1 and name in wanted]
+    repeated = [name for name, count in Counter(names).items() if count > 1 and name in wanted]
     if twice := [name for name in repeated if f"{name}#2" not in wanted]:
         raise InputError(f"{setting}: {table.source} lists {examples(twice)} more than once.")
+    row_of = {name: row for row, name in enumerate(unique_names(pd.Series(names)))}
     if absent := [name for name in features if name not in row_of]:
         raise InputError(
             f"{setting}: {table.source} has no row for {examples(absent)}. "
-            f"It lists {examples(keys[0], 3)}."
+            f"It lists {examples(names, 3)}."
         )
-    return column, np.array([row_of[name] for name in features])
+    return np.array([row_of[name] for name in features])

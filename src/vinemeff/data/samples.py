@@ -74,7 +74,8 @@ def overlap(data: SampleIds, other: SampleIds) -> Overlap:
     by_chance = bool(shared) and all(number.isdecimal() for number in numbers)
     if by_chance:
         by_chance = max(map(int, numbers)) - min(map(int, numbers)) < _SPARSE * len(shared)
-    return Overlap(len(shared), complete, complete and len(ours) == len(theirs), by_chance)
+    exact = complete and len(ours) == len(theirs)
+    return Overlap(len(shared), complete, exact, by_chance)
 
 
 def overlap_with_cells(data: SampleIds, cells: Sequence[str]) -> Overlap:
@@ -99,13 +100,13 @@ def match_list(data: SampleIds, listed: SampleIds) -> tuple[Array, list[str]]:
 def _matched(data: SampleIds, other: SampleIds) -> tuple[list[str], list[str]]:
     ours, theirs = _comparable(data, other)
     shared = set(ours).intersection(theirs)
-    left = {_loosely(key): key for key in ours if key not in shared}
-    for key in theirs if left else ():
-        if key not in shared and _loosely(key) in left:
+    unmatched = {_normalised(key): key for key in ours if key not in shared}
+    for key in theirs:
+        if unmatched and key not in shared and _normalised(key) in unmatched:
             raise InputError(
-                f"{data.source} has the sample {left[_loosely(key)]!r}, and {other.source} has "
-                f"{key!r}. IDs must be spelled alike, in case and in leading zeros too. R, pandas "
-                "and spreadsheets change them unless they are read as text."
+                f"{data.source} has the sample {unmatched[_normalised(key)]!r}, and {other.source} "
+                f"has {key!r}. IDs must be spelled alike, in case and in leading zeros too. R, "
+                "pandas and spreadsheets change them unless they are read as text."
             )
     if not shared:
         raise InputError(
@@ -120,17 +121,17 @@ def _comparable(data: SampleIds, other: SampleIds) -> tuple[list[str], list[str]
     """Both lists, in the spelling in which they share the most."""
     if data.family and other.family:
         return data.with_family(" "), other.with_family(" ")
-    best = data.individual, other.individual
-    most = len(set(best[0]).intersection(best[1]))
-    if most == min(len(data), len(other)):
-        return best
-    pairs = [(spelled, other.individual) for spelled in _other_spellings(data)]
+
+    def shared(pair: tuple[list[str], list[str]]) -> int:
+        return len(set(pair[0]).intersection(pair[1]))
+
+    as_given = (data.individual, other.individual)
+    if shared(as_given) == min(len(data), len(other)):
+        return as_given
+    pairs = [as_given]
+    pairs += [(spelled, other.individual) for spelled in _other_spellings(data)]
     pairs += [(data.individual, spelled) for spelled in _other_spellings(other)]
-    for ours, theirs in pairs:
-        if (count := len(set(ours).intersection(theirs))) > most:
-            best = (ours, theirs)
-            most = count
-    return best
+    return max(pairs, key=shared)
 
 
 def _other_spellings(ids: SampleIds) -> Iterator[list[str]]:
@@ -151,7 +152,8 @@ def _as_r_name(name: str) -> str:
     return prefix + (name if name.isalnum() else re.sub(r"\W", ".", name))
 
 
-def _loosely(key: str) -> tuple[str, ...]:
+def _normalised(key: str) -> tuple[str, ...]:
+    """Without what case, spacing and the spelling of numbers can change."""
     words = key.casefold().split()
     return tuple(f"{Decimal(w).normalize():f}" if _NUMBER.fullmatch(w) else w for w in words)
 

@@ -1,5 +1,6 @@
 """Cutting large genotype files into stretches, each of which a job reads for itself."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.formats import genotype_format
+from vinemeff.data.formats import streamed_format
 from vinemeff.data.formats.calls import Stretch
 from vinemeff.data.formats.protocol import Catalogue
 from vinemeff.data.log import InputLog
@@ -23,10 +24,9 @@ _CELLS_PER_BYTE = 4
 
 def stretch_size(variants: int, samples: int, window: int) -> int:
     """A window times a power of two, so that a small edit does not move every cut."""
-    wanted = max(
-        variants / _MOST_STRETCHES, min(variants / _FEWEST_STRETCHES, _ENOUGH_CELLS / samples)
-    )
-    return window << max(int(np.ceil(np.log2(max(wanted / window, 1)))), 0)
+    wanted = min(variants / _FEWEST_STRETCHES, _ENOUGH_CELLS / samples)
+    wanted = max(wanted, variants / _MOST_STRETCHES, window)
+    return window * 2 ** math.ceil(math.log2(wanted / window))
 
 
 def cuts(chromosomes: Array, size: int) -> list[int]:
@@ -38,10 +38,12 @@ def cuts(chromosomes: Array, size: int) -> list[int]:
         if end - found[-1] > size and start > found[-1]:
             found.append(start)
         if end - start > size:
-            pieces = -(-(end - start) // size)
+            pieces = math.ceil((end - start) / size)
             found += [start + (end - start) * n // pieces for n in range(1, pieces + 1)]
         start = end
-    return [*found, start] if found[-1] < start else found
+    if found[-1] < len(chromosomes):
+        found.append(len(chromosomes))
+    return found
 
 
 @dataclass(frozen=True)
@@ -54,15 +56,14 @@ class CutFile:
 
 
 def cut_files(paths: Sequence[str], samples: int, window: int, log: InputLog) -> list[CutFile]:
-    formats = [format for path in paths if (format := genotype_format(path))]
-    catalogues = [f.catalogue(path, log) for f, path in zip(formats, paths, strict=True)]
+    catalogues = [streamed_format(path).catalogue(path, log) for path in paths]
     counts = [
         catalogue.count or _CELLS_PER_BYTE * os.path.getsize(path) // samples
         for path, catalogue in zip(paths, catalogues, strict=True)
     ]
     size = stretch_size(sum(counts), samples, window)
     return [
-        CutFile(catalogue, _stretches(path, catalogue, -(-count // size), size), count)
+        CutFile(catalogue, _stretches(path, catalogue, math.ceil(count / size), size), count)
         for path, catalogue, count in zip(paths, catalogues, counts, strict=True)
     ]
 

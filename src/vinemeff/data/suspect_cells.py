@@ -13,14 +13,14 @@ from vinemeff.errors import InputError
 
 _NINES = np.array([99, 999, 9999, 99999, 99.9, 999.9, 99.99, 888, 8888])
 _CODES = np.concatenate([[-9, -666], -_NINES, _NINES])
-# A code is queried when it lies this many times the range of the other values away from them.
+# A code is suspect when it lies this many times the range of the other values away from them.
 _FAR = 3
 _FEWEST_ROWS = 6
 _MOST_LABELS = 50
 _PUNCTUATION = " *.,;:?!'`\""
 
 
-def query_numeric_ids(
+def refuse_numeric_ids(
     table: Table, features: Array, measured: Collection[str], named: bool
 ) -> None:
     """Stop at a column of distinct whole numbers that is in order, or unlike all others."""
@@ -36,13 +36,14 @@ def query_numeric_ids(
     counting = np.all(steps == 1, axis=0) & first
     doubtful = counting
     if table.has_header and table.container != "array" and not named:
-        # Among many columns, one may be in order by chance.
+        # Submatrix many columns, one may be in order by chance.
         in_order = np.all(steps > 0, axis=0) & (first | (len(table.lines) >= 15))
         alone = (numbers.min(axis=0) >= 1000) & (varied.sum() == 1) & (len(features) > 1)
         leading = first & (2 * varied.sum() <= len(features)) & (len(table.lines) >= 10)
         doubtful = counting | in_order | (distinct & (alone | leading))
     for position in np.flatnonzero(doubtful):
-        if (name := table.names[whole[position]]) not in measured:
+        name = table.names[whole[position]]
+        if name not in measured:
             how = "counts the rows" if counting[position] else "has a whole number for each sample"
             raise InputError(
                 f"{table.source}: column {name!r} {how}, as IDs do. If it names the samples, set "
@@ -51,7 +52,7 @@ def query_numeric_ids(
             )
 
 
-def query_missing_codes(
+def check_missing_codes(
     table: Table, columns: Array, measured: Collection[str], log: InputLog
 ) -> None:
     """A code such as −999, far from its column's other values, would outweigh them all.
@@ -70,8 +71,10 @@ def query_missing_codes(
         far |= (code < 0) & (low >= 0)
         far &= (high > low) & (np.count_nonzero(~np.isnan(others), axis=0) > 2)
         far &= [table.names[column] not in measured for column in columns[places]]
-        exact = np.count_nonzero(numbers == code)
-        if not far.any() or np.count_nonzero(np.abs(numbers / code - 1) < 0.05) >= 2 * exact:
+        if not far.any():
+            continue
+        nearby = np.count_nonzero(np.abs(numbers / code - 1) < 0.05)
+        if nearby >= 2 * np.count_nonzero(numbers == code):
             continue
         position = places[far][0]
         cell = table.cell(int(np.argmax(numbers[:, position] == code)), columns[position])

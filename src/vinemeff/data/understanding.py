@@ -1,44 +1,67 @@
 """What a run understood of its inputs, in a few lines that the user can check."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from vinemeff.errors import counted
+import numpy as np
+
+from vinemeff.config.settings import Counts, Findings
+from vinemeff.data.design import Covariates
+from vinemeff.errors import counted, examples
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from vinemeff.data.study import Study
+
 TO_TEST = "To test"
+_MOST_COVARIATES_SHOWN = 12
+
+
+def findings(study: "Study", counts: Counts) -> Findings:
+    log = study.log
+    return Findings(
+        n_samples=study.n_samples,
+        n_covariates=len(study.basis),
+        n_levels=study.outcomes.n_levels if study.outcomes else 0,
+        n_dependence=study.n_samples,
+        counts=counts,
+        genotypes=study.inputs.genotypes,
+        understood=tuple(_lines(study, counts.features)),
+        notes=tuple(log.notes),
+        warnings=tuple(log.warnings),
+        caveats=tuple(log.caveats),
+    )
+
+
+def _lines(study: "Study", features: int) -> list[tuple[str, str]]:
+    """A label and a text for each."""
+    inputs = study.inputs
+    ids = inputs.source.ids
+    origin = f"{ids.origin} of {ids.source}: {examples(ids.individual, 3)}."
+    lines = [("Data", inputs.description), ("Sample IDs", origin if ids.origin else "none.")]
+    lines += [("Joined", sheet.description) for sheet in inputs.sheets]
+    if study.outcomes:
+        lines.append(("Outcome", study.outcomes.description))
+    if study.covariates.names:
+        lines.append(("Covariates", _covariate_line(study.covariates)))
+    tested = tested_line(features, inputs.genotypes, study.n_samples, study.log.excluded())
+    return [*lines, (TO_TEST, tested)]
+
+
+def _covariate_line(covariates: Covariates) -> str:
+    codings = []
+    for name, values, categorical in covariates.each():
+        coding = counted(len(np.unique(values)), "level") if categorical else "a number"
+        codings.append(f"{name} ({coding})")
+    if len(codings) > _MOST_COVARIATES_SHOWN:
+        codings[3:] = [f"and {len(codings) - 3:,} more"]
+    return "; ".join(codings)
 
 
 def tested_line(features: int, genotypes: bool, samples: int, excluded: "pd.DataFrame") -> str:
     """With no features, they have not been read yet."""
-    left_out = excluded["kind"].value_counts().items()
-    omitted = ", ".join(counted(count, str(kind)) for kind, count in left_out)
     tested = counted(features, "variant" if genotypes else "feature")
-    tested = tested if features else "the variants that pass the screen,"
-    return f"{tested} in {counted(samples, 'sample')}" + (
-        f"; left out {omitted}." if omitted else "."
-    )
-
-
-@dataclass(frozen=True)
-class Understanding:
-    data: str
-    ids: str
-    joins: tuple[str, ...]
-    outcome: str | None
-    covariates: str | None
-    tested: str
-
-    def lines(self) -> list[tuple[str, str]]:
-        """A label and a text for each line."""
-        labelled = [
-            ("Data", self.data),
-            ("Sample IDs", self.ids),
-            *(("Joined", join) for join in self.joins),
-            ("Outcome", self.outcome),
-            ("Covariates", self.covariates),
-            (TO_TEST, self.tested),
-        ]
-        return [(label, text) for label, text in labelled if text]
+    line = tested if features else "the variants that pass the screen,"
+    line += f" in {counted(samples, 'sample')}"
+    left_out = [counted(n, str(kind)) for kind, n in excluded["kind"].value_counts().items()]
+    return f"{line}; left out {', '.join(left_out)}." if left_out else f"{line}."

@@ -13,7 +13,7 @@ from vinemeff.data.headers import plain
 from vinemeff.data.id_columns import labels_groups
 from vinemeff.data.joins import Joined
 from vinemeff.data.patterns import fits
-from vinemeff.data.suspect_cells import mistyped_label, query_missing_codes
+from vinemeff.data.suspect_cells import check_missing_codes, mistyped_label
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples, suggestion
 
@@ -44,6 +44,15 @@ class Variable:
         return replace(self, values=values, levels=[f"{code:.15g}" for code in codes])
 
 
+@dataclass(frozen=True)
+class _Column:
+    holder: Joined
+    name: str
+
+    def is_among(self, others: Sequence["_Column"]) -> bool:
+        return any(self.holder is other.holder and self.name == other.name for other in others)
+
+
 class Variables:
     def __init__(
         self, source: Source, sheets: list[Joined], genotypes: bool, reading: Reading
@@ -56,22 +65,29 @@ class Variables:
         self._own = [Joined(table, rows, source.ids.columns) for table in source.variables]
 
     def outcome(self, name: str | None, covariates: Sequence[str]) -> Variable:
-        holder, name = self._find(name, "test.outcome") if name else self._default(covariates)
-        return self.as_outcome(self._read(holder, name, "test.outcome"))
+        column = self._find(name, "test.outcome") if name else self._default(covariates)
+        return self.as_outcome(self._read(column, "test.outcome"))
 
     def as_outcome(self, variable: Variable) -> Variable:
-        if self._genotypes:
-            meaning = "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every"
-            return self._without_zero(variable, f"{meaning} value.")
-        return variable
+        if not self._genotypes:
+            return variable
+        meaning = (
+            "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every value."
+        )
+        return self._without_zero(variable, meaning)
 
     def covariate(self, name: str, categorical: bool) -> Variable:
-        variable = self._read(*self._find(name, "test.covariates"), "test.covariates")
+        variable = self._read(self._find(name, "test.covariates"), "test.covariates")
         if self._genotypes and plain(name) == "sex":
             variable = self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
         return variable.as_levels() if categorical else variable
 
-    def matching(self, pattern: str, outcomes: Sequence[str]) -> list[str]:
+    def expanded(self, covariates: Sequence[str], outcomes: Sequence[str]) -> tuple[str, ...]:
+        """The covariates, each once, with every pattern replaced by the columns that fit it."""
+        names = (name for pattern in covariates for name in self._matching(pattern, outcomes))
+        return tuple(dict.fromkeys(names))
+
+    def _matching(self, pattern: str, outcomes: Sequence[str]) -> list[str]:
         """The columns that fit. A column of exactly that name wins, and so do sample tables.
 
         A table that holds outcomes is searched last, since its other columns may be outcomes too.
@@ -79,80 +95,78 @@ class Variables:
         holders = self._sheets + self._own
         if "*" not in pattern or any(pattern in holder.table.names for holder in holders):
             return [pattern]
-        outcomes = [self._find(name, "test.outcome")[1] for name in outcomes]
-        apart = [
-            sheet
-            for sheet in self._sheets
-            if not (sheet.named_for_phenotypes or set(outcomes) & set(sheet.table.names))
-        ]
-        for tables in (apart if pattern == "*" else [], self._sheets, self._own * (pattern != "*")):
+        spelled = {self._find(name, "test.outcome").name for name in outcomes}
+        if pattern == "*":
+            without_outcomes = [
+                sheet
+                for sheet in self._sheets
+                if not sheet.named_for_phenotypes and spelled.isdisjoint(sheet.table.names)
+            ]
+            searches = [without_outcomes, self._sheets]
+        else:
+            searches = [self._sheets, self._own]
+        skipped = (spelled | _PEDIGREE) - {"SEX"}
+        for tables in searches:
             found = [
                 name
                 for holder in tables
                 for position, name in enumerate(holder.table.names)
-                if position not in holder.id_columns
-                and name not in {*outcomes, *_PEDIGREE} - {"SEX"}
-                and fits(name, pattern)
+                if position not in holder.id_columns and name not in skipped and fits(name, pattern)
             ]
             if found:
                 return found
         raise InputError(f"test.covariates: no column of the sample tables fits {pattern!r}.")
 
-    def _find(self, name: str, setting: str) -> tuple[Joined, str]:
+    def _find(self, name: str, setting: str) -> _Column:
         """The first table with that column; failing that, with the name in another case."""
         holders = self._sheets + self._own
         for holder in sorted(holders, key=lambda holder: name not in holder.table.names):
             if spelled := holder.table.spelling(name):
-                return holder, spelled
+                return _Column(holder, spelled)
         names = [known for holder in holders for known in holder.table.names if known]
         files = " or ".join(dict.fromkeys(holder.table.source for holder in holders)) or "the data"
         advice = suggestion(name, names) if names else "Name a table of samples in data.samples."
         raise InputError(f"{setting}: there is no column {name!r} in {files}. {advice}")
 
-    def _default(self, covariates: Sequence[str]) -> tuple[Joined, str]:
-        """A phenotype file wins over the fileset's own phenotype, as in PLINK."""
-        used = [self._find(name, "test.covariates") for name in covariates]
-
-        def unused(holders: list[Joined]) -> list[tuple[Joined, str]]:
-            return [
-                (holder, name)
-                for holder in holders
-                for position, name in enumerate(holder.table.names)
-                if position not in holder.id_columns
-                and name not in _PEDIGREE
-                and not labels_groups(holder.table, position)
-                and not any(holder is other and name == taken for other, taken in used)
-            ]
-
-        def serves_covariates(holder: Joined) -> bool:
-            return holder.named_for_covariates or any(holder is other for other, _ in used)
-
-        own = [found for found in unused(self._own)[:1] if self._has_values(*found)]
-        offered = unused([sheet for sheet in self._sheets if not serves_covariates(sheet)])
-        if not offered:
-            beside = unused([sheet for sheet in self._sheets if not sheet.named_for_covariates])
-            offered = [found for found in beside if not _USUAL_COVARIATE.fullmatch(plain(found[1]))]
-            clear = all(
-                holder.named_for_phenotypes or _USUAL_OUTCOME.fullmatch(plain(name))
-                for holder, name in offered
-            )
-            offered += own if not (offered and clear) else []
+    def _default(self, covariates: Sequence[str]) -> _Column:
+        offered = self._possible_outcomes(covariates)
         if len(offered) == 1:
             return offered[0]
         if offered:
-            files = " and ".join(dict.fromkeys(holder.table.source for holder, _ in offered))
-            names = examples((name for _, name in offered), 10)
+            files = " and ".join(dict.fromkeys(column.holder.table.source for column in offered))
+            names = examples((column.name for column in offered), 10)
             raise InputError(f"Set test.outcome to one of {names}. They are in {files}.")
         raise InputError(
             f"{self._data} has no phenotype. Name a table in data.samples and its column in "
             "test.outcome."
         )
 
-    def _has_values(self, holder: Joined, name: str) -> bool:
-        return not np.isnan(self._read(holder, name, "test.outcome").values).all()
+    def _possible_outcomes(self, covariates: Sequence[str]) -> list[_Column]:
+        """A phenotype file wins over the fileset's own phenotype, as in PLINK."""
+        used = [self._find(name, "test.covariates") for name in covariates]
+        own = [column for column in _unused(self._own, used)[:1] if self._has_values(column)]
+        sheets = [sheet for sheet in self._sheets if not sheet.named_for_covariates]
+        without_covariates = [
+            sheet for sheet in sheets if not any(column.holder is sheet for column in used)
+        ]
+        if offered := _unused(without_covariates, used):
+            return offered
+        beside_covariates = [
+            column
+            for column in _unused(sheets, used)
+            if not _USUAL_COVARIATE.fullmatch(plain(column.name))
+        ]
+        if beside_covariates and all(map(_is_named_as_outcome, beside_covariates)):
+            return beside_covariates
+        return beside_covariates + own
 
-    def _read(self, holder: Joined, name: str, setting: str) -> Variable:
-        table = holder.table
+    def _has_values(self, column: _Column) -> bool:
+        return not np.isnan(self._read(column, "test.outcome").values).all()
+
+    def _read(self, found: _Column, setting: str) -> Variable:
+        name = found.name
+        table = found.holder.table
+        rows = found.holder.rows
         log = self._reading.log
         column = table.column(name, setting)
         if self._genotypes:
@@ -161,14 +175,14 @@ class Variables:
         levels: list[str] | None
         if table.text_columns[column]:
             values, levels = self._levels(table, column)
-            self._query_slips(name, values, levels, setting)
+            self._check_spelling(name, values, levels, setting)
         else:
             table.require_numbers([column])
             values, levels = _labelled(table, column)
             if levels is None:
                 measured = self._reading.settings.measured
-                query_missing_codes(table, np.array([column]), measured, log)
-        values = np.where(holder.rows >= 0, values[holder.rows], np.nan)
+                check_missing_codes(table, np.array([column]), measured, log)
+        values = np.where(rows >= 0, values[rows], np.nan)
         return Variable(name, values, levels, table.source)
 
     def _levels(self, table: Table, column: int) -> tuple[Array, list[str]]:
@@ -177,12 +191,13 @@ class Variables:
         present = table.is_text[:, column] | ~np.isnan(table.numbers[:, column])
         if self._genotypes:
             present &= spelled != "NONE"  # PLINK 2's missing category
-            present &= (spelled != "0") | (plain(table.names[column]) != "sex")
+            if plain(table.names[column]) == "sex":
+                present &= spelled != "0"
         spelled = spelled[present]
+        folded = [cell.casefold() for cell in spelled]
+        _, first, codes = np.unique(folded, return_index=True, return_inverse=True)
         values = np.full(len(present), np.nan)
-        _, first, values[present] = np.unique(
-            [cell.casefold() for cell in spelled], return_index=True, return_inverse=True
-        )
+        values[present] = codes
         if len(first) > 4 and all(map(_WITH_UNIT.fullmatch, spelled)):
             self._reading.log.warnings.append(
                 f"{table.names[column]!r} has values such as {str(spelled[0])!r}, and each was "
@@ -194,15 +209,16 @@ class Variables:
             )
         return values, spelled[first].tolist()
 
-    def _query_slips(self, name: str, values: Array, levels: list[str], setting: str) -> None:
+    def _check_spelling(self, name: str, values: Array, levels: list[str], setting: str) -> None:
         """A mistyped label would be a group of its own, and turn a t test into an F test."""
         if name in self._reading.settings.measured:
             return
         sizes = np.bincount(values[~np.isnan(values)].astype(int), minlength=len(levels))
         if slip := mistyped_label(levels, sizes):
+            typed, meant = slip
             message = (
-                f"{setting}: {name!r} has the label {slip[0]!r}, which looks like a slip for "
-                f"{slip[1]!r}. Correct it, or if it is a group of its own, list {name!r} in "
+                f"{setting}: {name!r} has the label {typed!r}, which looks like a slip for "
+                f"{meant!r}. Correct it, or if it is a group of its own, list {name!r} in "
                 "data.measured."
             )
             if setting == "test.outcome":
@@ -218,6 +234,23 @@ class Variables:
             + meaning
         )
         return replace(variable, values=np.where(values == 0, np.nan, values))
+
+
+def _unused(holders: list[Joined], used: list[_Column]) -> list[_Column]:
+    """The columns that are neither IDs nor a pedigree, and not among the `used`."""
+    columns = [
+        _Column(holder, name)
+        for holder in holders
+        for position, name in enumerate(holder.table.names)
+        if position not in holder.id_columns
+        and name not in _PEDIGREE
+        and not labels_groups(holder.table, position)
+    ]
+    return [column for column in columns if not column.is_among(used)]
+
+
+def _is_named_as_outcome(column: _Column) -> bool:
+    return column.holder.named_for_phenotypes or bool(_USUAL_OUTCOME.fullmatch(plain(column.name)))
 
 
 def _labelled(table: Table, column: int) -> tuple[Array, list[str] | None]:

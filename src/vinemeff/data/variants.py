@@ -1,27 +1,20 @@
-"""What is asked of a variant, whether the genotypes are read in one job or in many."""
+"""How variants are named and reported, whether they are read in one job or in many."""
 
 from typing import TYPE_CHECKING
-
-import numpy as np
-
-from vinemeff.arrays import Array
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def too_rare(called: Array, total: Array, least: float) -> dict[str, Array]:
-    minor = np.minimum(total, 2 * called - total)
-    return {f"minor allele frequency below {least:g}": minor < least * 2 * called - 1e-9}
-
-
 def with_names(variants: "pd.DataFrame") -> "pd.DataFrame":
     """A variant without an ID is named by its place and its alleles."""
     names = variants["feature"]
-    if "position" not in variants or not (unnamed := names == ".").any():
+    unnamed = names == "."
+    if "position" not in variants or not unnamed.any():
         return variants
     parts = variants[["position", "other_allele", "effect_allele"]].astype(str)
-    return variants.assign(feature=names.mask(unnamed, variants["chromosome"].str.cat(parts, ":")))
+    by_place = variants["chromosome"].str.cat(parts, ":")
+    return variants.assign(feature=names.mask(unnamed, by_place))
 
 
 def per_copy(decisions: "pd.DataFrame") -> "pd.DataFrame":

@@ -38,22 +38,18 @@ class PermutationNull:
         alone = self.audit(covered.alpha_local, alpha)
         within = self.audit(level, expected)
         size = int(covered.block_sizes.sum())
-        rates = np.array([alpha, expected])
-        hits = np.arange(self.count + 1)[:, None]
-        failing = np.argmax(scipy.special.bdtrc(hits, self.count, rates) <= AUDIT_LEVEL, axis=0) + 1
-        said = (
+        note = (
             f"The audit covered {size:,} of the variants ({size / features:.2%}), drawn at random. "
             f"With a threshold of their own, it would have noticed an error rate of "
-            f"{failing[0] / self.count:.1%}. At the study's threshold, it would have noticed "
-            f"{failing[1] / self.count / expected:,.1f} times too many false positives. "
+            f"{self._noticed_rate(alpha):.1%}. At the study's threshold, it would have noticed "
+            f"{self._noticed_rate(expected) / expected:,.1f} times too many false positives. "
             "A larger audit.share_of_features sees more."
         )
-        return Audit(self.count, alone.fwer, alone.passed and within.passed, size / features), said
+        passed = alone.passed and within.passed
+        return Audit(self.count, alone.fwer, passed, size / features), note
 
     def finds_too_strict(self, level: float, alpha: float) -> bool:
-        """Whether the FWER is clearly below nine tenths of `alpha`, and their own level is
-        higher.
-        """
+        """Whether the FWER is clearly below 0.9 × `alpha`, and permutations allow more."""
         chance = scipy.special.bdtr(int(self._reaching(level)), self.count, 0.9 * alpha)
         return bool(chance <= AUDIT_LEVEL and self.local_level(alpha) > level)
 
@@ -64,7 +60,9 @@ class PermutationNull:
     def local_level(self, alpha: float) -> float:
         """The largest p-value whose adjusted p-value is at most `alpha`; zero if there is none."""
         allowed = np.count_nonzero(np.arange(1, self.count + 1) / (1 + self.count) <= alpha)
-        return min(float(np.nextafter(self._smallest[allowed - 1], 0)), alpha) if allowed else 0.0
+        if not allowed:
+            return 0.0
+        return min(float(np.nextafter(self._smallest[allowed - 1], 0)), alpha)
 
     def effective_tests(self, alpha: float) -> tuple[float, float] | None:
         """M_eff of the threshold with its standard error, where the threshold is above zero."""
@@ -78,6 +76,11 @@ class PermutationNull:
         low, high = np.log(np.maximum(-np.log1p(-self._smallest[ranks - 1] * (1 - 1e-12)), 1e-300))
         m_eff = sidak_tests(alpha, level)
         return m_eff, m_eff * float((high - low) * spread / 2 / max(np.ptp(ranks), 1))
+
+    def _noticed_rate(self, nominal: float) -> float:
+        """The lowest measured error rate at which an audit against `nominal` fails."""
+        beyond = scipy.special.bdtrc(np.arange(self.count + 1), self.count, nominal)
+        return (int(np.argmax(beyond <= AUDIT_LEVEL)) + 1) / self.count
 
     def _reaching(self, level: Array | float) -> Array:
         return np.asarray(np.searchsorted(self._smallest, level, side="right"))

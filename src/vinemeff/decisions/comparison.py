@@ -38,13 +38,14 @@ def compare_methods(
     methods["bonferroni"] = (features, alpha / features)
     methods["sidak"] = (features, sidak_level(alpha, features))
     methods["configured"] = configured
-    if permutations and (found := permutations.effective_tests(alpha)):
-        methods["permutation"] = (found[0], permutations.local_level(alpha))
+    if permutations is not None:
+        found = permutations.effective_tests(alpha)
+        if found is not None:
+            methods["permutation"] = (found[0], permutations.local_level(alpha))
 
     def row(m_eff: float, level: float) -> Method:
         rejected = None if p_values is None else int(np.sum(p_values <= level))
-        return Method(
-            float(m_eff), level, rejected, permutations.fwer(level) if permutations else None
-        )
+        fwer = None if permutations is None else permutations.fwer(level)
+        return Method(float(m_eff), level, rejected, fwer)
 
     return {name: row(*methods[name]) for name in METHOD_LABELS if name in methods}

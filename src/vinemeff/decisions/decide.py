@@ -26,7 +26,7 @@ class Decisions:
 
 
 def decide(p_values: ArrayLike, curve: LevelCurve, *, alpha: float = 0.05) -> Decisions:
-    """Step 6: test each p-value, and the global null,.
+    """Step 6: test each p-value, and the global null.
 
     Parameters
     ----------
@@ -48,7 +48,12 @@ def decide(p_values: ArrayLike, curve: LevelCurve, *, alpha: float = 0.05) -> De
     return decisions_from(curve, p_values, alpha)
 
 
-def decisions_from(judge: LevelCurve | PermutationNull, p_values: Array, alpha: float) -> Decisions:
-    adjusted = judge.error_rate(p_values)
-    decided_by = "m_eff" if isinstance(judge, LevelCurve) else "permutation"
-    return Decisions(adjusted, adjusted <= alpha, judge.local_level(alpha), decided_by)
+def decisions_from(null: LevelCurve | PermutationNull, p_values: Array, alpha: float) -> Decisions:
+    adjusted = null.error_rate(p_values)
+    decided_by = "m_eff" if isinstance(null, LevelCurve) else "permutation"
+    return Decisions(
+        adjusted_p=adjusted,
+        rejected=adjusted <= alpha,
+        p_threshold=null.local_level(alpha),
+        decided_by=decided_by,
+    )

@@ -76,3 +76,4 @@ class FamilySummary:
     warnings: tuple[str, ...]
     caveats: tuple[str, ...]
     understood: tuple[tuple[str, str], ...]
+    dependence_samples: int | None = None

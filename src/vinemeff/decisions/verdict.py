@@ -1,24 +1,21 @@
-"""Step 6 for a whole study: audit the threshold, decide, and put the result together."""
+"""Step 6 for one outcome: audit the threshold, decide, and sum up."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from vinemeff.arrays import Array
-from vinemeff.columns import BLOCKS, DECISIONS
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.variants import per_copy
 from vinemeff.decisions import warnings
 from vinemeff.decisions.audit import PermutationNull
 from vinemeff.decisions.comparison import compare_methods
-from vinemeff.decisions.decide import decisions_from
-from vinemeff.decisions.summary import Summary
+from vinemeff.decisions.decide import Decisions, decisions_from
+from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.linear import linear
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.discrete import with_attained_levels
@@ -29,10 +26,11 @@ from vinemeff.null.protocol import NullCurves
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the steps before have found, with the features in input order."""
+    """What the steps before have found, with the features in input order.
 
-    features: pd.DataFrame
-    excluded: pd.DataFrame
+    `covered` has the curves of the features that were permuted, if those are not all.
+    """
+
     labels: Array
     statistics: Statistics
     p_values: Array
@@ -40,115 +38,164 @@ class Evidence:
     effective: EffectiveTests
     formulas: Mapping[str, float]
     smallest_p: Array | None
-    # The curves of the features that were permuted, if those are not all.
-    covered: NullCurves | None = None
+    covered: NullCurves | None
 
 
-def verdict(
-    settings: VerdictSettings, test: MarginalTest, evidence: Evidence
-) -> tuple[Summary, pd.DataFrame, pd.DataFrame, EffectiveTests]:
-    """The summary, the decisions, the blocks, and M_eff as it was applied."""
+@dataclass(frozen=True)
+class Judgement:
+    """`effective` has the curve as it was applied, and the blocks as the summary counts them.
+
+    `blocks` numbers each feature's from 1, as they first appear, and `order` has their old labels.
+    """
+
+    summary: Summary
+    decisions: Decisions
+    effective: EffectiveTests
+    blocks: Array
+    order: Array
+
+
+@dataclass(frozen=True)
+class _Permutations:
+    """What they have shown, and whether they `decide` in place of M_eff."""
+
+    null: PermutationNull | None = None
+    audit: Audit | None = None
+    decide: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> Judgement:
     alpha = settings.alpha
     study = settings.study
     effective = evidence.effective
-    statistics = evidence.statistics
-    labels = evidence.labels
-    p_values = evidence.p_values
-    calibrated = None
-    block_sum = effective.block_sum or effective.m_eff
     if evidence.tails:
-        assert isinstance(test, LinearTest)
-        calibrated = Calibrated(test, evidence.tails, statistics.df)
         effective = with_attained_levels(effective, evidence.tails, test.alternative, alpha)
-    permutations = None if evidence.smallest_p is None else PermutationNull(evidence.smallest_p)
-    m_eff = effective.m_eff
-    error = effective.m_eff_se
-    level = effective.alpha_local
-    sizes = effective.block_sizes
-    shares = effective.block_m_eff
-    audit = None
-    permutations_decide = null_class(settings.null_model.kind).permutations_decide
-    notes = study.notes
-    if permutations and evidence.covered:
-        own = block_meff(evidence.covered, alpha=alpha, bound=settings.bound)
-        audit, said = permutations.audit_share(own, level, alpha, len(p_values))
-        notes = (*notes, said)
-        permutations = None
-    elif permutations and permutations_decide:
-        if (found := permutations.effective_tests(alpha)) is None or settings.finest_p > alpha:
-            raise InputError(
-                f"{permutations.count:,} permutations of {study.n_samples} samples cannot reach "
-                f"alpha = {alpha:g}. It takes at least {round(1 / alpha):,} different ones."
-            )
-        (m_eff, error) = found
-        level = permutations.local_level(alpha)
-        labels, sizes, shares = np.zeros_like(labels), np.array([len(labels)]), np.array([m_eff])
-    elif permutations and settings.finest_p >= 0.9 * alpha:
-        permutations = None  # Too few of them differ for any to be rejected.
-    elif permutations:
-        audit = permutations.audit(level, alpha)
-        permutations_decide = not audit.passed and settings.on_failure == "permutation"
-        permutations_decide |= settings.may_relax and permutations.finds_too_strict(level, alpha)
-    judge = permutations if permutations and permutations_decide else effective.curve
-    decisions = decisions_from(judge, p_values, alpha)
-
+    permuted = _permutations(settings, evidence, effective.alpha_local)
     others = {"order_2": effective.pairwise_m_eff, **evidence.formulas}
-    if audit or not permutations_decide:
-        others["block_sum"] = block_sum
-    left_out = evidence.excluded["kind"].value_counts()
+    stated = effective
+    labels = evidence.labels
+    if permuted.null and permuted.decide and not permuted.audit:
+        stated = _by_permutations(settings, permuted.null, effective, len(labels))
+        labels = np.zeros_like(labels)
+    else:
+        others["block_sum"] = evidence.effective.block_sum or evidence.effective.m_eff
+    decider = permuted.null if permuted.null and permuted.decide else effective.curve
+    decisions = decisions_from(decider, evidence.p_values, alpha)
+
     summary = Summary(
         n_samples=study.n_samples,
-        n_features=len(p_values),
-        n_missing=study.n_missing,
-        n_blocks=len(sizes),
+        n_features=len(labels),
+        n_missing=study.counts.missing,
+        n_blocks=len(stated.block_sizes),
         alpha=alpha,
-        m_eff=m_eff,
-        m_eff_se=error,
-        alpha_local=level,
+        m_eff=stated.m_eff,
+        m_eff_se=stated.m_eff_se,
+        alpha_local=stated.alpha_local,
         p_threshold=decisions.p_threshold,
         decided_by=decisions.decided_by,
         n_rejected=int(decisions.rejected.sum()),
         global_rejected=decisions.global_rejected,
-        audit=audit,
-        n_permutations=permutations.count if permutations else 0,
+        audit=permuted.audit,
+        n_permutations=permuted.null.count if permuted.null else 0,
         comparison=compare_methods(
             alpha=alpha,
-            features=len(p_values),
-            configured=(m_eff, level),
+            features=len(labels),
+            configured=(stated.m_eff, stated.alpha_local),
             others=others,
-            p_values=p_values,
-            permutations=permutations,
+            p_values=evidence.p_values,
+            permutations=permuted.null,
         ),
-        inflation=warnings.inflation(statistics.p_value, test.two_sided),
-        excluded={kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")},
-        notes=notes,
-        warnings=(),
+        inflation=warnings.inflation(evidence.statistics.p_value, test.two_sided),
+        excluded={},
+        notes=(*study.notes, *permuted.notes),
+        warnings=study.warnings,
+        caveats=study.caveats,
         understood=study.understood,
         variance_explained=settings.variance_explained,
         dependence_samples=study.n_dependence,
-        p_values="calibrated" if calibrated else "model",
+        p_values="calibrated" if evidence.tails else "model",
         between_blocks="exact" if effective.block_sum else "independent",
     )
-    summary = warnings.with_remarks(
-        summary, settings, test, statistics.p_value, evidence.smallest_p is not None and not audit
-    )
-    threshold = decisions.p_threshold
+    if not settings.one_locus:
+        too_few = evidence.smallest_p is not None and not (permuted.audit or permuted.null)
+        model_p = evidence.statistics.p_value
+        summary = warnings.with_warnings(summary, settings, test, model_p, too_few)
+    return Judgement(summary, decisions, stated, *_as_they_appear(labels))
 
-    # Blocks are numbered as they first appear in the input.
-    labels, order = pd.factorize(labels)
-    table = evidence.features.reset_index(drop=True).assign(
-        block=labels + 1,
-        statistic=statistics.statistic,
-        p_value=p_values,
-        critical_value=calibrated.critical_values(threshold)
-        if calibrated
-        else test.critical_values(threshold, statistics.df),
-        model_p=statistics.p_value,
-        adjusted_p=decisions.adjusted_p,
-        rejected=decisions.rejected,
+
+def _permutations(settings: VerdictSettings, evidence: Evidence, level: float) -> _Permutations:
+    if evidence.smallest_p is None:
+        return _Permutations()
+    alpha = settings.alpha
+    null = PermutationNull(evidence.smallest_p)
+    if evidence.covered:
+        own = block_meff(evidence.covered, alpha=alpha, bound=settings.bound)
+        audit, note = null.audit_share(own, level, alpha, len(evidence.p_values))
+        return _Permutations(audit=audit, notes=(note,))
+    if null_class(settings.null_model.kind).permutations_decide:
+        return _Permutations(null, decide=True)
+    if settings.finest_p >= 0.9 * alpha:  # Too few of them differ for any to be rejected.
+        return _Permutations()
+    audit = null.audit(level, alpha)
+    if settings.one_locus:  # It is judged together with those of other loci.
+        return _Permutations(null, replace(audit, passed=True))
+    too_lenient = not audit.passed and settings.on_failure == "permutation"
+    too_strict = settings.may_relax and null.finds_too_strict(level, alpha)
+    return _Permutations(null, audit, decide=too_lenient or too_strict)
+
+
+def _by_permutations(
+    settings: VerdictSettings, null: PermutationNull, effective: EffectiveTests, features: int
+) -> EffectiveTests:
+    """The figures of the permutation null, which has one block."""
+    alpha = settings.alpha
+    found = null.effective_tests(alpha)
+    if found is None or settings.finest_p > alpha:
+        raise InputError(
+            f"{null.count:,} permutations of {settings.study.n_samples} samples cannot reach "
+            f"alpha = {alpha:g}. It takes at least {round(1 / alpha):,} different ones."
+        )
+    m_eff, error = found
+    return replace(
+        effective,
+        m_eff=m_eff,
+        m_eff_se=error,
+        alpha_local=null.local_level(alpha),
+        block_sizes=np.array([features]),
+        block_m_eff=np.array([m_eff]),
     )
-    if study.genotypes or test.reports_effect:
-        table = table.assign(effect=statistics.effect, standard_error=statistics.standard_error)
-    numbers = np.arange(1, len(sizes) + 1)
-    blocks = pd.DataFrame({"block": numbers, "size": sizes[order], "m_eff": shares[order]})
-    return summary, DECISIONS.conformed(per_copy(table)), BLOCKS.conformed(blocks), effective
+
+
+def _as_they_appear(labels: Array) -> tuple[Array, Array]:
+    """Each feature's block, counted from 1, and the label of each such block."""
+    distinct, first, position = np.unique(labels, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return 1 + np.argsort(order)[position], distinct[order]
+
+
+def decision_columns(
+    test: MarginalTest, evidence: Evidence, judgement: Judgement, rows: Array, with_effects: bool
+) -> dict[str, Array]:
+    """Those of the table of decisions, for some of the features."""
+    statistics = evidence.statistics
+    decisions = judgement.decisions
+    df = statistics.df[rows]
+    if evidence.tails:
+        calibrated = Calibrated(linear(test), evidence.tails[rows], df)
+        critical = calibrated.critical_values(decisions.p_threshold)
+    else:
+        critical = test.critical_values(decisions.p_threshold, df)
+    columns = {
+        "block": judgement.blocks[rows],
+        "statistic": statistics.statistic[rows],
+        "p_value": evidence.p_values[rows],
+        "critical_value": critical,
+        "model_p": statistics.p_value[rows],
+        "adjusted_p": decisions.adjusted_p[rows],
+        "rejected": decisions.rejected[rows],
+    }
+    if with_effects and statistics.effect is not None and statistics.standard_error is not None:
+        columns["effect"] = statistics.effect[rows]
+        columns["standard_error"] = statistics.standard_error[rows]
+    return columns

@@ -9,7 +9,7 @@ from vinemeff.arrays import Array
 from vinemeff.config.settings import FEWEST_FOR_VINE, MOST_RELATED_SAMPLES, VerdictSettings
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.marginal.assumptions import Caveat
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null import null_class
 
@@ -17,15 +17,17 @@ _FEWEST_FOR_INFLATION = 200
 _LEAST_STRUCTURE = 0.05
 
 
-def with_remarks(
-    summary: Summary, settings: VerdictSettings, test: MarginalTest, model_p: Array, permuted: bool
+def with_warnings(
+    summary: Summary,
+    settings: VerdictSettings,
+    test: MarginalTest,
+    model_p: Array,
+    too_few_to_audit: bool,
 ) -> Summary:
-    """The summary with its notes, its warnings, and the reasons why α is not assured."""
-    study = settings.study
-    model = null_class(settings.null_model.kind)
-    doubts = list(model.caveats(test))
-    if permuted and not summary.n_permutations:
-        doubts.append(
+    """The summary with the result's own notes, warnings, and reasons why α is not assured."""
+    caveats = list(null_class(settings.null_model.kind).caveats(test))
+    if too_few_to_audit:
+        caveats.append(
             Caveat(
                 "so few samples cannot check the model",
                 f"{summary.n_samples} samples have too few distinct permutations to reach alpha = "
@@ -33,20 +35,20 @@ def with_remarks(
                 "alone, which takes the errors to be normal.",
             )
         )
-    doubts += _structure_doubts(settings.structure, summary, model_p, test.two_sided)
-    caveats = [doubt.reason for doubt in doubts]
+    caveats += _structure_caveats(settings.structure, summary, model_p, test.two_sided)
+    reasons = [caveat.reason for caveat in caveats]
     if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
-        caveats.append("the audit failed")
-    said = [*_result_warnings(settings, summary, test), *(doubt.warning for doubt in doubts)]
+        reasons.append("the audit failed")
+    said = _result_warnings(settings, summary, test) + [caveat.warning for caveat in caveats]
     return replace(
         summary,
         notes=(*summary.notes, *_notes(settings, summary)),
-        warnings=(*said, *study.warnings),
-        caveats=(*caveats, *study.caveats),
+        warnings=(*said, *summary.warnings),
+        caveats=(*reasons, *summary.caveats),
     )
 
 
-def _structure_doubts(
+def _structure_caveats(
     structure: float, summary: Summary, p_values: Array, two_sided: bool
 ) -> list[Caveat]:
     """Structure matters if the statistics are inflated too, in both halves of the genome."""
@@ -55,17 +57,17 @@ def _structure_doubts(
     halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
     if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
         return []
-    mixed = summary.n_samples <= MOST_RELATED_SAMPLES
-    return [
-        Caveat(
-            "the samples are related or structured" + " (set test.kinship: genotypes)" * mixed,
-            "Variants far apart are correlated, as among relatives or several populations, and the "
-            f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be "
-            "false, and the audit cannot see it. Leave out relatives and add principal components "
-            "as covariates"
-            + (", or set test.kinship: genotypes for a mixed model." if mixed else "."),
-        )
-    ]
+    reason = "the samples are related or structured"
+    advice = "Leave out relatives and add principal components as covariates"
+    if summary.n_samples <= MOST_RELATED_SAMPLES:
+        reason += " (set test.kinship: genotypes)"
+        advice += ", or set test.kinship: genotypes for a mixed model"
+    warning = (
+        "Variants far apart are correlated, as among relatives or several populations, and the "
+        f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be false, "
+        f"and the audit cannot see it. {advice}."
+    )
+    return [Caveat(reason, warning)]
 
 
 def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
@@ -90,20 +92,15 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
     audit = summary.audit
     model = null_class(settings.null_model.kind)
     if audit and not audit.passed:
-        assert isinstance(test, LinearTest)
-        found.append(_failed_audit(audit, settings, test))
+        found.append(_failed_audit(audit, settings, linear(test)))
     if audit and audit.permutations * settings.alpha < 10:
         found.append(
             f"{audit.permutations:,} permutations say little about so small an alpha. "
             f"Set audit.permutations to {round(100 / settings.alpha):,} or more."
         )
-    if (
-        summary.m_eff_se
-        > (1.3 if model.permutations_decide else 1.05)
-        * settings.null_model.precision
-        * summary.m_eff
-        and settings.study.n_dependence == summary.n_samples
-    ):
+    allowed = (1.3 if model.permutations_decide else 1.05) * settings.null_model.precision
+    used_everyone = settings.study.n_dependence == summary.n_samples
+    if summary.m_eff_se > allowed * summary.m_eff and used_everyone:
         found.append(
             f"M_eff has a standard error of {summary.m_eff_se / summary.m_eff:.1%}, more than "
             "null_model.precision asks for."
@@ -116,8 +113,9 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
         )
     if settings.study.genotypes and settings.blocks_beyond_window:
         found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
-    explained = settings.structure >= _LEAST_STRUCTURE  # That has a warning of its own.
-    return found + _inflation_warnings(summary, settings.study.genotypes) * (not explained)
+    if settings.structure < _LEAST_STRUCTURE:  # That has a warning of its own.
+        found += _inflation_warnings(summary, settings.study.genotypes)
+    return found
 
 
 def _failed_audit(audit: Audit, settings: VerdictSettings, test: LinearTest) -> str:

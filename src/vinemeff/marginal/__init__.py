@@ -19,7 +19,9 @@ def marginal_class(test: MarginalConfig) -> type[MarginalTest]:
 
 
 def default_kind(test: MarginalConfig, genotypes: bool) -> str:
-    return "regression" if test.outcome or genotypes else "custom" if test.statistic else "t"
+    if test.outcome or genotypes:
+        return "regression"
+    return "custom" if test.statistic else "t"
 
 
 def marginal_test(

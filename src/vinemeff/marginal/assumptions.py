@@ -26,16 +26,12 @@ def unequal_variances(residuals: Array, groups: Array, design: Design) -> list[C
     """`residuals` are free of the groups' means and of the covariates, with NaN in the gaps."""
     sizes = np.bincount(groups)
     if sizes.min() < 3:  # Such a group shows no spread, but the others may still differ.
+        if np.count_nonzero(sizes >= 3) < 2:
+            return []
         kept = sizes[groups] >= 3
-        rest = np.unique(groups[kept], return_inverse=True)[1]
-        few = np.count_nonzero(sizes >= 3) < 2
-        return [] if few else unequal_variances(residuals[:, kept], rest, Design.plain(len(rest)))
-    seen = ~np.isnan(residuals)
-    scaled = unit_rows(np.nan_to_num(residuals)) * np.sqrt(seen.sum(axis=1))[:, None]
-    spread = np.abs(scaled).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-    spread *= np.sqrt(sizes / (sizes - 1))[groups]
-    spread = np.where(seen.any(axis=0), spread, spread.mean())
-    spread = spread.mean() + design.residuals(spread[None])[0]
+        renumbered = np.unique(groups[kept], return_inverse=True)[1]
+        return unequal_variances(residuals[:, kept], renumbered, Design.plain(len(renumbered)))
+    spread = _spread_by_sample(residuals, sizes[groups], design)
     means = np.bincount(groups, spread) / sizes
     variances = np.bincount(groups, (spread - means[groups]) ** 2) / (sizes - 1) / sizes
     ends = [int(means.argmin()), int(means.argmax())]
@@ -59,12 +55,21 @@ def unequal_variances(residuals: Array, groups: Array, design: Design) -> list[C
     ]
 
 
+def _spread_by_sample(residuals: Array, group_size: Array, design: Design) -> Array:
+    """Each sample's mean absolute standardised residual, as in Levene's test."""
+    seen = ~np.isnan(residuals)
+    scaled = unit_rows(np.nan_to_num(residuals)) * np.sqrt(seen.sum(axis=1))[:, None]
+    spread = np.abs(scaled).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    spread *= np.sqrt(group_size / (group_size - 1))
+    spread = np.where(seen.any(axis=0), spread, spread.mean())
+    return spread.mean() + design.residuals(spread[None])[0]
+
+
 def shared_spread(residuals: Array, outcome: Array, design: Design) -> list[Caveat]:
     """Whether features and outcome both vary most in the same samples, within the strata."""
-    room = np.maximum(1 - np.sum(design.matrix**2, axis=0), 1e-6)
-    spreads = (
-        np.array([np.sum(unit_rows(np.nan_to_num(residuals)) ** 2, axis=0), outcome**2]) / room
-    )
+    leverage = np.sum(design.matrix**2, axis=0)
+    feature_spread = np.sum(unit_rows(np.nan_to_num(residuals)) ** 2, axis=0)
+    spreads = np.array([feature_spread, outcome**2]) / np.maximum(1 - leverage, 1e-6)
     strata = np.zeros(len(outcome), dtype=int) if design.strata is None else design.strata
 
     def within_strata(values: Array) -> Array:
@@ -72,7 +77,8 @@ def shared_spread(residuals: Array, outcome: Array, design: Design) -> list[Cave
 
     product = np.mean(spreads[0] * spreads[1])
     excess = np.mean(within_strata(spreads[0]) * within_strata(spreads[1]))
-    ranks = unit_rows(np.array([within_strata(1.0 * row.argsort().argsort()) for row in spreads]))
+    ranks = spreads.argsort().argsort().astype(float)
+    ranks = unit_rows(np.array([within_strata(row) for row in ranks]))
     df = len(outcome) - strata.max() - 2
     # The sign is known beforehand, and ranks keep one outlier from deciding.
     chance = scipy.special.ndtr(-ranks[0] @ ranks[1] * np.sqrt(max(df, 0)))

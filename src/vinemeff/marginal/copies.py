@@ -10,14 +10,16 @@ _TOLERANCE = 1e-11
 def distinct_rows(directions: Array, *, mirrored: bool) -> Array:
     """The first of each set of equal rows; of opposite rows too, if `mirrored`."""
     probe = np.cos(np.arange(1.0, directions.shape[1] + 1) ** 1.5)
-    shadow = directions @ probe
-    sign = np.where(mirrored & (shadow < 0), -1, 1)
-    # Equal rows cast equal shadows, so after sorting they lie side by side.
-    order = np.argsort(sign * shadow, kind="stable")
-    close = np.flatnonzero(np.diff((sign * shadow)[order]) < _TOLERANCE * len(probe))
+    projection = directions @ probe
+    sign = np.where(mirrored & (projection < 0), -1, 1)
+    projection = sign * projection
+    # Equal rows have equal projections, so after sorting they lie side by side.
+    order = np.argsort(projection, kind="stable")
+    close = np.flatnonzero(np.diff(projection[order]) < _TOLERANCE * len(probe))
     a = order[close]
     b = order[close + 1]
     gap = np.abs(directions[a] - (sign[a] * sign[b])[:, None] * directions[b]).max(axis=1)
+    equal = gap <= _TOLERANCE * np.abs(directions[a]).max(axis=1)
     starts = np.ones(len(order), dtype=bool)
-    starts[close[gap <= _TOLERANCE * np.abs(directions[a]).max(axis=1)] + 1] = False
+    starts[close[equal] + 1] = False
     return np.sort(np.minimum.reduceat(order, np.flatnonzero(starts)))

@@ -19,7 +19,7 @@ class Design:
     Features are multiplied by the `whitening` matrix or by the samples' `weights`, if there are
     any, and `basis` is then in those coordinates. With weights it spans the intercept too.
 
-    The space of a subsample has the whole study's other dimensions as `unseen`.
+    The design of a subsample has the whole study's other dimensions as `unseen`.
     """
 
     basis: Array

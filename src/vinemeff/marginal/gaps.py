@@ -34,29 +34,30 @@ class OwnSamples:
             rest -= (self.bases.transpose(0, 2, 1) @ (self.bases @ rest[:, :, None]))[:, :, 0]
         return rest
 
-    def products(self, left: Array, right: Array) -> Array:
-        """For each feature, the inner products of the residuals of two arrays' rows, pair by
-        pair.
-        """
-        left_fit = self._single_bases @ left.T
-        right_fit = left_fit if right is left else self._single_bases @ right.T
-        shape = (*self.bases.shape[:2], -1)
-        explained = np.einsum("fqr,fqr->fr", left_fit.reshape(shape), right_fit.reshape(shape))
-        return self._single_weights @ (left * right).T - explained
 
-    def for_permutations(self) -> "OwnSamples":
-        """This fit in single precision, which is all that `products` needs."""
-        self.bases = self.bases.astype(np.float32)
-        self._single_bases = self.bases.reshape(-1, self.bases.shape[2])
-        self._single_weights = (self.weights**2).astype(np.float32)
-        return self
+class ResidualProducts:
+    """Inner products of residuals under a fit, in the single precision that permutations need."""
+
+    def __init__(self, fit: OwnSamples) -> None:
+        features, terms, samples = fit.bases.shape
+        self._shape = (features, terms, -1)
+        self._bases = fit.bases.astype(np.float32).reshape(-1, samples)
+        self._weights = (fit.weights**2).astype(np.float32)
+
+    def between(self, left: Array, right: Array) -> Array:
+        """A row for each feature, and a column for each pair of a left and a right row."""
+        left_fit = (self._bases @ left.T).reshape(self._shape)
+        right_fit = left_fit if right is left else (self._bases @ right.T).reshape(self._shape)
+        explained = np.einsum("fqr,fqr->fr", left_fit, right_fit)
+        return self._weights @ (left * right).T - explained
 
 
 def fits_with_gaps(values: Array, design: Array) -> Iterator[tuple[Array, OwnSamples]]:
     """The rows that have gaps, some at a time, each time with their fit."""
     rows = np.flatnonzero(np.isnan(values).any(axis=1))
     for part in batches(len(rows), min(_BATCH_CELLS // design.size, 2048 // len(design))):
-        yield rows[part], OwnSamples((~np.isnan(values[rows[part]])).astype(float), design)
+        seen = ~np.isnan(values[rows[part]])
+        yield rows[part], OwnSamples(seen.astype(float), design)
 
 
 def gap_groups(values: Array, dimension: int) -> list[tuple[Array, Array]]:

@@ -44,6 +44,8 @@ class Scorer:
     rows: Array
     df: Array
     scores: Callable[[Array], Array]
+    # If the scores are just the products of these rows with the outcomes.
+    weights: Array | None = None
 
 
 def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
@@ -52,7 +54,9 @@ def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> lis
     weights = weights.astype(np.float32, copy=False)
 
     def scorer(part: slice) -> Scorer:
-        return Scorer(rows[part], df[part], lambda outcomes: weights[part] @ outcomes.T)
+        return Scorer(
+            rows[part], df[part], lambda outcomes: weights[part] @ outcomes.T, weights[part]
+        )
 
     return list(map(scorer, batches(len(weights), _SCORED_AT_ONCE)))
 
@@ -132,3 +136,10 @@ class LinearTest(MarginalTest):
 
     def _p_values(self, statistic: Array, df: Array) -> Array:
         return tail_probability(oriented(statistic, self.alternative), df, self.two_sided)
+
+
+def linear(test: MarginalTest) -> LinearTest:
+    """For the steps that only a linear test has: calibration and permutations."""
+    if not isinstance(test, LinearTest):
+        raise TypeError(f"{type(test).__name__} can be neither calibrated nor permuted.")
+    return test

@@ -27,14 +27,7 @@ def fit_logits(
         step = np.linalg.solve(information + ridge, score)[:, :, 0]
         change = (step[:, None] @ designs)[:, 0]
         largest = np.abs(change * seen).max(axis=1)
-        # A long step may overshoot into the flat ends of the curve.
-        shrink = 1 / np.maximum(largest / 5, 1)[:, None]
-        before = _deviance(odds, outcome, seen) if largest.max() > 0.5 else None
-        for _ in range(0 if before is None else _MOST_HALVINGS):
-            worse = (_deviance(odds + shrink * change, outcome, seen) > before) & (largest > 0.5)
-            if not worse.any():
-                break
-            shrink[worse] /= 2
+        shrink = _step_sizes(odds, change, largest, outcome, seen)
         odds = odds + shrink * change
         added = added + shrink * step
         if largest.max() < _CONVERGED:
@@ -43,6 +36,21 @@ def fit_logits(
     extreme = np.abs(odds * seen).max(axis=1) > 25
     settled = np.linalg.eigvalsh(information)[:, 0] > 1e-10
     return odds, added, (largest < 1e-6) & (settled | ~extreme)
+
+
+def _step_sizes(odds: Array, change: Array, largest: Array, outcome: Array, seen: Array) -> Array:
+    """How much of its step each fit takes. A long one may overshoot into the curve's flat ends."""
+    shrink = 1 / np.maximum(largest / 5, 1)[:, None]
+    is_long = largest > 0.5
+    if not is_long.any():
+        return shrink
+    before = _deviance(odds, outcome, seen)
+    for _ in range(_MOST_HALVINGS):
+        worse = is_long & (_deviance(odds + shrink * change, outcome, seen) > before)
+        if not worse.any():
+            break
+        shrink[worse] /= 2
+    return shrink
 
 
 def _deviance(odds: Array, outcome: Array, seen: Array) -> Array:

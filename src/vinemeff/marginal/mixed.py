@@ -36,11 +36,11 @@ def decomposed(kinship: Array) -> Spectrum:
 
 def variance_ratio(spectrum: Spectrum, design: Design, outcome: Array) -> float:
     """λ by restricted maximum likelihood."""
-    turned = np.vstack([design.matrix, design.residuals(outcome[None])]) @ spectrum.vectors.T
+    rotated = np.vstack([design.matrix, design.residuals(outcome[None])]) @ spectrum.vectors.T
 
     def deviance(log_ratio: float) -> float:
         variances = np.exp(log_ratio) * spectrum.values + 1
-        pivots = np.diag(np.linalg.cholesky(turned / variances @ turned.T))
+        pivots = np.diag(np.linalg.cholesky(rotated / variances @ rotated.T))
         fixed = np.log(pivots[:-1]).sum()
         residual = np.log(pivots[-1])
         return float(np.log(variances).sum() + 2 * fixed + 2 * design.dimension * residual)

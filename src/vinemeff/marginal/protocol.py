@@ -27,14 +27,12 @@ class Statistics:
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
-        names = [entry.name for entry in fields(Statistics)]
-        return Statistics(
-            **{
-                name: np.concatenate([getattr(part, name) for part in parts])[order]
-                for name in names
-                if getattr(parts[0], name) is not None
-            }
-        )
+        columns = {}
+        for entry in fields(Statistics):
+            arrays = [getattr(part, entry.name) for part in parts]
+            if arrays[0] is not None:
+                columns[entry.name] = np.concatenate(arrays)[order]
+        return Statistics(**columns)
 
 
 class MarginalTest(ABC):
@@ -71,6 +69,12 @@ class MarginalTest(ABC):
         self.n_samples = design.n_samples
         self.two_sided = settings.alternative == "two-sided"
 
+    @property
+    def outcome(self) -> Array:
+        if self.response is None:
+            raise ValueError(f"{type(self).__name__} needs an outcome for this, and has none.")
+        return self.response.outcome
+
     @classmethod
     def variant(cls, test: MarginalConfig) -> type["MarginalTest"]:
         """The class that serves this config, where one kind has several forms."""
@@ -87,7 +91,7 @@ class MarginalTest(ABC):
     ) -> MarginalSettings:
         read = {key: getattr(test, key) for key in cls.reads}
         return MarginalSettings(
-            test.kind, test.alternative, source=source, observed=observed, **read
+            kind=test.kind, alternative=test.alternative, source=source, observed=observed, **read
         )
 
     @classmethod
@@ -119,9 +123,7 @@ class MarginalTest(ABC):
         return {}
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        """What a sample of the features shows that puts the error rate in doubt, before
-        `mapped`.
-        """
+        """Broken assumptions that some of the features show. Takes them before `mapped`."""
         return []
 
     def try_out(self, values: Array) -> None:  # noqa: B027

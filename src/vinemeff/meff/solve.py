@@ -1,7 +1,7 @@
 """Step 5: one local level for all blocks, and each block's share of M_eff."""
 
 import numpy as np
-from scipy import interpolate, special
+import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
@@ -59,15 +59,21 @@ def block_meff(
     )
 
 
+def relative_errors(curves: NullCurves, bound: str) -> Array:
+    """The standard error of M_eff, as a share of it, at each of `LEVELS`."""
+    variance = getattr(curves, f"{bound}_variance").sum(axis=0)
+    return np.sqrt(variance) / getattr(curves, bound).sum(axis=0)
+
+
 def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool | np.bool_) -> LevelCurve:
     """Interpolate over the normal quantile of the level, on which scale M_eff is smoothest."""
-    nodes = special.ndtri(LEVELS / 2)
+    nodes = scipy.special.ndtri(LEVELS / 2)
     steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS
     points = np.interp(steps, np.arange(len(nodes)), nodes)
     # A spline is more accurate, but would ring around the steps of a simulated curve.
     if exact:
-        dense = interpolate.make_interp_spline(nodes, m_eff, k=5)(points)
+        dense = scipy.interpolate.make_interp_spline(nodes, m_eff, k=5)(points)
     else:
-        dense = interpolate.PchipInterpolator(nodes, m_eff)(points)
+        dense = scipy.interpolate.PchipInterpolator(nodes, m_eff)(points)
     dense = np.clip(dense, m_eff.min(), m_eff.max())
-    return LevelCurve(2 * special.ndtr(points), dense, distinct, bound)
+    return LevelCurve(2 * scipy.special.ndtr(points), dense, distinct, bound)

@@ -39,7 +39,8 @@ def counted_curves(
     needed = max(_FEWEST_EACH, _FEWEST_IN_ALL // max(smallest_block, 2) + 1) / lowest
     _refuse_beyond_memory(needed, features, request)
     # Predecessors come from draws of their own: the best of noisy counts would be biased low.
-    pilot = unit_rows(centred(np.argsort(np.argsort(draw(_PILOT_DRAWS), axis=1), axis=1) ** 4.0))
+    ranks = draw(_PILOT_DRAWS).argsort(axis=1).argsort(axis=1)
+    pilot = unit_rows(centred(ranks**4.0))
     affinities = [Affinity(pilot[kept], two_sided=False) for _, kept in blocks]
     scores = np.empty((features, 0), dtype=np.float32)
     while True:
@@ -73,24 +74,29 @@ def _block(
     size: int, scores: Array, affinity: Affinity, request: Request, two_sided: bool
 ) -> NullCurves:
     distinct, draws = scores.shape
-    bounds = pairwise = Bounds.independent(distinct)
-    if distinct > 1:
-        counts = (LEVELS * draws).astype(np.intp)
-        critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])
-        critical[:, (counts < _FEWEST_EACH) | (counts * distinct < _FEWEST_IN_ALL)] = np.inf
-        pairwise = _count(scores, critical, predecessors(affinity, 2, True))
-        if request.order is None or request.is_full(distinct):
-            bounds = _count(scores, critical, None)
-        elif request.order > 1:
-            before = predecessors(affinity, request.order, request.optimized)
-            bounds = _count(scores, critical, before)
+    independent = Bounds.independent(distinct)
+    if distinct == 1:
+        return block_curves(size, distinct, independent, independent.product, two_sided)
+    counts = (LEVELS * draws).astype(np.intp)
+    critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])
+    critical[:, (counts < _FEWEST_EACH) | (counts * distinct < _FEWEST_IN_ALL)] = np.inf
+    pairwise = _count(scores, critical, predecessors(affinity, order=2, optimized=True))
+    if request.order is None or request.is_full(distinct):
+        bounds = _count(scores, critical, None)
+    elif request.order > 1:
+        bounds = _count(scores, critical, predecessors(affinity, request.order, request.optimized))
+    else:
+        bounds = independent
     return block_curves(size, distinct, bounds, pairwise.product, two_sided)
 
 
 def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
     """Bounds of full order, or with these predecessors."""
     distinct, draws = scores.shape
-    found = np.full((4, len(LEVELS)), np.nan)
+    product = np.full(len(LEVELS), np.nan)
+    union = np.full(len(LEVELS), np.nan)
+    product_variance = np.full(len(LEVELS), np.nan)
+    union_variance = np.full(len(LEVELS), np.nan)
     for index in reversed(range(len(LEVELS))):
         exceeds = scores > critical[:, index, None]
         involved = exceeds.any(axis=0)
@@ -113,8 +119,9 @@ def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
         # The delta method for the ratio of first exceedances to all exceedances.
         ratio = firsts.sum() / total.sum()
         variance = np.sum((firsts - ratio * total) ** 2) / firsts.sum() ** 2
-        found[2:, index] = distinct * ratio, (distinct * ratio) ** 2 * variance
+        union[index] = distinct * ratio
+        union_variance[index] = union[index] ** 2 * variance
         if chance.max() < 0.9:
-            product = np.log1p(-chance).sum() / np.log1p(-rate)
-            found[:2, index] = product, product**2 * variance
-    return Bounds(*found)
+            product[index] = np.log1p(-chance).sum() / np.log1p(-rate)
+            product_variance[index] = product[index] ** 2 * variance
+    return Bounds(product, product_variance, union, union_variance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from vinemeff.null.spherical import SphericalLaw
 from vinemeff.null.tail_sampling import TailSampler
 
 _PILOT_STRATA = 512
+# Among many blocks a pilot of all would cost as much as the real run, so it takes about so many.
+_PILOT_BLOCKS = 24
 _FEWEST_STRATA = 4
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
 _CHEAP_WORK = 1e6
@@ -44,9 +47,9 @@ def elliptical_curves(
     prepared = [_prepare(tests, request, rng) for tests in blocks]
     sampled = sum(block.distinct for block in prepared if isinstance(block.source, TailSampler))
 
-    def estimate(strata: float, levels: int) -> NullCurves:
+    def estimate(chosen: list[_Block], strata: float, levels: int) -> NullCurves:
         curves = []
-        for block in prepared:
+        for block in chosen:
             bounds = block.source
             if isinstance(bounds, TailSampler):
                 share = max(_FEWEST_STRATA, round(strata * block.distinct / sampled))
@@ -56,16 +59,18 @@ def elliptical_curves(
             )
         return NullCurves.join(curves)
 
-    curves = estimate(_PILOT_STRATA, len(LEVELS))
     if not sampled:
-        return curves
+        return estimate(prepared, _PILOT_STRATA, len(LEVELS))
     # The pilot only sizes the real run: stopping when an estimate looks good would bias it.
-    levels = 1 + int(np.sum(curves.product.sum(axis=0) * HAZARD < _USEFUL_HAZARD))
-    needed = _PILOT_STRATA * (_relative_error(curves) / request.precision) ** 2
+    piloted = prepared[:: max(len(prepared) // _PILOT_BLOCKS, 1)]
+    scale = sum(block.distinct for block in prepared) / sum(block.distinct for block in piloted)
+    pilot = estimate(piloted, _PILOT_STRATA, len(LEVELS))
+    levels = 1 + int(np.sum(scale * pilot.product.sum(axis=0) * HAZARD < _USEFUL_HAZARD))
+    needed = _PILOT_STRATA * (_relative_error(pilot, scale) / request.precision) ** 2
     cheap = _CHEAP_WORK / 2 / max(block.distinct for block in prepared)
     strata = max(2 * _PILOT_STRATA, 1.5 * needed, min(9 * needed, cheap))
     while True:
-        curves = estimate(strata, min(levels, len(LEVELS)))
+        curves = estimate(prepared, strata, min(levels, len(LEVELS)))
         excess = _relative_error(curves) / request.precision
         if excess <= 1:
             return curves
@@ -75,35 +80,37 @@ def elliptical_curves(
 def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block:
     law = tests.law
     rows = tests.rows
-    if len(rows) == 1 or not request.pairwise:
-        alone = Bounds.independent(len(rows))
-        sampler = TailSampler(law, rows, None) if len(rows) > 1 else alone
-        return _Block(tests.size, len(rows), law.two_sided, alone.product, sampler)
     distinct = len(rows)
-    affinity = Affinity(rows, law.two_sided)
+    independent = Bounds.independent(distinct)
+    if distinct == 1:
+        return _Block(tests.size, distinct, law.two_sided, independent.product, independent)
+    affinity = cache(lambda: Affinity(rows, law.two_sided))
 
+    @cache
     def order_two(optimized: bool) -> Bounds:
+        before = predecessors(affinity(), 2, optimized)
         if law.rank > 1:  # It has no formula.
-            sampler = TailSampler(law, rows, predecessors(affinity, 2, optimized))
-            return sampler.estimate(_PILOT_STRATA, len(LEVELS), rng)
-        before = predecessors(affinity, 2, optimized)[1:, 0]
-        return law.pair_bounds(row_dots(rows[1:], rows[before]))
+            return TailSampler(law, rows, before).estimate(_PILOT_STRATA, len(LEVELS), rng)
+        return law.pair_bounds(row_dots(rows[1:], rows[before[1:, 0]]))
 
+    pairwise = order_two(True) if request.pairwise else independent
     source: Bounds | TailSampler
-    source = pairwise = order_two(True)
     if request.order == 1:
-        source = Bounds.independent(distinct)
+        source = independent
     elif law.rank == 1 and (request.order == 2 or distinct <= 2):
-        source = pairwise if request.optimized else order_two(False)
+        source = order_two(request.optimized)
     elif request.order is None or request.is_full(distinct):
         source = TailSampler(law, rows, None)
     else:
-        source = TailSampler(law, rows, predecessors(affinity, request.order, request.optimized))
+        source = TailSampler(law, rows, predecessors(affinity(), request.order, request.optimized))
     return _Block(tests.size, distinct, law.two_sided, pairwise.product, source)
 
 
-def _relative_error(curves: NullCurves) -> float:
-    """The largest relative standard error of the blocks' sum, over the levels that matter."""
-    total = curves.product.sum(axis=0)
-    error = np.sqrt(curves.product_variance.sum(axis=0)) / total
+def _relative_error(curves: NullCurves, scale: float = 1) -> float:
+    """The largest relative standard error of the blocks' sum, over the levels that matter.
+
+    The blocks stand for `scale` times as many.
+    """
+    total = scale * curves.product.sum(axis=0)
+    error = np.sqrt(scale * curves.product_variance.sum(axis=0)) / total
     return float(error[total * HAZARD <= _PRECISE_HAZARD].max())

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
-from vinemeff.null.protocol import HAZARD, LEVELS
+from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves
 from vinemeff.null.spherical import SphericalLaw
 
 _SAMPLED_LEVELS = np.searchsorted(
@@ -29,6 +29,23 @@ class RunCurves:
     m_eff: Array
     relative_error: Array
 
+    def of_run(self, run: int, size: int) -> NullCurves:
+        """One block at full order, where the union bound is the chance of any rejection."""
+        product = self.m_eff[run][None]
+        hazard = product * HAZARD
+        union = -np.expm1(-hazard) / LEVELS
+        # The error is that of the chance, which M_eff magnifies as the chance nears one.
+        error = self.relative_error[run] * np.expm1(np.minimum(hazard, 5)) / np.minimum(hazard, 5)
+        return NullCurves(
+            size=np.array([size]),
+            distinct=np.array([size]),
+            product=product,
+            product_variance=(product * error) ** 2,
+            union=union,
+            union_variance=(union * self.relative_error[run]) ** 2,
+            pairwise=product,
+        )
+
 
 def run_curves(
     rows: Array, runs: Array, law: SphericalLaw, precision: float, rng: np.random.Generator
@@ -42,7 +59,8 @@ def run_curves(
     for _ in range(_MOST_ROUNDS):
         tests, used = _drawn_tests(runs, wanted, len(rows), rng)
         for part in batches(len(tests), max(2**18 // sizes.max(), 32)):
-            if not (active := used[part].any(axis=0)).any():
+            active = used[part].any(axis=0)
+            if not active.any():
                 continue
             # The draws are in order, so that few runs need these, and few rows.
             start = min(runs[active, 0].min(), tests[part].min())
@@ -115,9 +133,9 @@ def _shares(
         tail = tails[level][:, None]
         np.multiply(across, np.sqrt(np.abs(1 - tail**2)) / tail, out=value)
         value += along
-        exceeds = (np.abs(value, out=value) if law.two_sided else value) > float(
-            law.critical[level]
-        ) / tail
+        if law.two_sided:
+            np.abs(value, out=value)
+        exceeds = value > float(law.critical[level]) / tail
         exceeds[draws, tests] = True
         found.append(np.diff(np.searchsorted(np.flatnonzero(exceeds), ends))[..., 0])
     return 1 / np.maximum(found, 1)
@@ -148,5 +166,7 @@ def _joined(
         m_eff = np.maximum(-np.log1p(-rates[known]) / HAZARD[known], 1)
         m_eff = np.minimum(m_eff, size) if law.two_sided or size == 1 else m_eff
         curves.append(np.exp(np.interp(axis, axis[known], np.log(m_eff))))
-        errors.append(np.interp(axis, axis[known], spread[known]) * (size > 1))
+        errors.append(
+            np.interp(axis, axis[known], spread[known]) if size > 1 else np.zeros_like(axis)
+        )
     return RunCurves(np.array(curves), np.array(errors))

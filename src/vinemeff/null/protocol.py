@@ -13,6 +13,7 @@ from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.vine.model import Vine
+from vinemeff.vine.sampling import VineSampler, without_chance_edges
 
 # M_eff depends on the local level, so it is found on this grid and α is applied later.
 LEVELS = np.append(10 ** np.r_[-13, -11, -9, -8, -7, -6:-2:0.5, -2:-0.25:0.25], 0.45)
@@ -44,6 +45,11 @@ class Window:
     values: Array
     labels: Array
     vine: Vine | None = None
+
+    def sampler(self, samples: int) -> VineSampler:
+        if self.vine is None:
+            raise ValueError("This null model needs a fitted vine, and the window has none.")
+        return VineSampler(without_chance_edges(self.vine, samples))
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,12 @@ class Bounds:
 
     @staticmethod
     def exact(product: Array, union: Array) -> "Bounds":
-        return Bounds(product, np.zeros_like(product), union, np.zeros_like(union))
+        return Bounds(
+            product=product,
+            product_variance=np.zeros_like(product),
+            union=union,
+            union_variance=np.zeros_like(union),
+        )
 
     @staticmethod
     def independent(tests: int) -> "Bounds":
@@ -104,12 +115,17 @@ def block_curves(
         m_eff = np.clip(np.append(distinct, m_eff)[source], 1, distinct if two_sided else None)
         return m_eff[None], np.append(0, variance)[source][None]
 
+    product, product_variance = completed(bounds.product, bounds.product_variance)
+    union, union_variance = completed(bounds.union, bounds.union_variance)
+    pairwise, _ = completed(pairwise, np.zeros_like(pairwise))
     return NullCurves(
-        np.array([size]),
-        np.array([distinct]),
-        *completed(bounds.product, bounds.product_variance),
-        *completed(bounds.union, bounds.union_variance),
-        completed(pairwise, pairwise)[0],
+        size=np.array([size]),
+        distinct=np.array([distinct]),
+        product=product,
+        product_variance=product_variance,
+        union=union,
+        union_variance=union_variance,
+        pairwise=pairwise,
     )
 
 

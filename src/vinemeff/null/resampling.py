@@ -2,37 +2,43 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from vinemeff.arrays import Array, batches, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.linear import LinearTest, Scorer
+from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import oriented
 
 _BATCH_CELLS = 2**21
+_FEWEST_ROWS = 400
 # Covers the rounding of single precision, so that a tie counts against rejection.
 _TIE_TOLERANCE = 4e-6
 
 
-def smallest_p_values(
-    test: LinearTest,
-    windows: Iterable[Array],
-    count: int,
-    seed: int,
-    calibrated: Calibrated | None = None,
-    ceiling: float = 1,
-) -> Array:
-    """The permutations depend on the seed and the design alone, so all shards see the same.
-
-    Calibrated p-values are looked up only below `ceiling`, which stands in for larger ones.
-    """
-    scorers = []
+def all_scorers(test: LinearTest, windows: Iterable[Array]) -> list[Scorer]:
+    """Small windows are joined, since a product of few rows is slow."""
+    scorers: list[Scorer] = []
+    small: list[Scorer] = []
     start = 0
     for values in windows:
-        scorers += [replace(got, rows=start + got.rows) for got in test.scorers(values)]
+        for scorer in test.scorers(values):
+            is_small = scorer.weights is not None and len(scorer.rows) < _FEWEST_ROWS
+            (small if is_small else scorers).append(replace(scorer, rows=start + scorer.rows))
         start += len(values)
-    return smallest_among(test, scorers, count, seed, calibrated, ceiling)
+        if sum(len(scorer.rows) for scorer in small) >= _FEWEST_ROWS:
+            scorers += _joined(small)
+            small = []
+    return scorers + _joined(small)
+
+
+def _joined(scorers: list[Scorer]) -> list[Scorer]:
+    if len(scorers) < 2:
+        return scorers
+    weights = np.concatenate([scorer.weights for scorer in scorers if scorer.weights is not None])
+    df = np.concatenate([scorer.df for scorer in scorers])
+    return product_scorers(weights, df, np.concatenate([scorer.rows for scorer in scorers]))
 
 
 def smallest_among(
@@ -43,19 +49,20 @@ def smallest_among(
     calibrated: Calibrated | None,
     ceiling: float,
 ) -> Array:
-    lowest = calibrated and _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
+    """The permutations depend on the seed and the design alone, so all shards see the same.
+
+    Calibrated p-values are looked up only below `ceiling`, which stands in for larger ones.
+    """
+    smallest_of = partial(_by_model, test, scorers)
+    if calibrated:
+        lowest = _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
+        smallest_of = partial(_by_tails, calibrated, scorers, lowest)
     rng = random_stream(seed, "permutations")
     smallest = np.ones(count)
     for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):
-        outcomes = test.permuted_outcomes(part.stop - part.start, rng).astype(
-            np.float32, copy=False
-        )
-        if calibrated is None:
-            smallest[part] = _by_model(test, scorers, outcomes)
-        else:
-            assert isinstance(lowest, np.ndarray)
-            smallest[part] = np.minimum(_by_tails(calibrated, scorers, outcomes, lowest), ceiling)
-    return smallest
+        outcomes = test.permuted_outcomes(part.stop - part.start, rng)
+        smallest[part] = smallest_of(outcomes.astype(np.float32, copy=False))
+    return np.minimum(smallest, ceiling) if calibrated else smallest
 
 
 def _lenient(score: Array, direction: int = 1) -> Array:
@@ -78,15 +85,14 @@ def _by_model(test: LinearTest, scorers: list[Scorer], outcomes: Array) -> Array
     return np.min([test.score_p_values(_lenient(best), df) for df, best in largest.items()], axis=0)
 
 
-def _by_tails(test: Calibrated, scorers: list[Scorer], outcomes: Array, lowest: Array) -> Array:
+def _by_tails(test: Calibrated, scorers: list[Scorer], lowest: Array, outcomes: Array) -> Array:
     found = []
     for scorer in scorers:
         scores = scorer.scores(outcomes)
-        scores = (
+        if test.test.two_sided:
             np.abs(scores, out=scores)
-            if test.test.two_sided
-            else oriented(scores, test.test.alternative)
-        )
+        else:
+            scores = oriented(scores, test.test.alternative)
         places = np.flatnonzero(scores > lowest[scorer.rows, None])
         found.append(
             (scorer.rows[places // len(outcomes)], places % len(outcomes), scores.flat[places])

@@ -23,8 +23,10 @@ def automatic_size(samples: int, min_maf: float) -> int:
     return samples if samples <= MOST_WITHOUT_SUBSAMPLE else min(wanted, samples)
 
 
-def subsample(seed: int, samples: int, size: int) -> Array:
-    return np.sort(random_stream(seed, "subsample").permutation(samples)[:size])
+def subsample(seed: int, eligible: Array, size: int) -> Array:
+    """The first in one random order of all samples, so that outcomes with gaps share most."""
+    order = random_stream(seed, "subsample").permutation(len(eligible))
+    return np.sort(order[eligible[order]][:size])
 
 
 def too_thin(values: Array, fewest: float = _FEWEST_CARRIERS) -> Array:

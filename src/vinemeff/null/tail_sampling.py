@@ -34,19 +34,21 @@ class TailSampler:
 
     def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
         """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""
-        tests = (
-            (np.arange(strata)[:, None] + rng.random((strata, 2))) * self.size / strata
-        ).ravel()
-        tests = np.minimum(tests.astype(np.intp), self.size - 1)
+        places = np.arange(strata)[:, None] + rng.random((strata, 2))
+        tests = (places * self.size / strata).ravel().astype(np.intp)
+        tests = np.minimum(tests, self.size - 1)
         terms = np.full((2, len(LEVELS), 2 * strata), np.nan, dtype=np.float32)
-        sample = self._full_order if self._before is None else self._finite_order
         for part in batches(len(tests), max(128, _BATCH_CELLS // max(self._rows.shape))):
-            terms[:, :levels, part] = sample(tests[part], levels, rng)
+            drawn = tests[part]
+            if self._before is None:
+                found = self._full_order(drawn, levels, rng)
+            else:
+                found = self._finite_order(drawn, self._before[drawn], levels, rng)
+            terms[:, :levels, part] = found
         product, union = self.size * terms.mean(axis=2, dtype=np.float64)
         gaps = terms[:, :, ::2] - terms[:, :, 1::2]
-        product_variance, union_variance = (gaps**2).sum(axis=2, dtype=np.float64) * (
-            self.size / len(tests)
-        ) ** 2
+        weight = self.size / len(tests)
+        product_variance, union_variance = (gaps**2).sum(axis=2, dtype=np.float64) * weight**2
         if self._before is None:
             chance = np.where(union * LEVELS < _LARGEST_PROBABILITY, union * LEVELS, np.nan)
             product = -np.log1p(-chance) / HAZARD
@@ -57,11 +59,12 @@ class TailSampler:
         """P(any exceeds) = size × level × E[1 / S], where S counts the exceedances."""
         return 1 / self._exceedances(tests, None, levels, rng)
 
-    def _finite_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
+    def _finite_order(
+        self, tests: Array, before: Array, levels: int, rng: np.random.Generator
+    ) -> Array:
         """κ from 1 − γ = level × P(no predecessor exceeds | the test does) / P(none does)."""
-        assert self._before is not None
-        before = self._before[tests]
-        first, second = (self._exceedances(tests, before, levels, rng) == 1 for _ in range(2))
+        first = self._exceedances(tests, before, levels, rng) == 1
+        second = self._exceedances(tests, before, levels, rng) == 1
         count = np.count_nonzero(before >= 0, axis=1)
         picked = before[np.arange(len(tests)), (rng.random(len(tests)) * count).astype(np.intp)]
         level = LEVELS[:levels, None]
@@ -84,14 +87,15 @@ class TailSampler:
         noise = rng.standard_normal((len(tests), rows.shape[1]), dtype=rows.dtype)
         noise -= row_dots(noise, rows[tests])[:, None] * rows[tests]
         across = rows @ noise.T
-        aside = self._other_contrasts(rows[tests], noise, rng) if law.rank > 1 else None
-        parts = [along, across] if aside is None else [along, across, aside]
-        for part in parts:
-            part[tests, draws] = 0
-        if watched is not None:
-            columns = np.ascontiguousarray(watched.T)
-            along, across, *rest = (part[columns, draws] * (columns >= 0) for part in parts)
-            aside = rest[0] if rest else None
+        along[tests, draws] = 0
+        across[tests, draws] = 0
+        along = _of_watched(along, watched)
+        across = _of_watched(across, watched)
+        aside = None
+        if law.rank > 1:
+            aside = self._other_contrasts(rows[tests], noise, rng)
+            aside[tests, draws] = 0
+            aside = _of_watched(aside, watched)
         tail = law.tail_draws(len(tests), rng, rows.dtype)[:levels]
         if not law.is_gaussian:
             across /= np.sqrt(self._squared_length(noise, rng)).astype(rows.dtype)
@@ -110,9 +114,7 @@ class TailSampler:
         return 1 + counts
 
     def _other_contrasts(self, own: Array, noise: Array, rng: np.random.Generator) -> Array:
-        """The squared projections on the rest of the random space, which is at right angles to
-        both.
-        """
+        """The squared projections on the random space's axes other than `own` and `noise`."""
         frame = [own, unit_rows(noise)]
         squares = np.zeros((self.size, len(own)), dtype=own.dtype)
         for _ in range(self._law.rank - 1):
@@ -126,4 +128,15 @@ class TailSampler:
     def _squared_length(self, noise: Array, rng: np.random.Generator) -> Array:
         """The squared length of the noise within the sphere's space."""
         unseen = int(self._law.dimension) - noise.shape[1]
-        return row_dots(noise, noise) + (rng.chisquare(unseen, len(noise)) if unseen else 0)
+        squares = row_dots(noise, noise)
+        if unseen:
+            return squares + rng.chisquare(unseen, len(noise))
+        return squares
+
+
+def _of_watched(values: Array, watched: Array | None) -> Array:
+    """For each draw, a column, the rows of the tests that it watches. None watches all."""
+    if watched is None:
+        return values
+    rows = np.ascontiguousarray(watched.T)
+    return values[rows, np.arange(values.shape[1])] * (rows >= 0)

@@ -13,7 +13,7 @@ from vinemeff.data.formats import genotype_format
 from vinemeff.marginal.protocol import MarginalTest, oriented
 from vinemeff.null.counting import counted_curves
 from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
-from vinemeff.vine.sampling import VineSampler, without_chance_edges
+from vinemeff.vine.sampling import VineSampler
 
 # Draws are made precise down to this α, so that the usual choices share them.
 _SMALLEST_USUAL_ALPHA = 0.01
@@ -54,22 +54,21 @@ class PlainDraws(NullModel):
         return NullCurves.join([self._window(window, request, rng) for window in windows])
 
     def _window(self, window: Window, request: Request, rng: np.random.Generator) -> NullCurves:
-        assert window.vine is not None
-        assert self.settings.alpha is not None
-        alternative = self.test.alternative
-        two_sided = alternative == "two-sided"
+        alpha = self.settings.alpha
+        if alpha is None:
+            raise ValueError("Plain draws need the settings that `adapted` returns.")
         margins = self.test.null_margins(window.values)
         blocks = [
             (len(members), members[self.test.distinct(window.values[members])])
             for members in members_by_label(window.labels)
         ]
-        sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
+        sampler = window.sampler(margins.shape[1])
         simulate = self._simulator(sampler, margins, rng)
 
         def draw(count: int) -> Array:
             scores = np.empty((len(margins), count), dtype=np.float32)
             for part in batches(count, _BATCH_CELLS // self._cells_per_draw(margins)):
-                scores[:, part] = oriented(simulate(part.stop - part.start), alternative)
+                scores[:, part] = oriented(simulate(part.stop - part.start), self.test.alternative)
             return np.nan_to_num(scores, copy=False)
 
-        return counted_curves(draw, blocks, request, self.settings.alpha, two_sided)
+        return counted_curves(draw, blocks, request, alpha, self.test.two_sided)

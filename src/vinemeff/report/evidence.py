@@ -16,7 +16,7 @@ from vinemeff.report.wording import effective_number, percent
 _LOG_P = "−log₁₀ p"
 
 
-def _strength(p_values: object) -> Array:
+def _minus_log10(p_values: object) -> Array:
     return -np.log10(np.maximum(np.asarray(p_values, dtype=float), 1e-308))
 
 
@@ -30,13 +30,19 @@ def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
     axes.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=len(x) > 1000)
 
 
+def _point_size(count: int) -> float:
+    if count <= 100:
+        return 5.0
+    return 3.0 if count <= 20_000 else 2.2
+
+
 def _thresholds(axes: Axes, result: Result) -> None:
     sidak = result._summary.comparison["sidak"].p_threshold
     if result.p_threshold > 0:
         label = f"Threshold, p = {result.p_threshold:.2g}"
-        axes.axhline(float(_strength(result.p_threshold)), color=ORANGE, lw=1, label=label)
+        axes.axhline(float(_minus_log10(result.p_threshold)), color=ORANGE, lw=1, label=label)
     label = f"Šidák, p = {sidak:.2g}"
-    axes.axhline(float(_strength(sidak)), color=INK, lw=0.8, ls=(0, (4, 3)), label=label)
+    axes.axhline(float(_minus_log10(sidak)), color=INK, lw=0.8, ls=(0, (4, 3)), label=label)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     axes.set_ylabel(_LOG_P)
@@ -48,23 +54,23 @@ def manhattan(result: Result) -> Figure:
     figure = Figure((8.6, 3.3))
     decisions = result.decisions
     axes = figure.subplots()
-    strength = _strength(decisions["p_value"])
+    log_p = _minus_log10(decisions["p_value"])
     rejected = decisions["rejected"].to_numpy()
-    size = 5.0 if len(strength) <= 100 else 3.0 if len(strength) <= 20_000 else 2.2
+    size = _point_size(len(log_p))
     if "chromosome" in decisions and "position" in decisions:
         x, odd = _genome_axis(axes, decisions)
-        _points(axes, x[odd], strength[odd], SKY, size)
-        _points(axes, x[~odd], strength[~odd], BLUE, size)
+        _points(axes, x[odd], log_p[odd], SKY, size)
+        _points(axes, x[~odd], log_p[~odd], BLUE, size)
     else:
-        x = np.argsort(np.argsort(-strength, kind="stable")) + 1.0
-        _points(axes, x, strength, BLUE, size)
+        x = np.argsort(np.argsort(-log_p, kind="stable")) + 1.0
+        _points(axes, x, log_p, BLUE, size)
         axes.set_xlabel("Rank of the p-value")
         if len(x) > 100:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _points(axes, x[rejected], strength[rejected], ORANGE, size + 0.6)
+    _points(axes, x[rejected], log_p[rejected], ORANGE, size + 0.6)
     _thresholds(axes, result)
     return figure
 
@@ -77,12 +83,12 @@ def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
     codes, names = pd.factorize(decisions["chromosome"])
     position = decisions["position"].to_numpy(dtype=float)
     known = position > 0
-    by_order = known.mean() < 0.99
-    if by_order:
+    label = "Chromosome"
+    if known.mean() < 0.99:
         position = decisions.groupby(codes).cumcount().to_numpy(dtype=float)
-    bounds = (
-        pd.Series(np.where(known | by_order, position, np.nan)).groupby(codes).agg(["min", "max"])
-    )
+        known[:] = True
+        label += " (variants in input order)"
+    bounds = pd.Series(position).where(known).groupby(codes).agg(["min", "max"])
     low = bounds["min"].fillna(0).to_numpy()
     span = (bounds["max"] - bounds["min"]).fillna(0).to_numpy()
     gap = 0.004 * max(span.sum(), 1)
@@ -96,7 +102,7 @@ def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
             last = centre
     axes.set_xticks([place for place, _ in ticks], [name for _, name in ticks], fontsize=8)
     axes.set_xlim(-2 * gap, end + 2 * gap)
-    axes.set_xlabel("Chromosome" + (" (variants in input order)" if by_order else ""))
+    axes.set_xlabel(label)
     return start[codes] + np.maximum(position - low[codes], 0), codes % 2 == 1
 
 
@@ -106,10 +112,11 @@ def qq(result: Result) -> Figure:
     figure = Figure((4.2, 3.6))
     axes = figure.subplots()
     count = result.n_features
-    observed = _strength(np.sort(result.decisions["p_value"]))
-    expected = _strength(np.arange(1, count + 1) / (count + 1))
+    observed = _minus_log10(np.sort(result.decisions["p_value"]))
+    expected = _minus_log10(np.arange(1, count + 1) / (count + 1))
     ranks = np.unique(np.rint(np.geomspace(1, count, 120))).astype(int)
-    low, high = (_strength(special.betaincinv(ranks, count + 1 - ranks, q)) for q in (0.975, 0.025))
+    low = _minus_log10(special.betaincinv(ranks, count + 1 - ranks, 0.975))
+    high = _minus_log10(special.betaincinv(ranks, count + 1 - ranks, 0.025))
     axes.fill_between(expected[ranks - 1], low, high, color=GREY, alpha=0.22, lw=0)
     axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
     _points(axes, expected, observed, BLUE, 4.5 if count <= 100 else 3)
@@ -124,7 +131,7 @@ def comparison(result: Result) -> Figure:
     rows = result._summary.comparison
     permutations = result._summary.n_permutations
     figure = Figure((8.6 if permutations else 5, 3.3))
-    panels = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)[0]
+    [panels] = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)
     applied = "permutation" if result.decided_by == "permutation" else "configured"
     colours = [BLUE if name == applied else "#b9bec6" for name in rows]
     labels = [METHOD_LABELS[name] + (" (applied)" if name == applied else "") for name in rows]

@@ -9,16 +9,18 @@ import yaml
 from matplotlib.figure import Figure
 
 from vinemeff import __version__
-from vinemeff.api.families.deciding import FamilyVerdict
 from vinemeff.config.sections import Config
+from vinemeff.data.formats import genotype_format
 from vinemeff.decisions.summary import FamilySummary
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
+from vinemeff.null import null_class
 from vinemeff.records import to_plain
 from vinemeff.report import wording
 from vinemeff.report.methods import cited_in
 from vinemeff.report.page import as_image, reasons_left_out, template
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
+from vinemeff.steps.gather_families import FamilyVerdict
 
 _MOST_ROWS = 500
 _COLUMNS = {
@@ -90,32 +92,62 @@ def _effective_sizes(families: pd.DataFrame) -> Figure:
 
 
 def _methods(summary: FamilySummary, config: Config) -> str:
-    test = config.test
     rate = wording.percent(summary.alpha)
-    against = counted(summary.n_features, "feature")
-    if test.cis_window is not None:
+    sentences = [_tests(summary, config)]
+    if config.data.missing == "mean":
+        sentences.append("Any missing values were replaced by the feature's mean.")
+    some = summary.dependence_samples or summary.n_samples
+    if some < summary.n_samples:
+        sentences.append(f"The dependence was estimated from a random {some:,} of the samples.")
+    if summary.n_calibrated:
+        sentences.append(
+            f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by "
+            "enumeration or by a saddlepoint approximation (Skovgaard 1987)."
+        )
+    sentences.append(
+        f"Within each outcome, p-values were adjusted with vinemeff {__version__} by "
+        f"{_adjustment(config)}, for a family-wise error rate of {rate}."
+    )
+    if summary.audit:
+        sentences.append(
+            f"For a random {counted(summary.n_audited, 'outcome')}, permutations measured that "
+            f"rate as {wording.percent(summary.audit.fwer)}."
+        )
+    sentences.append(
+        "Across outcomes, each one's smallest adjusted p-value was corrected for a false discovery "
+        f"rate of {rate} (Benjamini & Hochberg 1995), which left {summary.n_discoveries:,}."
+    )
+    if summary.caveats:
+        sentences.append(f"These rates are not assured, because {wording.reasons(summary)}.")
+    return " ".join(sentences)
+
+
+def _tests(summary: FamilySummary, config: Config) -> str:
+    test = config.marginal
+    kind = marginal_class(test)
+    against = f"up to {counted(summary.n_features, 'feature')}"
+    if any(map(genotype_format, config.data.path)):
+        against = (
+            f"up to {counted(summary.n_features, 'variant')} with a minor allele frequency of at "
+            f"least {config.data.min_maf:g}"
+        )
+    if config.in_cis:
         against = (
             f"the variants within {test.cis_window:,} bp of its position that had a minor allele "
             f"frequency of at least {config.data.min_maf:g}"
         )
-    model = f", adjusted for the covariates {', '.join(test.covariates)}" * bool(test.covariates)
-    model += ", after a rank-based normal transform" * (test.transform != "none")
-    sentences = [
+    return (
         f"We tested each of {counted(summary.n_outcomes, 'outcome')} against {against}, in up to "
         f"{summary.n_samples:,} samples, by "
-        f"{marginal_class(test).sides_described(test.alternative)}"
-        f"t tests of the slope in a linear regression{model}.",
-        f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by a "
-        "saddlepoint approximation (Skovgaard 1987)." * bool(summary.n_calibrated),
-        f"Within each outcome, p-values were adjusted with vinemeff {__version__} by the effective "
-        "number of tests (Steffen & Dickhaus 2020) under the rotation null distribution, found by "
-        f"importance sampling (Owen et al. 2019), for a family-wise error rate of {rate}.",
-        f"For a random {counted(summary.n_audited, 'outcome')}, permutations measured that rate as "
-        f"{wording.percent(summary.audit.fwer)}."
-        if summary.audit
-        else "",
-        "Across outcomes, each one's smallest adjusted p-value was corrected for a false discovery "
-        f"rate of {rate} (Benjamini & Hochberg 1995), which left {summary.n_discoveries:,}.",
-        f"These rates are not assured, because {wording.reasons(summary)}." * bool(summary.caveats),
-    ]
-    return " ".join(filter(None, sentences))
+        f"{kind.sides_described(test.alternative)}{kind.described(test)}."
+    )
+
+
+def _adjustment(config: Config) -> str:
+    null = null_class(config.null_model.kind)
+    if null.permutations_decide:
+        return "single-step minimum-p resampling (Westfall & Young 1993)"
+    words = f"the effective number of tests (Steffen & Dickhaus 2020) under {null.description}"
+    if null.samples_tails and config.meff.order == "full":
+        words += ", found by importance sampling (Owen et al. 2019)"
+    return words

@@ -2,12 +2,12 @@
 
 from vinemeff import __version__
 from vinemeff.api.result import Result
-from vinemeff.api.step_settings import StepSettings
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent, reasons
+from vinemeff.steps.shared.settings import groups_by_vine, needs_vine, null_model
 
 _REFERENCES = {
     "Benjamini & Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
@@ -92,12 +92,11 @@ def _tests(result: Result) -> str:
 def _blocks(result: Result) -> list[str]:
     config = result._config
     sentences = []
-    settings = StepSettings(config)
     several = len(result.blocks) > 1
     summed = several and result._summary.between_blocks == "independent"
-    by_vine = settings.groups_by_vine and settings.needs_vine(result.n_samples)
+    by_vine = groups_by_vine(config) and needs_vine(config, result.n_samples)
     # The vine is named only where it bears on the threshold.
-    if settings.model.uses_vine or (by_vine and summed):
+    if null_model(config).uses_vine or (by_vine and summed):
         vine = config.vine
         genotypes = result._of_variants
         depth = vine.truncation
@@ -107,7 +106,8 @@ def _blocks(result: Result) -> list[str]:
             + (f" in windows of up to {config.data.window:,} variants" if genotypes else "")
             + " by Dißmann's algorithm (Dißmann et al. 2013)."
         )
-    if (some := result._summary.dependence_samples or result.n_samples) < result.n_samples:
+    some = result._summary.dependence_samples or result.n_samples
+    if some < result.n_samples:
         sentences.append(f"The dependence was estimated from a random {some:,} of the samples.")
     origin = "along the vine's strongest edges" if by_vine else "in input order"
     origin = "as specified" if config.blocks.path else origin
@@ -136,15 +136,15 @@ def _permutations(result: Result) -> str:
     count = result._summary.n_permutations
     count = result.audit.permutations if result.audit else count
     marginal = marginal_class(test)
-    assert issubclass(marginal, LinearTest)
-    kind = marginal.resampling_described(test)
+    kind = marginal.resampling_described(test) if issubclass(marginal, LinearTest) else "draws"
     return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"
 
 
 def _audit(result: Result) -> str:
     if result.audit is None:
         return "Its threshold was not checked by permutation."
-    if (share := result.audit.share_of_features) < 1:
+    share = result.audit.share_of_features
+    if share < 1:
         return (
             f"On a random {percent(share)} of the variants the method was checked by "
             f"{_permutations(result)}, and {'held' if result.audit.passed else 'did not hold'} its "

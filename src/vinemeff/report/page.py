@@ -29,6 +29,7 @@ from vinemeff.report.vine_figures import WHOLE_VINE
 
 _inherited: list[Result] = []
 
+_VINE_FIGURES = ("vine_trees", "pair_copulas")
 _FEWEST_ROWS = 25
 _MOST_ROWS = 500
 _COLUMNS = {
@@ -53,7 +54,7 @@ def render_report(
     processes: int = 1,
 ) -> str:
     has_vine = result.vine is not None and result.vine.dimension > 1
-    names = [n for n in plots.__all__ if has_vine or n not in ("vine_trees", "pair_copulas")]
+    names = [name for name in plots.__all__ if has_vine or name not in _VINE_FIGURES]
     count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
     methods, references = methods_paragraph(result)
     return template("report.html.j2").render(
@@ -109,7 +110,9 @@ def _figures(names: list[str], result: Result, processes: int) -> dict[str, str]
     # Forked workers inherit the result, which is costly to send. So it has to be loaded by now.
     _ = result.curve, result.vine
     slowest_first = sorted(names, key=lambda name: name not in ("pair_copulas", "manhattan"))
-    with ProcessPoolExecutor(processes, get_context("fork"), _inherited.append, (result,)) as pool:
+    with ProcessPoolExecutor(
+        processes, get_context("fork"), initializer=_inherited.append, initargs=(result,)
+    ) as pool:
         return dict(zip(slowest_first, pool.map(_inherited_figure, slowest_first), strict=True))
 
 

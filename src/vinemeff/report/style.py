@@ -9,7 +9,11 @@ from matplotlib.figure import Figure
 from vinemeff.api.result import Result
 from vinemeff.records import Plain
 
-BLUE, ORANGE, SKY, GREY, INK = "#0072b2", "#d55e00", "#8dbbdd", "#8a8f98", "#222222"
+BLUE = "#0072b2"
+ORANGE = "#d55e00"
+SKY = "#8dbbdd"
+GREY = "#8a8f98"
+INK = "#222222"
 
 STYLE: Plain = {
     "font.family": "sans-serif",

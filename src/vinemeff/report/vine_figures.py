@@ -17,6 +17,7 @@ from vinemeff.vine.model import Vine
 
 WHOLE_VINE = 15
 _EXCERPT = 10
+_TICKS = (-2, 0, 2)
 _CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.4)
 
 
@@ -37,29 +38,28 @@ class _Excerpt:
 
 def _family(vine: Vine, edge: int) -> str:
     name = str(vine.family[edge])
+    is_acronym = name.startswith("bb") or name == "tll"
+    name = name.upper() if is_acronym else name.capitalize()
     rotation = vine.rotation[edge]
-    name = name.upper() if name.startswith("bb") or name == "tll" else name.capitalize()
-    return name + (f" {rotation}°" if rotation else "")
+    return f"{name} {rotation}°" if rotation else name
 
 
 def _excerpt(result: Result) -> _Excerpt:
     vine = result.vine
-    (decisions, top) = result._window()
+    decisions, top = result._window()
     if vine is None or vine.dimension < 2:
         raise InputError("This result has no vine to draw.")
     first_tree = vine.edges(vine.tree == 1)
     blocks = decisions["block"].to_numpy()
-    inside = (
-        np.arange(vine.dimension) == top
-        if vine.dimension > WHOLE_VINE
-        else np.ones(vine.dimension, bool)
-    )
+    inside = np.full(vine.dimension, vine.dimension <= WHOLE_VINE)
+    inside[top] = True
     # The strongest result's own block comes first.
-    pull = np.abs(first_tree.tau) + (blocks[first_tree.first] == blocks[top]) * (
-        blocks[first_tree.second] == blocks[top]
-    )
+    in_its_block = blocks == blocks[top]
+    priority = np.abs(first_tree.tau)
+    priority[in_its_block[first_tree.first] & in_its_block[first_tree.second]] += 1
     while inside.sum() < min(_EXCERPT, vine.dimension):
-        edge = np.argmax(np.where(inside[first_tree.first] != inside[first_tree.second], pull, -1))
+        leads_out = inside[first_tree.first] != inside[first_tree.second]
+        edge = np.argmax(np.where(leads_out, priority, -1))
         inside[[first_tree.first[edge], first_tree.second[edge]]] = True
     members = np.flatnonzero(inside)
     return _Excerpt(
@@ -76,30 +76,27 @@ def vine_trees(result: Result) -> Figure:
     excerpt = _excerpt(result)
     vine = excerpt.vine
     number = excerpt.number
-    trees: list[list[tuple[str, str, float]]] = [[], []]
 
-    def joined(a: int, b: int) -> str:
-        return ",".join(map(str, sorted((number[a], number[b]))))
+    def node(*features: int) -> str:
+        return ",".join(map(str, sorted(number[feature] for feature in features)))
 
+    first_edges = []
+    second_edges = []
+    second_nodes = []
     for level, a, b, given, tau in zip(
         vine.tree, vine.first, vine.second, vine.conditioning[:, 0], vine.tau, strict=True
     ):
-        ends = (
-            (str(number[a]), str(number[b])) if level == 1 else (joined(a, given), joined(b, given))
-        )
-        trees[level - 1].append((*ends, tau))
+        if level == 1:
+            first_edges.append((node(a), node(b), tau))
+            second_nodes.append(node(a, b))
+        else:
+            second_edges.append((node(a, given), node(b, given), tau))
     figure = Figure((8.6, 4.0))
-    *panels, key = figure.subplots(1, 3, width_ratios=[1, 1, 0.45])
-    nodes = [
-        list(map(str, number.values())),
-        [
-            joined(*e)
-            for e in zip(vine.first[vine.tree == 1], vine.second[vine.tree == 1], strict=True)
-        ],
-    ]
-    for level, axes in enumerate(panels):
-        _draw_forest(axes, nodes[level], trees[level], str(number[excerpt.top]))
-        axes.set_title(f"Tree {level + 1}")
+    left, right, key = figure.subplots(1, 3, width_ratios=[1, 1, 0.45])
+    _draw_forest(left, list(map(node, number)), first_edges, node(excerpt.top))
+    left.set_title("Tree 1")
+    _draw_forest(right, second_nodes, second_edges, node(excerpt.top))
+    right.set_title("Tree 2")
     listing = "\n".join(f"{n}  {as_text(name, 22)}" for n, name in enumerate(excerpt.names, 1))
     key.text(0, 0.5, listing, va="center", fontsize=8, linespacing=1.6)
     key.set_axis_off()
@@ -114,10 +111,11 @@ def _draw_forest(
         x, y = np.array([place[a], place[b]]).T
         axes.plot(x, y, color=BLUE if tau >= 0 else ORANGE, lw=0.5 + 2.5 * abs(tau), alpha=0.7)
         plate = {"fc": "white", "ec": "none", "pad": 0.8}
+        # Nearer the lower node, where the edges of one parent have fanned out.
+        weights = np.where(y == y.max(), 2, 1)
         axes.text(
-            # Nearer the lower node, where the edges of one parent have fanned out.
-            np.average(x, weights=1 + (y == y.max())),
-            np.average(y, weights=1 + (y == y.max())),
+            np.average(x, weights=weights),
+            np.average(y, weights=weights),
             f"{tau:.2f}".replace("-", "−"),
             ha="center",
             va="center",
@@ -172,7 +170,8 @@ def pair_copulas(result: Result) -> Figure:
     names = [as_text(name, 15) for name in result._window()[0]["feature"]]
     whole = vine.dimension <= WHOLE_VINE
     vine = excerpt.vine if whole else vine
-    rows = [got for level in (1, 2) if len(got := _telling_edges(vine, level))]
+    trees = [_edges_to_show(vine, level) for level in (1, 2)]
+    rows = [edges for edges in trees if len(edges)]
     width = max(map(len, rows))
     figure = Figure((1.35 * width + 0.5, 1.85 * len(rows) + 0.2))
     grid = figure.add_gridspec(len(rows), width)
@@ -185,27 +184,30 @@ def pair_copulas(result: Result) -> Figure:
             copula = vine.pair_copula(edge)
             density = (copula.pdf(special.ndtr(points)) * margins).reshape(len(z), -1)
             axes.contour(z, z, density, _CONTOUR_LEVELS, colors=BLUE, linewidths=0.7)
-            pair = f"{names[vine.first[edge]]},\n{names[vine.second[edge]]}"
-            copula_named = f"{_family(vine, edge)}, τ = {copula.tau:.2f}".replace("-", "−")
-            axes.set_title(
-                f"{excerpt.label(edge) if whole else pair}\n{copula_named}", fontsize=7.5
-            )
-            axes.set(
-                aspect=1,
-                xticks=[-2, 0, 2] * (row == len(rows) - 1),
-                yticks=[-2, 0, 2] * (column == 0),
-            )
-            axes.set_ylabel(f"Tree {row + 1}" if column == 0 else "")
+            if whole:
+                pair = excerpt.label(edge)
+            else:
+                pair = f"{names[vine.first[edge]]},\n{names[vine.second[edge]]}"
+            family = f"{_family(vine, edge)}, τ = {copula.tau:.2f}".replace("-", "−")
+            axes.set_title(f"{pair}\n{family}", fontsize=7.5)
+            axes.set(aspect=1, xticks=[], yticks=[])
+            if row == len(rows) - 1:
+                axes.set_xticks(_TICKS)
+            if column == 0:
+                axes.set_yticks(_TICKS)
+                axes.set_ylabel(f"Tree {row + 1}")
             axes.spines[:].set_visible(True)
     return figure
 
 
-def _telling_edges(vine: Vine, tree: int) -> Array:
+def _edges_to_show(vine: Vine, tree: int) -> Array:
     """Up to six, spread over the range of τ. Copies and independent pairs show nothing."""
     edges = np.flatnonzero(vine.tree == tree)
     edges = edges[:: len(edges) // 100 + 1]
     tau = np.array([abs(vine.pair_copula(edge).tau) for edge in edges.tolist()])
-    edges = edges[order := np.argsort(-tau, kind="stable")]
-    tau = tau[order]
-    edges = edges[telling] if (telling := (tau > 0.1) & (tau < 0.85)).any() else edges
-    return edges[np.linspace(0, len(edges) - 1, min(len(edges), 6)).round().astype(int)]
+    order = np.argsort(-tau, kind="stable")
+    moderate = (tau[order] > 0.1) & (tau[order] < 0.85)
+    if moderate.any():
+        order = order[moderate]
+    spread = np.linspace(0, len(order) - 1, min(len(order), 6)).round().astype(int)
+    return edges[order[spread]]

@@ -2,8 +2,10 @@
 
 import textwrap
 
-from vinemeff.decisions.summary import FamilySummary, Summary
+from vinemeff.decisions.summary import Audit, FamilySummary, Summary
 from vinemeff.errors import counted
+
+_LABEL_WIDTH = 13
 
 
 def percent(share: float) -> str:
@@ -11,18 +13,23 @@ def percent(share: float) -> str:
 
 
 def effective_number(value: float) -> str:
-    return (
-        f"{value:,.0f}"
-        if value >= 1000 or round(value, 6) % 1 == 0
-        else f"{value:.{1 + (value < 100)}f}"
-    )
+    is_whole = round(value, 6) % 1 == 0
+    if is_whole or value >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.{_decimals(value)}f}"
+
+
+def _decimals(m_eff: float) -> int:
+    if m_eff >= 1000:
+        return 0
+    return 1 if m_eff >= 100 else 2
 
 
 def with_error(summary: Summary) -> str:
-    m_eff = summary.m_eff
-    error = summary.m_eff_se
-    digits = 0 if m_eff >= 1000 else 1 if m_eff >= 100 else 2
-    return effective_number(m_eff) + (f" ± {error:,.{digits}f}" if error else "")
+    text = effective_number(summary.m_eff)
+    if summary.m_eff_se:
+        text += f" ± {summary.m_eff_se:,.{_decimals(summary.m_eff)}f}"
+    return text
 
 
 def decider(summary: Summary) -> str:
@@ -39,16 +46,17 @@ def audit_outcome(summary: Summary) -> str:
     if not audit:
         return "not needed" if summary.decided_by == "permutation" else "not run"
     if audit.share_of_features < 1:
-        return (
-            f"{'passed' if audit.passed else 'failed'} on {percent(audit.share_of_features)} of "
-            "the "
-            f"variants: their own threshold gave a false positive in {percent(audit.fwer)} of "
-            f"{audit.permutations:,} permutations"
-        )
-    return (
-        f"{'passed' if audit.passed else 'failed'}: the threshold from M_eff gave a false "
-        f"positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"
-    )
+        share = percent(audit.share_of_features)
+        return f"{_verdict(audit)} on {share} of the variants: their own threshold {_rate(audit)}"
+    return f"{_verdict(audit)}: the threshold from M_eff {_rate(audit)}"
+
+
+def _verdict(audit: Audit) -> str:
+    return "passed" if audit.passed else "failed"
+
+
+def _rate(audit: Audit) -> str:
+    return f"gave a false positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"
 
 
 def reasons(summary: Summary | FamilySummary) -> str:
@@ -61,25 +69,33 @@ def left_out(summary: Summary | FamilySummary) -> str:
 
 def labelled(label: str, text: str) -> str:
     return textwrap.fill(
-        text, 100, initial_indent=f"{label + ':':13}", subsequent_indent=" " * 13,
-        break_long_words=False, break_on_hyphens=False,
-    )  # fmt: skip
+        text,
+        width=100,
+        initial_indent=f"{label}:".ljust(_LABEL_WIDTH),
+        subsequent_indent=" " * _LABEL_WIDTH,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _opening_lines(summary: Summary | FamilySummary, tested: str) -> list[str]:
+    if omitted := left_out(summary):
+        tested += f"; left out {omitted} (see excluded.tsv)"
+    notes = [labelled("Note", note) for note in summary.notes]
+    warnings = [labelled("Warning", warning) for warning in summary.warnings]
+    return [*notes, *warnings, labelled("Tested", tested)]
 
 
 def summary_lines(summary: Summary) -> list[str]:
     tested = f"{counted(summary.n_features, 'feature')} in {summary.n_samples:,} samples"
     if summary.n_missing:
         tested += f", with {counted(summary.n_missing, 'value')} missing"
-    if omitted := left_out(summary):
-        tested += f"; left out {omitted} (see excluded.tsv)"
     sidak = summary.comparison["sidak"]
     rate = f"family-wise error rate {percent(summary.alpha)}"
     if summary.caveats:
         rate = f"the error rate is not assured, because {reasons(summary)}"
     return [
-        *(labelled("Note", note) for note in summary.notes),
-        *(labelled("Warning", warning) for warning in summary.warnings),
-        labelled("Tested", tested),
+        *_opening_lines(summary, tested),
         labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
         labelled("Audit", audit_outcome(summary)),
         labelled("Decided by", decider(summary)),
@@ -102,26 +118,22 @@ def two_error_rates(summary: FamilySummary) -> str:
 
 
 def family_audit(summary: FamilySummary) -> str:
-    if not (audit := summary.audit):
+    audit = summary.audit
+    if not audit:
         return "was not run"
-    return (
-        f"{'passed' if audit.passed else 'failed'}: the thresholds of "
-        f"{counted(summary.n_audited, 'outcome')} gave a false positive in {percent(audit.fwer)} "
-        f"of {audit.permutations:,} permutations"
-    )
+    outcomes = counted(summary.n_audited, "outcome")
+    return f"{_verdict(audit)}: the thresholds of {outcomes} {_rate(audit)}"
 
 
 def family_lines(summary: FamilySummary) -> list[str]:
     tested = f"{counted(summary.n_outcomes, 'outcome')} in up to {summary.n_samples:,} samples"
-    if omitted := left_out(summary):
-        tested += f"; left out {omitted} (see excluded.tsv)"
-    doubt = f"Not assured, because {reasons(summary)}. " * bool(summary.caveats)
+    rates = two_error_rates(summary)
+    if summary.caveats:
+        rates = f"Not assured, because {reasons(summary)}. {rates}"
     return [
-        *(labelled("Note", note) for note in summary.notes),
-        *(labelled("Warning", warning) for warning in summary.warnings),
-        labelled("Tested", tested),
+        *_opening_lines(summary, tested),
         labelled("Audit", family_audit(summary)),
-        labelled("Error rates", doubt + two_error_rates(summary)),
+        labelled("Error rates", rates),
         labelled(
             "Significant",
             f"{counted(summary.n_discoveries, 'outcome')} at q ≤ {summary.alpha:g}; "

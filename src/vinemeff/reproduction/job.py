@@ -30,4 +30,8 @@ def tabulate(markdown: str, numbers: str, *inputs: str) -> None:
 
 
 if __name__ == "__main__":
-    (simulate if sys.argv[1] == "simulate" else tabulate)(*sys.argv[2:])
+    _, action, *arguments = sys.argv
+    if action == "simulate":
+        simulate(*arguments)
+    else:
+        tabulate(*arguments)

@@ -73,9 +73,8 @@ def one_run(name: str, samples: int, run: int) -> Array:
     as drawn, and for the power with the effect added.
     """
     study = STUDIES[name]
-    x = study.draw(
-        samples, random_stream(1, "reproduction", list(STUDIES).index(name), samples, run)
-    )
+    rng = random_stream(1, "reproduction", list(STUDIES).index(name), samples, run)
+    x = study.draw(samples, rng)
     features = x.shape[1]
     test = {"kind": "z", "alternative": study.alternative}
     vine = fit_vine(rank_transform(x))
@@ -88,12 +87,14 @@ def one_run(name: str, samples: int, run: int) -> Array:
         return found.m_eff, found.pairwise_m_eff
 
     full, second_order = effective(chosen, "full")
+    with_fixed_blocks, _ = effective(fixed, 2)
     z = np.sqrt(samples) * x.mean(axis=0)
     shifted = z[-FALSE_NULLS:] + np.sqrt(samples) * EFFECT
     rows = []
-    for m_eff in (features, effective(fixed, 2)[0], second_order, full):
+    for m_eff in (features, with_fixed_blocks, second_order, full):
         level = sidak_level(ALPHA, m_eff)
         c = float(tail_quantile(level, np.inf, study.alternative == "two-sided"))
         power = np.mean(oriented(shifted, study.alternative) > c)
-        rows.append([m_eff, c, 100 * power, 100 * np.any(oriented(z, study.alternative) > c)])
+        false_positive = np.any(oriented(z, study.alternative) > c)
+        rows.append([m_eff, c, 100 * power, 100 if false_positive else 0])
     return np.array(rows)

@@ -1,6 +1,7 @@
 """Our figures beside those printed in the paper."""
 
 from collections.abc import Mapping
+from itertools import product
 
 import numpy as np
 
@@ -25,29 +26,34 @@ _PRINTED = {
     ),
 }
 STUDY_NAMES = tuple(_PRINTED)
-_STUDY_TITLES = {"gaussian": ("Gaussian model", 1), "vine": ("Vine model", 6)}
-_MEASURES = (("M_eff", 2), ("critical value", 3), ("power, %", 1), ("FWER, %", 1))
+_TITLES = {"gaussian": "Gaussian model", "vine": "Vine model"}
+_FIRST_TABLES = {"gaussian": 1, "vine": 6}
+# The measures, in the order of the paper's tables.
+_DIGITS = {"M_eff": 2, "critical value": 3, "power, %": 1, "FWER, %": 1}
 _METHODS = ("Šidák", "Fixed groups", "Chosen groups", "Chosen groups, full order")
 
 
 def table_cells(runs: Mapping[tuple[str, int], Array]) -> list[dict[str, Plain]]:
     """`runs` has, for each study and sample size, an array of run × method × measure."""
-    return [
-        {
-            "table": _STUDY_TITLES[study][1] + column,
-            "study": study,
-            "measure": measure,
-            "method": method,
-            "n": samples,
-            "mean": float(np.mean(values := runs[study, samples][:, row, column])),
-            "standard_error": float(np.std(values, ddof=1) / np.sqrt(len(values))),
-            "printed": _PRINTED[study][column][row][size] if row < 3 else None,
-        }
-        for study in STUDY_NAMES
-        for column, (measure, _) in enumerate(_MEASURES)
-        for row, method in enumerate(_METHODS)
-        for size, samples in enumerate(SAMPLE_SIZES)
-    ]
+    cells = []
+    for study, (column, measure), (row, method), (size, samples) in product(
+        STUDY_NAMES, enumerate(_DIGITS), enumerate(_METHODS), enumerate(SAMPLE_SIZES)
+    ):
+        values = runs[study, samples][:, row, column]
+        printed = _PRINTED[study][column]
+        cells.append(
+            {
+                "table": _FIRST_TABLES[study] + column,
+                "study": study,
+                "measure": measure,
+                "method": method,
+                "n": samples,
+                "mean": float(np.mean(values)),
+                "standard_error": float(np.std(values, ddof=1) / np.sqrt(len(values))),
+                "printed": printed[row][size] if row < len(printed) else None,
+            }
+        )
+    return cells
 
 
 def as_markdown(cells: list[dict[str, Plain]], runs: int) -> str:
@@ -55,15 +61,18 @@ def as_markdown(cells: list[dict[str, Plain]], runs: int) -> str:
     for start in range(0, len(cells), len(SAMPLE_SIZES)):
         row = cells[start : start + len(SAMPLE_SIZES)]
         first = row[0]
-        digits = dict(_MEASURES)[row[0]["measure"]]
         if first["method"] == _METHODS[0]:
-            title = f"{_STUDY_TITLES[first['study']][0]}: {first['measure']}"
-            lines += ["", f"| Table {first['table']}. {title} | n = 100 | n = 200 | n = 300 |"]
-            lines += ["| --- | --- | --- | --- |"]
-        texts = [
-            f"{cell['mean']:.{digits}f} ± {cell['standard_error']:.{digits}f}"
-            + ("" if cell["printed"] is None else f" ({cell['printed']:g})")
-            for cell in row
-        ]
-        lines.append(f"| {first['method']} | {' | '.join(texts)} |")
+            title = f"{_TITLES[first['study']]}: {first['measure']}"
+            lines.append("")
+            lines.append(f"| Table {first['table']}. {title} | n = 100 | n = 200 | n = 300 |")
+            lines.append("| --- | --- | --- | --- |")
+        lines.append(f"| {first['method']} | {' | '.join(map(_cell_text, row))} |")
     return "\n".join(lines) + "\n"
+
+
+def _cell_text(cell: dict[str, Plain]) -> str:
+    digits = _DIGITS[cell["measure"]]
+    text = f"{cell['mean']:.{digits}f} ± {cell['standard_error']:.{digits}f}"
+    if cell["printed"] is not None:
+        text += f" ({cell['printed']:g})"
+    return text

@@ -28,6 +28,14 @@ class _Arm:
     values: Array  # F(feature | given)
 
 
+@dataclass(frozen=True)
+class _Edge:
+    first: int
+    second: int
+    given: list[int]
+    copula: "Bicop"
+
+
 def fit_dissmann(
     uniforms: Array, families: Sequence[str], truncation: int | str, threads: int = 1
 ) -> Vine:
@@ -45,7 +53,7 @@ def fit_dissmann(
         return [pv.Bicop.from_data(_paired(a, b), controls=controls) for a, b in pairs]
 
     cliques = [[_Arm(j, j, frozenset(), row) for j, row in enumerate(uniforms)]]
-    edges: list[tuple[int, int, list[int], Bicop]] = []
+    edges: list[_Edge] = []
     depth = dimension - 1 if truncation == "auto" else min(int(truncation), dimension - 1)
     for level in range(1, depth + 1):
         pairs = [pair for clique in cliques for pair in _span(clique)]
@@ -55,7 +63,7 @@ def fit_dissmann(
         if truncation == "auto" and level > 1 and not _lowers_mbicv(copulas, level, samples):
             break
         for (a, b), copula in zip(pairs, copulas, strict=True):
-            edges.append((a.feature, b.feature, sorted(a.given), copula))
+            edges.append(_Edge(a.feature, b.feature, sorted(a.given), copula))
         if level < depth:
             cliques = _next_cliques(pairs, copulas)
     return _as_vine(dimension, edges)
@@ -90,13 +98,14 @@ def _lowers_mbicv(copulas: list["Bicop"], level: int, samples: int) -> bool:
     return bool(change < 0)
 
 
-def _as_vine(dimension: int, edges: list[tuple[int, int, list[int], "Bicop"]]) -> Vine:
-    first, second, given, copulas = zip(*edges, strict=True) if edges else ((), (), (), ())
+def _as_vine(dimension: int, edges: list[_Edge]) -> Vine:
+    given = [edge.given for edge in edges]
+    copulas = [edge.copula for edge in edges]
     return Vine(
         dimension,
         tree=np.array([len(features) + 1 for features in given], dtype=int),
-        first=np.array(first, dtype=int),
-        second=np.array(second, dtype=int),
+        first=np.array([edge.first for edge in edges], dtype=int),
+        second=np.array([edge.second for edge in edges], dtype=int),
         conditioning=padded(given, -1),
         family=np.array([copula.family.name for copula in copulas], dtype=str),
         rotation=np.array([copula.rotation for copula in copulas], dtype=int),

@@ -16,7 +16,10 @@ _LARGEST_CORRELATION = 0.9999
 def vine_of_correlation(correlation: Array) -> Vine:
     """The vine that Dißmann's algorithm finds for a Gaussian law with this correlation."""
     return gaussian_vine(
-        correlation, lambda a, b: correlation[a, b], lambda rho: 2 / np.pi * np.arcsin(rho), 2
+        association=correlation,
+        correlation=lambda a, b: correlation[a, b],
+        as_tau=lambda rho: 2 / np.pi * np.arcsin(rho),
+        depth=2,
     )
 
 
@@ -36,7 +39,10 @@ def gaussian_vine(
 
     left, right, a, b, shared = _adjacent_edges(first, second)
     partial_tau = _partial(strength(a, b), tau[left], tau[right])
-    kept = kruskal(size - 1, left, right, np.abs(partial_tau))[0] if depth > 1 else left[:0]
+    if depth > 1:
+        kept, _ = kruskal(size - 1, left, right, np.abs(partial_tau))
+    else:
+        kept = np.empty(0, dtype=np.intp)
     partial_rho = _partial(correlation(a[kept], b[kept]), rho[left[kept]], rho[right[kept]])
 
     count = len(first) + len(kept)

@@ -58,7 +58,8 @@ def screened_tau_tree(values: Array, candidates: int) -> tuple[Array, Array]:
     values = np.ascontiguousarray(values)
     ranks = 2 * midranks(values) - (values.shape[1] + 1)
     component = np.arange(rows)
-    first = second = np.empty(0, dtype=np.intp)
+    first = np.empty(0, dtype=np.intp)
+    second = np.empty(0, dtype=np.intp)
     weight = np.empty(0)
     count = min(candidates, rows - 1)
     while len(first) < rows - 1:

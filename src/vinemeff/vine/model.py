@@ -34,7 +34,8 @@ class Vine:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
 
     def edges(self, which: Array) -> "Vine":
-        return Vine(self.dimension, **{name: got[which] for name, got in self.columns().items()})
+        columns = {name: column[which] for name, column in self.columns().items()}
+        return Vine(self.dimension, **columns)
 
     def with_independence(self, where: Array) -> "Vine":
         """This vine with the independence copula on some edges."""

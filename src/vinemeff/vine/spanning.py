@@ -21,9 +21,11 @@ def prim(weights: Array) -> tuple[Array, Array]:
     ceiling = np.full_like(best, np.inf)
     joined_by = np.full_like(best, np.nan)
     order = np.zeros(size, dtype=np.intp)
-    best[0] = ceiling[0] = -np.inf
+    best[0] = -np.inf
+    ceiling[0] = -np.inf
     for step in range(1, size):
-        node = order[step] = best.argmax()
+        node = best.argmax()
+        order[step] = node
         joined_by[node] = best[node]
         ceiling[node] = -np.inf
         np.minimum(np.maximum(best, weights[node], out=best), ceiling, out=best)
@@ -43,7 +45,8 @@ def prim_by_rows(size: int, weights_from: Callable[[int], Array]) -> tuple[Array
     best[0] = -np.inf
     outside[0] = False
     for step in range(1, size):
-        node = order[step] = int(best.argmax())
+        node = int(best.argmax())
+        order[step] = node
         best[node] = -np.inf
         outside[node] = False
         weights = weights_from(node)
@@ -63,9 +66,11 @@ def kruskal(size: int, first: Array, second: Array, weight: Array) -> tuple[Arra
         order.tolist(), first[order].tolist(), second[order].tolist(), strict=True
     ):
         while leader[a] != a:
-            leader[a] = a = leader[leader[a]]
+            leader[a] = leader[leader[a]]
+            a = leader[a]
         while leader[b] != b:
-            leader[b] = b = leader[leader[b]]
+            leader[b] = leader[leader[b]]
+            b = leader[b]
         if a != b:
             leader[b] = a
             chosen.append(edge)

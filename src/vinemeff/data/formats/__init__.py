@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from vinemeff.data.formats.protocol import DataFile, Format
 from vinemeff.data.tables.table import TableOptions
+from vinemeff.errors import InputError
 from vinemeff.text import require_file
 
 # These tell their files by the name or the first lines, and are light to import.
@@ -23,6 +24,13 @@ def recognise(file: DataFile) -> Format:
 
 def genotype_format(path: str) -> Format | None:
     return next(_claiming(DataFile(path, TableOptions()), _GENOTYPE_FORMATS), None)
+
+
+def streamed_format(path: str) -> Format:
+    format = genotype_format(path)
+    if format is None or not format.streamed:
+        raise InputError(f"{path} cannot be read in stretches.")
+    return format
 
 
 def fileset(path: str) -> list[str]:

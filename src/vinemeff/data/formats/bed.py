@@ -1,15 +1,15 @@
 """PLINK 1 filesets. The counted allele is A1."""
 
+import math
 import operator
 import os
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches
+from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import FileMap, PackedCalls, Stretch
 from vinemeff.data.formats.plink_companions import fileset_source, read_samples, read_variants
 from vinemeff.data.formats.protocol import Batch, Catalogue, DataFile, Format, Reading, Source
@@ -20,13 +20,14 @@ from vinemeff.text import first_bytes, open_text
 if TYPE_CHECKING:
     import pandas as pd
 
-# bed-reader is several times faster at bytes, where it marks a missing call by −127.
-_COUNTS = np.where(np.arange(256) <= 2, np.arange(256), np.nan).astype(np.float32)
+_MAGIC = b"\x6c\x1b\x01"
+_BATCH_BYTES = 2**21
 
 
 class PlinkBed(Format):
     name = "PLINK 1 fileset"
-    genotypes = streamed = True
+    genotypes = True
+    streamed = True
 
     def claims(self, file: DataFile) -> bool:
         # Tables of genomic intervals have the same ending, but are text.
@@ -36,10 +37,10 @@ class PlinkBed(Format):
         return [path, *(os.path.splitext(path)[0] + end for end in (".bim", ".fam"))]
 
     def check(self, path: str) -> None:
-        if first_bytes(path, 3) != b"\x6c\x1b\x01":
+        if first_bytes(path, len(_MAGIC)) != _MAGIC:
             raise InputError(f"{path} is not a variant-major PLINK .bed file.")
         variants, samples = map(_filled_lines, self.files(path)[1:])
-        expected = 3 + variants * -(-samples // 4)
+        expected = len(_MAGIC) + variants * _width(samples)
         found = os.path.getsize(path)
         if found != expected:
             raise InputError(
@@ -57,16 +58,17 @@ class PlinkBed(Format):
         return Catalogue(len(variants), variants)
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
-        assert stretch.stop is not None
-        width = -(-file.n_samples // 4)
-        first = stretch.start + skip
-        with open(stretch.path, "rb", buffering=0) as bed:
-            bed.seek(3 + first * width)
-            for part in batches(stretch.stop - first, np.clip(2**21 // width, 32, 128)):
-                cells = np.zeros((part.stop - part.start, -(-width // 8) * 8), dtype=np.uint8)
-                if any(bed.readinto(row[:width]) != width for row in cells):
-                    raise InputError(f"{stretch.path} is cut short.")
-                yield None, PackedCalls(cells, file)
+        width = _width(file.n_samples)
+        n_variants = (os.path.getsize(stretch.path) - len(_MAGIC)) // width
+        batch_size = int(np.clip(_BATCH_BYTES // width, 32, 128))
+        parts = stretch.parts(skip, n_variants, batch_size)
+        for calls in _read(stretch.path, file, parts):
+            yield None, calls
+
+
+def _width(samples: int) -> int:
+    """The bytes of one variant."""
+    return math.ceil(samples / 4)
 
 
 def _filled_lines(path: str) -> int:
@@ -74,15 +76,23 @@ def _filled_lines(path: str) -> int:
         return operator.countOf(map(str.isspace, text), False)
 
 
-def _values(
-    path: str, n_samples: int, variants: "pd.DataFrame", samples: Array, parts: list[slice]
-) -> Iterator[Array]:
-    from bed_reader import open_bed
-
-    with open_bed(Path(path), iid_count=n_samples, sid_count=len(variants), num_threads=1) as bed:
+def _read(path: str, file: FileMap, parts: list[slice]) -> Iterator[PackedCalls]:
+    width = _width(file.n_samples)
+    with open(path, "rb") as bed:
         for part in parts:
-            calls = bed.read((samples, np.arange(part.start, part.stop)), dtype="int8")
-            yield _COUNTS.take(calls.T.view(np.uint8))
+            bed.seek(len(_MAGIC) + part.start * width)
+            cells = np.zeros((part.stop - part.start, 8 * file.n_words), dtype=np.uint8)
+            for row in cells:
+                if bed.readinto(row[:width]) != width:
+                    raise InputError(f"{path} is cut short.")
+            yield PackedCalls(cells, file)
+
+
+def _values(
+    path: str, n_samples: int, _: "pd.DataFrame", samples: Array, parts: list[slice]
+) -> Iterator[Array]:
+    for calls in _read(path, FileMap(n_samples, samples), parts):
+        yield calls.values(np.arange(len(calls.cells)))
 
 
 FORMAT = PlinkBed()

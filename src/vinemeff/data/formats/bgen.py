@@ -35,13 +35,15 @@ from vinemeff.text import first_bytes
 
 class Bgen(Format):
     name = "BGEN"
-    genotypes = streamed = True
+    genotypes = True
+    streamed = True
 
     def claims(self, file: DataFile) -> bool:
         return file.ends_with(".bgen")
 
     def files(self, path: str) -> list[str]:
-        return [path, *filter(os.path.exists, [os.path.splitext(path)[0] + ".sample"])]
+        samples = os.path.splitext(path)[0] + ".sample"
+        return [path, samples] if os.path.exists(samples) else [path]
 
     def check(self, path: str) -> None:
         if first_bytes(path, 20)[16:] not in (b"bgen", bytes(4)):
@@ -104,12 +106,12 @@ def _records(stretch: Stretch, skip: int) -> Iterator[Any]:
                 if number >= stretch.start + skip:
                     yield record
                 offset = record.next_variant_offset
-                number = number + 1
+                number += 1
         except (ValueError, IndexError, StopIteration, MemoryError) as error:
             raise InputError(f"{path} is damaged or cut short: {error}") from None
         expected = stretch.stop or reader.header.nvariants
     if offset > size or number < expected:
-        whole = number - (offset > size)
+        whole = number - 1 if offset > size else number
         raise InputError(f"{path} is cut short: it has {whole:,} of its {expected:,} variants.")
 
 
@@ -146,9 +148,11 @@ def _dosages(record: Any, path: str) -> Array:
         raise InputError(f"{path}, {record.chrom}:{record.pos}: only ploidy 1 and 2 are read.")
     first = 2 * chances[:, 0]
     if ploidy.max() == 2:
-        # Unphased genotypes are ordered 00, 01, 11, 02, 12, 22, …
-        others = [alleles] if phased else np.cumsum(np.arange(1, alleles))
-        diploid = (2 - phased) * chances[:, 0] + chances[:, others].sum(axis=1)
+        if phased:  # Each haplotype has a chance for each allele.
+            diploid = chances[:, 0] + chances[:, alleles]
+        else:  # The genotypes are ordered 00, 01, 11, 02, 12, 22, …
+            heterozygous = np.cumsum(np.arange(1, alleles))
+            diploid = 2 * chances[:, 0] + chances[:, heterozygous].sum(axis=1)
         first = np.where(ploidy == 2, diploid, first)
     return np.clip(2 - first, 0, 2)
 

@@ -7,11 +7,11 @@ import pandas as pd
 from vinemeff.data.formats.generic_matrix import guessed_matrix
 from vinemeff.data.formats.matrix import matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
-from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, variable_names
+from vinemeff.data.formats.sample_rows import feature_columns, one_chunk
 from vinemeff.data.headers import is_feature_noun
 from vinemeff.data.id_columns import find_ids, labels_groups
 from vinemeff.data.samples import SampleIds
-from vinemeff.data.suspect_cells import query_numeric_ids
+from vinemeff.data.suspect_cells import refuse_numeric_ids
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
@@ -37,23 +37,18 @@ class Generic(Format):
         if reading.settings.features_in == "rows":
             return matrix_source(guessed_matrix(table, reading), reading)
         reading.require_id_column([table])
-        taken = variable_names(table, reading) | _measured(table, reading)
+        taken = reading.columns_of(table) | table.spellings(reading.settings.measured)
         ids = find_ids(table, reading.settings.id_column, taken, reading.sheets)
         return sample_rows_source(table, ids, reading)
-
-
-def _measured(table: Table, reading: Reading) -> set[str]:
-    return {spelled for name in reading.settings.measured if (spelled := table.spelling(name))}
 
 
 def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source:
     settings = reading.settings
     log = reading.log
     log.about(table)
-    measured = _measured(table, reading)
-    ignored = {name for name in settings.ignore if name in table.names}
-    ignored |= {table.names[table.column(n, "data.ignore")] for n in set(settings.ignore) - ignored}
-    taken = variable_names(table, reading) | measured
+    measured = table.spellings(settings.measured)
+    ignored = {_ignored_name(table, name) for name in settings.ignore}
+    taken = reading.columns_of(table) | measured
     left_out = {
         "listed in data.ignore": [j for j, name in enumerate(table.names) if name in ignored],
         "holds IDs": [
@@ -61,14 +56,22 @@ def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source
         ],
     }
     features = feature_columns(table, ids, reading, left_out)
-    query_numeric_ids(table, features, measured, named=bool(ids.origin) and not ids.row_numbers)
-    if ids.columns and is_feature_noun(name := table.names[ids.columns[0]]):
+    refuse_numeric_ids(table, features, measured, named=bool(ids.origin) and not ids.row_numbers)
+    id_header = table.names[ids.columns[0]] if ids.columns else ""
+    if is_feature_noun(id_header):
         log.warnings.append(
             f"Each row of {table.source} was taken for a sample, though the rows are named by "
-            f"{name!r}. If they are features, set data.features_in: rows."
+            f"{id_header!r}. If they are features, set data.features_in: rows."
         )
     described = pd.DataFrame({"feature": [table.names[j] or f"V{j + 1}" for j in features]})
     return Source(ids, (table,), partial(one_chunk, table, features, described), "a row per sample")
+
+
+def _ignored_name(table: Table, name: str) -> str:
+    """As the table spells it. An exact name may stand for several columns."""
+    if name in table.names:
+        return name
+    return table.names[table.column(name, "data.ignore")]
 
 
 FORMAT = Generic()

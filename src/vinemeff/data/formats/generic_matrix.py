@@ -26,7 +26,7 @@ def guessed_matrix(table: Table, reading: Reading) -> Matrix:
     listed = listed_in_sheets(ids, reading)
     certain = {j for j, name in enumerate(headers) if ids[j] in listed or name in settings.measured}
     named = [name for name in (settings.id_column, *settings.ignore) if name]
-    settled = {headers.index(spelled) for name in named if (spelled := table.spelling(name))}
+    settled = set(map(headers.index, table.spellings(named)))
     rest = [j for j in range(len(headers)) if j not in certain and j not in settled]
     # Where a sample table lists the samples, any text shows that a column is not one of them.
     text = np.asarray(table.is_text.any(axis=0)) if listed else table.text_columns

@@ -28,10 +28,14 @@ class SeriesMatrix(Format):
             """Notes become blank lines, so that rows keep their numbers."""
             filled = 0
             for line in lines:
-                marked = line.lstrip('"').startswith("!")
-                notes.extend([line.lstrip('"')] * marked)
-                filled += not marked and bool(line.strip())
-                yield "\n" if marked else line
+                unquoted = line.lstrip('"')
+                if unquoted.startswith("!"):
+                    notes.append(unquoted)
+                    yield "\n"
+                    continue
+                if line.strip():
+                    filled += 1
+                yield line
             if not any(note.startswith(_END) for note in notes):
                 raise InputError(f"{file.path} is cut short: it lacks the line {_END}.")
             if filled < 2:

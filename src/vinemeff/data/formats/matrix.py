@@ -62,29 +62,41 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
 
     # A row of text, such as the samples' classes, may serve as a variable.
     columns = list(samples)
-    numeric = table.is_text[:, list(samples)].mean(axis=1) <= 0.5
+    numeric = table.is_text[:, columns].mean(axis=1) <= 0.5
     numeric[[row for rows in matrix.left_out.values() for row in rows]] = False
     replace(table, is_text=table.is_text & numeric[:, None]).require_numbers(columns)
     names = [""] * len(table.lines) if label is None else table.text(label)
     for column in {0, label or 0}:
         if table.is_text[-4:, column].any():
-            kept = [name for name in table.text(column)[-4:] if name not in settings.measured]
-            refuse_summary_rows(table, kept, "feature")
+            last = [name for name in table.text(column)[-4:] if name not in settings.measured]
+            refuse_summary_rows(table, last, "feature")
     turned = table.transposed(columns, list(samples.values()), names)
     ids = SampleIds(table.source, turned.text(0), "the header", columns=(0,))
     left_out = {reason: [row + 1 for row in rows] for reason, rows in matrix.left_out.items()}
     features = feature_columns(turned, ids, reading, left_out)
 
     described = pd.DataFrame({"feature": [names[j - 1] or f"V{j + 1}" for j in features]})
-    roles = {annotation_role(table.names[j]): j for j in reversed(others)} | {**matrix.annotation}
-    if "position" not in roles or "start" not in plain(table.names[roles["position"]]):
-        roles.pop("end", None)  # A BED's position is its end, and any other stands alone.
-    for role in ("chromosome", "start", "position", "end", "description"):
-        if role in roles and roles[role] != label:
-            described[role] = _annotation(table, roles[role], role)[features - 1]
-    naming = "no names" if label is None else f"named by {table.names[label] or 'the first column'}"
+    for role, column in _annotation_columns(matrix, others).items():
+        if column != label:
+            described[role] = _annotation(table, column, role)[features - 1]
     chunks = partial(one_chunk, turned, features, described)
-    return Source(ids, (turned, *matrix.variables), chunks, f"a row per feature, {naming}")
+    return Source(ids, (turned, *matrix.variables), chunks, _layout(table, label))
+
+
+def _layout(table: Table, label: int | None) -> str:
+    if label is None:
+        return "a row per feature, no names"
+    return f"a row per feature, named by {table.names[label] or 'the first column'}"
+
+
+def _annotation_columns(matrix: Matrix, others: list[int]) -> dict[str, int]:
+    """For each role that is kept, the format's own column, or else the first so headed."""
+    headers = matrix.table.names
+    roles = {annotation_role(headers[j]): j for j in reversed(others)} | {**matrix.annotation}
+    if "position" not in roles or "start" not in plain(headers[roles["position"]]):
+        roles.pop("end", None)  # A BED's position is its end, and any other stands alone.
+    kept = ("chromosome", "start", "position", "end", "description")
+    return {role: roles[role] for role in kept if role in roles}
 
 
 def _annotation(table: Table, column: int, role: str) -> Array:

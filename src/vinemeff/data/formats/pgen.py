@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 class PlinkPgen(Format):
     name = "PLINK 2 fileset"
-    genotypes = streamed = True
+    genotypes = True
+    streamed = True
 
     def claims(self, file: DataFile) -> bool:
         return file.ends_with(".pgen")
@@ -49,10 +50,7 @@ class PlinkPgen(Format):
         return Catalogue(len(variants), variants, alleles=_allele_counts(variants))
 
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
-        assert stretch.stop is not None
-        size = max(4 * CHUNK_CELLS // file.n_samples, 1)
-        starts = range(stretch.start + skip, stretch.stop, size)
-        parts = [slice(start, min(start + size, stretch.stop)) for start in starts]
+        parts = stretch.parts(skip, len(file.alleles), 4 * CHUNK_CELLS // file.n_samples)
         for values in _dosages(stretch.path, file.n_samples, file.alleles, parts):
             yield None, Calls(values, file)
 
@@ -65,7 +63,8 @@ def _allele_counts(variants: "pd.DataFrame") -> Array:
 def _values(
     path: str, n_samples: int, variants: "pd.DataFrame", samples: Array, parts: list[slice]
 ) -> Iterator[Array]:
-    return (got[:, samples] for got in _dosages(path, n_samples, _allele_counts(variants), parts))
+    for values in _dosages(path, n_samples, _allele_counts(variants), parts):
+        yield values[:, samples]
 
 
 def _dosages(path: str, n_samples: int, alleles: Array, parts: list[slice]) -> Iterator[Array]:

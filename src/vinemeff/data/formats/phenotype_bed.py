@@ -20,14 +20,19 @@ class PhenotypeBed(Format):
         table = file.table
         # QTLtools has a group and a strand after the name.
         stranded = len(table.names) > 6 and set(table.text(5)) <= {"+", "-", "."}
-        named = bool(table.text_columns[3] or table.whole_columns[3] > table.whole_columns[-1])
+        numbered = table.whole_columns[3] and not table.whole_columns[-1]
         if annotation_role(table.names[3]) == "other":  # Such as the width of R's GRanges.
-            named = stranded = False
-        known = table.names[: 6 if stranded else 4 if named else 3]
+            known = table.names[:3]
+        elif stranded:
+            known = table.names[:6]
+        elif table.text_columns[3] or numbered:
+            known = table.names[:4]
+        else:
+            known = table.names[:3]
         settings = replace(reading.settings, ignore=(*known, *reading.settings.ignore))
         matrix = guessed_matrix(table, replace(reading, settings=settings))
         annotation = {"chromosome": 0, "start": 1, "position": 2}
-        names = 3 if named or stranded else matrix.names
+        names = 3 if len(known) > 3 else matrix.names
         return matrix_source(replace(matrix, names=names, annotation=annotation), reading)
 
 

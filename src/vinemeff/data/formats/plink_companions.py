@@ -57,10 +57,11 @@ def fileset_source(variant_file: str, table: Table, read: ValueReader) -> Source
 
 
 def pedigree_ids(table: Table) -> SampleIds:
-    columns = [table.names.index(name) for name in ("IID", "FID") if name in table.names]
-    individual, *family = map(table.text, columns)
-    origin = "FID and IID" if family else "IID"
-    return SampleIds(table.source, individual, origin, next(iter(family), None), tuple(columns))
+    iid = table.names.index("IID")
+    if "FID" not in table.names:
+        return SampleIds(table.source, table.text(iid), "IID", columns=(iid,))
+    fid = table.names.index("FID")
+    return SampleIds(table.source, table.text(iid), "FID and IID", table.text(fid), (iid, fid))
 
 
 def read_samples(path: str, reading: Reading) -> Table:
@@ -84,28 +85,35 @@ def read_variants(path: str) -> "pd.DataFrame":
             for line in lines:
                 if line.strip() and not line.startswith("#"):
                     break
-                header = line[1:].split() if line.startswith("#CHROM") else header
+                if line.startswith("#CHROM"):
+                    header = line[1:].split()
             trimmed = pc.ascii_trim_whitespace(pa.array(lines))
             kept = pc.not_equal(trimmed, "")
             if not path.endswith(".bim"):  # A .bim has no comments: each line is a variant.
                 kept = pc.and_not(kept, pc.starts_with(trimmed, "#"))
             cells = pc.ascii_split_whitespace(trimmed.filter(kept))
             if len(cells):
-                distances = ["CM"] * (len(cells[0]) != 5)
-                header = header or ["CHROM", "ID", *distances, "POS", "ALT", "REF"]
+                header = header or _bim_header(len(cells[0]))
                 parts.append(_variant_columns(cells, header, path))
     if not parts:
         raise InputError(f"{path} lists no variant.")
     return pa.concat_tables(parts).to_pandas()
 
 
+def _bim_header(width: int) -> list[str]:
+    if width == 5:
+        return ["CHROM", "ID", "POS", "ALT", "REF"]
+    return ["CHROM", "ID", "CM", "POS", "ALT", "REF"]
+
+
 def _variant_columns(cells: "pa.Array", header: list[str], path: str) -> "pa.Table":
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    # Only the INFO of a .pvar may hold spaces.
     widths = pc.list_value_length(cells).to_numpy()
-    wrong = (widths != widths[0]) & (header[-1] == "REF") | (widths < min(len(header), 5))
+    wrong = widths < min(len(header), 5)
+    if header[-1] == "REF":  # Only the INFO of a .pvar may hold spaces.
+        wrong |= widths != widths[0]
     if wrong.any():
         raise InputError(
             f"{path} should have the columns {' '.join(header)}, cut by white space, but has the "

@@ -28,7 +28,7 @@ class PlinkRaw(Format):
         from vinemeff.data.tables.dialects import without_unknown_sex
 
         table = file.table_with_header()
-        added = {table.spelling(name) for name in reading.variables}
+        added = reading.columns_of(table)
         ignored = {table.column(name, "data.ignore") for name in reading.settings.ignore}
         reading.log.exclude(
             "column", [table.names[j] for j in sorted(ignored)], "listed in data.ignore"
@@ -43,13 +43,9 @@ class PlinkRaw(Format):
         columns = [j for j in columns if not table.names[j].endswith("_HET")]
         require_dosages(table, columns)
         names = [table.names[j] for j in columns]
-        alleles = [found.groups(".") if (found := _ALLELES.fullmatch(n)) else ".." for n in names]
         variants = pd.DataFrame(
-            {
-                "feature": names,
-                "effect_allele": [pair[0] for pair in alleles],
-                "other_allele": [pair[1] for pair in alleles],
-            }
+            [(name, *_alleles(name)) for name in names],
+            columns=["feature", "effect_allele", "other_allele"],
         )
 
         def chunks(samples: Array) -> Iterator[Chunk]:
@@ -61,10 +57,17 @@ class PlinkRaw(Format):
         return Source(pedigree_ids(table), (without_unknown_sex(pedigree),), chunks, "")
 
 
+def _alleles(name: str) -> tuple[str, ...]:
+    """The counted and the other one, from rs1_T or rs1_T(/C). A dot stands for an unknown one."""
+    found = _ALLELES.fullmatch(name)
+    return found.groups(".") if found else (".", ".")
+
+
 def require_dosages(table: Table, columns: list[int]) -> None:
     table.require_numbers(columns)
     values = table.numbers[:, columns]
-    if (wrong := (values < 0) | (values > 2)).any():
+    wrong = (values < 0) | (values > 2)
+    if wrong.any():
         row, position = np.argwhere(wrong)[0]
         raise InputError(
             f"{table.cell(row, columns[position])} is not a dosage between 0 and 2. If it means "

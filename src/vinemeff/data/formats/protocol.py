@@ -71,6 +71,16 @@ class Reading:
     sheets: Sequence[Table]
     log: InputLog
 
+    def columns_of(self, table: Table) -> set[str]:
+        """Those that serve as variables. An exact name elsewhere beats one in another case."""
+        elsewhere = {name for sheet in self.sheets for name in sheet.names}
+        found = set()
+        for name in self.variables:
+            spelled = table.spelling(name)
+            if spelled and (spelled == name or name not in elsewhere):
+                found.add(spelled)
+        return found
+
     def require_id_column(self, own: Sequence[Table]) -> None:
         tables = [*own, *self.sheets]
         name = self.settings.id_column

@@ -9,30 +9,30 @@ from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Chunk, Reading
 from vinemeff.data.headers import is_summary_name
 from vinemeff.data.samples import SampleIds
-from vinemeff.data.suspect_cells import query_missing_codes
+from vinemeff.data.suspect_cells import check_missing_codes
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
 # What htseq-count and STAR append: reads that belong to no gene.
 _TALLIES = {
-    *("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique"),
-    *("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"),
+    "no_feature",
+    "ambiguous",
+    "too_low_aQual",
+    "not_aligned",
+    "alignment_not_unique",
+    "N_unmapped",
+    "N_multimapping",
+    "N_noFeature",
+    "N_ambiguous",
 }
 
 
-def variable_names(table: Table, reading: Reading) -> set[str]:
-    """The columns that serve as variables. An exact name elsewhere beats one in another case."""
-    elsewhere = {name for sheet in reading.sheets for name in sheet.names}
-    return {
-        spelled
-        for name in reading.variables
-        if (spelled := table.spelling(name)) and (spelled == name or name not in elsewhere)
-    }
-
-
 def refuse_summary_rows(table: Table, names: list[str], role: str) -> None:
-    for name in filter(is_summary_name, names[-4:]):
-        raise InputError(f"{table.source} ends with {name!r}, which is hardly a {role}. Remove it.")
+    for name in names[-4:]:
+        if is_summary_name(name):
+            raise InputError(
+                f"{table.source} ends with {name!r}, which is hardly a {role}. Remove it."
+            )
 
 
 def feature_columns(
@@ -42,7 +42,7 @@ def feature_columns(
     log = reading.log
     names = np.array(table.names, dtype=object)
     refuse_summary_rows(table, ids.individual, "sample")
-    variables = variable_names(table, reading)
+    variables = reading.columns_of(table)
     candidate = np.array([name not in variables for name in names])
     candidate[list(ids.columns)] = False
     log.exclude("column", names[list(ids.columns[1:])], "names the samples")
@@ -51,14 +51,15 @@ def feature_columns(
         chosen = [column for column in sorted(columns) if candidate[column]]
         log.exclude("column", names[chosen], reason)
         candidate[chosen] = False
-    if (text := candidate & table.text_columns).any():
+    text = candidate & table.text_columns
+    if text.any():
         log.exclude("column", names[text], "holds text")
         log.warnings.append(f"Left out because they hold text: {examples(names[text])}.")
     features = np.flatnonzero(candidate & ~text)
     if not len(features):
         raise InputError(f"{table.source} has no numeric feature. It has {examples(names)}.")
     table.require_numbers(features, " If this is no feature, list it in data.ignore.")
-    query_missing_codes(table, features, reading.settings.measured, log)
+    check_missing_codes(table, features, reading.settings.measured, log)
     return features
 
 

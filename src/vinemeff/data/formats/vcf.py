@@ -35,7 +35,8 @@ _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000
 
 class Vcf(Format):
     name = "VCF"
-    genotypes = streamed = True
+    genotypes = True
+    streamed = True
 
     def claims(self, file: DataFile) -> bool:
         named = file.ends_with(".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
@@ -75,7 +76,8 @@ class Vcf(Format):
         return Source(SampleIds(path, individual, "the header"), (), chunks, "")
 
     def catalogue(self, path: str, log: InputLog) -> Catalogue:
-        if (name := index_file(path)) is None:
+        name = index_file(path)
+        if name is None:
             return Catalogue()
         try:
             index = checked_index(path, name)
@@ -103,7 +105,8 @@ def _indexed_reader(path: str, **options: object) -> Any:
 def _query(reader: Any, chromosome: str, start: int, stop: int | None = None) -> Iterator[Any]:
     """It also gives the records that only reach into the region, and ends early at damage."""
     name = f"{{{chromosome}}}" if ":" in chromosome else chromosome
-    return iter(reader(f"{name}:{max(start, 1)}-{stop or ''}" if start else name))
+    region = f"{name}:{start}-{stop or ''}" if start else name
+    return iter(reader(region))
 
 
 def _regions(path: str, index: VcfIndex, count: int) -> list[Stretch]:
@@ -132,7 +135,8 @@ def _extent(reader: Any, chromosome: str) -> tuple[int, int]:
 
     try:
         first = first_from(1)
-        start = last = first.POS if first else 0
+        start = first.POS if first else 0
+        last = start
         for step in (2**power for power in range(30, 6, -1)):
             if first_from(last + step) is not None:
                 last += step
@@ -159,7 +163,7 @@ def _whole_file(path: str) -> tuple[Any, Iterator[Any]]:
     """The reader, and its records, which must be as many as the file has."""
     from cyvcf2 import VCF
 
-    expected, chromosomes = _census(path)
+    expected, chromosomes = _count_records(path)
     reader = VCF(path)
     # cyvcf2 overlooks a fault in the first line of an undeclared chromosome, and then crashes.
     for name in sorted(chromosomes):
@@ -177,12 +181,14 @@ def _whole_file(path: str) -> tuple[Any, Iterator[Any]]:
     return reader, records()
 
 
-def _census(path: str) -> tuple[int, set[str]]:
+def _count_records(path: str) -> tuple[int, set[str]]:
     """The number of records, and the chromosomes of a text file, found without htslib."""
     with open_bytes(path) as file:
         if file.read(5).startswith(b"BCF"):
             return _bcf_records(file), set()
-        next((line for line in file if line.startswith(b"#CHROM")), None)
+        for line in file:
+            if line.startswith(b"#CHROM"):
+                break
         starts = Counter(line[: line.find(b"\t")] for line in file)
     return starts.total(), {name.decode(errors="replace") for name in starts}
 

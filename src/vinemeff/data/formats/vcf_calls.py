@@ -36,7 +36,8 @@ def allele_counts(record: Any, n_samples: int) -> tuple[Array, int]:
         counts = np.where(called, (alleles > 0).sum(axis=1) * 2 / ploidy, np.nan)
     usual = _usual_ploidy(ploidy[called] if called.any() else ploidy)
     if "DS" in fields:
-        ploidy = np.where(called | (usual == 2), ploidy, usual)
+        if usual != 2:
+            ploidy = np.where(called, ploidy, usual)
         dosage = _on_diploid_scale(_summed(_numbers(record, "DS")), ploidy, called, record.CHROM)
     elif "GP" in fields and len(record.ALT) == 1:
         probabilities = _numbers(record, "GP")
@@ -44,7 +45,8 @@ def allele_counts(record: Any, n_samples: int) -> tuple[Array, int]:
         usual = _usual_ploidy(np.count_nonzero(~np.isnan(probabilities), axis=1) - 1, usual)
     else:
         return counts, usual
-    if (wrong := (dosage < -_ROUNDING) | (dosage > 2 + _ROUNDING)).any():
+    wrong = (dosage < -_ROUNDING) | (dosage > 2 + _ROUNDING)
+    if wrong.any():
         raise ImpossibleDosage(int(np.argmax(wrong)), float(dosage[wrong][0]))
     return np.where(np.isnan(dosage), counts, np.clip(dosage, 0, 2)), usual
 

@@ -39,7 +39,8 @@ def decimal_mark(cells: pa.ChunkedArray, source: str, delimiter: str) -> str:
     if not len(with_comma) and delimiter != ";":
         return "."
     with_point = matching(_WITH_POINT, ".")
-    mark, found = (",", with_comma) if len(with_comma) > len(with_point) else (".", with_point)
+    mark = "," if len(with_comma) > len(with_point) else "."
+    found = with_comma if mark == "," else with_point
     usual = "," if delimiter == ";" else "."
     if mark != usual and pc.all(pc.match_substring_regex(found, _THOUSANDS)).as_py():
         raise InputError(

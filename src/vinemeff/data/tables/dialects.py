@@ -60,7 +60,8 @@ def _has_oxford_types(start: list[Row], source: str) -> bool:
     """A first sample with the ID 0 could look the same, so the name or the header must fit."""
     if len(start) < 2:
         return False
-    (_, names), (_, types) = start[:2]
+    _, names = start[0]
+    _, types = start[1]
     marked = ending(source) == "sample" or names[0].upper() in ("ID_1", "ID")
     types = types[: used_width(types)]
     if not (marked and types[0] == "0" and set(types) <= _OXFORD_TYPES):
@@ -73,12 +74,13 @@ def _has_oxford_types(start: list[Row], source: str) -> bool:
 
 
 def _oxford_samples(rows: Iterator[Row], source: str, options: TableOptions) -> Table:
-    (_, given) = next(rows)
-    (_, types) = next(rows)
+    _, given = next(rows)
+    _, types = next(rows)
     given = given[: used_width(given)]
     if used_width(types) != len(given):
         raise InputError(f"{source} has {len(given)} names, but {used_width(types)} types.")
-    ids = ["FID", "IID"] if [name.upper() for name in given[1:2]] == ["ID_2"] else ["IID"]
+    has_families = len(given) > 1 and given[1].upper() == "ID_2"
+    ids = ["FID", "IID"] if has_families else ["IID"]
     names = [*ids, *(_OXFORD_PEDIGREE.get(name.lower(), name) for name in given[len(ids) :])]
     binary = [column for column, kind in enumerate(types) if kind == "B"]
     worded = set()

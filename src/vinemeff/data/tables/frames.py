@@ -62,12 +62,12 @@ def table_from_frame(frame: pd.DataFrame, source: str, missing: tuple[str, ...] 
     }
     lines = np.arange(1, len(frame) + 1)
     return Table(
-        source,
-        names,
-        numbers,
-        is_text,
-        text,
-        lines,
+        source=source,
+        names=names,
+        numbers=numbers,
+        is_text=is_text,
+        text=text,
+        lines=lines,
         has_index=has_index,
         container="data frame",
         labels=labels,

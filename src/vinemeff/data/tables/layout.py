@@ -73,7 +73,9 @@ def first_rows(rows: Iterator[Row]) -> list[Row]:
     counted = 0
     for row in rows:
         sample.append(row)
-        counted += not row[1][0].startswith("#")
+        _, cells = row
+        if not cells[0].startswith("#"):
+            counted += 1
         if counted == SAMPLE_ROWS:
             break
     return sample
@@ -85,27 +87,48 @@ def preamble_length(rows: list[Row]) -> int:
     width = max(map(used_width, body[len(body) // 2 :]), default=1)
     has_numbers = any(looks_numeric(cell) for cells in body for cell in cells)
     for position, ((_, cells), (_, following)) in enumerate(pairwise(rows)):
-        filled = sum(bool(cell.strip()) for cell in cells)
-        header_follows = _could_head(following) and used_width(following) >= width - 1
         if cells[0].startswith("#"):
-            heads_ids = cells[0][1:2].isalpha() and is_id_name(cells[0]) and filled >= width
-            # Above nothing but words, the next row looks like a header too.
-            heads_words = cells[0][1:2].isalpha() and filled == width and not has_numbers
-            may_head = heads_words or (filled >= width - 1 and not header_follows)
-            skip = not (heads_ids or (may_head and not following[0].startswith("#")))
+            starts_table = _is_marked_header(cells, following, width, has_numbers)
         else:
-            short = filled < width - 1 and filled <= max(1, width // 2)
-            is_title = short or (filled < width and header_follows) or cells[0].startswith("sep=")
-            skip = bool(cells[0].strip()) and is_title
-        if not skip:
+            starts_table = not _is_title(cells, following, width)
+        if starts_table:
             return position
     return max(len(rows) - 1, 0)
 
 
-def _could_head(cells: list[str]) -> bool:
-    return not any(map(looks_numeric, cells)) and not all(
-        cell.strip().lower() in MISSING for cell in cells[1:] or cells
-    )
+def _is_marked_header(
+    cells: list[str], following: list[str], width: int, has_numbers: bool
+) -> bool:
+    """Whether a row that starts with # is the header, and no comment."""
+    filled = _filled(cells)
+    starts_with_word = cells[0][1:2].isalpha()
+    if starts_with_word and is_id_name(cells[0]) and filled >= width:
+        return True
+    if following[0].startswith("#"):
+        return False
+    # Above nothing but words, the next row looks like a header too.
+    if starts_with_word and filled == width and not has_numbers:
+        return True
+    return filled >= width - 1 and not _could_head(following, width)
+
+
+def _is_title(cells: list[str], following: list[str], width: int) -> bool:
+    if not cells[0].strip():
+        return False
+    filled = _filled(cells)
+    short = filled < width - 1 and filled <= max(1, width // 2)
+    above_header = filled < width and _could_head(following, width)
+    return short or above_header or cells[0].startswith("sep=")
+
+
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _could_head(cells: list[str], width: int) -> bool:
+    if used_width(cells) < width - 1 or any(map(looks_numeric, cells)):
+        return False
+    return not all(cell.strip().lower() in MISSING for cell in cells[1:] or cells)
 
 
 def is_header(first: list[str], body: list[list[str]]) -> bool | None:

@@ -54,7 +54,8 @@ def list_from_table(table: Table, expected: ListedNames) -> Table:
 def _cells(line: str, expected: ListedNames) -> list[str]:
     whole = line.strip()
     if not _ANY_SEPARATOR.search(whole) or whole in expected.known:
-        return ["", whole] if line[0] == "\t" and whole not in expected.known else [whole]
+        is_indented = line[0] == "\t" and whole not in expected.known
+        return ["", whole] if is_indented else [whole]
     number, _, rest = whole.partition(" ")
     if number.isdigit() and rest in expected.known:
         return [number, rest]
@@ -67,7 +68,8 @@ def _cells(line: str, expected: ListedNames) -> list[str]:
         if bare is None:
             cells.append(quoted.replace('""', '"').strip())
         elif delimiter in unquoted and any(cells):  # Such as a reason, which may name others.
-            cells += [bare.strip()] if bare.strip() else []
+            if bare.strip():
+                cells.append(bare.strip())
         else:
             cells += _words(bare, expected)
     all_known = all(not cell or cell.isdigit() or cell in expected.known for cell in cells)
@@ -76,7 +78,8 @@ def _cells(line: str, expected: ListedNames) -> list[str]:
 
 
 def _words(cell: str, expected: ListedNames) -> list[str]:
-    cell, words = cell.strip(), _WORD.findall(cell)
+    cell = cell.strip()
+    words = _WORD.findall(cell)
     is_one_name = expected.with_spaces and not all(word in expected.known for word in words)
     return [cell] if cell in expected.known or is_one_name else words
 

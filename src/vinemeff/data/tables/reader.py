@@ -72,7 +72,8 @@ def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> T
     counted = 0
     for line in text:
         lines.append(line)
-        counted += bool(line.strip()) and not line.startswith("#")
+        if line.strip() and not line.startswith("#"):
+            counted += 1
         if counted == 2 * layout.SAMPLE_ROWS:
             break
     try:

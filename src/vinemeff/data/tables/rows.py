@@ -31,8 +31,10 @@ def table_from_rows(
         raise InputError(f"{source} has no rows of data.")
     names = _column_names(sample[0][1] if header else None, [cells for _, cells in body])
     table = table_with_names(names, chain(body, rows), source, options, delimiter)
-    notes = (f"Skipped {counted(skipped, 'line')} above the table in {source}.",) if skipped else ()
-    return replace(table, has_header=header, notes=notes)
+    if skipped:
+        note = f"Skipped {counted(skipped, 'line')} above the table in {source}."
+        table = replace(table, notes=(note,))
+    return replace(table, has_header=header)
 
 
 def table_with_names(
@@ -50,8 +52,9 @@ def table_with_names(
     is_text = np.empty(len(cells), dtype=bool)
     start = 0
     for chunk in cells.chunks:
-        part = slice(start, start := start + len(chunk))
+        part = slice(start, start + len(chunk))
         numbers[part], is_text[part] = parse_cells(chunk, decimal, options.missing)
+        start = part.stop
 
     def text(column: int) -> list[str]:
         width = len(names)
@@ -71,7 +74,8 @@ def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:
     names = [name.strip() for name in header[: layout.used_width(header)]]
     if names[0].startswith("#") and len(names) > 1:
         names[0] = names[0].lstrip("# ")
-        names = names[1:] if not names[0] and len(names) > width else names
+        if not names[0] and len(names) > width:
+            names.pop(0)
     one_short = len(header) < min(map(len, body)) and width == len(names) + 1
     if one_short and 2 * sum(layout.used_width(cells) == width for cells in body) > len(body):
         return ["", *names]  # R's write.table gives the row names no header.
@@ -83,17 +87,22 @@ def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[pa.Ch
     chunks = []
     pending = []
     lines = []
-    for line, cells in chain(rows, [(0, [])]):
-        if cells and layout.is_comment(cells, width):
+    for line, cells in rows:
+        if layout.is_comment(cells, width):
             continue
-        if cells and (len(cells) < width or layout.used_width(cells) > width):
+        if len(cells) < width or layout.used_width(cells) > width:
             raise InputError(
                 f"{source}, row {line} has {counted(len(cells), 'cell')}, but the table has "
                 f"{counted(width, 'column')}. It begins with {cells[0][:40]!r}."
             )
         pending += cells[:width]
         lines.append(line)
-        if len(pending) >= _BATCH_CELLS or not cells:
-            chunks.append(pc.utf8_trim_whitespace(pa.array(pending, pa.string())))
+        if len(pending) >= _BATCH_CELLS:
+            chunks.append(_trimmed(pending))
             pending = []
-    return pa.chunked_array(chunks), np.array(lines[:-1])
+    chunks.append(_trimmed(pending))
+    return pa.chunked_array(chunks), np.array(lines)
+
+
+def _trimmed(cells: list[str]) -> pa.Array:
+    return pc.utf8_trim_whitespace(pa.array(cells, pa.string()))

@@ -1,6 +1,6 @@
 """A grid of cells, and the options for reading one."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
@@ -26,7 +26,9 @@ class TableOptions:
     @staticmethod
     def of(data: DataConfig) -> "TableOptions":
         """Those that hold for every file of a study."""
-        return TableOptions(None, data.decimal, data.missing_values, encoding=data.encoding)
+        return TableOptions(
+            decimal=data.decimal, missing=data.missing_values, encoding=data.encoding
+        )
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,13 @@ class Table:
         found = {known for known in self.names if known.casefold() == name.casefold()}
         return found.pop() if len(found) == 1 else None
 
+    def spellings(self, names: Iterable[str]) -> set[str]:
+        """Those of these names that it has a column for, as it spells them."""
+        return set(filter(None, map(self.spelling, names)))
+
     def column(self, name: str, setting: str) -> int:
-        if (spelled := self.spelling(name)) is None:
+        spelled = self.spelling(name)
+        if spelled is None:
             raise InputError(
                 f"{setting}: {self.source} has no column {name!r}. {suggestion(name, self.names)}"
             )
@@ -137,12 +144,18 @@ class Table:
 
     def transposed(self, columns: Sequence[int], ids: list[str], names: list[str]) -> "Table":
         """These columns as rows, after a first column of their `ids`. `names` heads the rest."""
+
+        def text(column: int) -> list[str]:
+            if column == 0:
+                return ids
+            return [self.text(j)[column - 1] for j in columns]
+
         return replace(
             self,
             names=["", *names],
             numbers=np.pad(self.numbers[:, columns].T, ((0, 0), (1, 0)), constant_values=np.nan),
             is_text=np.pad(self.is_text[:, columns].T, ((0, 0), (1, 0)), constant_values=True),
-            text=lambda column: [self.text(j)[column - 1] for j in columns] if column else ids,
+            text=text,
             lines=np.array(columns) + 1,
             has_header=True,
             has_index=False,

@@ -81,10 +81,8 @@ def _has_formulas(file: IO[bytes]) -> bool:
 
 def _require_calculated(file: IO[bytes], title: str, path: str) -> None:
     """Programs that write formulas store no result beside them, or a zero for each."""
-    written, stored = (
-        openpyxl.load_workbook(file, read_only=True, data_only=values)[title]
-        for values in (False, True)
-    )
+    written = openpyxl.load_workbook(file, read_only=True, data_only=False)[title]
+    stored = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
     written.reset_dimensions()
     stored.reset_dimensions()
     results = [

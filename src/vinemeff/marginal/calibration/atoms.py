@@ -16,7 +16,8 @@ class Atoms:
 
     @staticmethod
     def join(parts: list["Atoms"], axis: int = 0) -> "Atoms":
-        values, counts = zip(*((part.value, part.count) for part in parts), strict=True)
+        values = [part.value for part in parts]
+        counts = [part.count for part in parts]
         return Atoms(np.concatenate(values, axis), np.concatenate(counts, axis))
 
     def __getitem__(self, where: Array | slice | tuple[slice | None, ...]) -> "Atoms":
@@ -41,18 +42,19 @@ def gauss_atoms(values: Array, counts: Array, size: int) -> Atoms:
     vector = np.sqrt(counts / np.maximum(total, 1e-300)[:, None])
     noise = 1e-7 * np.sqrt(row_dots(vector * values, vector * values))
     jacobi = np.zeros((len(values), size, size))
-    before = 0 * vector
-    link = np.zeros(len(values))
+    before = np.zeros_like(vector)
+    off_diagonal = np.zeros(len(values))
     for step in range(size):
-        moved = values * vector - link[:, None] * before
-        jacobi[:, step, step] = centre = row_dots(moved, vector)
+        moved = values * vector - off_diagonal[:, None] * before
+        centre = row_dots(moved, vector)
+        jacobi[:, step, step] = centre
         moved -= centre[:, None] * vector
-        link = np.sqrt(row_dots(moved, moved))
-        link[link <= noise] = 0
+        off_diagonal = np.sqrt(row_dots(moved, moved))
+        off_diagonal[off_diagonal <= noise] = 0
         before = vector
-        vector = moved / np.where(link > 0, link, np.inf)[:, None]
+        vector = moved / np.where(off_diagonal > 0, off_diagonal, np.inf)[:, None]
         if step + 1 < size:
-            jacobi[:, step + 1, step] = link
+            jacobi[:, step + 1, step] = off_diagonal
     nodes, axes = np.linalg.eigh(jacobi)
     weights = axes[:, 0] ** 2 * total[:, None]
     used = weights > 1e-7

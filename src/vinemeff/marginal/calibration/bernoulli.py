@@ -30,45 +30,45 @@ class BernoulliScores(Calibrator):
         self._adjusted = adjusted
         self._chance = chance
         self._weight = chance * (1 - chance)
-        # Groups of like risk, cut so that neither the many at low risk nor the few at high
-        # dominate.
-        order = np.argsort(chance, kind="stable")
-        mass = np.cumsum(np.sqrt(self._weight[order]))
-        cuts = np.searchsorted(mass, mass[-1] * np.arange(1, _RISK_GROUPS) / _RISK_GROUPS)
-        self._groups = [group for group in np.split(order, cuts) if len(group)]
+        self._groups = _risk_groups(chance)
         self._atoms: list[Atoms] = []
         self._lattices: list[Array] = []
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
         adjusted = self._adjusted(values)
-        weight = self._weight.astype(adjusted.dtype)
         squares = adjusted * adjusted
-        sd = np.sqrt(squares @ weight)
+        sd = np.sqrt(squares @ self._weight.astype(adjusted.dtype))
         step, offset = self._lattice(values, sd)
-        alike = (step == 0) & self.shared
-        skew = (squares * adjusted) @ (weight * (1 - 2 * self._chance).astype(weight.dtype)) / sd**3
-        kurtosis = (squares * squares) @ (weight * (1 - 6 * weight)) / sd**4
-        keys = np.rint(np.arcsinh(skew / 0.05) / 0.05) * 1000 + np.rint(
-            np.arcsinh(kurtosis / 0.03) / 0.1
-        )
+        keys = self._moment_keys(adjusted, squares, sd)
+        alike = np.flatnonzero((step == 0) & self.shared)
+        alone = np.setdiff1d(np.arange(len(values)), alike)
         kinds = np.empty(len(values), dtype=np.int32)
-        rows = []
-        for chosen, wanted in ((alike, keys[alike].tolist()), (~alike, int(np.sum(~alike)))):
-            kinds[chosen], new = self._enrol("all", wanted)
-            rows += np.flatnonzero(chosen)[new].tolist()
-        if rows:
-            parts = (adjusted[np.ix_(rows, group)] for group in self._groups)
+        kinds[alike], new = self._enrol("all", keys[alike].tolist())
+        kinds[alone] = self._new_kinds("all", len(alone))
+        rows = np.concatenate([alike[new], alone])
+        if len(rows):
             size = 3 if self.shared else 5
-            self._atoms.append(
-                Atoms.join([gauss_atoms(p, np.ones(p.shape), size) for p in parts], 1)
-            )
+            parts = (adjusted[np.ix_(rows, group)] for group in self._groups)
+            atoms = [gauss_atoms(part, np.ones(part.shape), size) for part in parts]
+            self._atoms.append(Atoms.join(atoms, axis=1))
             self._lattices.append(np.array([step, offset, sd])[:, rows])
         return kinds, np.ones(len(values)), np.ones(len(values))
 
+    def _moment_keys(self, adjusted: Array, squares: Array, sd: Array) -> Array:
+        """Scores with nearly the same skewness and kurtosis get the same key."""
+        weight = self._weight.astype(adjusted.dtype)
+        skew = (squares * adjusted) @ (weight * (1 - 2 * self._chance).astype(weight.dtype)) / sd**3
+        kurtosis = (squares * squares) @ (weight * (1 - 6 * weight)) / sd**4
+        skew_class = np.rint(np.arcsinh(skew / 0.05) / 0.05)
+        kurtosis_class = np.rint(np.arcsinh(kurtosis / 0.03) / 0.1)
+        return skew_class * 1000 + kurtosis_class
+
     def _lattice(self, values: Array, sd: Array) -> tuple[Array, Array]:
         """Given the fitted model, the score is the cases' sum of the raw values less a constant."""
-        step, offset = np.zeros((2, len(values)))
-        rows = np.flatnonzero(sd <= _FINEST_LATTICE * (1 if self.shared else np.inf))
+        step = np.zeros(len(values))
+        offset = np.zeros(len(values))
+        largest_sd = _FINEST_LATTICE if self.shared else np.inf
+        rows = np.flatnonzero(sd <= largest_sd)
         shifted = values[rows] - np.fmin.reduce(values[rows], axis=1)[:, None]
         on_lattice, multiples = lattice.whole_steps(shifted)
         rows = rows[on_lattice]
@@ -79,7 +79,7 @@ class BernoulliScores(Calibrator):
 
     def _shapes(self, family: str) -> Shapes:
         atoms = Atoms.join(self._atoms)
-        (step, offset, exact_sd) = np.concatenate(self._lattices, 1)
+        step, offset, exact_sd = np.concatenate(self._lattices, axis=1)
         each = atoms.value.shape[1] // len(self._groups)
         chance = np.repeat([self._chance[group].mean() for group in self._groups], each)
         weight = atoms.count * chance * (1 - chance)
@@ -92,13 +92,17 @@ class BernoulliScores(Calibrator):
 
         def law(part: slice) -> Assignments:
             both = Atoms.join([Atoms(sign * value[part], atoms.count[part]) for sign in (1, -1)])
-            classes = Atoms(
-                *(
-                    np.tile(row, (len(both.value), 1, 1))
-                    for row in ([0.0, 1], [samples - cases, cases])
-                )
-            )
-            return Assignments(both[:, None], classes, np.tile(odds, (len(both.value), 1, 1)))
+            shape = (len(both.value), 1, 1)
+            classes = Atoms(np.tile([0.0, 1], shape), np.tile([samples - cases, cases], shape))
+            return Assignments(both[:, None], classes, np.tile(odds, shape))
 
         lattices = Lattices(step, offset, np.full(len(step), BLURRED))
-        return saddlepoint_shapes(law, exact_sd, lattices, np.full(len(step), np.inf))
+        return saddlepoint_shapes(law, exact_sd, lattices, log_ways=np.full(len(step), np.inf))
+
+
+def _risk_groups(chance: Array) -> list[Array]:
+    """Groups of like risk, in which neither the many at low risk nor the few at high dominate."""
+    order = np.argsort(chance, kind="stable")
+    mass = np.cumsum(np.sqrt(chance * (1 - chance))[order])
+    cuts = np.searchsorted(mass, mass[-1] * np.arange(1, _RISK_GROUPS) / _RISK_GROUPS)
+    return [group for group in np.split(order, cuts) if len(group)]

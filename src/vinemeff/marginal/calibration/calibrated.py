@@ -38,7 +38,8 @@ class Calibrated:
     def critical_scores(self, level: float) -> Array:
         """Oriented."""
         found = self.tails.critical(level, self.test.alternative)
-        if (by_model := np.isnan(found)).any():
+        by_model = np.isnan(found)
+        if by_model.any():
             critical = self.test.critical_values(level, self.df[by_model])
             score = self.test.score_of(critical, self.df[by_model])
             found[by_model] = oriented(score, self.test.alternative)

@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, batches, row_dots
+from vinemeff.marginal.calibration.atoms import Atoms
 from vinemeff.marginal.calibration.lattice import enumerated_tails
-from vinemeff.marginal.calibration.saddlepoint import Law, upper_tails
+from vinemeff.marginal.calibration.saddlepoint import Flips, Law, upper_tails
 from vinemeff.marginal.calibration.tails import Shapes, Tails
 
 # How much of a step below a lattice point still counts as that point: on exact lattices only
@@ -29,7 +30,7 @@ class Lattices:
 
     @staticmethod
     def none(count: int) -> "Lattices":
-        return Lattices(*np.zeros((3, count)))
+        return Lattices(step=np.zeros(count), offset=np.zeros(count), slack=np.zeros(count))
 
 
 def saddlepoint_shapes(
@@ -49,9 +50,21 @@ def saddlepoint_shapes(
     return _standardised(np.nan_to_num(score), quantile, sd, lattices)
 
 
+def sign_flip_shapes(sizes: Atoms) -> Shapes:
+    """Those of sums of these sizes with random signs. Such a sum is its own negative in law."""
+    return saddlepoint_shapes(
+        lambda part: Flips(Atoms.join([sizes[part], sizes[part]])),
+        sd=np.sqrt(sizes.squares()),
+        lattices=Lattices.none(len(sizes.value)),
+        log_ways=sizes.count.sum(axis=1) * np.log(2),
+    )
+
+
 def enumerated_shapes(laws: Sequence[tuple[Array, Array]], slack: Array) -> Shapes:
     """From the sums that each statistic can take, and their chances."""
-    score, quantile = map(np.array, zip(*(enumerated_tails(*law) for law in laws), strict=True))
+    tables = [enumerated_tails(sums, chances) for sums, chances in laws]
+    score = np.array([scores for scores, _ in tables])
+    quantile = np.array([quantiles for _, quantiles in tables])
     mean = np.array([sums @ chances for sums, chances in laws])
     sd = np.sqrt([(sums - m) ** 2 @ chances for (sums, chances), m in zip(laws, mean, strict=True)])
     return _standardised(score, quantile, sd, Lattices(np.ones(len(sd)), -mean, slack))
@@ -61,11 +74,11 @@ def _standardised(score: Array, quantile: Array, sd: Array, lattices: Lattices) 
     sd = np.maximum(sd, 1e-300)
     offset = lattices.offset % np.where(lattices.step > 0, lattices.step, 1)
     return Shapes(
-        (score / sd[:, None, None]).astype(np.float32),
-        quantile.astype(np.float32),
-        lattices.step / sd,
-        offset / sd,
-        lattices.slack,
+        score=(score / sd[:, None, None]).astype(np.float32),
+        quantile=quantile.astype(np.float32),
+        step=lattices.step / sd,
+        offset=offset / sd,
+        slack=lattices.slack,
     )
 
 
@@ -100,26 +113,28 @@ class Calibrator(ABC):
     def tails(self) -> Tails:
         shapes = Shapes.join([self._shapes(family) for family in self._members])
         order = np.argsort(np.concatenate(list(self._members.values())))
-        return Tails(shapes[order], *map(np.concatenate, zip(*self._features, strict=True)))
+        kind, scale, power = map(np.concatenate, zip(*self._features, strict=True))
+        return Tails(shapes[order], kind, scale, power)
 
-    def _enrol(self, family: str, keys: Sequence[Hashable] | int) -> tuple[Array, Array]:
-        """Each feature's kind, and the features that are the first of a new kind.
+    def _enrol(self, family: str, keys: Sequence[Hashable]) -> tuple[Array, Array]:
+        """Each feature's kind, one for each key, and the features that are first of a new kind."""
+        kinds = np.empty(len(keys), dtype=np.int32)
+        new: list[int] = []
+        for feature, key in enumerate(keys):
+            if (family, key) not in self._kinds:
+                self._kinds[family, key] = self._count + len(new)
+                new.append(feature)
+            kinds[feature] = self._kinds[family, key]
+        self._new_kinds(family, len(new))
+        return kinds, np.array(new, dtype=np.intp)
 
-        A number stands for so many features that are each a kind of their own.
-        """
-        if isinstance(keys, int):
-            kinds = self._count + np.arange(keys)
-            new = np.arange(keys)
-        else:
-            known = self._kinds
-            base = self._count - len(known)
-            kinds = np.array([known.setdefault((family, key), base + len(known)) for key in keys])
-            distinct, first = np.unique(kinds, return_index=True)
-            new = first[distinct >= self._count]
-        if len(new):
-            self._members.setdefault(family, []).extend(kinds[new].tolist())
-        self._count += len(new)
-        return kinds.astype(np.int32), new
+    def _new_kinds(self, family: str, count: int) -> Array:
+        """The numbers of so many further kinds, as for features that each get their own table."""
+        kinds = self._count + np.arange(count, dtype=np.int32)
+        if count:
+            self._members.setdefault(family, []).extend(kinds.tolist())
+        self._count += count
+        return kinds
 
     @abstractmethod
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:

@@ -16,7 +16,7 @@ class VariantClasses:
 
     def __init__(self, directions: Array, design: Design, two_sided: bool) -> None:
         self._directions = directions
-        self._space = design
+        self._design = design
         squares = directions**2
         skew = row_dots(squares, directions) * np.sqrt(design.n_samples)
         excess = np.log(row_dots(squares, squares) * design.n_samples / (1 + skew**2))
@@ -24,18 +24,13 @@ class VariantClasses:
             [np.arcsinh(np.abs(skew) if two_sided else skew) / _SKEW_STEP, excess / _KURTOSIS_STEP]
         )
         self._class = np.unique(np.rint(shape).T @ [1000, 1], return_inverse=True)[1]
-        self._middle = np.array(
-            [
-                members[np.square(own - own.mean(axis=1, keepdims=True)).sum(axis=0).argmin()]
-                for members in members_by_label(self._class)
-                for own in [shape[:, members]]
-            ]
-        )
+        classes = members_by_label(self._class)
+        self._middle = np.array([members[_most_central(shape[:, members])] for members in classes])
 
     def tails(self, outcome: Array, rows: slice) -> Tails:
         """`outcome` is a residual of length one."""
         present, own = np.unique(self._class[rows], return_inverse=True)
-        design = self._space
+        design = self._design
         middles = self._directions[self._middle[present]].astype(float)
         seen = np.ones((1, design.n_samples), dtype=bool)
 
@@ -52,3 +47,8 @@ class VariantClasses:
         spread = (np.bincount(design.strata, outcome**2) / np.maximum(sizes - 1, 1))[design.strata]
         variance = np.maximum(np.square(self._directions[rows]) @ spread, 1e-12)
         return Tails(tails.shapes, tails.kind, variance**-0.5, tails.power)
+
+
+def _most_central(points: Array) -> int:
+    """`points` has a column for each."""
+    return int(np.square(points - points.mean(axis=1, keepdims=True)).sum(axis=0).argmin())

@@ -73,7 +73,8 @@ def enumerated_tails(sums: Array, chances: Array) -> tuple[Array, Array]:
     ends = slice(possible[0], possible[-1] + 1)
     centred = sums[ends] - sums @ chances
     chances = chances[ends]
-    scores, tails = np.empty((2, 2, KNOTS))
+    scores = np.empty((2, KNOTS))
+    tails = np.empty((2, KNOTS))
     for side, (score, chance) in enumerate(((centred, chances), (-centred[::-1], chances[::-1]))):
         first = max(int(np.searchsorted(score, 0)) - 1, 0)
         last = len(score) - 1
@@ -87,7 +88,7 @@ def enumerated_tails(sums: Array, chances: Array) -> tuple[Array, Array]:
 
 
 def _binomial(taken: Array, count: int, share: float) -> Array:
-    ways = scipy.special.gammaln
-    log_ways = ways(count + 1) - ways(taken + 1) - ways(np.maximum(count - taken, 0) + 1)
+    gammaln = scipy.special.gammaln
+    log_ways = gammaln(count + 1) - gammaln(taken + 1) - gammaln(np.maximum(count - taken, 0) + 1)
     chance = log_ways + taken * np.log(share) + (count - taken) * np.log1p(-share)
     return np.where(taken <= count, np.exp(np.minimum(chance, 0)), 0)

@@ -17,8 +17,9 @@ from vinemeff.marginal.calibration.calibrator import (
     enumerated_shapes,
     moment_keys,
     saddlepoint_shapes,
+    sign_flip_shapes,
 )
-from vinemeff.marginal.calibration.saddlepoint import Assignments, Flips
+from vinemeff.marginal.calibration.saddlepoint import Assignments
 from vinemeff.marginal.calibration.tails import Shapes
 
 # A lattice matters up to this standard deviation in steps, and is enumerated up to the second.
@@ -41,6 +42,15 @@ class Residuals:
     outcome: Array
     seen: Array
     df: Array
+
+
+@dataclass(frozen=True)
+class _Discrete:
+    """A feature on a lattice: how often it takes each step, and the cases among its samples."""
+
+    tally: Array
+    cases: int
+    slack: float
 
 
 class Relabelling(Calibrator):
@@ -70,22 +80,26 @@ class Relabelling(Calibrator):
         if self._strata and not shared:
             self._parts = [*_pooled_strata(self._strata, outcome)]
         # Newton's method costs the cube of the number of classes, which is the smaller of the two.
-        self._sizes = (4, 10) if shared else (8, 8) if cases is None else (14, 2)
+        if shared:
+            self._feature_atoms = 4
+            self._outcome_atoms = 10
+        elif cases is None:
+            self._feature_atoms = 8
+            self._outcome_atoms = 8
+        else:
+            self._feature_atoms = 14
+            self._outcome_atoms = 2
         self._atoms: list[tuple[Atoms, Atoms]] = []
-        self._discrete: dict[str, list[tuple[Array, int, float]]] = {"counted": [], "stepped": []}
+        self._discrete: dict[str, list[_Discrete]] = {"counted": [], "stepped": []}
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
         residuals = self._residuals(values)
         kinds = np.full(len(values), -1, dtype=np.int32)
         if self._cases is not None:
-            self._enrol_discrete(values, residuals.seen, kinds)
+            for family, found in _discrete_features(values, residuals.seen, self._cases).items():
+                kinds[list(found)] = self._enrol_discrete(family, list(found.values()))
         rest = np.flatnonzero(kinds < 0)
-        alike = self.shared and len(residuals.seen) == 1
-        features = residuals.features if len(rest) == len(kinds) else residuals.features[rest]
-        keys = moment_keys(features.astype(np.float32)).tolist() if alike else len(rest)
-        kinds[rest], new = self._enrol("smooth", keys)
-        if len(new):
-            self._atoms.append(self._atoms_of(residuals, rest[new]))
+        kinds[rest] = self._enrol_smooth(residuals, rest)
 
         variance, strata = self._variance(residuals)
         samples = residuals.seen.sum(axis=1)
@@ -100,10 +114,8 @@ class Relabelling(Calibrator):
             return np.ones(count) / (residuals.seen.sum(axis=1) - 1), np.ones(count)
         order = np.concatenate(self._strata)
         starts = np.cumsum([0, *map(len, self._strata[:-1])])
-        outcome, seen = (
-            np.add.reduceat(rows[:, order], starts, axis=1)
-            for rows in (residuals.outcome**2, residuals.seen.astype(float))
-        )
+        outcome = np.add.reduceat((residuals.outcome**2)[:, order], starts, axis=1)
+        seen = np.add.reduceat(residuals.seen.astype(float)[:, order], starts, axis=1)
         spread = np.empty_like(residuals.outcome)
         sizes = list(map(len, self._strata))
         spread[:, order] = np.repeat(outcome / np.maximum(seen - 1, 1), sizes, axis=1)
@@ -128,56 +140,73 @@ class Relabelling(Calibrator):
             atoms = Atoms.join(parts, axis=1).centred()
             return atoms[np.arange(len(rows)) % len(values)]
 
-        return by_stratum(features, self._sizes[0]), by_stratum(outcome, self._sizes[1])
+        return by_stratum(features, self._feature_atoms), by_stratum(outcome, self._outcome_atoms)
 
-    def _enrol_discrete(self, values: Array, seen: Array, kinds: Array) -> None:
-        assert self._cases is not None
-        gaps = np.isnan(values)
-        share = self._cases.mean()
-        shifted = values - np.fmin.reduce(values, axis=1)[:, None]
-        on_lattice, multiples = lattice.whole_steps(shifted)
-        rows = np.flatnonzero(on_lattice)
-        gaps = gaps[on_lattice]
-        counted = np.broadcast_to(seen, values.shape)[rows]
-        # A gap that the mean fills joins the nearest value, and blurs the lattice a little.
-        nearest = np.rint(multiples.sum(axis=1) / (~gaps).sum(axis=1)).astype(multiples.dtype)
-        tallies = lattice.tallies(np.where(gaps, nearest[:, None], multiples), counted)
-        steps = np.arange(tallies.shape[1])
-        samples = tallies.sum(axis=1)
-        squares = tallies @ steps**2 - (tallies @ steps) ** 2 / samples
-        sd = np.sqrt(squares * share * (1 - share))
-        chosen = counted[:, self._cases].sum(axis=1).tolist()
-        slack = np.where(gaps.any(axis=1), BLURRED, EXACT).tolist()
-        widths = (tallies.shape[1] - np.argmax(tallies[:, ::-1] > 0, axis=1)).tolist()
-        coarse = ((sd <= _COARSE_LATTICE) | (samples <= _FEW_SAMPLES)).tolist()
-        families: dict[str, list[int]] = {"counted": [], "stepped": []}
-        for j in np.flatnonzero((sd > 0) & ((sd <= _FINEST_LATTICE) | (samples <= 60))).tolist():
-            exact = coarse[j] and (
-                widths[j] <= 3 or lattice.can_enumerate(tallies[j, : widths[j]], chosen[j])
-            )
-            families["counted" if exact else "stepped"].append(j)
-        for family, members in families.items():
-            found = [(tallies[j, : widths[j]], chosen[j], slack[j]) for j in members]
-            keys = [(tally.tobytes(), *rest) for tally, *rest in found]
-            kinds[rows[members]], new = self._enrol(family, keys)
-            self._discrete[family] += [found[j] for j in new]
+    def _enrol_smooth(self, residuals: Residuals, rows: Array) -> Array:
+        if self.shared and len(residuals.seen) == 1:
+            features = residuals.features
+            if len(rows) < len(features):
+                features = features[rows]
+            kinds, new = self._enrol("smooth", moment_keys(features.astype(np.float32)).tolist())
+            tabulated = rows[new]
+        else:
+            kinds = self._new_kinds("smooth", len(rows))
+            tabulated = rows
+        if len(tabulated):
+            self._atoms.append(self._atoms_of(residuals, tabulated))
+        return kinds
+
+    def _enrol_discrete(self, family: str, features: list[_Discrete]) -> Array:
+        keys = [(feature.tally.tobytes(), feature.cases, feature.slack) for feature in features]
+        kinds, new = self._enrol(family, keys)
+        self._discrete[family] += [features[j] for j in new]
+        return kinds
 
     def _shapes(self, family: str) -> Shapes:
-        if family != "smooth":
-            tallies, chosen, slack = zip(*self._discrete[family], strict=True)
-            if family == "stepped":
-                return _stepped_shapes(tallies, np.array(chosen), np.array(slack))
-            return enumerated_shapes(list(map(_sum_in_group, tallies, chosen)), np.array(slack))
-        features, outcome = (Atoms.join(list(side)) for side in zip(*self._atoms, strict=True))
-        lattices = Lattices.none(len(features.value))
+        if family == "counted":
+            return _counted_shapes(self._discrete[family])
+        if family == "stepped":
+            return _stepped_shapes(self._discrete[family])
+        features = Atoms.join([atoms for atoms, _ in self._atoms])
         if self._paired:
-            return saddlepoint_shapes(
-                lambda part: Flips(Atoms.join([features[part], features[part]])),
-                np.sqrt(features.squares()),
-                lattices,
-                features.count.sum(axis=1) * np.log(2),
-            )
-        return _assignment_shapes(features, outcome, lattices)
+            return sign_flip_shapes(features)
+        outcome = Atoms.join([atoms for _, atoms in self._atoms])
+        return _assignment_shapes(features, outcome, Lattices.none(len(features.value)))
+
+
+def _discrete_features(values: Array, seen: Array, cases: Array) -> dict[str, dict[int, _Discrete]]:
+    """The features whose lattice matters, by family and row.
+
+    The law of a "counted" one is enumerated. A "stepped" one gets a saddlepoint on its lattice.
+    """
+    shifted = values - np.fmin.reduce(values, axis=1)[:, None]
+    on_lattice, multiples = lattice.whole_steps(shifted)
+    rows = np.flatnonzero(on_lattice)
+    gaps = np.isnan(values)[rows]
+    counted = np.broadcast_to(seen, values.shape)[rows]
+    # A gap that the mean fills joins the nearest value, and blurs the lattice a little.
+    nearest = np.rint(multiples.sum(axis=1) / (~gaps).sum(axis=1)).astype(multiples.dtype)
+    tallies = lattice.tallies(np.where(gaps, nearest[:, None], multiples), counted)
+
+    steps = np.arange(tallies.shape[1])
+    samples = tallies.sum(axis=1)
+    squares = tallies @ steps**2 - (tallies @ steps) ** 2 / samples
+    share = cases.mean()
+    sd = np.sqrt(squares * share * (1 - share))
+    matters = (sd > 0) & ((sd <= _FINEST_LATTICE) | (samples <= 60))
+
+    # Lists are faster than arrays in the loop.
+    chosen = counted[:, cases].sum(axis=1).tolist()
+    slack = np.where(gaps.any(axis=1), BLURRED, EXACT).tolist()
+    widths = (tallies.shape[1] - np.argmax(tallies[:, ::-1] > 0, axis=1)).tolist()
+    coarse = ((sd <= _COARSE_LATTICE) | (samples <= _FEW_SAMPLES)).tolist()
+    families: dict[str, dict[int, _Discrete]] = {"counted": {}, "stepped": {}}
+    for j in np.flatnonzero(matters).tolist():
+        tally = tallies[j, : widths[j]]
+        exact = coarse[j] and (widths[j] <= 3 or lattice.can_enumerate(tally, chosen[j]))
+        family = "counted" if exact else "stepped"
+        families[family][int(rows[j])] = _Discrete(tally, chosen[j], slack[j])
+    return families
 
 
 def _pooled_strata(strata: list[Array], outcome: Array) -> list[Array]:
@@ -202,10 +231,17 @@ def _sum_in_group(tally: Array, chosen: int) -> tuple[Array, Array]:
     return (tally @ np.arange(len(tally)) - sums)[::-1], chances[::-1]
 
 
-def _stepped_shapes(tallies: tuple[Array, ...], chosen: Array, slack: Array) -> Shapes:
-    counts = np.zeros((len(tallies), max(map(len, tallies))))
-    for row, tally in zip(counts, tallies, strict=True):
-        row[: len(tally)] = tally
+def _counted_shapes(found: list[_Discrete]) -> Shapes:
+    laws = [_sum_in_group(feature.tally, feature.cases) for feature in found]
+    return enumerated_shapes(laws, np.array([feature.slack for feature in found]))
+
+
+def _stepped_shapes(found: list[_Discrete]) -> Shapes:
+    counts = np.zeros((len(found), max(len(feature.tally) for feature in found)))
+    for row, feature in zip(counts, found, strict=True):
+        row[: len(feature.tally)] = feature.tally
+    chosen = np.array([feature.cases for feature in found])
+    slack = np.array([feature.slack for feature in found])
     steps = np.arange(counts.shape[1])
     samples = counts.sum(axis=1)
     features = gauss_atoms(np.broadcast_to(steps, counts.shape), counts, min(len(steps), 14))
@@ -217,13 +253,14 @@ def _stepped_shapes(tallies: tuple[Array, ...], chosen: Array, slack: Array) -> 
 def _assignment_shapes(features: Atoms, outcome: Atoms, lattices: Lattices) -> Shapes:
     sizes = features.count.sum(axis=-1)
     variance = (features.squares() * outcome.squares() / np.maximum(sizes - 1, 1)).sum(axis=1)
-    ways = scipy.special.gammaln(sizes + 1) - scipy.special.gammaln(outcome.count + 1).sum(axis=-1)
-    # Atoms that stand for several values do not say how many ways there are.
-    ways = ways if outcome.value.shape[-1] == 2 else scipy.special.gammaln(sizes + 1)
+    log_ways = scipy.special.gammaln(sizes + 1)
+    # Atoms that stand for several values do not say which orders are the same.
+    if outcome.value.shape[-1] == 2:
+        log_ways -= scipy.special.gammaln(outcome.count + 1).sum(axis=-1)
     classes, samples = sorted((outcome, features), key=lambda atoms: atoms.value.shape[-1])
 
     def law(part: slice) -> Assignments:
         mirrored = Atoms(-samples.value[part], samples.count[part])
         return Assignments(Atoms.join([samples[part], mirrored]), Atoms.join([classes[part]] * 2))
 
-    return saddlepoint_shapes(law, np.sqrt(variance), lattices, ways.sum(axis=1))
+    return saddlepoint_shapes(law, np.sqrt(variance), lattices, log_ways.sum(axis=1))

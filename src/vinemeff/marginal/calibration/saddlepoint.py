@@ -50,10 +50,10 @@ class Flips:
         pull = t * self._value
         slope = np.tanh(pull)
         return Tilted(
-            (self._count * (np.logaddexp(pull, -pull) - np.log(2))).sum(axis=0),
-            (self._count * self._value * slope).sum(axis=0),
-            (self._count * self._value**2 * (1 - slope**2)).sum(axis=0),
-            np.zeros(len(t)),
+            cumulant=(self._count * (np.logaddexp(pull, -pull) - np.log(2))).sum(axis=0),
+            mean=(self._count * self._value * slope).sum(axis=0),
+            variance=(self._count * self._value**2 * (1 - slope**2)).sum(axis=0),
+            log_determinant=np.zeros(len(t)),
         )
 
 
@@ -73,14 +73,16 @@ class Assignments:
 
         # The first class is the reference, so it must not be empty.
         order = np.argsort(-classes.count, axis=-1, kind="stable")
-        score, self._size = (flat(np.take_along_axis(a, order, -1)) for a in vars(classes).values())
+        score = flat(np.take_along_axis(classes.value, order, axis=-1))
+        self._size = flat(np.take_along_axis(classes.count, order, axis=-1))
         self._count = flat(samples.count)
         self._term = flat(samples.value)[:, None] * score
         base = np.log(np.maximum(self._size, 1e-200))[None]
         self._base = np.broadcast_to(base, self._term.shape).copy()
         if odds is not None:
             self._base += flat(odds)[:, None] * (flat(order) == 1)
-        self._shift, self._slope = np.zeros((2, *self._size.shape))
+        self._shift = np.zeros(self._size.shape)
+        self._slope = np.zeros(self._size.shape)
         self._t = np.zeros(self._size.shape[1])
 
     def __len__(self) -> int:
@@ -95,7 +97,8 @@ class Assignments:
         for _ in range(_MOST_NEWTON_STEPS):
             estimate, done = self._newton_step(waiting if len(waiting) < len(t) else slice(None))
             found[:, waiting[done]] = estimate[:, done]
-            if not len(waiting := waiting[~done]):
+            waiting = waiting[~done]
+            if not len(waiting):
                 break
         return Tilted(*found.reshape(4, -1, self._strata).sum(axis=2))
 
@@ -159,9 +162,10 @@ def upper_tails(law: Law, step: Array) -> tuple[Array, Array]:
     null = law.tilted(np.zeros(len(law)))
     unit = 1 / np.sqrt(null.variance)
     t = 0.1 * unit
-    last_t = 0 * unit
+    last_t = np.zeros_like(unit)
     last_variance = null.variance
-    scores, quantiles = np.empty((2, KNOTS, len(law)))
+    scores = np.empty((KNOTS, len(law)))
+    quantiles = np.empty((KNOTS, len(law)))
     for knot in range(KNOTS):
         at = law.tilted(t)
         with np.errstate(all="ignore"):

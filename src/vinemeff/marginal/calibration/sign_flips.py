@@ -10,11 +10,9 @@ from vinemeff.marginal.calibration.atoms import Atoms, gauss_atoms
 from vinemeff.marginal.calibration.calibrator import (
     EXACT,
     Calibrator,
-    Lattices,
     enumerated_shapes,
-    saddlepoint_shapes,
+    sign_flip_shapes,
 )
-from vinemeff.marginal.calibration.saddlepoint import Flips
 from vinemeff.marginal.calibration.tails import Shapes
 
 _ATOMS = 12
@@ -40,7 +38,7 @@ class SignFlips(Calibrator):
         self._tallies += [tallies[small[j]] for j in new]
 
         rest = unit_rows(sizes[kinds < 0])
-        kinds[kinds < 0] = self._enrol("smooth", len(rest))[0]
+        kinds[kinds < 0] = self._new_kinds("smooth", len(rest))
         self._sizes.append(gauss_atoms(rest, rest > 0, _ATOMS))
         return kinds, self._scale(values), np.ones(len(values))
 
@@ -48,10 +46,4 @@ class SignFlips(Calibrator):
         if family == "counted":
             laws = list(map(lattice.sum_of_flipped, self._tallies))
             return enumerated_shapes(laws, np.full(len(laws), EXACT))
-        sizes = Atoms.join(self._sizes)
-        return saddlepoint_shapes(
-            lambda part: Flips(Atoms.join([sizes[part], sizes[part]])),
-            np.sqrt(sizes.squares()),
-            Lattices.none(len(sizes.value)),
-            sizes.count.sum(axis=1) * np.log(2),
-        )
+        return sign_flip_shapes(Atoms.join(self._sizes))

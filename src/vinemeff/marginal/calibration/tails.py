@@ -44,7 +44,7 @@ class Shapes:
             further = np.argmax(self.score[kind, :, -1], axis=1)
             both = self._tail(kind, 0, score) + self._tail(kind, 1, score)
             return np.clip(both, self._least(kind, further), 1)
-        side = int(alternative == "less")
+        side = 1 if alternative == "less" else 0
         negative = score < 0
         p_value = np.maximum(self._tail(kind, side, np.abs(score)), self._least(kind, side))
         if negative.any():
@@ -58,7 +58,7 @@ class Shapes:
         """For each kind, the oriented score beyond which p is at most `level`."""
         kind = np.arange(len(self))
         high = 1.1 * self.score[:, :, -1].max(axis=1).astype(np.float64) + 2 * self.step
-        low = 0 * high if alternative == "two-sided" else -high
+        low = np.zeros_like(high) if alternative == "two-sided" else -high
         attainable = self.p_values(kind, high, alternative) <= level
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
@@ -87,7 +87,7 @@ class Shapes:
     def _reached(self, kind: Array, side: int, score: Array) -> Array:
         """The lattice point that a score counts as."""
         step = self.step[kind]
-        offset = self.offset[kind] * (1 - 2 * side)
+        offset = self.offset[kind] if side == 0 else -self.offset[kind]
         steps = np.ceil((score - offset) / np.where(step > 0, step, 1) - self.slack[kind])
         return np.where(step > 0, offset + steps * step, score)
 
@@ -98,8 +98,10 @@ class Shapes:
             reached = self._reached(own, side, score[part])
             knots = self.score[own, side]
             upper = np.clip((knots < reached[:, None]).sum(axis=1), 1, knots.shape[1] - 1)
-            low, high = (self.score[own, side, upper - back].astype(float) for back in (1, 0))
-            start, end = (self.quantile[own, side, upper - back].astype(float) for back in (1, 0))
+            low = self.score[own, side, upper - 1].astype(float)
+            high = self.score[own, side, upper].astype(float)
+            start = self.quantile[own, side, upper - 1].astype(float)
+            end = self.quantile[own, side, upper].astype(float)
             share = np.clip((reached - low) / np.maximum(high - low, 1e-9), -2, 1)
             # A table ends close to the largest value that the statistic can take.
             margin = np.where(self.step[own] > 0, 0.6 * self.step[own], 0.02 * knots[:, -1])
@@ -132,10 +134,10 @@ class Tails:
             for part, start in zip(parts, starts, strict=False)
         ]
         return Tails(
-            Shapes.join([part.shapes for part in parts]),
-            np.concatenate(kinds),
-            np.concatenate([part.scale for part in parts]),
-            np.concatenate([part.power for part in parts]),
+            shapes=Shapes.join([part.shapes for part in parts]),
+            kind=np.concatenate(kinds),
+            scale=np.concatenate([part.scale for part in parts]),
+            power=np.concatenate([part.power for part in parts]),
         )
 
     def by_model(self, where: Array) -> "Tails":
@@ -143,16 +145,16 @@ class Tails:
 
     def p_values(self, score: Array, alternative: str) -> Array:
         """Of each feature's oriented score; NaN where the model's stands."""
-        standard = _mapped(score, self.power) * self.scale
+        standard = _wallace(score, self.power) * self.scale
         found = self.shapes.p_values(np.maximum(self.kind, 0), standard, alternative)
         return np.where(self.kind == BY_MODEL, np.nan, found)
 
     def critical(self, level: float, alternative: str) -> Array:
         standard = self.shapes.critical(level, alternative)[self.kind] / self.scale
-        return np.where(self.kind == BY_MODEL, np.nan, _mapped(standard, 1 / self.power))
+        return np.where(self.kind == BY_MODEL, np.nan, _wallace(standard, 1 / self.power))
 
 
-def _mapped(score: Array, power: Array) -> Array:
+def _wallace(score: Array, power: Array) -> Array:
     changed = (power != 1) & (np.abs(score) < 1)
     if not changed.any():
         return score

@@ -13,7 +13,7 @@ from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError
 from vinemeff.marginal import assumptions
 from vinemeff.marginal.design import Fitted
-from vinemeff.marginal.gaps import OwnSamples
+from vinemeff.marginal.gaps import OwnSamples, ResidualProducts
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer
 from vinemeff.marginal.mixed import Spectrum
@@ -25,7 +25,9 @@ class Anova(Regression):
 
     accepts = ("outcome", "covariates", "categorical", "reference")
     needs = DataNeeds(outcome="levels", fewest_samples=3)
-    for_genotypes = can_be_calibrated = can_be_simulated = False
+    for_genotypes = False
+    can_be_calibrated = False
+    can_be_simulated = False
     calibration = "never"
     with_many_levels = None
     fits_design = True
@@ -57,25 +59,23 @@ class Anova(Regression):
         lacking = np.zeros(len(values), dtype=bool)
         for rows, fit in self._fits(values):
             contrasts = np.stack([fit.residuals(row) for row in self._contrasts], axis=1)
-            lacking[rows] = (
-                np.linalg.eigvalsh(contrasts @ contrasts.transpose(0, 2, 1))[:, 0] < 1e-10
-            )
+            gram = contrasts @ contrasts.transpose(0, 2, 1)
+            lacking[rows] = np.linalg.eigvalsh(gram)[:, 0] < 1e-10
             unfit["observed in too few samples"][rows] |= fit.dimension <= len(self._contrasts)
         return {"a group has no observed value": lacking, **unfit}
 
     def caveats(self, values: Array, genotypes: bool) -> list[assumptions.Caveat]:
         rest = self._within_groups(values)[1]
         rest[np.isnan(values)] = np.nan
-        return assumptions.unequal_variances(rest, self._levels, self.design)
+        return assumptions.unequal_variances(rest, self._groups, self.design)
 
     def evaluate(self, values: Array) -> Statistics:
         x, rest, dimensions = self._within_groups(values)
         df = dimensions - float(self.design.contrasts)
         between = x - rest
+        mean_square = row_dots(between, between) / self.design.contrasts
         with np.errstate(divide="ignore"):
-            statistic = (
-                row_dots(between, between) / self.design.contrasts / (row_dots(rest, rest) / df)
-            )
+            statistic = mean_square / (row_dots(rest, rest) / df)
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def critical_values(self, level: float, df: Array) -> Array:
@@ -104,7 +104,7 @@ class Anova(Regression):
         scorers = []
         lost = float(self.design.contrasts)
         for rows, fit in self._fits(values):
-            scores = partial(_cosines_with_gaps, directions[rows], fit.for_permutations())
+            scores = partial(_cosines_with_gaps, directions[rows], ResidualProducts(fit))
             scorers.append(Scorer(rows, fit.dimension - lost, scores))
             whole[rows] = False
         for part in batches(int(whole.sum()), 512):
@@ -115,18 +115,13 @@ class Anova(Regression):
 
     def _symmetries(self) -> float:
         """Groups of the same size can swap names."""
-        repeats = np.unique(np.bincount(self._levels), return_counts=True)[1]
+        repeats = np.unique(np.bincount(self._groups), return_counts=True)[1]
         return float(np.prod(scipy.special.factorial(repeats)))
-
-    @cached_property
-    def _levels(self) -> Array:
-        assert self.response is not None
-        return np.unique(self.response.outcome, return_inverse=True)[1]
 
     @cached_property
     def _contrasts(self) -> Array:
         """Orthonormal rows that span the groups, less what the covariates explain of them."""
-        dummies = 1.0 * (self._levels == np.arange(1, self._levels.max() + 1)[:, None])
+        dummies = (self._groups == np.arange(1, self._groups.max() + 1)[:, None]).astype(float)
         _, sizes, rows = np.linalg.svd(self.design.residuals(dummies), full_matrices=False)
         return rows[sizes > 1e-7]
 
@@ -156,11 +151,13 @@ def _cosines(directions: Array, contrasts: Array) -> Array:
     return np.sqrt(squares, out=squares)
 
 
-def _cosines_with_gaps(directions: Array, fit: OwnSamples, contrasts: Array) -> Array:
+def _cosines_with_gaps(directions: Array, products: ResidualProducts, contrasts: Array) -> Array:
     """On each feature's samples the contrasts are made orthogonal again, one after the other."""
     rows = list(contrasts)
     along = [directions @ row.T for row in rows]
-    gram = [[fit.products(row, other) for other in rows[: j + 1]] for j, row in enumerate(rows)]
+    gram = []
+    for number, row in enumerate(rows):
+        gram.append([products.between(row, other) for other in rows[: number + 1]])
     squares = np.zeros_like(along[0])
     for pivot in range(len(rows)):
         length = np.where(gram[pivot][pivot] > 1e-4, gram[pivot][pivot], np.inf)

@@ -19,6 +19,8 @@ from vinemeff.marginal.protocol import MarginalTest, Statistics
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_frozen
 
+_INCOMPLETE = "test.kind: custom needs test.statistic and test.distribution."
+
 
 def _loaded(name: str | Callable[..., object], folder: str | None) -> Callable[..., object]:
     """Import "module:function", looking in `folder` first."""
@@ -56,7 +58,8 @@ def _frozen(spec: Distribution) -> "rv_frozen":
 class CustomTest(MarginalTest):
     """The function maps one feature's values to a number. Simulated data have the mean `mu`."""
 
-    accepts = reads = ("statistic", "statistic_folder", "distribution", "mu")
+    accepts = ("statistic", "statistic_folder", "distribution", "mu")
+    reads = accepts
     needs = DataNeeds(complete=True)
     default_null = "vine-resample"
     is_mean = False
@@ -65,8 +68,8 @@ class CustomTest(MarginalTest):
         self, settings: MarginalSettings, design: Design, response: Response | None = None
     ) -> None:
         super().__init__(settings, design, response)
-        assert settings.statistic is not None
-        assert settings.distribution is not None
+        if settings.statistic is None or settings.distribution is None:
+            raise InputError(_INCOMPLETE)
         self._function = _loaded(settings.statistic, settings.statistic_folder)
         self._distribution = _frozen(settings.distribution)
         self._apply: Callable[[Array], object] | None = None
@@ -74,13 +77,14 @@ class CustomTest(MarginalTest):
     @classmethod
     def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
         if not (test.statistic and test.distribution):
-            yield "test.kind: custom needs test.statistic and test.distribution."
+            yield _INCOMPLETE
         if isinstance(test.mu, str):
             yield "test.mu must be one number for a custom statistic."
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
-        assert test.distribution is not None
+        if test.distribution is None:
+            raise InputError(_INCOMPLETE)
         return f"tests of a custom statistic with a {test.distribution.name} null distribution"
 
     def try_out(self, values: Array) -> None:
@@ -89,7 +93,8 @@ class CustomTest(MarginalTest):
     def statistic(self, values: Array) -> Array:
         values = np.array(values)  # The function may write to its argument.
         try:
-            self._apply = self._apply or self._fastest_call(values[:3])
+            if self._apply is None:
+                self._apply = self._fastest_call(values[:3])
             return np.asarray(self._apply(values), dtype=float).reshape(len(values))
         except Exception as error:
             raise InputError(
@@ -137,7 +142,9 @@ class CustomTest(MarginalTest):
 
     def _at_least(self, statistic: Array) -> Array:
         null = self._distribution
-        return null.sf(statistic) + (null.pmf(statistic) if hasattr(null, "pmf") else 0)
+        if hasattr(null, "pmf"):
+            return null.sf(statistic) + null.pmf(statistic)
+        return null.sf(statistic)
 
     def _fastest_call(self, probe: Array) -> Callable[[Array], object]:
         """One call for all features, if on `probe` that agrees with a call for each."""

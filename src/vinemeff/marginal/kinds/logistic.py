@@ -1,6 +1,7 @@
 """The score test of a feature in a logistic regression of a two-level outcome."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,6 @@ from vinemeff.errors import InputError, counted
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.bernoulli import BernoulliScores
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.calibration.relabelling import Relabelling
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.gaps import OwnSamples
 from vinemeff.marginal.kinds.regression import Regression
@@ -25,11 +25,16 @@ from vinemeff.marginal.protocol import Statistics
 # Beyond this z, one Newton step from the null is too rough an estimate of the log odds ratio.
 _REFITTED = 3
 
+_MANY_COVARIATES = Caveat(
+    reason="there are many covariates for a logistic model",
+    warning="With more than one covariate column for every 25 samples, the score test gives too "
+    "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
+    "model, which allows for them.",
+)
+
 
 class Logistic(Regression):
-    """With weights μ(1 − μ), the score is the inner product of a feature and Pearson's
-    residuals.
-    """
+    """With weights μ(1 − μ), the score is a feature's inner product with Pearson's residuals."""
 
     accepts = ("outcome", "covariates", "categorical", "reference")
     needs = DataNeeds(outcome="two levels", fewest_samples=4)
@@ -57,50 +62,33 @@ class Logistic(Regression):
         return drawn if test.covariates else super().resampling_described(test)
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        return "few cases, or skewed values", ["a higher data.min_maf"] * genotypes
+        remedies = ["a higher data.min_maf"] if genotypes else []
+        return "few cases, or skewed values", remedies
 
     def notes(self, genotypes: bool) -> list[str]:
         return []
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        crowded = Caveat(
-            "there are many covariates for a logistic model",
-            "With more than one covariate column for every 25 samples, the score test gives too "
-            "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
-            "model, which allows for them.",
-        )
-        return self._gap_caveats(values) + [crowded] * self._has_fewer_per_covariate(25)
+        found = self._gap_caveats(values)
+        if self._has_fewer_per_covariate(25):
+            found.append(_MANY_COVARIATES)
+        return found
 
     def _has_fewer_per_covariate(self, samples: int) -> bool:
         covariates = len(self.design.matrix) - 1
         return covariates >= 4 and self.n_samples < samples * covariates
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        assert self.response is not None
         if self._has_fewer_per_covariate(8):
             raise InputError(
                 f"test.kind: logistic cannot fit {len(self.design.basis):,} covariate columns to "
                 f"{self.n_samples:,} samples without overstating the evidence, as with matched "
                 "pairs or sets. Leave test.kind empty: the linear model allows for them."
             )
-        cases = np.asarray(self._groups, dtype=float)
-        matrix = self.design.matrix
-        start = np.full(self.n_samples, scipy.special.logit(cases.mean()))
-        [odds], _, [converged] = fit_logits(
-            matrix[None], cases, start, np.ones((1, self.n_samples))
-        )
-        if not converged:
-            certain = int(np.sum(np.abs(odds) > 15))
-            raise InputError(
-                f"The covariates predict the outcome of {counted(certain, 'sample')} perfectly "
-                "(separation), as when a level has no cases. Merge such levels, or leave out those "
-                "samples or that covariate."
-                if certain
-                else "The logistic model of the covariates did not converge. Use fewer of them."
-            )
-        chance = np.clip(scipy.special.expit(odds), 1e-12, 1 - 1e-12)
+        cases = self._groups.astype(float)
+        chance = _null_chances(self.design.matrix, cases)
         weights = np.sqrt(chance * (1 - chance))
-        design = Design(np.linalg.qr((matrix * weights).T)[0].T, weights=weights)
+        design = Design(np.linalg.qr((self.design.matrix * weights).T)[0].T, weights=weights)
         return Fitted(design, Response(cases, chance))
 
     def evaluate(self, values: Array) -> Statistics:
@@ -109,35 +97,32 @@ class Logistic(Regression):
         variance = row_dots(x, x)
         for rows, _ in self._fits(values):
             score[rows], variance[rows] = self._on_own_samples(values[rows])
-        found = self.from_sums(score.astype(float), variance.astype(float))
-        effect = found.effect
-        error = found.standard_error
-        assert effect is not None
-        assert error is not None
+        score = score.astype(float)
+        variance = variance.astype(float)
+        found = self.from_sums(score, variance)
+        effect, error = _one_step_estimate(score, variance)
         strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
         for part in batches(len(strong), 2**22 // self.design.matrix.size):
             rows = strong[part]
             fitted, its_error, converged = self._refitted(values[rows])
             effect[rows[converged]] = fitted[converged]
             error[rows[converged]] = its_error[converged]
-        return found
+        return replace(found, effect=effect, standard_error=error)
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         z = product / np.sqrt(squares)
         df = np.full(len(product), np.inf)
-        return Statistics(z, self._p_values(z, df), df, product / squares, squares**-0.5)
+        effect, error = _one_step_estimate(product, squares)
+        return Statistics(z, self._p_values(z, df), df, effect=effect, standard_error=error)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        """As many cases as there are, by Rosén's Pareto sampling. Equal chances make it a
-        shuffle.
-        """
+        """As many cases as there are, by Rosén's Pareto sampling: a shuffle, for equal chances."""
         chance = self._chance
-        cases = round(self._chance.sum())
+        cases = round(chance.sum())
         uniform = rng.random((count, self.n_samples), dtype=np.float32)
         keys = uniform / (1 - uniform) * ((1 - chance) / chance).astype(np.float32)
         drawn = keys <= np.partition(keys, cases - 1, axis=1)[:, cases - 1, None]
-        assert self.design.weights is not None
-        return (drawn - chance.astype(np.float32)) / self.design.weights.astype(np.float32)
+        return (drawn - chance.astype(np.float32)) / self._weights.astype(np.float32)
 
     def scorers(self, values: Array) -> list[Scorer]:
         return product_scorers(self.directions(values), np.full(len(values), np.inf))
@@ -145,59 +130,77 @@ class Logistic(Regression):
     def calibrator(self, shared: bool) -> Calibrator:
         if len(self.design.matrix) > 1:
             return BernoulliScores(self._adjusted, self._chance, shared)
-        residuals = self._unit_residuals
-        cases = np.asarray(self._groups == 1)
-        return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=0)
+        return self._z_calibrator(shared, lost=0)
 
     @property
     def _chance(self) -> Array:
-        assert self.response is not None
-        assert self.response.chance is not None
+        if self.response is None or self.response.chance is None:
+            raise ValueError("The logistic test needs the response that `fitted` returns.")
         return self.response.chance
+
+    @property
+    def _weights(self) -> Array:
+        if self.design.weights is None:
+            raise ValueError("The logistic test needs the design that `fitted` returns.")
+        return self.design.weights
 
     @cached_property
     def _outcome_residual(self) -> Array:
-        assert self.response is not None
-        if self.response.chance is None:  # The null model is still to be fitted.
-            return centred(self.response.outcome[None])[0]
-        return (self.response.outcome - self._chance) / self.design.weights
+        if self.design.weights is None:  # The null model is still to be fitted.
+            return centred(self.outcome[None])[0]
+        return (self.outcome - self._chance) / self._weights
 
     @cached_property
     def _plain_design(self) -> Array:
-        return np.linalg.qr((self.design.matrix / self.design.weights).T)[0].T
+        return np.linalg.qr((self.design.matrix / self._weights).T)[0].T
 
     def _adjusted(self, values: Array) -> Array:
-        assert self.design.weights is not None
         x = self._feature_residuals(values)[0]
-        return np.divide(x, self.design.weights, out=x, casting="unsafe")
+        return np.divide(x, self._weights, out=x, casting="unsafe")
 
     def _on_own_samples(self, values: Array) -> tuple[Array, Array]:
-        """The score and its variance, with the null model fitted again on each feature's
-        samples.
-        """
-        assert self.response is not None
+        """The score and its variance, with the null model refitted on each feature's samples."""
         seen = ~np.isnan(values)
         start = scipy.special.logit(self._chance)
-        designs = OwnSamples(1.0 * seen, self._plain_design).bases
-        chance = scipy.special.expit(fit_logits(designs, self.response.outcome, start, seen)[0])
+        designs = OwnSamples(seen.astype(float), self._plain_design).bases
+        chance = scipy.special.expit(fit_logits(designs, self.outcome, start, seen)[0])
         weights = seen * np.sqrt(np.maximum(chance * (1 - chance), 1e-20))
         x = OwnSamples(weights, self._plain_design).residuals(centred(values))
-        pearson = seen * (self.response.outcome - chance) / np.where(seen, weights, 1)
+        pearson = seen * (self.outcome - chance) / np.where(seen, weights, 1)
         return row_dots(x, pearson), np.maximum(row_dots(x, x), 1e-300)
 
     def _refitted(self, values: Array) -> tuple[Array, Array, Array]:
         """The maximum likelihood estimate, its standard error, and whether it exists."""
-        assert self.response is not None
-        seen = ~np.isnan(values) | (not self.settings.observed)
+        seen = ~np.isnan(values) if self.settings.observed else np.ones(values.shape, dtype=bool)
         x = centred(values).astype(float)
         covariates = np.broadcast_to(self._plain_design, (len(x), *self._plain_design.shape))
         designs = np.concatenate([covariates, unit_rows(x)[:, None]], axis=1)
         start = scipy.special.logit(self._chance)
-        odds, added, converged = fit_logits(designs, self.response.outcome, start, seen)
+        odds, added, converged = fit_logits(designs, self.outcome, start, seen)
         weights = seen * np.sqrt(scipy.special.expit(odds) * scipy.special.expit(-odds))
         rest = OwnSamples(weights, self._plain_design).residuals(x)
         error = np.maximum(row_dots(rest, rest), 1e-300) ** -0.5
         return added[:, -1] / np.sqrt(row_dots(x, x)), error, converged
+
+
+def _null_chances(matrix: Array, cases: Array) -> Array:
+    """Each sample's chance of being a case, given the covariates alone."""
+    start = np.full(len(cases), scipy.special.logit(cases.mean()))
+    [odds], _, [converged] = fit_logits(matrix[None], cases, start, np.ones((1, len(cases))))
+    if converged:
+        return np.clip(scipy.special.expit(odds), 1e-12, 1 - 1e-12)
+    if certain := int(np.sum(np.abs(odds) > 15)):
+        raise InputError(
+            f"The covariates predict the outcome of {counted(certain, 'sample')} perfectly "
+            "(separation), as when a level has no cases. Merge such levels, or leave out those "
+            "samples or that covariate."
+        )
+    raise InputError("The logistic model of the covariates did not converge. Use fewer of them.")
+
+
+def _one_step_estimate(score: Array, variance: Array) -> tuple[Array, Array]:
+    """The log odds ratio after one Newton step from the null, and its standard error."""
+    return score / variance, variance**-0.5
 
 
 TEST = Logistic

@@ -8,14 +8,20 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
-from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.sections import EACH_OUTCOME, MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal import assumptions
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
 from vinemeff.marginal.design import Fitted
-from vinemeff.marginal.gaps import OwnSamples, fits_with_gaps, gap_groups, in_own_space
+from vinemeff.marginal.gaps import (
+    OwnSamples,
+    ResidualProducts,
+    fits_with_gaps,
+    gap_groups,
+    in_own_space,
+)
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
 from vinemeff.marginal.protocol import Statistics
@@ -55,12 +61,16 @@ class Regression(LinearTest):
 
     @classmethod
     def model_described(cls, test: MarginalConfig) -> str:
-        how = f"the outcome {test.outcome}" if test.outcome else "the phenotype"
+        words = f"the outcome {test.outcome}" if test.outcome else "the phenotype"
+        if test.outcome == EACH_OUTCOME:
+            words = "that outcome"
         if test.transform != "none":
-            how += ", after a rank-based normal transform" + " of its residuals" * bool(
-                test.covariates
-            )
-        return how + (f", adjusted for {', '.join(test.covariates)}" if test.covariates else "")
+            words += ", after a rank-based normal transform"
+            if test.covariates:
+                words += " of its residuals"
+        if test.covariates:
+            words += f", adjusted for {', '.join(test.covariates)}"
+        return words
 
     @classmethod
     def gaps_described(cls, missing: str) -> str:
@@ -69,50 +79,59 @@ class Regression(LinearTest):
 
     @classmethod
     def resampling_described(cls, test: MarginalConfig) -> str:
-        return "permutations of the outcome" + (
-            "'s whitened residuals" if test.kinship else "'s residuals" * bool(test.covariates)
-        )
+        if test.kinship:
+            return "permutations of the outcome's whitened residuals"
+        if test.covariates:
+            return "permutations of the outcome's residuals"
+        return "permutations of the outcome"
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        remedies = ["test.transform: rank-normal for a numeric outcome"] * (transform == "none")
-        remedies += ["a higher data.min_maf"] * genotypes
+        remedies = []
+        if transform == "none":
+            remedies.append("test.transform: rank-normal for a numeric outcome")
+        if genotypes:
+            remedies.append("a higher data.min_maf")
         return "skewed or heavy-tailed values, or small or unbalanced groups", remedies
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         if spectrum is None:
             return super().fitted(spectrum)
-        assert self.response is not None
-        ratio = variance_ratio(spectrum, self.design, self.response.outcome)
-        return Fitted(whitened(spectrum, self.design, ratio), self.response, ratio / (1 + ratio))
+        ratio = variance_ratio(spectrum, self.design, self.outcome)
+        design = whitened(spectrum, self.design, ratio)
+        return Fitted(design, self.response, variance_explained=ratio / (1 + ratio))
 
     def notes(self, genotypes: bool) -> list[str]:
-        return [
-            "The outcome has two levels, and was tested by a linear model. test.kind: logistic "
-            "gives odds ratios, and suits strong covariates better."
-        ] * (genotypes and self._groups is not None and self.design.whitening is None)
+        if genotypes and self._has_two_groups and self.design.whitening is None:
+            return [
+                "The outcome has two levels, and was tested by a linear model. test.kind: logistic "
+                "gives odds ratios, and suits strong covariates better."
+            ]
+        return []
 
     def untestable(self, values: Array) -> dict[str, Array]:
-        few, one_sided, explained = np.zeros((3, len(values)), dtype=bool)
+        few = np.zeros(len(values), dtype=bool)
+        constant = np.zeros(len(values), dtype=bool)
+        explained = np.zeros(len(values), dtype=bool)
         for rows, fit in self._fits(values):
             x = fit.residuals(values[rows])
             y = fit.residuals(self._outcome_residual)
             deviations = centred(values[rows])
             few[rows] = fit.dimension < 2
-            one_sided[rows] = row_dots(y, y) <= _EXPLAINED * np.sum(self._outcome_residual**2)
+            constant[rows] = row_dots(y, y) <= _EXPLAINED * np.sum(self._outcome_residual**2)
             explained[rows] = row_dots(x, x) <= _EXPLAINED * row_dots(deviations, deviations)
         return {
             "observed in too few samples": few,
-            "the outcome does not vary where it is observed": one_sided,
+            "the outcome does not vary where it is observed": constant,
             "explained fully by the covariates": explained,
         }
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         values = self.mapped(values)
         found = self._gap_caveats(values)
-        x, y = self._residuals(values)[:2]
+        x, y, _ = self._residuals(values)
         rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
         rest[np.isnan(values)] = np.nan
-        if self._groups is not None and not genotypes:
+        if self._has_two_groups and not genotypes:
             found += assumptions.unequal_variances(rest, self._groups, self.design)
         if len(self.design.basis) and not found:
             found += assumptions.shared_spread(rest, self._outcome_residual, self.design)
@@ -135,8 +154,10 @@ class Regression(LinearTest):
             error = np.sqrt(unexplained / df / squares)
             statistic = effect / error
         # One of several outcomes may be constant where a feature is observed.
-        statistic[total <= _EXPLAINED * np.sum(self._outcome_residual**2) + 0 * df] = 0
-        return Statistics(statistic, self._p_values(statistic, df), df, effect, error)
+        constant = total <= _EXPLAINED * np.sum(self._outcome_residual**2)
+        statistic = np.where(constant, 0, statistic)
+        p_value = self._p_values(statistic, df)
+        return Statistics(statistic, p_value, df, effect=effect, standard_error=error)
 
     def summed_with(self) -> tuple[Array, Array]:
         """Rows to multiply a centred feature by, the outcome's first, and a row for its squares."""
@@ -149,7 +170,9 @@ class Regression(LinearTest):
         df = np.full(len(product), self.design.dimension - 1.0)
         unexplained = np.maximum(np.sum(self._outcome_residual**2) - effect * product, 1e-300)
         error = np.sqrt(unexplained / df / squares)
-        return Statistics(effect / error, self._p_values(effect / error, df), df, effect, error)
+        statistic = effect / error
+        p_value = self._p_values(statistic, df)
+        return Statistics(statistic, p_value, df, effect=effect, standard_error=error)
 
     def directions(self, values: Array) -> Array:
         return unit_rows(self._feature_residuals(values)[0])
@@ -159,19 +182,20 @@ class Regression(LinearTest):
         rows = unit_rows(rows)
         if np.all(dimensions == self.design.dimension):
             return [self.design.coordinates(rows)]
-        return [
-            in_own_space(rows[members], dimensions[members[0]])
-            if absent.any()
-            else self.design.coordinates(rows[members])
-            for members, absent in gap_groups(values, self.design.dimension)
-        ]
+        spheres = []
+        for members, absent in gap_groups(values, self.design.dimension):
+            if absent.any():
+                spheres.append(in_own_space(rows[members], dimensions[members[0]]))
+            else:
+                spheres.append(self.design.coordinates(rows[members]))
+        return spheres
 
     def null_margins(self, values: Array) -> Array:
         return self.design.residuals(values)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         if self.n_samples > _MOST_SHUFFLED:
-            return self._turned_outcomes(count, rng)
+            return self._cyclic_outcomes(count, rng)
         shuffled = self._shuffled(np.tile(self._outcome_residual, (count, 1)), rng)
         if len(self.design.basis):
             shuffled -= (shuffled @ self.design.basis.T) @ self.design.basis
@@ -182,7 +206,7 @@ class Regression(LinearTest):
         whole = np.ones(len(values), dtype=bool)
         for rows, fit in self._fits(values):
             directions = unit_rows(fit.residuals(values[rows])).astype(np.float32)
-            scores = partial(_cosines_with_gaps, directions, fit.for_permutations())
+            scores = partial(_cosines_with_gaps, directions, ResidualProducts(fit))
             scorers.append(Scorer(rows, fit.dimension - 1.0, scores))
             whole[rows] = False
         directions = unit_rows(self.design.residuals(values if whole.all() else values[whole]))
@@ -191,9 +215,8 @@ class Regression(LinearTest):
 
     def finest_p(self, values: Array) -> Array:
         """One in the number of distinct arrangements of the outcome within the strata."""
-        assert self.response is not None
-        levels = np.unique(self.response.outcome, return_inverse=True)[1]
-        strata = 0 * levels if self.design.strata is None else self.design.strata
+        levels = self._groups
+        strata = np.zeros_like(levels) if self.design.strata is None else self.design.strata
         cells = np.unique(strata * (levels.max() + 1) + levels, return_inverse=True)[1]
         seen = ~np.isnan(values) if self.settings.observed else np.ones((1, len(cells)), dtype=bool)
 
@@ -207,37 +230,54 @@ class Regression(LinearTest):
         return np.broadcast_to(finest, len(values))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        adjusted = len(self.design.basis) or self.design.whitening is not None
-        cases = None if self._groups is None or adjusted else self._groups == 1
+        adjusted = len(self.design.basis) > 0 or self.design.whitening is not None
+        cases = self._groups == 1 if self._has_two_groups and not adjusted else None
         return Relabelling(
-            self._unit_residuals, self._outcome_residual, self.design.strata, cases, shared=shared
+            self._unit_residuals,
+            self._outcome_residual,
+            strata=self.design.strata,
+            cases=cases,
+            shared=shared,
+        )
+
+    def _z_calibrator(self, shared: bool, lost: int) -> Calibrator:
+        """For two groups without covariates, where the score is the cosine times √(n − lost)."""
+        return Relabelling(
+            self._unit_residuals,
+            self._outcome_residual,
+            strata=None,
+            cases=self._groups == 1,
+            shared=shared,
+            lost=lost,
         )
 
     def _symmetries(self) -> float:
         """Where reversing the outcome is a permutation too, it gives the same two-sided p-value."""
         ordered = np.sort(self._outcome_residual)
-        return 1 + (
-            self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1])
-        )
+        if self.two_sided and np.allclose(ordered, -ordered[::-1], atol=1e-9 * ordered[-1]):
+            return 2
+        return 1
 
     def _gap_caveats(self, values: Array) -> list[Caveat]:
         if self.settings.observed:
             return []
         advice = "Leave out the features with many gaps"
-        advice += "." if self.design.whitening is not None else ", or set data.missing: observed."
-        return assumptions.gaps_follow_outcome(values, self._outcome_residual, advice)
+        if self.design.whitening is None:
+            advice += ", or set data.missing: observed"
+        return assumptions.gaps_follow_outcome(values, self._outcome_residual, f"{advice}.")
 
     @cached_property
-    def _groups(self) -> Array | None:
-        """Each sample's group, if the outcome has two values."""
-        assert self.response is not None
-        levels, groups = np.unique(self.response.outcome, return_inverse=True)
-        return groups if len(levels) == 2 else None
+    def _groups(self) -> Array:
+        """Each sample's level of the outcome, counted from zero in ascending order."""
+        return np.unique(self.outcome, return_inverse=True)[1]
+
+    @property
+    def _has_two_groups(self) -> bool:
+        return bool(self._groups.max() == 1)
 
     @cached_property
     def _outcome_residual(self) -> Array:
-        assert self.response is not None
-        return self.design.residuals(self.response.outcome[None])[0]
+        return self.design.residuals(self.outcome[None])[0]
 
     def _shuffled(self, rows: Array, rng: np.random.Generator) -> Array:
         """Each row in an order of its own, within the strata."""
@@ -247,36 +287,30 @@ class Regression(LinearTest):
             rows[:, members] = rng.permuted(rows[:, members], axis=1)
         return rows
 
-    def _turned_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        """One shuffle, turned like a wheel by different amounts, which costs next to nothing.
-
-        Each turn is a uniform permutation, and with many samples they are all but independent.
-        """
+    def _cyclic_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        """`permuted_outcomes` for many samples, where a shuffle for each would be slow."""
         strata = self.design.strata
-        rows = np.empty((count, self.n_samples), dtype=np.float32)
-        groups = [np.arange(self.n_samples)] if strata is None else members_by_label(strata)
-        order = np.concatenate(groups)
-        start = 0
-        if len(groups) > self.n_samples / 200:
-            rows[:] = self._outcome_residual
-            rows = self._shuffled(rows, rng)
-            groups = []
-        for size in map(len, groups):
-            wheel = np.tile(rng.permutation(self._outcome_residual[order[start : start + size]]), 2)
-            turns = np.lib.stride_tricks.sliding_window_view(wheel.astype(np.float32), size)
-            rows[:, start : (start := start + size)] = turns[rng.choice(size, count, size < count)]
-        if len(groups) > 1:
-            rows = rows.take(np.argsort(order), axis=1)
-        if len(basis := self.design.basis.astype(np.float32)):
+        members = [np.arange(self.n_samples)] if strata is None else members_by_label(strata)
+        if len(members) > self.n_samples / 200:  # Small strata have too few shifts.
+            outcome = self._outcome_residual.astype(np.float32)
+            rows = self._shuffled(np.tile(outcome, (count, 1)), rng)
+        else:
+            rows = _cyclic_shifts(self._outcome_residual, members, count, rng)
+        basis = self.design.basis.astype(np.float32)
+        if len(basis):
             rows -= (rows @ basis.T) @ basis
         rows /= np.sqrt([row @ row for row in rows])[:, None]
         return rows
 
     def _fits(self, values: Array) -> Iterator[tuple[Array, OwnSamples]]:
-        return fits_with_gaps(values, self.design.matrix) if self.settings.observed else iter(())
+        """The fits of the features with gaps; none if the mean fills those."""
+        if self.settings.observed:
+            yield from fits_with_gaps(values, self.design.matrix)
 
     def _weighted(self, values: Array) -> Array:
-        return centred(values) * (1 if self.design.weights is None else self.design.weights)
+        if self.design.weights is None:
+            return centred(values)
+        return centred(values) * self.design.weights
 
     def _feature_residuals(self, values: Array) -> tuple[Array, Array]:
         """With the dimension of the space that each lies in."""
@@ -288,14 +322,17 @@ class Regression(LinearTest):
         return x, dimensions
 
     def _residuals(self, values: Array) -> tuple[Array, Array, Array]:
-        """The features', the outcome's in one row or in one for each, and the degrees of
-        freedom.
+        """The residuals of the features and of the outcome, and the degrees of freedom.
+
+        The outcome's are one row, unless gaps give each feature its own.
         """
         x = self.design.residuals(values)
-        y = self._outcome_residual[None]
+        complete = self._outcome_residual[None]
+        y = complete
         df = np.full(len(values), self.design.dimension - 1.0)
         for rows, fit in self._fits(values):
-            y = y if len(y) == len(x) and y.base is None else np.repeat(y, len(x), axis=0)
+            if y is complete:
+                y = np.repeat(complete, len(x), axis=0)
             x[rows] = fit.residuals(centred(values[rows]))
             df[rows] = fit.dimension - 1
             y[rows] = fit.residuals(self._outcome_residual)
@@ -305,11 +342,31 @@ class Regression(LinearTest):
         x, y, df = self._residuals(values)
         own = self.settings.observed and len(y) == len(x)
         seen = ~np.isnan(values) if own else np.ones((1, self.n_samples), dtype=bool)
-        return Residuals(unit_rows(x), unit_rows(y), seen, df)
+        return Residuals(features=unit_rows(x), outcome=unit_rows(y), seen=seen, df=df)
 
 
-def _cosines_with_gaps(directions: Array, fit: OwnSamples, outcomes: Array) -> Array:
-    squares = fit.products(outcomes, outcomes)
+def _cyclic_shifts(
+    outcome: Array, strata: list[Array], count: int, rng: np.random.Generator
+) -> Array:
+    """One shuffle of each stratum, shifted by random amounts, which costs next to nothing.
+
+    Each shift is a uniform permutation, and with many samples they are all but independent.
+    """
+    rows = np.empty((count, len(outcome)), dtype=np.float32)
+    start = 0
+    for members in strata:
+        size = len(members)
+        twice = np.tile(rng.permutation(outcome[members]), 2).astype(np.float32)
+        shifts = np.lib.stride_tricks.sliding_window_view(twice, size)
+        rows[:, start : start + size] = shifts[rng.choice(size, count, replace=size < count)]
+        start += size
+    if len(strata) == 1:
+        return rows
+    return rows.take(np.argsort(np.concatenate(strata)), axis=1)
+
+
+def _cosines_with_gaps(directions: Array, products: ResidualProducts, outcomes: Array) -> Array:
+    squares = products.between(outcomes, outcomes)
     # A permutation may leave the outcome constant on a feature's samples.
     return directions @ outcomes.T / np.sqrt(np.where(squares > 1e-5, squares, np.inf))
 

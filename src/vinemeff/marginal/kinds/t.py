@@ -34,7 +34,7 @@ class OneSampleT(LinearTest):
         return "few samples, or values that are not normal", []
 
     def statistic(self, values: Array) -> Array:
-        (total, count) = observed_sums(values)
+        total, count = observed_sums(values)
         deviations = centred(values)
         variance = row_dots(deviations, deviations) / (count - 1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -63,7 +63,9 @@ class OneSampleT(LinearTest):
         return product_scorers(self.directions(values) / np.sqrt(count)[:, None], count - 1.0)
 
     def finest_p(self, values: Array) -> Array:
-        return 0.5 ** (observed_sums(values)[1] - self.two_sided)
+        count = observed_sums(values)[1]
+        # Flipping all signs leaves a two-sided p-value as it is.
+        return 0.5 ** (count - 1 if self.two_sided else count)
 
     def calibrator(self, shared: bool) -> Calibrator:
         return SignFlips(lambda values: np.sqrt(observed_sums(values)[1]))

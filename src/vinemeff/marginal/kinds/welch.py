@@ -1,6 +1,6 @@
 """Welch's t test of two groups whose variances may differ."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +25,10 @@ _ENOUGH_FOR_MANY = 12
 class Welch(Regression):
     accepts = ("outcome", "reference")
     needs = DataNeeds(outcome="two levels", fewest_samples=4)
-    for_genotypes = can_be_calibrated = can_be_simulated = can_fill_gaps = False
+    for_genotypes = False
+    can_be_calibrated = False
+    can_be_simulated = False
+    can_fill_gaps = False
     calibration = "never"
     with_many_levels = None
     fits_design = True
@@ -38,11 +41,10 @@ class Welch(Regression):
         return "a small group, or skewed values", ["taking logarithms"]
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        assert self._groups is not None
         fewest = int(np.bincount(self._groups).min())
         rest = np.empty_like(values)
         for members in (self._groups == 0, self._groups == 1):
-            rest[:, members] = values[:, members] - np.nanmean(values[:, members], 1)[:, None]
+            rest[:, members] = values[:, members] - np.nanmean(values[:, members], axis=1)[:, None]
         enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
         if fewest >= enough or not unequal_variances(rest, self._groups, self.design):
             return []
@@ -68,24 +70,23 @@ class Welch(Regression):
         }
 
     def evaluate(self, values: Array) -> Statistics:
-        parts = []
-        for own in (values[:, self._groups == group] for group in (0, 1)):
-            count = np.sum(~np.isnan(own), axis=1)
-            deviations = centred(own)
-            parts += [count, np.nanmean(own, axis=1), row_dots(deviations, deviations)]
-        statistic, df = _welch(*parts)
+        first = _Moments.of(values[:, self._groups == 0])
+        second = _Moments.of(values[:, self._groups == 1])
+        statistic, df = _welch(first, second)
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def geometries(self) -> list[LinearTest]:
         """Either group may dominate the statistic, so the dependence within each is tried."""
-        assert self.design.groups is not None
-        groups = [self.design.groups == group for group in (0, 1)]
-        large = [members for members in groups if members.sum() >= _FEWEST_FOR_DEPENDENCE]
-        pooled = [Regression(self.settings, self.design)] * (len(large) < 2)
-        return [
-            *(_WithinGroup(self.settings, replace(self.design, groups=got)) for got in large),
-            *pooled,
-        ]
+        if self.design.groups is None:
+            raise ValueError("Welch's test needs the design that `fitted` returns.")
+        tests: list[LinearTest] = []
+        for group in (0, 1):
+            members = self.design.groups == group
+            if members.sum() >= _FEWEST_FOR_DEPENDENCE:
+                tests.append(_WithinGroup(self.settings, replace(self.design, groups=members)))
+        if len(tests) < 2:  # The pooled dependence stands in for that of a small group.
+            tests.append(Regression(self.settings, self.design))
+        return tests
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         return self._shuffled(np.tile(self._groups == 1, (count, 1)), rng)
@@ -102,54 +103,77 @@ class Welch(Regression):
 
 
 class _WithinGroup(Regression):
-    """The features' directions among the samples that the space's `groups` mark."""
+    """The features' directions among the samples that the design's `groups` mark."""
 
     def spheres(self, values: Array) -> list[Array]:
         own = values[:, self.design.groups]
         informative = np.sum(~np.isnan(own), axis=1) >= _FEWEST_FOR_DEPENDENCE
         informative &= np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)
         within = Regression(self.settings, Design.plain(own.shape[1]))
-        alone = [np.array([[1.0, 0]])] * int(np.sum(~informative))
-        return alone + (within.spheres(own[informative]) if informative.any() else [])
+        spheres = [np.array([[1.0, 0]]) for _ in np.flatnonzero(~informative)]
+        if informative.any():
+            spheres += within.spheres(own[informative])
+        return spheres
 
 
-def _welch(*parts: Array) -> tuple[Array, Array]:
-    """t and Satterthwaite's degrees of freedom, from each group's size, mean and sum of squares."""
-    first, first_mean, first_squares, second, second_mean, second_squares = parts
+@dataclass(frozen=True)
+class _Moments:
+    """A group's number of values, their mean, and their sum of squares about it."""
+
+    count: Array
+    mean: Array
+    squares: Array
+
+    @staticmethod
+    def of(values: Array) -> "_Moments":
+        deviations = centred(values)
+        return _Moments(
+            count=np.sum(~np.isnan(values), axis=1),
+            mean=np.nanmean(values, axis=1),
+            squares=row_dots(deviations, deviations),
+        )
+
+
+def _welch(first: _Moments, second: _Moments) -> tuple[Array, Array]:
+    """t, and Satterthwaite's degrees of freedom."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        a = first_squares / (first * (first - 1))
-        b = second_squares / (second * (second - 1))
+        a = first.squares / (first.count * (first.count - 1))
+        b = second.squares / (second.count * (second.count - 1))
         share = a / (a + b)
-        df = 1 / (share**2 / (first - 1) + (1 - share) ** 2 / (second - 1))
-        return (second_mean - first_mean) / np.sqrt(a + b), np.where(df > 0, df, 1)
+        df = 1 / (share**2 / (first.count - 1) + (1 - share) ** 2 / (second.count - 1))
+        return (second.mean - first.mean) / np.sqrt(a + b), np.where(df > 0, df, 1)
+
+
+def _permuted_welch(x: Array, seen: Array, groups: Array) -> tuple[Array, Array]:
+    """`_welch` with a row per permutation. The rows of `x` have sum zero and length one."""
+    groups = groups.astype(x.dtype)
+    whole = seen[:1] if seen.all() else seen
+    second_count = groups @ whole.T
+    first_count = whole.sum(axis=1) - second_count
+    total = groups @ x.T
+    squares = groups @ (x * x).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        first_mean = -total / first_count
+        second_mean = total / second_count
+        first_squares = np.maximum(1 - squares + total * first_mean, 1e-12)
+        second_squares = np.maximum(squares - total * second_mean, 1e-12)
+    t, df = _welch(
+        _Moments(first_count, first_mean, first_squares),
+        _Moments(second_count, second_mean, second_squares),
+    )
+    return np.where(np.minimum(first_count, second_count) > 1, t, 0), df
 
 
 def _extremes(x: Array, seen: Array, groups: Array) -> Array:
-    """For each permutation, the largest and the smallest normal quantile of the features'
-    p-values.
-    """
-    groups = groups.astype(x.dtype)
-    whole = seen[:1] if seen.all() else seen
-    second = groups @ whole.T
-    total = groups @ x.T
-    squares = groups @ (x * x).T
-    first = whole.sum(axis=1) - second
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # The rows have sum zero and length one.
-        first_mean = -total / first
-        second_mean = total / second
-        first_squares = np.maximum(1 - squares + total * first_mean, 1e-12)
-        second_squares = np.maximum(squares - total * second_mean, 1e-12)
-        t, df = _welch(first, first_mean, first_squares, second, second_mean, second_squares)
-        t = np.where(np.minimum(first, second) > 1, t, 0)
+    """For each permutation, the largest and the smallest of the features' t, as z scores."""
+    t, df = _permuted_welch(x, seen, groups)
     # Wallace's approximation is enough to find them.
     rough = np.copysign(np.log1p(t * t / df) * (df - 0.5), t)
     picked = np.arange(len(groups)), np.array([rough.argmax(axis=1), rough.argmin(axis=1)])
     t = t[picked].astype(float)
     df = df[picked].astype(float)
-    return -np.sign(t) * scipy.special.ndtri(
-        np.maximum(scipy.special.stdtr(df, -np.abs(t)), 1e-300)
-    )
+    tail = np.maximum(scipy.special.stdtr(df, -np.abs(t)), 1e-300)
+    return -np.sign(t) * scipy.special.ndtri(tail)
 
 
 TEST = Welch

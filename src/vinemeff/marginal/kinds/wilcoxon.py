@@ -4,16 +4,12 @@ The statistic is the standardised sum, allowing for ties. Its normal tail is far
 levels, so it is calibrated even in small studies.
 """
 
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from vinemeff.arrays import Array, row_dots
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.calibration.relabelling import Relabelling
 from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.kinds.t import OneSampleT
@@ -31,13 +27,15 @@ class RankSum(Regression):
     accepts = ("outcome", "reference")
     reads = ("outcome",)
     needs = DataNeeds(outcome="two levels", fewest_samples=3)
-    for_genotypes = can_be_simulated = can_fill_gaps = False
+    for_genotypes = False
+    can_be_simulated = False
+    can_fill_gaps = False
     calibration = "always"
     with_many_levels = None
 
     @classmethod
     def variant(cls, test: MarginalConfig) -> type[MarginalTest]:
-        return cls if test.outcome or test.outcomes else SignedRank
+        return cls if test.outcome else SignedRank
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -56,19 +54,19 @@ class RankSum(Regression):
         return Statistics(statistic, self._p_values(statistic, df), df)
 
     def scorers(self, values: Array) -> list[Scorer]:
-        return [
-            replace(got, df=got.df + np.inf, scores=partial(_standardised, got))
-            for got in super().scorers(values)
-        ]
+        return [_as_z_scorer(cosines) for cosines in super().scorers(values)]
 
     def calibrator(self, shared: bool) -> Calibrator:
-        residuals = self._unit_residuals
-        cases = np.asarray(self._groups == 1)
-        return Relabelling(residuals, self._outcome_residual, None, cases, shared=shared, lost=1)
+        return self._z_calibrator(shared, lost=1)
 
 
-def _standardised(cosines: Scorer, outcomes: Array) -> Array:
-    return cosines.scores(outcomes) * np.sqrt(cosines.df + 1).astype(np.float32)[:, None]
+def _as_z_scorer(cosines: Scorer) -> Scorer:
+    scale = np.sqrt(cosines.df + 1).astype(np.float32)[:, None]
+    return Scorer(
+        rows=cosines.rows,
+        df=np.full(len(cosines.df), np.inf),
+        scores=lambda outcomes: cosines.scores(outcomes) * scale,
+    )
 
 
 class SignedRank(OneSampleT):

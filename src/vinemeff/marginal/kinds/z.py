@@ -32,8 +32,10 @@ class ZTest(OneSampleT):
     def for_permutations(
         self, windows: Iterable[Array], decides: bool
     ) -> tuple[LinearTest, Iterable[Array]]:
-        """Flipped z statistics have the sample's variance, whose chance excess would fail a third
-        of sound audits. So they are studentised, unless the data contradict the stated sd.
+        """The audit is studentised, unless the data contradict the stated sd.
+
+        Flipped z statistics have the sample's variance, whose chance excess would fail a third of
+        sound audits.
         """
         windows = list(windows)
         if decides or any(map(exceeds_unit_variance, windows)):
@@ -60,10 +62,11 @@ def _without_clear_effects(values: Array) -> Array:
 
     It is taken out where t is clear too, so that a wrong sd is not.
     """
-    (total, count) = observed_sums(values)
+    total, count = observed_sums(values)
     deviations = centred(values)
     sd = np.sqrt(np.maximum(row_dots(deviations, deviations) / (count - 1), 1))
-    clear = np.abs(total) > sd * np.sqrt(count) * tail_quantile(0.01 / len(values), np.inf, True)
+    critical = tail_quantile(0.01 / len(values), np.inf, two_sided=True)
+    clear = np.abs(total) > sd * np.sqrt(count) * critical
     return values - (clear * total / count)[:, None]
 
 
@@ -75,9 +78,8 @@ def exceeds_unit_variance(values: Array) -> bool:
         return True
     # Samples are independent whatever the features' correlation, so their excesses are tested.
     excess = np.sum(squares * (count / (count - 1))[:, None] - ~np.isnan(values), axis=0)
-    margin = (
-        scipy.special.stdtrit(len(excess) - 1, 0.99) * excess.std(ddof=1) / np.sqrt(len(excess))
-    )
+    critical = scipy.special.stdtrit(len(excess) - 1, 0.99)
+    margin = critical * excess.std(ddof=1) / np.sqrt(len(excess))
     return bool(excess.mean() > margin)
 
 

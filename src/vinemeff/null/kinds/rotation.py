@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vinemeff.arrays import members_by_label
+from vinemeff.arrays import Array, members_by_label
 from vinemeff.config.sections import Config
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.linear import LinearTest
@@ -32,9 +32,11 @@ class RotationNull(NullModel):
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
-        assert isinstance(self.test, LinearTest)
+        if not isinstance(self.test, LinearTest):
+            raise TypeError(f"The rotation null cannot serve {type(self.test).__name__}.")
         geometries = self.test.geometries()
-        windows = windows if len(geometries) == 1 else list(windows)
+        if len(geometries) > 1:
+            windows = list(windows)
         found = [self._curves_of(test, windows, request, rng) for test in geometries]
         return max(found, key=lambda curves: np.log(curves.product.sum(axis=0)).sum())
 
@@ -53,13 +55,19 @@ class RotationNull(NullModel):
                     spheres = test.spheres(window.values[members])
                     starts.append(starts[-1] + len(spheres))
                     for rows in spheres:
-                        dimension = rows.shape[1] + test.design.unseen
-                        law = spherical_law(dimension, test.two_sided, test.design.contrasts)
-                        kept = distinct_rows(rows, mirrored=test.two_sided)
-                        yield Tests(law, len(rows), rows if len(kept) == len(rows) else rows[kept])
+                        yield _tests_on_sphere(test, rows)
 
-        by_group = elliptical_curves(groups(), request, rng).columns()
-        return NullCurves(**{k: np.add.reduceat(got, starts[:-1]) for k, got in by_group.items()})
+        # A block's curves are the sums of those of its spheres.
+        by_sphere = elliptical_curves(groups(), request, rng).columns()
+        by_block = {name: np.add.reduceat(rows, starts[:-1]) for name, rows in by_sphere.items()}
+        return NullCurves(**by_block)
+
+
+def _tests_on_sphere(test: LinearTest, rows: Array) -> Tests:
+    dimension = rows.shape[1] + test.design.unseen
+    law = spherical_law(dimension, test.two_sided, test.design.contrasts)
+    kept = distinct_rows(rows, mirrored=test.two_sided)
+    return Tests(law, size=len(rows), rows=rows if len(kept) == len(rows) else rows[kept])
 
 
 MODEL = RotationNull

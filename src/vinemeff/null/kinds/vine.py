@@ -14,7 +14,7 @@ from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
 from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Request, Window
 from vinemeff.null.spherical import spherical_law
-from vinemeff.vine.sampling import VineSampler, with_margins, without_chance_edges
+from vinemeff.vine.sampling import with_margins
 
 # The correlations are simulated, in independent parts whose spread shows their error.
 _PARTS = 8
@@ -38,13 +38,15 @@ class VineNull(NullModel):
 
     @classmethod
     def caveats(cls, test: MarginalTest) -> list[Caveat]:
+        if test.is_mean:
+            return []
         return [
             Caveat(
                 "the vine null is for means",
                 "The vine null is right only for a statistic that is a mean of the values. For any "
                 "other the threshold can be too lenient: use vine-resample.",
             )
-        ] * (not test.is_mean)
+        ]
 
     @classmethod
     def added_cost(cls, samples: int, window: int, shard: int) -> tuple[float, float]:
@@ -70,10 +72,9 @@ class VineNull(NullModel):
         self, window: Window, precision: float, rng: np.random.Generator
     ) -> tuple[list[Tests], Array]:
         """The window's blocks, and the variance that simulating gives its M_eff of order 2."""
-        assert window.vine is not None
         margins = self.test.null_margins(window.values)
         two_sided = self._law.two_sided
-        sampler = VineSampler(without_chance_edges(window.vine, margins.shape[1]))
+        sampler = window.sampler(margins.shape[1])
         blocks = members_by_label(window.labels)
         kept = [
             members[distinct_rows(unit_rows(centred(margins[members])), mirrored=two_sided)]
@@ -81,28 +82,32 @@ class VineNull(NullModel):
         ]
         power = _FIRST_POWER
         while True:
-            draws = with_margins(
-                np.hstack([sampler.even(power, rng) for _ in range(_PARTS)]), margins
-            )
-            rows = [unit_rows(centred(draws[members])) for members in kept]
-            by_part = np.sum([self._pairwise_by_part(got) for got in rows], axis=0)
+            uniforms = np.hstack([sampler.even(power, rng) for _ in range(_PARTS)])
+            draws = with_margins(uniforms, margins)
+            del uniforms  # They are as large as the draws.
+            directions = [unit_rows(centred(draws[members])) for members in kept]
+            by_part = np.sum([self._pairwise_by_part(rows) for rows in directions], axis=0)
             m_eff = by_part.mean(axis=0)
             variance = by_part.var(axis=0, ddof=1) / _PARTS
             error = (np.sqrt(variance) / m_eff)[m_eff * HAZARD <= 0.1].max()
             room = int(np.log2(_MOST_CELLS / draws.size))
             if error <= precision or room < 1:
-                sizes = map(len, blocks)
-                return [
-                    Tests(self._law, *block) for block in zip(sizes, rows, strict=True)
-                ], variance
+                break
             power += min(room, 1 + int(2 * np.log2(error / precision)))
+        tests = [
+            Tests(self._law, size=len(members), rows=rows)
+            for members, rows in zip(blocks, directions, strict=True)
+        ]
+        return tests, variance
 
     def _pairwise_by_part(self, rows: Array) -> Array:
-        before = predecessors(Affinity(rows, self._law.two_sided), 2, True)[1:, 0]
-        parts = (unit_rows(centred(part)) for part in np.split(rows, _PARTS, axis=1))
-        return np.array(
-            [self._law.pair_bounds(row_dots(got[1:], got[before])).product for got in parts]
-        )
+        affinity = Affinity(rows, self._law.two_sided)
+        before = predecessors(affinity, order=2, optimized=True)[1:, 0]
+        m_eff = []
+        for draws in np.split(rows, _PARTS, axis=1):
+            part = unit_rows(centred(draws))
+            m_eff.append(self._law.pair_bounds(row_dots(part[1:], part[before])).product)
+        return np.array(m_eff)
 
 
 def _with_correlation_error(curves: NullCurves, pairwise_variance: Array | int) -> NullCurves:
@@ -111,8 +116,8 @@ def _with_correlation_error(curves: NullCurves, pairwise_variance: Array | int) 
     An order that gains more from the correlations suffers more from their error, in proportion.
     """
     tests = curves.distinct.sum()
-    pairwise = curves.pairwise.sum(0)
-    total = curves.product.sum(0)
+    pairwise = curves.pairwise.sum(axis=0)
+    total = curves.product.sum(axis=0)
     gain = np.log(tests / total)
     pairwise_gain = np.log(tests / pairwise)
     leverage = np.divide(gain, pairwise_gain, out=np.ones(len(LEVELS)), where=pairwise_gain > 0.01)

@@ -27,6 +27,7 @@ if __name__ == "__main__":
     if not _handed_over(connection):
         alone = [sys.executable, "-P", "-m", "vinemeff.pipeline.jobs.run", *sys.argv[2:]]
         os.execv(sys.executable, alone)
-    if not (status := connection.recv(1)):
+    status = connection.recv(1)
+    if not status:
         sys.exit("The job was killed, perhaps for want of memory.")
     sys.exit(status[0])

@@ -14,15 +14,16 @@ from vinemeff.records import Plain, from_plain
 
 # Settings that follow from the data, and so are no reason of their own.
 _DERIVED = {
+    "audited",
+    "counts",
     "fingerprint",
-    "parts",
-    "shards",
-    "study",
-    "inputs",
-    "level",
     "finest_p",
-    "span",
-    "runs",
+    "inputs",
+    "parts",
+    "piece",
+    "shard_sizes",
+    "study",
+    "verdicts",
 }
 
 
@@ -38,14 +39,14 @@ def publish(work: Path, task: Task, run_id: str) -> None:
 
     last = upkeep.last_provenance(output)
     earlier = {(step.step, step.shard): step for step in last[1].steps} if last else {}
-    steps = tuple(
-        replace(
-            record, reason=_reason(record, earlier.get((record.step, record.shard)), bool(last))
-        )
-        if record.run_id == run_id
-        else replace(record, reused=True)
-        for record in records
-    )
+
+    def explained(record: JobRecord) -> JobRecord:
+        if record.run_id != run_id:
+            return replace(record, reused=True)
+        before = earlier.get((record.step, record.shard))
+        return replace(record, reason=_reason(record, before, any_before=bool(last)))
+
+    steps = tuple(map(explained, records))
     pieces = [file for step in steps for file in step.inputs if file.offset is not None]
     provenance = Provenance(
         tool="vinemeff",
@@ -78,7 +79,7 @@ def _reason(record: JobRecord, before: JobRecord | None, any_before: bool) -> st
         return "the code or a library changed"
     if changed := _differences(record.settings, before.settings, _DERIVED):
         return f"{', '.join(changed)} changed"
-    if not {"fingerprint", "span", "index"} & record.settings.keys():
+    if not {"fingerprint", "piece"} & record.settings.keys():
         return "its input changed"
     return (
         "an input file was touched" if record.inputs == before.inputs else "an input file changed"
@@ -93,7 +94,7 @@ def _differences(
         if name in ignored or value == old.get(name):
             continue
         if isinstance(value, dict) and isinstance(old.get(name), dict):
-            prefix = "" if name in ("config", "index") else f"{name}."
+            prefix = "" if name == "config" else f"{name}."
             names += [
                 prefix + inner
                 for inner in _differences(value, old[name], ignored & {"fingerprint"})

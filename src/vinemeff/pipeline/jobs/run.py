@@ -31,7 +31,7 @@ def run_task(work: Path, task: Task, run_id: str, threads: int = 1) -> None:
     """Do a task's work, then write its record. Without a record, its files count for nothing."""
     started = datetime.now(UTC)
     clock = time.perf_counter()
-    space = JobWorkspace(work, threads)
+    workspace = JobWorkspace(work, threads)
     for path in task.sources:
         require_file(path)
     before = input_fingerprint(task.sources)
@@ -40,19 +40,21 @@ def run_task(work: Path, task: Task, run_id: str, threads: int = 1) -> None:
         p.annotation for p in inspect.signature(call).parameters.values()
     )
     settings = from_plain(settings_type, task.settings)
-    space.write(task.file(), call(settings, from_plain(reads_type, task.reads, space.ref), space))
-    whole = [path for path in task.sources if path not in space.left_to_others]
-    sources = [*(_described(path, Path(path)) for path in whole), *space.witnessed]
+    workspace.write(
+        task.file(), call(settings, from_plain(reads_type, task.reads, workspace.ref), workspace)
+    )
+    whole = [path for path in task.sources if path not in workspace.left_to_others]
+    sources = [*(_described(path, Path(path)) for path in whole), *workspace.witnessed]
     if input_fingerprint(task.sources) != before:
         raise RuntimeError("An input file changed while it was being read. Run again.")
-    outputs = dict.fromkeys([*task.files()[:-1], *space.kept])
+    outputs = dict.fromkeys([*task.files()[:-1], *workspace.kept])
     record = JobRecord(
         step=task.step,
         key=task.key,
         shard=task.shard,
         settings=task.settings,
         seed=task.settings.get("seed"),
-        inputs=(*sources, *(FileRecord(*file) for file in space.read.items())),
+        inputs=(*sources, *(FileRecord(*file) for file in workspace.read.items())),
         outputs=tuple(_described(name, work / name) for name in outputs),
         code=task.code,
         versions=package_versions(),
@@ -120,12 +122,7 @@ def main(folder: str, key: str, threads: str, run_id: str, benchmark: str = "") 
     clock = time.perf_counter()
     task = read_task(work, key)
     own_statistic = task.settings.get("test", {}).get("statistic")
-    if (
-        (task.shard or task.step in ("fit_null", "block_meff"))
-        and not own_statistic
-        and task.step not in ("scan_genotypes", "try_outcomes", "try_cis_windows")
-        and "pandas" not in sys.modules
-    ):
+    if not (task.uses_pandas or own_statistic or "pandas" in sys.modules):
         sys.meta_path.insert(0, _WithoutPandas())
     try:
         if task.home:

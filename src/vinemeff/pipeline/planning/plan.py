@@ -5,21 +5,13 @@ So a file that exists and is whole is never stale, whatever the clocks and Snake
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import get_type_hints
 
-from vinemeff.api import graph
-from vinemeff.api.configure import for_outcome
-from vinemeff.api.families import graph as families
-from vinemeff.api.families.indexing import INDEX_FAMILIES, FamilySettings
-from vinemeff.api.large_graph import scanned
-from vinemeff.api.needs import Needs, Size
-from vinemeff.api.step_settings import StepSettings
-from vinemeff.api.steps.indexing import INDEX_INPUT, IndexReads
-from vinemeff.api.steps.step import Reads, Settings, Step, Writes
 from vinemeff.config.sections import Config
+from vinemeff.configure.resolve import for_outcome
 from vinemeff.pipeline.planning.identity import (
     code_digest,
     input_files,
@@ -32,13 +24,11 @@ from vinemeff.pipeline.store.provenance import JobRecord
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, from_plain, references, to_plain
-from vinemeff.report.step import (
-    REPORT,
-    REPORT_FAMILIES,
-    FamilyReportReads,
-    ReportReads,
-    ReportSettings,
-)
+from vinemeff.steps.graph.study import analysis
+from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
+from vinemeff.steps.report import REPORT, ReportReads, ReportSettings
+from vinemeff.steps.shared.needs import Needs, Size
+from vinemeff.steps.shared.step import Reads, Settings, Step, Writes
 
 
 class _Unfinished(Exception):
@@ -98,38 +88,35 @@ class Plan:
     def publishing(self, jobs: Jobs) -> Task:
         """The last job, which is given the config and the record of every other."""
         records = tuple(task.file(RECORD) for task in jobs.tasks.values())
-        config = to_plain(jobs.config)
-        needs = Needs(0, 0)
         return Task(
-            "publish", "", self.key, None, self.code, config, {}, {"records": records},
-            ("done.json",), needs,
-        )  # fmt: skip
+            step="publish",
+            home="",
+            key=self.key,
+            shard=None,
+            code=self.code,
+            settings=to_plain(jobs.config),
+            reads={},
+            inputs={"records": records},
+            outputs=("done.json",),
+            needs=Needs(0, 0),
+        )
 
     def _walk(self, run: "_Planner") -> None:
-        indexing = StepSettings(self.config).index(self.fingerprint)
-        if self.config.several_outcomes:
-            dealing = FamilySettings(indexing, self.config.seed)
-            dealt, hashes = self._opened(run, run(INDEX_FAMILIES, dealing, IndexReads(), Size()))
-            joined = families.analysis(run, StepSettings(self.config), dealt)
-            shown = ReportSettings(replace(self.config, output=""), hashes)
-            run(REPORT_FAMILIES, shown, FamilyReportReads(joined), families.size_of(dealt))
-            return
-        index, hashes = self._opened(run, run(INDEX_INPUT, indexing, IndexReads(), Size()))
-        run.config = for_outcome(self.config, index.study.n_levels)
-        settings = StepSettings(run.config, hashes.get(statistic_file(self.config) or ""))
-        index = scanned(run, settings, index) if index.to_scan else index
-        verdict = graph.analysis(run, settings, index)
-        shown = ReportSettings(replace(run.config, output=""), hashes)
-        run(REPORT, shown, ReportReads(verdict), graph.largest_size(settings, index))
-
-    def _opened(self, run: "_Planner", first: Ref[Writes]) -> tuple[Writes, dict[str, str]]:
-        """What the first job has found, and the hashes of the input files."""
+        sources = tuple(input_files(self.config))
+        first = run(
+            INDEX_INPUT, index_settings(self.config, self.fingerprint), IndexReads(), Size()
+        )
         [task] = run.tasks.values()
-        run.tasks[task.key] = replace(task, sources=tuple(input_files(self.config)))
+        run.tasks[task.key] = replace(task, sources=sources)
         index = first.load()
-        inputs = from_plain(JobRecord, read_json(self.work / task.file(RECORD))).inputs
-        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
-        return index, hashes | {file.path: file.sha256 for file in inputs}
+
+        record = from_plain(JobRecord, read_json(self.work / task.file(RECORD)))
+        hashes = dict.fromkeys(sources, "hashed in pieces: see provenance.json")
+        hashes |= {file.path: file.sha256 for file in record.inputs}
+        run.config = for_outcome(self.config, index.study.n_levels)
+        found = analysis(run, run.config, index, hashes.get(statistic_file(self.config) or ""))
+        shown = ReportSettings(replace(run.config, output=""), hashes)
+        run(REPORT, shown, ReportReads(found.verdict), found.size)
 
 
 @dataclass
@@ -150,7 +137,6 @@ class _Planner:
         size: Size,
         shard: str | None = None,
     ) -> Ref[Writes]:
-        assert is_dataclass(reads)
         given = to_plain(settings)
         read = to_plain(reads)
         task = Task(
@@ -161,10 +147,11 @@ class _Planner:
             code=self.plan.code,
             settings=given,
             reads=read,
-            inputs={f.name: tuple(references(getattr(reads, f.name))) for f in fields(reads)},
+            inputs={role: references(value) for role, value in vars(reads).items()},
             outputs=step.files,
             needs=step.needs(settings, size),
             advice=step.advice,
+            uses_pandas=step.uses_pandas,
         )
         self.tasks[task.key] = task
 

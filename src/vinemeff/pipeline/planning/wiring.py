@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import vinemeff
-from vinemeff.api.configure import resolve_config
-from vinemeff.api.needs import refuse_beyond_memory
 from vinemeff.config.settings import Findings
+from vinemeff.configure.resolve import resolve_config
 from vinemeff.errors import InputError
 from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.server import SERVER_VARIABLE
@@ -24,6 +23,7 @@ from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
 from vinemeff.records import from_plain, to_plain
 from vinemeff.report.wording import labelled
+from vinemeff.steps.shared.needs import refuse_beyond_memory
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
 UNDERSTOOD_MARK = "vinemeff | "
@@ -184,8 +184,9 @@ class Wiring:
 
     def leave_benchmarks_to_jobs(self) -> None:
         """Snakemake would measure the client, which only waits."""
-        for rule in self._workflow.rules if self.uses_server else ():
-            rule._benchmark = None
+        if self.uses_server:
+            for rule in self._workflow.rules:
+                rule._benchmark = None
 
     def threads(self, wildcards: Any) -> int:
         return self._task(wildcards).needs.threads
@@ -224,8 +225,9 @@ class Wiring:
         try:
             jobs = self.plan.jobs(lambda _: next(passed, False))
             # Other nodes may be larger than this one.
-            for task in [] if self._workflow.non_local_exec else jobs.tasks.values():
-                refuse_beyond_memory(task.step, task.needs, task.advice)
+            if not self._workflow.non_local_exec:
+                for task in jobs.tasks.values():
+                    refuse_beyond_memory(task.step, task.needs, task.advice)
         except InputError as error:
             write_text(self.plan.work / REFUSAL, str(error))
             raise

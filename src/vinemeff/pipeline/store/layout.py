@@ -1,13 +1,13 @@
 """The names of the files in an output folder."""
 
-from vinemeff.api.families.deciding import JOINED
-from vinemeff.api.steps.deciding import DECIDED
+from vinemeff.steps.decide import DECIDED
+from vinemeff.steps.gather_families import GATHERED
 
 WORK_FOLDER = "intermediate"
 DATA_FOLDER = "data"
 RECORD = "record.json"
 RESULTS = (*DECIDED, "report.html", "provenance.json")
-FAMILY_RESULTS = (*JOINED, "report.html", "provenance.json")
+FAMILY_RESULTS = (*GATHERED, "report.html", "provenance.json")
 REFUSAL = "logs/refusal.txt"
 FAILURE = "logs/failure.txt"
 ROOM_FOR_FAILURE = "logs/.room"

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from vinemeff.api.families.result import FamilyResult
+from vinemeff.api.family_result import FamilyResult
 from vinemeff.api.result import Result
-from vinemeff.api.steps.deciding import Details
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.layout import WORK_FOLDER
 from vinemeff.pipeline.store.provenance import read_provenance
 from vinemeff.pipeline.store.workspace import Workspace, read_family_verdict, read_verdict
+from vinemeff.steps.decide import Details
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
@@ -39,6 +39,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
 
 class _Stored(Workspace):
     def path(self, name: str) -> Path:
-        if not (path := self.work / name).is_file():
+        path = self.work / name
+        if not path.is_file():
             raise InputError(f"{path} is missing. Run the workflow again to restore it.")
         return path

@@ -188,9 +188,9 @@ def _packed(values: Array) -> Array | None:
     missing = np.isnan(values)
     if not np.all((values == 0) | one | two | missing):
         return None
-    codes[:, : values.shape[1]] = (one | missing).view(np.uint8) + 2 * (two | missing).view(
-        np.uint8
-    )
+    low_bit = (one | missing).view(np.uint8)
+    high_bit = (two | missing).view(np.uint8)
+    codes[:, : values.shape[1]] = low_bit + 2 * high_bit
     words = codes.view("<u4")
     return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
 
@@ -206,7 +206,7 @@ def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Arr
         if width == samples * dtype.itemsize:
             yield cells.view(dtype)
         else:
-            yield np.ascontiguousarray(_UNPACKED.take(cells).view(np.float32)[:, :samples], dtype)
+            yield np.asarray(_UNPACKED.take(cells).view(np.float32)[:, :samples], dtype)
 
 
 def write_effective_tests(path: Path, effective: EffectiveTests) -> None:

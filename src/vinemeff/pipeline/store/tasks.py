@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from vinemeff.api.needs import Needs
 from vinemeff.pipeline.store.files import digest, short
 from vinemeff.pipeline.store.layout import RECORD, step_file, task_file
 from vinemeff.pipeline.store.provenance import read_sealed
 from vinemeff.records import Plain
+from vinemeff.steps.shared.needs import Needs
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Task:
     outputs: tuple[str, ...]
     needs: Needs
     advice: str = ""
+    uses_pandas: bool = True
     sources: tuple[str, ...] = ()
 
     def file(self, name: str | None = None) -> str:
@@ -44,6 +45,7 @@ def task_key(step: str, code: str, settings: Plain, reads: Plain) -> str:
 
 
 def read_task(work: Path, key: str) -> Task:
-    if (task := read_sealed(Task, work / task_file(key))) is None:
+    task = read_sealed(Task, work / task_file(key))
+    if task is None:
         raise RuntimeError(f"{work / task_file(key)} is missing or damaged. Run again.")
     return task

@@ -46,19 +46,22 @@ class Sweeper:
 
     def sweep(self, tasks: Iterable[Task]) -> bool:
         """Whether all were sound."""
-        return all([self.is_sound(task) for task in tasks])  # noqa: C419
+        unsound = [task for task in tasks if not self.is_sound(task)]
+        return not unsound
 
     def is_sound(self, task: Task) -> bool:
         if task.key not in self._sound:
             record = read_sealed(JobRecord, self._work / task.file(RECORD))
             self._sound[task.key] = bool(record and all(map(self._matches, record.outputs)))
-            for name in [] if self._sound[task.key] else task.files():
-                (self._work / name).unlink(missing_ok=True)
+            if not self._sound[task.key]:
+                for name in task.files():
+                    (self._work / name).unlink(missing_ok=True)
         return self._sound[task.key]
 
     def _matches(self, output: FileRecord) -> bool:
         path = self._work / output.path
-        if not path.is_file() or (size := path.stat().st_size) != output.bytes:
+        size = path.stat().st_size if path.is_file() else None
+        if size is None or size != output.bytes:
             return False
         self._hashed += size
         return (self._hashed > _MOST_BYTES_HASHED and size > 1e6) or sha256(path) == output.sha256
@@ -76,7 +79,8 @@ def protect_results(output: Path, inputs: list[str], names: Iterable[str]) -> st
     sources = {os.path.realpath(path) for path in inputs}
     last = last_provenance(output)
     ours = [*last[1].results, "provenance.json"] if last else []
-    present = [p for name in dict.fromkeys([*names, *ours]) if os.path.lexists(p := output / name)]
+    paths = [output / name for name in dict.fromkeys([*names, *ours])]
+    present = list(filter(os.path.lexists, paths))
     for path in present:
         if os.path.realpath(path) in sources or path.name not in ours or not path.is_file():
             raise InputError(

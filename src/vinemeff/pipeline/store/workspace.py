@@ -6,10 +6,6 @@ from itertools import chain, pairwise
 from pathlib import Path
 from typing import cast
 
-from vinemeff.api.families.deciding import FamilyVerdict
-from vinemeff.api.steps.deciding import Details, Verdict
-from vinemeff.api.steps.dependence import Vines
-from vinemeff.api.steps.step import ByteRange, Frame, Windows
 from vinemeff.columns import EXCLUDED
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.meff.curve import EffectiveTests
@@ -26,6 +22,11 @@ from vinemeff.pipeline.store.files import (
 from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, sibling
 from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, read_sealed
 from vinemeff.records import Ref, T, from_plain, to_plain
+from vinemeff.steps.decide import DECIDE, Details, Verdict
+from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.gather_families import GATHER_FAMILIES, FamilyVerdict
+from vinemeff.steps.shared.records import Frame, Windows
+from vinemeff.steps.shared.step import ByteRange
 
 
 class Workspace:
@@ -75,10 +76,10 @@ class Workspace:
         return parquet.write_record(path, to_plain(value))
 
     def _read(self, kind: type[object], name: str) -> object:
-        if kind is Verdict:
+        if name.startswith(f"{DECIDE.name}/") and name.endswith(DECIDE.files[0]):
             details = self.ref(Details, sibling(name, "details.json"))
             return read_verdict(lambda other: self.path(sibling(name, other)), details)
-        if kind is FamilyVerdict:
+        if name.startswith(f"{GATHER_FAMILIES.name}/"):
             return read_family_verdict(lambda other: self.path(sibling(name, other)))
         path = self.path(name)
         if name.endswith(".json"):
@@ -120,26 +121,26 @@ class JobWorkspace(Workspace):
     def __init__(self, work: Path, threads: int) -> None:
         super().__init__(work, threads)
         self.read: dict[str, str] = {}
-        self.kept: list[str] = []
+        self.kept: dict[str, None] = {}
         self.left_to_others: set[str] = set()
         self.witnessed: list[FileRecord] = []
 
-    def spans(self, path: str, count: int) -> list[ByteRange]:
+    def ranges(self, path: str, count: int) -> list[ByteRange]:
         self.left_to_others.add(path)
         ends = [os.path.getsize(path) * number // count for number in range(count + 1)]
         state = input_fingerprint([path])
         return [ByteRange(path, start, stop, state) for start, stop in pairwise(ends)]
 
-    def witness(self, span: ByteRange) -> None:
-        length = span.stop - span.start
-        content = sha256(span.path, span.start, length)
-        if input_fingerprint([span.path]) != span.fingerprint:
-            raise RuntimeError(f"{span.path} changed during the run. Run again.")
-        self.witnessed.append(FileRecord(span.path, content, length, span.start))
+    def witness(self, piece: ByteRange) -> None:
+        length = piece.stop - piece.start
+        content = sha256(piece.path, piece.start, length)
+        if input_fingerprint([piece.path]) != piece.fingerprint:
+            raise RuntimeError(f"{piece.path} changed during the run. Run again.")
+        self.witnessed.append(FileRecord(piece.path, content, length, piece.start))
 
     def path(self, name: str) -> Path:
         path = self.work / name
-        if name not in self.read:
+        if name not in self.read and name not in self.kept:
             self.read[name] = sha256(path)
             if not has_recorded_content(self.work, name, self.read[name]):
                 path.unlink()
@@ -148,7 +149,7 @@ class JobWorkspace(Workspace):
 
     def keep(self, value: T) -> Ref[T]:
         kept = super().keep(value)
-        self.kept.append(kept.name)
+        self.kept[kept.name] = None
         return kept
 
 

@@ -1,0 +1,52 @@
+"""The result of a run with several outcomes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from vinemeff.decisions.summary import Audit
+from vinemeff.records import Plain, to_plain
+from vinemeff.steps.gather_families import FamilyVerdict
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyResult:
+    """The answer of `analyze` or `load_result` where there are several outcomes.
+
+    Attributes
+    ----------
+    n_outcomes, alpha, n_discoveries, audit, warnings
+        The entries of summary.json with these names.
+    summary, config
+        All of summary.json, and all settings, as mappings.
+    families, decisions, excluded
+        The result tables, as data frames.
+    """
+
+    n_outcomes: int
+    alpha: float
+    n_discoveries: int
+    audit: Audit | None
+    warnings: list[str]
+    summary: Mapping[str, Plain] = field(repr=False)
+    config: Mapping[str, Plain] = field(repr=False)
+    families: pd.DataFrame = field(repr=False)
+    decisions: pd.DataFrame = field(repr=False)
+    excluded: pd.DataFrame = field(repr=False)
+
+    @classmethod
+    def _of(cls, verdict: FamilyVerdict, config: Mapping[str, Plain]) -> "FamilyResult":
+        summary = verdict.summary
+        return cls(
+            n_outcomes=summary.n_outcomes,
+            alpha=summary.alpha,
+            n_discoveries=summary.n_discoveries,
+            audit=summary.audit,
+            warnings=list(summary.warnings),
+            summary=to_plain(summary),
+            config=config,
+            families=verdict.families.data,
+            decisions=verdict.decisions.data,
+            excluded=verdict.excluded.data,
+        )

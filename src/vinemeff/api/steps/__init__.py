@@ -1,1 +1,0 @@
-"""Each step, declared once: its settings, what it reads, what it writes and what it calls."""

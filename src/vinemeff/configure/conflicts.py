@@ -1,0 +1,122 @@
+"""Settings that cannot go together. docs/configuration.md lists the statistical ones."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+from vinemeff.config.sections import BlocksConfig, Config, MarginalConfig
+from vinemeff.data.formats import genotype_format
+from vinemeff.data.patterns import is_named
+from vinemeff.errors import InputError
+from vinemeff.marginal import marginal_class, marginal_kinds
+from vinemeff.null import null_class
+
+_KEYS_OF_EVERY_TEST = ("kind", "alternative", "p_values", "cis_window", "statistic_folder")
+
+
+def checked(config: Config) -> Config:
+    for message in _conflicts(config):
+        raise InputError(message)
+    return config
+
+
+def _conflicts(config: Config) -> Iterator[str]:
+    genotypes = any(map(genotype_format, config.data.path))
+    kind = marginal_class(config.marginal)
+    yield from _outcome_conflicts(config, genotypes)
+    yield from kind.conflicts(config.marginal, genotypes or bool(config.marginal.outcome))
+    yield from _unaccepted_keys(config.marginal)
+    yield from _data_conflicts(config, genotypes)
+    yield from _test_conflicts(config)
+    yield from null_class(config.null_model.kind).conflicts(config, kind)
+    yield from _block_conflicts(config, genotypes)
+
+
+def _outcome_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
+    test = config.test
+    if config.data.outcomes and (test.outcome or test.outcomes):
+        yield "Set data.outcomes or test.outcome, not both."
+    if len(set(test.outcomes)) < len(test.outcomes):
+        yield "test.outcome names a column twice."
+    if not config.in_cis:
+        return
+    if not config.data.outcomes:
+        yield "test.cis_window needs a phenotype BED in data.outcomes."
+    if not genotypes:
+        yield "test.cis_window needs genotypes in data.path, since they have the positions."
+    if config.blocks != BlocksConfig(leftovers="nearest"):
+        yield "test.cis_window takes each window as one block: leave blocks empty."
+    if null_class(config.null_model.kind).uses_vine:
+        yield "test.cis_window fits no vine, so it needs null_model.kind: rotation or permutation."
+
+
+def _unaccepted_keys(test: MarginalConfig) -> Iterator[str]:
+    accepted = (*_KEYS_OF_EVERY_TEST, *marginal_class(test).accepts)
+    for entry in fields(test):
+        key = entry.name
+        if key in accepted or getattr(test, key) == getattr(MarginalConfig(), key):
+            continue
+        classes = {kind: marginal_class(replace(test, kind=kind)) for kind in marginal_kinds()}
+        takers = [kind for kind, its_class in classes.items() if key in its_class.accepts]
+        message = f"test.{key} is for test.kind: {' or '.join(takers)} alone, not for {test.kind}."
+        if not test.outcome and all(classes[kind].needs.outcome for kind in takers):
+            message += " Name an outcome, and leave test.kind empty."
+        yield message
+
+
+def _data_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
+    data = config.data
+    kind = marginal_class(config.marginal)
+    if len(data.path) > 1 and not all(map(genotype_format, data.path)):
+        yield "data.path: only genotype files can be given as a list."
+    if len(set(data.path)) < len(data.path):
+        yield "data.path names a file twice."
+    if genotypes and not kind.for_genotypes:
+        yield f"test.kind: {config.test.kind} is for tables. Genotypes take regression or logistic."
+    if config.test.kinship and data.missing == "observed":
+        yield "test.kinship cannot leave gaps open: set data.missing to mean or drop-samples."
+    if data.missing == "mean" and not kind.can_fill_gaps:
+        yield (
+            f"data.missing: mean is not offered for test.kind: {config.test.kind}. Leave it empty."
+        )
+    if isinstance(data.dependence_samples, int) and not can_scan(config):
+        yield (
+            "data.dependence_samples is for .bed, .pgen, BGEN and VCF files, with the default "
+            "data.missing and null_model.kind, and no test.kinship or blocks.path."
+        )
+
+
+def _test_conflicts(config: Config) -> Iterator[str]:
+    test = config.test
+    outcomes = {test.outcome, *test.outcomes}
+    if outcomes.intersection(test.covariates):
+        yield "test.covariates includes the outcome."
+    if isinstance(test.mu, float) and not abs(test.mu) < float("inf"):
+        yield "test.mu must be finite."
+    if any(
+        name not in outcomes and not is_named(name, test.covariates) for name in test.categorical
+    ):
+        yield "test.categorical names a column that is not in test.covariates."
+    if test.p_values == "calibrated" and not marginal_class(config.marginal).can_be_calibrated:
+        yield f"test.p_values: calibrated is not offered for test.kind: {test.kind}."
+
+
+def _block_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
+    blocks = config.blocks
+    if config.meff.between_blocks == "exact" and (genotypes or config.meff.order != "full"):
+        yield "meff.between_blocks: exact is for a table, at full order."
+    if blocks.count and blocks.size:
+        yield "Set blocks.count or blocks.size, not both."
+    if (blocks.method == "file") != bool(blocks.path):
+        yield "blocks.method: file and blocks.path go together."
+    if blocks.path and (blocks.count or blocks.size):
+        yield "blocks.count and blocks.size do not apply to blocks from a file."
+
+
+def can_scan(config: Config) -> bool:
+    """Whether the settings allow many jobs to read the genotypes, each its own stretch."""
+    model = null_class(config.null_model.kind)
+    if config.test.kinship or config.blocks.path or model.uses_vine or model.permutations_decide:
+        return False
+    formats = list(map(genotype_format, config.data.path))
+    streamed = bool(formats) and all(format and format.streamed for format in formats)
+    return streamed and config.data.missing == "mean"

@@ -1,0 +1,93 @@
+"""Replacing each `auto` and each default that depends on other settings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from vinemeff.config.conversions import absolute
+from vinemeff.config.file import read_config
+from vinemeff.config.sections import Config, Family, MarginalConfig
+from vinemeff.config.validation import adapter, validated
+from vinemeff.configure.conflicts import checked
+from vinemeff.data.formats import genotype_format
+from vinemeff.errors import InputError
+from vinemeff.marginal import default_kind, marginal_class, marginal_kinds
+from vinemeff.null import null_kinds
+from vinemeff.records import Plain
+
+_PAPER_FAMILIES: tuple[Family, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
+_CIS_PRECISION = 0.05
+
+
+def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
+    """Resolve a config file and KEY=VALUE overrides, whose paths start at the working folder."""
+    return resolve_config(read_config(path, overrides), path.parent if path else ".")
+
+
+def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Config:
+    """All settings, with each `auto` replaced that the settings alone decide."""
+    config = validated(_with_listed_outcomes(given), folder)
+    genotypes = any(map(genotype_format, config.data.path))
+    config = replace(config, test=_resolved_test(config, genotypes, folder))
+
+    null = config.null_model
+    if config.in_cis and not (given.get("null_model") or {}).get("precision"):
+        null = replace(null, precision=_CIS_PRECISION)
+    if null.kind == "auto":
+        null = replace(null, kind=marginal_class(config.marginal).default_null)
+
+    vine = config.vine
+    if vine.families == "auto":
+        vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
+
+    blocks = config.blocks
+    has_sizes = bool(blocks.count or blocks.size)
+    if blocks.leftovers == "auto":
+        blocks = replace(blocks, leftovers="random" if has_sizes else "nearest")
+
+    data = config.data
+    if data.missing == "auto":
+        data = replace(data, missing="mean" if genotypes or config.test.kinship else "observed")
+
+    meff = config.meff
+    has_own_blocks = has_sizes or blocks.method != "vine"
+    if meff.between_blocks == "auto" and (genotypes or has_own_blocks or meff.order != "full"):
+        meff = replace(meff, between_blocks="independent")
+    return checked(replace(config, data=data, null_model=null, vine=vine, blocks=blocks, meff=meff))
+
+
+def _resolved_test(config: Config, genotypes: bool, folder: str | Path) -> MarginalConfig:
+    test = replace(config.test, kind=config.test.kind or default_kind(config.marginal, genotypes))
+    if isinstance(test.statistic, str) and not test.statistic_folder:
+        return replace(test, statistic_folder=absolute(".", folder))
+    return test
+
+
+def _with_listed_outcomes(given: Mapping[str, Plain]) -> Mapping[str, Plain]:
+    test = given.get("test")
+    if isinstance(test, Mapping) and isinstance(test.get("outcome"), list | tuple):
+        return {**given, "test": {**test, "outcome": None, "outcomes": test["outcome"]}}
+    if isinstance(test, Mapping) and test.get("outcome") and test.get("outcomes"):
+        raise InputError("Set test.outcome or test.outcomes, not both.")
+    return given
+
+
+def for_outcome(config: Config, levels: int) -> Config:
+    """The config once the data have shown how many levels the outcome has."""
+    kind = marginal_class(config.marginal).with_many_levels
+    if levels <= 2 or kind is None:
+        return config
+    try:
+        return checked(replace(config, test=replace(config.test, kind=kind)))
+    except InputError as error:
+        raise InputError(
+            f"test.outcome has {levels:,} levels, which means {kind}. {error}"
+        ) from None
+
+
+def json_schema() -> Plain:
+    schema = adapter().json_schema()
+    sections = schema["$defs"]
+    sections["MarginalConfig"]["properties"]["kind"] = {"enum": [*marginal_kinds(), None]}
+    sections["NullConfig"]["properties"]["kind"]["enum"] = ["auto", *null_kinds()]
+    return schema

@@ -1,0 +1,117 @@
+"""One job for a batch of many outcomes. It runs their steps in memory, and computes nothing itself.
+
+As jobs of their own, the steps of thousands of outcomes would be too many, and would store a
+statistic for every pair of outcome and feature.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.arrays import batches, members_by_label
+from vinemeff.config.settings import Counts
+from vinemeff.data.design import Covariates
+from vinemeff.records import Ref, held
+from vinemeff.steps.batch_outcomes import Region
+from vinemeff.steps.decide_families import DecidedFamilies, joined
+from vinemeff.steps.graph.outcomes import Groundwork, Plan, decided_families, for_samples
+from vinemeff.steps.shared.families import Family, Outcomes, Subsampling, families_of
+from vinemeff.steps.shared.in_memory import InMemory
+from vinemeff.steps.shared.needs import Needs, Size, needs_of
+from vinemeff.steps.shared.records import Frame, Labels, Windows, one_window
+from vinemeff.steps.shared.shards import Features, Shard
+from vinemeff.steps.shared.step import Context, Step
+
+_BYTES_AT_ONCE = 5e8
+_BYTES_PER_TEST = 100
+
+
+@dataclass(frozen=True)
+class AnalyzeReads:
+    groundwork: Groundwork
+    outcomes: Ref[Outcomes]
+    covariates: Ref[Covariates]
+    region: Region | None
+
+
+def analyze_batch(plan: Plan, reads: AnalyzeReads, context: Context) -> DecidedFamilies:
+    run = InMemory(context.threads)
+    outcomes = reads.outcomes.load()
+    work = reads.groundwork
+    samples = outcomes.values.shape[1]
+    if reads.region:
+        work = _of_region(work, reads.region, samples)
+        counts = Counts(reads.region.size)
+        plan = replace(plan, study=replace(plan.study, counts=counts, n_dependence=samples))
+    whole = Subsampling.none(samples)
+    transform = plan.config.test.transform
+    families, left_out = families_of(outcomes, reads.covariates.load(), whole, transform, run)
+
+    parts = [decided_families(run, plan, work, (), left_out).load()] if left_out else []
+    for alike in _by_samples(families):
+        prepared = for_samples(run, plan, work, (alike[0].without_outcome(),))
+        for some in _few_at_a_time(plan, alike):
+            parts.append(decided_families(run, plan, prepared, some).load())
+    return joined(parts, context)
+
+
+def _by_samples(families: list[Family]) -> list[list[Family]]:
+    by_samples = defaultdict(list)
+    for family in families:
+        by_samples[family.samples].append(family)
+    return list(by_samples.values())
+
+
+def _few_at_a_time(plan: Plan, families: list[Family]) -> Iterator[tuple[Family, ...]]:
+    windows = [family.window for family in families if family.window]
+    features = max((stop - start for start, stop in windows), default=plan.study.n_features)
+    each = _BYTES_PER_TEST * features + plan.whitening_bytes
+    for part in batches(len(families), int(_BYTES_AT_ONCE // each)):
+        yield tuple(families[part])
+
+
+def _of_region(work: Groundwork, region: Region, samples: int) -> Groundwork:
+    """The variants near the outcomes, in everyone, as one shard with one block."""
+    variants = region.variants.load().data
+    rows = variants["row"].to_numpy()
+    values = np.empty((region.size, samples), dtype=np.float32)
+    for shard, own in zip(work.shards, members_by_label(variants["shard"].to_numpy()), strict=True):
+        wanted = np.zeros(len(shard.features), dtype=bool)
+        wanted[rows[own]] = True
+        in_file_order = own[np.argsort(rows[own])]
+        start = 0
+        for some in shard.features.values(wanted, np.arange(samples)):
+            values[in_file_order[start : start + len(some)]] = some
+            start += len(some)
+    features = Features(one_window(region.size), (held(Windows.of([values])),))
+    return replace(
+        work,
+        features=held(Frame(variants.drop(columns=["shard", "row"]))),
+        shards=(Shard("region", features),),
+        labels=(held(Labels(np.zeros(region.size, dtype=int))),),
+    )
+
+
+def _needs(plan: Plan, size: Size) -> Needs:
+    each = _BYTES_PER_TEST * size.shard + plan.whitening_bytes
+    held_at_once = max(min(each * size.families, _BYTES_AT_ONCE), each) + 14 * plan.whitening_bytes
+    if plan.config.in_cis:
+        work = size.cells * (200 / plan.config.null_model.precision**2 + size.families * 1000)
+        memory = 200e6 + 56 * size.cells
+    else:
+        work = 4e11 + size.samples * size.study * (4000 + 4000 * size.families)
+        memory = 700 * size.study + 6 * size.window_bytes + 8 * size.cells + 3000 * size.samples
+    if plan.whitening_bytes:
+        work += size.families * size.samples**2 * (10 * size.samples + 8 * size.shard)
+    return needs_of(memory + held_at_once, work)
+
+
+ANALYZE_BATCH = Step(
+    analyze_batch,
+    ("decided.json",),
+    _needs,
+    "Lower test.cis_window or data.window",
+    uses_pandas=True,
+)

@@ -1,0 +1,283 @@
+"""Fitting each family's null model, and choosing its p-values."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.arrays import Array, random_stream, unit_rows
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import Counts, MarginalSettings
+from vinemeff.errors import InputError
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.assumptions import Caveat, spread_follows_kinship
+from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right
+from vinemeff.marginal.design import Design
+from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.structure import structure_inflation
+from vinemeff.records import Ref
+from vinemeff.steps.shared.families import ONLY, Family, LeftOut, Members, Screens, tested
+from vinemeff.steps.shared.needs import Needs, Size, needs_of
+from vinemeff.steps.shared.records import Windows, by_window, streamed
+from vinemeff.steps.shared.settings import usual_alpha
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.step import Context, Step
+
+_SAMPLED_WINDOWS = 16
+_SAMPLED_VARIANTS = 1024
+_SAMPLED_FEATURES = 256
+_SAMPLED_IN_CIS = 128
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """`counts` are the study's. So many features are `sampled` to stand for all."""
+
+    test: MarginalSettings
+    p_values: str
+    alpha: float
+    counts: Counts
+    genotypes: bool
+    sampled: int
+    seed: int
+
+
+def fit_settings(
+    config: Config, test: MarginalSettings, counts: Counts, genotypes: bool
+) -> FitSettings:
+    p_values: str = config.test.p_values
+    sampled = _SAMPLED_VARIANTS if genotypes else _SAMPLED_FEATURES
+    if config.in_cis:  # It costs less to calibrate a window than to find out whether it must be.
+        p_values = "model" if p_values == "model" else "calibrated"
+        sampled = _SAMPLED_IN_CIS
+    return FitSettings(
+        test=test,
+        p_values=p_values,
+        alpha=usual_alpha(config),
+        counts=counts,
+        genotypes=genotypes,
+        sampled=sampled,
+        seed=config.seed,
+    )
+
+
+@dataclass(frozen=True)
+class FitReads:
+    """`screens` has an entry for each of the `features`, and `spectra` for each family."""
+
+    features: tuple[Features, ...]
+    screens: tuple[Ref[Screens] | None, ...]
+    rarest: tuple[Ref[Windows], ...]
+    families: tuple[Family, ...]
+    spectra: tuple[Ref[Spectrum] | None, ...]
+
+
+@dataclass(frozen=True)
+class NullFit:
+    """A `family` with its fitted design, which is not that of its samples if `has_own_design`.
+
+    `finest_p` is the smallest p-value that its permutations can give. `structure` is how much
+    relatives and populations among the samples could inflate χ².
+    """
+
+    family: Family
+    has_own_design: bool
+    n_samples: int
+    n_dependence: int
+    n_covariates: int
+    counts: Counts
+    calibrated: bool
+    finest_p: float
+    too_few_to_calibrate: bool
+    variance_explained: float | None
+    structure: float
+    notes: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
+
+
+@dataclass(frozen=True)
+class NullFits:
+    fits: tuple[NullFit, ...]
+    left_out: tuple[LeftOut, ...]
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """Some of a family's features: `spread` over all in its subsample, and `whole` in everyone."""
+
+    counts: Counts
+    spread: Array
+    whole: Array
+    structure: float
+
+
+def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFits:
+    """The choice of p-values reads the features and the outcome, but never which go together."""
+    fits = []
+    left_out = []
+    samples: dict[str, _Sample | None] = {}
+    for family, spectrum in zip(reads.families, reads.spectra, strict=True):
+        # Variants are screened for a set of samples, and a table's features for each outcome.
+        key = family.samples if settings.genotypes and not family.window else family.name
+        if key not in samples:
+            samples = {key: _sample(settings, reads, family, looks_for_structure=not spectrum)}
+        sample = samples[key]
+        if sample is None:
+            reason = "no variant in its window" if family.window else "no feature can be tested"
+            left_out.append(LeftOut(family.name, reason))
+            continue
+        try:
+            fits.append(_fit(settings, family, spectrum, sample, context))
+        except InputError as error:
+            if family.name == ONLY:
+                raise
+            left_out.append(LeftOut(family.name, str(error)))
+    return NullFits(tuple(fits), tuple(left_out))
+
+
+def _fit(
+    settings: FitSettings,
+    family: Family,
+    kinship: Ref[Spectrum] | None,
+    sample: _Sample,
+    context: Context,
+) -> NullFit:
+    given = family.test(settings.test)
+    spectrum = kinship.load() if kinship else None
+    fitted = given.fitted(spectrum)
+    test = marginal_test(settings.test, fitted.design, fitted.response)
+    has_own_design = fitted.design is not given.design
+    if has_own_design:
+        family = replace(family, design=context.keep(fitted.design))
+    if fitted.response and fitted.response is not given.response:
+        family = replace(family, response=context.keep(fitted.response))
+
+    level = settings.alpha / sample.counts.features
+    choice = _choose_p_values(settings, test, sample.whole, level)
+    notes = [*test.notes(settings.genotypes), *choice.notes]
+    if fitted.variance_explained is not None:
+        notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
+    caveats = test.caveats(sample.whole, settings.genotypes) if len(sample.whole) else []
+    if spectrum and given.response:
+        residual = given.design.residuals(given.response.outcome[None])[0]
+        caveats += spread_follows_kinship(spectrum.vectors[-5:], residual)
+    return NullFit(
+        family=family,
+        has_own_design=has_own_design,
+        n_samples=test.n_samples,
+        n_dependence=sample.spread.shape[1],
+        n_covariates=len(given.design.basis),
+        counts=sample.counts,
+        calibrated=choice.calibrated,
+        finest_p=choice.finest_p,
+        too_few_to_calibrate=choice.too_few,
+        variance_explained=fitted.variance_explained,
+        structure=sample.structure,
+        notes=tuple(notes),
+        caveats=tuple(caveats),
+    )
+
+
+@dataclass(frozen=True)
+class _Choice:
+    calibrated: bool = False
+    finest_p: float = 0.0
+    too_few: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def _choose_p_values(
+    settings: FitSettings, test: MarginalTest, values: Array, level: float
+) -> _Choice:
+    """`level` is about where the threshold will lie."""
+    if not isinstance(test, LinearTest):
+        return _Choice()
+    finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
+    too_few = finest_p * ROOM > level
+    if settings.p_values == "model":
+        return _Choice(False, finest_p)
+    if settings.p_values == "calibrated":
+        note = (
+            f"No calibrated p-value of so few samples can be below {finest_p:.2g}, which costs "
+            "power. test.p_values: auto would keep the model's."
+        )
+        return _Choice(True, finest_p, notes=(note,) if too_few else ())
+    if test.calibration == "never":
+        return _Choice(False, finest_p)
+    if test.calibration == "always" or too_few:
+        return _Choice(test.calibration == "always", finest_p, too_few)
+    if not len(values):  # Nothing shows that the model is right.
+        return _Choice(True, finest_p)
+    values = test.mapped(values)
+    values = values[test.finest_p(values) * ROOM <= level]
+    is_right = not len(values) or model_is_right(test, values, settings.genotypes, level)
+    return _Choice(not is_right, finest_p)
+
+
+def _sample(
+    settings: FitSettings, reads: FitReads, family: Family, looks_for_structure: bool
+) -> _Sample | None:
+    """None if the family has no feature."""
+    marks = [
+        tested(family, screens, len(features))
+        for features, screens in zip(reads.features, reads.screens, strict=True)
+    ]
+    screens = [shard.load().of(family) for shard in reads.screens if shard]
+    counts = sum((screen.counts for screen in screens), Counts()) if screens else settings.counts
+    counts = replace(counts, features=sum(int(rows.sum()) for rows in marks))
+    if not counts.features:
+        return None
+    members = family.members.load()
+    spread = _spread_features(settings, reads.features, marks, members)
+    whole = spread
+    if len(members.subsample) < len(members.everyone):
+        own = [screen.rarest for screen in screens if screen.rarest]
+        rarest = list(streamed(own if screens else reads.rarest))
+        whole = np.concatenate(rarest or [np.zeros((0, len(members.everyone)))])
+    structure = 0.0
+    if looks_for_structure and settings.genotypes and not family.window:
+        structure = _structure(spread, family.design.load(), members)
+    return _Sample(counts, spread, whole, structure)
+
+
+def _structure(spread: Array, design: Design, members: Members) -> float:
+    some = design
+    if len(members.subsample) < design.n_samples:
+        some = design.of_samples(members.subsample)
+    inflation = structure_inflation(unit_rows(some.residuals(spread)), some.dimension)
+    return inflation * (design.n_samples / some.n_samples)
+
+
+def _spread_features(
+    settings: FitSettings, shards: tuple[Features, ...], marks: list[Array], members: Members
+) -> Array:
+    """Windows are drawn evenly over the features, so that short ones count for less."""
+    windows = []
+    for features, rows in zip(shards, marks, strict=True):
+        places = [part.place for part in features.layout for _ in part.windows]
+        positions = by_window(np.arange(len(features)), features.layout)
+        pairs = zip(places, positions, strict=True)
+        windows += [(place, features, own[rows[own]]) for place, own in pairs]
+    windows.sort(key=lambda window: window[0])
+    sizes = np.array([len(rows) for _, _, rows in windows])
+
+    rng = random_stream(settings.seed, "features")
+    points = (np.arange(_SAMPLED_WINDOWS) + rng.random()) * sizes.sum() / _SAMPLED_WINDOWS
+    chosen, times = np.unique(np.searchsorted(np.cumsum(sizes), points), return_counts=True)
+    sampled = []
+    for window, count in zip(chosen, times * (settings.sampled // _SAMPLED_WINDOWS), strict=True):
+        _, features, rows = windows[window]
+        wanted = np.zeros(len(features), dtype=bool)
+        wanted[rows[rng.permutation(len(rows))[:count]]] = True
+        sampled += [values for _, values in features.stored(wanted, members.stored)]
+    return np.concatenate(sampled)
+
+
+def _needs(_: FitSettings, size: Size) -> Needs:
+    everyone = 1.2e9 if size.subsample else 0
+    memory = everyone + 6 * size.window_bytes + 6 * size.whitening_bytes
+    return needs_of(memory, (1000 * size.cells + 1e10) * size.families)
+
+
+FIT_NULL = Step(fit_null, ("fit.json",), _needs)

@@ -1,0 +1,1 @@
+"""The one graph of steps, which `analyze` and the workflow both follow."""

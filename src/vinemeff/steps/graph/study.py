@@ -1,0 +1,213 @@
+"""The graph from the index to the verdict.
+
+A run is three choices. Its features are stored or left in the user's files (`shared/shards.py`),
+its p-values come from a kind of test (`marginal/`), and it has one family or many
+(`shared/families.py`). Every run takes the same steps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
+from vinemeff.config.settings import Counts, Findings
+from vinemeff.data.screening import Rarity
+from vinemeff.records import Ref
+from vinemeff.steps.analyze_batch import ANALYZE_BATCH, AnalyzeReads
+from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, Batch, BatchReads, BatchSettings
+from vinemeff.steps.decide import DECIDE, DecideReads, Verdict
+from vinemeff.steps.decide_families import DecidedFamilies
+from vinemeff.steps.gather_families import (
+    GATHER_FAMILIES,
+    FamilyVerdict,
+    GatherFamiliesReads,
+    GatherFamiliesSettings,
+)
+from vinemeff.steps.gather_scans import GATHER_SCANS, GatherReads, GatherSettings
+from vinemeff.steps.graph.outcomes import (
+    Groundwork,
+    Plan,
+    decided_families,
+    evidence_for,
+    for_samples,
+    kinship_of_all,
+    largest_size,
+    size_for_everyone,
+    size_of,
+    vine_of,
+)
+from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
+from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
+from vinemeff.steps.shared.families import ONLY, lot, sample_sets
+from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning
+from vinemeff.steps.shared.needs import Size
+from vinemeff.steps.shared.rarest import rarest_count
+from vinemeff.steps.shared.settings import (
+    groups_by_vine,
+    marginal_settings,
+    needs_vine,
+    null_model,
+)
+from vinemeff.steps.shared.step import Runner
+
+_AUDITED_CELLS = 3e8
+_FEWEST_AUDITED = 2
+_MOST_AUDITED = 20
+
+
+@dataclass(frozen=True)
+class Analysis:
+    verdict: Ref[Verdict | FamilyVerdict]
+    size: Size
+
+
+def analysis(run: Runner, config: Config, index: Index, source: str | None = None) -> Analysis:
+    """`source` is the digest of a user's own statistic."""
+    if index.scanning:
+        index = _scanned(run, config, index, index.scanning)
+    plan = Plan(config, marginal_settings(config, source), index.study, index.lacking > 0, (ONLY,))
+    work = _groundwork(run, plan, index)
+    size = largest_size(plan, work)
+    if config.several_outcomes:
+        return Analysis(_several(run, plan, work, index), size)
+    work = for_samples(run, plan, work, sample_sets(index.families))
+    found = evidence_for(run, plan, work, index.families)
+    shards = tuple(shard.features.without_file() for shard in work.shards)
+    reads = DecideReads(found.evidence, index.excluded, shards, work.vines)
+    verdict = run(DECIDE, found.verdicts[0], reads, size)
+    return Analysis(verdict, size)
+
+
+def _scanned(run: Runner, config: Config, index: Index, scanning: Scanning) -> Index:
+    """The index with its shards, each of which is a stretch."""
+    study = index.study
+    scans = []
+    for number, part in enumerate(scanning.stretches):
+        settings = ScanSettings(
+            stretch=part.stretch,
+            number=number,
+            piece=part.piece,
+            rarity=Rarity(config.data.min_maf, index.lacking),
+            window=config.data.window,
+            rarest=rarest_count(study.n_samples),
+            seed=config.seed,
+        )
+        reads = ScanReads(
+            part.file, index.everyone, part.variants, scanning.extract, scanning.exclude
+        )
+        size = size_for_everyone(study, part.n_variants)
+        scans.append(run(SCAN_GENOTYPES, settings, reads, size, part.name))
+    found = run(
+        GATHER_SCANS,
+        GatherSettings(study, config.data.exclude, uses_subsample=not config.in_cis),
+        GatherReads(scanning.stretches, tuple(scans), index.excluded),
+        Size(study=sum(part.n_variants for part in scanning.stretches)),
+    ).load()
+    return replace(
+        index,
+        study=found.study,
+        features=found.features,
+        excluded=found.excluded,
+        shards=found.shards,
+    )
+
+
+def _groundwork(run: Runner, plan: Plan, index: Index) -> Groundwork:
+    """Steps 1 to 3. Any blocks are valid, so those of all samples serve every outcome."""
+    config = plan.config
+    study = plan.study
+    work = Groundwork(
+        index.features, index.shards, kinship=(index.kinship,) if index.kinship else ()
+    )
+    if config.in_cis:  # Each window is one block, and sees too little of the genome for a kinship.
+        if config.test.kinship and not work.kinship:
+            return replace(work, kinship=kinship_of_all(run, plan, work, index.everyone))
+        return work
+    # A vine that serves as the null is fitted to what the statistic sees.
+    adjusted = index.everyone if null_model(config).uses_vine and config.test.covariates else None
+    vines = []
+    labels = []
+    for shard in index.shards:
+        size = size_of(plan, shard)
+        if needs_vine(config, study.n_samples):
+            vines.append(vine_of(run, plan, shard, None, adjusted))
+        grouping = block_settings(config, study.n_features, shard.features.layout)
+        reads = BlockReads(vines[-1] if vines and groups_by_vine(config) else None, shard.given)
+        labels.append(run(GROUP_BLOCKS, grouping, reads, size, shard.name))
+    return replace(work, labels=tuple(labels), vines=tuple(vines))
+
+
+def _several(run: Runner, plan: Plan, work: Groundwork, index: Index) -> Ref[FamilyVerdict]:
+    config = plan.config
+    study = plan.study
+    plan = replace(plan, study=study.without_words())
+    if index.many:
+        sizes = tuple(len(shard.features) for shard in work.shards)
+        dealt = run(
+            BATCH_OUTCOMES,
+            BatchSettings(config.test.cis_window, sizes),
+            BatchReads(index.many, index.features, index.excluded),
+            Size(study.n_samples, study.n_features, families=index.many.count),
+        ).load()
+        order, excluded = dealt.order, dealt.excluded
+        study = replace(study, warnings=(*study.warnings, *dealt.warnings))
+        names = [name for batch in dealt.batches for name in batch.names]
+        plan = replace(plan, audited=_audited(names, config, study))
+        if dealt.common and (plan.shares_null or config.test.kinship):
+            needs_screens = plan.has_gaps and not config.in_cis
+            work = for_samples(run, replace(plan, has_gaps=needs_screens), work, dealt.common)
+        decided = [_batch_job(run, plan, work, index.many, batch) for batch in dealt.batches]
+    else:
+        order, excluded = tuple(family.name for family in index.families), index.excluded
+        plan = replace(plan, audited=_audited(order, config, study))
+        work = for_samples(run, plan, work, sample_sets(index.families))
+        decided = [decided_families(run, plan, work, index.families)]
+    precision = config.null_model.precision
+    return run(
+        GATHER_FAMILIES,
+        GatherFamiliesSettings(config.alpha, precision, config.in_cis, study, order),
+        GatherFamiliesReads(tuple(decided), excluded),
+        Size(study=study.n_features + 100 * len(order)),
+    )
+
+
+def _audited(names: Sequence[str], config: Config, study: Findings) -> tuple[str, ...]:
+    """As many as the size of the data allows, drawn by lot."""
+    affordable = _AUDITED_CELLS / (study.n_samples * study.n_features)
+    count = _MOST_AUDITED if config.in_cis else np.clip(affordable, _FEWEST_AUDITED, _MOST_AUDITED)
+    return tuple(sorted(names, key=lambda name: lot(name, config.seed))[: int(count)])
+
+
+def _batch_job(
+    run: Runner, plan: Plan, work: Groundwork, many: ManyOutcomes, batch: Batch
+) -> Ref[DecidedFamilies]:
+    """It is given only what it reads, so that other outcomes and regions leave it alone."""
+    config = plan.config
+    data = DataConfig(
+        missing=config.data.missing, window=config.data.window, min_maf=config.data.min_maf
+    )
+    test = replace(config.test, outcomes=(EACH_OUTCOME,))
+    plan = replace(
+        plan,
+        config=replace(config, output="", data=data, test=test),
+        audited=tuple(name for name in batch.names if name in plan.audited),
+    )
+    spectra = {name: work.spectra[name] for name in batch.samples if name in work.spectra}
+    is_solved = any(name in work.solved for name in batch.samples)
+    work = replace(
+        work,
+        vines=work.vines if null_model(config).uses_vine else (),
+        screens=(),
+        spectra=spectra,
+        thresholds=work.thresholds if is_solved else (),
+        solved=work.solved if is_solved else (),
+    )
+    size = largest_size(plan, work, len(batch.names))
+    if region := batch.region:
+        shards = tuple(work.shards[number] for number in region.shards)
+        work = replace(work, features=region.variants, shards=shards)
+        plan = replace(plan, study=replace(plan.study, counts=Counts()))
+        size = Size(plan.study.n_samples, shard=region.size, families=len(batch.names))
+    reads = AnalyzeReads(work, batch.outcomes, many.covariates, batch.region)
+    return run(ANALYZE_BATCH, plan, reads, size, batch.names[0])

@@ -1,0 +1,54 @@
+"""Step 1 of the paper's Scheme 1, for one shard: the ranks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from vinemeff.arrays import Array
+from vinemeff.config.sections import Config
+from vinemeff.records import Ref
+from vinemeff.steps.shared.families import Family, Screens, tested
+from vinemeff.steps.shared.needs import one_pass
+from vinemeff.steps.shared.records import Windows, streamed
+from vinemeff.steps.shared.settings import null_model
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.step import Context, Step
+from vinemeff.vine.ranks import genotype_classes, midranks
+
+
+@dataclass(frozen=True)
+class RankSettings:
+    """With `genotype_tables`, the vine is fitted to the variants' 3 × 3 tables."""
+
+    genotype_tables: bool
+
+
+def rank_settings(config: Config, genotypes: bool) -> RankSettings:
+    is_plain = set(config.vine.families) == {"gaussian"} and config.vine.truncation in (1, 2)
+    return RankSettings(genotypes and is_plain and not null_model(config).uses_vine)
+
+
+@dataclass(frozen=True)
+class RankReads:
+    """With a `family`, it ranks what that family's statistic sees, and otherwise all values."""
+
+    features: Features
+    screens: Ref[Screens] | None = None
+    family: Family | None = None
+
+
+def rank_transform(settings: RankSettings, reads: RankReads, _: Context) -> Windows:
+    ranks = genotype_classes if settings.genotype_tables else midranks
+    return Windows(lambda _: map(ranks, _windows(reads)))
+
+
+def _windows(reads: RankReads) -> Iterator[Array]:
+    if reads.family is None:
+        yield from streamed(reads.features.windows)
+        return
+    design = reads.family.design.load()
+    rows = tested(reads.family, reads.screens, len(reads.features))
+    for values in reads.features.values(rows, reads.family.members.load().everyone):
+        yield design.residuals(values) if len(design.basis) else values
+
+
+RANK_TRANSFORM = Step(rank_transform, ("ranks.parquet",), one_pass)

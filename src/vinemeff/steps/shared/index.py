@@ -1,0 +1,68 @@
+"""The index: all that later steps know of the inputs."""
+
+from dataclasses import dataclass
+
+from vinemeff.config.settings import Findings
+from vinemeff.data.design import Covariates
+from vinemeff.data.formats.calls import FileMap, Stretch
+from vinemeff.records import Ref
+from vinemeff.steps.shared.families import Family, Outcomes
+from vinemeff.steps.shared.records import Frame, Kinship
+from vinemeff.steps.shared.shards import Shard
+from vinemeff.steps.shared.step import ByteRange
+
+
+@dataclass(frozen=True)
+class ToScan:
+    """A stretch that is left to a job of its own. For a VCF, `n_variants` is a guess.
+
+    `n_in_file` is the number that all stretches of its file must have together, if that is known.
+    """
+
+    name: str
+    stretch: Stretch
+    piece: ByteRange
+    n_variants: int
+    file: Ref[FileMap]
+    variants: Ref[Frame] | None
+    n_in_file: int | None
+
+
+@dataclass(frozen=True)
+class Scanning:
+    """The stretches of large files, and the lists of variants that their jobs apply."""
+
+    stretches: tuple[ToScan, ...]
+    extract: Ref[Frame] | None
+    exclude: Ref[Frame] | None
+
+
+@dataclass(frozen=True)
+class ManyOutcomes:
+    """Those that are still to be dealt to jobs. `places` has their chromosomes, for cis."""
+
+    count: int
+    outcomes: Ref[Outcomes]
+    covariates: Ref[Covariates]
+    places: Ref[Frame] | None
+
+
+@dataclass(frozen=True)
+class Index:
+    """The `slot` of the features is each one's position when the shards are joined.
+
+    Until large files are through `scanning`, there are no features and no shards. `everyone` has
+    the study's samples, of which an outcome may be `lacking` so many. The outcomes are either
+    `families` that every job takes together, or `many` that are dealt to jobs of their own.
+    """
+
+    study: Findings
+    features: Ref[Frame]
+    excluded: Ref[Frame]
+    shards: tuple[Shard, ...]
+    scanning: Scanning | None
+    everyone: Family
+    lacking: int
+    kinship: Ref[Kinship] | None
+    families: tuple[Family, ...]
+    many: ManyOutcomes | None

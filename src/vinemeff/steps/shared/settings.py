@@ -1,0 +1,31 @@
+"""What several steps take from the config alike."""
+
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import FEWEST_FOR_VINE, MarginalSettings
+from vinemeff.marginal import marginal_class
+from vinemeff.null import null_class
+from vinemeff.null.protocol import NullModel
+
+
+def marginal_settings(config: Config, source: str | None = None) -> MarginalSettings:
+    """`source` is the digest of the module of a user's own statistic."""
+    observed = config.data.missing == "observed"
+    return marginal_class(config.marginal).settings_from(config.marginal, observed, source)
+
+
+def null_model(config: Config) -> type[NullModel]:
+    return null_class(config.null_model.kind)
+
+
+def groups_by_vine(config: Config) -> bool:
+    has_blocks = not (config.in_cis or null_model(config).permutations_decide)
+    return has_blocks and config.blocks.method == "vine"
+
+
+def needs_vine(config: Config, samples: int) -> bool:
+    return null_model(config).uses_vine or (groups_by_vine(config) and samples >= FEWEST_FOR_VINE)
+
+
+def usual_alpha(config: Config) -> float:
+    """The usual choices of α count as one, so that they share the choice of p-values."""
+    return 0.05 if config.alpha >= 0.01 else config.alpha

@@ -1,0 +1,140 @@
+"""Where the features are: stored in a shard's windows, or left in a stretch of the user's file."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches
+from vinemeff.config.settings import Layout
+from vinemeff.data.formats import streamed_format
+from vinemeff.data.formats.calls import Calls, FileMap, Stretch
+from vinemeff.records import Ref
+from vinemeff.steps.shared.records import Labels, Windows, by_window, window_sizes
+
+_CELLS_AT_ONCE = 2**22
+# Runs of samples this long are faster to copy whole than to pick one by one.
+_SHORTEST_COPIED_RUN = 8
+
+
+@dataclass(frozen=True)
+class ScannedCalls:
+    """For each variant of a stretch. The checksums tie later jobs to the very calls seen there."""
+
+    checksum: Array
+    kept: Array
+    mean: Array
+
+
+@dataclass(frozen=True)
+class CallBatch:
+    """Some of a shard's features, which are these `rows` of the `calls`."""
+
+    features: Array
+    calls: Calls
+    rows: Array
+    means: Array
+
+
+@dataclass(frozen=True)
+class InFile:
+    """Where everyone's calls are."""
+
+    stretch: Stretch
+    file: Ref[FileMap]
+    scanned: Ref[ScannedCalls]
+
+    def batches(self, wanted: Array) -> Iterator[CallBatch]:
+        """`wanted` marks some of the shard's features."""
+        scanned = self.scanned.load()
+        features = np.flatnonzero(wanted)
+        numbers = np.flatnonzero(scanned.kept)[features]
+        if not len(numbers):
+            return
+        start = int(numbers[0])
+        format = streamed_format(self.stretch.path)
+        for _, calls in format.calls(self.stretch, self.file.load(), start):
+            stop = start + len(calls.cells)
+            part = slice(*np.searchsorted(numbers, [start, stop]))
+            rows = numbers[part] - start
+            if np.any(checksums(calls.cells[rows]) != scanned.checksum[numbers[part]]):
+                break
+            if len(rows):
+                yield CallBatch(features[part], calls, rows, scanned.mean[numbers[part]])
+            if stop > numbers[-1]:
+                return
+            start = stop
+        raise RuntimeError(f"{self.stretch.path} changed during the run. Run again.")
+
+
+def checksums(cells: Array) -> Array:
+    digests = (hashlib.sha256(row).digest()[:8] for row in np.ascontiguousarray(cells))
+    return np.frombuffer(b"".join(digests), np.uint64)
+
+
+def few_at_a_time(rows: Array, samples: int) -> list[Array]:
+    return [rows[part] for part in batches(len(rows), _CELLS_AT_ONCE // samples)]
+
+
+@dataclass(frozen=True)
+class Features:
+    """Those of one shard. If they are `in_file`, the `windows` hold only a subsample."""
+
+    layout: tuple[Layout, ...]
+    windows: tuple[Ref[Windows], ...]
+    in_file: InFile | None = None
+
+    def __len__(self) -> int:
+        return sum(window_sizes(self.layout))
+
+    def stored(self, wanted: Array, columns: Array) -> Iterator[tuple[int, Array]]:
+        """Each window that has any of the `wanted` features: its number, and their values."""
+        by_part = iter(by_window(wanted, self.layout))
+        number = 0
+        for layout, part in zip(self.layout, self.windows, strict=True):
+            marks = [next(by_part) for _ in layout.windows]
+            needed = [window for window, rows in enumerate(marks) if rows.any()]
+            if needed:
+                for window, values in zip(needed, part.load().read(needed), strict=True):
+                    yield number + window, _selected(values, marks[window], columns)
+            number += len(marks)
+
+    def values(self, wanted: Array, samples: Array) -> Iterator[Array]:
+        """The `wanted` features in these of the study's samples, some at a time."""
+        if self.in_file is None:
+            yield from (values for _, values in self.stored(wanted, samples))
+            return
+        for batch in self.in_file.batches(wanted):
+            for rows in few_at_a_time(batch.rows, len(samples)):
+                yield batch.calls.values(rows, samples)
+
+    def without_file(self) -> "Features":
+        """For steps that read the windows alone, and need not run again if the stretch moves."""
+        return Features(self.layout, self.windows)
+
+
+def _selected(values: Array, rows: Array, columns: Array) -> Array:
+    if not rows.all():
+        values = values[rows]
+    if len(columns) == values.shape[1]:
+        return values
+    breaks = np.flatnonzero(np.diff(columns) != 1) + 1
+    if len(breaks) * _SHORTEST_COPIED_RUN > len(columns):
+        return values.take(columns, axis=1)
+    runs = np.split(columns, breaks)
+    return np.concatenate([values[:, run[0] : run[-1] + 1] for run in runs], axis=1)
+
+
+@dataclass(frozen=True)
+class Shard:
+    """What one job covers.
+
+    `given` has the user's own blocks. `rarest` has a few variants of everyone, if the windows are
+    those of a subsample.
+    """
+
+    name: str
+    features: Features
+    given: Ref[Labels] | None = None
+    rarest: Ref[Windows] | None = None
