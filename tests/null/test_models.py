@@ -151,3 +151,27 @@ def test_every_shard_sees_the_same_permutations(rng):
     test = make_test("regression", 20, outcome=rng.normal(size=20))
     apart = [smallest_p_values(test, [part], 500, 3) for part in np.split(values, 2)]
     np.testing.assert_allclose(np.minimum(*apart), smallest_p_values(test, [values], 500, 3), 1e-4)
+
+
+@pytest.mark.parametrize("blocks", [10, 200])
+def test_a_pilot_of_some_blocks_still_gives_the_precision_asked_for(rng, blocks):
+    """Only every other block is dependent, so a pilot of every eighth sees none of those."""
+    shared = np.repeat(rng.normal(size=(60, blocks)), 5, axis=1)
+    labels = np.repeat(np.arange(blocks), 5)
+    x = np.where(labels % 2, 2, 0) * shared + rng.normal(size=shared.shape)
+    found = vinemeff.block_meff(
+        vinemeff.simulate_null(x, labels, test="regression", precision=0.003)
+    )
+    assert 0 < found.m_eff_se <= 0.003 * found.m_eff
+    # Each block's own chance of a rejection at that level, from plain rotations.
+    rows = stats.zscore(x).T / np.sqrt(60)
+    draws = rng.normal(size=(400_000, 60)).astype(np.float32)
+    draws -= draws.mean(axis=1, keepdims=True)
+    draws /= np.linalg.norm(draws, axis=1, keepdims=True)
+    t = stats.t.isf(found.alpha_local / 2, 58)
+    hits = sum(
+        np.any(np.abs(draws @ block.T.astype(np.float32)) > t / np.hypot(t, 58**0.5), axis=1).sum()
+        for block in np.split(rows, blocks)
+    )
+    expected = -np.log1p(-0.05) * len(draws)
+    assert hits == pytest.approx(expected, abs=4 * np.hypot(expected**0.5, 0.003 * expected))
