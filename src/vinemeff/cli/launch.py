@@ -1,15 +1,17 @@
 """Starting Snakemake in an output folder, and showing its progress."""
 
+import importlib
 import os
 import signal
-import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 
 from vinemeff.cli.progress import show_progress
 from vinemeff.errors import InputError
+from vinemeff.pipeline.jobs import scheduler
 from vinemeff.pipeline.jobs.server import job_server
 from vinemeff.pipeline.planning.wiring import workflow_folder
 from vinemeff.pipeline.store import lock
@@ -34,8 +36,7 @@ def launch(
     """Snakemake's exit status. Its own messages are shown only if there are flags for it."""
     if cores and cores != "all" and not (cores.isdigit() and int(cores)):
         raise InputError(f"--cores takes a positive number or 'all', not {cores!r}.")
-    command = [sys.executable, "-P", "-m", "vinemeff.pipeline.jobs.scheduler"]
-    command += _resource_flags(cores, profile, flags)
+    command = _resource_flags(cores, profile, flags)
     command += ["--directory", str(output)]
     command += ["--snakefile", str(workflow_folder() / snakefile), "--configfile", str(config_file)]
     command += ["--workflow-profile", str(workflow_folder() / "profiles" / "default")]
@@ -45,26 +46,31 @@ def launch(
     lock.release(work)
     command += _with_absolute_paths(flags)
     environment = {**os.environ, **_cache_settings(work), **environment, "MPLBACKEND": "agg"}
-    stdout = None if flags else subprocess.PIPE
-    stderr = None if flags else subprocess.STDOUT
+    start = scheduler.spawned
+    if scheduler.can_fork() and not (profile or flags):
+        start = scheduler.forked
+        importlib.import_module("pandas")  # Snakemake and the jobs would each do so.
     serving = nullcontext(dict[str, str]()) if profile else job_server(environment)
-    with (
-        serving as server,
-        subprocess.Popen(
-            command,
-            env=environment | server,
-            stdout=stdout,
-            stderr=stderr,
-            text=True,
-            errors="replace",
-        ) as process,
-    ):
-        with suppress(ValueError):  # Only the main thread may handle signals.
-            signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
-        lines = show_progress(process.stdout or [])
-    if process.returncode:
+    with serving as server:
+        status, lines = _followed(partial(start, command, environment | server), quietly=not flags)
+    if status:
         sys.stderr.writelines(line[:300].rstrip() + "\n" for line in _errors(lines, work))
-    return process.returncode
+    return status
+
+
+def _followed(start: Callable[[int | None], int], quietly: bool) -> tuple[int, list[str]]:
+    """Snakemake's exit status, and its messages if they were held back."""
+    reading, writing = os.pipe()
+    with open(reading, errors="replace") as messages:
+        pid = start(writing if quietly else None)
+        os.close(writing)
+        with suppress(ValueError):  # Only the main thread may handle signals.
+            signal.signal(signal.SIGTERM, lambda *_: os.kill(pid, signal.SIGINT))
+        try:
+            lines = show_progress(messages)
+        finally:
+            _, status = os.waitpid(pid, 0)
+    return os.waitstatus_to_exitcode(status), lines
 
 
 def _resource_flags(cores: str | None, profile: str | None, flags: Sequence[str]) -> list[str]:

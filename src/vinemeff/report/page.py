@@ -128,5 +128,9 @@ def as_image(figure: Figure) -> str:
     buffer = io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser's fonts draw the text.
+        if layout := figure.get_layout_engine():  # Left to savefig, it would draw all twice.
+            layout.execute(figure)
+            matplotlib.rcParams["figure.constrained_layout.use"] = False
+            figure.set_layout_engine(None)
         figure.savefig(buffer, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -18,6 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.client import TAKEN
+from vinemeff.pipeline.jobs.scheduler import can_fork
 from vinemeff.versions import package_versions
 
 SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
@@ -32,6 +33,7 @@ _PRELOADED = (
     "vinemeff.decisions.verdict",
     "vinemeff.report.page",
     "matplotlib.backends.backend_svg",
+    "pyvinecopulib",
 )
 
 
@@ -40,8 +42,7 @@ def job_server(environment: dict[str, str]) -> Iterator[dict[str, str]]:
     """Yields what tells the workflow where the server is; nothing where there can be none."""
     with ExitStack() as stack:
         try:
-            can_fork = sys.platform == "linux" and threading.active_count() == 1
-            found = {SERVER_VARIABLE: _start(environment, stack)} if can_fork else {}
+            found = {SERVER_VARIABLE: _start(environment, stack)} if can_fork() else {}
         except OSError:  # Such as a temporary folder whose path is too long for a socket.
             found = {}
         yield found
