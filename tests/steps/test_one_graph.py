@@ -273,3 +273,19 @@ def test_an_outcome_with_too_few_permutations_is_left_out_by_name(rng):
     result = vinemeff.analyze(rng.normal(size=(30, 4)), outcome=outcomes, null_model="permutation")
     assert result.families["outcome"].tolist() == ["a"]
     assert any("such as 'b'" in warning for warning in result.warnings)
+
+
+def test_large_files_count_only_variants_that_some_outcome_tests(study):
+    """With two carriers, a variant would be common enough in 100 samples, but not in just any."""
+    config, calls, sheet = study
+    calls[:, 11] = np.isin(np.arange(SAMPLES), [0, 1])
+    calls[:, 12] = np.isin(np.arange(SAMPLES), [298, 299])
+    write_bed(config.parent / "study.bed", calls, genotypes(SAMPLES, SIZES)[1])
+    sheet.loc[:209, "c"] = np.nan
+    sheet.to_csv(config.parent / "sheet.csv", index=False)
+    for overrides in ([], [LARGE]):
+        result, _ = result_of(config, "test.outcome=[a, c]", *overrides)
+        assert dict(result.summary["understood"])["To test"].startswith("89 variants")
+        reasons = result.excluded.set_index("name")["reason"]
+        assert reasons["rs11"] == "minor allele frequency below 0.01"
+        assert reasons["rs12"].startswith("for some outcome")

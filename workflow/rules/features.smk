@@ -30,6 +30,7 @@ use rule rank_transform as scan_genotypes with:
     input:
         file=wiring.reads("file"),
         everyone=wiring.reads("everyone"),
+        sample_sets=wiring.reads("sample_sets"),
         variants=wiring.reads("variants"),
         extract=wiring.reads("extract"),
         exclude=wiring.reads("exclude"),

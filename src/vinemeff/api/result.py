@@ -1,7 +1,7 @@
 """The result of an analysis, the same from `analyze` and from a results folder."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -63,17 +63,29 @@ class Result:
 
     @classmethod
     def _of(cls, verdict: Verdict, config: Mapping[str, Plain]) -> "Result":
-        summary = to_plain(verdict.summary)
-        shared = {entry.name: summary[entry.name] for entry in fields(cls) if entry.name in summary}
-        own = {
-            "audit": verdict.summary.audit,
-            "summary": summary,
-            "config": config,
-            "decisions": verdict.decisions.data,
-            "blocks": verdict.blocks.data,
-            "excluded": verdict.excluded.data,
-        }
-        return cls(**(shared | own), _summary=verdict.summary, _details=verdict.details)
+        summary = verdict.summary
+        return cls(
+            n_samples=summary.n_samples,
+            n_features=summary.n_features,
+            alpha=summary.alpha,
+            m_eff=summary.m_eff,
+            m_eff_se=summary.m_eff_se,
+            alpha_local=summary.alpha_local,
+            p_threshold=summary.p_threshold,
+            decided_by=summary.decided_by,
+            n_rejected=summary.n_rejected,
+            global_rejected=summary.global_rejected,
+            audit=summary.audit,
+            comparison=to_plain(summary.comparison),
+            warnings=list(summary.warnings),
+            summary=to_plain(summary),
+            config=config,
+            decisions=verdict.decisions.data,
+            blocks=verdict.blocks.data,
+            excluded=verdict.excluded.data,
+            _summary=summary,
+            _details=verdict.details,
+        )
 
     @cached_property
     def curve(self) -> LevelCurve:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, gap_counts
 from vinemeff.config.settings import DataNeeds, IndexSettings
 from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.kinship import require_markers
@@ -19,30 +19,6 @@ from vinemeff.data.variants import with_names
 from vinemeff.errors import InputError
 
 
-def _sample_sets(study: Study) -> Array | None:
-    """A column for each set of samples that an outcome has, unless all have everyone."""
-    if study.outcomes is None or not np.isnan(study.outcomes.values).any():
-        return None
-    return np.unique(~np.isnan(study.outcomes.values), axis=0).T.astype(float)
-
-
-def _rare_for_every_outcome(values: Array, sample_sets: Array, min_maf: float) -> Unfit:
-    """A variant that is too rare in everyone may be common enough in one outcome's samples."""
-    rarity = Rarity(min_maf)
-    [(reason, too_rare)] = rarity.unfit(
-        *_called_and_total(values, np.ones(len(sample_sets)))
-    ).items()
-    for rows in np.array_split(np.flatnonzero(too_rare), 1 + sample_sets.shape[1] // 256):
-        called, total = _called_and_total(values[rows], sample_sets)
-        [for_each] = rarity.unfit(called, total).values()
-        too_rare[rows] = np.all(for_each | (called == 0), axis=1)
-    return {reason: too_rare}
-
-
-def _called_and_total(values: Array, samples: Array) -> tuple[Array, Array]:
-    return ~np.isnan(values) @ samples, np.nan_to_num(values) @ samples
-
-
 def tested_features(
     study: Study, settings: IndexSettings, needs: DataNeeds, untestable: Callable[[Array], Unfit]
 ) -> Iterator[Chunk]:
@@ -50,8 +26,7 @@ def tested_features(
     data = settings.data
     log = study.log
     genotypes = study.inputs.genotypes
-    sample_sets = _sample_sets(study) if genotypes else None
-    rarity = Rarity(data.min_maf) if genotypes and sample_sets is None else None
+    rarity = Rarity(data.min_maf, study.sample_sets) if genotypes else None
     lists = FeatureLists.of_variants(data, log) if genotypes else None
     count = 0
     for described, values in study.inputs.source.chunks(study.samples):
@@ -59,9 +34,9 @@ def tested_features(
         names = described["feature"].to_numpy()
         if lists is None:  # A table comes as one chunk, so these are all of its names.
             lists = FeatureLists.of_features(data, names.tolist(), log)
-        unfit = lists.unlisted(names) | unfit_values(values, study.basis, rarity)
-        if sample_sets is not None:
-            unfit |= _rare_for_every_outcome(values, sample_sets, data.min_maf)
+        unfit = lists.unlisted(names) | unfit_values(
+            values, gap_counts(values), study.basis, rarity
+        )
         keep = log.screen(names, either_unfit(unfit, untestable(values)))
         if not keep.any():
             continue

@@ -1,10 +1,11 @@
 """Which features can be tested in some samples, given as values or as a file's calls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.arrays import Array, gap_counts
+from vinemeff.arrays import Array, batches
 from vinemeff.data.design import explained_features
 from vinemeff.data.formats.calls import Calls, Tally
 
@@ -12,37 +13,65 @@ from vinemeff.data.formats.calls import Calls, Tally
 Unfit = dict[str, Array]
 
 _EXPLAINED = "explained fully by the covariates"
+_CELLS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True)
+class SampleSets:
+    """`seen` has a row for each set of samples that some outcome has."""
+
+    seen: Array
+
+    @staticmethod
+    def of(outcomes: Array) -> "SampleSets | None":
+        """None if every outcome has everyone."""
+        seen = ~np.isnan(outcomes)
+        return None if seen.all() else SampleSets(np.unique(seen, axis=0))
 
 
 @dataclass(frozen=True)
 class Rarity:
-    """A variant is too rare below `min_maf`.
-
-    If an outcome is `lacking` so many samples, a variant stays that could be common enough in the
-    others. That outcome then screens the variants again.
-    """
+    """A variant is too rare below `min_maf`, unless it reaches that in one of the `sample_sets`."""
 
     min_maf: float
-    lacking: int = 0
+    sample_sets: SampleSets | None = None
 
-    def unfit(self, called: Array, total: Array) -> Unfit:
+    def unfit(self, called: Array, total: Array, values_of: Callable[[Array], Array]) -> Unfit:
+        """`values_of` gives the calls of some rows."""
+        too_rare = self._is_below(called, total)
+        if self.sample_sets:
+            seen = self.sample_sets.seen
+            lacking = np.count_nonzero(~seen, axis=1).max()
+            doubtful = np.flatnonzero(too_rare & ~self._is_below(called, total, lacking))
+            for part in batches(len(doubtful), _CELLS_AT_ONCE // max(seen.shape)):
+                rows = doubtful[part]
+                too_rare[rows] = self._is_below_in_all(values_of(rows), seen)
+        return {f"minor allele frequency below {self.min_maf:g}": too_rare}
+
+    def _is_below(self, called: Array, total: Array, lacking: int = 0) -> Array:
+        """Even without so many of the samples that have no copy."""
         minor = np.minimum(total, 2 * called - total)
-        too_few = minor < self.min_maf * 2 * (called - self.lacking) - 1e-9
-        return {f"minor allele frequency below {self.min_maf:g}": too_few}
+        return minor < self.min_maf * 2 * (called - lacking) - 1e-9
+
+    def _is_below_in_all(self, values: Array, seen: Array) -> Array:
+        members = seen.T.astype(float)
+        called = ~np.isnan(values) @ members
+        total = np.nan_to_num(values) @ members
+        return np.all(self._is_below(called, total) | (called == 0), axis=1)
 
 
-def unfit_values(values: Array, basis: Array, rarity: Rarity | None) -> Unfit:
-    """`rarity` is for genotypes alone."""
+def unfit_values(values: Array, gaps: Array, basis: Array, rarity: Rarity | None) -> Unfit:
+    """`gaps` counts each row's. `rarity` is for genotypes alone."""
+    called = values.shape[1] - gaps
     lowest = np.fmin.reduce(values, axis=1)
     highest = np.fmax.reduce(values, axis=1)
     unfit = {
-        "all values missing": np.isnan(lowest),
+        "all values missing": called == 0,
         "constant": highest - lowest <= 1e-14 * np.abs(highest),
     }
     if rarity:
-        called = values.shape[1] - gap_counts(values)
         total = np.fmax(values, 0).sum(axis=1).astype(np.float64)
-        unfit |= rarity.unfit(called, total)
+        unfit |= rarity.unfit(called, total, lambda rows: values[rows])
     if len(basis):
         unfit[_EXPLAINED] = explained_features(values, basis)
     return unfit
@@ -59,7 +88,7 @@ class CallScreen:
 
     def unfit(self, calls: Calls, tally: Tally) -> Unfit:
         unfit = {"all values missing": tally.called == 0, "constant": tally.constant}
-        unfit |= self.rarity.unfit(tally.called, tally.total)
+        unfit |= self.rarity.unfit(tally.called, tally.total, calls.values)
         rows = np.flatnonzero(~np.any(list(unfit.values()), axis=0))
         if len(self.basis) and len(rows):
             # What is explained in everyone is so in the subsample too, which is faster to check.

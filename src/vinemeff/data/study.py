@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from vinemeff.data.opening import Inputs, open_inputs
 from vinemeff.data.outcome_table import OutcomeTable
 from vinemeff.data.outcomes import CodedOutcomes, find_outcomes, one_outcome, several_outcomes
 from vinemeff.data.patterns import is_named
+from vinemeff.data.screening import SampleSets
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted
@@ -36,6 +38,10 @@ class Study:
     @property
     def n_samples(self) -> int:
         return len(self.samples)
+
+    @cached_property
+    def sample_sets(self) -> SampleSets | None:
+        return SampleSets.of(self.outcomes.values) if self.outcomes else None
 
 
 class _Selection:

@@ -31,26 +31,22 @@ def block_meff(
     """
     if bound not in ("product", "union") or not 0 < alpha < 1:
         raise ValueError("alpha must lie between 0 and 1, and bound be 'product' or 'union'.")
-    by_block = getattr(curves, bound)
-    variance = getattr(curves, f"{bound}_variance").sum(axis=0)
+    by_block, variance = curves.of_bound(bound)
     distinct = int(curves.distinct.sum())
     curve = _dense_curve(by_block.sum(axis=0), distinct, bound, exact=not variance.any())
-    pairwise = _dense_curve(
-        curves.pairwise.sum(axis=0), distinct, "product", np.all(curves.pairwise == by_block)
-    )
+    is_pairwise = np.array_equal(curves.pairwise, by_block)
+    pairwise = _dense_curve(curves.pairwise.sum(axis=0), distinct, "product", exact=is_pairwise)
+
     level = curve.local_level(alpha)
     m_eff = curve.effective_tests(alpha)
-
-    weights = np.array(
-        [np.interp(np.log(level), np.log(LEVELS), one) for one in np.eye(len(LEVELS))]
-    )
+    weights = _interpolation_weights(level)
     shares = by_block @ weights if level >= LEVELS[0] else curves.distinct
     # An error in the curve also moves the root, which feeds back through the curve's slope.
     slope = np.gradient(np.log(curve.m_eff), np.log(curve.level))
     feedback = 1 + np.clip(np.interp(level, curve.level, slope), -0.5, 0)
     return EffectiveTests(
         m_eff=m_eff,
-        m_eff_se=float(np.sqrt(variance) @ weights / feedback),
+        m_eff_se=float(np.sqrt(variance.sum(axis=0)) @ weights / feedback),
         alpha_local=level,
         pairwise_m_eff=pairwise.effective_tests(alpha),
         block_sizes=curves.size,
@@ -61,11 +57,17 @@ def block_meff(
 
 def relative_errors(curves: NullCurves, bound: str) -> Array:
     """The standard error of M_eff, as a share of it, at each of `LEVELS`."""
-    variance = getattr(curves, f"{bound}_variance").sum(axis=0)
-    return np.sqrt(variance) / getattr(curves, bound).sum(axis=0)
+    by_block, variance = curves.of_bound(bound)
+    return np.sqrt(variance.sum(axis=0)) / by_block.sum(axis=0)
 
 
-def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool | np.bool_) -> LevelCurve:
+def _interpolation_weights(level: float) -> Array:
+    """How much each of `LEVELS` counts at this level."""
+    indicators = np.eye(len(LEVELS))
+    return np.array([np.interp(np.log(level), np.log(LEVELS), row) for row in indicators])
+
+
+def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool) -> LevelCurve:
     """Interpolate over the normal quantile of the level, on which scale M_eff is smoothest."""
     nodes = scipy.special.ndtri(LEVELS / 2)
     steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS

@@ -69,6 +69,12 @@ class NullCurves:
     union_variance: Array
     pairwise: Array
 
+    def of_bound(self, bound: str) -> tuple[Array, Array]:
+        """The effective numbers and their variances."""
+        if bound == "union":
+            return self.union, self.union_variance
+        return self.product, self.product_variance
+
     def columns(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 

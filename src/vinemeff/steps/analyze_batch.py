@@ -16,7 +16,8 @@ from vinemeff.data.design import Covariates
 from vinemeff.records import Ref, held
 from vinemeff.steps.batch_outcomes import Region
 from vinemeff.steps.decide_families import DecidedFamilies, joined
-from vinemeff.steps.graph.outcomes import Groundwork, Plan, decided_families, for_samples
+from vinemeff.steps.graph.groundwork import Groundwork, Plan
+from vinemeff.steps.graph.outcomes import decided_families, for_samples
 from vinemeff.steps.shared.families import Family, Outcomes, Subsampling, families_of
 from vinemeff.steps.shared.in_memory import InMemory
 from vinemeff.steps.shared.needs import Needs, Size, needs_of

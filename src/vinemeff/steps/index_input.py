@@ -126,7 +126,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         shards=tuple(shards),
         scanning=scanning,
         everyone=everyone,
-        lacking=int((~seen).sum(axis=1).max()),
+        sample_sets=context.keep(study.sample_sets) if study.sample_sets else None,
         kinship=None if study.kinship is None else context.keep(Kinship.of(study.kinship)),
         families=tuple(families),
         many=_many_outcomes(study, in_cis, context) if has_batches else None,

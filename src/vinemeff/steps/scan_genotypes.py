@@ -10,11 +10,10 @@ from vinemeff.arrays import Array, random_stream
 from vinemeff.config.settings import Counts, Layout
 from vinemeff.data.formats import streamed_format
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
-from vinemeff.data.formats.plink_companions import variant_frame
 from vinemeff.data.lists import FeatureLists
 from vinemeff.data.log import InputLog
-from vinemeff.data.screening import Rarity
-from vinemeff.data.variants import with_names
+from vinemeff.data.screening import Rarity, SampleSets
+from vinemeff.data.variants import variant_frame, with_names
 from vinemeff.null.subsample import made_independent, too_thin
 from vinemeff.records import Ref
 from vinemeff.steps.screen_features import call_screen, counts_of
@@ -37,7 +36,7 @@ class ScanSettings:
     stretch: Stretch
     number: int
     piece: ByteRange
-    rarity: Rarity
+    min_maf: float
     window: int
     rarest: int
     seed: int
@@ -47,6 +46,7 @@ class ScanSettings:
 class ScanReads:
     file: Ref[FileMap]
     everyone: Family
+    sample_sets: Ref[SampleSets] | None
     variants: Ref[Frame] | None
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
@@ -96,7 +96,8 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
 
     members = reads.everyone.members.load()
     samples = len(members.everyone)
-    screen = call_screen(settings.rarity, reads.everyone.design.load(), members)
+    rarity = Rarity(settings.min_maf, reads.sample_sets.load() if reads.sample_sets else None)
+    screen = call_screen(rarity, reads.everyone.design.load(), members)
     lists = FeatureLists(_names(reads.extract), _names(reads.exclude))
     subsample = _Subsample(settings, members.subsample, len(members.subsample) < samples, context)
     rarest = Rarest(settings.rarest)

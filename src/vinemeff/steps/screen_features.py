@@ -95,8 +95,9 @@ def _screen_values(settings: ScreenSettings, features: Features, family: Family)
     found = _Findings()
     everything = np.ones(len(features), dtype=bool)
     for values in features.values(everything, family.members.load().everyone):
-        unfit = unfit_values(values, design.basis, settings.rarity)
-        found.add(either_unfit(unfit, test.untestable(values)), gap_counts(values))
+        gaps = gap_counts(values)
+        unfit = unfit_values(values, gaps, design.basis, settings.rarity)
+        found.add(either_unfit(unfit, test.untestable(values)), gaps)
     return found
 
 

@@ -10,10 +10,8 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.formats.plink_companions import (
-    in_batches,
     pedigree_ids,
     read_samples,
-    variant_frame,
 )
 from vinemeff.data.formats.protocol import (
     CHUNK_CELLS,
@@ -24,11 +22,11 @@ from vinemeff.data.formats.protocol import (
     Format,
     Reading,
     Source,
-    Variant,
 )
 from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds, match_rows, overlap
 from vinemeff.data.tables.table import Table
+from vinemeff.data.variants import Variant, in_batches, variant_frame
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes
 

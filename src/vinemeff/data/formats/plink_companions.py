@@ -4,10 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from vinemeff.arrays import Array, batches
-from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Reading, Source, Variant
+from vinemeff.data.formats.protocol import CHUNK_CELLS, Chunk, Reading, Source
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import pyarrow as pa
 
-VARIANT_COLUMNS = {
+_VARIANT_COLUMNS = {
     "ID": "feature",
     "CHROM": "chromosome",
     "POS": "position",
@@ -27,20 +25,6 @@ VARIANT_COLUMNS = {
 
 # Takes the number of samples, the variants, the samples wanted, and runs of variants to read.
 ValueReader = Callable[[int, "pd.DataFrame", Array, list[slice]], Iterator[Array]]
-
-
-def variant_frame(variants: list[Variant]) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(variants, columns=[*VARIANT_COLUMNS.values(), "ploidy"])
-
-
-def in_batches(
-    rows: Iterator[tuple[Variant, Array]], size: int
-) -> Iterator[tuple[list[Variant], Array]]:
-    """For formats that give a variant together with its calls."""
-    while batch := list(islice(rows, max(size, 1))):
-        yield [variant for variant, _ in batch], np.array([row for _, row in batch], np.float32)
 
 
 def fileset_source(variant_file: str, table: Table, read: ValueReader) -> Source:
@@ -121,7 +105,8 @@ def _variant_columns(cells: "pa.Array", header: list[str], path: str) -> "pa.Tab
         )
     try:
         columns = {
-            name: pc.list_element(cells, header.index(key)) for key, name in VARIANT_COLUMNS.items()
+            name: pc.list_element(cells, header.index(key))
+            for key, name in _VARIANT_COLUMNS.items()
         }
         columns["position"] = columns["position"].cast(pa.float64()).cast(pa.int64())
     except (pa.ArrowInvalid, ValueError) as error:

@@ -14,6 +14,7 @@ from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.variants import Variant
 from vinemeff.errors import InputError
 from vinemeff.text import first_lines
 
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
 # Features with a row each in both: what is known of them, and their values.
 Chunk = tuple["pd.DataFrame", Array]
 
-# A variant's ID, chromosome, position, counted allele, other allele and ploidy.
-Variant = tuple[str, str, int, str, str, int]
 # Some variants' calls, with the variants themselves unless the format lists them apart.
 Batch = tuple[list[Variant] | None, Calls]
 

@@ -11,7 +11,6 @@ from typing import IO, Any
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
-from vinemeff.data.formats.plink_companions import in_batches, variant_frame
 from vinemeff.data.formats.protocol import (
     CHUNK_CELLS,
     Batch,
@@ -21,12 +20,12 @@ from vinemeff.data.formats.protocol import (
     Format,
     Reading,
     Source,
-    Variant,
 )
 from vinemeff.data.formats.vcf_calls import ImpossibleDosage, allele_counts
 from vinemeff.data.formats.vcf_index import UnusableIndex, VcfIndex, checked_index, index_file
 from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds
+from vinemeff.data.variants import Variant, in_batches, variant_frame
 from vinemeff.errors import InputError
 from vinemeff.text import first_bytes, open_bytes
 

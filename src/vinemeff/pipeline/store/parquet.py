@@ -60,7 +60,8 @@ def write_arrays(path: Path, columns: Mapping[str, Array], **details: Plain) -> 
         flat = pa.array(values.ravel())
         return pa.FixedSizeListArray.from_arrays(flat, values.shape[1]) if values.ndim > 1 else flat
 
-    write_table(path, pa.table({name: column(got) for name, got in columns.items()}), **details)
+    table = pa.table({name: column(values) for name, values in columns.items()})
+    write_table(path, table, **details)
 
 
 def read_arrays(path: Path) -> tuple[dict[str, Array], dict[str, Plain]]:
@@ -86,7 +87,7 @@ def write_record(path: Path, record: Plain) -> None:
             arrays[name] = value.ravel()
             return {"column": name, "shape": value.shape}
         if isinstance(value, dict):
-            prefix = name and f"{name}."
+            prefix = f"{name}." if name else ""
             return {key: without_arrays(inner, prefix + key) for key, inner in value.items()}
         return value
 
@@ -116,33 +117,36 @@ def read_record(path: Path) -> Plain:
 
 def write_vines(path: Path, vines: Sequence[Vine]) -> None:
     """The vines of a shard's windows, one after the other."""
-
-    def joined(parts: list[Array], fill: float) -> Array:
-        if parts[0].ndim == 1:
-            return np.concatenate(parts)
-        width = max(part.shape[1] for part in parts)
-        pads = [((0, 0), (0, width - part.shape[1])) for part in parts]
-        return np.concatenate(
-            [np.pad(part, pad, constant_values=fill) for part, pad in zip(parts, pads, strict=True)]
-        )
-
-    columns = {
-        name: joined(
-            [getattr(vine, name) for vine in vines], np.nan if name == "parameters" else -1
-        )
-        for name in vines[0].columns()
-    }
+    columns = {}
+    for name in vines[0].columns():
+        padding = np.nan if name == "parameters" else -1
+        columns[name] = _stacked([getattr(vine, name) for vine in vines], padding)
+    dimensions = [vine.dimension for vine in vines]
     edges = [len(vine.tree) for vine in vines]
-    write_arrays(path, columns, dimensions=[vine.dimension for vine in vines], edges=edges)
+    write_arrays(path, columns, dimensions=dimensions, edges=edges)
+
+
+def _stacked(parts: list[Array], padding: float) -> Array:
+    """Narrow rows are filled up to the width of the widest."""
+    if parts[0].ndim == 1:
+        return np.concatenate(parts)
+    width = max(part.shape[1] for part in parts)
+    padded = [
+        np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values=padding)
+        for part in parts
+    ]
+    return np.concatenate(padded)
 
 
 def read_vines(path: Path) -> list[Vine]:
     columns, details = read_arrays(path)
-    ends = np.cumsum(details["edges"])
-    return [
-        Vine(dimension, **{name: got[end - edges : end] for name, got in columns.items()})
-        for dimension, edges, end in zip(details["dimensions"], details["edges"], ends, strict=True)
-    ]
+    vines = []
+    start = 0
+    for dimension, edges in zip(details["dimensions"], details["edges"], strict=True):
+        own = {name: values[start : start + edges] for name, values in columns.items()}
+        vines.append(Vine(dimension, **own))
+        start += edges
+    return vines
 
 
 class WindowWriter:
@@ -182,7 +186,7 @@ class WindowWriter:
 
 
 def _packed(values: Array) -> Array | None:
-    codes = np.zeros((len(values), -(-values.shape[1] // 4) * 4), dtype=np.uint8)
+    """Four calls to a byte; None if there are other values."""
     one = values == 1
     two = values == 2
     missing = np.isnan(values)
@@ -190,6 +194,7 @@ def _packed(values: Array) -> Array | None:
         return None
     low_bit = (one | missing).view(np.uint8)
     high_bit = (two | missing).view(np.uint8)
+    codes = np.zeros((len(values), 4 * math.ceil(values.shape[1] / 4)), dtype=np.uint8)
     codes[:, : values.shape[1]] = low_bit + 2 * high_bit
     words = codes.view("<u4")
     return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
@@ -203,10 +208,12 @@ def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Arr
         column = file.read_row_group(group, use_threads=False)["values"].combine_chunks()
         width = len(column[0].as_buffer())
         cells = np.frombuffer(column.buffers()[2], np.uint8, len(column) * width).reshape(-1, width)
-        if width == samples * dtype.itemsize:
-            yield cells.view(dtype)
+        is_packed = width != samples * dtype.itemsize
+        if is_packed:
+            calls = _UNPACKED.take(cells).view(np.float32)
+            yield np.asarray(calls[:, :samples], dtype)
         else:
-            yield np.asarray(_UNPACKED.take(cells).view(np.float32)[:, :samples], dtype)
+            yield cells.view(dtype)
 
 
 def write_effective_tests(path: Path, effective: EffectiveTests) -> None:
@@ -220,5 +227,11 @@ def write_effective_tests(path: Path, effective: EffectiveTests) -> None:
 def read_effective_tests(path: Path) -> EffectiveTests:
     blocks, details = read_arrays(path)
     curve = details.pop("curve")
-    curve.update(level=np.array(curve["level"]), m_eff=np.array(curve["m_eff"]))
-    return EffectiveTests(**(details | blocks), curve=LevelCurve(**curve))
+    curve["level"] = np.array(curve["level"])
+    curve["m_eff"] = np.array(curve["m_eff"])
+    return EffectiveTests(
+        **details,
+        block_sizes=blocks["block_sizes"],
+        block_m_eff=blocks["block_m_eff"],
+        curve=LevelCurve(**curve),
+    )

@@ -10,6 +10,8 @@ import pyarrow.csv
 from vinemeff.pipeline.store.files import atomic
 
 _ROWS_AT_ONCE = 2**14
+_FORMULA_STARTS = "-=+@'\t\r"
+_NEEDS_QUOTES = '\t\r\n"'
 
 
 def write_tsv(path: Path, table: pa.Table, threads: int = 1) -> None:
@@ -17,12 +19,14 @@ def write_tsv(path: Path, table: pa.Table, threads: int = 1) -> None:
     quoting = "none"
     for position, column in enumerate(table.columns):
         is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-        if is_text and pc.any(pc.match_substring_regex(column, "[-=+@'\t\r\n\"]")).as_py():
-            if pc.any(pc.match_substring_regex(column, '[\t\r\n"]')).as_py():
-                quoting = "needed"
-            if pc.any(pc.match_substring_regex(column, "^[-=+@'\t\r]")).as_py():
-                guarded = pc.replace_substring_regex(column, "^([-=+@'\t\r])", r"'\1")
-                table = table.set_column(position, table.column_names[position], guarded)
+        # Most columns have neither kind, which one search shows.
+        if not (is_text and _has(column, f"[{_FORMULA_STARTS}{_NEEDS_QUOTES}]")):
+            continue
+        if _has(column, f"[{_NEEDS_QUOTES}]"):
+            quoting = "needed"
+        if _has(column, f"^[{_FORMULA_STARTS}]"):
+            guarded = pc.replace_substring_regex(column, f"^([{_FORMULA_STARTS}])", r"'\1")
+            table = table.set_column(position, table.column_names[position], guarded)
     options = pa.csv.WriteOptions(include_header=False, delimiter="\t", quoting_style=quoting)
 
     def lines(start: int) -> pa.Buffer:
@@ -33,6 +37,10 @@ def write_tsv(path: Path, table: pa.Table, threads: int = 1) -> None:
     with atomic(path) as partial, partial.open("wb") as file, ThreadPoolExecutor(threads) as pool:
         file.write("\t".join(table.column_names).encode() + b"\n")
         file.writelines(pool.map(lines, range(0, len(table), _ROWS_AT_ONCE)))
+
+
+def _has(column: pa.ChunkedArray, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
 
 
 def read_text_tsv(path: Path, columns: list[str]) -> pa.Table:

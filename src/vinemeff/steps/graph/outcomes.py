@@ -3,18 +3,14 @@
 `for_samples` has the steps that outcomes with the same samples share, and `evidence_for` the rest.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from vinemeff.blocks.sizes import DEFAULT_SIZE
-from vinemeff.config.sections import Config
-from vinemeff.config.settings import Findings, MarginalSettings, VerdictSettings
+from vinemeff.config.settings import VerdictSettings
 from vinemeff.data.screening import Rarity
-from vinemeff.marginal import marginal_class
-from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.records import Ref
-from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads, SolveSettings, Thresholds
+from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads, SolveSettings
 from vinemeff.steps.compute_statistics import (
     COMPUTE_STATISTICS,
     ShardStatistics,
@@ -26,23 +22,16 @@ from vinemeff.steps.decide_families import DECIDE_FAMILIES, DecidedFamilies, Fam
 from vinemeff.steps.decompose_kinship import DECOMPOSE_KINSHIP, DecomposeReads
 from vinemeff.steps.fit_null import FIT_NULL, FitReads, NullFit, NullFits, fit_settings
 from vinemeff.steps.fit_vine import FIT_VINE, VineReads, Vines, vine_settings
-from vinemeff.steps.graph.share import audited_share
-from vinemeff.steps.permute import (
-    PERMUTE,
-    Permutations,
-    PermuteReads,
-    PermuteSettings,
-    Segment,
-    permuting_of,
-)
+from vinemeff.steps.graph.groundwork import Groundwork, Plan
+from vinemeff.steps.graph.permutations import permutations
+from vinemeff.steps.graph.sizes import largest_size, size_of, size_with_everyone
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, RankReads, rank_settings
 from vinemeff.steps.relate_samples import RELATE_SAMPLES, RelateReads
 from vinemeff.steps.screen_features import SCREEN_FEATURES, ScreenReads, ScreenSettings
 from vinemeff.steps.shared.evidence import EvidenceReads, verdict_settings
 from vinemeff.steps.shared.families import Family, LeftOut, Screens
-from vinemeff.steps.shared.needs import Size
 from vinemeff.steps.shared.rarest import fitted_stretches, rarest_count
-from vinemeff.steps.shared.records import Frame, Kinship, Labels, NoSettings, window_sizes
+from vinemeff.steps.shared.records import Kinship, NoSettings
 from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.shards import Shard
 from vinemeff.steps.shared.step import Runner
@@ -56,52 +45,6 @@ from vinemeff.steps.simulate_null import (
 
 # Each such job writes a matrix of all samples, so there are few.
 _MOST_KINSHIP_JOBS = 16
-_PRECISION_OF_A_SHARE = 0.02
-
-
-@dataclass(frozen=True)
-class Plan:
-    """If some outcome `has_gaps`, the features have not been screened for anyone in particular."""
-
-    config: Config
-    test: MarginalSettings
-    study: Findings
-    has_gaps: bool
-    audited: tuple[str, ...]
-
-    @property
-    def whitening_bytes(self) -> int:
-        return 4 * self.study.n_samples**2 if self.config.test.kinship else 0
-
-    @property
-    def shares_null(self) -> bool:
-        """Whether steps 4 and 5 see an outcome through its samples alone."""
-        config = self.config
-        by_outcome = marginal_class(self.test).fits_design or null_model(config).uses_outcome
-        return not (by_outcome or config.test.kinship or config.in_cis)
-
-
-@dataclass(frozen=True)
-class Groundwork:
-    """The results so far. `labels`, `vines` and `screens` have an entry for each shard, or none.
-
-    `kinship` is that of all samples, where each set does not compute its own. `spectra` and
-    `thresholds` are those of sets of samples, and `solved` names the sets of the latter.
-    """
-
-    features: Ref[Frame]
-    shards: tuple[Shard, ...]
-    labels: tuple[Ref[Labels], ...] = ()
-    vines: tuple[Ref[Vines], ...] = ()
-    kinship: tuple[Ref[Kinship], ...] = ()
-    screens: tuple[Ref[Screens], ...] = ()
-    spectra: Mapping[str, Ref[Spectrum]] = field(default_factory=dict)
-    thresholds: tuple[Ref[Thresholds], ...] = ()
-    solved: tuple[str, ...] = ()
-
-    @property
-    def screen_of_each(self) -> tuple[Ref[Screens] | None, ...]:
-        return self.screens or (None,) * len(self.shards)
 
 
 @dataclass(frozen=True)
@@ -149,7 +92,7 @@ def evidence_for(
         labels=work.labels,
         screens=work.screen_of_each,
         statistics=statistics,
-        permutations=_permutations(run, plan, work, fits, statistics),
+        permutations=permutations(run, plan, work, fits, statistics),
         thresholds=work.thresholds,
     )
     verdicts = tuple(verdict_settings(plan.config, plan.test, plan.study, fit) for fit in fits)
@@ -168,45 +111,6 @@ def decided_families(
     return run(DECIDE_FAMILIES, settings, found.evidence, largest_size(plan, work, len(families)))
 
 
-def size_of(plan: Plan, shard: Shard, families: int = 1) -> Size:
-    """For the steps that read a shard's windows."""
-    study = plan.study
-    blocks = plan.config.blocks
-    windows = window_sizes(shard.features.layout)
-    wanted = study.n_features // blocks.count if blocks.count else blocks.size or DEFAULT_SIZE
-    return Size(
-        samples=study.n_dependence,
-        study=study.n_features,
-        shard=sum(windows),
-        window=max(windows),
-        block=min(max(windows), 2 * wanted + 2),
-        whitening_bytes=plan.whitening_bytes,
-        families=families,
-    )
-
-
-def size_for_everyone(study: Findings, variants: int, families: int = 1) -> Size:
-    """For the steps that read the user's file."""
-    return Size(
-        samples=study.n_samples,
-        shard=variants,
-        columns=study.n_covariates + 2,
-        subsample=study.n_dependence,
-        families=families,
-    )
-
-
-def largest_size(plan: Plan, work: Groundwork, families: int = 1) -> Size:
-    largest = max(work.shards, key=lambda shard: len(shard.features))
-    return size_of(plan, largest, families)
-
-
-def _size_with_everyone(plan: Plan, shard: Shard, families: int) -> Size:
-    if shard.features.in_file:
-        return size_for_everyone(plan.study, len(shard.features), families)
-    return size_of(plan, shard, families)
-
-
 def _with_screens(
     run: Runner, plan: Plan, work: Groundwork, families: tuple[Family, ...]
 ) -> Groundwork:
@@ -217,7 +121,7 @@ def _with_screens(
         rarest = rarest_count(plan.study.n_samples) if keeps_rarest else 0
         settings = ScreenSettings(plan.test, rarity, rarest)
         reads = ScreenReads(shard.features, families)
-        size = _size_with_everyone(plan, shard, len(families))
+        size = size_with_everyone(plan, shard, len(families))
         screens.append(run(SCREEN_FEATURES, settings, reads, size, shard.name))
     return replace(work, screens=tuple(screens))
 
@@ -338,62 +242,8 @@ def _statistics(
             COMPUTE_STATISTICS,
             StatisticSettings(plan.test, calibrations),
             StatisticReads(shard.features, screens, families),
-            _size_with_everyone(plan, shard, len(fits)),
+            size_with_everyone(plan, shard, len(fits)),
             shard.name,
         )
         for shard, screens in zip(work.shards, work.screen_of_each, strict=True)
     )
-
-
-def _permutations(
-    run: Runner,
-    plan: Plan,
-    work: Groundwork,
-    fits: tuple[NullFit, ...],
-    statistics: tuple[Ref[ShardStatistics], ...],
-) -> tuple[Ref[Permutations], ...]:
-    config = plan.config
-    decides = null_model(config).permutations_decide
-    audited = [fit for fit in fits if decides or fit.family.name in plan.audited]
-    can_be_permuted = issubclass(marginal_class(plan.test), LinearTest)
-    if not (audited and can_be_permuted and config.audit.permutations):
-        return ()
-    families = tuple(fit.family for fit in audited)
-    segments = [
-        Segment(shard.features, screens, 0, len(shard.features))
-        for shard, screens in zip(work.shards, work.screen_of_each, strict=True)
-    ]
-
-    def settings_for(covered: int | None) -> PermuteSettings:
-        genotypes = plan.study.genotypes
-        each = {
-            fit.family.name: permuting_of(config, fit, covered or fit.counts.features, genotypes)
-            for fit in audited
-        }
-        return PermuteSettings(plan.test, decides, each)
-
-    if not any(shard.features.in_file for shard in work.shards):
-        needs_tails = any(fit.calibrated for fit in audited)
-        return tuple(
-            run(
-                PERMUTE,
-                settings_for(None),
-                PermuteReads((segment,), families, observed if needs_tails else None),
-                size_of(plan, shard, len(families)),
-                shard.name,
-            )
-            for shard, segment, observed in zip(work.shards, segments, statistics, strict=True)
-        )
-
-    jobs = audited_share(segments, plan.study, config.audit.share_of_features, config.seed)
-    settings = settings_for(sum(len(segment) for job in jobs for segment in job))
-    found = []
-    for number, job in enumerate(jobs):
-        null = null_settings(config, plan.test, job[0].features.layout, only_shard=False)
-        own = replace(settings, null=replace(null, precision=_PRECISION_OF_A_SHARE, compared=False))
-        size = size_for_everyone(plan.study, sum(map(len, job)), len(families))
-        size = replace(size, study=sum(segment.stop for segment in job))
-        found.append(
-            run(PERMUTE, own, PermuteReads(job, families, None), size, f"part {number + 1}")
-        )
-    return tuple(found)

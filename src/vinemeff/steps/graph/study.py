@@ -12,7 +12,6 @@ import numpy as np
 
 from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
 from vinemeff.config.settings import Counts, Findings
-from vinemeff.data.screening import Rarity
 from vinemeff.records import Ref
 from vinemeff.steps.analyze_batch import ANALYZE_BATCH, AnalyzeReads
 from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, Batch, BatchReads, BatchSettings
@@ -25,18 +24,15 @@ from vinemeff.steps.gather_families import (
     GatherFamiliesSettings,
 )
 from vinemeff.steps.gather_scans import GATHER_SCANS, GatherReads, GatherSettings
+from vinemeff.steps.graph.groundwork import Groundwork, Plan
 from vinemeff.steps.graph.outcomes import (
-    Groundwork,
-    Plan,
     decided_families,
     evidence_for,
     for_samples,
     kinship_of_all,
-    largest_size,
-    size_for_everyone,
-    size_of,
     vine_of,
 )
+from vinemeff.steps.graph.sizes import largest_size, size_for_everyone, size_of
 from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
 from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
 from vinemeff.steps.shared.families import ONLY, lot, sample_sets
@@ -66,7 +62,13 @@ def analysis(run: Runner, config: Config, index: Index, source: str | None = Non
     """`source` is the digest of a user's own statistic."""
     if index.scanning:
         index = _scanned(run, config, index, index.scanning)
-    plan = Plan(config, marginal_settings(config, source), index.study, index.lacking > 0, (ONLY,))
+    plan = Plan(
+        config=config,
+        test=marginal_settings(config, source),
+        study=index.study,
+        has_gaps=index.sample_sets is not None,
+        audited=(ONLY,),
+    )
     work = _groundwork(run, plan, index)
     size = largest_size(plan, work)
     if config.several_outcomes:
@@ -82,19 +84,26 @@ def analysis(run: Runner, config: Config, index: Index, source: str | None = Non
 def _scanned(run: Runner, config: Config, index: Index, scanning: Scanning) -> Index:
     """The index with its shards, each of which is a stretch."""
     study = index.study
+    # Outcomes with gaps find their own rarest variants, and a cis window takes everyone.
+    keeps_rarest = not (index.sample_sets or config.in_cis)
     scans = []
     for number, part in enumerate(scanning.stretches):
         settings = ScanSettings(
             stretch=part.stretch,
             number=number,
             piece=part.piece,
-            rarity=Rarity(config.data.min_maf, index.lacking),
+            min_maf=config.data.min_maf,
             window=config.data.window,
-            rarest=rarest_count(study.n_samples),
+            rarest=rarest_count(study.n_samples) if keeps_rarest else 0,
             seed=config.seed,
         )
         reads = ScanReads(
-            part.file, index.everyone, part.variants, scanning.extract, scanning.exclude
+            file=part.file,
+            everyone=index.everyone,
+            sample_sets=index.sample_sets,
+            variants=part.variants,
+            extract=scanning.extract,
+            exclude=scanning.exclude,
         )
         size = size_for_everyone(study, part.n_variants)
         scans.append(run(SCAN_GENOTYPES, settings, reads, size, part.name))
@@ -197,7 +206,7 @@ def _batch_job(
     is_solved = any(name in work.solved for name in batch.samples)
     work = replace(
         work,
-        vines=work.vines if null_model(config).uses_vine else (),
+        vines=work.vines if null_model(config).uses_vine and not plan.has_gaps else (),
         screens=(),
         spectra=spectra,
         thresholds=work.thresholds if is_solved else (),

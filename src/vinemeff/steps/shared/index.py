@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vinemeff.config.settings import Findings
 from vinemeff.data.design import Covariates
 from vinemeff.data.formats.calls import FileMap, Stretch
+from vinemeff.data.screening import SampleSets
 from vinemeff.records import Ref
 from vinemeff.steps.shared.families import Family, Outcomes
 from vinemeff.steps.shared.records import Frame, Kinship
@@ -52,7 +53,7 @@ class Index:
     """The `slot` of the features is each one's position when the shards are joined.
 
     Until large files are through `scanning`, there are no features and no shards. `everyone` has
-    the study's samples, of which an outcome may be `lacking` so many. The outcomes are either
+    the study's samples, and `sample_sets` those of outcomes with gaps. The outcomes are either
     `families` that every job takes together, or `many` that are dealt to jobs of their own.
     """
 
@@ -62,7 +63,7 @@ class Index:
     shards: tuple[Shard, ...]
     scanning: Scanning | None
     everyone: Family
-    lacking: int
+    sample_sets: Ref[SampleSets] | None
     kinship: Ref[Kinship] | None
     families: tuple[Family, ...]
     many: ManyOutcomes | None

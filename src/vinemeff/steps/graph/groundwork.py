@@ -1,0 +1,61 @@
+"""What the parts of the graph hand to each other."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from vinemeff.config.sections import Config
+from vinemeff.config.settings import Findings, MarginalSettings
+from vinemeff.marginal import marginal_class
+from vinemeff.marginal.mixed import Spectrum
+from vinemeff.records import Ref
+from vinemeff.steps.block_meff import Thresholds
+from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.shared.families import Screens
+from vinemeff.steps.shared.records import Frame, Kinship, Labels
+from vinemeff.steps.shared.settings import null_model
+from vinemeff.steps.shared.shards import Shard
+
+
+@dataclass(frozen=True)
+class Plan:
+    """If some outcome `has_gaps`, the features have not been screened for anyone in particular."""
+
+    config: Config
+    test: MarginalSettings
+    study: Findings
+    has_gaps: bool
+    audited: tuple[str, ...]
+
+    @property
+    def whitening_bytes(self) -> int:
+        return 4 * self.study.n_samples**2 if self.config.test.kinship else 0
+
+    @property
+    def shares_null(self) -> bool:
+        """Whether steps 4 and 5 see an outcome through its samples alone."""
+        config = self.config
+        by_outcome = marginal_class(self.test).fits_design or null_model(config).uses_outcome
+        return not (by_outcome or config.test.kinship or config.in_cis)
+
+
+@dataclass(frozen=True)
+class Groundwork:
+    """The results so far. `labels`, `vines` and `screens` have an entry for each shard, or none.
+
+    `kinship` is that of all samples, where each set does not compute its own. `spectra` and
+    `thresholds` are those of sets of samples, and `solved` names the sets of the latter.
+    """
+
+    features: Ref[Frame]
+    shards: tuple[Shard, ...]
+    labels: tuple[Ref[Labels], ...] = ()
+    vines: tuple[Ref[Vines], ...] = ()
+    kinship: tuple[Ref[Kinship], ...] = ()
+    screens: tuple[Ref[Screens], ...] = ()
+    spectra: Mapping[str, Ref[Spectrum]] = field(default_factory=dict)
+    thresholds: tuple[Ref[Thresholds], ...] = ()
+    solved: tuple[str, ...] = ()
+
+    @property
+    def screen_of_each(self) -> tuple[Ref[Screens] | None, ...]:
+        return self.screens or (None,) * len(self.shards)
