@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from bed_reader import to_bed
 from bgen import BgenWriter
+from warm_command import warm_command
 
 from validation.cases import autoregressive
 from vinemeff.config.settings import Counts, MarginalSettings
@@ -158,8 +159,13 @@ def python(*arguments, cwd, status=0, env=None, **options):
     return done
 
 
-def command(*arguments, **options):
-    return python("-m", "vinemeff", *arguments, **options)
+def command(*arguments, cwd, status=0, **options):
+    """With options, such as an environment of its own, it takes a fresh interpreter."""
+    if options:
+        return python("-m", "vinemeff", *arguments, cwd=cwd, status=status, **options)
+    done = warm_command(list(map(str, arguments)), cwd)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
 
 
 def provenance(output):

@@ -98,7 +98,10 @@ def memory_by_job():
 
 STUDIES = {
     "whole": {"data": {"path": "../study.bed"}, "blocks": {"size": 5}},
-    "scanned": {"data": {"path": "../one_chromosome.bed", "dependence_samples": 100}},
+    "scanned": {
+        "data": {"path": "../one_chromosome.bed", "dependence_samples": 100},
+        "blocks": {"method": "fixed"},
+    },
     "cis": {
         "data": {"path": "../study.bed", "outcomes": "../genes.bed"},
         "test": {"cis_window": 9000},
