@@ -99,7 +99,7 @@ def read_study(path, **settings):
     config = resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings})
     indexing = index_settings(config)
     study = open_study(indexing)
-    described, values = zip(*chunks_to_test(study, indexing), strict=True)
+    described, values = zip(*chunks_to_test(study, indexing, None), strict=True)
     values = np.concatenate(values)
     found = findings(study, Counts(len(values)))
     seen = SimpleNamespace(
@@ -134,6 +134,10 @@ def run_jobs(config_file, *overrides, publishing=True, drawing=True):
     decided = list(jobs.tasks.values())[-2]
     names = [name for name in decided.outputs if name.endswith((".tsv", ".parquet"))]
     return {name: (plan.work / decided.file(name)).read_bytes() for name in names}
+
+
+def first_task(plan):
+    return next(iter(plan.jobs(lambda _: False).tasks.values()))
 
 
 def cold_tables(config_file, *overrides):

@@ -39,7 +39,7 @@ FIELDS = {
 KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
     "missing missing_values window dependence_samples keep remove extract exclude outcomes "
-    "encoding",
+    "encoding results p_column feature_column results_rows",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship outcomes cis_window "
     "distribution categorical p_values",
@@ -53,14 +53,14 @@ SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "
     "decided_by n_rejected global_rejected audit n_permutations comparison inflation excluded "
     "notes warnings understood p_values between_blocks caveats variance_explained "
-    "dependence_samples"
+    "dependence_samples n_unmatched results_tool"
 )
 FLAGS = {
     "init": "DIR",
     "run": "CONFIG --set --cores -c --profile",
     "check": "CONFIG --set",
     "meff": "--alpha --order --blocks --alternative --p-values --samples --bound --precision "
-    "--seed --json",
+    "--seed --json --p-column --set",
     "verify": "--inputs --recompute",
     "clean": "--dry-run -n",
     "unlock": "CONFIG --set",

@@ -1,6 +1,7 @@
 """The error rate of a result's critical values, by code that shares nothing with the product."""
 
 import numpy as np
+from scipy import special, stats
 
 
 def read_bed(path):
@@ -40,6 +41,31 @@ def regression_fwer(x, critical, outcomes, covariates=None):
     """The share of these null outcomes for which some feature's |t| passes its critical value."""
     design = np.column_stack([np.ones(x.shape[1]), *([] if covariates is None else [covariates])])
     return float(np.mean(_largest(x, np.asarray(critical), outcomes, design) > 1))
+
+
+def smallest_p_values(x, outcomes, below):
+    """Each outcome's, by regression on the samples that have a call; 1 if well over `below`."""
+    seen = ~np.isnan(x)
+    count = seen.sum(axis=1)
+    deviations = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))
+    directions = deviations / np.linalg.norm(deviations, axis=1, keepdims=True)
+    limit = (1 + (count - 2) / stats.t.isf(below / 2, count - 2) ** 2) ** -0.5
+    # An outcome's length on fewer samples is only known roughly, so their limit is lowered.
+    share = count / x.shape[1]
+    limit *= np.sqrt(share) * np.maximum(1 - 4 * np.sqrt((1 - share) / 2 / count), 0.1)
+    outcomes = _unit(outcomes, np.ones((x.shape[1], 1)))
+    smallest = np.ones(len(outcomes))
+    for start in range(0, len(x), 100):
+        part = slice(start, start + 100)
+        scaled = (directions[part] / limit[part, None]).astype(np.float32) @ outcomes.T
+        near = np.flatnonzero(np.abs(scaled, out=scaled).max(axis=0) > 1)
+        rows, columns = np.nonzero(scaled[:, near] > 1)
+        rows += start
+        y = outcomes[near[columns]] * seen[rows].astype(float)
+        spread = (y**2).sum(axis=1) - y.sum(axis=1) ** 2 / count[rows]
+        r2 = (directions[rows] * y).sum(axis=1) ** 2 / spread
+        np.minimum.at(smallest, near[columns], special.betainc(count[rows] / 2 - 1, 0.5, 1 - r2))
+    return smallest
 
 
 def permuted(y, count, seed=2024):

@@ -40,17 +40,40 @@ DECISIONS = ResultTable(
         Column("outcome", "text", "With several outcomes, the one that was tested", True),
         Column("feature", "text", "The feature's name"),
         Column("block", "integer", "Its block, numbered as blocks first appear"),
-        Column("statistic", "number", "The signed t or z, or F for `anova`"),
-        Column("p_value", "number", "The p-value that decides: `model_p`, or its calibrated form"),
+        Column(
+            "statistic",
+            "number",
+            "The signed t or z, or F for `anova`. For another tool's p-value, the size of the z "
+            "that has it",
+            True,
+        ),
+        Column(
+            "p_value", "number", "The p-value that decides: `model_p`, or its calibrated form", True
+        ),
         Column(
             "critical_value",
             "number",
             "Where the statistic starts to be rejected: by its size if two-sided, from above for "
             "`less`",
+            True,
         ),
-        Column("adjusted_p", "number", "The smallest `alpha` at which the feature is significant"),
-        Column("rejected", "true or false", "Exactly `adjusted_p <= alpha`"),
-        Column("model_p", "number", "The classical p-value. p-values stop at 2.2e-308"),
+        Column(
+            "adjusted_p", "number", "The smallest `alpha` at which the feature is significant", True
+        ),
+        Column("rejected", "true or false", "Exactly `adjusted_p <= alpha`", True),
+        Column("model_p", "number", "The classical p-value. p-values stop at 2.2e-308", True),
+        Column(
+            "neg_log10_p",
+            "number",
+            "With `data.results`: −log10 p, which goes on beyond that",
+            True,
+        ),
+        Column(
+            "matched",
+            "true or false",
+            "With `data.results`: whether the data have the feature",
+            True,
+        ),
         Column("chromosome", "text", "Where the input has it", True),
         Column("position", "integer", "Where the input has it", True),
         Column("description", "text", "A gene's symbol or the like, where the input has it", True),

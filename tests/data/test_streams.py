@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    first_task,
     genotypes,
     phenotype,
     read_study,
@@ -112,8 +113,8 @@ def test_the_index_is_part_of_the_fingerprint(tmp_path):
     config = load_config(scanning_config(tmp_path, write_indexed(index := tmp_path / INDEXED[0])))
     before = new_plan(config)
     index.write_bytes(index.read_bytes()[:-1])
-    assert new_plan(config).fingerprint != before.fingerprint
-    assert str(index) in before.index_task.sources
+    assert new_plan(config).fingerprints != before.fingerprints
+    assert str(index) in first_task(before).sources
 
 
 def test_a_bgen_job_starts_at_its_stretch(tmp_path):

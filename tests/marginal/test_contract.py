@@ -16,6 +16,8 @@ from vinemeff.marginal.protocol import oriented
 ALPHA = 0.05
 # The chance that a sound kind fails one statistical check.
 FALSE_ALARM = 1e-4
+# Another tool's tests have no statistic of ours. tests/steps/test_external.py checks them.
+OWN_KINDS = [k for k in marginal_kinds() if marginal_class(MarginalConfig(k)).computes_p_values]
 
 
 def scaled_sum(values):
@@ -123,7 +125,7 @@ class Case:
 def cases(*alternatives):
     """Every kind in each of its forms, with and without the covariates and gaps that it takes."""
     found = []
-    for kind in marginal_kinds():
+    for kind in OWN_KINDS:
         base = Case(MarginalConfig(kind))
         if "statistic" in base.kind.accepts:
             base = base.configured(statistic=scaled_sum, distribution=Distribution("norm"))
@@ -145,7 +147,7 @@ for_all = for_each("two-sided", "greater", "less")
 
 def test_no_kind_escapes_the_contract():
     checked = {case.config.kind for case in cases("two-sided", "greater", "less")}
-    assert checked == set(marginal_kinds())
+    assert checked == set(OWN_KINDS)
 
 
 @for_all

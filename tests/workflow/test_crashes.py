@@ -10,7 +10,7 @@ import sys
 import time
 
 import pytest
-from helpers import cold_tables, command, job_times, jobs_since, provenance, tables
+from helpers import cold_tables, command, first_task, job_times, jobs_since, provenance, tables
 
 from vinemeff.cli import main
 from vinemeff.configure.resolve import load_config
@@ -154,7 +154,7 @@ def test_unlock_clears_snakemakes_lock(table_study):
 
 def test_a_job_says_why_it_failed_where_no_new_file_can_be_written(table_study, monkeypatch):
     plan = new_plan(load_config(table_study))
-    write_sealed(plan.work / task_file(plan.index_task.key), plan.index_task)
+    write_sealed(plan.work / task_file(first_task(plan).key), first_task(plan))
     upkeep.forget_failures(plan.work)
 
     def full(_):
@@ -162,6 +162,6 @@ def test_a_job_says_why_it_failed_where_no_new_file_can_be_written(table_study, 
 
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="No space"):
-        run.main(str(plan.work), plan.index_task.key, "1", "run")
+        run.main(str(plan.work), first_task(plan).key, "1", "run")
     cause, status = upkeep.reported_failure(plan.work)
     assert (cause.endswith("No space left on device"), status) == (True, 1)

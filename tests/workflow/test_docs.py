@@ -55,6 +55,15 @@ def test_the_gwas_tutorial(tmp_path):
     assert re.search(r"\nrs100\t.*\ttrue\t", (tmp_path / "results/decisions.tsv").read_text())
 
 
+def test_the_results_tutorial(tmp_path):
+    printed, genome, genes = follow("tutorial-results.md", tmp_path)
+    assert "2,000 by name" in printed
+    assert re.search(r"\n  rs100 ", printed)
+    assert "Warning" not in printed + genome + genes
+    found = vinemeff.load_result(tmp_path / "genes").decisions.query("rejected")["feature"]
+    assert set() < set(found) <= {f"gene{number}" for number in range(0, 300, 60)}
+
+
 def test_the_qtl_tutorial(tmp_path):
     follow("tutorial-qtl.md", tmp_path)
     found = vinemeff.load_result(tmp_path / "results").families.query("q_value <= 0.05")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, job_times, run_jobs, write_bed, write_config
+from helpers import QUICK, first_task, job_times, run_jobs, write_bed, write_config
 from scipy import optimize
 
 import vinemeff
@@ -144,7 +144,7 @@ def test_the_first_job_asks_for_the_memory_that_a_kinship_file_takes(tmp_path):
     with (tmp_path / "k.txt").open("wb") as file:
         file.truncate(9 * 5000**2)
     plain, mixed = (
-        new_plan(load_config(config, more)).index_task.needs.memory_mb
+        first_task(new_plan(load_config(config, more))).needs.memory_mb
         for more in ([], [f"test.kinship={tmp_path / 'k.txt'}"])
     )
     assert mixed - plain > 40 * 5000**2 / 1e6

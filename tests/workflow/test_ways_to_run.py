@@ -14,6 +14,7 @@ from helpers import (
     ROOT,
     cold_tables,
     command,
+    first_task,
     genotypes,
     provenance,
     python,
@@ -70,9 +71,9 @@ def test_a_plan_follows_an_index_that_was_made_again(table_study):
     plan = new_plan(load_config(table_study))
     before = set(plan.jobs(lambda _: True).tasks)
     small_study(samples=30).to_csv(table_study.parent / "data.csv", index=False)
-    run_task(plan.work, plan.index_task, plan.run_id)
-    assert before & set(plan.jobs(lambda task: task == plan.index_task).tasks) == {
-        plan.index_task.key
+    run_task(plan.work, first_task(plan), plan.run_id)
+    assert before & set(plan.jobs(lambda task: task == first_task(plan)).tasks) == {
+        first_task(plan).key
     }
 
 
@@ -173,7 +174,7 @@ def test_jobs_run_without_a_server_that_cannot_have_its_socket(tmp_path):
 @pytest.mark.parametrize("listens", [False, True])
 def test_a_job_runs_by_itself_if_its_server_has_died(tmp_path, listens):
     plan = new_plan(load_config(quick_table(tmp_path)))
-    task, address = plan.index_task, "jobs"
+    task, address = first_task(plan), "jobs"
     write_sealed(plan.work / task_file(task.key), task)
     with contextlib.chdir(tmp_path), socket.socket(socket.AF_UNIX) as server:
         server.bind(address)

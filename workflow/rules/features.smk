@@ -5,6 +5,7 @@ checkpoint index_input:
     """Read and check the inputs, and store them as shards named by their content."""
     input:
         sources=wiring.sources,
+        tested=wiring.reads("tested"),
     output:
         wiring.file("index_input/{key}.index.json"),
         wiring.file("index_input/{key}.record.json"),
@@ -34,6 +35,7 @@ use rule rank_transform as scan_genotypes with:
         variants=wiring.reads("variants"),
         extract=wiring.reads("extract"),
         exclude=wiring.reads("exclude"),
+        tested=wiring.reads("tested"),
     output:
         wiring.file("scan_genotypes/{key}.scan.json"),
         wiring.file("scan_genotypes/{key}.record.json"),

@@ -1,4 +1,28 @@
-# Where the p-values come from: the null model, the statistics and their permutations.
+# Where the p-values come from: another tool, or our null model, statistics and permutations.
+
+
+checkpoint read_results:
+    """Read another tool's p-values, and which features it tested."""
+    input:
+        sources=wiring.sources,
+    output:
+        wiring.file("read_results/{key}.results.json"),
+        wiring.file("read_results/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.read_results.log"),
+    benchmark:
+        wiring.file("logs/{key}.read_results.tsv")
+    conda:
+        "../../envs/vinemeff.yaml"
+    threads: wiring.threads
+    resources:
+        mem_mb=wiring.memory_mb,
+        runtime=wiring.minutes,
+    params:
+        settings=wiring.settings,
+        command=wiring.command,
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
 
 
 use rule rank_transform as relate_samples with:

@@ -96,6 +96,7 @@ use rule rank_transform as decide with:
     """Step 6: the audit, the decisions and the global test."""
     input:
         evidence=wiring.reads("evidence"),
+        results=wiring.reads("results"),
         excluded=wiring.reads("excluded"),
         shards=wiring.reads("shards"),
         vines=wiring.reads("vines"),

@@ -10,15 +10,13 @@ from numpy.typing import ArrayLike
 from vinemeff.api.family_result import FamilyResult
 from vinemeff.api.result import Result
 from vinemeff.config.conversions import as_list
-from vinemeff.configure.resolve import for_outcome, resolve_config
+from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.tables.frames import table_from_frame
 from vinemeff.errors import InputError
 from vinemeff.records import to_plain
 from vinemeff.steps.gather_families import FamilyVerdict
-from vinemeff.steps.graph.study import analysis
-from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
+from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
 from vinemeff.steps.shared.in_memory import InMemory
-from vinemeff.steps.shared.needs import Size
 
 Section = Mapping[str, object] | None
 
@@ -119,12 +117,11 @@ def analyze(
     if samples is not None:
         tables.append(table_from_frame(samples, "the sample table", config.data.missing_values))
     run = InMemory()
-    index = run(INDEX_INPUT, index_settings(config), IndexReads(tuple(tables)), Size()).load()
-    config = for_outcome(config, index.study.n_levels)
-    verdict = analysis(run, config, index).verdict.load()
+    inputs = read_inputs(run, config, Fingerprints(), tuple(tables))
+    verdict = analysis(run, inputs).verdict.load()
     if isinstance(verdict, FamilyVerdict):
-        return FamilyResult._of(verdict, to_plain(config))
-    return Result._of(verdict, to_plain(config))
+        return FamilyResult._of(verdict, to_plain(inputs.config))
+    return Result._of(verdict, to_plain(inputs.config))
 
 
 def _names_columns(outcome: object, frame: pd.DataFrame, samples: pd.DataFrame | None) -> bool:

@@ -48,8 +48,8 @@ class Result:
     alpha_local: float
     p_threshold: float
     decided_by: str
-    n_rejected: int
-    global_rejected: bool
+    n_rejected: int | None
+    global_rejected: bool | None
     audit: Audit | None
     comparison: Mapping[str, Mapping[str, Plain]] = field(repr=False)
     warnings: list[str]
@@ -109,7 +109,8 @@ class Result:
 
     def _window(self) -> tuple[pd.DataFrame, int]:
         """The decisions of that window, and the position of the strongest among them."""
-        decisions = self.decisions.iloc[self._dependence.rows]
+        own = self._details.load().features
+        decisions = own.load().data if own else self.decisions.iloc[self._dependence.rows]
         return decisions, int(decisions["p_value"].argmin())
 
     @property

@@ -12,6 +12,7 @@ from vinemeff.errors import InputError
 
 _FIRST_STEPS = """\
 a first result:
+  vinemeff meff study.bed --p-values gwas.regenie            a threshold for your own results
   vinemeff init demo && vinemeff run demo/config.yaml        simulated data
   vinemeff run --set data.path=genes.csv --set test.outcome=group
   vinemeff run --set data.path=study.bed                     PLINK, with the .fam phenotype
@@ -25,12 +26,24 @@ _RUN_NOTES = """\
 common keys (`vinemeff init` writes a config that explains them all):
   data.path        a table with a row per sample, or a .bed, .pgen or VCF file
   data.samples     a second table with the outcome and covariates, joined on ID
+  data.results     another tool's results, to decide on its p-values
   test.outcome     the column to test each feature against; without it, a one-sample t test
   test.covariates  columns to adjust for, such as '[age, sex]'
   alpha            the family-wise error rate (0.05)
   output           the results folder (results)
 
 Other flags go to Snakemake, whose own messages are then shown: -n, --report FILE, …"""
+
+
+_MEFF_NOTES = """\
+examples:
+  vinemeff meff study.bed
+  vinemeff meff chr*.vcf.gz --p-values chr*.regenie
+  vinemeff meff study.bed --set data.samples=pcs.txt 'test.covariates=PC*' data.min_maf=0.05
+  vinemeff meff mice.bed --p-values gemma.assoc.txt --set test.kinship=genotypes
+
+A table given here is a correlation matrix. For a table of measurements, a report or a cluster, use
+`vinemeff run` with data.results or with test.kind=external."""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -85,15 +98,20 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("config", nargs="?", type=_path, metavar="CONFIG")
     add_settings(check)
 
-    meff = command("meff", "a threshold from a correlation (LD) matrix alone")
-    meff.add_argument("correlation", metavar="CORRELATION_FILE")
+    meff = command(
+        "meff", "a threshold from genotypes or a correlation matrix alone", epilog=_MEFF_NOTES
+    )
+    meff.add_argument("files", nargs="*", metavar="FILE", help="genotypes, or one matrix")
     meff.add_argument("--alpha", default="0.05", metavar="A", help="default: 0.05")
     meff.add_argument("--order", default="full", metavar="I|full", help="default: full")
     meff.add_argument("--blocks", metavar="B", help="default: blocks of about 500")
     meff.add_argument(
         "--alternative", default="two-sided", choices=["two-sided", "greater", "less"]
     )
-    meff.add_argument("--p-values", metavar="FILE", help="names and p-values, to decide on")
+    meff.add_argument(
+        "--p-values", nargs="+", metavar="FILE", help="another tool's results, to decide on"
+    )
+    meff.add_argument("--p-column", metavar="NAME", help="their p-values, if that is unclear")
     meff.add_argument(
         "--samples",
         dest="n_samples",
@@ -105,6 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     meff.add_argument("--precision", default="0.01", help="relative standard error (0.01)")
     meff.add_argument("--seed", default="1")
     meff.add_argument("--json", action="store_true", help="print JSON")
+    add_settings(meff)
 
     verify = command("verify", "check a result against its provenance record")
     verify.add_argument("folder", type=_path, metavar="RESULTS_DIR")
@@ -135,7 +154,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, extra = parser.parse_known_args(argv)
     options = vars(arguments)
     name = options.pop("command")
-    if "set" in options:
+    if "set" in options and name != "meff":
         last = options["set"][-1] if len(options["set"]) > 1 else "="
         if "=" not in last and last.endswith((".yaml", ".yml", ".json")):
             extra.insert(0, options["set"].pop())

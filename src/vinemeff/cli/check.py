@@ -3,24 +3,36 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from vinemeff.cli.run import default_config
 from vinemeff.config.settings import Counts
 from vinemeff.configure.resolve import for_outcome, load_config
+from vinemeff.data.results.matching import match_results
+from vinemeff.data.results.reader import read_result_rows
 from vinemeff.data.understanding import findings
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.report.wording import labelled
 from vinemeff.steps.index_input import index_settings, open_study, tested_chunks
+from vinemeff.steps.read_results import results_settings
 
 
 def check(config: Path | None, overrides: Sequence[str]) -> int:
     settings = load_config(default_config(config), overrides)
     input_files(settings)
+    results = read_result_rows(results_settings(settings)) if settings.data.results else None
     indexing = index_settings(settings)
     study = open_study(indexing)
-    features = sum(len(values) for _, values in tested_chunks(study, indexing))
-    found = findings(study, Counts(features))
-    for_outcome(settings, found.n_levels)
-    warnings = [("Warning", warning) for warning in found.warnings]
-    for line in [*found.understood, *warnings]:
+    chunks = tested_chunks(study, indexing, results.tested if results else None)
+    features = pd.concat([described for described, _ in chunks], ignore_index=True)
+    found = findings(study, Counts(len(features)))
+    for_outcome(settings, found)
+    lines = list(found.understood)
+    warnings = list(found.warnings)
+    if results:
+        lines.append(("Results", results.account.description))
+        lines.append(("Matched", match_results(results.rows, features).counts.described()))
+        warnings += results.account.warnings
+    for line in [*lines, *(("Warning", warning) for warning in warnings)]:
         print(labelled(*line))
     return 0

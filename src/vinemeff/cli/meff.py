@@ -1,36 +1,161 @@
 """vinemeff meff"""
 
 import json as json_format
+import os
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from vinemeff.api.from_correlation import meff_from_correlation
+from vinemeff.config.file import read_config
+from vinemeff.configure.resolve import resolve_config
+from vinemeff.data.formats import check_fileset, genotype_format
+from vinemeff.data.understanding import TO_TEST
 from vinemeff.decisions.comparison import METHOD_LABELS
-from vinemeff.errors import counted
+from vinemeff.errors import InputError, counted
 from vinemeff.pipeline.store.files import FORMAT_VERSION
-from vinemeff.records import Plain
+from vinemeff.pipeline.store.scratch import scratch_runner
+from vinemeff.records import Plain, to_plain
+from vinemeff.report.wording import labelled, summary_lines
+from vinemeff.steps.decide import Verdict
+from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_LISTED = 50
 
 
-def meff(correlation: str, json: bool, **options: Plain) -> int:
-    result = meff_from_correlation(correlation, **options)
-    for warning in result.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+@dataclass(frozen=True)
+class _Method:
+    """The flags that genotypes and a matrix share, as they were typed."""
+
+    alpha: Plain
+    order: Plain
+    blocks: Plain
+    alternative: Plain
+    bound: Plain
+    precision: Plain
+    seed: Plain
+
+
+def meff(
+    files: list[str],
+    p_values: list[str] | None,
+    p_column: str | None,
+    n_samples: int | None,
+    overrides: Sequence[str],
+    json: bool,
+    **flags: Plain,
+) -> int:
+    results = list(p_values or [])
+    if not files and len(results) > 1:  # The data stood right after the results.
+        files = [results.pop()]
+    if not files:
+        raise InputError("Name a file of genotypes, or a correlation matrix.")
+    files = list(map(os.path.expanduser, files))
+    for path in files:
+        check_fileset(path)
+    if any(map(genotype_format, files)):
+        if n_samples is not None:
+            raise InputError(
+                "--samples is for a correlation matrix. For a table of the samples, use "
+                "--set data.samples=FILE."
+            )
+        _show_genotypes(_of_genotypes(files, results, p_column, overrides, _Method(**flags)), json)
+    elif len(files) > 1 or len(results) > 1 or overrides or p_column:
+        raise InputError(
+            f"{files[0]} holds no genotypes, and so is taken for a correlation matrix. That takes "
+            "one file of p-values, and neither --set nor --p-column. For a table of measurements, "
+            "use `vinemeff run --set data.path=TABLE data.results=FILE`."
+        )
+    else:
+        _show_matrix(files[0], results[0] if results else None, n_samples, _Method(**flags), json)
+    return 0
+
+
+def _of_genotypes(
+    files: list[str],
+    results: list[str],
+    p_column: str | None,
+    overrides: Sequence[str],
+    method: _Method,
+) -> Verdict:
+    sections: dict[str, dict[str, Plain]] = {
+        "data": {"path": files, "results": results, "p_column": p_column},
+        "test": {"kind": "external", "alternative": method.alternative},
+        # In map order a vine would gain 1% at most, and nothing here draws it.
+        "blocks": {"method": "fixed", "count": method.blocks},
+        "null_model": {"precision": method.precision},
+        "meff": {"order": method.order, "bound": method.bound},
+    }
+    given = {"alpha": method.alpha, "seed": method.seed, **read_config(None, overrides)}
+    for name, keys in sections.items():
+        given[name] = {**keys, **given.get(name, {})}
+    config = resolve_config(given)
+    if config.test.kind != sections["test"]["kind"]:
+        raise InputError("`vinemeff meff` runs no test of its own. For that, use `vinemeff run`.")
+    with scratch_runner() as run:
+        inputs = read_inputs(run, config, Fingerprints())
+        verdict = analysis(run, inputs, compared=False).verdict.load()
+    if not isinstance(verdict, Verdict):
+        raise TypeError("Another tool's tests have one outcome.")
+    return verdict
+
+
+def _show_genotypes(verdict: Verdict, json: bool) -> None:
+    summary = verdict.summary
+    decisions = verdict.decisions.data
+    significant = decisions.iloc[:0]
+    if summary.n_rejected:
+        significant = decisions[decisions["rejected"]].sort_values("neg_log10_p", ascending=False)
     if json:
-        content = {**vars(result), "decisions": result.decisions.to_dict("records")}
-        print(json_format.dumps({"format_version": FORMAT_VERSION, **content}, indent=1))
-        return 0
-    critical = f"critical {'t' if options['n_samples'] else 'z'} {result.critical_value:.4f}"
+        _show_warnings(summary.warnings)
+        _show_json({**to_plain(summary), "significant": significant.to_dict("records")})
+        return
+    for label, text in summary.understood:
+        if label not in ("Outcome", TO_TEST):  # The lines below have those.
+            print(labelled(label, text))
+    print(*summary_lines(summary, has_files=False), sep="\n")
+    _show_features(significant[:_MOST_LISTED])
+    if len(significant) > _MOST_LISTED:
+        print(f"  and {len(significant) - _MOST_LISTED:,} more, which --json lists")
+
+
+def _show_matrix(
+    path: str, p_values: str | None, n_samples: int | None, method: _Method, json: bool
+) -> None:
+    from vinemeff.api.from_correlation import meff_from_correlation
+
+    result = meff_from_correlation(path, p_values=p_values, n_samples=n_samples, **vars(method))
+    _show_warnings(result.warnings)
+    if json:
+        _show_json({**vars(result), "decisions": result.decisions.to_dict("records")})
+        return
+    critical = f"critical {'t' if n_samples else 'z'} {result.critical_value:.4f}"
     print(f"Threshold:   p ≤ {result.alpha_local:.4g} ({critical})")
     print(
         f"M_eff:       {result.m_eff:,.2f} ± {result.m_eff_se:.2f} of {result.n_features:,} tests"
     )
     if result.n_rejected is not None:
-        rejected = result.decisions.query("rejected").sort_values("p_value")
         print(f"Significant: {counted(result.n_rejected, 'feature')} at alpha = {result.alpha:g}")
-        for row in rejected.itertuples():
-            print(f"  {row.feature}  p = {row.p_value:.3g}, adjusted {row.adjusted_p:.3g}")
+        _show_features(result.decisions.query("rejected").sort_values("p_value"))
     print("\nFor comparison (Nyholt and those below do not hold the error rate):")
     for name, row in result.comparison.items():
         found = "" if row["n_rejected"] is None else f"  {row['n_rejected']:,} significant"
         label = METHOD_LABELS[name]
         print(f"  {label:15} M_eff {row['m_eff']:9,.2f}  p ≤ {row['p_threshold']:<9.3g}{found}")
-    return 0
+
+
+def _show_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _show_json(content: dict[str, Plain]) -> None:
+    print(json_format.dumps({"format_version": FORMAT_VERSION, **content}, indent=1))
+
+
+def _show_features(decisions: "pd.DataFrame") -> None:
+    for row in decisions.itertuples():
+        print(f"  {row.feature}  p = {row.p_value:.3g}, adjusted {row.adjusted_p:.3g}")

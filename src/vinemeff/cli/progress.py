@@ -14,6 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK
 
 _RULES = {
+    "read_results": "Reading the other tool's results",
     "index_input": "Reading and checking the input",
     "analyze_batch": "Testing the outcomes",
     "screen_features": "Screening for each outcome's samples",

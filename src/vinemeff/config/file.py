@@ -50,6 +50,7 @@ _PATH_KEYS = {
     "data.path",
     "data.samples",
     "data.outcomes",
+    "data.results",
     "data.keep",
     "data.remove",
     "data.extract",

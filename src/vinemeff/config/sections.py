@@ -73,6 +73,10 @@ class DataConfig(_Section):
     remove: File | None = None
     extract: File | None = None
     exclude: File | None = None
+    results: Files = ()
+    p_column: Name | None = None
+    feature_column: Name | None = None
+    results_rows: Name | None = None
 
 
 @dataclass(frozen=True)

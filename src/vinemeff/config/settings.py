@@ -12,10 +12,16 @@ MOST_RELATED_SAMPLES = 12_000
 
 @dataclass(frozen=True)
 class DataNeeds:
-    """What a kind of test needs of the data. A `standardised` feature has null mean 0."""
+    """What a kind of test needs of the data. A `standardised` feature has null mean 0.
+
+    If no outcome is named, the usual phenotype of the genotypes is `required`, or is taken `if any`
+    is there, or only `if clear` which one it is. Raw counts may have to be `normalised`.
+    """
 
     outcome: Literal["any", "two levels", "levels"] | None = None
+    usual_outcome: Literal["required", "if any", "if clear"] = "required"
     standardised: bool = False
+    normalised: bool = False
     complete: bool = False
     fewest_samples: int = 2
 
@@ -25,6 +31,7 @@ class IndexSettings:
     """`fingerprint` stands for the state of the input files.
 
     If `can_scan`, the other settings allow large genotype files to be read by many jobs.
+    `min_maf` is the one that applies, since another tool may have tested rarer variants.
     """
 
     data: DataConfig
@@ -32,6 +39,7 @@ class IndexSettings:
     block_file: str | None
     vine_is_null: bool
     seed: int
+    min_maf: float
     fingerprint: str = ""
     can_scan: bool = False
 
@@ -45,14 +53,31 @@ class IndexSettings:
 
 
 @dataclass(frozen=True)
+class ResultsSettings:
+    """How to read another tool's results. `rows` names their test or trait."""
+
+    paths: tuple[str, ...]
+    p_column: str | None = None
+    feature_column: str | None = None
+    rows: str | None = None
+    encoding: str | None = None
+    extract: str | None = None
+    exclude: str | None = None
+    genotypes: bool = False
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True)
 class MarginalSettings(MarginalConfig):
     """The keys that a statistic reads, and the digest of its source if it is the user's own.
 
     If `observed`, each feature is tested on its observed samples; otherwise the mean fills gaps.
+    If the genotypes may be a reference `panel`, they are not those of the tested samples.
     """
 
     source: str | None = None
     observed: bool = False
+    panel: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,6 +139,7 @@ class Findings:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
+    has_outcome: bool = True
 
     @property
     def n_features(self) -> int:
@@ -147,3 +173,5 @@ class VerdictSettings:
     structure: float
     study: Findings
     one_locus: bool
+    tail_excess: float | None
+    low_frequency: float | None

@@ -26,10 +26,15 @@ data:
   remove:                 # a file of samples to leave out
   extract:                # a file of the variants or features to test
   exclude:                # a file of those to leave out
+  results:                # another tool's results (or a list of files), to decide on its p-values
+  p_column:               # their column of p-values, if the format is unknown or has several
+  feature_column:         # their column of names, if it is not found by itself
+  results_rows:           # their test or trait, if they have rows for several
 
 test:
   kind:                   # regression if there is an outcome, anova if that has three or more
-                          # levels, else t. Also logistic | welch | wilcoxon | z | custom
+                          # levels, else t. Also logistic | welch | wilcoxon | z | custom.
+                          # external is another tool's: with data.results, or for a threshold alone
   alternative: two-sided  # or greater, less
   outcome:                # a column of numbers or of groups; or a list of columns
   outcomes: []            # the same as a list in outcome

@@ -23,6 +23,7 @@ def _conflicts(config: Config) -> Iterator[str]:
     genotypes = any(map(genotype_format, config.data.path))
     kind = marginal_class(config.marginal)
     yield from _outcome_conflicts(config, genotypes)
+    yield from _external_conflicts(config)
     yield from kind.conflicts(config.marginal, genotypes or bool(config.marginal.outcome))
     yield from _unaccepted_keys(config.marginal)
     yield from _data_conflicts(config, genotypes)
@@ -49,6 +50,30 @@ def _outcome_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
         yield "test.cis_window fits no vine, so it needs null_model.kind: rotation or permutation."
 
 
+def _external_conflicts(config: Config) -> Iterator[str]:
+    data = config.data
+    kind = marginal_class(config.marginal)
+    if not data.results:
+        for key in ("p_column", "feature_column", "results_rows"):
+            if getattr(data, key):
+                yield f"data.{key} describes data.results, which is not set."
+    if len(set(data.results)) < len(data.results):
+        yield "data.results names a file twice."
+    if kind.computes_p_values:
+        if data.results:
+            yield (
+                f"test.kind: {config.test.kind} computes its own p-values. With data.results, "
+                "leave test.kind empty."
+            )
+        return
+    if config.several_outcomes:
+        yield "Another tool's tests are judged for one outcome at a time: name one, or none."
+    if config.null_model.kind != kind.default_null:
+        yield f"null_model.kind: another tool's tests need {kind.default_null}."
+    if data.results and config.test.alternative != "two-sided":
+        yield "data.results are taken for two-sided tests: leave test.alternative empty."
+
+
 def _unaccepted_keys(test: MarginalConfig) -> Iterator[str]:
     accepted = (*_KEYS_OF_EVERY_TEST, *marginal_class(test).accepts)
     for entry in fields(test):
@@ -56,7 +81,11 @@ def _unaccepted_keys(test: MarginalConfig) -> Iterator[str]:
         if key in accepted or getattr(test, key) == getattr(MarginalConfig(), key):
             continue
         classes = {kind: marginal_class(replace(test, kind=kind)) for kind in marginal_kinds()}
-        takers = [kind for kind, its_class in classes.items() if key in its_class.accepts]
+        takers = [
+            kind
+            for kind, its_class in classes.items()
+            if key in its_class.accepts and its_class.computes_p_values
+        ]
         message = f"test.{key} is for test.kind: {' or '.join(takers)} alone, not for {test.kind}."
         if not test.outcome and all(classes[kind].needs.outcome for kind in takers):
             message += " Name an outcome, and leave test.kind empty."

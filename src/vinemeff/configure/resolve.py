@@ -7,6 +7,7 @@ from pathlib import Path
 from vinemeff.config.conversions import absolute
 from vinemeff.config.file import read_config
 from vinemeff.config.sections import Config, Family, MarginalConfig
+from vinemeff.config.settings import Findings
 from vinemeff.config.validation import adapter, validated
 from vinemeff.configure.conflicts import checked
 from vinemeff.data.formats import genotype_format
@@ -57,7 +58,8 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
 
 
 def _resolved_test(config: Config, genotypes: bool, folder: str | Path) -> MarginalConfig:
-    test = replace(config.test, kind=config.test.kind or default_kind(config.marginal, genotypes))
+    usual = default_kind(config.marginal, genotypes, has_results=bool(config.data.results))
+    test = replace(config.test, kind=config.test.kind or usual)
     if isinstance(test.statistic, str) and not test.statistic_folder:
         return replace(test, statistic_folder=absolute(".", folder))
     return test
@@ -72,17 +74,21 @@ def _with_listed_outcomes(given: Mapping[str, Plain]) -> Mapping[str, Plain]:
     return given
 
 
-def for_outcome(config: Config, levels: int) -> Config:
-    """The config once the data have shown how many levels the outcome has."""
-    kind = marginal_class(config.marginal).with_many_levels
-    if levels <= 2 or kind is None:
+def for_outcome(config: Config, study: Findings) -> Config:
+    """The config once the data have shown whether there is an outcome, and its levels."""
+    given = marginal_class(config.marginal)
+    if not study.has_outcome and given.without_outcome:
+        kind = given.without_outcome
+        finding = "The genotypes have no phenotype, so the threshold alone is computed."
+    elif study.n_levels > 2 and given.with_many_levels:
+        kind = given.with_many_levels
+        finding = f"test.outcome has {study.n_levels:,} levels, which means {kind}."
+    else:
         return config
     try:
         return checked(replace(config, test=replace(config.test, kind=kind)))
     except InputError as error:
-        raise InputError(
-            f"test.outcome has {levels:,} levels, which means {kind}. {error}"
-        ) from None
+        raise InputError(f"{finding} {error}") from None
 
 
 def json_schema() -> Plain:

@@ -7,11 +7,13 @@ import pandas as pd
 
 from vinemeff.arrays import Array, gap_counts
 from vinemeff.config.settings import DataNeeds, IndexSettings
+from vinemeff.data.counts import are_raw_counts, normalised_logarithms
 from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.kinship import require_markers
 from vinemeff.data.lists import FeatureLists, require_exclusions
 from vinemeff.data.log import require_features
 from vinemeff.data.per_feature import read_numbers, unique_names
+from vinemeff.data.results.keys import Tested
 from vinemeff.data.screening import Rarity, Unfit, either_unfit, unfit_values
 from vinemeff.data.study import Study
 from vinemeff.data.tables.table import TableOptions
@@ -20,13 +22,20 @@ from vinemeff.errors import InputError
 
 
 def tested_features(
-    study: Study, settings: IndexSettings, needs: DataNeeds, untestable: Callable[[Array], Unfit]
+    study: Study,
+    settings: IndexSettings,
+    needs: DataNeeds,
+    untestable: Callable[[Array], Unfit],
+    tested: Tested | None,
 ) -> Iterator[Chunk]:
-    """For z and t they have the null mean 0 and, for z, the standard deviation 1."""
+    """For z and t they have the null mean 0 and, for z, the standard deviation 1.
+
+    If another tool has `tested` some, the others are left out.
+    """
     data = settings.data
     log = study.log
     genotypes = study.inputs.genotypes
-    rarity = Rarity(data.min_maf, study.sample_sets) if genotypes else None
+    rarity = Rarity(settings.min_maf, study.sample_sets) if genotypes else None
     lists = FeatureLists.of_variants(data, log) if genotypes else None
     count = 0
     for described, values in study.inputs.source.chunks(study.samples):
@@ -34,9 +43,14 @@ def tested_features(
         names = described["feature"].to_numpy()
         if lists is None:  # A table comes as one chunk, so these are all of its names.
             lists = FeatureLists.of_features(data, names.tolist(), log)
-        unfit = lists.unlisted(names) | unfit_values(
-            values, gap_counts(values), study.basis, rarity
-        )
+        if needs.normalised and not genotypes and are_raw_counts(values):
+            values = normalised_logarithms(values)
+            log.notes.append(
+                "The table holds raw counts or intensities. Their correlations were taken after "
+                "scaling each sample to the same depth, and taking logarithms."
+            )
+        unfit = lists.unlisted(names) | (tested.lacking(described) if tested else {})
+        unfit |= unfit_values(values, gap_counts(values), study.basis, rarity)
         keep = log.screen(names, either_unfit(unfit, untestable(values)))
         if not keep.any():
             continue

@@ -9,8 +9,9 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.columns import EXCLUDED
+from vinemeff.data.results.keys import NOT_IN_RESULTS
 from vinemeff.data.tables.table import Table
-from vinemeff.errors import InputError
+from vinemeff.errors import InputError, examples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +52,16 @@ class InputLog:
 
 
 def require_features(count: int, excluded: "pd.DataFrame") -> None:
-    if not count:
-        reasons = excluded.query("kind == 'feature'")["reason"].value_counts()
-        listed = "; ".join(f"{number:,} {reason}" for reason, number in reasons.items())
-        raise InputError(f"No feature is left to test ({listed or 'there are none'}).")
+    if count:
+        return
+    features = excluded.query("kind == 'feature'")
+    reasons = features["reason"].value_counts()
+    if reasons.index.tolist() == [NOT_IN_RESULTS]:
+        raise InputError(
+            "No row of data.results was found in the data, whose features have names such as "
+            f"{examples(features['name'][:3])}. Variants match by name, or by position in the same "
+            "genome build. If a table has a row per feature, set data.features_in: rows. If the "
+            "results have their names in another column, set data.feature_column."
+        )
+    listed = "; ".join(f"{number:,} {reason}" for reason, number in reasons.items())
+    raise InputError(f"No feature is left to test ({listed or 'there are none'}).")

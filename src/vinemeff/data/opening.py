@@ -33,6 +33,8 @@ def open_inputs(
     """`tables`, the data first, stand in for the files that the settings would name."""
     outcomes = [name for name in (test.outcome, *test.outcomes) if name]
     named = (*outcomes, *test.covariates)
+    for path in data.path:
+        check_fileset(path)
     options = TableOptions.of(data)
     genotypes = any(map(genotype_format, data.path))
     # With genotypes, the only workbook that data.sheet can mean is a sample table.
@@ -70,9 +72,6 @@ def _joined(files: Sequence[DataFile], sheets: list[Sheet], reading: Reading) ->
 def _open_files(files: Sequence[DataFile], reading: Reading) -> tuple[Source, Format]:
     """Several files of genotypes may have their samples in different orders."""
     formats = list(map(recognise, files))
-    for file, format in zip(files, formats, strict=True):
-        if format.genotypes:
-            check_fileset(file.path)
     first = formats[0].open(files[0], reading)
     if formats[0].genotypes:
         reading.require_id_column([])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig, MarginalConfig
+from vinemeff.config.settings import DataNeeds
 from vinemeff.data.coding import coded_outcome
 from vinemeff.data.design import explained_features, is_explained
 from vinemeff.data.log import InputLog
@@ -33,13 +34,15 @@ class CodedOutcomes:
 
 
 def find_outcomes(
-    inputs: Inputs, data: DataConfig, test: MarginalConfig, log: InputLog
-) -> OutcomeTable:
+    inputs: Inputs, data: DataConfig, test: MarginalConfig, needs: DataNeeds, log: InputLog
+) -> OutcomeTable | None:
     """The table of data.outcomes, the columns that the settings name, or the usual phenotype."""
     variables = inputs.variables
+    if names := [name for name in (test.outcome, *test.outcomes) if name]:
+        return OutcomeTable(list(map(variables.outcome, names)))
     if not data.outcomes:
-        names = test.outcomes or [test.outcome]
-        return OutcomeTable([variables.outcome(name, test.covariates) for name in names])
+        usual = variables.usual_outcome(test.covariates, needs.usual_outcome)
+        return OutcomeTable([usual]) if usual else None
     table = read_outcomes(data.outcomes, data, inputs.source.ids, inputs.genotypes, log)
     if data.samples and not test.covariates:
         log.warnings.append(
@@ -55,16 +58,22 @@ def one_outcome(
     samples: Array,
     basis: Array,
     test: MarginalConfig,
-    needed: str,
+    needs: DataNeeds,
     genotypes: bool,
     log: InputLog,
 ) -> CodedOutcomes:
     """Whatever is wrong with a lone outcome stops the run."""
-    coded = coded_outcome(outcome, samples, test, needed, only_two_levels=genotypes)
+    coded = coded_outcome(outcome, samples, test, str(needs.outcome), only_two_levels=genotypes)
     if coded.n_levels <= 2 and is_explained(coded.values, basis):
         raise InputError(f"test.covariates explain the outcome {outcome.name!r} fully.")
-    log.notes.append(f"The outcome is {coded.direction}")
-    return CodedOutcomes([outcome.name], coded.values[None], coded.direction, coded.n_levels)
+    description = coded.direction
+    if needs.usual_outcome == "if clear":
+        description = (
+            f"{outcome.name!r} of {outcome.source}. It is not tested, but says which samples took "
+            "part. If the tests are of another, name that in test.outcome."
+        )
+    log.notes.append(f"The outcome is {description}")
+    return CodedOutcomes([outcome.name], coded.values[None], description, coded.n_levels)
 
 
 def several_outcomes(

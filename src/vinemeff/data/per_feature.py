@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vinemeff.arrays import Array
+from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.headers import plain
+from vinemeff.data.results.formats import ANY_TABLE
+from vinemeff.data.results.header import first_header
+from vinemeff.data.results.numbers import p_values_of
+from vinemeff.data.results.reader import read_result_rows
 from vinemeff.data.tables.reader import read_table
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, examples
@@ -34,6 +39,10 @@ def unique_names(names: pd.Series) -> pd.Series:
 
 
 def read_p_values(path: str, features: Sequence[str], by_name: bool) -> Array:
+    if by_name and first_header(path).format() is not ANY_TABLE:
+        rows = read_result_rows(ResultsSettings((path,))).rows
+        found = _rows_by_name(path, rows["feature"].tolist(), features, "p-values")
+        return p_values_of(rows["neg_log10_p"].to_numpy()[found])
     table = read_table(path)
     column, rows = _locate(table, features, "p-values", _P_HEADERS, by_name)
     name = table.names[column]
@@ -91,7 +100,7 @@ def _locate(
     column = _value_column(table, setting, headers)
     names = _feature_names(table, column, set(features)) if by_name else None
     if names is not None:
-        return column, _rows_by_name(table, names, features, setting)
+        return column, _rows_by_name(table.source, names, features, setting)
     if len(table.lines) != len(features):
         raise InputError(
             f"{setting}: {table.source} has {len(table.lines):,} values for "
@@ -128,15 +137,14 @@ def _feature_names(table: Table, value_column: int, wanted: set[str]) -> list[st
     return names
 
 
-def _rows_by_name(table: Table, names: list[str], features: Sequence[str], setting: str) -> Array:
+def _rows_by_name(path: str, names: list[str], features: Sequence[str], setting: str) -> Array:
     wanted = set(features)
     repeated = [name for name, count in Counter(names).items() if count > 1 and name in wanted]
     if twice := [name for name in repeated if f"{name}#2" not in wanted]:
-        raise InputError(f"{setting}: {table.source} lists {examples(twice)} more than once.")
+        raise InputError(f"{setting}: {path} lists {examples(twice)} more than once.")
     row_of = {name: row for row, name in enumerate(unique_names(pd.Series(names)))}
     if absent := [name for name in features if name not in row_of]:
         raise InputError(
-            f"{setting}: {table.source} has no row for {examples(absent)}. "
-            f"It lists {examples(names, 3)}."
+            f"{setting}: {path} has no row for {examples(absent)}. It lists {examples(names, 3)}."
         )
     return np.array([row_of[name] for name in features])

@@ -25,7 +25,7 @@ from vinemeff.errors import InputError, counted
 
 @dataclass(frozen=True)
 class Study:
-    """`samples` are those of the data that are used. `outcomes` is None for a one-sample test."""
+    """`samples` are those of the data that are used. `outcomes` is None if there is none."""
 
     inputs: Inputs
     samples: Array
@@ -76,7 +76,7 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     test = _with_matching_covariates(settings.test, inputs)
     selection = _listed_and_joined(inputs, data, log)
 
-    found = find_outcomes(inputs, data, test, log) if needs.outcome else None
+    found = find_outcomes(inputs, data, test, needs, log) if needs.outcome else None
     variables = [
         inputs.variables.covariate(name, is_named(name, test.categorical))
         for name in test.covariates
@@ -93,13 +93,14 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     basis = covariate_basis(covariates, log)
     warn_of_numbered_groups(covariates, data.measured, log)
     outcomes = None
+    if needs.outcome and not settings.several_outcomes:
+        selection.require(len(basis) + 3, "the test with these covariates")
     if found and needs.outcome:
         if settings.several_outcomes:
             outcomes = several_outcomes(found, samples, basis, test, needs.outcome, log)
         else:
-            selection.require(len(basis) + 3, "the test with these covariates")
             [only] = found.variables
-            outcomes = one_outcome(only, samples, basis, test, needs.outcome, inputs.genotypes, log)
+            outcomes = one_outcome(only, samples, basis, test, needs, inputs.genotypes, log)
     if settings.vine_is_null:
         advice = " Set null_model.kind: rotation, to do without one."
         selection.require(FEWEST_FOR_VINE, "a vine", advice)

@@ -30,6 +30,7 @@ def findings(study: "Study", counts: Counts) -> Findings:
         notes=tuple(log.notes),
         warnings=tuple(log.warnings),
         caveats=tuple(log.caveats),
+        has_outcome=study.outcomes is not None,
     )
 
 

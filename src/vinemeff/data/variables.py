@@ -64,9 +64,24 @@ class Variables:
         rows = np.arange(len(source.ids.individual))
         self._own = [Joined(table, rows, source.ids.columns) for table in source.variables]
 
-    def outcome(self, name: str | None, covariates: Sequence[str]) -> Variable:
-        column = self._find(name, "test.outcome") if name else self._default(covariates)
-        return self.as_outcome(self._read(column, "test.outcome"))
+    def outcome(self, name: str) -> Variable:
+        return self.as_outcome(self._read(self._find(name, "test.outcome"), "test.outcome"))
+
+    def usual_outcome(self, covariates: Sequence[str], wanted: str) -> Variable | None:
+        """The phenotype that comes with genotypes. `wanted` is as in `DataNeeds`."""
+        offered = self._possible_outcomes(covariates) if self._genotypes else []
+        if len(offered) == 1:
+            return self.as_outcome(self._read(offered[0], "test.outcome"))
+        if offered and wanted != "if clear":
+            files = " and ".join(dict.fromkeys(column.holder.table.source for column in offered))
+            names = examples((column.name for column in offered), 10)
+            raise InputError(f"Set test.outcome to one of {names}. They are in {files}.")
+        if wanted == "required":
+            raise InputError(
+                f"{self._data} has no phenotype. Name a table in data.samples and its column in "
+                "test.outcome."
+            )
+        return None
 
     def as_outcome(self, variable: Variable) -> Variable:
         if not self._genotypes:
@@ -128,23 +143,10 @@ class Variables:
         advice = suggestion(name, names) if names else "Name a table of samples in data.samples."
         raise InputError(f"{setting}: there is no column {name!r} in {files}. {advice}")
 
-    def _default(self, covariates: Sequence[str]) -> _Column:
-        offered = self._possible_outcomes(covariates)
-        if len(offered) == 1:
-            return offered[0]
-        if offered:
-            files = " and ".join(dict.fromkeys(column.holder.table.source for column in offered))
-            names = examples((column.name for column in offered), 10)
-            raise InputError(f"Set test.outcome to one of {names}. They are in {files}.")
-        raise InputError(
-            f"{self._data} has no phenotype. Name a table in data.samples and its column in "
-            "test.outcome."
-        )
-
     def _possible_outcomes(self, covariates: Sequence[str]) -> list[_Column]:
         """A phenotype file wins over the fileset's own phenotype, as in PLINK."""
         used = [self._find(name, "test.covariates") for name in covariates]
-        own = [column for column in _unused(self._own, used)[:1] if self._has_values(column)]
+        own = [column for column in _unused(self._own, used)[:1] if self._varies(column)]
         sheets = [sheet for sheet in self._sheets if not sheet.named_for_covariates]
         without_covariates = [
             sheet for sheet in sheets if not any(column.holder is sheet for column in used)
@@ -160,8 +162,10 @@ class Variables:
             return beside_covariates
         return beside_covariates + own
 
-    def _has_values(self, column: _Column) -> bool:
-        return not np.isnan(self._read(column, "test.outcome").values).all()
+    def _varies(self, column: _Column) -> bool:
+        """A fileset without a phenotype may have the same number for everyone."""
+        values = self._read(column, "test.outcome").values
+        return len(np.unique(values[~np.isnan(values)])) > 1
 
     def _read(self, found: _Column, setting: str) -> Variable:
         name = found.name

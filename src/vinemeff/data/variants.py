@@ -38,7 +38,7 @@ def with_names(variants: "pd.DataFrame") -> "pd.DataFrame":
     if "position" not in variants or not unnamed.any():
         return variants
     parts = variants[["position", "other_allele", "effect_allele"]].astype(str)
-    by_place = variants["chromosome"].str.cat(parts, ":")
+    by_place = variants["chromosome"].astype(str).str.cat(parts, ":")
     return variants.assign(feature=names.mask(unnamed, by_place))
 
 

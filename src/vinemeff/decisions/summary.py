@@ -41,12 +41,12 @@ class Summary:
     alpha_local: float
     p_threshold: float
     decided_by: str
-    n_rejected: int
-    global_rejected: bool
+    n_rejected: int | None
+    global_rejected: bool | None
     audit: Audit | None
     n_permutations: int
     comparison: Mapping[str, Method]
-    inflation: float
+    inflation: float | None
     excluded: Mapping[str, int]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -56,6 +56,8 @@ class Summary:
     caveats: tuple[str, ...] = ()
     variance_explained: float | None = None
     dependence_samples: int | None = None
+    n_unmatched: int | None = None
+    results_tool: str | None = None
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ from vinemeff.null.protocol import NullCurves
 class Evidence:
     """What the steps before have found, with the features in input order.
 
-    `covered` has the curves of the features that were permuted, if those are not all.
+    `covered` has the curves of the features that were permuted, if those are not all. Another
+    tool's p-values are in its own order, and may not be `complete`. For a threshold alone there are
+    none.
     """
 
     labels: Array
@@ -39,6 +41,7 @@ class Evidence:
     formulas: Mapping[str, float]
     smallest_p: Array | None
     covered: NullCurves | None
+    complete: bool = True
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,9 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     if evidence.tails:
         effective = with_attained_levels(effective, evidence.tails, test.alternative, alpha)
     permuted = _permutations(settings, evidence, effective.alpha_local)
-    others = {"order_2": effective.pairwise_m_eff, **evidence.formulas}
+    others = dict(evidence.formulas)
+    if others:  # They are computed together with order 2.
+        others["order_2"] = effective.pairwise_m_eff
     stated = effective
     labels = evidence.labels
     if permuted.null and permuted.decide and not permuted.audit:
@@ -83,6 +88,11 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     decider = permuted.null if permuted.null and permuted.decide else effective.curve
     decisions = decisions_from(decider, evidence.p_values, alpha)
 
+    has_p_values = len(evidence.p_values) > 0
+    inflation = None
+    if has_p_values and evidence.complete:
+        inflation = warnings.inflation(evidence.statistics.p_value, test.two_sided)
+    source = "calibrated" if evidence.tails else "model"
     summary = Summary(
         n_samples=study.n_samples,
         n_features=len(labels),
@@ -94,8 +104,8 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         alpha_local=stated.alpha_local,
         p_threshold=decisions.p_threshold,
         decided_by=decisions.decided_by,
-        n_rejected=int(decisions.rejected.sum()),
-        global_rejected=decisions.global_rejected,
+        n_rejected=int(decisions.rejected.sum()) if has_p_values else None,
+        global_rejected=decisions.global_rejected if has_p_values else None,
         audit=permuted.audit,
         n_permutations=permuted.null.count if permuted.null else 0,
         comparison=compare_methods(
@@ -103,10 +113,10 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
             features=len(labels),
             configured=(stated.m_eff, stated.alpha_local),
             others=others,
-            p_values=evidence.p_values,
+            p_values=evidence.p_values if has_p_values else None,
             permutations=permuted.null,
         ),
-        inflation=warnings.inflation(evidence.statistics.p_value, test.two_sided),
+        inflation=inflation,
         excluded={},
         notes=(*study.notes, *permuted.notes),
         warnings=study.warnings,
@@ -114,7 +124,7 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         understood=study.understood,
         variance_explained=settings.variance_explained,
         dependence_samples=study.n_dependence,
-        p_values="calibrated" if evidence.tails else "model",
+        p_values=source if has_p_values else "none",
         between_blocks="exact" if effective.block_sum else "independent",
     )
     if not settings.one_locus:

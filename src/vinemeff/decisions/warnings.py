@@ -14,7 +14,7 @@ from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null import null_class
 
 _FEWEST_FOR_INFLATION = 200
-_LEAST_STRUCTURE = 0.05
+LEAST_STRUCTURE = 0.05
 
 
 def with_warnings(
@@ -52,7 +52,7 @@ def _structure_caveats(
     structure: float, summary: Summary, p_values: Array, two_sided: bool
 ) -> list[Caveat]:
     """Structure matters if the statistics are inflated too, in both halves of the genome."""
-    if structure < _LEAST_STRUCTURE:
+    if structure < LEAST_STRUCTURE or summary.inflation is None:
         return []
     halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
     if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
@@ -113,7 +113,7 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
         )
     if settings.study.genotypes and settings.blocks_beyond_window:
         found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
-    if settings.structure < _LEAST_STRUCTURE:  # That has a warning of its own.
+    if settings.structure < LEAST_STRUCTURE:  # That has a warning of its own.
         found += _inflation_warnings(summary, settings.study.genotypes)
     return found
 
@@ -152,8 +152,10 @@ def _inflation_warnings(summary: Summary, genotypes: bool) -> list[str]:
     factor = summary.inflation
     features = summary.n_features
     m_eff = summary.m_eff
+    if factor is None or features < _FEWEST_FOR_INFLATION:
+        return []
     # The factor's standard error is 2.33 / √m among m independent tests.
-    if features < _FEWEST_FOR_INFLATION or factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
+    if factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
         return []
     confounder = (
         "population structure or relatedness" if genotypes else "batches or related samples"

@@ -18,7 +18,9 @@ def marginal_class(test: MarginalConfig) -> type[MarginalTest]:
     return found.variant(test)
 
 
-def default_kind(test: MarginalConfig, genotypes: bool) -> str:
+def default_kind(test: MarginalConfig, genotypes: bool, has_results: bool = False) -> str:
+    if has_results:
+        return "external"
     if test.outcome or genotypes:
         return "regression"
     return "custom" if test.statistic else "t"

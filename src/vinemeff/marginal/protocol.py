@@ -27,6 +27,8 @@ class Statistics:
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
+        if not parts:
+            return Statistics(np.zeros(0), np.zeros(0), np.zeros(0))
         columns = {}
         for entry in fields(Statistics):
             arrays = [getattr(part, entry.name) for part in parts]
@@ -53,6 +55,10 @@ class MarginalTest(ABC):
     can_be_simulated: ClassVar[bool] = True
     # The kind that takes its place if the outcome turns out to have more than two levels.
     with_many_levels: ClassVar[str | None] = None
+    # Likewise, if genotypes turn out to have no phenotype.
+    without_outcome: ClassVar[str | None] = None
+    # If not, they are another tool's, and it only says how its statistics depend on each other.
+    computes_p_values: ClassVar[bool] = True
     can_be_calibrated: ClassVar[bool] = False
     # Whether `fitted` changes the design even without a kinship, so that outcomes cannot share it.
     fits_design: ClassVar[bool] = False

@@ -1,5 +1,7 @@
 """Step 5: one local level for all blocks, and each block's share of M_eff."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
@@ -52,6 +54,25 @@ def block_meff(
         block_sizes=curves.size,
         block_m_eff=shares * (m_eff / shares.sum()),
         curve=curve,
+    )
+
+
+def with_whole_tests(effective: EffectiveTests, count: int, alpha: float) -> EffectiveTests:
+    """With one more block, of so many independent tests."""
+    curve = effective.curve
+    curve = replace(curve, m_eff=curve.m_eff + count, distinct=curve.distinct + count)
+    m_eff = curve.effective_tests(alpha)
+    # The level falls, and the others then count for more.
+    gain = (m_eff - count) / effective.m_eff
+    return replace(
+        effective,
+        m_eff=m_eff,
+        alpha_local=curve.local_level(alpha),
+        pairwise_m_eff=max(effective.pairwise_m_eff + count, m_eff),
+        block_sizes=np.append(effective.block_sizes, count),
+        block_m_eff=np.append(gain * effective.block_m_eff, count),
+        curve=curve,
+        block_sum=max(effective.block_sum + count, m_eff) if effective.block_sum else None,
     )
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, random_stream, row_dots
+from vinemeff.arrays import Array, random_stream
+from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import Window
 
@@ -14,7 +15,6 @@ MOST_WITHOUT_SUBSAMPLE = 5000
 _FEWEST = 2500
 _MOST = 20_000
 _COPIES_WANTED = 20
-_FEWEST_CARRIERS = 8
 
 
 def automatic_size(samples: int, min_maf: float) -> int:
@@ -27,18 +27,6 @@ def subsample(seed: int, eligible: Array, size: int) -> Array:
     """The first in one random order of all samples, so that outcomes with gaps share most."""
     order = random_stream(seed, "subsample").permutation(len(eligible))
     return np.sort(order[eligible[order]][:size])
-
-
-def too_thin(values: Array, fewest: float = _FEWEST_CARRIERS) -> Array:
-    """Whether so few samples stand out that a variant could pass for another's twin."""
-    squares = np.square(centred(values))
-    return squares.sum(axis=1) ** 2 <= fewest * row_dots(squares, squares)
-
-
-def made_independent(values: Array, rows: Array, rng: np.random.Generator) -> Array:
-    """Random calls take the place of these rows, so that each counts as a whole test."""
-    values[rows] = rng.binomial(2, 0.5, (np.count_nonzero(rows), values.shape[1]))
-    return values
 
 
 @dataclass(frozen=True)

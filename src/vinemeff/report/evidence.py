@@ -10,6 +10,7 @@ from scipy import special
 from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
+from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
 from vinemeff.report.wording import effective_number, percent
 
@@ -18,6 +19,16 @@ _LOG_P = "−log₁₀ p"
 
 def _minus_log10(p_values: object) -> Array:
     return -np.log10(np.maximum(np.asarray(p_values, dtype=float), 1e-308))
+
+
+def strengths(result: Result) -> Array:
+    """Each decision's −log10 p."""
+    decisions = result.decisions
+    if "p_value" not in decisions:
+        raise InputError("This result is a threshold alone, and has no p-values to draw.")
+    if "neg_log10_p" in decisions:
+        return np.asarray(decisions["neg_log10_p"])
+    return _minus_log10(decisions["p_value"])
 
 
 def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
@@ -54,7 +65,7 @@ def manhattan(result: Result) -> Figure:
     figure = Figure((8.6, 3.3))
     decisions = result.decisions
     axes = figure.subplots()
-    log_p = _minus_log10(decisions["p_value"])
+    log_p = strengths(result)
     rejected = decisions["rejected"].to_numpy()
     size = _point_size(len(log_p))
     if "chromosome" in decisions and "position" in decisions:
@@ -81,10 +92,14 @@ def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
     Where positions are unknown (zero or negative) for more than a few, the order serves.
     """
     codes, names = pd.factorize(decisions["chromosome"])
+    if np.count_nonzero(np.diff(codes)) > 2 * len(names):  # The rows are sorted by something else.
+        names = pd.Index(sorted(names, key=lambda name: (len(name), name)))
+        codes = names.get_indexer(decisions["chromosome"])
     position = decisions["position"].to_numpy(dtype=float)
     known = position > 0
     label = "Chromosome"
-    if known.mean() < 0.99:
+    # Results that the data lack may have no place at all.
+    if known[decisions["chromosome"] != ""].mean() < 0.99:
         position = decisions.groupby(codes).cumcount().to_numpy(dtype=float)
         known[:] = True
         label += " (variants in input order)"
@@ -112,15 +127,17 @@ def qq(result: Result) -> Figure:
     figure = Figure((4.2, 3.6))
     axes = figure.subplots()
     count = result.n_features
-    observed = _minus_log10(np.sort(result.decisions["p_value"]))
+    observed = np.sort(strengths(result))[::-1]
     expected = _minus_log10(np.arange(1, count + 1) / (count + 1))
     ranks = np.unique(np.rint(np.geomspace(1, count, 120))).astype(int)
     low = _minus_log10(special.betaincinv(ranks, count + 1 - ranks, 0.975))
     high = _minus_log10(special.betaincinv(ranks, count + 1 - ranks, 0.025))
     axes.fill_between(expected[ranks - 1], low, high, color=GREY, alpha=0.22, lw=0)
     axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
-    _points(axes, expected, observed, BLUE, 4.5 if count <= 100 else 3)
-    axes.text(0.04, 0.93, f"λ = {result._summary.inflation:.2f}", transform=axes.transAxes)
+    # A file of top hits has only the first ranks.
+    _points(axes, expected[: len(observed)], observed, BLUE, 4.5 if count <= 100 else 3)
+    if result._summary.inflation is not None:
+        axes.text(0.04, 0.93, f"λ = {result._summary.inflation:.2f}", transform=axes.transAxes)
     axes.set(xlabel=f"Expected {_LOG_P}", ylabel=f"Observed {_LOG_P}", xlim=0, ylim=0)
     return figure
 

@@ -2,6 +2,7 @@
 
 from vinemeff import __version__
 from vinemeff.api.result import Result
+from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
 from vinemeff.marginal.linear import LinearTest
@@ -56,10 +57,13 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             _effective_number(result),
             _audit(result),
         ]
-    sentences.append(
-        f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
-        f"the {_features(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
-    )
+    if result.n_rejected is None:
+        sentences.append(f"The resulting threshold was p ≤ {result.p_threshold:.3g}.")
+    else:
+        sentences.append(
+            f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
+            f"the {_features(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
+        )
     if summary.caveats:
         sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
     text = " ".join(sentences)
@@ -80,13 +84,32 @@ def _tests(result: Result) -> str:
     kind = marginal_class(test)
     how = kind.described(test)
     tested = _features(result)
-    if result._of_variants:
+    if result._of_variants and not data.results:
         tested += f" with a minor allele frequency of at least {data.min_maf:g}"
     sides = kind.sides_described(test.alternative)
+    if not kind.computes_p_values:
+        return _external_tests(result, f"{sides}{how}", tested)
     text = f"We tested {tested} in {result.n_samples:,} samples by {sides}{how}."
     if data.missing == "drop-samples":
         return f"{text} Samples with a missing value were excluded."
     return f"{text} {kind.gaps_described(data.missing)}" if result._summary.n_missing else text
+
+
+def _external_tests(result: Result, tests: str, features: str) -> str:
+    summary = result._summary
+    samples = f"{result.n_samples:,} samples"
+    if summary.results_tool is None:
+        return f"We took the dependence between {tests}, for {features}, from {samples}."
+    tool = "another tool" if summary.results_tool == ANY_TABLE.name else summary.results_tool
+    text = (
+        f"The p-values of {features} came from {tool}, and were taken for {tests}. Their "
+        f"dependence was estimated from {samples}."
+    )
+    if summary.n_unmatched:
+        text += f" Those data lacked {summary.n_unmatched:,}, which counted as independent tests."
+    if len(result.decisions) < result.n_features and summary.inflation is None:
+        text += " Only the smallest p-values were at hand, so all features of the data counted."
+    return text
 
 
 def _blocks(result: Result) -> list[str]:
@@ -141,6 +164,8 @@ def _permutations(result: Result) -> str:
 
 
 def _audit(result: Result) -> str:
+    if not marginal_class(result._config.test).computes_p_values:
+        return "Neither the p-values nor the threshold were checked by permutation."
     if result.audit is None:
         return "Its threshold was not checked by permutation."
     share = result.audit.share_of_features

@@ -22,6 +22,7 @@ from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import counted
 from vinemeff.null import null_class
 from vinemeff.report import wording
+from vinemeff.report.evidence import strengths
 from vinemeff.report.heat_map import HEAT_MAP_FEATURES
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
@@ -30,6 +31,7 @@ from vinemeff.report.vine_figures import WHOLE_VINE
 _inherited: list[Result] = []
 
 _VINE_FIGURES = ("vine_trees", "pair_copulas")
+_P_VALUE_FIGURES = ("manhattan", "qq")
 _FEWEST_ROWS = 25
 _MOST_ROWS = 500
 _COLUMNS = {
@@ -43,6 +45,7 @@ _COLUMNS = {
     "block": "Block",
     "statistic": "Statistic",
     "p_value": "p",
+    "neg_log10_p": "−log₁₀ p",
     "adjusted_p": "Adjusted p",
 }
 
@@ -55,7 +58,13 @@ def render_report(
 ) -> str:
     has_vine = result.vine is not None and result.vine.dimension > 1
     names = [name for name in plots.__all__ if has_vine or name not in _VINE_FIGURES]
-    count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
+    top = []
+    if result.n_rejected is None:
+        names = [name for name in names if name not in _P_VALUE_FIGURES]
+    else:
+        count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
+        strongest = pd.Series(strengths(result)).nlargest(count).index
+        top = result.decisions.iloc[strongest].to_dict("records")
     methods, references = methods_paragraph(result)
     return template("report.html.j2").render(
         result=result,
@@ -67,7 +76,7 @@ def render_report(
         heat_map_features=HEAT_MAP_FEATURES,
         whole_vine=WHOLE_VINE,
         columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
-        top=result.decisions.nsmallest(count, "p_value").to_dict("records"),
+        top=top,
         labels=METHOD_LABELS,
         excluded=reasons_left_out(result.excluded),
         methods=methods,

@@ -43,6 +43,8 @@ def decider(summary: Summary) -> str:
 
 def audit_outcome(summary: Summary) -> str:
     audit = summary.audit
+    if summary.p_values in ("external", "none"):
+        return "not possible, since the tests are another tool's"
     if not audit:
         return "not needed" if summary.decided_by == "permutation" else "not run"
     if audit.share_of_features < 1:
@@ -78,34 +80,44 @@ def labelled(label: str, text: str) -> str:
     )
 
 
-def _opening_lines(summary: Summary | FamilySummary, tested: str) -> list[str]:
-    if omitted := left_out(summary):
-        tested += f"; left out {omitted} (see excluded.tsv)"
+def _opening_lines(summary: Summary | FamilySummary) -> list[str]:
     notes = [labelled("Note", note) for note in summary.notes]
-    warnings = [labelled("Warning", warning) for warning in summary.warnings]
-    return [*notes, *warnings, labelled("Tested", tested)]
+    return notes + [labelled("Warning", warning) for warning in summary.warnings]
 
 
-def summary_lines(summary: Summary) -> list[str]:
+def _with_left_out(summary: Summary | FamilySummary, tested: str, has_files: bool = True) -> str:
+    omitted = left_out(summary)
+    if not omitted:
+        return tested
+    return f"{tested}; left out {omitted}" + (" (see excluded.tsv)" if has_files else "")
+
+
+def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
+    is_ours = summary.p_values not in ("external", "none")
     tested = f"{counted(summary.n_features, 'feature')} in {summary.n_samples:,} samples"
     if summary.n_missing:
         tested += f", with {counted(summary.n_missing, 'value')} missing"
-    sidak = summary.comparison["sidak"]
     rate = f"family-wise error rate {percent(summary.alpha)}"
     if summary.caveats:
         rate = f"the error rate is not assured, because {reasons(summary)}"
-    return [
-        *_opening_lines(summary, tested),
+    elif not is_ours:
+        rate += ", if the p-values are right"
+    lines = [
+        *_opening_lines(summary),
+        labelled("Tested" if is_ours else "Counted", _with_left_out(summary, tested, has_files)),
         labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
         labelled("Audit", audit_outcome(summary)),
         labelled("Decided by", decider(summary)),
         labelled("Threshold", f"p ≤ {summary.p_threshold:.3g} ({rate})"),
-        labelled(
-            "Significant",
-            f"{counted(summary.n_rejected, 'feature')} "
-            f"(Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g})",
-        ),
     ]
+    sidak = summary.comparison["sidak"]
+    if summary.n_rejected is None:
+        lines.append(labelled("Šidák", f"would demand p ≤ {sidak.p_threshold:.3g}"))
+    else:
+        found = counted(summary.n_rejected, "feature")
+        others = f"Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g}"
+        lines.append(labelled("Significant", f"{found} ({others})"))
+    return lines
 
 
 def two_error_rates(summary: FamilySummary) -> str:
@@ -131,7 +143,8 @@ def family_lines(summary: FamilySummary) -> list[str]:
     if summary.caveats:
         rates = f"Not assured, because {reasons(summary)}. {rates}"
     return [
-        *_opening_lines(summary, tested),
+        *_opening_lines(summary),
+        labelled("Tested", _with_left_out(summary, tested)),
         labelled("Audit", family_audit(summary)),
         labelled("Error rates", rates),
         labelled(

@@ -1,6 +1,7 @@
 """Step 6 of the paper's Scheme 1, for a lone outcome: a decision for every feature."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +14,16 @@ from vinemeff.decisions.verdict import decision_columns, judge
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref, held
 from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.read_results import Results
 from vinemeff.steps.shared.evidence import AllEvidence, EvidenceReads
+from vinemeff.steps.shared.external import Decided, on_results, threshold_alone
 from vinemeff.steps.shared.needs import whole_study
 from vinemeff.steps.shared.records import Frame, Windows
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class DecideReads:
     """`shards` and `vines` are not read. The result points to them, for the figures."""
 
     evidence: EvidenceReads
+    results: Results | None
     excluded: Ref[Frame]
     shards: tuple[Features, ...]
     vines: tuple[Ref[Vines], ...]
@@ -32,7 +39,10 @@ class DecideReads:
 
 @dataclass(frozen=True)
 class Details:
-    """Where the curve is, and the window of the strongest result, with its rows of decisions."""
+    """Where the curve is, and the window of the strongest result, with its rows of decisions.
+
+    Where the decisions are not about the data's features, those of the window are in `features`.
+    """
 
     values: Ref[Windows]
     row_group: int
@@ -40,6 +50,7 @@ class Details:
     window: int
     rows: tuple[int, ...]
     meff: Ref[EffectiveTests]
+    features: Ref[Frame] | None = None
 
 
 @dataclass(frozen=True)
@@ -58,28 +69,49 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
     [family] = reads.evidence.families
     found = everything.of(family)
     test = family.test(settings.test)
-    judgement = judge(settings, test, found.evidence)
+    excluded = reads.excluded.load().data
+    if test.computes_p_values:
+        judgement = judge(settings, test, found.evidence)
+        with_effects = settings.study.genotypes or test.reports_effect
+        columns = decision_columns(test, found.evidence, judgement, found.rows, with_effects)
+        decisions = per_copy(everything.features.assign(**columns))
+        decided = Decided(judgement, decisions, decisions)
+    elif reads.results:
+        results = reads.results
+        decided = on_results(settings, test, found.evidence, everything.features, results, excluded)
+        excluded = _with_untested(excluded, results.excluded.load().data)
+    else:
+        decided = threshold_alone(settings, test, found.evidence, everything.features)
 
-    with_effects = settings.study.genotypes or test.reports_effect
-    columns = decision_columns(test, found.evidence, judgement, found.rows, with_effects)
-    decisions = per_copy(everything.features.assign(**columns))
-    effective = judgement.effective
+    order = decided.judgement.order
+    effective = decided.judgement.effective
     blocks = {
-        "block": np.arange(1, len(judgement.order) + 1),
-        "size": effective.block_sizes[judgement.order],
-        "m_eff": effective.block_m_eff[judgement.order],
+        "block": np.arange(1, len(order) + 1),
+        "size": effective.block_sizes[order],
+        "m_eff": effective.block_m_eff[order],
     }
-    excluded = reads.excluded.load()
-    left_out = excluded.data["kind"].value_counts()
+    left_out = excluded["kind"].value_counts()
     counts = {kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")}
-    strongest = int(np.argmin(found.evidence.p_values))
+    strongest = int(decided.features["p_value"].argmin())
+    details = _details(strongest, everything.slot, reads, context.keep(effective))
+    if not test.computes_p_values:
+        window = decided.features.iloc[list(details.rows)]
+        details = replace(details, features=context.keep(Frame(window)))
     return Verdict(
-        summary=replace(judgement.summary, excluded=counts),
-        decisions=Frame(DECISIONS.conformed(decisions)),
+        summary=replace(decided.judgement.summary, excluded=counts),
+        decisions=Frame(DECISIONS.conformed(decided.decisions)),
         blocks=Frame(BLOCKS.conformed(pd.DataFrame(blocks))),
-        excluded=excluded,
-        details=held(_details(strongest, everything.slot, reads, context.keep(effective))),
+        excluded=Frame(excluded),
+        details=held(details),
     )
+
+
+def _with_untested(excluded: "pd.DataFrame", untested: "pd.DataFrame") -> "pd.DataFrame":
+    """A feature whose row has no p-value is listed once, with that reason."""
+    import pandas as pd
+
+    is_untested = (excluded["kind"] == "feature") & excluded["name"].isin(untested["name"])
+    return pd.concat([excluded[~is_untested], untested], ignore_index=True)
 
 
 def _details(feature: int, slot: Array, reads: DecideReads, meff: Ref[EffectiveTests]) -> Details:

@@ -10,12 +10,13 @@ from vinemeff.config.settings import Counts, MarginalSettings
 from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.assumptions import Caveat, spread_follows_kinship
-from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right
-from vinemeff.marginal.design import Design
-from vinemeff.marginal.linear import LinearTest
-from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
+from vinemeff.marginal.design import Design, Fitted
+from vinemeff.marginal.linear import LinearTest, linear
+from vinemeff.marginal.mixed import Spectrum, whitened
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import structure_inflation
+from vinemeff.null.strictest import strictest_ratio
 from vinemeff.records import Ref
 from vinemeff.steps.shared.families import ONLY, Family, LeftOut, Members, Screens, tested
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
@@ -28,11 +29,15 @@ _SAMPLED_WINDOWS = 16
 _SAMPLED_VARIANTS = 1024
 _SAMPLED_FEATURES = 256
 _SAMPLED_IN_CIS = 128
+_RARER_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class FitSettings:
-    """`counts` are the study's. So many features are `sampled` to stand for all."""
+    """`counts` are the study's. So many features are `sampled` to stand for all.
+
+    If it `has_results` of another tool, their tail is judged.
+    """
 
     test: MarginalSettings
     p_values: str
@@ -41,6 +46,7 @@ class FitSettings:
     genotypes: bool
     sampled: int
     seed: int
+    has_results: bool
 
 
 def fit_settings(
@@ -59,6 +65,7 @@ def fit_settings(
         genotypes=genotypes,
         sampled=sampled,
         seed=config.seed,
+        has_results=bool(config.data.results),
     )
 
 
@@ -79,6 +86,9 @@ class NullFit:
 
     `finest_p` is the smallest p-value that its permutations can give. `structure` is how much
     relatives and populations among the samples could inflate χ².
+
+    For another tool's results, `tail_excess` is how many times too often a classical test would
+    reject, and `low_frequency` is the minor allele frequency of the rarer variants.
     """
 
     family: Family
@@ -94,6 +104,8 @@ class NullFit:
     structure: float
     notes: tuple[str, ...]
     caveats: tuple[Caveat, ...]
+    tail_excess: float | None
+    low_frequency: float | None
 
 
 @dataclass(frozen=True)
@@ -121,7 +133,7 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
         # Variants are screened for a set of samples, and a table's features for each outcome.
         key = family.samples if settings.genotypes and not family.window else family.name
         if key not in samples:
-            samples = {key: _sample(settings, reads, family, looks_for_structure=not spectrum)}
+            samples = {key: _sample(settings, reads, family, has_kinship=spectrum is not None)}
         sample = samples[key]
         if sample is None:
             reason = "no variant in its window" if family.window else "no feature can be tested"
@@ -145,7 +157,18 @@ def _fit(
 ) -> NullFit:
     given = family.test(settings.test)
     spectrum = kinship.load() if kinship else None
-    fitted = given.fitted(spectrum)
+    level = settings.alpha / sample.counts.features
+    notes = []
+    if spectrum and given.response is None:
+        ratio = strictest_ratio(spectrum, given.design, given.mapped(sample.spread), level)
+        fitted = Fitted(whitened(spectrum, given.design, ratio), None)
+        notes.append(
+            f"There is no outcome to fit the kinship to, so it was taken to explain "
+            f"{ratio / (1 + ratio):.0%} of the variance, which gives the strictest threshold. "
+            "Name the outcome in test.outcome to gain power."
+        )
+    else:
+        fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.design, fitted.response)
     has_own_design = fitted.design is not given.design
     if has_own_design:
@@ -153,9 +176,8 @@ def _fit(
     if fitted.response and fitted.response is not given.response:
         family = replace(family, response=context.keep(fitted.response))
 
-    level = settings.alpha / sample.counts.features
     choice = _choose_p_values(settings, test, sample.whole, level)
-    notes = [*test.notes(settings.genotypes), *choice.notes]
+    notes += [*test.notes(settings.genotypes), *choice.notes]
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
     caveats = test.caveats(sample.whole, settings.genotypes) if len(sample.whole) else []
@@ -176,7 +198,26 @@ def _fit(
         structure=sample.structure,
         notes=tuple(notes),
         caveats=tuple(caveats),
+        tail_excess=_tail_excess(settings, test, sample.whole, level),
+        low_frequency=_low_frequency(settings, sample.spread),
     )
+
+
+def _tail_excess(
+    settings: FitSettings, test: MarginalTest, values: Array, level: float
+) -> float | None:
+    if not (settings.has_results and test.response and len(values)):
+        return None
+    if linear(test).finest_p(values).max() * ROOM > level:  # Permutations cannot tell.
+        return None
+    return tail_excess(linear(test), values, settings.genotypes, level)
+
+
+def _low_frequency(settings: FitSettings, values: Array) -> float | None:
+    if not (settings.has_results and settings.genotypes):
+        return None
+    frequency = np.nanmean(values, axis=1) / 2
+    return float(np.quantile(np.minimum(frequency, 1 - frequency), _RARER_SHARE))
 
 
 @dataclass(frozen=True)
@@ -191,7 +232,7 @@ def _choose_p_values(
     settings: FitSettings, test: MarginalTest, values: Array, level: float
 ) -> _Choice:
     """`level` is about where the threshold will lie."""
-    if not isinstance(test, LinearTest):
+    if not (isinstance(test, LinearTest) and test.computes_p_values):
         return _Choice()
     finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
     too_few = finest_p * ROOM > level
@@ -216,7 +257,7 @@ def _choose_p_values(
 
 
 def _sample(
-    settings: FitSettings, reads: FitReads, family: Family, looks_for_structure: bool
+    settings: FitSettings, reads: FitReads, family: Family, has_kinship: bool
 ) -> _Sample | None:
     """None if the family has no feature."""
     marks = [
@@ -229,14 +270,16 @@ def _sample(
     if not counts.features:
         return None
     members = family.members.load()
-    spread = _spread_features(settings, reads.features, marks, members)
+    # Without an outcome, the kinship's variance is chosen by what it does to neighbours.
+    in_runs = has_kinship and family.response is None
+    spread = _spread_features(settings, reads.features, marks, members, in_runs)
     whole = spread
     if len(members.subsample) < len(members.everyone):
         own = [screen.rarest for screen in screens if screen.rarest]
         rarest = list(streamed(own if screens else reads.rarest))
         whole = np.concatenate(rarest or [np.zeros((0, len(members.everyone)))])
     structure = 0.0
-    if looks_for_structure and settings.genotypes and not family.window:
+    if settings.genotypes and not (has_kinship or family.window):
         structure = _structure(spread, family.design.load(), members)
     return _Sample(counts, spread, whole, structure)
 
@@ -250,7 +293,11 @@ def _structure(spread: Array, design: Design, members: Members) -> float:
 
 
 def _spread_features(
-    settings: FitSettings, shards: tuple[Features, ...], marks: list[Array], members: Members
+    settings: FitSettings,
+    shards: tuple[Features, ...],
+    marks: list[Array],
+    members: Members,
+    in_runs: bool,
 ) -> Array:
     """Windows are drawn evenly over the features, so that short ones count for less."""
     windows = []
@@ -269,7 +316,10 @@ def _spread_features(
     for window, count in zip(chosen, times * (settings.sampled // _SAMPLED_WINDOWS), strict=True):
         _, features, rows = windows[window]
         wanted = np.zeros(len(features), dtype=bool)
-        wanted[rows[rng.permutation(len(rows))[:count]]] = True
+        if in_runs:
+            wanted[np.roll(rows, -rng.integers(len(rows)))[:count]] = True
+        else:
+            wanted[rows[rng.permutation(len(rows))[:count]]] = True
         sampled += [values for _, values in features.stored(wanted, members.stored)]
     return np.concatenate(sampled)
 

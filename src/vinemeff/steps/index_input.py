@@ -15,6 +15,7 @@ from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import FileMap
 from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.lists import FeatureLists
+from vinemeff.data.results.keys import Tested
 from vinemeff.data.stretches import cut_files
 from vinemeff.data.tables.table import Table
 from vinemeff.data.understanding import findings
@@ -37,7 +38,7 @@ from vinemeff.steps.shared.families import (
 from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning, ToScan
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.records import Frame, Kinship, Labels
-from vinemeff.steps.shared.settings import null_model
+from vinemeff.steps.shared.settings import applied_min_maf, null_model
 from vinemeff.steps.shared.sharding import Part, PartWriter, deal_into_shards, shard_name
 from vinemeff.steps.shared.shards import Features, Shard
 from vinemeff.steps.shared.step import Context, Step
@@ -56,11 +57,14 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
 
     scans = can_scan(config)
     return IndexSettings(
-        data=config.data,
+        data=replace(
+            config.data, results=(), p_column=None, feature_column=None, results_rows=None
+        ),
         test=replace(config.test, alternative="two-sided", p_values="auto"),
         block_file=config.blocks.path,
         vine_is_null=null_model(config).uses_vine,
         seed=config.seed if scans else 0,  # Only a subsample is drawn.
+        min_maf=applied_min_maf(config),
         fingerprint=fingerprint,
         can_scan=scans,
     )
@@ -68,9 +72,13 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
 
 @dataclass(frozen=True)
 class IndexReads:
-    """Tables in memory, the data first, in place of the files that the settings would name."""
+    """`tables` in memory, the data first, take the place of the files that the settings would name.
+
+    If another tool has `tested` some features, only those are kept.
+    """
 
     tables: tuple[Table, ...] = ()
+    tested: Ref[Tested] | None = None
 
 
 def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
@@ -79,18 +87,21 @@ def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Stud
     return read_study(settings, marginal_class(settings.marginal).needs, tables)
 
 
-def tested_chunks(study: "Study", settings: IndexSettings) -> Iterator[Chunk]:
+def tested_chunks(
+    study: "Study", settings: IndexSettings, tested: Tested | None
+) -> Iterator[Chunk]:
     from vinemeff.data.features import tested_features
 
     kind = marginal_class(settings.marginal)
     marginal = kind.settings_from(settings.marginal, settings.data.missing == "observed")
     design = Design(study.basis)
-    if settings.several_outcomes:
+    lacks_outcome = kind.needs.outcome and not study.outcomes
+    if settings.several_outcomes or lacks_outcome or not kind.computes_p_values:
         test = any_outcome_test(marginal, design)
     else:
         response = Response(study.outcomes.values[0]) if study.outcomes else None
         test = marginal_test(marginal, design, response)
-    for features, values in tested_features(study, settings, kind.needs, test.untestable):
+    for features, values in tested_features(study, settings, kind.needs, test.untestable, tested):
         test.try_out(values)
         yield features, values
 
@@ -101,11 +112,11 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     study = open_study(settings, reads.tables)
     in_cis = settings.test.cis_window is not None
     size = _subsample_size(study, settings)
-    scanning = _left_to_scans(study, settings, context) if size else None
+    scanning = _left_to_scans(study, settings, reads, context) if size else None
     if scanning:
         features, shards, counts = pd.DataFrame({"slot": []}), list[Shard](), Counts()
     else:
-        features, shards, counts = _stored(study, settings, context)
+        features, shards, counts = _stored(study, settings, reads, context)
 
     seen = np.ones((1, study.n_samples), dtype=bool)
     if study.outcomes:
@@ -189,7 +200,9 @@ def _many_outcomes(study: "Study", in_cis: bool, context: Context) -> ManyOutcom
     )
 
 
-def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) -> Scanning:
+def _left_to_scans(
+    study: "Study", settings: IndexSettings, reads: IndexReads, context: Context
+) -> Scanning:
     import pandas as pd
 
     data = settings.data
@@ -222,15 +235,15 @@ def _left_to_scans(study: "Study", settings: IndexSettings, context: Context) ->
         return context.keep(Frame(pd.DataFrame({"name": sorted(names)}, dtype=str)))
 
     lists = FeatureLists.of_variants(data, study.log)
-    return Scanning(tuple(stretches), kept(lists.extract), kept(lists.exclude))
+    return Scanning(tuple(stretches), kept(lists.extract), kept(lists.exclude), reads.tested)
 
 
 def _stored(
-    study: "Study", settings: IndexSettings, context: Context
+    study: "Study", settings: IndexSettings, reads: IndexReads, context: Context
 ) -> tuple["pd.DataFrame", list[Shard], Counts]:
     from vinemeff.data.per_feature import read_blocks
 
-    features, parts, counts = _write_parts(study, settings, context)
+    features, parts, counts = _write_parts(study, settings, reads, context)
     labels = None
     if settings.block_file:
         names = features["feature"].tolist()
@@ -251,7 +264,7 @@ def _stored(
 
 
 def _write_parts(
-    study: "Study", settings: IndexSettings, context: Context
+    study: "Study", settings: IndexSettings, reads: IndexReads, context: Context
 ) -> tuple["pd.DataFrame", list[Part], Counts]:
     import pandas as pd
 
@@ -261,7 +274,8 @@ def _write_parts(
     writer = PartWriter(context, settings.data.window if genotypes else None)
     described = []
     counts = Counts()
-    for features, values in _read_ahead(tested_chunks(study, settings)):
+    tested = reads.tested.load() if reads.tested else None
+    for features, values in _read_ahead(tested_chunks(study, settings, tested)):
         if genotypes and "chromosome" in features:
             codes, names = pd.factorize(features["chromosome"])
             writer.add([f"chromosome {name}" for name in names], codes, values)
@@ -291,12 +305,12 @@ def _warn_of_cut_blocks(study: "Study", labels: Array, parts: list[Part]) -> Non
         )
 
 
-def _needs(settings: IndexSettings, _: Size) -> Needs:
+def _needs(settings: IndexSettings, results: Size) -> Needs:
     """Genotypes are streamed, and only their names are kept. A table is held whole."""
     data = settings.data
     paths = list(filter(os.path.isfile, [*data.path, *data.samples, data.outcomes or ""]))
     size = sum(map(os.path.getsize, paths))
-    tables = _kinship_bytes(settings.test.kinship)
+    tables = _kinship_bytes(settings.test.kinship) + 50 * results.study
     if data.outcomes in paths:
         tables += 40 * os.path.getsize(data.outcomes)
     format = genotype_format(paths[0]) if paths else None

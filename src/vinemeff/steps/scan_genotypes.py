@@ -12,9 +12,10 @@ from vinemeff.data.formats import streamed_format
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.lists import FeatureLists
 from vinemeff.data.log import InputLog
+from vinemeff.data.results.keys import Tested
 from vinemeff.data.screening import Rarity, SampleSets
 from vinemeff.data.variants import variant_frame, with_names
-from vinemeff.null.subsample import made_independent, too_thin
+from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.records import Ref
 from vinemeff.steps.screen_features import call_screen, counts_of
 from vinemeff.steps.shared.families import Family
@@ -50,6 +51,7 @@ class ScanReads:
     variants: Ref[Frame] | None
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
+    tested: Ref[Tested] | None
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
     rarity = Rarity(settings.min_maf, reads.sample_sets.load() if reads.sample_sets else None)
     screen = call_screen(rarity, reads.everyone.design.load(), members)
     lists = FeatureLists(_names(reads.extract), _names(reads.exclude))
+    in_results = reads.tested.load() if reads.tested else None
     subsample = _Subsample(settings, members.subsample, len(members.subsample) < samples, context)
     rarest = Rarest(settings.rarest)
     log = InputLog()
@@ -108,7 +111,8 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
     for variants, calls in _described_calls(settings.stretch, reads.file.load(), reads.variants):
         tally = calls.tally()
         names = variants["feature"].to_numpy()
-        tested = log.screen(names, lists.unlisted(names) | screen.unfit(calls, tally))
+        unlisted = lists.unlisted(names) | (in_results.lacking(variants) if in_results else {})
+        tested = log.screen(names, unlisted | screen.unfit(calls, tally))
         scanned.append((checksums(calls.cells), tested, tally.mean))
         if tested.any():
             described.append(variants[tested])
@@ -153,9 +157,12 @@ def _described_calls(
 
 
 def _needs(settings: ScanSettings, size: Size) -> Needs:
-    """`size.shard` is a guess for a VCF, whose calls also take a hundred times as long to read."""
+    """`size.shard` is a guess for a VCF, whose calls also take a hundred times as long to read.
+
+    `size.study` is the number of another tool's results.
+    """
     memory = 450e6 + 12 * size.subsample * settings.window + 8 * size.samples * size.columns
-    return needs_of(memory + 600 * size.shard, 300 * size.cells)
+    return needs_of(memory + 600 * size.shard + 50 * size.study, 300 * size.cells)
 
 
 SCAN_GENOTYPES = Step(

@@ -11,6 +11,7 @@ from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, Layout, MarginalSettings, NullSettings
 from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
+from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
@@ -18,7 +19,7 @@ from vinemeff.null import null_class
 from vinemeff.null.overlapping import run_curves
 from vinemeff.null.protocol import LEVELS, NullCurves, Request, Window
 from vinemeff.null.spherical import spherical_law
-from vinemeff.null.subsample import SamplingError, made_independent, sampling_error, too_thin
+from vinemeff.null.subsample import SamplingError, sampling_error
 from vinemeff.records import Ref
 from vinemeff.steps.fit_vine import Vines
 from vinemeff.steps.shared.families import Family, Members, Screens, lot, region_of, tested
@@ -38,6 +39,7 @@ def null_settings(
     parts: tuple[Layout, ...],
     only_shard: bool = True,
     joint: bool = False,
+    compared: bool = True,
 ) -> NullSettings:
     settings = NullSettings(
         kind=config.null_model.kind,
@@ -49,7 +51,7 @@ def null_settings(
         parts=parts,
         only_shard=only_shard,
         joint=joint,
-        compared=not config.several_outcomes,
+        compared=compared,
     )
     return null_model(config).adapted(settings, config.alpha)
 

@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Iterator
 
 from vinemeff.data.formats.protocol import DataFile, Format
+from vinemeff.data.results.header import refuse_as_data
 from vinemeff.data.tables.table import TableOptions
 from vinemeff.errors import InputError
 from vinemeff.text import require_file
@@ -39,8 +40,9 @@ def fileset(path: str) -> list[str]:
 
 
 def check_fileset(path: str) -> None:
-    """Refuse absent, empty and cut files, and those that do not fit together."""
+    """Refuse absent, empty and cut files, those that do not fit together, and mere results."""
     for file in fileset(path):
         require_file(file)
+    refuse_as_data(path)
     if format := genotype_format(path):
         format.check(path)

@@ -50,15 +50,20 @@ class Calibrated:
         return -critical if self.test.alternative == "less" else critical
 
 
-def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) -> bool:
-    """Whether the model's critical values have the nominal tail, on average over these features."""
+def tail_excess(test: LinearTest, values: Array, shared: bool, level: float) -> float:
+    """The true tail of the model's critical values over the nominal, for the average feature."""
     calibrator = test.calibrator(shared)
     df = test.evaluate(values).df
     calibrator.add(values)
     true_tails = Calibrated(test, calibrator.tails(), df).p_values(test.critical_values(level, df))
+    return float(true_tails.mean() / level)
+
+
+def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) -> bool:
+    excess = tail_excess(test, values, shared, level)
     # A few normal features stray this far by the chance of their kurtosis alone (Edgeworth).
     directions = test.directions(values)
     independent = len(values) ** 2 / np.sum(np.square(np.square(directions @ directions.T)))
     z = tail_quantile(level, np.inf, test.two_sided)
     chance = 0.41 * z**4 / test.n_samples**1.5 / np.sqrt(independent)
-    return bool(abs(true_tails.mean() / level - 1) <= np.clip(2.5 * chance, _TOLERANCE, 0.5))
+    return bool(abs(excess - 1) <= np.clip(2.5 * chance, _TOLERANCE, 0.5))

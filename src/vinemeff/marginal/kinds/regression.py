@@ -40,9 +40,10 @@ class Regression(LinearTest):
         "reference",
         "kinship",
     )
-    needs = DataNeeds(outcome="any", fewest_samples=3)
+    needs = DataNeeds(outcome="any", usual_outcome="if any", fewest_samples=3)
     for_genotypes = True
     with_many_levels: ClassVar[str | None] = "anova"
+    without_outcome: ClassVar[str | None] = "external"
 
     @classmethod
     def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Publishing the results together with the record of every step behind them."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import replace
@@ -47,14 +48,17 @@ def publish(work: Path, task: Task, run_id: str) -> None:
         return replace(record, reason=_reason(record, before, any_before=bool(last)))
 
     steps = tuple(map(explained, records))
-    pieces = [file for step in steps for file in step.inputs if file.offset is not None]
+    # Our own files are named relative to the work folder.
+    read = [file for step in steps for file in step.inputs if os.path.isabs(file.path)]
+    whole = [file for file in read if file.offset is None]
+    pieces = [file for file in read if file.offset is not None]
     provenance = Provenance(
         tool="vinemeff",
         run_id=run_id,
         code=task.code,
         versions=steps[-1].versions,
         config=task.settings,
-        inputs=(*steps[0].inputs, *pieces),
+        inputs=(*dict.fromkeys(whole), *pieces),
         steps=steps,
         results={name: source.sha256 for name, source in sources.items()},
         marker=task.file(),

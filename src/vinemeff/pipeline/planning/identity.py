@@ -9,6 +9,7 @@ import vinemeff
 from vinemeff.config.sections import Config
 from vinemeff.data.formats import fileset
 from vinemeff.data.kinship_files import ids_file
+from vinemeff.data.results.metadata import results_files
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import digest, sha256, short
 from vinemeff.versions import package_versions
@@ -40,8 +41,25 @@ def statistic_file(config: Config) -> str | None:
 
 
 def input_files(config: Config) -> list[str]:
+    return list(dict.fromkeys([*results_inputs(config), *data_inputs(config)]))
+
+
+def results_inputs(config: Config) -> list[str]:
+    """What is read together with another tool's results."""
+    data = config.data
+    lists = [path for path in (data.extract, data.exclude) if path and data.results]
+    return [*results_files(data.results), *lists]
+
+
+def data_inputs(config: Config) -> list[str]:
     data = config.data
     test = config.test
+    if data.results and not data.path:
+        raise InputError(
+            "data.path is not set. The threshold for data.results depends on how their features "
+            "are correlated, so name the genotypes or the table that were tested, or a reference "
+            "panel."
+        )
     if not data.path:
         raise InputError(
             "data.path is not set. Name your data in config.yaml or with --set data.path=FILE. "

@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import get_type_hints
 
 from vinemeff.config.sections import Config
-from vinemeff.configure.resolve import for_outcome
 from vinemeff.pipeline.planning.identity import (
     code_digest,
+    data_inputs,
     input_files,
     new_run_id,
+    results_inputs,
     statistic_file,
 )
 from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
@@ -24,11 +25,15 @@ from vinemeff.pipeline.store.provenance import JobRecord
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, from_plain, references, to_plain
-from vinemeff.steps.graph.study import analysis
-from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
+from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
+from vinemeff.steps.index_input import INDEX_INPUT
+from vinemeff.steps.read_results import READ_RESULTS
 from vinemeff.steps.report import REPORT, ReportReads, ReportSettings
 from vinemeff.steps.shared.needs import Needs, Size
 from vinemeff.steps.shared.step import Reads, Settings, Step, Writes
+
+# The steps that read the user's files whole.
+_SOURCES = {READ_RESULTS.name: results_inputs, INDEX_INPUT.name: data_inputs}
 
 
 class _Unfinished(Exception):
@@ -50,7 +55,7 @@ class Plan:
 
     config: Config
     code: str
-    fingerprint: str
+    fingerprints: Fingerprints
     run_id: str
 
     @property
@@ -66,12 +71,8 @@ class Plan:
         return FAMILY_RESULTS if self.config.several_outcomes else RESULTS
 
     @cached_property
-    def index_task(self) -> Task:
-        return next(iter(self.jobs(lambda _: False).tasks.values()))
-
-    @cached_property
     def key(self) -> str:
-        return short(digest([to_plain(self.config), self.index_task.key]))
+        return short(digest([to_plain(self.config), to_plain(self.fingerprints), self.code]))
 
     @property
     def marker(self) -> str:
@@ -102,19 +103,13 @@ class Plan:
         )
 
     def _walk(self, run: "_Planner") -> None:
-        sources = tuple(input_files(self.config))
-        first = run(
-            INDEX_INPUT, index_settings(self.config, self.fingerprint), IndexReads(), Size()
-        )
-        [task] = run.tasks.values()
-        run.tasks[task.key] = replace(task, sources=sources)
-        index = first.load()
-
-        record = from_plain(JobRecord, read_json(self.work / task.file(RECORD)))
-        hashes = dict.fromkeys(sources, "hashed in pieces: see provenance.json")
-        hashes |= {file.path: file.sha256 for file in record.inputs}
-        run.config = for_outcome(self.config, index.study.n_levels)
-        found = analysis(run, run.config, index, hashes.get(statistic_file(self.config) or ""))
+        inputs = read_inputs(run, self.config, self.fingerprints)
+        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
+        for task in run.tasks.values():
+            record = from_plain(JobRecord, read_json(self.work / task.file(RECORD)))
+            hashes |= {file.path: file.sha256 for file in record.inputs if file.path in hashes}
+        run.config = inputs.config
+        found = analysis(run, inputs, hashes.get(statistic_file(self.config) or ""))
         shown = ReportSettings(replace(run.config, output=""), hashes)
         run(REPORT, shown, ReportReads(found.verdict), found.size)
 
@@ -152,6 +147,7 @@ class _Planner:
             needs=step.needs(settings, size),
             advice=step.advice,
             uses_pandas=step.uses_pandas,
+            sources=tuple(_SOURCES[step.name](self.plan.config) if step.name in _SOURCES else ()),
         )
         self.tasks[task.key] = task
 
@@ -170,5 +166,8 @@ def new_plan(config: Config, run_id: str | None = None, environment: Path | None
     process's.
     """
     code = code_digest(environment)
-    fingerprint = input_fingerprint(input_files(config))
-    return Plan(config, code, fingerprint, run_id or new_run_id())
+    fingerprints = Fingerprints(
+        data=input_fingerprint(data_inputs(config)),
+        results=input_fingerprint(results_inputs(config)),
+    )
+    return Plan(config, code, fingerprints, run_id or new_run_id())

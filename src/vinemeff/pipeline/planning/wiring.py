@@ -23,6 +23,8 @@ from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
 from vinemeff.records import from_plain, to_plain
 from vinemeff.report.wording import labelled
+from vinemeff.steps.graph.study import Fingerprints
+from vinemeff.steps.index_input import INDEX_INPUT
 from vinemeff.steps.shared.needs import refuse_beyond_memory
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
@@ -89,12 +91,14 @@ class Wiring:
         # Cluster jobs read the Snakefile again, and must not see later changes to the inputs.
         variable = f"VINEMEFF_PLAN_{short(digest(to_plain(resolved)))}"
         if not is_main and variable in os.environ:
-            self.plan = Plan(resolved, *os.environ[variable].split())
+            code, data, results, run_id = os.environ[variable].split()
+            self.plan = Plan(resolved, code, Fingerprints(data, results), run_id)
         else:
             pinned = workflow_folder().parent / "envs" / "vinemeff.yaml"
             conda = pinned if self._python[0] != sys.executable else None
             self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE), conda)
-            os.environ[variable] = f"{plan.code} {plan.fingerprint} {plan.run_id}"
+            state = plan.fingerprints
+            os.environ[variable] = f"{plan.code} {state.data} {state.results} {plan.run_id}"
         self._output = Path(os.path.relpath(self.plan.output.resolve()))
         if _SPECIAL_TO_SNAKEMAKE.search(str(self._output)):
             raise InputError(
@@ -234,11 +238,12 @@ class Wiring:
         self._tasks.update(jobs.tasks)
         if self._workflow.is_main_process:
             self._sweeper.sweep(jobs.tasks.values())
-            if checkpoints == 1:
-                self._say_what_was_read()
+            if checkpoints == (2 if self.plan.config.data.results else 1):
+                self._say_what_was_read(jobs)
         return jobs
 
-    def _say_what_was_read(self) -> None:
-        index = read_json(self.plan.work / self.plan.index_task.file())
+    def _say_what_was_read(self, jobs: Jobs) -> None:
+        [task] = [task for task in jobs.tasks.values() if task.step == INDEX_INPUT.name]
+        index = read_json(self.plan.work / task.file())
         for line in from_plain(Findings, index["study"]).understood:
             print(textwrap.indent(labelled(*line), UNDERSTOOD_MARK), file=sys.stderr, flush=True)

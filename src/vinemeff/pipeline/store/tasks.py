@@ -15,8 +15,8 @@ from vinemeff.steps.shared.needs import Needs
 class Task:
     """`settings` and `reads` are the step's own records, as plain values.
 
-    `inputs` has the files of `reads` by role. `sources` are the user's files, which the first job
-    reads. `home` is the module that declares the step.
+    `inputs` has the files of `reads` by role. `sources` are the user's files, which the first jobs
+    read. `home` is the module that declares the step.
     """
 
     step: str

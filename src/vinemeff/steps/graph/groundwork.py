@@ -25,6 +25,7 @@ class Plan:
     study: Findings
     has_gaps: bool
     audited: tuple[str, ...]
+    compared: bool
 
     @property
     def whitening_bytes(self) -> int:

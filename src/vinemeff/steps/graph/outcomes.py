@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from vinemeff.config.settings import VerdictSettings
 from vinemeff.data.screening import Rarity
+from vinemeff.marginal import marginal_class
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.records import Ref
 from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads, SolveSettings
@@ -196,7 +197,9 @@ def _nulls(
     nulls = []
     for number, shard in enumerate(work.shards):
         layout = shard.features.layout
-        settings = null_settings(config, plan.test, layout, len(work.shards) == 1, joint)
+        settings = null_settings(
+            config, plan.test, layout, len(work.shards) == 1, joint, plan.compared
+        )
         reads = NullReads(
             features=shard.features.without_file(),
             screens=work.screen_of_each[number],
@@ -231,6 +234,8 @@ def _fitted(
 def _statistics(
     run: Runner, plan: Plan, work: Groundwork, fits: tuple[NullFit, ...]
 ) -> tuple[Ref[ShardStatistics], ...]:
+    if not marginal_class(plan.test).computes_p_values:
+        return ()
     calibrations = {
         fit.family.name: calibration_of(plan.config, fit, plan.study.genotypes)
         for fit in fits

@@ -45,7 +45,8 @@ def permutations(
 ) -> tuple[Ref[Permutations], ...]:
     decides = null_model(plan.config).permutations_decide
     audited = [fit for fit in fits if decides or fit.family.name in plan.audited]
-    can_be_permuted = issubclass(marginal_class(plan.test), LinearTest)
+    kind = marginal_class(plan.test)
+    can_be_permuted = issubclass(kind, LinearTest) and kind.computes_p_values
     if not (audited and can_be_permuted and plan.config.audit.permutations):
         return ()
     segments = [
@@ -88,8 +89,10 @@ def _of_a_share(
     settings = _settings(plan, audited, sum(len(segment) for job in jobs for segment in job))
     found = []
     for number, job in enumerate(jobs, 1):
-        null = null_settings(config, plan.test, job[0].features.layout, only_shard=False)
-        own = replace(settings, null=replace(null, precision=_PRECISION_OF_A_SHARE, compared=False))
+        null = null_settings(
+            config, plan.test, job[0].features.layout, only_shard=False, compared=False
+        )
+        own = replace(settings, null=replace(null, precision=_PRECISION_OF_A_SHARE))
         size = size_for_everyone(plan.study, sum(map(len, job)), len(families))
         size = replace(size, study=sum(segment.stop for segment in job))
         found.append(run(PERMUTE, own, PermuteReads(job, families, None), size, f"part {number}"))

@@ -1,8 +1,8 @@
 """The graph from the index to the verdict.
 
 A run is three choices. Its features are stored or left in the user's files (`shared/shards.py`),
-its p-values come from a kind of test (`marginal/`), and it has one family or many
-(`shared/families.py`). Every run takes the same steps.
+its p-values come from a kind of test (`marginal/`) or from another tool, and it has one family or
+many (`shared/families.py`). Every run takes the same steps.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,8 @@ import numpy as np
 
 from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
 from vinemeff.config.settings import Counts, Findings
+from vinemeff.configure.resolve import for_outcome
+from vinemeff.data.tables.table import Table
 from vinemeff.records import Ref
 from vinemeff.steps.analyze_batch import ANALYZE_BATCH, AnalyzeReads
 from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, Batch, BatchReads, BatchSettings
@@ -34,12 +36,15 @@ from vinemeff.steps.graph.outcomes import (
 )
 from vinemeff.steps.graph.sizes import largest_size, size_for_everyone, size_of
 from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
+from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
+from vinemeff.steps.read_results import READ_RESULTS, NoReads, Results, results_settings
 from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
 from vinemeff.steps.shared.families import ONLY, lot, sample_sets
 from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning
 from vinemeff.steps.shared.needs import Size
 from vinemeff.steps.shared.rarest import rarest_count
 from vinemeff.steps.shared.settings import (
+    applied_min_maf,
     groups_by_vine,
     marginal_settings,
     needs_vine,
@@ -58,16 +63,60 @@ class Analysis:
     size: Size
 
 
-def analysis(run: Runner, config: Config, index: Index, source: str | None = None) -> Analysis:
-    """`source` is the digest of a user's own statistic."""
+@dataclass(frozen=True)
+class Fingerprints:
+    """They stand for the state of the files of the data, and of another tool's results."""
+
+    data: str = ""
+    results: str = ""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`config` is complete, now that the data have shown their outcome."""
+
+    config: Config
+    index: Index
+    results: Results | None
+
+
+def read_inputs(
+    run: Runner, config: Config, fingerprints: Fingerprints, tables: tuple[Table, ...] = ()
+) -> Inputs:
+    """`tables` in memory, the data first, take the place of the files of the data."""
+    results = None
+    if config.data.results:
+        reading = results_settings(config, fingerprints.results)
+        results = run(READ_RESULTS, reading, NoReads(), Size()).load()
+    reads = IndexReads(tables, results.tested if results else None)
+    size = Size(study=results.n_rows if results else 0)
+    index = run(INDEX_INPUT, index_settings(config, fingerprints.data), reads, size).load()
+    return Inputs(for_outcome(config, index.study), index, results)
+
+
+def analysis(
+    run: Runner, inputs: Inputs, source: str | None = None, compared: bool = True
+) -> Analysis:
+    """`source` is the digest of a user's own statistic.
+
+    Unless one outcome's threshold is to be `compared`, the other methods are not computed.
+    """
+    config = inputs.config
+    index = inputs.index
+    results = inputs.results
+    n_results = results.n_rows if results else 0
     if index.scanning:
-        index = _scanned(run, config, index, index.scanning)
+        index = _scanned(run, config, index, index.scanning, n_results)
+    test = marginal_settings(config, source)
+    if results and index.study.genotypes:
+        test = replace(test, panel=results.account.may_have_more_samples(index.study.n_samples))
     plan = Plan(
         config=config,
-        test=marginal_settings(config, source),
+        test=test,
         study=index.study,
         has_gaps=index.sample_sets is not None,
         audited=(ONLY,),
+        compared=compared and not config.several_outcomes,
     )
     work = _groundwork(run, plan, index)
     size = largest_size(plan, work)
@@ -76,12 +125,15 @@ def analysis(run: Runner, config: Config, index: Index, source: str | None = Non
     work = for_samples(run, plan, work, sample_sets(index.families))
     found = evidence_for(run, plan, work, index.families)
     shards = tuple(shard.features.without_file() for shard in work.shards)
-    reads = DecideReads(found.evidence, index.excluded, shards, work.vines)
+    size = replace(size, study=max(size.study, n_results))
+    reads = DecideReads(found.evidence, results, index.excluded, shards, work.vines)
     verdict = run(DECIDE, found.verdicts[0], reads, size)
     return Analysis(verdict, size)
 
 
-def _scanned(run: Runner, config: Config, index: Index, scanning: Scanning) -> Index:
+def _scanned(
+    run: Runner, config: Config, index: Index, scanning: Scanning, n_results: int
+) -> Index:
     """The index with its shards, each of which is a stretch."""
     study = index.study
     # Outcomes with gaps find their own rarest variants, and a cis window takes everyone.
@@ -92,7 +144,7 @@ def _scanned(run: Runner, config: Config, index: Index, scanning: Scanning) -> I
             stretch=part.stretch,
             number=number,
             piece=part.piece,
-            min_maf=config.data.min_maf,
+            min_maf=applied_min_maf(config),
             window=config.data.window,
             rarest=rarest_count(study.n_samples) if keeps_rarest else 0,
             seed=config.seed,
@@ -104,8 +156,9 @@ def _scanned(run: Runner, config: Config, index: Index, scanning: Scanning) -> I
             variants=part.variants,
             extract=scanning.extract,
             exclude=scanning.exclude,
+            tested=scanning.tested,
         )
-        size = size_for_everyone(study, part.n_variants)
+        size = replace(size_for_everyone(study, part.n_variants), study=n_results)
         scans.append(run(SCAN_GENOTYPES, settings, reads, size, part.name))
     found = run(
         GATHER_SCANS,

@@ -58,12 +58,14 @@ def verdict_settings(
         structure=fit.structure,
         study=own,
         one_locus=config.in_cis,
+        tail_excess=fit.tail_excess,
+        low_frequency=fit.low_frequency,
     )
 
 
 @dataclass(frozen=True)
 class EvidenceReads:
-    """`labels`, `screens` and `statistics` have an entry for each shard."""
+    """`labels` and `screens` have an entry for each shard, as do the `statistics` of our tests."""
 
     features: Ref[Frame]
     families: tuple[Family, ...]
@@ -112,10 +114,11 @@ class AllEvidence:
         curves = [part.curves for part in permuted if part.curves]
         is_share = curves and sum(part.size.sum() for part in curves) < len(rows)
         threshold = self._thresholds.get(name) or self._thresholds[family.samples]
+        p_values = [shard.p_value for shard in observed]
         evidence = Evidence(
             labels=self._labels[rows],
             statistics=Statistics.join([shard.statistics for shard in observed], order),
-            p_values=np.concatenate([shard.p_value for shard in observed])[order],
+            p_values=np.concatenate(p_values)[order] if p_values else np.zeros(0),
             tails=Tails.join(tails)[order] if tails else None,
             effective=threshold.effective.load(),
             formulas=threshold.formulas,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vinemeff.config.settings import Findings
 from vinemeff.data.design import Covariates
 from vinemeff.data.formats.calls import FileMap, Stretch
+from vinemeff.data.results.keys import Tested
 from vinemeff.data.screening import SampleSets
 from vinemeff.records import Ref
 from vinemeff.steps.shared.families import Family, Outcomes
@@ -36,6 +37,7 @@ class Scanning:
     stretches: tuple[ToScan, ...]
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
+    tested: Ref[Tested] | None
 
 
 @dataclass(frozen=True)

@@ -29,3 +29,8 @@ def needs_vine(config: Config, samples: int) -> bool:
 def usual_alpha(config: Config) -> float:
     """The usual choices of α count as one, so that they share the choice of p-values."""
     return 0.05 if config.alpha >= 0.01 else config.alpha
+
+
+def applied_min_maf(config: Config) -> float:
+    """Whatever another tool has tested counts, however rare."""
+    return 0 if config.data.results else config.data.min_maf

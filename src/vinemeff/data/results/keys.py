@@ -1,0 +1,139 @@
+"""Features as whole numbers, by which millions can be matched in little memory.
+
+A key is a hash of a name or a place, whose lowest byte stands for the alleles. That byte is zero
+where they are unknown, and is the same in any order and on either strand.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOT_IN_RESULTS = "not in data.results"
+ALLELES = np.uint64(0xFF)
+NO_KEY = np.uint64(0)
+
+_ROWS_AT_ONCE = 2**18
+_COMPLEMENT = str.maketrans("ACGT", "TGCA")
+# PLINK's numbers. In another species they may be autosomes, but a whole place will hardly repeat.
+_NUMBERED = {"X": "23", "XY": "23", "25": "23", "PAR1": "23", "PAR2": "23", "Y": "24"}
+_NUMBERED |= {"M": "26", "MT": "26"}
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Each feature's, or `NO_KEY` where it has no name or no place."""
+
+    name: Array
+    place: Array
+
+    @staticmethod
+    def of(features: "pd.DataFrame") -> "Keys":
+        keys = Keys(np.empty(len(features), np.uint64), np.empty(len(features), np.uint64))
+        for part in batches(len(features), _ROWS_AT_ONCE):
+            some = features.iloc[part]
+            alleles = _allele_bytes(some)
+            keys.name[part] = _with_alleles(_name_hashes(some), alleles)
+            keys.place[part] = _with_alleles(_place_hashes(some), alleles)
+        return keys
+
+
+@dataclass(frozen=True)
+class Tested:
+    """The keys of the features that the other tool tested, each once and in ascending order."""
+
+    keys: Array
+
+    @staticmethod
+    def of(keys: Keys) -> "Tested":
+        both = np.concatenate([keys.name, keys.place])
+        both.sort()
+        is_first = np.append(True, both[1:] != both[:-1])
+        return Tested(both[is_first & (both != NO_KEY)])
+
+    def lacking(self, features: "pd.DataFrame") -> dict[str, Array]:
+        own = Keys.of(features)
+        return {NOT_IN_RESULTS: ~(self._has(own.name) | self._has(own.place))}
+
+    def _has(self, keys: Array) -> Array:
+        if not len(self.keys):
+            return np.zeros(len(keys), dtype=bool)
+
+        def at_or_after(wanted: Array) -> Array:
+            return self.keys.take(np.searchsorted(self.keys, wanted), mode="clip")
+
+        bare = keys & ~ALLELES
+        first = at_or_after(bare)
+        either_unknown = (first == bare) | ((keys == bare) & (first & ~ALLELES == bare))
+        return (keys != NO_KEY) & (either_unknown | (at_or_after(keys) == keys))
+
+
+def chromosome_number(name: str) -> str:
+    """It is empty for an unknown one."""
+    name = name.upper().removeprefix("CHR").lstrip("0")
+    return "" if name in (".", "NA") else _NUMBERED.get(name, name)
+
+
+def _hashes(texts: "pd.Series | list[str]") -> Array:
+    import pandas as pd
+
+    return pd.util.hash_array(np.asarray(texts, dtype=object), categorize=False)
+
+
+def _of_each(column: "pd.Series", value: Callable[[list[str]], Array]) -> Array:
+    """For a column with few different texts."""
+    codes, texts = column.factorize()
+    return value(list(map(str, texts)))[codes]
+
+
+def _with_alleles(hashes: Array, alleles: Array) -> Array:
+    return np.where(hashes == NO_KEY, NO_KEY, hashes & ~ALLELES | alleles)
+
+
+def _name_hashes(features: "pd.DataFrame") -> Array:
+    """Without the mark of a repeated name, and without what R changes in a name."""
+    names = features["feature"].astype(str).str.replace(r"#\d+$", "", regex=True)
+    if "effect_allele" in features and "position" not in features:  # PLINK's .raw
+        names = names.str.replace(r"_[^_]+$", "", regex=True)
+    spelled = names.str.replace(r"[ !-,/;-@-]", ".", regex=True)
+    spelled = spelled.str.replace(r"^X(\d)", r"\1", regex=True)
+    return np.where(names == ".", NO_KEY, _hashes(spelled))
+
+
+def _place_hashes(features: "pd.DataFrame") -> Array:
+    import pandas as pd
+
+    if not {"chromosome", "position", "effect_allele"} <= set(features):
+        return np.full(len(features), NO_KEY)
+
+    def hashed(names: list[str]) -> Array:
+        numbers = list(map(chromosome_number, names))
+        return np.where(np.array(numbers) == "", NO_KEY, _hashes(numbers))
+
+    chromosomes = _of_each(features["chromosome"], hashed)
+    positions = features["position"].to_numpy()
+    hashes = pd.util.hash_array(chromosomes + positions.astype(np.uint64))
+    return np.where((chromosomes == NO_KEY) | (positions <= 0), NO_KEY, hashes)
+
+
+def _allele_bytes(features: "pd.DataFrame") -> Array:
+    if "effect_allele" not in features:
+        return np.zeros(len(features), np.uint64)
+
+    def on_both_strands(alleles: list[str]) -> Array:
+        forward = [allele.upper() for allele in alleles]
+        reverse = [allele.translate(_COMPLEMENT)[::-1] for allele in forward]
+        is_known = np.array([bool(re.fullmatch("[ACGT]+", allele)) for allele in forward])
+        return np.where(is_known, [_hashes(forward), _hashes(reverse)], NO_KEY).T
+
+    effect = _of_each(features["effect_allele"], on_both_strands)
+    other = _of_each(features["other_allele"], on_both_strands)
+    pair = (effect + other).min(axis=1) % ALLELES + np.uint64(1)
+    return np.where((effect[:, 0] == NO_KEY) | (other[:, 0] == NO_KEY), NO_KEY, pair)

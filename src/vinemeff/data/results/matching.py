@@ -1,0 +1,112 @@
+"""Finding each row of the results among the data's features."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.data.results.keys import ALLELES, NO_KEY, Keys, chromosome_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+UNMATCHED = -1
+_ROWS_COMPARED = 100_000
+
+
+@dataclass(frozen=True)
+class MatchCounts:
+    """Of the rows that match by name, so large a share is `moved`, or even `elsewhere`.
+
+    That is, at another position or on another chromosome.
+    """
+
+    by_name: int
+    by_place: int
+    unmatched: int
+    moved: float
+    elsewhere: float
+
+    @property
+    def n_rows(self) -> int:
+        return self.by_name + self.by_place + self.unmatched
+
+    def described(self) -> str:
+        ways = {"by name": self.by_name, "by position": self.by_place}
+        how = " and ".join(f"{count:,} {way}" for way, count in ways.items() if count)
+        text = f"Of the {self.n_rows:,} results, {how or 'none'} were found in the data."
+        if self.unmatched:
+            text += (
+                f" The other {self.unmatched:,} are absent from the data or do not vary there, "
+                "and count as whole tests."
+            )
+        return text
+
+
+@dataclass(frozen=True)
+class Matches:
+    """`feature` has each row's, or `UNMATCHED`. No two rows have the same."""
+
+    feature: Array
+    counts: MatchCounts
+
+
+def match_results(rows: "pd.DataFrame", features: "pd.DataFrame") -> Matches:
+    """By name and then by place. Alleles must agree where both sides know them."""
+    theirs = Keys.of(rows)
+    ours = Keys.of(features)
+    found = np.full(len(rows), UNMATCHED)
+    _match(theirs.name, ours.name, found)
+    named = np.flatnonzero(found != UNMATCHED)
+    _match(theirs.place, ours.place, found)
+    placed = named[(theirs.place[named] != NO_KEY) & (ours.place[found[named]] != NO_KEY)]
+    placed = placed[:: len(placed) // _ROWS_COMPARED + 1]
+    moved = elsewhere = 0.0
+    if len(placed):
+        moved = float(np.mean((theirs.place[placed] ^ ours.place[found[placed]]) > ALLELES))
+        their_numbers = list(map(chromosome_number, rows["chromosome"].iloc[placed]))
+        our_numbers = list(map(chromosome_number, features["chromosome"].iloc[found[placed]]))
+        elsewhere = float(np.mean(np.array(their_numbers) != np.array(our_numbers)))
+    unmatched = int(np.count_nonzero(found == UNMATCHED))
+    counts = MatchCounts(
+        by_name=len(named),
+        by_place=len(rows) - len(named) - unmatched,
+        unmatched=unmatched,
+        moved=moved,
+        elsewhere=elsewhere,
+    )
+    return Matches(found, counts)
+
+
+def _match(theirs: Array, ours: Array, found: Array) -> None:
+    """Fills in the rows that are still unmatched: with equal alleles, then with unknown ones."""
+
+    def pair(rows: Array, features: Array, mask: np.uint64) -> None:
+        is_free = features & (ours != NO_KEY)
+        is_free[found[found != UNMATCHED]] = False
+        free = np.flatnonzero(is_free)
+        open_rows = np.flatnonzero(rows & (theirs != NO_KEY) & (found == UNMATCHED))
+        if len(free) and len(open_rows):
+            left, right = _one_to_one(theirs[open_rows] & mask, ours[free] & mask)
+            found[open_rows[left]] = free[right]
+
+    all_rows = np.ones(len(theirs), dtype=bool)
+    all_features = np.ones(len(ours), dtype=bool)
+    pair(all_rows, all_features, ~NO_KEY)
+    pair(theirs & ALLELES == 0, all_features, ~ALLELES)
+    pair(all_rows, ours & ALLELES == 0, ~ALLELES)
+
+
+def _one_to_one(left: Array, right: Array) -> tuple[Array, Array]:
+    """The positions of equal keys. Those that repeat are paired in their order."""
+    right_order = np.argsort(right, kind="stable")
+    right = right[right_order]
+    present = np.flatnonzero(right.take(np.searchsorted(right, left), mode="clip") == left)
+    left_order = present[np.argsort(left[present], kind="stable")]
+    left = left[left_order]
+    place = np.searchsorted(right, left)
+    place += np.arange(len(left))
+    place -= np.searchsorted(left, left)
+    paired = (place < len(right)) & (right.take(place, mode="clip") == left)
+    return left_order[paired], right_order[place[paired]]

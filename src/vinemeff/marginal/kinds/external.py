@@ -1,0 +1,54 @@
+"""Another tool's tests. Whatever is close to a regression shares its rotation null."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal.assumptions import Caveat
+from vinemeff.marginal.carriers import made_independent, too_thin
+from vinemeff.marginal.kinds.regression import Regression
+
+# In a panel, two variants with so few carriers may have the same ones by chance.
+_FEWEST_CARRIERS_IN_A_PANEL = 2.5
+
+
+class External(Regression):
+    """An outcome is not tested. It only says which samples took part, and fits the kinship."""
+
+    needs = DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3)
+    computes_p_values = False
+    can_be_calibrated = False
+    can_be_simulated = False
+    with_many_levels = None
+    without_outcome = None
+
+    @classmethod
+    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
+        yield from ()
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        words = "tests of association"
+        if test.covariates:
+            words += f", adjusted for {', '.join(test.covariates)}"
+        if test.kinship:
+            words += ", in a linear mixed model (Kang et al. 2010)"
+        return words
+
+    def notes(self, genotypes: bool) -> list[str]:
+        return []
+
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        return []
+
+    def mapped(self, values: Array) -> Array:
+        if not self.settings.panel:
+            return values
+        thin = too_thin(values, _FEWEST_CARRIERS_IN_A_PANEL)
+        return made_independent(np.array(values), thin, np.random.default_rng(0))
+
+
+TEST = External

@@ -1,0 +1,54 @@
+"""Running the steps in threads of this process, for genotypes that may not fit in its memory."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from vinemeff.pipeline.store.workspace import Workspace
+from vinemeff.records import Ref, T
+from vinemeff.steps.shared.in_memory import InMemory
+from vinemeff.steps.shared.needs import Size
+from vinemeff.steps.shared.records import Windows
+from vinemeff.steps.shared.step import Reads, Settings, Step, Writes
+
+_MOST_THREADS = 8
+
+
+class _WithScratch(InMemory):
+    """The windows go to a folder, where a call takes two bits in place of four bytes."""
+
+    def __init__(self, folder: Path, pool: Executor) -> None:
+        super().__init__(threads=1)
+        self._workspace = Workspace(folder)
+        self._pool = pool
+
+    def keep(self, value: T) -> Ref[T]:
+        return self._workspace.keep(value) if isinstance(value, Windows) else super().keep(value)
+
+    def __call__(
+        self,
+        step: Step[Settings, Reads, Writes],
+        settings: Settings,
+        reads: Reads,
+        size: Size,
+        shard: str | None = None,
+    ) -> Ref[Writes]:
+        # Steps start in the order in which they come, so none waits for one that cannot start.
+        later = super().__call__(step, settings, reads, size, shard)
+        return Ref(later.name, self._pool.submit(later.load).result)
+
+
+@contextmanager
+def scratch_runner() -> Iterator[InMemory]:
+    """It leaves nothing behind."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    with tempfile.TemporaryDirectory(prefix="vinemeff-") as folder, threadpool_limits(1):
+        try:
+            yield _WithScratch(Path(folder), pool)
+        finally:
+            pool.shutdown(cancel_futures=True)
