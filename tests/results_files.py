@@ -67,6 +67,7 @@ WRITERS = {
     ),
     ("PLINK 2", "few columns"): _lines("#ID A1 LOG10_P", "{name} T {lp}", "\t"),
     ("PLINK 2", "newer"): _lines("#POS ID A1 NEG_LOG10_P", "{pos} {name} T {lp}", "\t"),
+    ("PLINK --adjust", ""): _lines("#CHROM ID A1 UNADJ GC BONF", "{chr} {name} T {p} 0.5 1", "\t"),
     ("regenie", ""): _lines(
         "CHROM GENPOS ID ALLELE0 ALLELE1 A1FREQ N TEST BETA SE CHISQ LOG10P EXTRA",
         "{chr} {pos} {name} C T 0.2 500 ADD 0.1 0.1 1 {lp} NA",

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 from bed_reader import to_bed
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import vinemeff
 from validation.designs import gemma_commands, r_table, reml_ratio
@@ -58,7 +58,7 @@ def plink(name, folder):
     known = {}
     for tool, ending, column in (("PLINK 2", "y.glm.linear", "ID"), ("PLINK 1.9", "qassoc", "SNP")):
         path = folder / f"plink.{ending}"
-        theirs = pd.read_csv(path, sep=r"\s+").dropna(subset="P")
+        theirs = pd.read_csv(path, sep=r"\s+", usecols=[column, "P"]).dropna(subset="P")
         found = meff(bed, "--p-values", path, "--set", f"data.samples={table}")
         tested = tuple(rows_of(names, theirs[column]))
         x = calls[list(tested)]
@@ -98,7 +98,10 @@ def wald_p(roots, ones, x, y):
 
 
 def smallest_wald(x, roots, ones, ratio, traits, below):
-    """Only the three best variants under the true ratio are refitted, if they are near enough."""
+    """GEMMA's smallest p-values, and those of the exact test that knows the true ratio.
+
+    Only the three best variants under that ratio are refitted, if they are near enough.
+    """
     scale = (ratio * roots + 1) ** -0.5
     intercept = ones * scale / np.linalg.norm(ones * scale)
 
@@ -110,15 +113,17 @@ def smallest_wald(x, roots, ones, ratio, traits, below):
     directions = whitened(x)
     limit = (1 + (len(ones) - 2) / stats.t.isf(below / 2, len(ones) - 2) ** 2) ** -0.5
     smallest = np.ones(len(traits))
+    largest = np.zeros(len(traits))
     for start in range(0, len(traits), 250):
         cosines = np.abs(whitened(traits[start : start + 250]) @ directions.T)
+        largest[start : start + 250] = cosines.max(axis=1)
         for row in np.flatnonzero(cosines.max(axis=1) > limit):
             near = np.flatnonzero(cosines[row] > limit)
             best = near[np.argsort(-cosines[row, near])[:3]]
             smallest[start + row] = min(
                 wald_p(roots, ones, x[j], traits[start + row]) for j in best
             )
-    return smallest
+    return smallest, special.betainc(len(ones) / 2 - 1, 0.5, 1 - largest**2)
 
 
 def gemma(name, folder, count):
@@ -146,8 +151,9 @@ def gemma(name, folder, count):
     ratio = reml_ratio(roots, ones, trait[seen] @ vectors)
     traits = np.random.default_rng(3).normal(size=(count, len(ones)))
     traits *= np.sqrt(ratio * roots + 1)
-    smallest = smallest_wald(x, roots, ones, ratio, traits, 4 * found["p_threshold"])
+    smallest, exact = smallest_wald(x, roots, ones, ratio, traits, 4 * found["p_threshold"])
     yield verdict(f"{name}, GEMMA", found, smallest)
+    yield verdict(f"{name}, the exact test on the same traits", found, exact)
     plain = meff(bed, "--p-values", path)
     fwer, measured = rate(smallest, plain)
     yield f"Without the kinship: {measured}; {plain['caveats']}", fwer < 0.053 or plain["caveats"]
@@ -192,6 +198,34 @@ def limma(data, folder):
     yield f"Its ten top genes alone: M_eff {top['m_eff']:,.0f}", top["m_eff"] == found["m_eff"]
 
 
+COUNT_MODELS = """
+suppressMessages({library(edgeR); library(DESeq2)}); set.seed(1); group <- gl(2, 6)
+design <- model.matrix(~group); found <- NULL
+for (run in 1:10) {
+  mean <- outer(rlnorm(10000, 5, 1), rlnorm(12, 0, 0.3))
+  counts <- matrix(rnbinom(length(mean), mu = mean, size = 1 / rlnorm(10000, -2, 0.5)), 10000)
+  d <- estimateDisp(calcNormFactors(DGEList(counts)), design)
+  deseq <- DESeq(DESeqDataSetFromMatrix(counts, data.frame(group), ~group), quiet = TRUE)
+  found <- rbind(found, data.frame(
+    DESeq2 = results(deseq)$pvalue, edgeR = glmLRT(glmFit(d, design))$table$PValue,
+    voom = eBayes(lmFit(voom(d, design), design))$p.value[, 2]))
+}
+write.csv(found, row.names = FALSE)
+"""
+
+
+def count_models(*_):
+    """The evidence for the warning about them: null genes, 6 against 6."""
+    p_values = r_table(COUNT_MODELS)
+    expected = 1e-4 * len(p_values)
+    for tool, count in (p_values <= 1e-4).sum().items():
+        too_many = stats.poisson.sf(count - 1, expected) < 0.01
+        yield (
+            f"{tool}: {count} p-values below 1e-4, for {expected:.0f}",
+            too_many == (tool != "voom"),
+        )
+
+
 def panel_threshold(folder, calls):
     """For results of a much larger study on all of these variants."""
     count = len(calls)
@@ -204,7 +238,7 @@ def panel_threshold(folder, calls):
 
 def with_panels(folder, name, study, panels):
     frequency = np.nanmean(study, axis=1) / 2
-    tested = np.minimum(frequency, 1 - frequency) >= 0.01
+    tested = (np.minimum(frequency, 1 - frequency) >= 0.01) & (np.nanstd(study, axis=1) > 0)
     outcomes = np.random.default_rng(5).normal(size=(TRAITS, study.shape[1]))
     own = panel_threshold(folder, study[tested])
     smallest = smallest_p_values(study[tested], outcomes, 4 * own["p_threshold"])
@@ -241,5 +275,14 @@ def other_ancestries(_, folder):
 
 
 if __name__ == "__main__":
-    parts = (plink_mice, plink_hlc, gemma_mice, gemma_hlc, limma, small_panels, other_ancestries)
+    parts = (
+        plink_mice,
+        plink_hlc,
+        gemma_mice,
+        gemma_hlc,
+        limma,
+        count_models,
+        small_panels,
+        other_ancestries,
+    )
     sys.exit(run_parts(__doc__, parts))

@@ -45,6 +45,7 @@ def regression_fwer(x, critical, outcomes, covariates=None):
 
 def smallest_p_values(x, outcomes, below):
     """Each outcome's, by regression on the samples that have a call; 1 if well over `below`."""
+    x = x[np.fmax.reduce(x, axis=1) > np.fmin.reduce(x, axis=1)]
     seen = ~np.isnan(x)
     count = seen.sum(axis=1)
     deviations = np.nan_to_num(x - np.nanmean(x, axis=1, keepdims=True))

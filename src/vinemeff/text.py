@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from vinemeff.errors import InputError
 
-USUAL_CODE_PAGE = "cp1252"
+_USUAL_CODE_PAGE = "cp1252"
 _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _BYTE_ORDER_MARKS = (
@@ -64,7 +64,7 @@ def open_text(path: str | Path, code_page: str | None = None) -> Iterator[io.Tex
     """
     try:
         with open_bytes(path) as raw:
-            encoding = _unicode_form(raw, path) or code_page or USUAL_CODE_PAGE
+            encoding = _unicode_form(raw, path) or code_page or _USUAL_CODE_PAGE
         with open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as text:
             yield text
     except UnicodeError:
@@ -72,6 +72,16 @@ def open_text(path: str | Path, code_page: str | None = None) -> Iterator[io.Tex
             f"{path} is neither UTF-8 nor {code_page or 'Windows-1252'}. Save it as UTF-8, or name "
             "its encoding in data.encoding."
         ) from None
+
+
+def encoding_warnings(path: str, text: io.TextIOWrapper, code_page: str | None) -> tuple[str, ...]:
+    """One, if the encoding of what `open_text` gave was a guess."""
+    if code_page or text.encoding != _USUAL_CODE_PAGE:
+        return ()
+    return (
+        f"{path} is not Unicode, and was read as Windows-1252. If names or labels look garbled, "
+        "set data.encoding, for example to cp1251, gbk or shift_jis.",
+    )
 
 
 @contextmanager

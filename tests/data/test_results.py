@@ -162,6 +162,19 @@ def test_another_genetic_model_is_noticed(read):
     assert not read(REGENIE.replace("ADD", "REC")).account.additive
 
 
+def test_a_likelihood_ratio_test_is_noticed(read):
+    wald = WRITERS["DESeq2", ""](results(200))
+    assert not read(wald).account.additive
+    assert read(wald.replace("9,1,1,1,", "9,1,1,-1,", 1)).account.additive
+
+
+def test_the_alleles_of_one_site_are_not_taken_for_traits(read):
+    both = pd.concat([TABLE, TABLE.assign(p=TABLE["p"] / 2)])
+    text = WRITERS["PLINK 2", ""](both)
+    assert "several traits" in read(text).account.warnings[0]
+    assert not read(text.replace("\tC\tT\t", "\tC\tT,G\t")).account.warnings
+
+
 def test_failed_fits_were_not_tested_but_a_missing_padj_was(read):
     found = read("row,baseMean,pvalue,padj\na,0,NA,NA\nb,1,0.9,NA\nc,9,-nan,NA\nd,9,0.8,1\n")
     assert found.rows["feature"].tolist() == ["b", "d"]
@@ -181,6 +194,19 @@ def test_any_other_table(read, tmp_path, save):
     else:
         path.write_text("Table S1, all tests\n\n" + table.to_csv(index=False) + ",,\n")
     assert_whole(read(path.read_bytes(), p_column="My Test", feature_column="name"))
+
+
+def test_results_that_went_through_a_script(read):
+    """It has lowered the headings, and made the chromosomes floats."""
+    header, _, rows = WRITERS["PLINK 2", ""](TABLE.astype({"chr": float})).partition("\n")
+    found = read(header.lower() + "\n" + rows.replace("ADD", "add", 1))
+    assert_whole(found)
+    assert set(found.rows["chromosome"]) == {"1", "2"}
+    assert len(read("gene test p\na t 0.1\nb F 0.9\n").rows) == 2
+
+
+def test_a_guessed_encoding_is_said(read):
+    assert "Windows-1252" in read("gene,p\nCafé,0.9\n".encode("cp1252")).account.warnings[0]
 
 
 def test_a_file_for_each_chromosome(read):

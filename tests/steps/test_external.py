@@ -192,8 +192,11 @@ def test_another_build_is_noticed(meff, capsys):
     assert "No row of data.results was found" in capsys.readouterr().err
 
 
-def test_results_of_one_chromosome_do_not_pass_for_the_genomes(meff):
-    assert "other chromosomes" in said(meff(results=results_table()[-SIZES[1] :]))
+def test_results_that_lack_a_chromosome_do_not_pass_for_the_genomes(meff):
+    table = results_table()
+    assert "nothing on chromosome '2'" in said(meff(results=table[: SIZES[0]]))
+    assert "lack 75 features" in said(meff(results=table[::4]))
+    assert not said(meff(results=table[5:]))
 
 
 def test_rounded_p_values_are_noticed(meff):
@@ -201,6 +204,8 @@ def test_rounded_p_values_are_noticed(meff):
     threshold = meff(results=table)["p_threshold"]
     two_digits = [float(f"{p:.1e}") for p in [threshold, *table["p"][1:]]]
     assert "either side" in said(meff(results=table.assign(p=two_digits)))
+    hits = table.assign(p=(table["p"] * 1e-9).where(table.index > 0, 1e-305))
+    assert not meff(results=hits)["caveats"]
     two_decimals = table["p"].round(2).where(table.index > 0, 0)
     with np.errstate(divide="ignore"):
         assert "decimals" in meff(results=table.assign(p=two_decimals))["caveats"][0]
@@ -210,8 +215,9 @@ def test_rare_variants_with_few_cases_need_a_correction(folder, meff, rng):
     calls = rng.binomial(2, 0.02, CALLS.shape).astype(float)
     table = results_table()
     write_bed(folder / "study.bed", calls, VARIANTS, 1 + (np.arange(SAMPLES) < 12))
+    assert not said(meff(results=table, tool=("PLINK 2", "")))  # Those are of a quantity.
     assert "in the tail" in meff(results=table, tool=("PLINK 1.9 --assoc", ""))["caveats"][0]
-    assert not meff(results=table, tool=("SAIGE", ""))["caveats"]
+    assert not said(meff(results=table, tool=("SAIGE", "")))
     write_bed(folder / "study.bed", calls, VARIANTS, NO_TRAIT)
     assert "rare among the cases" in said(meff(results=table, tool=("PLINK 1.9 --assoc", "")))
     write_bed(folder / "study.bed", calls, VARIANTS, phenotype(SAMPLES))
@@ -265,8 +271,27 @@ def test_depth_does_not_pass_for_correlation_between_counts(tmp_path, rng):
 def test_a_table_gets_the_threshold_of_a_regression(rng):
     x = autoregressive(rng, 40, 30, 0.9)
     alone = vinemeff.analyze(x, test="external")
-    assert alone.m_eff == vinemeff.analyze(x, outcome=rng.normal(size=40)).m_eff
+    ours = vinemeff.analyze(x, outcome=rng.normal(size=40))
+    assert_alike(alone.summary, ours.summary)
     assert "test.covariates" in alone.warnings[0]
+
+
+@pytest.mark.parametrize("labels", [["a", "b", "c"], [0, 2, 1]])
+def test_a_third_group_does_not_pass_for_correlation(tmp_path, rng, labels):
+    """The genes are independent, but all differ in a group that is not being compared."""
+    group = np.repeat(labels, 12)
+    x = rng.normal(size=(36, 200)) + np.outer(group == labels[2], rng.normal(0, 4, 200))
+    table = pd.DataFrame({"name": [f"V{n + 1}" for n in range(200)], "p": rng.random(200)})
+    (tmp_path / "limma.csv").write_text(WRITERS["limma", "write.csv"](table))
+    given = {"data": {"results": tmp_path / "limma.csv"}, "covariates": np.arange(36) % 2, **QUICK}
+    assert "test.outcome" in vinemeff.analyze(x, **given).summary["caveats"][0]
+    named = vinemeff.analyze(x, outcome=group, **given)
+    assert (named.m_eff > 0.95 * 200, named.warnings) == (True, [])
+
+
+def test_a_phenotype_that_few_have_is_not_taken_for_the_tested_one(folder, meff):
+    write_bed(folder / "study.bed", CALLS, VARIANTS, [*phenotype(30), *NO_TRAIT[30:]])
+    assert meff(results=results_table())["n_samples"] == SAMPLES
 
 
 def test_new_results_rerun_only_the_last_steps(folder):

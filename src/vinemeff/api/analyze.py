@@ -81,6 +81,8 @@ def analyze(
     """
     frame = as_frame(table)
     test = {"kind": test} if isinstance(test, str) else dict(test or {})
+    if isinstance((data or {}).get("results"), pd.DataFrame | pd.Series):
+        raise InputError("data.results takes the path of a file. Save the table with to_csv.")
     in_rows = (data or {}).get("features_in") == "rows"
     if _names_columns(outcome, frame, samples):
         outcome, test["outcome"] = None, outcome

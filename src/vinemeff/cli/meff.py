@@ -114,7 +114,7 @@ def _show_genotypes(verdict: Verdict, json: bool) -> None:
         _show_json({**to_plain(summary), "significant": significant.to_dict("records")})
         return
     for label, text in summary.understood:
-        if label not in ("Outcome", TO_TEST):  # The lines below have those.
+        if label not in ("Joined", "Outcome", TO_TEST):  # The lines below have those.
             print(labelled(label, text))
     print(*summary_lines(summary, has_files=False), sep="\n")
     _show_features(significant[:_MOST_LISTED])

@@ -56,7 +56,7 @@ def require_features(count: int, excluded: "pd.DataFrame") -> None:
         return
     features = excluded.query("kind == 'feature'")
     reasons = features["reason"].value_counts()
-    if reasons.index.tolist() == [NOT_IN_RESULTS]:
+    if len(reasons) and all(reason.startswith(NOT_IN_RESULTS) for reason in reasons.index):
         raise InputError(
             "No row of data.results was found in the data, whose features have names such as "
             f"{examples(features['name'][:3])}. Variants match by name, or by position in the same "

@@ -69,8 +69,8 @@ def one_outcome(
     description = coded.direction
     if needs.usual_outcome == "if clear":
         description = (
-            f"{outcome.name!r} of {outcome.source}. It is not tested, but says which samples took "
-            "part. If the tests are of another, name that in test.outcome."
+            f"{outcome.name!r} of {outcome.source}. The tests are taken to be of this "
+            "one, in the samples that have it. If they are not, name theirs in test.outcome."
         )
     log.notes.append(f"The outcome is {description}")
     return CodedOutcomes([outcome.name], coded.values[None], description, coded.n_levels)

@@ -71,7 +71,9 @@ class Variables:
         """The phenotype that comes with genotypes. `wanted` is as in `DataNeeds`."""
         offered = self._possible_outcomes(covariates) if self._genotypes else []
         if len(offered) == 1:
-            return self.as_outcome(self._read(offered[0], "test.outcome"))
+            usual = self.as_outcome(self._read(offered[0], "test.outcome"))
+            is_rarely_known = np.isnan(usual.values).mean() > 0.5
+            return None if is_rarely_known and wanted == "if clear" else usual
         if offered and wanted != "if clear":
             files = " and ".join(dict.fromkeys(column.holder.table.source for column in offered))
             names = examples((column.name for column in offered), 10)

@@ -1,5 +1,6 @@
 """What a reader has to be told where the tests are another tool's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,19 +8,21 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.settings import MOST_RELATED_SAMPLES, VerdictSettings
 from vinemeff.data.results.account import Account
+from vinemeff.data.results.keys import NO_CHROMOSOME, NOT_IN_RESULTS, chromosome_number
 from vinemeff.data.results.matching import MatchCounts
 from vinemeff.decisions.summary import Summary
 from vinemeff.decisions.warnings import LEAST_STRUCTURE
-from vinemeff.errors import counted
+from vinemeff.errors import counted, examples
 from vinemeff.marginal.assumptions import Caveat
 
 _MOST_MOVED = 0.1
 _MOST_UNMATCHED = 0.5
-_MOST_TAIL_EXCESS = 1.5
+_MOST_TAIL_EXCESS = 1.25
 _FEWEST_COPIES_IN_CASES = 20
 _RARE = 0.05
 _FEWEST_FOR_COUNT_MODELS = 30
-_SMALLEST_SAFE_PANEL = 100
+_SMALLEST_CHROMOSOME = 0.005
+_OFTEN_UNTESTED = ("", "23", "24", "26")
 # Beyond the mixed model's size, a structure matters from this mean r² of unlinked variants.
 _LEAST_DISTANT_CORRELATION = 5e-4
 _STRONG_DEPENDENCE = 0.75
@@ -37,14 +40,29 @@ def about_dependence(
     settings: VerdictSettings, summary: Summary, account: Account | None, remarks: Remarks
 ) -> None:
     """Whether the data's correlations can be those of the other tool's statistics."""
+    if settings.study.genotypes:
+        _about_structure(settings, summary, account, remarks)
+    elif summary.m_eff < _STRONG_DEPENDENCE * summary.n_features:
+        _about_design(settings, has_results=account is not None, remarks=remarks)
+
+
+def _about_design(settings: VerdictSettings, has_results: bool, remarks: Remarks) -> None:
+    """Features that differ between the same groups look correlated, though their tests are not."""
+    warning = (
+        "The features are strongly correlated. If that comes from groups, batches or pairs that "
+        "are in the tests' model, the threshold is too lenient. Name the tested variable in "
+        "test.outcome, and every other term of the model in test.covariates."
+    )
+    if has_results and not settings.study.has_outcome:
+        remarks.caveats.append(Caveat("the tests' design is not known (set test.outcome)", warning))
+    elif not (settings.study.has_outcome and settings.study.n_covariates):
+        remarks.warnings.append(warning)
+
+
+def _about_structure(
+    settings: VerdictSettings, summary: Summary, account: Account | None, remarks: Remarks
+) -> None:
     study = settings.study
-    if not study.genotypes:
-        if not study.n_covariates and summary.m_eff < _STRONG_DEPENDENCE * summary.n_features:
-            remarks.warnings.append(
-                "The features are strongly correlated. If the tests adjust for batches, pairs or "
-                "other covariates, name those in test.covariates, or the threshold is too lenient."
-            )
-        return
     # A plain model of such samples is inflated, which has a warning of its own.
     could_be_mixed = account is None or account.mixed or not summary.caveats
     if settings.structure < LEAST_STRUCTURE or not could_be_mixed:
@@ -73,9 +91,8 @@ def about_dependence(
 
 
 def about_matches(
-    settings: VerdictSettings, account: Account, counts: MatchCounts, absent: int, remarks: Remarks
+    settings: VerdictSettings, account: Account, counts: MatchCounts, remarks: Remarks
 ) -> None:
-    """So many of the data's features are `absent` from the results."""
     study = settings.study
     remarks.notes.append(counts.described())
     if counts.elsewhere > _MOST_MOVED:
@@ -100,24 +117,43 @@ def about_matches(
             f"Only {1 - counts.unmatched / counts.n_rows:.1%} of the results were found in the "
             f"data, so the threshold is close to Bonferroni's. The two files may {cause}."
         )
-    is_panel = account.n_samples is not None and account.n_samples > 1.25 * study.n_samples
+    is_panel = _is_panel(settings, account)
     if account.top_hits:
         _about_top_hits(settings, counts, is_panel, remarks)
-    elif absent > counts.n_rows and not is_panel:
-        remarks.warnings.append(
-            f"The results lack {counted(absent, 'feature')} of the data, and the threshold holds "
-            "only for those that they have. If the study has more results, as for other "
-            "chromosomes, list all their files in data.results."
-        )
     if is_panel:
-        text = (
+        remarks.notes.append(
             f"The results come from about {account.n_samples:,} samples, so the data's "
             f"{study.n_samples:,} served as a reference panel. It should be of the same ancestry."
         )
-        if study.n_samples >= _SMALLEST_SAFE_PANEL:
-            remarks.notes.append(text)
-        else:
-            remarks.warnings.append(f"{text} One so small makes the threshold a little lenient.")
+
+
+def _is_panel(settings: VerdictSettings, account: Account) -> bool:
+    return account.n_samples is not None and account.n_samples > 1.25 * settings.study.n_samples
+
+
+def about_absent(
+    settings: VerdictSettings, account: Account, left_out: Mapping[str, int], remarks: Remarks
+) -> None:
+    """The data's features that the results lack. `left_out` has their number for each reason."""
+    absent = sum(count for reason, count in left_out.items() if reason.startswith(NOT_IN_RESULTS))
+    if not absent:
+        return
+    present = settings.study.n_features
+    chromosomes = [
+        reason.removeprefix(NO_CHROMOSOME)
+        for reason, count in left_out.items()
+        if reason.startswith(NO_CHROMOSOME) and count > _SMALLEST_CHROMOSOME * (absent + present)
+    ]
+    # Tools pass over the sex chromosomes and over variants without a place.
+    autosomes = [name for name in chromosomes if chromosome_number(name) not in _OFTEN_UNTESTED]
+    text = f"The results lack {counted(absent, 'feature')} of the data"
+    if autosomes:
+        text += f", and have nothing on chromosome {examples(autosomes)}"
+    text += ". The threshold holds only for those that they have."
+    if autosomes or (absent > present and not _is_panel(settings, account)):
+        remarks.warnings.append(f"{text} If the study has more files, list all in data.results.")
+    else:
+        remarks.notes.append(text)
 
 
 def _about_top_hits(
@@ -152,17 +188,19 @@ def about_p_values(settings: VerdictSettings, account: Account, remarks: Remarks
         )
     if account.corrected:
         return
-    excess = settings.tail_excess
+    excess = settings.tail_excess if _could_be_its_outcome(settings, account) else None
     if excess is not None and excess > _MOST_TAIL_EXCESS:
-        remarks.caveats.append(
-            Caveat(
-                "the p-values are likely to be too small far in the tail",
-                "With this outcome and these features, an ordinary test gives p-values near the "
-                f"threshold about {excess:,.1f} times too often. Few cases, a skewed outcome and "
-                "rare variants do that. Use your tool's Firth or saddlepoint correction, or a "
-                "rank-normal outcome. If you used the latter, set test.transform: rank-normal.",
-            )
+        warning = (
+            "With this outcome and these features, a t or score test gives p-values near the "
+            f"threshold about {excess:,.1f} times too often. Few cases, a skewed outcome and rare "
+            "values do that. Unless you used a Firth or saddlepoint correction, some findings may "
+            "be false. If you tested a rank-normal outcome, set test.transform: rank-normal."
         )
+        if account.classical:
+            reason = "the p-values are likely to be too small far in the tail"
+            remarks.caveats.append(Caveat(reason, warning))
+        else:
+            remarks.warnings.append(warning)
     elif excess is None and account.case_control and _has_few_copies(settings, account):
         remarks.warnings.append(
             "Some variants are rare among the cases, and the results show no Firth or saddlepoint "
@@ -173,6 +211,14 @@ def about_p_values(settings: VerdictSettings, account: Account, remarks: Remarks
             f"With so few samples, the p-values of {account.tool} tend to be too small far in the "
             "tail, where this threshold lies. Those of limma's voom are safer."
         )
+
+
+def _could_be_its_outcome(settings: VerdictSettings, account: Account) -> bool:
+    """The phenotype that comes with the genotypes need not be the one that was tested."""
+    study = settings.study
+    has_other_kind = account.quantitative if study.n_levels == 2 else account.case_control
+    has_other_size = abs((account.n_samples or study.n_samples) / study.n_samples - 1) > 0.2
+    return not (has_other_kind or has_other_size)
 
 
 def _has_few_copies(settings: VerdictSettings, account: Account) -> bool:
@@ -192,7 +238,7 @@ def about_rounding(p_values: Array, threshold: float, remarks: Remarks) -> None:
         return
 
     def are_whole(numbers: Array) -> bool:
-        return bool(np.allclose(numbers, np.rint(numbers), rtol=0, atol=1e-6))
+        return bool(np.allclose(numbers, np.rint(numbers), rtol=1e-10, atol=0))
 
     steps = [10.0**-decimals for decimals in range(1, 7) if are_whole(some * 10**decimals)]
     if steps and steps[0] / 2 > threshold and np.any(p_values < 1e-300):

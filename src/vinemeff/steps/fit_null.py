@@ -12,6 +12,7 @@ from vinemeff.marginal import marginal_test
 from vinemeff.marginal.assumptions import Caveat, spread_follows_kinship
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
 from vinemeff.marginal.design import Design, Fitted
+from vinemeff.marginal.kinds.external import within_groups
 from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.mixed import Spectrum, whitened
 from vinemeff.marginal.protocol import MarginalTest
@@ -167,6 +168,8 @@ def _fit(
             f"{ratio / (1 + ratio):.0%} of the variance, which gives the strictest threshold. "
             "Name the outcome in test.outcome to gain power."
         )
+    elif given.response and not (given.computes_p_values or settings.genotypes or spectrum):
+        fitted = Fitted(within_groups(given.design, given.outcome), None)
     else:
         fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.design, fitted.response)
@@ -198,7 +201,7 @@ def _fit(
         structure=sample.structure,
         notes=tuple(notes),
         caveats=tuple(caveats),
-        tail_excess=_tail_excess(settings, test, sample.whole, level),
+        tail_excess=_tail_excess(settings, test if test.response else given, sample.whole, level),
         low_frequency=_low_frequency(settings, sample.spread),
     )
 

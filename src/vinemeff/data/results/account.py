@@ -7,9 +7,8 @@ from dataclasses import dataclass
 class Account:
     """`description` says what was read. The counts of samples and cases are typical ones.
 
-    `top_hits` says that rows with large p-values are absent. The tool's model may be `mixed`, for
-    `case_control` data, `corrected` in its tail, a model `of_counts`, and `additive` with one
-    degree of freedom.
+    `top_hits` says that rows with large p-values are absent. The test is `additive` if it has one
+    degree of freedom for the copies of an allele. `ResultsFormat` explains the other signs.
     """
 
     tool: str
@@ -19,7 +18,9 @@ class Account:
     top_hits: bool
     mixed: bool
     case_control: bool
+    quantitative: bool
     corrected: bool
+    classical: bool
     of_counts: bool
     additive: bool
     notes: tuple[str, ...] = ()

@@ -18,7 +18,7 @@ from vinemeff.data.results.header import Header, delimiter_of
 from vinemeff.data.tables.reader import is_text, read_table
 from vinemeff.data.tables.table import TableOptions
 from vinemeff.errors import InputError
-from vinemeff.text import open_text
+from vinemeff.text import encoding_warnings, open_text
 
 _BLOCK_CHARACTERS = 2**23
 _MOST_TITLES = 20
@@ -35,6 +35,7 @@ class Opened:
     header: Header
     first_cells: list[str]
     blocks: Callable[[Sequence[str]], Iterator[Block]]
+    warnings: tuple[str, ...] = ()
 
 
 @contextmanager
@@ -51,8 +52,11 @@ def opened(path: str, p_column: str | None, encoding: str | None) -> Iterator[Op
             # R's write.table leaves out the heading of the row names.
             ends_empty = not any(row[-1] for row in rows)
             headings = (*headings, "(empty)") if ends_empty else ("", *headings)
+        if len(headings) > 1 and not headings[-1] and not any(row[-1] for row in rows):
+            headings = (*headings[:-1], "(empty)")
         blocks = partial(_blocks, path, text, "".join(lines), headings, delimiter)
-        yield Opened(Header(headings, header.marks), [row[0] for row in rows], blocks)
+        warnings = encoding_warnings(path, text, encoding)
+        yield Opened(Header(headings, header.marks), [row[0] for row in rows], blocks, warnings)
 
 
 def _opened_table(path: str, p_column: str | None) -> Opened:

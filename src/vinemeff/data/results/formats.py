@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 ALWAYS = ".*"
+# A run has just one of these, beside the rows of its covariates.
+_MAIN_EFFECT = "ADD|DOM|REC"
 
 
 @dataclass(frozen=True)
@@ -13,8 +15,10 @@ class ResultsFormat:
     A heading of `samples` may add up two columns, as in `N_case+N_ctrl`. The `selector` column
     tells apart the rows of one variant, of which the `usual` ones are taken.
 
-    The last four are signs, looked for among the headings and the selected rows' label: of a mixed
-    model, of cases and controls, of a corrected tail, and of a test with one degree of freedom.
+    The others are signs, looked for among the headings, the file's name and the selected rows'
+    label. They show a `mixed` model, a `case_control` or a `quantitative` outcome, a `corrected`
+    tail, a `classical` t or score test, and a test with `one_df`. The column that is `signed` has
+    no negative value if the test has more.
     """
 
     name: str
@@ -34,8 +38,11 @@ class ResultsFormat:
     mitochondrion: str = "26"
     mixed: str | None = None
     case_control: str | None = None
+    quantitative: str | None = None
     corrected: str | None = None
+    classical: str | None = ALWAYS
     one_df: str = ALWAYS
+    signed: str | None = None
 
 
 FORMATS = (
@@ -48,6 +55,7 @@ FORMATS = (
         position=("POS",),
         alleles=("ALT", "REF"),
         packing="vcf",
+        classical=None,
     ),
     ResultsFormat(
         name="regenie",
@@ -63,6 +71,7 @@ FORMATS = (
         usual="ADD",
         mixed=ALWAYS,
         case_control="N_CASES|A1FREQ_CASES",
+        classical=None,
     ),
     ResultsFormat(
         name="regenie --htp",
@@ -148,6 +157,7 @@ FORMATS = (
         position=("Position",),
         alleles=("Allele1", "Allele2"),
         samples=("N", "Weight"),
+        classical=None,
     ),
     ResultsFormat(
         name="GWAS-SSF",
@@ -159,6 +169,7 @@ FORMATS = (
         alleles=("effect_allele", "other_allele"),
         samples=("n",),
         mitochondrion="25",
+        classical=None,
     ),
     ResultsFormat(
         name="PLINK 1.9 --assoc",
@@ -190,8 +201,10 @@ FORMATS = (
         position=("BP",),
         samples=("NMISS",),
         selector="TEST",
-        usual="ADD",
+        usual=_MAIN_EFFECT,
         case_control="OR",
+        quantitative="R2",
+        classical="R2|BETA",
     ),
     ResultsFormat(
         name="PLINK 2",
@@ -203,8 +216,18 @@ FORMATS = (
         alleles=("ALT", "REF"),
         samples=("OBS_CT",),
         selector="TEST",
-        usual="ADD",
+        usual=_MAIN_EFFECT,
         case_control=r"OR|Z_STAT|FIRTH\?",
+        quantitative="T_STAT",
+        corrected=r".*\.glm\.firth(\..+)?",
+        classical="T_STAT",
+    ),
+    ResultsFormat(
+        name="PLINK --adjust",
+        marks=("UNADJ",),
+        p=("UNADJ",),
+        feature=("SNP", "ID"),
+        classical=None,
     ),
     ResultsFormat(
         name="GAPIT",
@@ -240,7 +263,13 @@ FORMATS = (
         name="limma", marks=(r"adj\.P\.Val",), p=(r"P\.Value",), of_variants=False, one_df="t"
     ),
     ResultsFormat(
-        name="DESeq2", marks=("baseMean",), p=("pvalue",), of_variants=False, of_counts=True
+        name="DESeq2",
+        marks=("baseMean",),
+        p=("pvalue",),
+        of_variants=False,
+        of_counts=True,
+        classical=None,
+        signed="stat",
     ),
     ResultsFormat(
         name="edgeR",
@@ -248,9 +277,17 @@ FORMATS = (
         p=("PValue",),
         of_variants=False,
         of_counts=True,
+        classical=None,
         one_df="logFC",
     ),
 )
 
 # Its columns are found by the words that people commonly use for them.
-ANY_TABLE = ResultsFormat(name="a table", marks=(), p=(r"(?i)p[ ._-]?(val(ue)?)?",))
+ANY_TABLE = ResultsFormat(
+    name="a table",
+    marks=(),
+    p=(r"(?i)p[ ._-]?(val(ue)?)?",),
+    selector="(?i)test",
+    usual="ADD",
+    classical=None,
+)

@@ -135,7 +135,7 @@ def find_columns(
         alleles=alleles if alleles and set(alleles) <= set(header.headings) else None,
         samples=tuple(name for name in samples if name in header.headings),
         cases=first(format.cases),
-        selector=format.selector if format.selector in header.headings else None,
+        selector=first([format.selector] if format.selector else []),
     )
 
 
@@ -174,8 +174,8 @@ def _named(path: str, header: Header, given: str, setting: str) -> str:
 def _naming_column(header: Header, numbered: bool, has_places: bool) -> str | None:
     """R's row names, unless they are numbers and another column is headed as names."""
     first = header.headings[0]
-    if not (first or numbered):
-        return first
+    if "" in header.headings and not (numbered and first == ""):
+        return ""
     headed = [name for name in header.headings if is_variant_noun(name) or is_feature_noun(name)]
     if headed:
         return headed[0]

@@ -5,7 +5,7 @@ where they are unknown, and is the same in any order and on either strand.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,7 +16,9 @@ from vinemeff.arrays import Array, batches
 if TYPE_CHECKING:
     import pandas as pd
 
+# The reasons for which a feature is left out.
 NOT_IN_RESULTS = "not in data.results"
+NO_CHROMOSOME = f"{NOT_IN_RESULTS}, which has nothing on chromosome "
 ALLELES = np.uint64(0xFF)
 NO_KEY = np.uint64(0)
 
@@ -47,20 +49,33 @@ class Keys:
 
 @dataclass(frozen=True)
 class Tested:
-    """The keys of the features that the other tool tested, each once and in ascending order."""
+    """The keys of the features that the other tool tested, each once and in ascending order.
+
+    There are no `chromosomes` if its file does not name them.
+    """
 
     keys: Array
+    chromosomes: tuple[str, ...] = ()
 
     @staticmethod
-    def of(keys: Keys) -> "Tested":
+    def of(keys: Keys, chromosomes: Iterable[str] = ()) -> "Tested":
         both = np.concatenate([keys.name, keys.place])
         both.sort()
         is_first = np.append(True, both[1:] != both[:-1])
-        return Tested(both[is_first & (both != NO_KEY)])
+        numbers = set(map(chromosome_number, chromosomes)) - {""}
+        return Tested(both[is_first & (both != NO_KEY)], tuple(sorted(numbers)))
 
     def lacking(self, features: "pd.DataFrame") -> dict[str, Array]:
         own = Keys.of(features)
-        return {NOT_IN_RESULTS: ~(self._has(own.name) | self._has(own.place))}
+        absent = ~(self._has(own.name) | self._has(own.place))
+        found = {}
+        if self.chromosomes and "chromosome" in features:
+            for name in features["chromosome"].unique():
+                if chromosome_number(name) not in self.chromosomes:
+                    found[NO_CHROMOSOME + name] = (
+                        absent & (features["chromosome"] == name).to_numpy()
+                    )
+        return {**found, NOT_IN_RESULTS: absent}
 
     def _has(self, keys: Array) -> Array:
         if not len(self.keys):

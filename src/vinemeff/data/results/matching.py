@@ -38,7 +38,7 @@ class MatchCounts:
         text = f"Of the {self.n_rows:,} results, {how or 'none'} were found in the data."
         if self.unmatched:
             text += (
-                f" The other {self.unmatched:,} are absent from the data or do not vary there, "
+                f" The other {self.unmatched:,} have no feature of their own that varies there, "
                 "and count as whole tests."
             )
         return text

@@ -1,5 +1,7 @@
 """The numbers in a results file. p-values become −log10 p, which does not underflow."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,10 +23,10 @@ _RANGES = {
 
 def numbers_in(cells: pa.Array, decimal: str, place: str) -> Array:
     """NaN where one is missing. `place` names the file and the column."""
-    try:
-        return np.array(pc.cast(cells, pa.float64()))
-    except pa.ArrowInvalid:
-        numbers, is_text = parse_cells(cells, decimal, _MISSING)
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):
+            return np.array(pc.cast(cells, pa.float64()))
+    numbers, is_text = parse_cells(cells, decimal, _MISSING)
     if is_text.any():
         raise InputError(
             f"{place} has {cells[int(is_text.argmax())].as_py()!r}, which is no number."

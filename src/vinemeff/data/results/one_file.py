@@ -1,8 +1,9 @@
 """The tested rows of one results file."""
 
+import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,7 @@ from vinemeff.data.results.formats import ResultsFormat
 from vinemeff.data.results.header import Columns, Header, find_columns, has_sign
 from vinemeff.data.results.metadata import metadata_file
 from vinemeff.data.results.numbers import format_value, info_value, minus_log10_p, numbers_in
+from vinemeff.data.results.selection import Selection, filtered
 from vinemeff.data.tables.cells import MISSING
 from vinemeff.errors import InputError, counted, examples
 from vinemeff.text import open_text
@@ -24,6 +26,7 @@ from vinemeff.text import open_text
 _PLACE_AS_NAME = r"(?i)^(?:chr)?(?P<chromosome>\d{1,2}|[XY]|MT?)[:_](?P<position>\d+)(?:[:_]|$)"
 _ADDITIVE = "(ADD|TREND|ALLELIC)(-(?!INT)[A-Z]+)*"
 _ROWS_FOR_SIZES = 1000
+_FEWEST_FOR_SIGNS = 100
 # So many correlated tests are taken for one, where the largest p-value is judged.
 _ROWS_PER_TEST = 50
 
@@ -48,46 +51,7 @@ def read_file(path: str, settings: ResultsSettings) -> FileResults:
     reader.selection.require_one()
     if not sum(map(len, rows)):
         raise InputError(f"data.results: {path} has no p-value in its column {columns.p!r}.")
-    return FileResults(rows, reader.untested, reader.account(rows))
-
-
-class _Selection:
-    """The rows of one test or trait: those that the user names, the usual ones, or the only."""
-
-    def __init__(self, path: str, column: str | None, usual: str | None, given: str | None) -> None:
-        if given and not column:
-            raise InputError(f"data.results_rows: {path} has only one kind of row.")
-        self._path = path
-        self._column = column
-        self._usual = usual
-        self._wanted = re.escape(given) if given else None
-        self._given = given
-        self._seen: dict[str, None] = {}
-        self.labels: dict[str, None] = {}
-
-    def of(self, block: Block) -> Block:
-        if self._column is None:
-            return block
-        found = pc.unique(block[self._column]).to_pylist()
-        found = [label for label in found if label not in ("", self._column)]
-        if not (self._seen or self._wanted) and has_sign(found, self._usual):
-            self._wanted = self._usual
-        self._seen |= dict.fromkeys(found)
-        kept = [label for label in found if re.fullmatch(self._wanted or ".*", label)]
-        self.labels |= dict.fromkeys(kept)
-        return _filtered(block, pc.is_in(block[self._column], pa.array(kept, pa.string())))
-
-    def require_one(self) -> None:
-        if self._seen and len(self.labels) != 1:
-            problem = f"no row for {self._given!r}" if self._given else "several kinds of row"
-            raise InputError(
-                f"data.results: {self._path} has {problem}. Set data.results_rows to one of "
-                f"{examples(self._seen, 10)}, which stand in its column {self._column!r}."
-            )
-
-
-def _filtered(block: Block, rows: pa.Array) -> Block:
-    return {name: cells.filter(rows) for name, cells in block.items()}
+    return FileResults(rows, reader.untested, replace(reader.account(rows), warnings=file.warnings))
 
 
 class _Reader:
@@ -102,18 +66,23 @@ class _Reader:
         self._offset = 1 if _counts_from_zero(path) else 0
         self._samples: list[float] = []
         self._cases: list[float] = []
-        self.selection = _Selection(path, columns.selector, self._format.usual, settings.rows)
+        self._lowest_signed = np.inf if self._format.signed in header.headings else -np.inf
+        self.selection = Selection(path, columns.selector, self._format, settings.rows)
         self.untested: list[str] = []
 
     def headings(self) -> list[str]:
         packed = {"": [], "info": ["Info"], "vcf": ["FORMAT", "INFO"]}[self._format.packing]
-        present = [name for name in packed if name in self._header.headings]
+        present = [
+            name
+            for name in (*packed, self._format.signed)
+            if name and name in self._header.headings
+        ]
         return [*self._columns.headings(), *present]
 
     def rows(self, blocks: Iterator[Block]) -> Iterator[pa.Table]:
         for block in map(self.selection.of, blocks):
             # Files that were joined repeat their header.
-            block = _filtered(block, pc.not_equal(block[self._columns.p], self._columns.p))
+            block = filtered(block, pc.not_equal(block[self._columns.p], self._columns.p))
             if not len(block[self._columns.p]):
                 continue
             strength = self._minus_log10_p(block)
@@ -123,26 +92,27 @@ class _Reader:
             failed = np.isnan(strength) & is_row
             self.untested += [name for name in names.filter(failed).to_pylist() if name != "."]
             tested = ~failed & is_row
-            block = _filtered(block, pa.array(tested))
+            block = filtered(block, pa.array(tested))
             names = names.filter(tested)
             self._note_sizes(block)
+            self._note_signs(block)
             described = {"feature": names, **self._places(block, names), **self._alleles(block)}
             yield pa.table({**described, "neg_log10_p": strength[tested]})
 
     def account(self, rows: list[pa.Table]) -> Account:
         format = self._format
         labels = list(self.selection.labels)
-        words = [*self._header.headings, *labels]
+        words = [*self._header.headings, os.path.basename(self._path), *labels]
         count = sum(map(len, rows))
         weakest = min(pc.min(part["neg_log10_p"]).as_py() for part in rows if len(part))
         tests = max(min(count, 5), count / _ROWS_PER_TEST)
-        selected = f" for {labels[0]!r}" if labels else ""
-        is_model = format.usual is not None and bool(labels)
+        is_other_model = bool(format.usual and labels) and not has_sign(labels, _ADDITIVE)
+        is_interaction = "GXE" in self._columns.p.upper()
+        has_no_sign = count >= _FEWEST_FOR_SIGNS and self._lowest_signed >= 0
         case_control = has_sign(words, format.case_control)
         return Account(
             tool=format.name,
-            description=f"{self._path}: {format.name}, with {counted(count, 'p-value')}{selected} "
-            f"in the column {self._columns.p!r}.",
+            description=self._description(count),
             n_samples=_typical(self._samples),
             n_cases=_typical(self._cases) if case_control else None,
             top_hits=10 ** (-weakest * tests) < 0.05,
@@ -152,9 +122,20 @@ class _Reader:
             corrected=has_sign(words, format.corrected)
             and self._columns.p in self._header.p_columns(format),
             of_counts=format.of_counts,
+            quantitative=has_sign(words, format.quantitative),
+            classical=has_sign(words, format.classical),
             additive=has_sign(words, format.one_df)
-            and (not is_model or has_sign(labels, _ADDITIVE)),
+            and not (is_other_model or is_interaction or has_no_sign),
         )
+
+    def _description(self, count: int) -> str:
+        text = f"{self._path}: {self._format.name}, with {counted(count, 'p-value')} in the column "
+        text += f"{self._columns.p!r}"
+        if self.selection.labels:
+            text += f", from the rows for {examples(self.selection.labels)}"
+        if others := self.selection.passed_over():
+            text += f" and not those for {examples(others, 3)}"
+        return f"{text}."
 
     def _place(self, heading: str) -> str:
         return f"data.results: the column {heading!r} of {self._path}"
@@ -193,6 +174,7 @@ class _Reader:
             cells = pc.fill_null(pc.struct_field(parts, "position"), "0")
         positions = numbers_in(cells, self._decimal or ".", self._place(columns.position or ""))
         positions = np.nan_to_num(positions + self._offset, posinf=0).astype(np.int64)
+        chromosomes = pc.replace_substring_regex(chromosomes, r"\.0$", "")  # From pandas
         if self._format.mitochondrion != "26":
             chromosomes = pc.if_else(
                 pc.equal(chromosomes, self._format.mitochondrion), "MT", chromosomes
@@ -208,6 +190,12 @@ class _Reader:
             "effect_allele": effect.dictionary_encode(),
             "other_allele": other.dictionary_encode(),
         }
+
+    def _note_signs(self, block: Block) -> None:
+        heading = self._format.signed
+        if heading and heading in block:
+            values = numbers_in(block[heading], self._decimal or ".", self._place(heading))
+            self._lowest_signed = np.fmin.reduce(values, initial=self._lowest_signed)
 
     def _note_sizes(self, block: Block) -> None:
         first = {name: cells[:_ROWS_FOR_SIZES] for name, cells in block.items()}

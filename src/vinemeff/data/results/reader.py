@@ -40,6 +40,7 @@ def read_result_rows(settings: ResultsSettings) -> ResultRows:
         file = read_file(path, settings)
         log.exclude("feature", file.untested, _NO_P_VALUE)
         accounts.append(file.account)
+        log.warnings += file.account.warnings
         parts += file.rows
         file.rows.clear()
     rows = _joined(parts)
@@ -51,7 +52,8 @@ def read_result_rows(settings: ResultsSettings) -> ResultRows:
         rows = rows[~repeated].reset_index(drop=True)
     account = replace(_of_all(accounts, len(rows)), notes=tuple(log.notes))
     account = replace(account, warnings=tuple(log.warnings))
-    return ResultRows(rows, None if account.top_hits else Tested.of(keys), log.excluded(), account)
+    tested = None if account.top_hits else Tested.of(keys, rows["chromosome"].unique())
+    return ResultRows(rows, tested, log.excluded(), account)
 
 
 def _joined(parts: list[pa.Table]) -> pd.DataFrame:
@@ -103,6 +105,8 @@ def _repeated(keys: Keys, rows: pd.DataFrame, log: InputLog) -> Array:
     if is_copy.any():
         log.notes.append(f"{counted(is_copy.sum(), 'repeated row')} of the results counted once.")
     others = candidates[~is_copy][alike[~is_copy].duplicated("identity").to_numpy()]
+    # PLINK 2 gives each allele of a site a row, and lists all of them in each.
+    others = others[~rows["effect_allele"].iloc[others].astype(str).str.contains(",").to_numpy()]
     if len(others) > 0.05 * len(rows):
         log.warnings.append(
             f"The results have several p-values for {examples(rows['feature'].iloc[others[:3]])} "

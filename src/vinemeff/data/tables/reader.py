@@ -11,7 +11,7 @@ from vinemeff.data.tables.lists import ListedNames, list_from_lines, list_from_t
 from vinemeff.data.tables.statistics_packages import package_of, read_package_file
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
-from vinemeff.text import USUAL_CODE_PAGE, first_bytes, open_text
+from vinemeff.text import encoding_warnings, first_bytes, open_text
 
 _DETECTED = TableOptions()
 _PARQUET = b"PAR1"
@@ -57,13 +57,8 @@ def read_text(path: str, options: TableOptions, parse: Callable[[Iterable[str]],
     """What `parse` makes of the lines, with a warning if their encoding was a guess."""
     with open_text(path, options.encoding) as text:
         table = parse(text)
-        if options.encoding or text.encoding != USUAL_CODE_PAGE:
-            return table
-    warning = (
-        f"{path} is not Unicode, and was read as Windows-1252. If names or labels look garbled, "
-        "set data.encoding, for example to cp1251, gbk or shift_jis."
-    )
-    return replace(table, warnings=(warning,))
+        warnings = encoding_warnings(path, text, options.encoding)
+    return replace(table, warnings=(*table.warnings, *warnings))
 
 
 def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> Table:

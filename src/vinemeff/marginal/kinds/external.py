@@ -1,6 +1,7 @@
 """Another tool's tests. Whatever is close to a regression shares its rotation null."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,14 +10,17 @@ from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.carriers import made_independent, too_thin
+from vinemeff.marginal.design import Design
 from vinemeff.marginal.kinds.regression import Regression
 
 # In a panel, two variants with so few carriers may have the same ones by chance.
 _FEWEST_CARRIERS_IN_A_PANEL = 2.5
+_MOST_GROUPS = 50
+_FEWEST_DIMENSIONS = 2
 
 
 class External(Regression):
-    """An outcome is not tested. It only says which samples took part, and fits the kinship."""
+    """An outcome is not tested. It says which samples took part, and what is in the model."""
 
     needs = DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3)
     computes_p_values = False
@@ -49,6 +53,22 @@ class External(Regression):
             return values
         thin = too_thin(values, _FEWEST_CARRIERS_IN_A_PANEL)
         return made_independent(np.array(values), thin, np.random.default_rng(0))
+
+
+def within_groups(design: Design, outcome: Array) -> Design:
+    """For a table, whose features may all differ in one group while two others are compared.
+
+    An outcome with few values counts as groups, unless that would leave too few dimensions.
+    """
+    levels = np.unique(outcome)
+    if not 2 < len(levels) <= min(len(outcome) / 2, _MOST_GROUPS):
+        return design
+    terms = (outcome == levels[:, None]).astype(float)
+    _, lengths, axes = np.linalg.svd(design.residuals(terms), full_matrices=False)
+    added = axes[lengths > 1e-7 * lengths[0]]
+    if design.dimension - len(added) < _FEWEST_DIMENSIONS:
+        return design
+    return replace(design, basis=np.vstack([design.basis, added]))
 
 
 TEST = External

@@ -35,7 +35,9 @@ class Plan:
     def shares_null(self) -> bool:
         """Whether steps 4 and 5 see an outcome through its samples alone."""
         config = self.config
-        by_outcome = marginal_class(self.test).fits_design or null_model(config).uses_outcome
+        kind = marginal_class(self.test)
+        may_have_groups = not (kind.computes_p_values or self.study.genotypes)
+        by_outcome = kind.fits_design or may_have_groups or null_model(config).uses_outcome
         return not (by_outcome or config.test.kinship or config.in_cis)
 
 

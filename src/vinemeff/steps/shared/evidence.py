@@ -32,6 +32,7 @@ def verdict_settings(
         n_dependence=fit.n_dependence,
         counts=fit.counts,
         genotypes=study.genotypes,
+        has_outcome=study.has_outcome,
         understood=study.understood,
         notes=(*study.notes, *fit.notes),
         warnings=(*(caveat.warning for caveat in fit.caveats), *study.warnings),

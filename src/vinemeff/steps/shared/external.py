@@ -8,7 +8,6 @@ import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.results.keys import NOT_IN_RESULTS
 from vinemeff.data.results.matching import UNMATCHED, match_results
 from vinemeff.data.variants import with_names
 from vinemeff.decisions import external
@@ -81,8 +80,8 @@ def on_results(
 
     summary = judgement.summary
     remarks = Remarks([*account.notes], [*account.warnings])
-    absent = int((excluded["reason"] == NOT_IN_RESULTS).sum())
-    external.about_matches(settings, account, matches.counts, absent, remarks)
+    external.about_matches(settings, account, matches.counts, remarks)
+    external.about_absent(settings, account, excluded["reason"].value_counts().to_dict(), remarks)
     external.about_dependence(settings, summary, account, remarks)
     external.about_p_values(settings, account, remarks)
     external.about_rounding(p_values, summary.p_threshold, remarks)
