@@ -189,7 +189,7 @@ WRITERS = {
         "ID logFC t P.Value adj.P.Val", "{pos} {name} 1 2 {p} 1", "\t"
     ),
     ("DESeq2", ""): _lines(
-        "row baseMean log2FoldChange lfcSE stat pvalue padj", "{name} 9 1 1 1 {p} NA", ","
+        "row baseMean log2FoldChange lfcSE stat pvalue padj", "{name} 9 1 1 -1 {p} NA", ","
     ),
     ("edgeR", ""): _lines("GeneID logFC logCPM F PValue FDR", "{name} 1 5 2 {p} 1", "\t"),
 }

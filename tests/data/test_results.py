@@ -164,8 +164,8 @@ def test_another_genetic_model_is_noticed(read):
 
 def test_a_likelihood_ratio_test_is_noticed(read):
     wald = WRITERS["DESeq2", ""](results(200))
-    assert not read(wald).account.additive
-    assert read(wald.replace("9,1,1,1,", "9,1,1,-1,", 1)).account.additive
+    assert read(wald).account.additive
+    assert not read(wald.replace(",-1,", ",1,")).account.additive
 
 
 def test_the_alleles_of_one_site_are_not_taken_for_traits(read):

@@ -266,6 +266,9 @@ def test_depth_does_not_pass_for_correlation_between_counts(tmp_path, rng):
     result = vinemeff.analyze(counts, data={"results": tmp_path / "deseq2.csv"}, **QUICK)
     assert result.m_eff > 0.9 * 200
     assert result.decisions["matched"].all()
+    assert not result.summary["caveats"]
+    few = vinemeff.analyze(counts[:12], data={"results": tmp_path / "deseq2.csv"}, **QUICK)
+    assert "so few samples" in few.summary["caveats"][0]
 
 
 def test_a_table_gets_the_threshold_of_a_regression(rng):

@@ -207,9 +207,12 @@ def about_p_values(settings: VerdictSettings, account: Account, remarks: Remarks
             "correction. Without one, such variants' p-values can be far too small."
         )
     if account.of_counts and settings.study.n_samples < _FEWEST_FOR_COUNT_MODELS:
-        remarks.warnings.append(
-            f"With so few samples, the p-values of {account.tool} tend to be too small far in the "
-            "tail, where this threshold lies. Those of limma's voom are safer."
+        remarks.caveats.append(
+            Caveat(
+                "a count model's p-values are too small in so few samples",
+                f"With so few samples, the p-values of {account.tool} tend to be too small far in "
+                "the tail, where this threshold lies. Those of limma's voom are safer.",
+            )
         )
 
 

@@ -102,8 +102,8 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
         return f"We took the dependence between {tests}, for {features}, from {samples}."
     tool = "another tool" if summary.results_tool == ANY_TABLE.name else summary.results_tool
     text = (
-        f"The p-values of {features} came from {tool}, and were taken for {tests}. Their "
-        f"dependence was estimated from {samples}."
+        f"The p-values of {features} came from {tool}, and were taken for {tests}. The "
+        f"correlations between them came from data on {samples}."
     )
     if summary.n_unmatched:
         text += f" Those data lacked {summary.n_unmatched:,}, which counted as independent tests."

@@ -87,8 +87,8 @@ def _subsample_notes(study: Findings, scans: list[Scan]) -> list[str]:
     notes = []
     if study.n_dependence < study.n_samples:
         notes.append(
-            f"The dependence was learnt from {study.n_dependence:,} samples drawn at random. The "
-            "statistics use everyone."
+            f"{study.n_dependence:,} samples, drawn at random, were enough to learn the "
+            "dependence. That leaves the p-values as they are."
         )
     if thin := sum(scan.n_thin for scan in scans):
         notes.append(

@@ -35,7 +35,7 @@ class MatchCounts:
     def described(self) -> str:
         ways = {"by name": self.by_name, "by position": self.by_place}
         how = " and ".join(f"{count:,} {way}" for way, count in ways.items() if count)
-        text = f"Of the {self.n_rows:,} results, {how or 'none'} were found in the data."
+        text = f"Of the {self.n_rows:,} results, the data match {how or 'none'}."
         if self.unmatched:
             text += (
                 f" The other {self.unmatched:,} have no feature of their own that varies there, "
