@@ -42,7 +42,7 @@ KEYS = {
     "encoding results p_column feature_column results_rows",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship outcomes cis_window "
-    "distribution categorical p_values",
+    "distribution categorical p_values variance subject",
     "vine": "families truncation",
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",
@@ -53,7 +53,7 @@ SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "
     "decided_by n_rejected global_rejected audit n_permutations comparison inflation excluded "
     "notes warnings understood p_values between_blocks caveats variance_explained "
-    "dependence_samples n_unmatched results_tool"
+    "dependence_samples n_unmatched results_tool variance bootstrap"
 )
 FLAGS = {
     "init": "DIR",

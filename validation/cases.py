@@ -212,9 +212,7 @@ CASES = {
         5,
     ),
     "equal-groups": Case(
-        "10 against 10, three times the sd in one; M = 200",
-        equal_groups_unequal_variances,
-        limit=True,
+        "10 against 10, three times the sd in one; M = 200", equal_groups_unequal_variances
     ),
     "vine-direct": Case(
         "Clayton, θ = 3; lower-tailed z, n = 50, M = 6; `vine-direct` to 5%, no audit",
@@ -229,10 +227,9 @@ CASES = {
     "skewed-one-sample": Case(
         "Centred exponential features; t, n = 30, M = 10",
         lambda rng: alone(rng.exponential(size=(30, 10)) - 1),
-        limit=True,
     ),
     "unequal-variances": Case(
-        "Groups of 30 and 10, twice the sd in the smaller; M = 10", unequal_variances, limit=True
+        "Groups of 30 and 10, twice the sd in the smaller; M = 10", unequal_variances
     ),
     "welch": Case("The same with `welch`", unequal_variances, {"test": "welch"}),
 }

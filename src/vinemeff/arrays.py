@@ -17,6 +17,7 @@ _PURPOSES = (
     "subsample",
     "thin",
     "audit",
+    "checks",
 )
 
 

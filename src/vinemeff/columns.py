@@ -118,6 +118,7 @@ FAMILIES = ResultTable(
         Column("adjusted_p_se", "number", "Its Monte Carlo standard error"),
         Column("m_eff", "number", "The effective number of tests at `alpha`"),
         Column("p_threshold", "number", "The p-value at which a feature is significant for it"),
+        Column("variance", "text", "`equal` or `unequal`, as its tests took it"),
         Column("q_value", "number", "`adjusted_p` corrected across outcomes by Benjamini–Hochberg"),
     ),
 )

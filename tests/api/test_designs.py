@@ -77,7 +77,12 @@ def test_numbers_can_be_labels(rng):
         np.testing.assert_allclose(result.decisions["model_p"], expected)
         assert "(3 levels)" in dict(result.summary["understood"])["Covariates"]
         assert not result.summary["caveats"]
-    assert "test.categorical" in vinemeff.analyze(x, outcome=y, covariates=frame).warnings[-1]
+    harmless = vinemeff.analyze(x, outcome=y, covariates=frame).summary
+    assert not harmless["caveats"]
+    assert any("test.categorical" in note for note in harmless["notes"])
+    harmful = vinemeff.analyze(x, outcome=y + 3 * (batch == 2), covariates=frame)
+    assert "may be labels" in harmful.summary["caveats"][-1]
+    assert "test.categorical" in harmful.warnings[-1]
 
 
 def test_rank_normal_transforms_the_residuals(rng):
@@ -167,8 +172,8 @@ def test_a_tables_blocks_are_taken_together_unless_they_were_set(rng):
 @pytest.mark.parametrize(
     ("name", "options", "reason"),
     [
-        ("equal-groups", {}, "differ in variance"),
-        ("skewed-one-sample", {}, "are skewed"),
+        ("equal-groups", {"test": {"variance": "equal"}}, "differ in variance"),
+        ("skewed-one-sample", {"test": {"p_values": "model"}}, "are skewed"),
         ("gaps", {"data": {"missing": "mean"}}, "follow the outcome"),
         (
             "unbalanced",
@@ -192,10 +197,10 @@ def test_spread_that_follows_a_covariate_is_noticed(rng):
     depth = rng.lognormal(size=300)
     counts = rng.poisson(3 * depth[:, None], (300, 41))
     result = vinemeff.analyze(counts[:, 1:], outcome=counts[:, 0], covariates=depth, **FIXED)
-    assert "in the same samples" in result.summary["caveats"][0]
+    assert result.summary["variance"] == "unequal"
     even = depth[:, None] + rng.normal(size=(300, 41))
     result = vinemeff.analyze(even[:, 1:], outcome=even[:, 0], covariates=depth, **FIXED)
-    assert not result.summary["caveats"]
+    assert (result.summary["variance"], result.summary["caveats"]) == ("equal", [])
 
 
 @pytest.mark.parametrize("sizes", [[50, 50, 3], [10] * 10, [5] * 20])

@@ -80,12 +80,14 @@ def test_the_permutation_null_refuses_where_it_cannot_reach_alpha():
         vinemeff.analyze(x, outcome=2 * x + (x == 2), alpha=0.01, null_model="permutation")
 
 
-def test_inflated_statistics_get_a_warning(rng):
+def test_inflated_statistics_get_a_note(rng):
     y = rng.normal(size=50)
     x = rng.normal(size=(50, 300))
     options = {"outcome": y, "blocks": {"method": "fixed"}, "audit": {"permutations": 0}}
-    assert not vinemeff.analyze(x, **options).warnings
-    assert "inflated" in vinemeff.analyze(x + 0.25 * y[:, None], **options).warnings[0]
+    for effect in (0, 0.25):
+        result = vinemeff.analyze(x + effect * y[:, None], **options)
+        assert not result.warnings
+        assert any("inflated" in note for note in result.summary["notes"]) == bool(effect)
 
 
 def quick_error_rate(case, alpha):
@@ -94,7 +96,8 @@ def quick_error_rate(case, alpha):
     for run in range(8):
         rng = np.random.default_rng(run)
         x, given = CASES[case].draw(rng)
-        result = vinemeff.analyze(x, alpha=alpha, seed=run, **given)
+        # The measurement repeats the classical statistic.
+        result = vinemeff.analyze(x, alpha=alpha, seed=run, test={"variance": "equal"}, **given)
         critical, outcomes = (
             result.decisions["critical_value"],
             permuted(given["outcome"], 2500, run),

@@ -149,7 +149,9 @@ def test_small_groups_that_vary_more_are_noticed(kind, sizes, spreads):
     x, y = np.random.default_rng(9).normal(size=(sum(sizes), 200)), np.repeat(sizes, sizes)
     for scale, expected in ((np.repeat(spreads, sizes)[:, None], 1), (1, 0)):
         result = vinemeff.analyze(x * scale, outcome=y, test=kind, **QUICK)
-        assert len(result.summary["caveats"]) == expected
+        assert (
+            len(result.summary["caveats"]) + (result.summary["variance"] == "unequal") == expected
+        )
 
 
 def test_the_logistic_fit_converges_whatever_the_prevalence_at_a_small_site():

@@ -77,7 +77,10 @@ CHOICES = {
     "permutation": ["null_model.kind=permutation"],
     "order 2, one side": ["meff.order=2", "test.alternative=greater", "blocks.method=fixed"],
     "observed calls": ["data.missing=observed"],
+    "unequal": ["test.variance=unequal"],
+    "unequal, kinship": ["test.variance=unequal", "test.kinship=genotypes"],
     "large": [LARGE],
+    "large, unequal": [LARGE, "test.variance=unequal"],
     "large, logistic": [LARGE, "test.kind=logistic"],
     "large, rank-normal": [LARGE, "test.transform=rank-normal"],
 }
@@ -110,7 +113,7 @@ def test_outcomes_with_the_same_samples_share_one_decomposition(study, monkeypat
 
 
 @pytest.mark.parametrize(
-    "choice", ["kinship", "logistic", "large", "permutation", "order 2, one side"]
+    "choice", ["kinship", "logistic", "large", "permutation", "order 2, one side", "unequal"]
 )
 def test_each_cis_window_gets_what_its_variants_get_alone(study, choice):
     config, calls, sheet = study

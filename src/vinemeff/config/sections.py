@@ -99,6 +99,8 @@ class MarginalConfig(_Section):
     categorical: Names = ()
     reference: Name | None = None
     kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute("genotypes")] | None = None
+    variance: Literal["auto", "equal", "unequal"] = "auto"
+    subject: Name | None = None
     p_values: Literal["auto", "model", "calibrated"] = "auto"
     transform: Literal["none", "rank-normal"] = "none"
     statistic: Statistic | None = None

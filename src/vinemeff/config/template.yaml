@@ -43,6 +43,8 @@ test:
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
   reference:              # the outcome's baseline level; else the first alphabetically
   kinship:                # for related samples: genotypes, or a matrix file
+  variance: auto          # equal (classical) | unequal (spread may differ with the outcome); auto chooses
+  subject:                # the column that says which samples belong together: a person, litter or cage
   p_values: auto          # model (classical) | calibrated (each feature's own tail); auto chooses
   transform: none         # rank-normal, for a skewed or heavy-tailed outcome
   mu: 0                   # z, t: the null mean; a number, or a file of feature and value

@@ -125,6 +125,14 @@ def _test_conflicts(config: Config) -> Iterator[str]:
         name not in outcomes and not is_named(name, test.covariates) for name in test.categorical
     ):
         yield "test.categorical names a column that is not in test.covariates."
+    if test.subject and test.variance == "equal":
+        yield "test.subject allows for unequal variances too: leave test.variance empty."
+    if test.subject and test.subject in outcomes:
+        yield "test.subject is the outcome."
+    if (test.subject or test.variance == "unequal") and null_class(
+        config.null_model.kind
+    ).uses_vine:
+        yield "null_model.kind: test.subject and unequal variances need rotation or permutation."
     if test.p_values == "calibrated" and not marginal_class(config.marginal).can_be_calibrated:
         yield f"test.p_values: calibrated is not offered for test.kind: {test.kind}."
 

@@ -1,13 +1,12 @@
 """The covariates as the numbers that a regression needs."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
-from vinemeff.data.headers import is_quantity
 from vinemeff.data.log import InputLog
 
 if TYPE_CHECKING:
@@ -20,23 +19,31 @@ _MOST_ALONE_IN_STRATA = 0.2
 
 @dataclass(frozen=True)
 class Covariates:
-    """`values` has a row for each, and a column per sample. A categorical one's are codes."""
+    """`values` has a row for each, and a column per sample. A categorical one's are codes.
+
+    Samples with the same code in `subjects` belong together.
+    """
 
     names: tuple[str, ...]
     values: Array
     categorical: Array
+    subjects: Array | None = None
 
     @staticmethod
-    def of(variables: list["Variable"], samples: Array) -> "Covariates":
+    def of(
+        variables: list["Variable"], samples: Array, subject: "Variable | None" = None
+    ) -> "Covariates":
         values = np.array([variable.values[samples] for variable in variables], dtype=float)
         return Covariates(
             names=tuple(variable.name for variable in variables),
             values=values.reshape(len(variables), len(samples)),
             categorical=np.array([variable.levels is not None for variable in variables], bool),
+            subjects=subject.values[samples].astype(int) if subject else None,
         )
 
     def among(self, samples: Array) -> "Covariates":
-        return Covariates(self.names, self.values[:, samples], self.categorical)
+        subjects = None if self.subjects is None else self.subjects[samples]
+        return Covariates(self.names, self.values[:, samples], self.categorical, subjects)
 
     def each(self) -> Iterator[tuple[str, Array, bool]]:
         return zip(self.names, self.values, self.categorical.tolist(), strict=True)
@@ -81,27 +88,6 @@ def strata_of(covariates: Covariates) -> Array | None:
             if np.sum(sizes == 1) <= _MOST_ALONE_IN_STRATA * len(strata):
                 strata = finer
     return strata if strata.any() else None
-
-
-def warn_of_numbered_groups(
-    covariates: Covariates, measured: Collection[str], log: InputLog
-) -> None:
-    """Batches or pairs that were given numbers would be adjusted for as if they were a dose."""
-    for name, values, categorical in covariates.each():
-        if categorical or name in measured or is_quantity(name):
-            continue
-        codes, sizes = np.unique(values, return_counts=True)
-        if len(codes) <= 2 or any(codes % 1):
-            continue
-        few = len(codes) <= min(12, len(values) // 3)
-        balanced = sizes.max() > 1 and np.median(sizes) == sizes.max()
-        if few or balanced:
-            log.caveats.append(f"the numbers of {name!r} may be labels")
-            log.warnings.append(
-                f"Covariate {name!r} has only {len(codes):,} different whole numbers, and was "
-                "taken for a quantity. If they are labels, as of batches or pairs, list it in "
-                "test.categorical. If it is a quantity, list it in data.measured."
-            )
 
 
 def is_explained(values: Array, basis: Array) -> bool:

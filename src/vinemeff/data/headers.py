@@ -18,6 +18,11 @@ _OTHER_ID = re.compile(
     r"(study|pat|part|person|case|animal|mouse|lab|family|fam|site|visit|plate|user|ind)"
     r"(id|no|nr|num|number|code)"
 )
+_SUBJECT = re.compile(
+    r"(u?subj(ect)?|patient|participant|individual|person|donor|volunteer|animal|mouse|rat|"
+    r"litter|dam|mother|cage|tank|pen|family|household|twin|twinpair|sibship)"
+    r"(id|name|no|nr|num|number|code)?"
+)
 _ID_AS_WORD = re.compile(r"(?i:.+[\s_.-]id|id[\s_.-].+)|.*[a-z]I[Dd]")
 _ROW_NUMBERS = re.compile(r"|unnamed\d*|index(level0)?|x1?|1|row(no|number)?")
 
@@ -64,6 +69,11 @@ def is_id_name(name: str) -> bool:
 def may_be_id_name(name: str) -> bool:
     """Such as study_id or SEQN, but not lipid, uric_acid or the gene BID."""
     return bool(_OTHER_ID.fullmatch(plain(name)) or _ID_AS_WORD.fullmatch(name))
+
+
+def is_subject_name(name: str) -> bool:
+    """Whether samples with the same value under this header belong together."""
+    return bool(_SUBJECT.fullmatch(plain(name)))
 
 
 def is_numbered(names: Sequence[str]) -> bool:

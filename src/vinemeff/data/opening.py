@@ -32,7 +32,8 @@ def open_inputs(
 ) -> Inputs:
     """`tables`, the data first, stand in for the files that the settings would name."""
     outcomes = [name for name in (test.outcome, *test.outcomes) if name]
-    named = (*outcomes, *test.covariates)
+    subject = [test.subject] if test.subject else []
+    named = (*outcomes, *subject, *test.covariates)
     for path in data.path:
         check_fileset(path)
     options = TableOptions.of(data)
@@ -52,8 +53,8 @@ def open_inputs(
         # Columns that fit are no features, but only the join shows which do. A file keeps its
         # table, so that is not read twice.
         variables = _joined(files, sheets, replace(reading, log=InputLog())).variables
-        covariates = variables.expanded(test.covariates, outcomes)
-        reading = replace(reading, variables=frozenset([*outcomes, *covariates]))
+        covariates = variables.expanded(test.covariates, [*outcomes, *subject])
+        reading = replace(reading, variables=frozenset([*outcomes, *subject, *covariates]))
     return _joined(files, sheets, reading)
 
 

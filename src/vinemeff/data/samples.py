@@ -163,6 +163,7 @@ def _unique(keys: list[str], source: str) -> list[str]:
         repeated = [key for key, count in Counter(keys).items() if count > 1]
         raise InputError(
             f"{source} has duplicate sample IDs: {examples(repeated)}. Each sample needs "
-            "one row; if another column names the samples, set data.id_column."
+            "one row; if another column names the samples, set data.id_column. If these are "
+            "repeated measures, name their column in test.subject."
         )
     return keys

@@ -9,7 +9,8 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, IndexSettings
-from vinemeff.data.design import Covariates, covariate_basis, warn_of_numbered_groups
+from vinemeff.data.design import Covariates, covariate_basis
+from vinemeff.data.groups import require_subjects, warn_of_numbered_groups, warn_of_subjects
 from vinemeff.data.kinship import GivenKinship, read_kinship, require_few_enough
 from vinemeff.data.lists import listed_samples
 from vinemeff.data.log import InputLog
@@ -81,7 +82,9 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
         inputs.variables.covariate(name, is_named(name, test.categorical))
         for name in test.covariates
     ]
-    _drop_without_values(selection, found, variables, settings.several_outcomes)
+    subject = inputs.variables.subject(test.subject) if test.subject else None
+    needed = [*variables, subject] if subject else variables
+    _drop_without_values(selection, found, needed, settings.several_outcomes)
     kinship = _given_kinship(selection, inputs, settings, log)
     _drop_without_features(selection, inputs, data.missing)
     if test.kinship:
@@ -89,9 +92,10 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     selection.require(needs.fewest_samples, "the test")
 
     samples = selection.samples
-    covariates = Covariates.of(variables, samples)
+    covariates = Covariates.of(variables, samples, subject)
     basis = covariate_basis(covariates, log)
-    warn_of_numbered_groups(covariates, data.measured, log)
+    if covariates.subjects is not None:
+        require_subjects(str(test.subject), covariates.subjects, log)
     outcomes = None
     if needs.outcome and not settings.several_outcomes:
         selection.require(len(basis) + 3, "the test with these covariates")
@@ -101,6 +105,12 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
         else:
             [only] = found.variables
             outcomes = one_outcome(only, samples, basis, test, needs, inputs.genotypes, log)
+    if outcomes:
+        warn_of_numbered_groups(covariates, basis, outcomes.values, data.measured, log)
+    if not (test.subject or test.kinship):
+        used = [*test.covariates, *(outcomes.names if outcomes else ())]
+        columns = inputs.variables.labelling_columns([*used, *data.measured, *data.ignore])
+        warn_of_subjects(columns, samples, covariates, outcomes.values if outcomes else None, log)
     if settings.vine_is_null:
         advice = " Set null_model.kind: rotation, to do without one."
         selection.require(FEWEST_FOR_VINE, "a vine", advice)
@@ -109,7 +119,7 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
 
 
 def _with_matching_covariates(test: MarginalConfig, inputs: Inputs) -> MarginalConfig:
-    outcomes = [name for name in (test.outcome, *test.outcomes) if name]
+    outcomes = [name for name in (test.outcome, *test.outcomes, test.subject) if name]
     return replace(test, covariates=inputs.variables.expanded(test.covariates, outcomes))
 
 

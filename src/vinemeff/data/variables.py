@@ -9,7 +9,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Reading, Source
-from vinemeff.data.headers import plain
+from vinemeff.data.headers import is_subject_name, plain
 from vinemeff.data.id_columns import labels_groups
 from vinemeff.data.joins import Joined
 from vinemeff.data.patterns import fits
@@ -98,6 +98,21 @@ class Variables:
         if self._genotypes and plain(name) == "sex":
             variable = self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
         return variable.as_levels() if categorical else variable
+
+    def subject(self, name: str) -> Variable:
+        column = self._find(name, "test.subject")
+        return _labels(column.holder, column.holder.table.column(column.name, "test.subject"))
+
+    def labelling_columns(self, used: Sequence[str]) -> list[Variable]:
+        """The unused columns that hold text, or are headed as subjects."""
+        passed_over = {name.casefold() for name in (*used, *_PEDIGREE)}
+        return [
+            _labels(holder, column)
+            for holder in self._sheets + self._own
+            for column, name in enumerate(holder.table.names)
+            if name.casefold() not in passed_over
+            and (holder.table.text_columns[column] or is_subject_name(name))
+        ]
 
     def expanded(self, covariates: Sequence[str], outcomes: Sequence[str]) -> tuple[str, ...]:
         """The covariates, each once, with every pattern replaced by the columns that fit it."""
@@ -240,6 +255,18 @@ class Variables:
             + meaning
         )
         return replace(variable, values=np.where(values == 0, np.nan, values))
+
+
+def _labels(holder: Joined, column: int) -> Variable:
+    """Each different cell is a level. Case and the spelling of a number make no difference."""
+    table = holder.table
+    numbers = table.numbers[:, column]
+    words = [" ".join(cell.casefold().split()) for cell in table.text(column)]
+    cells = np.where(table.is_text[:, column], words, numbers.astype(str))
+    levels, codes = np.unique(cells, return_inverse=True)
+    values = np.where(table.is_text[:, column] | ~np.isnan(numbers), codes, np.nan)
+    values = np.where(holder.rows >= 0, values[holder.rows], np.nan)
+    return Variable(table.names[column], values, levels.tolist(), table.source)
 
 
 def _unused(holders: list[Joined], used: list[_Column]) -> list[_Column]:

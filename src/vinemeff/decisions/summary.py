@@ -58,6 +58,8 @@ class Summary:
     dependence_samples: int | None = None
     n_unmatched: int | None = None
     results_tool: str | None = None
+    variance: str = "equal"
+    bootstrap: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,3 +81,4 @@ class FamilySummary:
     caveats: tuple[str, ...]
     understood: tuple[tuple[str, str], ...]
     dependence_samples: int | None = None
+    n_unequal: int = 0

@@ -125,6 +125,8 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         variance_explained=settings.variance_explained,
         dependence_samples=study.n_dependence,
         p_values=source if has_p_values else "none",
+        variance="equal" if test.design.flips is None else "unequal",
+        bootstrap=test.design.bootstrap,
         between_blocks="exact" if effective.block_sum else "independent",
     )
     if not settings.one_locus:

@@ -11,6 +11,7 @@ from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.structure import structure_caveat
 from vinemeff.null import null_class
 
 _FEWEST_FOR_INFLATION = 200
@@ -35,7 +36,8 @@ def with_warnings(
                 "alone, which takes the errors to be normal.",
             )
         )
-    caveats += _structure_caveats(settings.structure, summary, model_p, test.two_sided)
+    if not test.computes_p_values:  # With our own tests, the outcome shows more.
+        caveats += _structure_caveats(settings.structure, summary, model_p, test.two_sided)
     reasons = [caveat.reason for caveat in caveats]
     if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
         reasons.append("the audit failed")
@@ -57,26 +59,27 @@ def _structure_caveats(
     halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
     if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
         return []
-    reason = "the samples are related or structured"
-    advice = "Leave out relatives and add principal components as covariates"
-    if summary.n_samples <= MOST_RELATED_SAMPLES:
-        reason += " (set test.kinship: genotypes)"
-        advice += ", or set test.kinship: genotypes for a mixed model"
-    warning = (
+    finding = (
         "Variants far apart are correlated, as among relatives or several populations, and the "
-        f"statistics are inflated (λ = {summary.inflation:.2f}). Many findings may then be false, "
-        f"and the audit cannot see it. {advice}."
+        f"statistics are inflated (λ = {summary.inflation:.2f})."
     )
-    return [Caveat(reason, warning)]
+    return [structure_caveat(summary.n_samples <= MOST_RELATED_SAMPLES, finding)]
 
 
 def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
     notes = []
-    if summary.p_values == "calibrated":
+    if summary.variance == "unequal":
+        notes.append(
+            "Each p-value comes from flipping the signs of the feature's scores. The classical "
+            "ones are in the column model_p."
+        )
+    elif summary.p_values == "calibrated":
         notes.append(
             "The p-values are calibrated: each comes from the feature's own tail under "
             "permutation. The classical ones are in the column model_p."
         )
+    if not summary.caveats:
+        notes += _inflation_notes(summary, settings.study.genotypes)
     if settings.without_vine:
         notes.append(f"A vine needs {FEWEST_FOR_VINE} samples, so the run did without one.")
     summed = summary.between_blocks == "independent" and "block_sum" in summary.comparison
@@ -113,8 +116,6 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
         )
     if settings.study.genotypes and settings.blocks_beyond_window:
         found.append("Blocks are smaller than blocks.size asks, since none exceeds data.window.")
-    if settings.structure < LEAST_STRUCTURE:  # That has a warning of its own.
-        found += _inflation_warnings(summary, settings.study.genotypes)
     return found
 
 
@@ -148,7 +149,7 @@ def inflation(p_values: Array, two_sided: bool) -> float:
     )
 
 
-def _inflation_warnings(summary: Summary, genotypes: bool) -> list[str]:
+def _inflation_notes(summary: Summary, genotypes: bool) -> list[str]:
     factor = summary.inflation
     features = summary.n_features
     m_eff = summary.m_eff

@@ -29,4 +29,4 @@ def default_kind(test: MarginalConfig, genotypes: bool, has_results: bool = Fals
 def marginal_test(
     settings: MarginalSettings, design: Design, response: Response | None = None
 ) -> MarginalTest:
-    return marginal_class(settings)(settings, design, response)
+    return marginal_class(settings).for_design(design)(settings, design, response)

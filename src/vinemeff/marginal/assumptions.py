@@ -12,6 +12,11 @@ from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.marginal.design import Design
 
 _LEVEL = 0.002
+_MOST_IN_ONE_SAMPLE = 0.25
+# In standard deviations.
+_EXTREME = 4
+_SMALL_STUDY = 150
+_FEW_FOR_EACH_COVARIATE = 10
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,11 @@ def unequal_variances(residuals: Array, groups: Array, design: Design) -> list[C
     harmless = 1.15 if 2 * sizes[ends[1]] <= sizes.max() else 1.3
     if ratio < harmless or not _significant(np.ptp(means) / np.sqrt(max(variance, pooled)), df):
         return []
-    advice = "Set test.kind: welch" if len(sizes) == 2 else "Compare two groups at a time by welch"
     return [
         Caveat(
             "the groups differ in variance",
             f"The features' standard deviation is about {ratio:.1f} times as large in one group as "
-            "in another. That alone can give small p-values, even with groups of equal size, and "
-            f"the audit cannot see it. {advice}, or take logarithms.",
+            "in another.",
         )
     ]
 
@@ -65,36 +68,6 @@ def _spread_by_sample(residuals: Array, group_size: Array, design: Design) -> Ar
     return spread.mean() + design.residuals(spread[None])[0]
 
 
-def shared_spread(residuals: Array, outcome: Array, design: Design) -> list[Caveat]:
-    """Whether features and outcome both vary most in the same samples, within the strata."""
-    leverage = np.sum(design.matrix**2, axis=0)
-    feature_spread = np.sum(unit_rows(np.nan_to_num(residuals)) ** 2, axis=0)
-    spreads = np.array([feature_spread, outcome**2]) / np.maximum(1 - leverage, 1e-6)
-    strata = np.zeros(len(outcome), dtype=int) if design.strata is None else design.strata
-
-    def within_strata(values: Array) -> Array:
-        return values - (np.bincount(strata, values) / np.bincount(strata))[strata]
-
-    product = np.mean(spreads[0] * spreads[1])
-    excess = np.mean(within_strata(spreads[0]) * within_strata(spreads[1]))
-    ranks = spreads.argsort().argsort().astype(float)
-    ranks = unit_rows(np.array([within_strata(row) for row in ranks]))
-    df = len(outcome) - strata.max() - 2
-    # The sign is known beforehand, and ranks keep one outlier from deciding.
-    chance = scipy.special.ndtr(-ranks[0] @ ranks[1] * np.sqrt(max(df, 0)))
-    if excess < 0.15 * (product - excess) or chance > 5 * _LEVEL:
-        return []
-    return [
-        Caveat(
-            "the features and the outcome vary most in the same samples",
-            "The features and the outcome have their largest residuals in the same samples, as "
-            "when both grow with a covariate or vary more in one population. That gives too many "
-            "small p-values, and the audit cannot see it. Take logarithms, cut the covariate into "
-            "levels and list it in test.categorical, or test each population alone.",
-        )
-    ]
-
-
 def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Caveat]:
     """Whether the outcome's variance changes along a leading eigenvector of the kinship."""
     n = len(outcome)
@@ -107,9 +80,38 @@ def spread_follows_kinship(kinship_axes: Array, outcome: Array) -> list[Caveat]:
         Caveat(
             "the outcome varies more in some populations than in others",
             "The outcome's variance differs between populations or families, as that of a disease "
-            "does when its frequency differs. A linear mixed model then gives too many small "
-            "p-values, and the audit cannot see it. Test each population alone, or use unrelated "
-            "samples with test.kind: logistic and principal components as covariates.",
+            "does when its frequency differs.",
+        )
+    ]
+
+
+def one_extreme_value(outcome: Array) -> list[Caveat]:
+    """`outcome` is free of the covariates."""
+    squares = outcome**2
+    if squares.max() < max(_MOST_IN_ONE_SAMPLE * squares.sum(), _EXTREME**2 * squares.mean()):
+        return []
+    return [
+        Caveat(
+            "one sample carries much of the outcome's variance",
+            f"One sample carries {squares.max() / squares.sum():.0%} of the outcome's variance.",
+        )
+    ]
+
+
+def skewed_in_small_study(outcome: Array, design: Design) -> list[Caveat]:
+    """Residuals of skewed values on many covariates cannot be permuted as if they were errors."""
+    samples = len(outcome)
+    if samples > _SMALL_STUDY or samples > _FEW_FOR_EACH_COVARIATE * len(design.basis):
+        return []
+    skew = np.sum(unit_rows(centred(outcome[None])) ** 3) * np.sqrt(samples)
+    if not _significant(skew * np.sqrt(samples / 6), samples):
+        return []
+    return [
+        Caveat(
+            "the study is small, with skewed outcomes and many covariates",
+            f"With {samples} samples and {len(design.basis)} covariate columns, a skewed outcome "
+            "gives too many small p-values, and the audit cannot see it. Take logarithms before "
+            "you compute principal components, or use fewer of them.",
         )
     ]
 

@@ -19,6 +19,11 @@ class Design:
     Features are multiplied by the `whitening` matrix or by the samples' `weights`, if there are
     any, and `basis` is then in those coordinates. With weights it spans the intercept too.
 
+    Samples with the same entry in `subjects` belong together. If there are `flips`, variances may
+    be unequal, and a feature's score weights the samples by them. `spread` then has each sample's
+    relative variance over many features. With `bootstrap`, a one-sample test draws its samples
+    again in place of flipping them.
+
     The design of a subsample has the whole study's other dimensions as `unseen`.
     """
 
@@ -29,6 +34,10 @@ class Design:
     whitening: Array | None = None
     weights: Array | None = None
     unseen: int = 0
+    subjects: Array | None = None
+    flips: Array | None = None
+    spread: Array | None = None
+    bootstrap: bool = False
 
     @staticmethod
     def plain(samples: int) -> "Design":
@@ -60,7 +69,12 @@ class Design:
         if len(basis):  # A rare level of a covariate may be absent.
             _, lengths, axes = np.linalg.svd(basis, full_matrices=False)
             basis = axes[lengths > 1e-8]
-        part = Design(basis, weights=weights)
+        part = Design(
+            basis,
+            weights=weights,
+            subjects=None if self.subjects is None else self.subjects[members],
+            flips=None if self.flips is None else self.flips[members],
+        )
         return replace(part, unseen=self.unseen + self.dimension - part.dimension)
 
     def residuals(self, values: Array) -> Array:

@@ -57,4 +57,4 @@ def whitened(spectrum: Spectrum, design: Design, ratio: float) -> Design:
     whitening = half.T @ half
     covariates = design.basis @ whitening
     covariates -= covariates.mean(axis=1, keepdims=True)
-    return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening)
+    return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening, subjects=design.subjects)

@@ -87,6 +87,11 @@ class MarginalTest(ABC):
         return cls
 
     @classmethod
+    def for_design(cls, design: Design) -> type["MarginalTest"]:
+        """The class that serves a fitted design, where the data choose between its forms."""
+        return cls
+
+    @classmethod
     def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
         """A message for each thing in the config that it cannot work with."""
         yield from ()

@@ -17,7 +17,7 @@ from vinemeff.marginal import marginal_class
 from vinemeff.null import null_class
 from vinemeff.records import to_plain
 from vinemeff.report import wording
-from vinemeff.report.methods import cited_in
+from vinemeff.report.methods import cited_in, unequal_sentence
 from vinemeff.report.page import as_image, reasons_left_out, template
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -104,6 +104,9 @@ def _methods(summary: FamilySummary, config: Config) -> str:
             f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by "
             "enumeration or by a saddlepoint approximation (Skovgaard 1987)."
         )
+    if summary.n_unequal:
+        outcomes = counted(summary.n_unequal, "outcome")
+        sentences.append(f"{unequal_sentence(config.test)} That was done for {outcomes}.")
     sentences.append(
         f"Within each outcome, p-values were adjusted with vinemeff {__version__} by "
         f"{_adjustment(config)}, for a family-wise error rate of {rate}."

@@ -2,10 +2,13 @@
 
 from vinemeff import __version__
 from vinemeff.api.result import Result
+from vinemeff.config.sections import MarginalConfig
 from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
+from vinemeff.marginal.kinds.t import BootstrapT
 from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.unequal import unequal_form
 from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent, reasons
 from vinemeff.steps.shared.settings import groups_by_vine, needs_vine, null_model
@@ -17,6 +20,9 @@ _REFERENCES = {
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
     "estimating regular vine copulae and application to financial returns. Computational "
     "Statistics & Data Analysis 59, 52–69.",
+    "Hemerik et al. 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
+    "B 82, 841–864.",
     "Kang et al. 2010": "Kang HM, Sul JH, Service SK, et al. (2010). Variance component model to "
     "account for sample structure in genome-wide association studies. Nature Genetics 42, 348–354.",
     "Owen et al. 2019": "Owen AB, Maximov Y, Chertkov M (2019). Importance sampling the union of "
@@ -39,7 +45,9 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         sentences.append(
             f"Kinship explained {percent(summary.variance_explained)} of the variance."
         )
-    if summary.p_values == "calibrated":
+    if summary.variance == "unequal":
+        sentences.append(unequal_sentence(result._config.test))
+    elif summary.p_values == "calibrated":
         sentences.append(
             "Each p-value was taken from the statistic's own null distribution given the data's "
             "margins, by enumeration or by a saddlepoint approximation (Skovgaard 1987)."
@@ -68,6 +76,18 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
     text = " ".join(sentences)
     return text, cited_in(text)
+
+
+def unequal_sentence(test: MarginalConfig) -> str:
+    allowed = "unequal variances"
+    terms = "each sample's contribution to the score"
+    if test.subject:
+        allowed += f" and for samples with the same {test.subject}"
+        terms = "each subject's contribution to the score"
+    return (
+        f"To allow for {allowed}, p-values came from flipping the sign of {terms} (Hemerik et al. "
+        "2020), by a saddlepoint approximation."
+    )
 
 
 def cited_in(text: str) -> list[str]:
@@ -159,6 +179,10 @@ def _permutations(result: Result) -> str:
     count = result._summary.n_permutations
     count = result.audit.permutations if result.audit else count
     marginal = marginal_class(test)
+    if result._summary.variance == "unequal":
+        marginal = unequal_form(marginal)
+    elif result._summary.bootstrap:
+        marginal = BootstrapT
     kind = marginal.resampling_described(test) if issubclass(marginal, LinearTest) else "draws"
     return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"
 

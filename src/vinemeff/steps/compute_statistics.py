@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -28,6 +29,9 @@ from vinemeff.steps.shared.settings import usual_alpha
 from vinemeff.steps.shared.shards import Features, InFile
 from vinemeff.steps.shared.step import Context, Step
 
+# No permutation gives a p-value below this, so that every feature keeps the t distribution's.
+_NEVER = -1
+
 
 @dataclass(frozen=True)
 class StatisticSettings:
@@ -38,11 +42,16 @@ class StatisticSettings:
 
 
 def calibration_of(config: Config, fit: NullFit, genotypes: bool) -> Calibration:
+    level = usual_alpha(config) / fit.counts.features
+    if fit.unequal:
+        if config.test.p_values == "model" or fit.too_few_to_calibrate:
+            return Calibration(genotypes, coarsest_p=_NEVER)
+        return Calibration(genotypes, 1 if genotypes else level / ROOM)
     kind = marginal_class(config.marginal)
     is_optional = issubclass(kind, LinearTest) and kind.calibration != "always"
     # A genome's number of variants stays out, so that an edit leaves the other shards alone.
     if is_optional and config.test.p_values == "auto" and fit.counts.incomplete and not genotypes:
-        return Calibration(False, usual_alpha(config) / fit.counts.features / ROOM)
+        return Calibration(False, level / ROOM)
     return Calibration(genotypes)
 
 
@@ -67,12 +76,16 @@ def compute_statistics(
     families = [f for f in reads.families if tested(f, reads.screens, len(features)).any()]
     kind = marginal_class(settings.test)
     shares_residuals = not (kind.fits_design or settings.test.observed)
+    # The faster ways take a statistic from a few sums, which flipped scores are not.
+    flipped = [family for family in families if family.design.load().flips is not None]
+    classical = [family for family in families if family not in flipped]
+    found = _one_by_one(settings, reads, flipped)
     if features.in_file:
-        found = _in_file(settings, reads, families, features.in_file)
+        found = chain(found, _in_file(settings, reads, classical, features.in_file))
     elif shares_residuals and all(family.window for family in families):
-        found = _by_region(settings, reads, families)
+        found = chain(found, _by_region(settings, reads, classical))
     else:
-        found = _one_by_one(settings, reads, families)
+        found = chain(found, _one_by_one(settings, reads, classical))
     return ShardStatistics({family.name: context.keep(observed) for family, observed in found})
 
 

@@ -43,6 +43,7 @@ class FamilyRow:
     adjusted_p_se: float
     m_eff: float
     p_threshold: float
+    variance: str
     calibrated: bool
     audit: Audit | None
     warnings: tuple[str, ...]
@@ -98,7 +99,8 @@ def decide_families(
                 adjusted_p_se=_error(summary, p_value, adjusted, found.threshold.relative_errors),
                 m_eff=summary.m_eff,
                 p_threshold=summary.p_threshold,
-                calibrated=summary.p_values == "calibrated",
+                variance=summary.variance,
+                calibrated=summary.p_values == "calibrated" and summary.variance == "equal",
                 audit=summary.audit,
                 warnings=summary.warnings,
                 caveats=summary.caveats,

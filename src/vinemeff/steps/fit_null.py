@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vinemeff.arrays import Array, random_stream, unit_rows
+from vinemeff.arrays import Array, unit_rows
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Counts, MarginalSettings
 from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.assumptions import Caveat, spread_follows_kinship
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.external import within_groups
@@ -19,11 +19,13 @@ from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import structure_inflation
 from vinemeff.null.strictest import strictest_ratio
 from vinemeff.records import Ref
+from vinemeff.steps.shared.checks import Checks, Sampled, checked_form, checks_of
 from vinemeff.steps.shared.families import ONLY, Family, LeftOut, Members, Screens, tested
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Windows, by_window, streamed
+from vinemeff.steps.shared.records import Windows, streamed
 from vinemeff.steps.shared.settings import usual_alpha
 from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.spread_features import Drawing, spread_features
 from vinemeff.steps.shared.step import Context, Step
 
 _SAMPLED_WINDOWS = 16
@@ -31,6 +33,10 @@ _SAMPLED_VARIANTS = 1024
 _SAMPLED_FEATURES = 256
 _SAMPLED_IN_CIS = 128
 _RARER_SHARE = 0.02
+_FEWEST_IN_A_GENOME = 2000
+_GENOME_CELLS = 2e7
+_GENOME_VARIANTS = (1024, 8192)
+_GENOME_WINDOWS = 64
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,7 @@ class FitSettings:
     sampled: int
     seed: int
     has_results: bool
+    checks: Checks
 
 
 def fit_settings(
@@ -67,6 +74,7 @@ def fit_settings(
         sampled=sampled,
         seed=config.seed,
         has_results=bool(config.data.results),
+        checks=checks_of(config),
     )
 
 
@@ -105,6 +113,7 @@ class NullFit:
     structure: float
     notes: tuple[str, ...]
     caveats: tuple[Caveat, ...]
+    unequal: bool
     tail_excess: float | None
     low_frequency: float | None
 
@@ -117,12 +126,16 @@ class NullFits:
 
 @dataclass(frozen=True)
 class _Sample:
-    """Some of a family's features: `spread` over all in its subsample, and `whole` in everyone."""
+    """Some of a family's features: `spread` over all in its subsample, and `whole` in everyone.
+
+    `genome` has more variants of the subsample, where they can show a structure.
+    """
 
     counts: Counts
     spread: Array
     whole: Array
     structure: float
+    genome: Array | None
 
 
 def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFits:
@@ -173,6 +186,10 @@ def _fit(
     else:
         fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.design, fitted.response)
+    evidence = Sampled(sample.spread, sample.whole, sample.genome, family.members.load(), spectrum)
+    form = checked_form(settings.checks, test, given, evidence, settings.genotypes, level)
+    fitted = replace(fitted, design=form.design)
+    test = marginal_test(settings.test, fitted.design, fitted.response)
     has_own_design = fitted.design is not given.design
     if has_own_design:
         family = replace(family, design=context.keep(fitted.design))
@@ -180,13 +197,10 @@ def _fit(
         family = replace(family, response=context.keep(fitted.response))
 
     choice = _choose_p_values(settings, test, sample.whole, level)
-    notes += [*test.notes(settings.genotypes), *choice.notes]
+    notes += [*test.notes(settings.genotypes), *form.notes, *choice.notes]
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
     caveats = test.caveats(sample.whole, settings.genotypes) if len(sample.whole) else []
-    if spectrum and given.response:
-        residual = given.design.residuals(given.response.outcome[None])[0]
-        caveats += spread_follows_kinship(spectrum.vectors[-5:], residual)
     return NullFit(
         family=family,
         has_own_design=has_own_design,
@@ -200,7 +214,8 @@ def _fit(
         variance_explained=fitted.variance_explained,
         structure=sample.structure,
         notes=tuple(notes),
-        caveats=tuple(caveats),
+        caveats=(*form.caveats, *caveats),
+        unequal=fitted.design.flips is not None,
         tail_excess=_tail_excess(settings, test if test.response else given, sample.whole, level),
         low_frequency=_low_frequency(settings, sample.spread),
     )
@@ -239,6 +254,8 @@ def _choose_p_values(
         return _Choice()
     finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
     too_few = finest_p * ROOM > level
+    if test.design.flips is not None:  # Its tails fall back on the t distribution by themselves.
+        return _Choice(True, finest_p, too_few)
     if settings.p_values == "model":
         return _Choice(False, finest_p)
     if settings.p_values == "calibrated":
@@ -275,16 +292,23 @@ def _sample(
     members = family.members.load()
     # Without an outcome, the kinship's variance is chosen by what it does to neighbours.
     in_runs = has_kinship and family.response is None
-    spread = _spread_features(settings, reads.features, marks, members, in_runs)
+    drawing = Drawing(settings.sampled, _SAMPLED_WINDOWS, settings.seed, in_runs)
+    spread = spread_features(reads.features, marks, members, drawing)
     whole = spread
     if len(members.subsample) < len(members.everyone):
         own = [screen.rarest for screen in screens if screen.rarest]
         rarest = list(streamed(own if screens else reads.rarest))
         whole = np.concatenate(rarest or [np.zeros((0, len(members.everyone)))])
     structure = 0.0
+    genome = None
     if settings.genotypes and not (has_kinship or family.window):
         structure = _structure(spread, family.design.load(), members)
-    return _Sample(counts, spread, whole, structure)
+        # The two ends of one locus may share a true effect.
+        if family.response and (structure or counts.features >= _FEWEST_IN_A_GENOME):
+            count = int(np.clip(_GENOME_CELLS / spread.shape[1], *_GENOME_VARIANTS))
+            drawing = Drawing(count, _GENOME_WINDOWS, settings.seed)
+            genome = spread_features(reads.features, marks, members, drawing)
+    return _Sample(counts, spread, whole, structure, genome)
 
 
 def _structure(spread: Array, design: Design, members: Members) -> float:
@@ -293,38 +317,6 @@ def _structure(spread: Array, design: Design, members: Members) -> float:
         some = design.of_samples(members.subsample)
     inflation = structure_inflation(unit_rows(some.residuals(spread)), some.dimension)
     return inflation * (design.n_samples / some.n_samples)
-
-
-def _spread_features(
-    settings: FitSettings,
-    shards: tuple[Features, ...],
-    marks: list[Array],
-    members: Members,
-    in_runs: bool,
-) -> Array:
-    """Windows are drawn evenly over the features, so that short ones count for less."""
-    windows = []
-    for features, rows in zip(shards, marks, strict=True):
-        places = [part.place for part in features.layout for _ in part.windows]
-        positions = by_window(np.arange(len(features)), features.layout)
-        pairs = zip(places, positions, strict=True)
-        windows += [(place, features, own[rows[own]]) for place, own in pairs]
-    windows.sort(key=lambda window: window[0])
-    sizes = np.array([len(rows) for _, _, rows in windows])
-
-    rng = random_stream(settings.seed, "features")
-    points = (np.arange(_SAMPLED_WINDOWS) + rng.random()) * sizes.sum() / _SAMPLED_WINDOWS
-    chosen, times = np.unique(np.searchsorted(np.cumsum(sizes), points), return_counts=True)
-    sampled = []
-    for window, count in zip(chosen, times * (settings.sampled // _SAMPLED_WINDOWS), strict=True):
-        _, features, rows = windows[window]
-        wanted = np.zeros(len(features), dtype=bool)
-        if in_runs:
-            wanted[np.roll(rows, -rng.integers(len(rows)))[:count]] = True
-        else:
-            wanted[rows[rng.permutation(len(rows))[:count]]] = True
-        sampled += [values for _, values in features.stored(wanted, members.stored)]
-    return np.concatenate(sampled)
 
 
 def _needs(_: FitSettings, size: Size) -> Needs:

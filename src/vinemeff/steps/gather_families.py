@@ -101,6 +101,13 @@ def gather_families(
         warnings.append(
             f"{counted(len(unfitted), 'outcome')} could not be tested, such as {name!r}: {reason}"
         )
+    unequal = [row.outcome for row in rows if row.variance == "unequal"]
+    notes = []
+    if unequal:
+        notes.append(
+            f"The tests of {counted(len(unequal), 'outcome')} allow for a spread that differs with "
+            f"the outcome (test.variance: unequal): {examples(unequal, 3)}."
+        )
     study = settings.study
     # A feature may be left out for several reasons, each for other outcomes.
     for_some = decided.excluded.load().data.drop_duplicates(["kind", "name"])
@@ -116,7 +123,8 @@ def gather_families(
         n_audited=len(audits),
         audit=audit,
         excluded={k: int(counts.get(k, 0)) for k in ("outcome", "sample", "feature", "column")},
-        notes=study.notes,
+        notes=(*study.notes, *notes),
+        n_unequal=len(unequal),
         warnings=(*warnings, *study.warnings),
         caveats=(*caveats, *study.caveats),
         understood=study.understood,

@@ -60,7 +60,7 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
         data=replace(
             config.data, results=(), p_column=None, feature_column=None, results_rows=None
         ),
-        test=replace(config.test, alternative="two-sided", p_values="auto"),
+        test=replace(config.test, alternative="two-sided", p_values="auto", variance="auto"),
         block_file=config.blocks.path,
         vine_is_null=null_model(config).uses_vine,
         seed=config.seed if scans else 0,  # Only a subsample is drawn.

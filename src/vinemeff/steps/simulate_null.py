@@ -100,7 +100,7 @@ def simulate_null(settings: NullSettings, reads: NullReads, context: Context) ->
     found = {}
     neighbours = defaultdict(list)
     for family in reads.families:
-        if family.window and settings.order is None:
+        if family.window and settings.order is None and family.design.load().flips is None:
             neighbours[family.model].append(family)
         elif tested(family, reads.screens, len(reads.features)).any():
             found[family.name] = context.keep(_null_of(settings, reads, family))

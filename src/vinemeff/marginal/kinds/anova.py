@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 import scipy
@@ -11,7 +12,7 @@ from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError
-from vinemeff.marginal import assumptions
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.design import Fitted
 from vinemeff.marginal.gaps import OwnSamples, ResidualProducts
 from vinemeff.marginal.kinds.regression import Regression
@@ -23,12 +24,12 @@ from vinemeff.marginal.protocol import Statistics
 class Anova(Regression):
     """Its score is the cosine between a feature and the space of the groups' contrasts."""
 
-    accepts = ("outcome", "covariates", "categorical", "reference")
+    accepts = ("outcome", "covariates", "categorical", "reference", "variance", "subject")
     needs = DataNeeds(outcome="levels", fewest_samples=3)
     for_genotypes = False
     can_be_calibrated = False
     can_be_simulated = False
-    calibration = "never"
+    calibration: ClassVar[str] = "never"
     with_many_levels = None
     fits_design = True
 
@@ -64,10 +65,8 @@ class Anova(Regression):
             unfit["observed in too few samples"][rows] |= fit.dimension <= len(self._contrasts)
         return {"a group has no observed value": lacking, **unfit}
 
-    def caveats(self, values: Array, genotypes: bool) -> list[assumptions.Caveat]:
-        rest = self._within_groups(values)[1]
-        rest[np.isnan(values)] = np.nan
-        return assumptions.unequal_variances(rest, self._groups, self.design)
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        return []
 
     def evaluate(self, values: Array) -> Statistics:
         x, rest, dimensions = self._within_groups(values)
@@ -133,6 +132,9 @@ class Anova(Regression):
         return np.maximum(
             scipy.special.fdtrc(self.design.contrasts, df, statistic), np.finfo(float).tiny
         )
+
+    def _unexplained(self, values: Array) -> Array:
+        return self._within_groups(values)[1]
 
     def _within_groups(self, values: Array) -> tuple[Array, Array, Array]:
         """The features' residuals without and with the groups, and the dimension of the first."""

@@ -22,6 +22,7 @@ _FEWEST_DIMENSIONS = 2
 class External(Regression):
     """An outcome is not tested. It says which samples took part, and what is in the model."""
 
+    accepts = ("outcome", "covariates", "categorical", "transform", "reference", "kinship")
     needs = DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3)
     computes_p_values = False
     can_be_calibrated = False

@@ -20,14 +20,17 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer, product_scorers
 from vinemeff.marginal.logit import fit_logits
 from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.odds import log_odds_ratios
 from vinemeff.marginal.protocol import Statistics
 
-# Beyond this z, one Newton step from the null is too rough an estimate of the log odds ratio.
+# Beyond this z, the covariates are fitted again together with the feature.
 _REFITTED = 3
+# Up to this log odds ratio for an allele, one Newton step from the null is within 5% of it.
+_LARGEST_ONE_STEP = 0.1
 
 _MANY_COVARIATES = Caveat(
     reason="there are many covariates for a logistic model",
-    warning="With more than one covariate column for every 25 samples, the score test gives too "
+    warning="With more than one covariate column for every 15 samples, the score test gives too "
     "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
     "model, which allows for them.",
 )
@@ -70,7 +73,7 @@ class Logistic(Regression):
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         found = self._gap_caveats(values)
-        if self._has_fewer_per_covariate(25):
+        if self._has_fewer_per_covariate(15):
             found.append(_MANY_COVARIATES)
         return found
 
@@ -100,7 +103,7 @@ class Logistic(Regression):
         score = score.astype(float)
         variance = variance.astype(float)
         found = self.from_sums(score, variance)
-        effect, error = _one_step_estimate(score, variance)
+        effect, error = log_odds_ratios(x / self._weights, self._chance, score, variance)
         strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
         for part in batches(len(strong), 2**22 // self.design.matrix.size):
             rows = strong[part]
@@ -112,8 +115,11 @@ class Logistic(Regression):
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         z = product / np.sqrt(squares)
         df = np.full(len(product), np.inf)
-        effect, error = _one_step_estimate(product, squares)
-        return Statistics(z, self._p_values(z, df), df, effect=effect, standard_error=error)
+        effect = product / squares
+        return Statistics(z, self._p_values(z, df), df, effect=effect, standard_error=squares**-0.5)
+
+    def is_rough(self, found: Statistics) -> Array:
+        return np.abs(np.asarray(found.effect)) > _LARGEST_ONE_STEP
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """As many cases as there are, by Rosén's Pareto sampling: a shuffle, for equal chances."""
@@ -196,11 +202,6 @@ def _null_chances(matrix: Array, cases: Array) -> Array:
             "samples or that covariate."
         )
     raise InputError("The logistic model of the covariates did not converge. Use fewer of them.")
-
-
-def _one_step_estimate(score: Array, variance: Array) -> tuple[Array, Array]:
-    """The log odds ratio after one Newton step from the null, and its standard error."""
-    return score / variance, variance**-0.5
 
 
 TEST = Logistic

@@ -1,6 +1,7 @@
 """The t test of a feature's slope in a linear model of the outcome."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -10,11 +11,11 @@ import scipy
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.sections import EACH_OUTCOME, MarginalConfig
 from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal import assumptions
+from vinemeff.marginal import assumptions, spread
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
-from vinemeff.marginal.design import Fitted
+from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.gaps import (
     OwnSamples,
     ResidualProducts,
@@ -22,9 +23,10 @@ from vinemeff.marginal.gaps import (
     gap_groups,
     in_own_space,
 )
+from vinemeff.marginal.grouping import samples_in_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
@@ -39,11 +41,19 @@ class Regression(LinearTest):
         "transform",
         "reference",
         "kinship",
+        "variance",
+        "subject",
     )
     needs = DataNeeds(outcome="any", usual_outcome="if any", fewest_samples=3)
     for_genotypes = True
     with_many_levels: ClassVar[str | None] = "anova"
     without_outcome: ClassVar[str | None] = "external"
+
+    @classmethod
+    def for_design(cls, design: Design) -> type[MarginalTest]:
+        from vinemeff.marginal.unequal import unequal_form  # It builds on this class.
+
+        return cls if design.flips is None else unequal_form(cls)
 
     @classmethod
     def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
@@ -127,16 +137,36 @@ class Regression(LinearTest):
         }
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        return self._gap_caveats(self.mapped(values))
+
+    def unequal_spread(
+        self, values: Array, genotypes: bool, level: float, rng: np.random.Generator
+    ) -> list[Caveat]:
+        """Signs that the variances are unequal. `level` is about that of the threshold."""
         values = self.mapped(values)
-        found = self._gap_caveats(values)
-        x, y, _ = self._residuals(values)
-        rest = x - (row_dots(x, y) / row_dots(y, y))[:, None] * y
-        rest[np.isnan(values)] = np.nan
-        if self._has_two_groups and not genotypes:
-            found += assumptions.unequal_variances(rest, self._groups, self.design)
-        if len(self.design.basis) and not found:
-            found += assumptions.shared_spread(rest, self._outcome_residual, self.design)
+        x = self._feature_residuals(values)[0]
+        contrasts = self._contrasts
+        permuted = self.permuted_outcomes(spread.PERMUTATIONS, rng)
+        permuted = permuted.reshape(len(contrasts), spread.PERMUTATIONS, -1)
+        found = spread.spread_follows_outcome(x, contrasts, permuted, self.design, level)
+        has_groups = self._has_two_groups or len(contrasts) > 1
+        if has_groups and not (genotypes or found):
+            return self._unequal_groups(values)
         return found
+
+    def grouped_samples(self, values: Array, rng: np.random.Generator) -> list[Caveat]:
+        rest = self._unexplained(self.mapped(values))
+        return samples_in_groups(rest, self._outcome_residual, self.design, rng)
+
+    def with_flips(self, values: Array) -> Design:
+        """The design of its form for unequal variances, from some features or none."""
+        contrasts = self._contrasts
+        weights = contrasts[0] if len(contrasts) == 1 else np.linalg.norm(contrasts, axis=0)
+        shared = None
+        if len(values):
+            rest = self._unexplained(self.mapped(values))
+            shared = spread.shared_spread(rest, contrasts, self.design)
+        return replace(self.design, flips=weights, spread=shared)
 
     def statistic(self, values: Array) -> Array:
         return self.evaluate(values).statistic
@@ -174,6 +204,10 @@ class Regression(LinearTest):
         statistic = effect / error
         p_value = self._p_values(statistic, df)
         return Statistics(statistic, p_value, df, effect=effect, standard_error=error)
+
+    def is_rough(self, found: Statistics) -> Array:
+        """Which results of `from_sums` differ from those of `evaluate` by more than rounding."""
+        return np.zeros(len(found.statistic), dtype=bool)
 
     def directions(self, values: Array) -> Array:
         return unit_rows(self._feature_residuals(values)[0])
@@ -266,6 +300,22 @@ class Regression(LinearTest):
         if self.design.whitening is None:
             advice += ", or set data.missing: observed"
         return assumptions.gaps_follow_outcome(values, self._outcome_residual, f"{advice}.")
+
+    def _unequal_groups(self, values: Array) -> list[Caveat]:
+        """In groups of equal size, only a difference that the features share can be seen."""
+        rest = self._unexplained(values)
+        rest[np.isnan(values)] = np.nan
+        return assumptions.unequal_variances(rest, self._groups, self.design)
+
+    def _unexplained(self, values: Array) -> Array:
+        """The features' residuals from the model with the outcome."""
+        x, y, _ = self._residuals(values)
+        return x - (row_dots(x, y) / np.maximum(row_dots(y, y), 1e-300))[:, None] * y
+
+    @cached_property
+    def _contrasts(self) -> Array:
+        """Orthonormal rows that span what the features are tested against."""
+        return unit_rows(self._outcome_residual[None])
 
     @cached_property
     def _groups(self) -> Array:

@@ -1,18 +1,22 @@
 """The one-sample t test."""
 
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, observed_sums, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, centred, observed_sums, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.assumptions import Caveat, skewed_values
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
+from vinemeff.marginal.design import Design
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.protocol import MarginalTest, Statistics
+
+_SCORED_AT_ONCE = 1024
 
 
 class OneSampleT(LinearTest):
@@ -20,6 +24,11 @@ class OneSampleT(LinearTest):
 
     accepts: ClassVar[tuple[str, ...]] = ("mu",)
     needs = DataNeeds(standardised=True)
+    can_bootstrap: ClassVar[bool] = True
+
+    @classmethod
+    def for_design(cls, design: Design) -> type[MarginalTest]:
+        return BootstrapT if design.bootstrap else cls
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
@@ -75,6 +84,40 @@ class OneSampleT(LinearTest):
 
     def _df(self, values: Array) -> Array:
         return observed_sums(values)[1] - 1.0
+
+
+class BootstrapT(OneSampleT):
+    """For skewed values, whose signs cannot be flipped. Whole samples are drawn again."""
+
+    calibration = "never"
+
+    @classmethod
+    def resampling_described(cls, test: MarginalConfig) -> str:
+        return "bootstrap samples of the centred values"
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "skewed values", ["taking logarithms"]
+
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        return []
+
+    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        """How often each sample is drawn."""
+        return rng.multinomial(self.n_samples, np.full(self.n_samples, 1 / self.n_samples), count)
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        x = unit_rows(centred(values)).astype(np.float32)
+        seen = (~np.isnan(values)).astype(np.float32)
+        df = self._df(values)
+        return [
+            Scorer(np.arange(len(x))[part], df[part], partial(_drawn_cosines, x[part], seen[part]))
+            for part in batches(len(x), _SCORED_AT_ONCE)
+        ]
+
+
+def _drawn_cosines(x: Array, seen: Array, times: Array) -> Array:
+    count = times.shape[1] if seen.all() else seen @ times.T
+    return x @ times.T / np.sqrt(np.maximum((x * x) @ times.T * count, 1e-20))
 
 
 TEST = OneSampleT

@@ -9,6 +9,7 @@ import numpy as np
 from vinemeff.arrays import Array, row_dots
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.kinds.regression import Regression
@@ -44,6 +45,12 @@ class RankSum(Regression):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few samples, or many ties", []
 
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        advice = "That alone can give small p-values, and the audit cannot see it. "
+        advice += "Leave test.kind empty, for a test that allows for it."
+        found = self._unequal_groups(self.mapped(values))
+        return [Caveat(sign.reason, f"{sign.warning} {advice}") for sign in found]
+
     def mapped(self, values: Array) -> Array:
         return _ranks(values)
 
@@ -70,6 +77,7 @@ def _as_z_scorer(cosines: Scorer) -> Scorer:
 
 
 class SignedRank(OneSampleT):
+    can_bootstrap = False
     can_be_simulated = False
     calibration = "always"
 

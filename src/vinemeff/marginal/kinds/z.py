@@ -19,6 +19,7 @@ class ZTest(OneSampleT):
     accepts = ("mu", "sd")
     default_null = "vine"
     calibration = "never"
+    can_bootstrap = False
 
     @classmethod
     def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:

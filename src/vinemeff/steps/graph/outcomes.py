@@ -85,6 +85,8 @@ def evidence_for(
         for fit in fits
         if fit.has_own_design or fit.family.samples not in work.solved
     ]
+    if len(own_nulls) == len(fits):  # Nothing reads those of the samples.
+        work = replace(work, thresholds=())
     work = _with_thresholds(run, plan, work, own_nulls)
     statistics = _statistics(run, plan, work, fits)
     evidence = EvidenceReads(
@@ -145,6 +147,14 @@ def kinship_of_all(
     """It leaves out the variants that only some outcome's samples can test."""
     screened = _with_screens(run, plan, work, (everyone,)) if plan.has_gaps else work
     return _related(run, plan, screened, everyone)
+
+
+def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> float:
+    """How much relatives and populations could inflate χ², which no cis window shows."""
+    config = replace(plan.config, test=replace(plan.config.test, cis_window=None))
+    untested = replace(plan, config=config, test=replace(plan.test, kind="external"))
+    [fit] = _fitted(run, untested, work, (everyone,)).load().fits
+    return fit.structure
 
 
 def _related(

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
-from vinemeff.config.settings import Counts, Findings
+from vinemeff.config.settings import MOST_RELATED_SAMPLES, Counts, Findings
 from vinemeff.configure.resolve import for_outcome
 from vinemeff.data.tables.table import Table
+from vinemeff.marginal.structure import structure_caveat
 from vinemeff.records import Ref
 from vinemeff.steps.analyze_batch import ANALYZE_BATCH, AnalyzeReads
 from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, Batch, BatchReads, BatchSettings
@@ -32,6 +33,7 @@ from vinemeff.steps.graph.outcomes import (
     evidence_for,
     for_samples,
     kinship_of_all,
+    structure_of,
     vine_of,
 )
 from vinemeff.steps.graph.sizes import largest_size, size_for_everyone, size_of
@@ -55,6 +57,8 @@ from vinemeff.steps.shared.step import Runner
 _AUDITED_CELLS = 3e8
 _FEWEST_AUDITED = 2
 _MOST_AUDITED = 20
+# Pairs of siblings have 0.25.
+_LEAST_STRUCTURE_IN_CIS = 0.1
 
 
 @dataclass(frozen=True)
@@ -204,6 +208,8 @@ def _several(run: Runner, plan: Plan, work: Groundwork, index: Index) -> Ref[Fam
     config = plan.config
     study = plan.study
     plan = replace(plan, study=study.without_words())
+    if config.in_cis and not config.test.kinship:
+        study = _with_relatives_noted(study, structure_of(run, plan, work, index.everyone))
     if index.many:
         sizes = tuple(len(shard.features) for shard in work.shards)
         dealt = run(
@@ -231,6 +237,16 @@ def _several(run: Runner, plan: Plan, work: Groundwork, index: Index) -> Ref[Fam
         GatherFamiliesSettings(config.alpha, precision, config.in_cis, study, order),
         GatherFamiliesReads(tuple(decided), excluded),
         Size(study=study.n_features + 100 * len(order)),
+    )
+
+
+def _with_relatives_noted(study: Findings, structure: float) -> Findings:
+    if structure < _LEAST_STRUCTURE_IN_CIS:
+        return study
+    finding = "Variants far apart are correlated, as among relatives or several populations."
+    caveat = structure_caveat(study.n_samples <= MOST_RELATED_SAMPLES, finding)
+    return replace(
+        study, warnings=(*study.warnings, caveat.warning), caveats=(*study.caveats, caveat.reason)
     )
 
 

@@ -169,7 +169,8 @@ class Subsampling:
 
 
 def design_of(covariates: Covariates) -> Design:
-    return Design(covariate_basis(covariates, InputLog()), strata_of(covariates))
+    basis = covariate_basis(covariates, InputLog())
+    return Design(basis, strata_of(covariates), subjects=covariates.subjects)
 
 
 def family_of_samples(

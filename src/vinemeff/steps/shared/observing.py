@@ -196,7 +196,7 @@ class _Growing:
         found = test.from_sums(summed.product[own], variance)
         careful = ~(np.abs(found.statistic) < _STRONG) | (variance < 0.01 * summed.squares[own])
         careful |= (np.minimum(means, 2 - means) * len(samples) < _FEW_COPIES) | self._is_short
-        for some in few_at_a_time(np.flatnonzero(careful), len(samples)):
+        for some in few_at_a_time(np.flatnonzero(careful | test.is_rough(found)), len(samples)):
             exact = test.evaluate(batch.calls.values(rows[some], samples))
             for entry in fields(exact):
                 getattr(found, entry.name)[some] = getattr(exact, entry.name)

@@ -1,0 +1,127 @@
+"""Groups of samples that the model leaves out: numbered batches, and people, litters or cages."""
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, residuals, row_dots
+from vinemeff.data.design import Covariates, covariate_basis
+from vinemeff.data.headers import is_quantity, is_subject_name
+from vinemeff.data.log import InputLog
+from vinemeff.errors import InputError, counted
+
+if TYPE_CHECKING:
+    from vinemeff.data.variables import Variable
+
+_LEVEL = 0.02
+_FEWEST_SUBJECTS = 4
+_LARGEST_SMALL_GROUP = 8
+_MOST_OUTCOMES = 20
+
+
+def require_subjects(name: str, subjects: Array, log: InputLog) -> None:
+    count = len(np.unique(subjects))
+    if count < _FEWEST_SUBJECTS:
+        raise InputError(
+            f"test.subject: {name!r} has only {counted(count, 'value')}, and each counts as one "
+            "independent unit. If these are batches, list the column in test.covariates instead."
+        )
+    log.notes.append(f"The {len(subjects):,} samples belong to {count:,} subjects, by {name!r}.")
+
+
+def warn_of_numbered_groups(
+    covariates: Covariates, basis: Array, outcomes: Array, measured: Collection[str], log: InputLog
+) -> None:
+    """Batches that were given numbers would be adjusted for as if they were a dose.
+
+    That does harm only if the outcome differs between them in another way than a dose explains.
+    """
+    for name, values, categorical in covariates.each():
+        if categorical or name in measured or is_quantity(name):
+            continue
+        codes, sizes = np.unique(values, return_counts=True)
+        if len(codes) <= 2 or any(codes % 1):
+            continue
+        few = len(codes) <= min(12, len(values) // 3)
+        balanced = sizes.max() > 1 and np.median(sizes) == sizes.max()
+        if not (few or balanced):
+            continue
+        text = (
+            f"Covariate {name!r} has only {len(codes):,} different whole numbers, and was taken "
+            "for a quantity. If they are labels, as of batches or pairs, list it in "
+            "test.categorical. If it is a quantity, list it in data.measured."
+        )
+        if _differ_between(values, outcomes, basis, _LEVEL):
+            log.caveats.append(f"the numbers of {name!r} may be labels")
+            log.warnings.append(text)
+        elif few:
+            log.notes.append(text)
+        else:  # Pairs that are not adjusted for cost much power.
+            log.warnings.append(text)
+
+
+def warn_of_subjects(
+    columns: list["Variable"],
+    samples: Array,
+    covariates: Covariates,
+    outcomes: Array | None,
+    log: InputLog,
+) -> None:
+    """`columns` are the unused ones that hold labels."""
+    for column in columns:
+        labels = column.values[samples]
+        if np.isnan(labels).any():
+            continue
+        sizes = np.unique(labels, return_counts=True)[1]
+        if len(sizes) < _FEWEST_SUBJECTS or np.sum(sizes[sizes > 1]) < 0.1 * len(labels):
+            continue
+        if _is_adjusted_for(labels, covariates):
+            continue
+        if not is_subject_name(column.name):
+            if outcomes is None or np.median(sizes) > _LARGEST_SMALL_GROUP:
+                continue
+            basis = covariate_basis(covariates, InputLog())
+            if not _differ_between(labels, outcomes, basis, _LEVEL / 10):
+                continue
+        log.caveats.append(f"samples share their {column.name!r} (set test.subject)")
+        log.warnings.append(
+            f"The {len(labels):,} samples have only {len(sizes):,} different values of "
+            f"{column.name!r}. If those with the same one belong together, they are not "
+            f"independent, and the audit cannot see it. Set test.subject: {column.name}, or if "
+            "they do not, list the column in data.measured."
+        )
+        return
+
+
+def _is_adjusted_for(labels: Array, covariates: Covariates) -> bool:
+    """Whether a categorical covariate has the same groups, or finer ones."""
+    return any(
+        categorical and len(np.unique([values, labels], axis=1).T) == len(np.unique(values))
+        for _, values, categorical in covariates.each()
+    )
+
+
+def _differ_between(labels: Array, outcomes: Array, basis: Array, level: float) -> bool:
+    """An F test of whether some outcome differs between the groups beyond the covariates."""
+    codes = np.unique(labels, return_inverse=True)[1]
+    sizes = np.bincount(codes)
+
+    def within_groups(rows: Array) -> Array:
+        return np.array([row - (np.bincount(codes, row) / sizes)[codes] for row in rows])
+
+    rest = residuals(outcomes[:_MOST_OUTCOMES], basis)
+    within = within_groups(rest)
+    axes = np.zeros((0, len(codes)))
+    if len(basis):
+        _, lengths, axes = np.linalg.svd(within_groups(basis), full_matrices=False)
+        axes = axes[lengths > 1e-7]
+    within -= within @ axes.T @ axes
+    left = len(codes) - len(sizes) - len(axes)
+    taken = len(codes) - 1 - len(basis) - left
+    if left < 1 or taken < 1:
+        return False
+    share = row_dots(within, within) / np.maximum(row_dots(rest, rest), 1e-300)
+    p_values = scipy.special.betainc(left / 2, taken / 2, np.minimum(share, 1))
+    return bool(p_values.min() * len(rest) < level)

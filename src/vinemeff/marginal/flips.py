@@ -1,0 +1,98 @@
+"""A score as a sum of terms whose signs can be flipped (Hemerik, Goeman & Finos 2020).
+
+A sample's term is the product of the feature's and the outcome's residuals. Under the null each is
+about as likely negative as positive, whatever its variance. A subject's terms are added up first.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vinemeff.arrays import Array, row_dots
+from vinemeff.marginal.design import Design
+
+_TINY = 1e-300
+
+
+class Subjects:
+    """The units that are independent of each other: the samples, unless they belong together."""
+
+    def __init__(self, design: Design) -> None:
+        self._codes = None
+        self.count = design.n_samples
+        if design.subjects is not None:
+            self._codes = np.unique(design.subjects, return_inverse=True)[1]
+            self._order = np.argsort(self._codes, kind="stable")
+            self._starts = np.flatnonzero(np.diff(self._codes[self._order], prepend=-1))
+            self.count = len(self._starts)
+
+    def sums(self, rows: Array) -> Array:
+        if self._codes is None:
+            return rows
+        return np.add.reduceat(rows[:, self._order], self._starts, axis=1)
+
+    def for_each_sample(self, rows: Array) -> Array:
+        return rows if self._codes is None else rows[:, self._codes]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """For each feature, its terms scaled to length one, and its score on that scale."""
+
+    sizes: Array
+    z: Array
+
+
+class ScoreTerms:
+    """`outcome` is a residual. It stands for all, where each feature has one of its own."""
+
+    def __init__(self, design: Design, outcome: Array) -> None:
+        self._design = design
+        self._outcome = outcome[None]
+        self.subjects = Subjects(design)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """For each subject, the share of its term's variance that the covariates take."""
+        sums = self.subjects.sums
+        squares = sums(self._outcome**2)[0]
+        taken = np.sum(sums(self._design.matrix * self._outcome) ** 2, axis=0)
+        return np.minimum(taken / np.maximum(squares, _TINY), 0.99)
+
+    def of(self, x: Array, y: Array) -> Terms:
+        """`x` and `y` are the residuals of the features, and of the outcome in one row or each."""
+        y = y / np.sqrt(np.maximum(row_dots(y, y), _TINY))[:, None]
+        score = _dots(x, y)
+        squares = np.maximum(row_dots(x, x), _TINY)
+        terms = self.subjects.sums(self._recentred(x, y, score) * y)
+        # The flips that reach a large score lie close to the residual space, and lose less.
+        terms /= np.sqrt(1 - self.leverage * (1 - score**2 / squares)[:, None])
+        variance = np.maximum(row_dots(terms, terms), _TINY)
+        terms /= np.sqrt(variance)[:, None]
+        # Skewed terms lack their rare large values on one side, as when no carrier of a rare
+        # variant is a case. Their variance is then too small, and the classical one is right.
+        is_short_side = score * row_dots(x * x, x) * row_dots(y * y, y) < 0
+        classical = squares / self._design.dimension
+        variance = np.where(is_short_side, np.maximum(variance, classical), variance)
+        return Terms(terms, score / np.sqrt(variance))
+
+    def _recentred(self, x: Array, y: Array, score: Array) -> Array:
+        """With the covariates' effects estimated so that their error is unrelated to the score.
+
+        Otherwise the error in the mean of a noisy group would give all of a quiet one its sign.
+        That takes each sample's variance. A small group can look quiet by chance in one feature,
+        so half of the estimate is the spread that the features share.
+        """
+        rest = x - score[:, None] * y
+        spread = np.ones(x.shape[1]) if self._design.spread is None else self._design.spread
+        shared = (np.square(rest) @ (1 / spread) / len(spread))[:, None] * (spread * y)
+        rest *= self.subjects.for_each_sample(self.subjects.sums(rest * y))
+        covariances = np.add(rest, shared, out=rest)
+        slope = score / np.maximum(_dots(covariances, y), _TINY)
+        matrix = self._design.matrix
+        return x + (covariances @ matrix.T * slope[:, None]) @ matrix
+
+
+def _dots(x: Array, y: Array) -> Array:
+    return x @ y[0] if len(y) == 1 else row_dots(x, y)
