@@ -175,3 +175,78 @@ def test_odds_ratios_with_a_covariate_are_close_to_maximum_likelihood(rng):
 def _unit(values):
     centred = values - values.mean()
     return centred[None] / np.linalg.norm(centred)
+
+
+def caveats(table, **given):
+    return " ".join(vinemeff.analyze(table, **given, **QUICK).summary["caveats"])
+
+
+def test_the_flips_of_several_groups_follow_their_tail(rng):
+    outcome = np.repeat([0, 1, 2, 3], [9, 12, 20, 22])
+    table = rng.normal(size=(63, 100)) * np.exp(rng.normal(0, 0.4, (4, 100)))[outcome]
+    table[:, :30] += 5 * (outcome[:, None] == np.arange(30) % 4)
+    result = vinemeff.analyze(table, outcome=outcome, test={"kind": "anova", "variance": "unequal"})
+    assert result.audit.fwer == pytest.approx(0.05, rel=0.3)
+    # Nine samples have too few flips.
+    assert result.decisions["rejected"][:30][np.arange(30) % 4 > 1].all()
+    assert any("even a very large effect" in note for note in result.summary["notes"])
+
+
+@pytest.mark.parametrize(("count", "size"), [(3, 6), (3, 8), (4, 6), (5, 8), (5, 12), (2, 6)])
+def test_auto_never_takes_a_test_that_cannot_find_a_plain_effect(rng, count, size):
+    outcome = np.repeat(np.arange(count), size)
+    table = rng.normal(size=(len(outcome), 200)) * np.where(outcome, 1, 2)[:, None]
+    table[:, :10] += 40 * (outcome == 0)[:, None]
+    result = vinemeff.analyze(table, outcome=outcome, test="anova", **QUICK)
+    assert result.decisions["rejected"][:10].mean() > 0.5
+    assert result.summary["variance"] == "unequal" or result.summary["caveats"]
+
+
+@pytest.mark.parametrize("sizes", [(20, 40), (30, 30), (100, 200)])
+def test_skewed_features_of_unequal_spread_are_not_assured(rng, sizes):
+    shape = np.where(groups(*sizes), 4, 1)[:, None]
+    table = rng.gamma(shape, 1 / shape, (sum(sizes), 200))
+    assert "skewed" in caveats(table, outcome=groups(*sizes))
+    assert not caveats(rng.normal(size=table.shape) / shape**0.5, outcome=groups(*sizes))
+
+
+def test_skew_in_both_directions_gets_the_bootstrap(rng):
+    signs = np.resize([-1, 1], 50)
+    for table, expected in (
+        ((rng.exponential(size=(30, 50)) - 1) * signs, True),
+        (rng.standard_t(4, (30, 50)), False),
+    ):
+        assert vinemeff.analyze(table, **QUICK).summary["bootstrap"] == expected
+
+
+def test_the_standard_error_is_the_sandwich_also_for_a_large_effect(rng):
+    x = rng.binomial(2, 0.3, size=(1, 2000)) * 1.0
+    y = 1.5 * x[0] + rng.normal(size=2000) * (1 + x[0])
+    found = flipped_test(x, y).evaluate(x)
+    centred = x[0] - x.mean()
+    rest = y - y.mean() - found.effect[0] * centred
+    expected = np.linalg.norm(centred * rest) / (centred @ centred)
+    assert found.standard_error[0] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("columns", "covariates", "is_doubted"),
+    [
+        ({"cage": [None, *(f"c{n // 4}" for n in range(1, 96))]}, [], True),
+        ({"culture": [f"c{n // 12}" for n in range(96)]}, [], True),
+        ({"patient": [f"p{n % 8}" for n in range(96)]}, ["patient"], True),
+        ({"patient": [f"p{n % 48}" for n in range(96)]}, ["patient"], False),
+        (
+            {"cell": [f"{n // 48}x{n % 6}" for n in range(96)], "dose": np.arange(96) % 6},
+            ["dose"],
+            False,
+        ),
+    ],
+)
+def test_columns_that_group_the_samples_are_told_from_the_design(
+    rng, columns, covariates, is_doubted
+):
+    table = pd.DataFrame(rng.normal(size=(96, 5))).rename(columns=str)
+    table.insert(0, "sample", [f"s{number}" for number in range(96)])
+    said = caveats(table.assign(**columns), outcome=groups(48, 48), covariates=covariates)
+    assert ("test.subject" in said) == is_doubted

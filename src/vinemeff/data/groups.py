@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _LEVEL = 0.02
 _FEWEST_SUBJECTS = 4
 _LARGEST_SMALL_GROUP = 8
+_FEWEST_REPEATS = 4
 _MOST_OUTCOMES = 20
 
 
@@ -70,35 +71,65 @@ def warn_of_subjects(
     log: InputLog,
 ) -> None:
     """`columns` are the unused ones that hold labels."""
+    for name, values, categorical in covariates.each():
+        sizes = np.unique(values, return_counts=True)[1]
+        is_repeated = len(sizes) >= _FEWEST_SUBJECTS and np.median(sizes) >= _FEWEST_REPEATS
+        if categorical and is_subject_name(name) and is_repeated:
+            log.caveats.append(f"the effect may differ by {name!r} (set test.subject)")
+            log.warnings.append(
+                f"As a covariate, {name!r} allows each its own mean, but not its own response to "
+                f"the outcome. The audit cannot see that. Set test.subject: {name} as well."
+            )
+            return
     for column in columns:
         labels = column.values[samples]
-        if np.isnan(labels).any():
+        # A sample without a label is alone.
+        labels = np.where(np.isnan(labels), -1 - np.arange(len(labels)), labels)
+        if not _may_be_subjects(column.name, labels, covariates, outcomes):
             continue
-        sizes = np.unique(labels, return_counts=True)[1]
-        if len(sizes) < _FEWEST_SUBJECTS or np.sum(sizes[sizes > 1]) < 0.1 * len(labels):
-            continue
-        if _is_adjusted_for(labels, covariates):
-            continue
-        if not is_subject_name(column.name):
-            if outcomes is None or np.median(sizes) > _LARGEST_SMALL_GROUP:
-                continue
-            basis = covariate_basis(covariates, InputLog())
-            if not _differ_between(labels, outcomes, basis, _LEVEL / 10):
-                continue
         log.caveats.append(f"samples share their {column.name!r} (set test.subject)")
         log.warnings.append(
-            f"The {len(labels):,} samples have only {len(sizes):,} different values of "
+            f"The {len(labels):,} samples have only {_count(labels):,} different values of "
             f"{column.name!r}. If those with the same one belong together, they are not "
-            f"independent, and the audit cannot see it. Set test.subject: {column.name}, or if "
-            "they do not, list the column in data.measured."
+            f"independent, and the audit cannot see it. Set test.subject: {column.name} and leave "
+            "test.kind empty, or take each one's mean. If they do not, list the column in "
+            "data.measured."
         )
         return
+
+
+def _may_be_subjects(
+    name: str, labels: Array, covariates: Covariates, outcomes: Array | None
+) -> bool:
+    sizes = np.unique(labels, return_counts=True)[1]
+    if len(sizes) < _FEWEST_SUBJECTS or np.sum(sizes[sizes > 1]) < 0.1 * len(labels):
+        return False
+    if _is_adjusted_for(labels, covariates):
+        return False
+    if is_subject_name(name):
+        return True
+    if outcomes is None:
+        return False
+    factors = [values for values in covariates.values if _count(values) <= len(sizes)]
+    cells = [outcomes[0], *factors]
+    if _count(*cells) == _count(*cells, labels) <= len(sizes):  # It only names the design's cells.
+        return False
+    if np.median(sizes) > _LARGEST_SMALL_GROUP:
+        is_nested = _count(labels, outcomes[0]) == len(sizes)
+        return is_nested and len(sizes) >= 3 * _count(outcomes[0])
+    basis = covariate_basis(covariates, InputLog())
+    return _differ_between(labels, outcomes, basis, _LEVEL / 10)
+
+
+def _count(*columns: Array) -> int:
+    """The different combinations of these."""
+    return np.unique(columns, axis=1).shape[1]
 
 
 def _is_adjusted_for(labels: Array, covariates: Covariates) -> bool:
     """Whether a categorical covariate has the same groups, or finer ones."""
     return any(
-        categorical and len(np.unique([values, labels], axis=1).T) == len(np.unique(values))
+        categorical and _count(values, labels) == _count(values)
         for _, values, categorical in covariates.each()
     )
 

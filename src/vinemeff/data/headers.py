@@ -20,7 +20,7 @@ _OTHER_ID = re.compile(
 )
 _SUBJECT = re.compile(
     r"(u?subj(ect)?|patient|participant|individual|person|donor|volunteer|animal|mouse|rat|"
-    r"litter|dam|mother|cage|tank|pen|family|household|twin|twinpair|sibship)"
+    r"litter|dam|mother|cage|tank|pen|plot|cellline|family|household|twin|twinpair|sibship)"
     r"(id|name|no|nr|num|number|code)?"
 )
 _ID_AS_WORD = re.compile(r"(?i:.+[\s_.-]id|id[\s_.-].+)|.*[a-z]I[Dd]")

@@ -16,6 +16,9 @@ _MOST_IN_ONE_SAMPLE = 0.25
 # In standard deviations.
 _EXTREME = 4
 _SMALL_STUDY = 150
+# Symmetric features have one.
+_LEAST_LEAN = 2.5
+_CLEAR_SKEW = 2.5
 _FEW_FOR_EACH_COVARIATE = 10
 
 
@@ -121,16 +124,50 @@ def skewed_values(values: Array) -> list[Caveat]:
     scaled = unit_rows(centred(values)) * np.sqrt(seen.sum(axis=1))[:, None]
     skew = np.mean((scaled**3).sum(axis=1) / seen.sum(axis=1))
     # A bounded odd function has mean zero under symmetry. The linear term offsets the centring.
-    lean = np.tanh(2 * scaled).mean(axis=0) - 0.73 * scaled.mean(axis=0)
+    leans = np.tanh(2 * scaled) - 0.73 * scaled
+    lean = leans.mean(axis=0)
     statistic = lean.mean() / (lean.std(ddof=1) + 1e-300) * np.sqrt(len(lean))
-    if abs(skew) < 0.05 * np.sqrt(len(lean)) or not _significant(statistic, len(lean) - 1):
+    if abs(skew) >= 0.05 * np.sqrt(len(lean)) and _significant(statistic, len(lean) - 1):
+        extent = f"by {skew:.1f} on average"
+    elif _lean_either_way(leans):
+        extent = "some up and some down"
+    else:
         return []
     return [
         Caveat(
             "the values are skewed",
-            f"The features are skewed (by {skew:.1f} on average). A one-sample test then gives too "
-            "many small p-values, and sign flips cannot see it. Transform the values to symmetry, "
-            "for example by logarithms.",
+            f"The features are skewed ({extent}). A one-sample test then gives too many small "
+            "p-values, and sign flips cannot see it. Transform the values to symmetry, for example "
+            "by logarithms.",
+        )
+    ]
+
+
+def _lean_either_way(leans: Array) -> bool:
+    """Whether the features' sums are larger than they are with random signs for the samples."""
+    leans = unit_rows(leans)
+    observed = np.mean(leans.sum(axis=1) ** 2)
+    if observed < _LEAST_LEAN * max(leans.shape[1] / 30, 1):
+        return False
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (leans.shape[1], round(1 / _LEVEL)))
+    return bool(observed > np.mean((leans @ signs) ** 2, axis=0).max())
+
+
+def skewed_terms(terms: Array, level: float) -> list[Caveat]:
+    """`terms` are those of the scores of a table's features, from the whole model's residuals."""
+    shares = np.mean(unit_rows(terms) ** 3, axis=0)
+    skew = shares.sum()
+    z = -scipy.special.ndtri(level / 2)
+    # By Edgeworth's expansion, the tail of a t is larger by the cosh of this.
+    is_material = abs(skew) * z**3 / 3 > 1
+    if not is_material or abs(skew) < _CLEAR_SKEW * np.linalg.norm(shares):
+        return []
+    return [
+        Caveat(
+            "the features are skewed, and their spread may differ",
+            "The features are skewed, more in some samples than in others. A test for unequal "
+            "variances then gives too many small p-values, and sign flips cannot see it. Take "
+            "logarithms.",
         )
     ]
 

@@ -5,11 +5,11 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, unit_rows
+from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.marginal.assumptions import Caveat
+from vinemeff.marginal.assumptions import Caveat, skewed_terms
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.calibration.score_flips import ScoreFlips
+from vinemeff.marginal.calibration.score_flips import LengthFlips, ScoreFlips
 from vinemeff.marginal.flips import ScoreTerms, Terms
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.kinds.anova import Anova
@@ -46,11 +46,23 @@ class FlippedScores(Regression):
         df = np.full(len(values), self._df)
         statistic = self.statistic_of(self._terms(values).z / np.sqrt(self._count), df)
         found = replace(classical, statistic=statistic, df=df)
-        if classical.effect is None or classical.standard_error is None:
+        if classical.effect is None:
             return found
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error = np.where(statistic != 0, classical.effect / statistic, classical.standard_error)
-        return replace(found, standard_error=error)
+        return replace(found, standard_error=self._sandwich_errors(values, classical.effect))
+
+    def skewed_scores(self, values: Array, level: float) -> list[Caveat]:
+        rest = self._unexplained(self.mapped(values))
+        for contrast in self._contrasts:
+            if found := skewed_terms(self._score_terms.subjects.sums(rest * contrast), level):
+                return found
+        return []
+
+    def plain_effects(self, rng: np.random.Generator) -> Array:
+        """Features with an effect that no one could miss: of the outcome, or of each group."""
+        effects = self.outcome[None]
+        if self.design.contrasts > 1:
+            effects = np.eye(self._groups.max() + 1)[:, self._groups]
+        return effects + rng.normal(size=effects.shape) * effects.std(axis=1)[:, None] / 20
 
     def directions(self, values: Array) -> Array:
         weighted = self._feature_residuals(values)[0] * self._weights
@@ -79,7 +91,15 @@ class FlippedScores(Regression):
         return np.broadcast_to(0.5 ** (count - 1 if self.two_sided else count), len(values))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        return ScoreFlips(self._terms, self._count, self.design.contrasts, shared)
+        return ScoreFlips(self._terms, self._count, shared)
+
+    def _sandwich_errors(self, values: Array, effect: Array) -> Array:
+        """The score's own variance grows with the effect, so it would overstate the error."""
+        x, y, _ = self._residuals(values)
+        squares = row_dots(x, x)[:, None]
+        terms = x * (y - effect[:, None] * x) / np.sqrt(np.maximum(1 - x * x / squares, 0.01))
+        terms = self._score_terms.subjects.sums(terms) / squares
+        return np.sqrt(row_dots(terms, terms) * (self._count - 1) / self._df)
 
     def _terms(self, values: Array) -> Terms:
         x, y, _ = self._residuals(values)
@@ -109,14 +129,15 @@ class FlippedF(FlippedScores, Anova):
     """Each feature is scored along the contrast between the groups that is strongest for it."""
 
     def scorers(self, values: Array) -> list[Scorer]:
-        x = self._feature_residuals(values)[0]
         scorers = []
         for part in batches(len(values), _SCORED_AT_ONCE):
-            axes = np.linalg.svd(self._terms_by_contrast(x[part]), full_matrices=False)[2]
-            axes = (axes / np.sqrt(self._count)).astype(np.float32)
+            axes = (self._axes(values[part]) / np.sqrt(self._count)).astype(np.float32)
             rows = np.arange(part.start, part.stop)
             scorers.append(Scorer(rows, np.full(len(rows), self._df), partial(_lengths, axes)))
         return scorers
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        return LengthFlips(self._axes, self._count)
 
     def score_of(self, statistic: Array, df: Array) -> Array:
         return super().score_of(np.sqrt(statistic * self.design.contrasts), df)
@@ -133,6 +154,10 @@ class FlippedF(FlippedScores, Anova):
         for rows, fit in self._fits(values):
             y[rows] = fit.residuals(y[rows])
         return self._score_terms.of(x, y)
+
+    def _axes(self, values: Array) -> Array:
+        terms = self._terms_by_contrast(self._feature_residuals(values)[0])
+        return np.linalg.svd(terms, full_matrices=False)[2]
 
     def _terms_by_contrast(self, x: Array) -> Array:
         """The axes are feature, contrast and subject."""

@@ -18,6 +18,7 @@ from vinemeff.steps.fit_null import NullFit
 from vinemeff.steps.shared.families import Family, Screens, region_of, tested
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.observing import (
+    NEVER,
     Calibration,
     InStretch,
     Observed,
@@ -28,9 +29,6 @@ from vinemeff.steps.shared.observing import (
 from vinemeff.steps.shared.settings import usual_alpha
 from vinemeff.steps.shared.shards import Features, InFile
 from vinemeff.steps.shared.step import Context, Step
-
-# No permutation gives a p-value below this, so that every feature keeps the t distribution's.
-_NEVER = -1
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ def calibration_of(config: Config, fit: NullFit, genotypes: bool) -> Calibration
     level = usual_alpha(config) / fit.counts.features
     if fit.unequal:
         if config.test.p_values == "model" or fit.too_few_to_calibrate:
-            return Calibration(genotypes, coarsest_p=_NEVER)
+            return Calibration(genotypes, coarsest_p=NEVER)
         return Calibration(genotypes, 1 if genotypes else level / ROOM)
     kind = marginal_class(config.marginal)
     is_optional = issubclass(kind, LinearTest) and kind.calibration != "always"

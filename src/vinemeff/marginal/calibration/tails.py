@@ -42,16 +42,16 @@ class Shapes:
         """`score` is oriented: large values speak against the null."""
         if alternative == "two-sided":
             further = np.argmax(self.score[kind, :, -1], axis=1)
-            both = self._tail(kind, 0, score) + self._tail(kind, 1, score)
+            both = self.tail(kind, 0, score) + self.tail(kind, 1, score)
             return np.clip(both, self._least(kind, further), 1)
         side = 1 if alternative == "less" else 0
         negative = score < 0
-        p_value = np.maximum(self._tail(kind, side, np.abs(score)), self._least(kind, side))
+        p_value = np.maximum(self.tail(kind, side, np.abs(score)), self._least(kind, side))
         if negative.any():
             kind = kind[negative]
             score = score[negative]
             beyond = self.step[kind] * (1 - 2 * self.slack[kind]) - self._reached(kind, side, score)
-            p_value[negative] = 1 - self._tail(kind, 1 - side, beyond)
+            p_value[negative] = 1 - self.tail(kind, 1 - side, beyond)
         return p_value
 
     def critical(self, level: float, alternative: str) -> Array:
@@ -91,7 +91,7 @@ class Shapes:
         steps = np.ceil((score - offset) / np.where(step > 0, step, 1) - self.slack[kind])
         return np.where(step > 0, offset + steps * step, score)
 
-    def _tail(self, kind: Array, side: int, score: Array) -> Array:
+    def tail(self, kind: Array, side: int, score: Array) -> Array:
         tail = np.empty(len(score))
         for part in batches(len(score), 2**14):
             own = kind[part]

@@ -19,15 +19,31 @@ from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.kinds.t import OneSampleT
-from vinemeff.marginal.linear import linear
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import outcome_follows_structure, structure_caveat
+from vinemeff.marginal.unequal import FlippedScores
 from vinemeff.steps.shared.families import Members
+from vinemeff.steps.shared.observing import NEVER, Calibration, from_values
 from vinemeff.steps.shared.settings import null_model
 
 _PERMUTATIONS = 199
 _KINSHIP_AXES = 5
+_SURELY_ENOUGH = 1000
+_BY_T = Calibration(shared=False, coarsest_p=NEVER)
+_UNSEEN = "That alone can give small p-values, and the audit cannot see it."
+_TOO_FEW_TO_SWITCH = (
+    "test.variance: unequal allows for it, but with so few samples it may miss even a very large "
+    "effect. Logarithms may help too."
+)
+_SWITCHED = (
+    "So the tests allow for unequal variances (test.variance: unequal). They have little power "
+    "for an effect that rests on a few samples."
+)
+_NO_POWER = (
+    "The samples or subjects are so few that even a very large effect may not be significant. "
+    "Where each subject has one outcome, a classical test of their means has more power."
+)
 
 
 @dataclass(frozen=True)
@@ -100,33 +116,51 @@ def checked_form(
         caveats += skewed_in_small_study(test.outcome, test.design)
     if "variance" not in test.accepts:
         return Form(test.design, caveats=tuple(caveats))
-    if checks.variance == "unequal":
-        return Form(test.with_flips(sampled.of_everyone), caveats=tuple(caveats))
-    signs = some.unequal_spread(sampled.spread, genotypes, level, rng)
-    if sampled.spectrum and not signs:
+    signs = []
+    if checks.variance != "unequal":
+        signs = some.unequal_spread(sampled.spread, genotypes, level, rng)
+        signs = signs or _outcome_signs(checks, test, unfitted, sampled.spectrum)
+        if not signs:
+            return Form(test.design, caveats=tuple(caveats))
+    flipped = marginal_test(test.settings, test.with_flips(sampled.of_everyone), test.response)
+    if not isinstance(flipped, FlippedScores):
+        raise TypeError(f"{type(test).__name__} has no form for unequal variances.")
+    has_power = _finds_plain_effects(flipped, level, rng)
+    if signs and not (has_power and checks.variance == "auto" and checks.may_switch):
+        advice = "Set test.variance: unequal." if has_power else _TOO_FEW_TO_SWITCH
+        warning = f"{signs[0].warning} {_UNSEEN} {advice}"
+        return Form(test.design, caveats=(*caveats, Caveat(signs[0].reason, warning)))
+    notes = [f"{sign.warning} {_SWITCHED}" for sign in signs]
+    if not has_power:
+        notes.append(_NO_POWER)
+    if not genotypes:
+        caveats += flipped.skewed_scores(sampled.spread, level)
+    return Form(flipped.design, tuple(notes), tuple(caveats))
+
+
+def _outcome_signs(
+    checks: Checks, test: Regression, unfitted: MarginalTest, spectrum: Spectrum | None
+) -> list[Caveat]:
+    """Signs of unequal variances in the outcome alone."""
+    signs = []
+    if spectrum:
         residual = unfitted.design.residuals(unfitted.outcome[None])[0]
-        signs = spread_follows_kinship(sampled.spectrum.vectors[-_KINSHIP_AXES:], residual)
+        signs = spread_follows_kinship(spectrum.vectors[-_KINSHIP_AXES:], residual)
     if checks.in_cis and not signs:  # No audit of its own would step in.
         signs = one_extreme_value(test.design.residuals(test.outcome[None])[0])
-    if not signs:
-        return Form(test.design, caveats=tuple(caveats))
-    form = _for_unequal_spread(checks, test, test.with_flips(sampled.of_everyone), signs[0], level)
-    return replace(form, caveats=(*caveats, *form.caveats))
+    return signs
 
 
-def _for_unequal_spread(
-    checks: Checks, test: Regression, with_flips: Design, sign: Caveat, level: float
-) -> Form:
-    flipped = linear(marginal_test(test.settings, with_flips, test.response))
-    if flipped.finest_p(np.zeros((1, test.n_samples)))[0] * ROOM > level:
-        advice = "The samples are too few for a test that allows for it. Logarithms may help."
-    elif checks.variance == "equal" or not checks.may_switch:
-        advice = "Set test.variance: unequal."
-    else:
-        note = f"{sign.warning} So the tests allow for unequal variances (test.variance: unequal)."
-        return Form(flipped.design, notes=(note,))
-    warning = f"{sign.warning} That alone can give small p-values, and the audit cannot see it."
-    return Form(test.design, caveats=(Caveat(sign.reason, f"{warning} {advice}"),))
+def _finds_plain_effects(test: FlippedScores, level: float, rng: np.random.Generator) -> bool:
+    """Flips of a small group cannot give a small p-value, however large its effect."""
+    if test.n_samples > _SURELY_ENOUGH and test.design.subjects is None:
+        return True
+    effects = test.plain_effects(rng)
+    can_flip = test.finest_p(effects[:1])[0] * ROOM <= level
+    found = from_values(test, [effects], Calibration(shared=False) if can_flip else _BY_T)
+    # With subjects the t distribution steps in. In place of a classical test it finds too little.
+    may_serve = can_flip or test.design.subjects is not None
+    return may_serve and bool(found.p_value.max() <= level)
 
 
 def _one_sample_form(checks: Checks, test: OneSampleT, sampled: Sampled) -> Form:

@@ -22,6 +22,8 @@ _FEW_COPIES = 500
 _SHORT = 200
 # Variants whose log odds and log variance round alike to this step share their tails.
 _LIKENESS = 0.2
+# No permutation gives a p-value below this, so that every feature keeps the model's.
+NEVER = -1
 
 
 @dataclass(frozen=True)
