@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 import vinemeff
 from validation.measured import filled, read_bed
@@ -169,7 +169,8 @@ def tables(data, folder):
     ):
         table.to_csv(folder / "table.csv")
         for kind, theirs in kinds:
-            result = vinemeff.analyze(table, outcome="class", test=kind)
+            test = {"kind": kind, "variance": "equal"} if kind == "anova" else kind
+            result = vinemeff.analyze(table, outcome="class", test=test)
             found = r_table(MAX_T, folder / "table.csv", theirs)["found"][0]
             yield (
                 f"{name}, {kind}: {result.n_rejected} rejections by {result.decided_by}, M_eff "
@@ -178,5 +179,35 @@ def tables(data, folder):
             )
 
 
+def welch_t(x, cases):
+    first, second = x[..., cases], x[..., ~cases]
+    variances = [part.var(axis=-1, ddof=1) / part.shape[-1] for part in (first, second)]
+    return np.abs(first.mean(axis=-1) - second.mean(axis=-1)) / np.sqrt(sum(variances))
+
+
+def welch(data, _):
+    """Max-T's one critical t, on normal genes with Golub's correlations and groups' variances."""
+    golub = pd.read_csv(data / "golub.csv", index_col=0)
+    cases = (golub["class"] == "AML").to_numpy()
+    x, rng = golub.iloc[:, 1:].to_numpy().T, np.random.default_rng(1)
+    sd = np.where(cases, *(x[:, own].std(axis=1, ddof=1)[:, None] for own in (cases, ~cases)))
+    rest = x - np.where(cases, *(x[:, own].mean(axis=1)[:, None] for own in (cases, ~cases)))
+    factors = rest / sd / np.linalg.norm(rest / sd, axis=1, keepdims=True)
+    shuffled = [welch_t(x, rng.permutation(cases)).max() for _ in range(5000)]
+    critical = np.quantile(shuffled, 0.95)
+    ours = vinemeff.analyze(golub, outcome="class", test="welch")
+    errors = []
+    for _ in range(5000):
+        null = factors @ rng.normal(size=(len(cases),) * 2) * sd
+        p_value = stats.ttest_ind(null[:, cases], null[:, ~cases], axis=1, equal_var=False).pvalue
+        errors.append((welch_t(null, cases).max() > critical, p_value.min() <= ours.p_threshold))
+    by_max_t, by_ours = np.mean(errors, axis=0)
+    yield (
+        f"Max-T finds {np.sum(welch_t(x, cases) > critical)} at an FWER of {by_max_t:.1%}, and "
+        f"Welch's p-values {ours.n_rejected} at {by_ours:.1%}",
+        by_ours <= by_max_t,
+    )
+
+
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (mouse, logistic, tables)))
+    sys.exit(run_parts(__doc__, (mouse, logistic, tables, welch)))

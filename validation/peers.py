@@ -48,6 +48,7 @@ def golub(data, folder):
     result = run(
         folder / "golub",
         data__path=data / "golub.csv",
+        test__variance="equal",
         test__outcome="class",
         test__p_values="model",
     )

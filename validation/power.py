@@ -18,8 +18,14 @@ def compare(name, x, draw_outcome, size):
         y, planted = draw_outcome(rng), rng.choice(len(x), PLANTED, replace=False)
         table = x.copy()
         table[planted] += size * x[planted].std(axis=1)[:, None] * (y - y.mean()) / y.std()
-        result = vinemeff.analyze(table.T, outcome=y, seed=run, blocks={"method": "fixed"},
-                                  meff={"between_blocks": "exact"})  # fmt: skip
+        result = vinemeff.analyze(
+            table.T,
+            outcome=y,
+            seed=run,
+            blocks={"method": "fixed"},
+            meff={"between_blocks": "exact"},
+            test={"variance": "equal"},
+        )
         rows = result.decisions.iloc[planted]
         sidak = rows["model_p"] <= result.comparison["sidak"]["p_threshold"]
         by_max_t = rows["statistic"].abs() > max_t(table, y)

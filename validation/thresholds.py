@@ -24,7 +24,7 @@ def verdict(name, result, fwer, draws, lowest=0.044, by_m_eff=True):
 
 
 def two_groups(name, x, y, **expected):
-    result = vinemeff.analyze(x, outcome=y)
+    result = vinemeff.analyze(x, outcome=y, test={"variance": "equal"})
     fwer = regression_fwer(x.T, result.decisions["critical_value"], permuted(y, 50_000))
     theirs = np.sum(result.decisions["statistic"].abs() > max_t(x.T, y))
     finding, passed = verdict(name, result, fwer, 50_000, **expected)
@@ -75,7 +75,7 @@ def hlc(_, folder):
         ("log-normal trait", rng.lognormal(size=len(given)), 0.044),
         ("10% cases", 1.0 * (rng.permutation(len(given)) < 43), 0.035),
     ):
-        result = run_with_trait(folder, bed, {"y": y})
+        result = run_with_trait(folder, bed, {"y": y}, test__variance="equal")
         x, critical = calls[tested_rows(result, names)], result.decisions["critical_value"]
         fwer = regression_fwer(x, critical, permuted(y, 10_000))
         yield verdict(f"HLC, {name}", result, fwer, 10_000, lowest)

@@ -195,7 +195,9 @@ def test_a_far_code_is_queried_and_can_be_confirmed(column):
     frame.loc[4, column] = -999
     with pytest.raises(InputError, match="like a code for missing"):
         vinemeff.analyze(frame, outcome="y")
-    kept = vinemeff.analyze(frame, outcome="y", data={"measured": column})
+    kept = vinemeff.analyze(
+        frame, outcome="y", data={"measured": column}, test={"variance": "equal"}
+    )
     assert kept.decisions["statistic"][2] == pytest.approx(
         (fit := stats.linregress(frame["g2"], frame["y"])).slope / fit.stderr
     )

@@ -231,7 +231,9 @@ def test_an_ancestry_that_varies_more_in_genes_and_variants_is_noticed(cis_study
         genes = rng.normal(size=(12, 150)) * spread
         write_genes(config.parent / "genes.bed", [("1", 30_000)] * 12, genes)
         run_jobs(config, "audit.permutations=0", drawing=False)
-        assert bool(vinemeff.load_result(config.parent / "results").summary["caveats"]) == noticed
+        result = vinemeff.load_result(config.parent / "results")
+        assert (result.summary["n_unequal"] > 6) == noticed
+        assert not result.summary["caveats"]
 
 
 def test_group_numbers_among_several_outcomes_are_never_taken_for_a_quantity(traits):

@@ -122,7 +122,7 @@ def test_a_disease_that_is_commoner_in_one_population_is_noticed(tmp_path):
     path = write_kinship(tmp_path, "named", kinship + np.outer(first, first))
     for spacing, noticed in ((np.where(first, 2, 20), True), (3, False)):
         result = analyze_with(path, calls, age, 1.0 * (np.arange(N) % spacing == 0))
-        assert ("populations" in " ".join(result.summary["caveats"])) == noticed
+        assert (result.summary["variance"] == "unequal") == noticed
 
 
 @pytest.mark.parametrize("lowest", [0, -1])

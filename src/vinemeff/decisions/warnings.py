@@ -36,8 +36,8 @@ def with_warnings(
                 "alone, which takes the errors to be normal.",
             )
         )
-    if not test.computes_p_values:  # With our own tests, the outcome shows more.
-        caveats += _structure_caveats(settings.structure, summary, model_p, test.two_sided)
+    inflated = _structure_caveats(settings.structure, summary, model_p, test.two_sided)
+    caveats += [caveat for caveat in inflated if caveat.reason not in summary.caveats]
     reasons = [caveat.reason for caveat in caveats]
     if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
         reasons.append("the audit failed")

@@ -12,7 +12,7 @@ import scipy
 from vinemeff.arrays import Array
 
 # One Newton step serves if it moves no sample's log odds by more than this.
-_SMALL_CHANGE = 0.1
+_SMALL_CHANGE = 0.25
 _STANDS_OUT = 0.1
 _STEPS = 30
 _SEPARATED = 8

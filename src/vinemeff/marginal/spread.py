@@ -11,7 +11,7 @@ from vinemeff.marginal.design import Design
 from vinemeff.marginal.linear import tail_quantile
 
 PERMUTATIONS = 199
-_LEVEL = 0.04
+_LEVEL = 0.03
 # A difference is passed over if it adds less than this share to the error rate.
 _LEAST_HARM = 0.05
 _CLEAR_EFFECT = 3.5
@@ -60,13 +60,29 @@ def shared_spread(rest: Array, outcomes: Array, design: Design) -> Array:
     return (total + _EVEN_FEATURES) / (len(rest) + _EVEN_FEATURES)
 
 
+def can_tell(values: Array, x: Array, outcomes: Array, design: Design, genotypes: bool) -> Array:
+    """The features whose spread may differ where their mean does not.
+
+    That of a count of alleles or of a yes or no follows its mean, and so follows a true effect.
+    """
+    lowest = np.nanmin(values, axis=1, keepdims=True)
+    highest = np.nanmax(values, axis=1, keepdims=True)
+    is_binary = ~np.any((values > lowest) & (values < highest), axis=1)
+    follows_effect = (is_binary | genotypes) & _has_clear_effect(unit_rows(x), outcomes, design)
+    is_plain = not len(design.basis) and design.whitening is None
+    return ~(follows_effect | (is_binary & is_plain))
+
+
+def _has_clear_effect(x: Array, outcomes: Array, design: Design) -> Array:
+    explained = np.sum((x @ outcomes.T) ** 2, axis=1)
+    critical = _CLEAR_EFFECT**2 + 2 * (len(outcomes) - 1)
+    return explained * (design.dimension - len(outcomes)) > critical * (1 - explained)
+
+
 def _without_clear_effects(x: Array, outcomes: Array, design: Design) -> Array:
     """A true effect would give the permutations values of another shape than the errors have."""
-    cosines = x @ outcomes.T
-    explained = row_dots(cosines, cosines)
-    critical = _CLEAR_EFFECT**2 + 2 * (len(outcomes) - 1)
-    is_clear = explained * (design.dimension - len(outcomes)) > critical * (1 - explained)
-    return unit_rows(x - (cosines * is_clear[:, None]) @ outcomes)
+    is_clear = _has_clear_effect(x, outcomes, design)
+    return unit_rows(x - (x @ outcomes.T * is_clear[:, None]) @ outcomes)
 
 
 def _log_ratios(x: Array, outcomes: Array, leverage: Array) -> Array:

@@ -62,6 +62,8 @@ class FlippedScores(Regression):
         effects = self.outcome[None]
         if self.design.contrasts > 1:
             effects = np.eye(self._groups.max() + 1)[:, self._groups]
+        if self.alternative == "less":
+            effects = -effects
         return effects + rng.normal(size=effects.shape) * effects.std(axis=1)[:, None] / 20
 
     def directions(self, values: Array) -> Array:

@@ -146,6 +146,11 @@ class Regression(LinearTest):
         values = self.mapped(values)
         x = self._feature_residuals(values)[0]
         contrasts = self._contrasts
+        telling = spread.can_tell(values, x, contrasts, self.design, genotypes)
+        if not telling.any():
+            return []
+        values = values[telling]
+        x = x[telling]
         permuted = self.permuted_outcomes(spread.PERMUTATIONS, rng)
         permuted = permuted.reshape(len(contrasts), spread.PERMUTATIONS, -1)
         found = spread.spread_follows_outcome(x, contrasts, permuted, self.design, level)
