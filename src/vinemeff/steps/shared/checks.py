@@ -90,6 +90,7 @@ class Form:
     design: Design
     notes: tuple[str, ...] = ()
     caveats: tuple[Caveat, ...] = ()
+    has_power: bool = True
 
 
 def checked_form(
@@ -114,28 +115,33 @@ def checked_form(
         caveats += some.grouped_samples(sampled.spread, rng)
     if checks.in_cis:
         caveats += skewed_in_small_study(test.outcome, test.design)
-    if "variance" not in test.accepts:
-        return Form(test.design, caveats=tuple(caveats))
-    signs = []
-    if checks.variance != "unequal":
+    form = Form(test.design)
+    if checks.variance == "unequal":
+        form = _flipped_form(test, sampled, genotypes, level, rng)
+    elif "variance" in test.accepts:
         signs = some.unequal_spread(sampled.spread, genotypes, level, rng)
-        signs = signs or _outcome_signs(checks, test, unfitted, sampled.spectrum)
-        if not signs:
-            return Form(test.design, caveats=tuple(caveats))
+        if signs := signs or _outcome_signs(checks, test, unfitted, sampled.spectrum):
+            flipped = _flipped_form(test, sampled, genotypes, level, rng)
+            form = _switched_or_doubted(checks, form, flipped, signs[0])
+    return replace(form, caveats=(*caveats, *form.caveats))
+
+
+def _flipped_form(
+    test: Regression, sampled: Sampled, genotypes: bool, level: float, rng: np.random.Generator
+) -> Form:
     flipped = marginal_test(test.settings, test.with_flips(sampled.of_everyone), test.response)
     if not isinstance(flipped, FlippedScores):
         raise TypeError(f"{type(test).__name__} has no form for unequal variances.")
     has_power = _finds_plain_effects(flipped, level, rng)
-    if signs and not (has_power and checks.variance == "auto" and checks.may_switch):
-        advice = "Set test.variance: unequal." if has_power else _TOO_FEW_TO_SWITCH
-        warning = f"{signs[0].warning} {_UNSEEN} {advice}"
-        return Form(test.design, caveats=(*caveats, Caveat(signs[0].reason, warning)))
-    notes = [f"{sign.warning} {_SWITCHED}" for sign in signs]
-    if not has_power:
-        notes.append(_NO_POWER)
-    if not genotypes:
-        caveats += flipped.skewed_scores(sampled.spread, level)
-    return Form(flipped.design, tuple(notes), tuple(caveats))
+    caveats = [] if genotypes else flipped.skewed_scores(sampled.spread, level)
+    return Form(flipped.design, () if has_power else (_NO_POWER,), tuple(caveats), has_power)
+
+
+def _switched_or_doubted(checks: Checks, classical: Form, flipped: Form, sign: Caveat) -> Form:
+    if flipped.has_power and checks.variance == "auto" and checks.may_switch:
+        return replace(flipped, notes=(f"{sign.warning} {_SWITCHED}",))
+    advice = "Set test.variance: unequal." if flipped.has_power else _TOO_FEW_TO_SWITCH
+    return replace(classical, caveats=(Caveat(sign.reason, f"{sign.warning} {_UNSEEN} {advice}"),))
 
 
 def _outcome_signs(
