@@ -315,11 +315,12 @@ DESIGNS = {
         "One-sample t, log-normal values; n = 100, M = 50",
         partial(skewed_one_sample, 100, centred_lognormal),
     ),
+    "logistic": Design("Logistic, 250 samples and 12 covariates", partial(logistic, 250, 12)),
     "sound-11-27": Design(
         "11 against 27, equal spread", partial(unequal_groups, (11, 27), 0), sound=True
     ),
     "sound-no-effects": Design(
-        "The same without true effects",
+        "11 against 27, equal spread, without true effects",
         partial(unequal_groups, (11, 27), 0, effects=False),
         effects=0,
         sound=True,
@@ -334,9 +335,6 @@ DESIGNS = {
     ),
     "sound-skewed": Design("Log-normal features and outcome; n = 60", skewed_both, sound=True),
     "sound-ordinal": Design("A covariate from 1 to 5; n = 120", ordinal_covariate, sound=True),
-    "sound-logistic": Design(
-        "Logistic, 250 samples and 12 covariates", partial(logistic, 250, 12), sound=True
-    ),
     "sound-polygenic": Design(
         "A trait with a heritability of 50% from all variants; n = 1,000",
         polygenic,

@@ -30,7 +30,7 @@ _LARGEST_ONE_STEP = 0.1
 
 _MANY_COVARIATES = Caveat(
     reason="there are many covariates for a logistic model",
-    warning="With more than one covariate column for every 15 samples, the score test gives too "
+    warning="With more than one covariate column for every 25 samples, the score test gives too "
     "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
     "model, which allows for them.",
 )
@@ -73,7 +73,7 @@ class Logistic(Regression):
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         found = self._gap_caveats(values)
-        if self._has_fewer_per_covariate(15):
+        if self._has_fewer_per_covariate(25):
             found.append(_MANY_COVARIATES)
         return found
 
