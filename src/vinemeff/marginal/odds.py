@@ -11,7 +11,8 @@ import scipy
 
 from vinemeff.arrays import Array
 
-# One Newton step serves if it moves no sample's log odds by more than this.
+# One Newton step serves up to this log odds ratio, if it also moves no sample's log odds far.
+LARGEST_ONE_STEP = 0.1
 _SMALL_CHANGE = 0.25
 _STANDS_OUT = 0.1
 _STEPS = 30
@@ -26,7 +27,7 @@ def log_odds_ratios(x: Array, chance: Array, score: Array, variance: Array) -> t
     effect = score / variance
     error = variance**-0.5
     size = np.abs(x).max(axis=1)
-    rows = np.flatnonzero(np.abs(effect) * size > _SMALL_CHANGE)
+    rows = np.flatnonzero(np.abs(effect) > np.minimum(LARGEST_ONE_STEP, _SMALL_CHANGE / size))
     if not len(rows):
         return effect, error
     likelihood = _Likelihood.of(

@@ -20,13 +20,11 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer, product_scorers
 from vinemeff.marginal.logit import fit_logits
 from vinemeff.marginal.mixed import Spectrum
-from vinemeff.marginal.odds import log_odds_ratios
+from vinemeff.marginal.odds import LARGEST_ONE_STEP, log_odds_ratios
 from vinemeff.marginal.protocol import Statistics
 
 # Beyond this z, the covariates are fitted again together with the feature.
 _REFITTED = 3
-# Up to this log odds ratio for an allele, one Newton step from the null is within 5% of it.
-_LARGEST_ONE_STEP = 0.1
 
 _MANY_COVARIATES = Caveat(
     reason="there are many covariates for a logistic model",
@@ -119,7 +117,7 @@ class Logistic(Regression):
         return Statistics(z, self._p_values(z, df), df, effect=effect, standard_error=squares**-0.5)
 
     def is_rough(self, found: Statistics) -> Array:
-        return np.abs(np.asarray(found.effect)) > _LARGEST_ONE_STEP
+        return np.abs(np.asarray(found.effect)) > LARGEST_ONE_STEP
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """As many cases as there are, by Rosén's Pareto sampling: a shuffle, for equal chances."""
