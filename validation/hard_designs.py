@@ -107,6 +107,10 @@ def unequal_groups(sizes, spread, rng, _, test, effects=True):
     return of_table(table, test, outcome=pd.Series([f"group {number}" for number in group]))
 
 
+def welch(spread, rng, folder, _):
+    return unequal_groups((11, 27), spread, rng, folder, {"kind": "welch"})
+
+
 def noisier_group(sizes, ratio, rng, _, test):
     outcome = groups(*sizes)
     table = rng.normal(size=(len(outcome), FEATURES)) * np.where(outcome, ratio, 1)[:, None]
@@ -242,6 +246,10 @@ def cis(samples, components, is_skewed, rng, folder, test, siblings=1, genes=20)
     return Finding((families["q_value"] <= 0.05).to_numpy(), unequal, not verdict.summary.caveats)
 
 
+def ranked_cis(rng, folder, test):
+    return cis(70, 15, True, rng, folder, {"transform": "rank-normal", **test})
+
+
 def centred_exponential(rng, shape):
     return rng.exponential(size=shape) - 1
 
@@ -254,6 +262,7 @@ DESIGNS = {
     "11-27": Design(
         "11 against 27, spread 0.40", partial(unequal_groups, (11, 27), 0.4), most=0.075
     ),
+    "welch": Design("The same with `test.kind: welch`", partial(welch, 0.4), most=0.075),
     "30-90": Design("30 against 90, spread 0.25", partial(unequal_groups, (30, 90), 0.25)),
     "100-300": Design("100 against 300, spread 0.25", partial(unequal_groups, (100, 300), 0.25)),
     "three-groups": Design(
@@ -306,6 +315,7 @@ DESIGNS = {
     "cis-skewed": Design(
         "Cis; 70 people, 15 PCs, log-normal genes", partial(cis, 70, 15, True), 0.075, effects=0
     ),
+    "cis-ranks": Design("The same with `rank-normal`", ranked_cis, 0.075, effects=0),
     "one-sample": Design(
         "One-sample t, exponential values; n = 30, M = 50",
         partial(skewed_one_sample, 30, centred_exponential),
@@ -315,7 +325,10 @@ DESIGNS = {
         "One-sample t, log-normal values; n = 100, M = 50",
         partial(skewed_one_sample, 100, centred_lognormal),
     ),
-    "logistic": Design("Logistic, 250 samples and 12 covariates", partial(logistic, 250, 12)),
+    "logistic": Design(
+        "Logistic, 250 samples and 12 covariates", partial(logistic, 250, 12), sound=True
+    ),
+    "logistic-25": Design("The same with 25 covariates", partial(logistic, 250, 25), sound=True),
     "sound-11-27": Design(
         "11 against 27, equal spread", partial(unequal_groups, (11, 27), 0), sound=True
     ),

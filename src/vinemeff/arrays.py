@@ -37,6 +37,11 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
+def dots_with(rows: Array, others: Array) -> Array:
+    """`others` has a row for each of the `rows`, or one for all."""
+    return rows @ others[0] if len(others) == 1 else row_dots(rows, others)
+
+
 def unit_rows(values: Array) -> Array:
     """Rows scaled to length one. A row of zeros stays as it is."""
     lengths = np.sqrt(row_dots(values, values))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, residuals, row_dots
-from vinemeff.data.design import Covariates, covariate_basis
+from vinemeff.data.design import Covariates
 from vinemeff.data.headers import is_quantity, is_subject_name
 from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError, counted
@@ -67,6 +67,7 @@ def warn_of_subjects(
     columns: list["Variable"],
     samples: Array,
     covariates: Covariates,
+    basis: Array,
     outcomes: Array | None,
     log: InputLog,
 ) -> None:
@@ -85,7 +86,7 @@ def warn_of_subjects(
         labels = column.values[samples]
         # A sample without a label is alone.
         labels = np.where(np.isnan(labels), -1 - np.arange(len(labels)), labels)
-        if not _may_be_subjects(column.name, labels, covariates, outcomes):
+        if not _may_be_subjects(column.name, labels, covariates, basis, outcomes):
             continue
         log.caveats.append(f"samples share their {column.name!r} (set test.subject)")
         log.warnings.append(
@@ -99,7 +100,7 @@ def warn_of_subjects(
 
 
 def _may_be_subjects(
-    name: str, labels: Array, covariates: Covariates, outcomes: Array | None
+    name: str, labels: Array, covariates: Covariates, basis: Array, outcomes: Array | None
 ) -> bool:
     sizes = np.unique(labels, return_counts=True)[1]
     if len(sizes) < _FEWEST_SUBJECTS or np.sum(sizes[sizes > 1]) < 0.1 * len(labels):
@@ -117,7 +118,6 @@ def _may_be_subjects(
     if np.median(sizes) > _LARGEST_SMALL_GROUP:
         is_nested = _count(labels, outcomes[0]) == len(sizes)
         return is_nested and len(sizes) >= 3 * _count(outcomes[0])
-    basis = covariate_basis(covariates, InputLog())
     return _differ_between(labels, outcomes, basis, _LEVEL / 10)
 
 

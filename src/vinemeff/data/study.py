@@ -110,7 +110,8 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     if not (test.subject or test.kinship):
         used = [*test.covariates, *(outcomes.names if outcomes else ())]
         columns = inputs.variables.labelling_columns([*used, *data.measured, *data.ignore])
-        warn_of_subjects(columns, samples, covariates, outcomes.values if outcomes else None, log)
+        values = outcomes.values if outcomes else None
+        warn_of_subjects(columns, samples, covariates, basis, values, log)
     if settings.vine_is_null:
         advice = " Set null_model.kind: rotation, to do without one."
         selection.require(FEWEST_FOR_VINE, "a vine", advice)

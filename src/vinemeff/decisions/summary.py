@@ -60,6 +60,7 @@ class Summary:
     results_tool: str | None = None
     variance: str = "equal"
     bootstrap: bool = False
+    most_df: float | None = None
 
 
 @dataclass(frozen=True)

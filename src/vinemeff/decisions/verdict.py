@@ -127,6 +127,7 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         p_values=source if has_p_values else "none",
         variance="equal" if test.design.flips is None else "unequal",
         bootstrap=test.design.bootstrap,
+        most_df=test.design.most_df,
         between_blocks="exact" if effective.block_sum else "independent",
     )
     if not settings.one_locus:

@@ -69,9 +69,10 @@ def _structure_caveats(
 def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
     notes = []
     if summary.variance == "unequal":
+        source = "flipping the signs" if summary.p_values == "calibrated" else "a t test"
         notes.append(
-            "Each p-value comes from flipping the signs of the feature's scores. The classical "
-            "ones are in the column model_p."
+            f"Each p-value comes from {source} of the feature's scores. The classical ones are in "
+            "the column model_p."
         )
     elif summary.p_values == "calibrated":
         notes.append(

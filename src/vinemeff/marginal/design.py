@@ -22,7 +22,7 @@ class Design:
     Samples with the same entry in `subjects` belong together. If there are `flips`, variances may
     be unequal, and a feature's score weights the samples by them. `spread` then has each sample's
     relative variance over many features. With `bootstrap`, a one-sample test draws its samples
-    again in place of flipping them.
+    again in place of flipping them. Welch's degrees of freedom stop at `most_df`.
 
     The design of a subsample has the whole study's other dimensions as `unseen`.
     """
@@ -38,6 +38,7 @@ class Design:
     flips: Array | None = None
     spread: Array | None = None
     bootstrap: bool = False
+    most_df: float | None = None
 
     @staticmethod
     def plain(samples: int) -> "Design":
@@ -58,6 +59,10 @@ class Design:
         if self.weights is not None:
             return self.basis
         return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), self.basis])
+
+    @property
+    def leverage(self) -> Array:
+        return np.sum(self.matrix**2, axis=0)
 
     def of_samples(self, members: Array) -> "Design":
         weights = None

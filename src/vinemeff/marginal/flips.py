@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots
+from vinemeff.arrays import Array, dots_with, row_dots, unit_rows
 from vinemeff.marginal.design import Design
 
 _TINY = 1e-300
@@ -62,8 +62,8 @@ class ScoreTerms:
 
     def of(self, x: Array, y: Array) -> Terms:
         """`x` and `y` are the residuals of the features, and of the outcome in one row or each."""
-        y = y / np.sqrt(np.maximum(row_dots(y, y), _TINY))[:, None]
-        score = _dots(x, y)
+        y = unit_rows(y)
+        score = dots_with(x, y)
         squares = np.maximum(row_dots(x, x), _TINY)
         terms = self.subjects.sums(self._recentred(x, y, score) * y)
         # The flips that reach a large score lie close to the residual space, and lose less.
@@ -89,10 +89,6 @@ class ScoreTerms:
         shared = (np.square(rest) @ (1 / spread) / len(spread))[:, None] * (spread * y)
         rest *= self.subjects.for_each_sample(self.subjects.sums(rest * y))
         covariances = np.add(rest, shared, out=rest)
-        slope = score / np.maximum(_dots(covariances, y), _TINY)
+        slope = score / np.maximum(dots_with(covariances, y), _TINY)
         matrix = self._design.matrix
         return x + (covariances @ matrix.T * slope[:, None]) @ matrix
-
-
-def _dots(x: Array, y: Array) -> Array:
-    return x @ y[0] if len(y) == 1 else row_dots(x, y)

@@ -146,6 +146,10 @@ class MarginalTest(ABC):
     @abstractmethod
     def evaluate(self, values: Array) -> Statistics: ...
 
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        """The p-values that decide without a calibration. A test's usual form has the model's."""
+        return found.p_value
+
     @abstractmethod
     def critical_values(self, level: float, df: Array) -> Array:
         """Where the signed statistic has the p-value `level`."""

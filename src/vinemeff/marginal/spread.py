@@ -33,7 +33,7 @@ def spread_follows_outcome(
     `permuted` has the axes contrast, permutation and sample. `level` is that of the threshold.
     """
     x = unit_rows(x)
-    leverage = np.sum(design.matrix**2, axis=0)
+    leverage = design.leverage
     observed = _log_ratios(x, outcomes[:, None], leverage)
     by_chance = _log_ratios(_without_clear_effects(x, outcomes, design), permuted, leverage)
     if _p_value(np.hstack([observed, by_chance])) > _LEVEL:
@@ -54,7 +54,7 @@ def _p_value(log_ratios: Array) -> float:
 
 def shared_spread(rest: Array, outcomes: Array, design: Design) -> Array:
     """Each sample's variance relative to the others', from the residuals of the whole model."""
-    leverage = np.sum(design.matrix**2, axis=0) + np.sum(outcomes**2, axis=0)
+    leverage = design.leverage + np.sum(outcomes**2, axis=0)
     squares = np.sum(unit_rows(rest) ** 2, axis=0) * (design.dimension - len(outcomes))
     total = squares / np.maximum(1 - leverage, _LEAST_FREEDOM)
     return (total + _EVEN_FEATURES) / (len(rest) + _EVEN_FEATURES)

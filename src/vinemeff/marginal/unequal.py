@@ -5,7 +5,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, dots_with, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.assumptions import Caveat, skewed_terms
 from vinemeff.marginal.calibration.calibrator import Calibrator
@@ -38,17 +38,13 @@ class FlippedScores(Regression):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "a few samples that carry most of the outcome's variance", []
 
-    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        return self._gap_caveats(self.mapped(values))
-
     def evaluate(self, values: Array) -> Statistics:
-        classical = super().evaluate(values)
-        df = np.full(len(values), self._df)
-        statistic = self.statistic_of(self._terms(values).z / np.sqrt(self._count), df)
-        found = replace(classical, statistic=statistic, df=df)
-        if classical.effect is None:
-            return found
-        return replace(found, standard_error=self._sandwich_errors(values, classical.effect))
+        x, y, df = self._residuals(values)
+        found = self._with_scores(self._least_squares(x, y, df), self._score_terms.of(x, y))
+        return replace(found, standard_error=self._sandwich_errors(x, y))
+
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        return self._p_values(found.statistic, found.df)
 
     def skewed_scores(self, values: Array, level: float) -> list[Caveat]:
         rest = self._unexplained(self.mapped(values))
@@ -95,11 +91,16 @@ class FlippedScores(Regression):
     def calibrator(self, shared: bool) -> Calibrator:
         return ScoreFlips(self._terms, self._count, shared)
 
-    def _sandwich_errors(self, values: Array, effect: Array) -> Array:
+    def _with_scores(self, classical: Statistics, terms: Terms) -> Statistics:
+        df = np.full(len(terms.z), self._df)
+        statistic = self.statistic_of(terms.z / np.sqrt(self._count), df)
+        return replace(classical, statistic=statistic, df=df)
+
+    def _sandwich_errors(self, x: Array, y: Array) -> Array:
         """The score's own variance grows with the effect, so it would overstate the error."""
-        x, y, _ = self._residuals(values)
         squares = row_dots(x, x)[:, None]
-        terms = x * (y - effect[:, None] * x) / np.sqrt(np.maximum(1 - x * x / squares, 0.01))
+        effect = dots_with(x, y)[:, None] / squares
+        terms = x * (y - effect * x) / np.sqrt(np.maximum(1 - x * x / squares, 0.01))
         terms = self._score_terms.subjects.sums(terms) / squares
         return np.sqrt(row_dots(terms, terms) * (self._count - 1) / self._df)
 
@@ -129,6 +130,12 @@ class FlippedScores(Regression):
 
 class FlippedF(FlippedScores, Anova):
     """Each feature is scored along the contrast between the groups that is strongest for it."""
+
+    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
+        return self._gap_caveats(self.mapped(values))
+
+    def evaluate(self, values: Array) -> Statistics:
+        return self._with_scores(Anova.evaluate(self, values), self._terms(values))
 
     def scorers(self, values: Array) -> list[Scorer]:
         scorers = []

@@ -46,7 +46,12 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             f"Kinship explained {percent(summary.variance_explained)} of the variance."
         )
     if summary.variance == "unequal":
-        sentences.append(unequal_sentence(result._config.test))
+        sentences.append(unequal_sentence(result._config.test, summary.p_values == "calibrated"))
+    elif summary.most_df:
+        sentences.append(
+            f"The degrees of freedom were limited to {summary.most_df:.1f}, so that small p-values "
+            "were as rare under permutation as they should be."
+        )
     elif summary.p_values == "calibrated":
         sentences.append(
             "Each p-value was taken from the statistic's own null distribution given the data's "
@@ -78,12 +83,14 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     return text, cited_in(text)
 
 
-def unequal_sentence(test: MarginalConfig) -> str:
+def unequal_sentence(test: MarginalConfig, by_flips: bool = True) -> str:
     allowed = "unequal variances"
     terms = "each sample's contribution to the score"
     if test.subject:
         allowed += f" and for samples with the same {test.subject}"
         terms = "each subject's contribution to the score"
+    if not by_flips:
+        return f"To allow for {allowed}, p-values came from a t test of {terms}."
     return (
         f"To allow for {allowed}, p-values came from flipping the sign of {terms} (Hemerik et al. "
         "2020), by a saddlepoint approximation."

@@ -18,7 +18,6 @@ from vinemeff.steps.fit_null import NullFit
 from vinemeff.steps.shared.families import Family, Screens, region_of, tested
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.observing import (
-    NEVER,
     Calibration,
     InStretch,
     Observed,
@@ -42,8 +41,6 @@ class StatisticSettings:
 def calibration_of(config: Config, fit: NullFit, genotypes: bool) -> Calibration:
     level = usual_alpha(config) / fit.counts.features
     if fit.unequal:
-        if config.test.p_values == "model" or fit.too_few_to_calibrate:
-            return Calibration(genotypes, coarsest_p=NEVER)
         return Calibration(genotypes, 1 if genotypes else level / ROOM)
     kind = marginal_class(config.marginal)
     is_optional = issubclass(kind, LinearTest) and kind.calibration != "always"

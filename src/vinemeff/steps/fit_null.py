@@ -254,8 +254,8 @@ def _choose_p_values(
         return _Choice()
     finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
     too_few = finest_p * ROOM > level
-    if test.design.flips is not None:  # Its tails fall back on the t distribution by themselves.
-        return _Choice(True, finest_p, too_few)
+    if test.design.flips is not None:
+        return _Choice(settings.p_values != "model" and not too_few, finest_p, too_few)
     if settings.p_values == "model":
         return _Choice(False, finest_p)
     if settings.p_values == "calibrated":

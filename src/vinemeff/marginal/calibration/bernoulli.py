@@ -23,12 +23,18 @@ _FINEST_LATTICE = 5
 
 
 class BernoulliScores(Calibrator):
-    """The number of cases is held fixed. `adjusted` frees features of the covariates."""
+    """The number of cases is held fixed. `adjusted` frees features of the covariates.
 
-    def __init__(self, adjusted: Callable[[Array], Array], chance: Array, shared: bool) -> None:
+    A score is multiplied by `scale` before its tail is read.
+    """
+
+    def __init__(
+        self, adjusted: Callable[[Array], Array], chance: Array, scale: float, shared: bool
+    ) -> None:
         super().__init__(shared)
         self._adjusted = adjusted
         self._chance = chance
+        self._scale = scale
         self._weight = chance * (1 - chance)
         self._groups = _risk_groups(chance)
         self._atoms: list[Atoms] = []
@@ -52,7 +58,7 @@ class BernoulliScores(Calibrator):
             atoms = [gauss_atoms(part, np.ones(part.shape), size) for part in parts]
             self._atoms.append(Atoms.join(atoms, axis=1))
             self._lattices.append(np.array([step, offset, sd])[:, rows])
-        return kinds, np.ones(len(values)), np.ones(len(values))
+        return kinds, np.full(len(values), self._scale), np.ones(len(values))
 
     def _moment_keys(self, adjusted: Array, squares: Array, sd: Array) -> Array:
         """Scores with nearly the same skewness and kurtosis get the same key."""

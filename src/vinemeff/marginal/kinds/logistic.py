@@ -11,7 +11,6 @@ from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError, counted
-from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.bernoulli import BernoulliScores
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.design import Design, Fitted, Response
@@ -26,12 +25,7 @@ from vinemeff.marginal.protocol import Statistics
 # Beyond this z, the covariates are fitted again together with the feature.
 _REFITTED = 3
 
-_MANY_COVARIATES = Caveat(
-    reason="there are many covariates for a logistic model",
-    warning="With more than one covariate column for every 25 samples, the score test gives too "
-    "many small p-values, and the audit cannot see it. Leave test.kind empty for a linear "
-    "model, which allows for them.",
-)
+_FEWEST_FOR_EACH_COVARIATE = 8
 
 
 class Logistic(Regression):
@@ -69,20 +63,11 @@ class Logistic(Regression):
     def notes(self, genotypes: bool) -> list[str]:
         return []
 
-    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        found = self._gap_caveats(values)
-        if self._has_fewer_per_covariate(25):
-            found.append(_MANY_COVARIATES)
-        return found
-
-    def _has_fewer_per_covariate(self, samples: int) -> bool:
-        covariates = len(self.design.matrix) - 1
-        return covariates >= 4 and self.n_samples < samples * covariates
-
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        if self._has_fewer_per_covariate(8):
+        covariates = len(self.design.basis)
+        if covariates >= 4 and self.n_samples < _FEWEST_FOR_EACH_COVARIATE * covariates:
             raise InputError(
-                f"test.kind: logistic cannot fit {len(self.design.basis):,} covariate columns to "
+                f"test.kind: logistic cannot fit {covariates:,} covariate columns to "
                 f"{self.n_samples:,} samples without overstating the evidence, as with matched "
                 "pairs or sets. Leave test.kind empty: the linear model allows for them."
             )
@@ -129,12 +114,19 @@ class Logistic(Regression):
         return (drawn - chance.astype(np.float32)) / self._weights.astype(np.float32)
 
     def scorers(self, values: Array) -> list[Scorer]:
-        return product_scorers(self.directions(values), np.full(len(values), np.inf))
+        return product_scorers(
+            self._score_sd * self.directions(values), np.full(len(values), np.inf)
+        )
 
     def calibrator(self, shared: bool) -> Calibrator:
         if len(self.design.matrix) > 1:
-            return BernoulliScores(self._adjusted, self._chance, shared)
+            return BernoulliScores(self._adjusted, self._chance, 1 / self._score_sd, shared)
         return self._z_calibrator(shared, lost=0)
+
+    @property
+    def _score_sd(self) -> float:
+        """Fitted covariates take their share of a score's variance twice, and of the score once."""
+        return float(np.sqrt((self.n_samples - 1) / self.design.dimension))
 
     @property
     def _chance(self) -> Array:

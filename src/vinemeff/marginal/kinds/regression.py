@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, dots_with, members_by_label, row_dots, unit_rows
 from vinemeff.config.sections import EACH_OUTCOME, MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal import assumptions, spread
@@ -177,11 +177,13 @@ class Regression(LinearTest):
         return self.evaluate(values).statistic
 
     def evaluate(self, values: Array) -> Statistics:
-        x, y, df = self._residuals(values)
+        return self._least_squares(*self._residuals(values))
+
+    def _least_squares(self, x: Array, y: Array, df: Array) -> Statistics:
         squares = row_dots(x, x)
         total = row_dots(y, y)
         with np.errstate(divide="ignore", invalid="ignore"):
-            effect = (x @ y[0] if len(y) == 1 else row_dots(x, y)) / squares
+            effect = dots_with(x, y) / squares
             unexplained = total - effect**2 * squares
             # The difference cancels when the fit is nearly perfect.
             close = np.flatnonzero(unexplained < 1e-4 * total)

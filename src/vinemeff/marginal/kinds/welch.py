@@ -10,16 +10,22 @@ from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.assumptions import Caveat, unequal_variances
+from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import LinearTest, Scorer
+from vinemeff.marginal.linear import LinearTest, Scorer, tail_quantile
 from vinemeff.marginal.mixed import Spectrum
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.protocol import Statistics, oriented
 
 _FEWEST_FOR_DEPENDENCE = 4
 # The group size from which Satterthwaite's tail serves, for few features and for many.
 _ENOUGH_FOR_FEW = 7
 _ENOUGH_FOR_MANY = 12
+# The tail under permutation is counted at this level or above, from about so many events.
+_LOWEST_COUNTED = 2e-5
+_EVENTS = 100
+_MOST_PERMUTATIONS = 20_000
+_LEAST_EXCESS = 1.3
 
 
 class Welch(Regression):
@@ -73,7 +79,45 @@ class Welch(Regression):
         first = _Moments.of(values[:, self._groups == 0])
         second = _Moments.of(values[:, self._groups == 1])
         statistic, df = _welch(first, second)
-        return Statistics(statistic, self._p_values(statistic, df), df)
+        model_p = self._p_values(statistic, df)
+        return Statistics(statistic, model_p, np.minimum(df, self._most_df))
+
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        return self._p_values(found.statistic, found.df)
+
+    def most_df_for(self, values: Array, level: float, rng: np.random.Generator) -> float | None:
+        """A limit on the degrees of freedom that makes the tail right under permutation.
+
+        A t is large mostly when the small group is quiet by chance, and Satterthwaite then gives it
+        the large group's degrees of freedom. A lower level for all would cost far more power.
+        """
+        level = max(level, _LOWEST_COUNTED)
+        values = values[self.finest_p(values) * ROOM <= level]
+        if not len(values):
+            return None
+        count = int(min(_EVENTS / (level * len(values)), _MOST_PERMUTATIONS)) + 1
+        x = unit_rows(centred(values))
+        seen = (~np.isnan(values)).astype(float)
+        least = tail_quantile(level, np.inf, self.two_sided)
+        large = []
+        for part in batches(count, 256):
+            t, df = _permuted_welch(x, seen, self.permuted_outcomes(part.stop - part.start, rng))
+            is_large = oriented(t, self.alternative) > least
+            large.append([t[is_large], df[is_large]])
+        t, df = np.concatenate(large, axis=1)
+
+        def excess(most_df: float) -> float:
+            p_values = self._p_values(t, np.minimum(df, most_df))
+            return float(np.sum(p_values <= level) / (level * count * len(values)))
+
+        if excess(np.inf) < _LEAST_EXCESS:
+            return None
+        limits = np.geomspace(self.n_samples, np.bincount(self._groups).min() - 1, 100)
+        return float(next((limit for limit in limits if excess(limit) <= 1), limits[-1]))
+
+    @property
+    def _most_df(self) -> float:
+        return self.design.most_df or np.inf
 
     def geometries(self) -> list[LinearTest]:
         """Either group may dominate the statistic, so the dependence within each is tried."""
@@ -96,8 +140,9 @@ class Welch(Regression):
         dtype = np.float64 if self.n_samples < 30 else np.float32
         x = unit_rows(centred(values)).astype(dtype)
         seen = (~np.isnan(values)).astype(dtype)
+        extremes = partial(_extremes, self._most_df)
         return [
-            Scorer(np.arange(2), np.full(2, np.inf), partial(_extremes, x[part], seen[part]))
+            Scorer(np.arange(2), np.full(2, np.inf), partial(extremes, x[part], seen[part]))
             for part in batches(len(values), 128)
         ]
 
@@ -164,9 +209,10 @@ def _permuted_welch(x: Array, seen: Array, groups: Array) -> tuple[Array, Array]
     return np.where(np.minimum(first_count, second_count) > 1, t, 0), df
 
 
-def _extremes(x: Array, seen: Array, groups: Array) -> Array:
+def _extremes(most_df: float, x: Array, seen: Array, groups: Array) -> Array:
     """For each permutation, the largest and the smallest of the features' t, as z scores."""
     t, df = _permuted_welch(x, seen, groups)
+    np.minimum(df, most_df, out=df)
     # Wallace's approximation is enough to find them.
     rough = np.copysign(np.log1p(t * t / df) * (df - 0.5), t)
     picked = np.arange(len(groups)), np.array([rough.argmax(axis=1), rough.argmin(axis=1)])

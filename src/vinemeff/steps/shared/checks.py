@@ -19,18 +19,18 @@ from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.kinds.t import OneSampleT
+from vinemeff.marginal.kinds.welch import Welch
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.spread import PERMUTATIONS
 from vinemeff.marginal.structure import outcome_follows_structure, structure_caveat
 from vinemeff.marginal.unequal import FlippedScores
 from vinemeff.steps.shared.families import Members
-from vinemeff.steps.shared.observing import NEVER, Calibration, from_values
+from vinemeff.steps.shared.observing import Calibration, from_values
 from vinemeff.steps.shared.settings import null_model
 
-_PERMUTATIONS = 199
 _KINSHIP_AXES = 5
 _SURELY_ENOUGH = 1000
-_BY_T = Calibration(shared=False, coarsest_p=NEVER)
 _UNSEEN = "That alone can give small p-values, and the audit cannot see it."
 _TOO_FEW_TO_SWITCH = (
     "test.variance: unequal allows for it, but with so few samples it may miss even a very large "
@@ -48,11 +48,11 @@ _NO_POWER = (
 
 @dataclass(frozen=True)
 class Checks:
-    """`may_switch` and `may_bootstrap` say whether the other settings allow for those forms."""
+    """The other settings may allow it to switch to flips, and to mend a tail in other ways."""
 
     variance: str
     may_switch: bool
-    may_bootstrap: bool
+    may_mend_tail: bool
     in_cis: bool
     seed: int
 
@@ -63,7 +63,7 @@ def checks_of(config: Config) -> Checks:
     return Checks(
         variance="unequal" if config.test.subject else config.test.variance,
         may_switch=is_free,
-        may_bootstrap=config.test.p_values == "auto" and audit_decides,
+        may_mend_tail=config.test.p_values == "auto" and audit_decides,
         in_cis=config.in_cis,
         seed=config.seed,
     )
@@ -90,7 +90,10 @@ class Form:
     design: Design
     notes: tuple[str, ...] = ()
     caveats: tuple[Caveat, ...] = ()
-    has_power: bool = True
+
+    @property
+    def has_power(self) -> bool:
+        return _NO_POWER not in self.notes
 
 
 def checked_form(
@@ -118,6 +121,8 @@ def checked_form(
     form = Form(test.design)
     if checks.variance == "unequal":
         form = _flipped_form(test, sampled, genotypes, level, rng)
+    elif isinstance(test, Welch) and checks.may_mend_tail:
+        form = _welch_form(test, sampled, level, rng)
     elif "variance" in test.accepts:
         signs = some.unequal_spread(sampled.spread, genotypes, level, rng)
         if signs := signs or _outcome_signs(checks, test, unfitted, sampled.spectrum):
@@ -134,7 +139,7 @@ def _flipped_form(
         raise TypeError(f"{type(test).__name__} has no form for unequal variances.")
     has_power = _finds_plain_effects(flipped, level, rng)
     caveats = [] if genotypes else flipped.skewed_scores(sampled.spread, level)
-    return Form(flipped.design, () if has_power else (_NO_POWER,), tuple(caveats), has_power)
+    return Form(flipped.design, () if has_power else (_NO_POWER,), tuple(caveats))
 
 
 def _switched_or_doubted(checks: Checks, classical: Form, flipped: Form, sign: Caveat) -> Form:
@@ -163,14 +168,25 @@ def _finds_plain_effects(test: FlippedScores, level: float, rng: np.random.Gener
         return True
     effects = test.plain_effects(rng)
     can_flip = test.finest_p(effects[:1])[0] * ROOM <= level
-    found = from_values(test, [effects], Calibration(shared=False) if can_flip else _BY_T)
+    found = from_values(test, [effects], Calibration(shared=False) if can_flip else None)
     # With subjects the t distribution steps in. In place of a classical test it finds too little.
     may_serve = can_flip or test.design.subjects is not None
     return may_serve and bool(found.p_value.max() <= level)
 
 
+def _welch_form(test: Welch, sampled: Sampled, level: float, rng: np.random.Generator) -> Form:
+    most_df = test.most_df_for(sampled.whole, level, rng)
+    if most_df is None:
+        return Form(test.design)
+    note = (
+        "Permutations gave too many of Satterthwaite's small p-values, so no test has more than "
+        f"{most_df:.1f} degrees of freedom. The classical p-values are in the column model_p."
+    )
+    return Form(replace(test.design, most_df=most_df), notes=(note,))
+
+
 def _one_sample_form(checks: Checks, test: OneSampleT, sampled: Sampled) -> Form:
-    if not (test.can_bootstrap and checks.may_bootstrap and skewed_values(sampled.whole)):
+    if not (test.can_bootstrap and checks.may_mend_tail and skewed_values(sampled.whole)):
         return Form(test.design)
     note = (
         "The values are skewed, which sign flips cannot imitate. So the audit draws the samples "
@@ -197,6 +213,4 @@ def _follows_structure(test: Regression, genome: Array, rng: np.random.Generator
     outcome = test.design.residuals(test.outcome[None])
     if not row_dots(outcome, outcome)[0]:
         return False
-    return outcome_follows_structure(
-        directions, outcome, test.permuted_outcomes(_PERMUTATIONS, rng)
-    )
+    return outcome_follows_structure(directions, outcome, test.permuted_outcomes(PERMUTATIONS, rng))

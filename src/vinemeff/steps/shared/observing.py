@@ -22,8 +22,6 @@ _FEW_COPIES = 500
 _SHORT = 200
 # Variants whose log odds and log variance round alike to this step share their tails.
 _LIKENESS = 0.2
-# No permutation gives a p-value below this, so that every feature keeps the model's.
-NEVER = -1
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Observed:
     @staticmethod
     def of(test: MarginalTest, statistics: Statistics, tails: Tails | None) -> "Observed":
         if tails is None:
-            return Observed(statistics, statistics.p_value, None)
+            return Observed(statistics, test.uncalibrated_p(statistics), None)
         calibrated = Calibrated(linear(test), tails, statistics.df)
         return Observed(statistics, calibrated.p_values(statistics.statistic), tails)
 
