@@ -162,6 +162,33 @@ def test_another_genetic_model_is_noticed(read):
     assert not read(REGENIE.replace("ADD", "REC")).account.additive
 
 
+@pytest.mark.parametrize("term", ["ADD", "DOM", "REC"])
+def test_a_genetic_model_is_noticed_among_the_rows_of_covariates(read, term):
+    rows = [
+        f"1\t{100 * j}\trs{j}\tA\t{name}\t{p}\n"
+        for j in range(1, 9)
+        for name, p in ((term, j / 10), ("age", 1e-9))
+    ]
+    found = read("#CHROM\tPOS\tID\tA1\tTEST\tP\n" + "".join(rows))
+    np.testing.assert_allclose(10 ** -found.rows["neg_log10_p"], np.arange(1, 9) / 10)
+    assert found.account.additive == (term == "ADD")
+
+
+def test_a_test_of_interaction_is_noticed(read):
+    rows = "".join(f"1 rs{j} 50 0.1 0.2 50 0.2 0.2 0.3 0.{j}\n" for j in range(1, 9))
+    text = f"CHR SNP NMISS1 BETA1 SE1 NMISS2 BETA2 SE2 Z_GXE P_GXE\n{rows}"
+    assert not read(text, p_column="P_GXE").account.additive
+
+
+@pytest.mark.parametrize(
+    ("suffix", "corrected"), [("firth", True), ("firth.txt", True), ("logistic.hybrid", False)]
+)
+def test_only_the_name_of_plinks_file_shows_firths_correction(tmp_path, suffix, corrected):
+    path = tmp_path / f"study.case.glm.{suffix}"
+    path.write_text("#CHROM\tPOS\tID\tA1\tTEST\tOR\tP\n1\t100\trs1\tA\tADD\t1.2\t0.5\n")
+    assert read_result_rows(ResultsSettings((str(path),))).account.corrected == corrected
+
+
 def test_a_likelihood_ratio_test_is_noticed(read):
     wald = WRITERS["DESeq2", ""](results(200))
     assert read(wald).account.additive

@@ -53,6 +53,8 @@ class Case:
             words.append("covariates")
         if self.gaps:
             words.append("gaps")
+        if self.config.variance == "unequal":
+            words.append("unequal")
         return "-".join(words)
 
     @property
@@ -67,6 +69,8 @@ class Case:
         if has_outcome != (self.kind.needs.outcome is not None):
             return False
         if self.config.covariates and "covariates" not in self.kind.accepts:
+            return False
+        if self.config.variance == "unequal" and "variance" not in self.kind.accepts:
             return False
         if self.gaps and self.kind.needs.complete:
             return False
@@ -99,14 +103,20 @@ class Case:
         response = None if study.outcome is None else Response(study.outcome.astype(float))
         settings = self.kind.settings_from(self.config, observed=True)
         fitted = marginal_test(settings, design, response).fitted(None)
-        return marginal_test(settings, fitted.design, fitted.response)
+        test = marginal_test(settings, fitted.design, fitted.response)
+        if self.config.variance == "unequal":
+            return marginal_test(settings, test.with_flips(study.values[:0]), fitted.response)
+        return test
 
     def evaluate(self, study):
         test = self.fitted_test(study)
-        return test.evaluate(test.mapped(study.values))
+        found = test.evaluate(test.mapped(study.values))
+        return replace(found, p_value=test.uncalibrated_p(found))
 
     def analyze(self, study):
         test = {"kind": self.config.kind, "alternative": self.config.alternative}
+        if self.config.variance == "unequal":
+            test["variance"] = "unequal"
         if self.config.statistic:
             test["statistic"] = self.config.statistic
             test["distribution"] = self.config.distribution.name
@@ -133,7 +143,7 @@ def cases(*alternatives):
             for outcome in (None, "y"):
                 plain = base.configured(alternative=alternative, outcome=outcome)
                 adjusted = plain.configured(covariates=("age", "weight"))
-                for case in (plain, adjusted):
+                for case in (plain, adjusted, adjusted.configured(variance="unequal")):
                     found += [case, replace(case, gaps=True)]
     return [case for case in found if case.is_offered()]
 

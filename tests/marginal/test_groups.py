@@ -5,13 +5,15 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK
+from helpers import QUICK, make_test
 from scipy import special, stats
 
 import vinemeff
 from validation.cases import autoregressive
 from validation.designs import null_chances
+from vinemeff.marginal import marginal_test
 from vinemeff.marginal.logit import fit_logits
+from vinemeff.steps.shared.observing import Calibration, from_values
 
 
 def study(seed, n=36, gaps=False):
@@ -163,3 +165,48 @@ def test_the_logistic_fit_converges_whatever_the_prevalence_at_a_small_site():
         [odds], _, [converged] = fit_logits(design[None], y, start, np.ones((1, 5200)))
         assert converged
         assert special.expit(odds[[0, -1]]) == pytest.approx([cases / 100, elsewhere / 5100])
+
+
+@pytest.mark.parametrize(("covariates", "intercept"), [(12, 0), (25, 0), (25, -1.5)])
+def test_logistic_tails_allow_for_the_fitted_covariates(rng, covariates, intercept):
+    samples, features, studies, level = 250, 10_000, 10, 2e-3
+    by_model = calibrated = 0
+    for _ in range(studies):
+        given = rng.normal(size=(samples, covariates))
+        cases = rng.random(samples) < special.expit(intercept + given[:, 0])
+        basis = np.linalg.qr(given - given.mean(axis=0))[0].T
+        unfitted = make_test("logistic", samples, outcome=cases, basis=basis)
+        fitted = unfitted.fitted(None)
+        test = marginal_test(unfitted.settings, fitted.design, fitted.response)
+        values = rng.normal(size=(features, samples))
+        z = test.directions(values) @ ((cases - fitted.response.chance) / fitted.design.weights)
+        found = from_values(test, [values[np.abs(z) > 2.8]], Calibration(shared=False))
+        by_model += np.sum(found.statistics.p_value <= level)
+        calibrated += np.sum(found.p_value <= level)
+    low, high = stats.binom.interval(0.999, studies * features, level)
+    assert low <= calibrated <= high < by_model
+
+
+@pytest.mark.parametrize("side", ["two-sided", "greater"])
+def test_welchs_limited_degrees_of_freedom_hold_the_level_of_skewed_features(rng, side):
+    group = np.arange(38) < 11
+    x = rng.gamma(12, size=(38, 300)) * rng.choice([-1, 1], 300)
+    result = vinemeff.analyze(
+        x, outcome=group, test={"kind": "welch", "alternative": side}, **QUICK
+    )
+    most_df = result.summary["most_df"]
+
+    def p_values(values, limit):
+        found = stats.ttest_ind(values[group], values[~group], equal_var=False)
+        df = np.minimum(found.df, limit)
+        if side == "greater":
+            return stats.t.sf(found.statistic, df)
+        return 2 * stats.t.sf(np.abs(found.statistic), df)
+
+    np.testing.assert_allclose(result.decisions["p_value"], p_values(x, most_df))
+    np.testing.assert_allclose(result.decisions["model_p"], p_values(x, np.inf))
+    shuffled = np.hstack([rng.permutation(x) for _ in range(1000)])
+    level = result.p_threshold
+    most = stats.binom.isf(0.001, shuffled.shape[1], 1.2 * level)  # The limit rests on 100 events.
+    assert np.sum(p_values(shuffled, most_df) <= level) <= most
+    assert np.sum(p_values(shuffled, np.inf) <= level) > most
