@@ -111,10 +111,12 @@ def welch(spread, rng, folder, _):
     return unequal_groups((11, 27), spread, rng, folder, {"kind": "welch"})
 
 
-def noisier_group(sizes, ratio, rng, _, test):
+def noisier_group(sizes, ratio, rng, _, test, most_gaps=0):
     outcome = groups(*sizes)
     table = rng.normal(size=(len(outcome), FEATURES)) * np.where(outcome, ratio, 1)[:, None]
-    return of_table(with_effects(table, outcome, z=6), test, outcome=outcome)
+    table = with_effects(table, outcome, z=6)
+    table[rng.random(table.shape) < most_gaps * rng.random(FEATURES)] = np.nan
+    return of_table(table, test, outcome=outcome)
 
 
 def lognormal_outcome(power, rng, _, test):
@@ -273,6 +275,10 @@ DESIGNS = {
     ),
     "30-10": Design(
         "30 against 10 with twice the sd", partial(noisier_group, (30, 10), 2), most=0.075
+    ),
+    "gaps": Design(
+        "75 against 25 with twice the sd, and up to 70% of a feature missing",
+        partial(noisier_group, (75, 25), 2, most_gaps=0.7),
     ),
     "lognormal": Design(
         "A log-normal outcome y, and an sd that grows as y^0.2; n = 150",

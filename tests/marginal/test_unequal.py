@@ -250,3 +250,42 @@ def test_columns_that_group_the_samples_are_told_from_the_design(
     table.insert(0, "sample", [f"s{number}" for number in range(96)])
     said = caveats(table.assign(**columns), outcome=groups(48, 48), covariates=covariates)
     assert ("test.subject" in said) == is_doubted
+
+
+@pytest.mark.parametrize("covariates", [0, 2])
+def test_a_feature_with_gaps_has_the_score_that_it_has_in_its_own_samples(rng, covariates):
+    outcome = 1.0 * groups(45, 15)
+    values = rng.normal(size=(6, 60)) * (1 + outcome) + outcome
+    values[rng.random(values.shape) < 0.4] = np.nan
+    given = rng.normal(size=(60, covariates))
+
+    def z(rows, seen):
+        basis = np.linalg.qr(given[seen] - given[seen].mean(axis=0))[0].T
+        test = make_test(
+            "regression", seen.sum(), outcome=outcome[seen], basis=basis, observed=True
+        )
+        test = marginal_test(test.settings, test.with_flips(values[:0]), test.response)
+        found = test.evaluate(rows[:, seen])
+        return test.score_of(found.statistic, found.df) * np.sqrt(seen.sum())
+
+    alone = [z(row[None], ~np.isnan(row))[0] for row in values]
+    np.testing.assert_allclose(z(values, np.ones(60, dtype=bool)), alone, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("ratio", "is_doubted"), [(2, True), (1, False)])
+def test_welchs_test_doubts_skewed_features_only_if_their_spread_differs(rng, ratio, is_doubted):
+    outcome = groups(45, 15)
+    table = (rng.lognormal(0, 0.5, (60, 500)) - np.exp(0.125)) * np.where(outcome, ratio, 1)[
+        :, None
+    ]
+    result = vinemeff.analyze(table, outcome=outcome, test="welch", **QUICK)
+    assert bool(result.summary["caveats"]) == is_doubted
+
+
+def test_welchs_test_counts_a_groups_values_and_not_its_samples(rng):
+    outcome = groups(40, 12)
+    table = rng.normal(size=(52, 500)) * np.where(outcome, 2, 1)[:, None]
+    with_gaps = np.where(rng.random(table.shape) < 0.25, np.nan, table)
+    for values, is_doubted in ((table, False), (with_gaps, True)):
+        result = vinemeff.analyze(values, outcome=outcome, test="welch", **QUICK)
+        assert bool(result.summary["caveats"]) == is_doubted

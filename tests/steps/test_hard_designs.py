@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from validation import hard_designs
+from validation.hard_designs import of_files, write_calls, write_sheet
 from validation.robustness import is_within, measured
 
 RUNS = 3
@@ -34,3 +35,30 @@ def test_the_bootstrap_holds_the_rate_of_skewed_values_where_sign_flips_do_not()
     assert is_within(measured("one-sample", runs).fwer, 0.05, runs)
     classical = measured("one-sample", runs // 2, {"variance": "equal"})
     assert stats.binom.sf(classical.fwer * runs // 2, runs // 2, 0.05) < 0.001
+
+
+@pytest.mark.parametrize("in_cis", [False, True])
+def test_a_subjects_own_samples_are_not_taken_for_relatives(rng, tmp_path, in_cis):
+    person = np.arange(240) // 3
+    calls = rng.binomial(2, rng.uniform(0.1, 0.5, 2000), size=(80, 2000))[person]
+    trait = rng.normal(size=80)[person] + rng.normal(size=240)
+    data = {
+        "path": write_calls(tmp_path, calls),
+        "samples": write_sheet(tmp_path, {"trait": trait, "donor": person}),
+    }
+    test = {"outcome": "trait"}
+    if in_cis:
+        header = "\t".join(f"i{number}" for number in range(240))
+        row = "\t".join(map(str, trait))
+        (tmp_path / "genes.bed").write_text(
+            f"#chr\tstart\tend\tgene\t{header}\n1\t99\t100\tg\t{row}\n"
+        )
+        data["outcomes"] = str(tmp_path / "genes.bed")
+        test = {"cis_window": 50}
+
+    def has_relatives(**more):
+        verdict = of_files({"data": data, "test": {**test, **more}, "audit": {"permutations": 0}})
+        return any("related" in reason for reason in verdict.summary.caveats)
+
+    assert has_relatives()
+    assert not has_relatives(subject="donor")

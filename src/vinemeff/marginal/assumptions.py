@@ -166,7 +166,7 @@ def skewed_terms(terms: Array, level: float) -> list[Caveat]:
         Caveat(
             "the features are skewed, and their spread may differ",
             "The features are skewed, more in some samples than in others. A test for unequal "
-            "variances then gives too many small p-values, and sign flips cannot see it. Take "
+            "variances then gives too many small p-values, and the audit cannot see it. Take "
             "logarithms.",
         )
     ]

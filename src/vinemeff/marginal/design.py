@@ -64,6 +64,12 @@ class Design:
     def leverage(self) -> Array:
         return np.sum(self.matrix**2, axis=0)
 
+    @property
+    def one_of_each_subject(self) -> Array:
+        if self.subjects is None:
+            return np.arange(self.n_samples)
+        return np.sort(np.unique(self.subjects, return_index=True)[1])
+
     def of_samples(self, members: Array) -> "Design":
         weights = None
         basis = self.basis[:, members]

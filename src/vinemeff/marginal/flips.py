@@ -4,6 +4,7 @@ A sample's term is the product of the feature's and the outcome's residuals. Und
 about as likely negative as positive, whatever its variance. A subject's terms are added up first.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, dots_with, row_dots, unit_rows
 from vinemeff.marginal.design import Design
+from vinemeff.marginal.gaps import OwnSamples
 
 _TINY = 1e-300
 
@@ -44,6 +46,21 @@ class Terms:
     z: Array
 
 
+@dataclass(frozen=True)
+class _Fit:
+    """The covariates in all samples, or with a first axis for each feature, in its own."""
+
+    bases: Array
+    leverage: Array
+    samples: Array | int
+    dimension: Array | int
+
+    def explained(self, rows: Array) -> Array:
+        if self.bases.ndim == 2:
+            return rows @ self.bases.T @ self.bases
+        return (rows[:, None] @ self.bases.transpose(0, 2, 1) @ self.bases)[:, 0]
+
+
 class ScoreTerms:
     """`outcome` is a residual. It stands for all, where each feature has one of its own."""
 
@@ -55,29 +72,43 @@ class ScoreTerms:
     @cached_property
     def leverage(self) -> Array:
         """For each subject, the share of its term's variance that the covariates take."""
-        sums = self.subjects.sums
-        squares = sums(self._outcome**2)[0]
-        taken = np.sum(sums(self._design.matrix * self._outcome) ** 2, axis=0)
-        return np.minimum(taken / np.maximum(squares, _TINY), 0.99)
+        return self._leverage(self._design.matrix[None], self._outcome)[0]
 
-    def of(self, x: Array, y: Array) -> Terms:
+    def of(self, x: Array, y: Array, with_gaps: Iterable[tuple[Array, OwnSamples]]) -> Terms:
         """`x` and `y` are the residuals of the features, and of the outcome in one row or each."""
         y = unit_rows(y)
+        design = self._design
+        everyone = _Fit(design.matrix, self.leverage, design.n_samples, design.dimension)
+        terms = self._under(everyone, x, y)
+        for rows, fit in with_gaps:
+            leverage = self._leverage(fit.bases, y[rows])
+            own = _Fit(fit.bases, leverage, np.count_nonzero(fit.weights, axis=1), fit.dimension)
+            found = self._under(own, x[rows], y[rows])
+            terms.sizes[rows] = found.sizes
+            terms.z[rows] = found.z
+        return terms
+
+    def _leverage(self, bases: Array, y: Array) -> Array:
+        sums = self.subjects.sums
+        taken = sum(sums(row * y) ** 2 for row in bases.transpose(1, 0, 2))
+        return np.minimum(taken / np.maximum(sums(y**2), _TINY), 0.99)
+
+    def _under(self, fit: _Fit, x: Array, y: Array) -> Terms:
         score = dots_with(x, y)
         squares = np.maximum(row_dots(x, x), _TINY)
-        terms = self.subjects.sums(self._recentred(x, y, score) * y)
+        terms = self.subjects.sums(self._recentred(fit, x, y, score) * y)
         # The flips that reach a large score lie close to the residual space, and lose less.
-        terms /= np.sqrt(1 - self.leverage * (1 - score**2 / squares)[:, None])
+        terms /= np.sqrt(1 - fit.leverage * (1 - score**2 / squares)[:, None])
         variance = np.maximum(row_dots(terms, terms), _TINY)
         terms /= np.sqrt(variance)[:, None]
         # Skewed terms lack their rare large values on one side, as when no carrier of a rare
         # variant is a case. Their variance is then too small, and the classical one is right.
         is_short_side = score * row_dots(x * x, x) * row_dots(y * y, y) < 0
-        classical = squares / self._design.dimension
+        classical = squares / fit.dimension
         variance = np.where(is_short_side, np.maximum(variance, classical), variance)
         return Terms(terms, score / np.sqrt(variance))
 
-    def _recentred(self, x: Array, y: Array, score: Array) -> Array:
+    def _recentred(self, fit: _Fit, x: Array, y: Array, score: Array) -> Array:
         """With the covariates' effects estimated so that their error is unrelated to the score.
 
         Otherwise the error in the mean of a noisy group would give all of a quiet one its sign.
@@ -86,9 +117,8 @@ class ScoreTerms:
         """
         rest = x - score[:, None] * y
         spread = np.ones(x.shape[1]) if self._design.spread is None else self._design.spread
-        shared = (np.square(rest) @ (1 / spread) / len(spread))[:, None] * (spread * y)
+        shared = (np.square(rest) @ (1 / spread) / fit.samples)[:, None] * (spread * y)
         rest *= self.subjects.for_each_sample(self.subjects.sums(rest * y))
         covariances = np.add(rest, shared, out=rest)
         slope = score / np.maximum(dots_with(covariances, y), _TINY)
-        matrix = self._design.matrix
-        return x + (covariances @ matrix.T * slope[:, None]) @ matrix
+        return x + slope[:, None] * fit.explained(covariances)

@@ -7,7 +7,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches, dots_with, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.marginal.assumptions import Caveat, skewed_terms
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.score_flips import LengthFlips, ScoreFlips
 from vinemeff.marginal.flips import ScoreTerms, Terms
@@ -40,18 +40,12 @@ class FlippedScores(Regression):
 
     def evaluate(self, values: Array) -> Statistics:
         x, y, df = self._residuals(values)
-        found = self._with_scores(self._least_squares(x, y, df), self._score_terms.of(x, y))
+        terms = self._score_terms.of(x, y, self._fits(values))
+        found = self._with_scores(self._least_squares(x, y, df), terms)
         return replace(found, standard_error=self._sandwich_errors(x, y))
 
     def uncalibrated_p(self, found: Statistics) -> Array:
         return self._p_values(found.statistic, found.df)
-
-    def skewed_scores(self, values: Array, level: float) -> list[Caveat]:
-        rest = self._unexplained(self.mapped(values))
-        for contrast in self._contrasts:
-            if found := skewed_terms(self._score_terms.subjects.sums(rest * contrast), level):
-                return found
-        return []
 
     def plain_effects(self, rng: np.random.Generator) -> Array:
         """Features with an effect that no one could miss: of the outcome, or of each group."""
@@ -106,7 +100,7 @@ class FlippedScores(Regression):
 
     def _terms(self, values: Array) -> Terms:
         x, y, _ = self._residuals(values)
-        return self._score_terms.of(x, y)
+        return self._score_terms.of(x, y, self._fits(values))
 
     @property
     def _weights(self) -> Array:
@@ -162,7 +156,7 @@ class FlippedF(FlippedScores, Anova):
         y = strongest[:, :, 0] @ self._contrasts
         for rows, fit in self._fits(values):
             y[rows] = fit.residuals(y[rows])
-        return self._score_terms.of(x, y)
+        return self._score_terms.of(x, y, self._fits(values))
 
     def _axes(self, values: Array) -> Array:
         terms = self._terms_by_contrast(self._feature_residuals(values)[0])

@@ -315,8 +315,11 @@ def _structure(spread: Array, design: Design, members: Members) -> float:
     some = design
     if len(members.subsample) < design.n_samples:
         some = design.of_samples(members.subsample)
+    if some.subjects is not None:  # The tests allow for the likeness within a subject.
+        spread = spread[:, some.one_of_each_subject]
+        some = some.of_samples(some.one_of_each_subject)
     inflation = structure_inflation(unit_rows(some.residuals(spread)), some.dimension)
-    return inflation * (design.n_samples / some.n_samples)
+    return inflation * (design.n_samples / len(members.subsample))
 
 
 def _needs(_: FitSettings, size: Size) -> Needs:

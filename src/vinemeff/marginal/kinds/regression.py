@@ -16,6 +16,7 @@ from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
 from vinemeff.marginal.design import Design, Fitted
+from vinemeff.marginal.flips import Subjects
 from vinemeff.marginal.gaps import (
     OwnSamples,
     ResidualProducts,
@@ -158,6 +159,15 @@ class Regression(LinearTest):
         if has_groups and not (genotypes or found):
             return self._unequal_groups(values)
         return found
+
+    def skewed_scores(self, values: Array, level: float) -> list[Caveat]:
+        """They do harm only where the variances are unequal."""
+        rest = self._unexplained(self.mapped(values))
+        subjects = Subjects(self.design)
+        for contrast in self._contrasts:
+            if found := assumptions.skewed_terms(subjects.sums(rest * contrast), level):
+                return found
+        return []
 
     def grouped_samples(self, values: Array, rng: np.random.Generator) -> list[Caveat]:
         rest = self._unexplained(self.mapped(values))

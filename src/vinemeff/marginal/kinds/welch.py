@@ -21,6 +21,8 @@ _FEWEST_FOR_DEPENDENCE = 4
 # The group size from which Satterthwaite's tail serves, for few features and for many.
 _ENOUGH_FOR_FEW = 7
 _ENOUGH_FOR_MANY = 12
+# With gaps, a group has the size that it has in this share of the features.
+_SPARSEST_SHARE = 0.1
 # The tail under permutation is counted at this level or above, from about so many events.
 _LOWEST_COUNTED = 2e-5
 _EVENTS = 100
@@ -47,17 +49,19 @@ class Welch(Regression):
         return "a small group, or skewed values", ["taking logarithms"]
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        fewest = int(np.bincount(self._groups).min())
         rest = np.empty_like(values)
+        counts = []
         for members in (self._groups == 0, self._groups == 1):
+            counts.append(np.sum(~np.isnan(values[:, members]), axis=1))
             rest[:, members] = values[:, members] - np.nanmean(values[:, members], axis=1)[:, None]
+        fewest = int(np.quantile(np.minimum(*counts), _SPARSEST_SHARE))
         enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
         if fewest >= enough or not unequal_variances(rest, self._groups, self.design):
             return []
         return [
             Caveat(
                 "a group is too small for Welch's test at so low a level",
-                f"The groups differ in variance, and one has only {fewest} samples. Welch's "
+                f"The groups differ in variance, and one has only {fewest} values. Welch's "
                 "p-values are then too small far in the tail, and the audit cannot see it. "
                 "Logarithms may make the variances equal.",
             )

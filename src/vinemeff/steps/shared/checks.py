@@ -121,8 +121,8 @@ def checked_form(
     form = Form(test.design)
     if checks.variance == "unequal":
         form = _flipped_form(test, sampled, genotypes, level, rng)
-    elif isinstance(test, Welch) and checks.may_mend_tail:
-        form = _welch_form(test, sampled, level, rng)
+    elif isinstance(test, Welch):
+        form = _welch_form(checks, test, sampled, level, rng)
     elif "variance" in test.accepts:
         signs = some.unequal_spread(sampled.spread, genotypes, level, rng)
         if signs := signs or _outcome_signs(checks, test, unfitted, sampled.spectrum):
@@ -174,15 +174,20 @@ def _finds_plain_effects(test: FlippedScores, level: float, rng: np.random.Gener
     return may_serve and bool(found.p_value.max() <= level)
 
 
-def _welch_form(test: Welch, sampled: Sampled, level: float, rng: np.random.Generator) -> Form:
-    most_df = test.most_df_for(sampled.whole, level, rng)
+def _welch_form(
+    checks: Checks, test: Welch, sampled: Sampled, level: float, rng: np.random.Generator
+) -> Form:
+    most_df = test.most_df_for(sampled.whole, level, rng) if checks.may_mend_tail else None
+    caveats = tuple(test.skewed_scores(sampled.whole, level))
+    if caveats and not test.unequal_spread(sampled.whole, False, level, rng):
+        caveats = ()
     if most_df is None:
-        return Form(test.design)
+        return Form(test.design, caveats=caveats)
     note = (
         "Permutations gave too many of Satterthwaite's small p-values, so no test has more than "
         f"{most_df:.1f} degrees of freedom. The classical p-values are in the column model_p."
     )
-    return Form(replace(test.design, most_df=most_df), notes=(note,))
+    return Form(replace(test.design, most_df=most_df), (note,), caveats)
 
 
 def _one_sample_form(checks: Checks, test: OneSampleT, sampled: Sampled) -> Form:
@@ -209,6 +214,11 @@ def _in_subsample(test: Regression, unfitted: MarginalTest, members: Members) ->
 
 
 def _follows_structure(test: Regression, genome: Array, rng: np.random.Generator) -> bool:
+    if test.design.subjects is not None:
+        first = test.design.one_of_each_subject
+        design = replace(test.design.of_samples(first), subjects=None)
+        test = Regression(test.settings, design, Response(test.outcome[first]))
+        genome = genome[:, first]
     directions = unit_rows(test.design.residuals(genome))
     outcome = test.design.residuals(test.outcome[None])
     if not row_dots(outcome, outcome)[0]:
