@@ -80,11 +80,11 @@ def write_sheet(folder, columns):
     return str(folder / "sheet.csv")
 
 
-def of_genotypes(folder, calls, columns, test):
+def of_genotypes(folder, calls, columns, test, options=QUICK):
     data = {"path": write_calls(folder, calls), "samples": write_sheet(folder, columns)}
     covariates = [name for name in columns if name != "trait"]
     test = {"outcome": "trait", "covariates": covariates, **test}
-    verdict = of_files({"data": {**data, "min_maf": 0.001}, "test": test, **QUICK})
+    verdict = of_files({"data": {**data, "min_maf": 0.001}, "test": test, **options})
     summary = verdict.summary
     rejected = verdict.decisions.data["rejected"].to_numpy()
     return Finding(rejected, summary.variance == "unequal", not summary.caveats)
@@ -206,7 +206,9 @@ def mixed_ancestries(rng, folder, test):
 def shifted_trait(samples, fst, shift, rng, folder, test):
     calls, population = populations(rng, (samples // 2,) * 2, fst, 2000)
     trait = genetic_value(calls, 4.5) + shift * population + rng.normal(size=samples)
-    return of_genotypes(folder, calls, {"trait": trait}, test)
+    # In a large study the audit never decides. Without it, the check has to notice by itself.
+    options = {**QUICK, "audit": {"permutations": 0}} if samples > 5000 else QUICK
+    return of_genotypes(folder, calls, {"trait": trait}, test, options)
 
 
 def polygenic(rng, folder, test):

@@ -21,7 +21,7 @@ def structure_inflation(directions: Array, dimension: int) -> float:
     """
     if len(directions) < _FEWEST_VARIANTS:
         return 0.0
-    first, last = _ends(directions)
+    first, last = _ends(directions.astype(np.float32))
     # A sample's product with itself says nothing of kinship.
     own = np.mean(first**2, axis=0) @ np.mean(last**2, axis=0)
     excess = dimension * (np.mean((first @ last.T) ** 2) - own * directions.shape[1] / dimension)

@@ -62,7 +62,7 @@ def tail_excess(test: LinearTest, values: Array, shared: bool, level: float) -> 
 def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) -> bool:
     excess = tail_excess(test, values, shared, level)
     # A few normal features stray this far by the chance of their kurtosis alone (Edgeworth).
-    directions = test.directions(values)
+    directions = test.directions(values).astype(np.float32)
     independent = len(values) ** 2 / np.sum(np.square(np.square(directions @ directions.T)))
     z = tail_quantile(level, np.inf, test.two_sided)
     chance = 0.41 * z**4 / test.n_samples**1.5 / np.sqrt(independent)
