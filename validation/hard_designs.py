@@ -14,6 +14,7 @@ from scipy import special
 
 import vinemeff
 from validation.cases import equicorrelated, groups
+from vinemeff.arrays import unit_rows
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.pipeline.store.scratch import scratch_runner
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
@@ -182,7 +183,7 @@ def populations(rng, sizes, fst, count):
 
 def genetic_value(calls, z):
     causal = calls[:, :EFFECTS] - calls[:, :EFFECTS].mean(axis=0)
-    return z * (causal / np.linalg.norm(causal, axis=0)).sum(axis=1)
+    return z * unit_rows(causal.T).sum(axis=0)
 
 
 def two_ancestries(is_binary, rng, folder, test, sizes=(2400, 600)):
