@@ -199,7 +199,9 @@ def welch(data, _):
     errors = []
     for _ in range(5000):
         null = factors @ rng.normal(size=(len(cases),) * 2) * sd
-        p_value = stats.ttest_ind(null[:, cases], null[:, ~cases], axis=1, equal_var=False).pvalue
+        found = stats.ttest_ind(null[:, cases], null[:, ~cases], axis=1, equal_var=False)
+        df = np.minimum(found.df, ours.summary["most_df"] or np.inf)
+        p_value = 2 * stats.t.sf(np.abs(found.statistic), df)
         errors.append((welch_t(null, cases).max() > critical, p_value.min() <= ours.p_threshold))
     by_max_t, by_ours = np.mean(errors, axis=0)
     yield (

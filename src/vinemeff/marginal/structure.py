@@ -19,7 +19,7 @@ def structure_inflation(directions: Array, dimension: int) -> float:
     Variants far apart are independent among unrelated samples of one population. So this is the
     excess squared correlation between the two ends of `directions`, which are in genome order.
     """
-    if len(directions) < _FEWEST_VARIANTS:
+    if len(directions) < _FEWEST_VARIANTS or dimension < 2:
         return 0.0
     first, last = _ends(directions.astype(np.float32))
     # A sample's product with itself says nothing of kinship.

@@ -28,6 +28,8 @@ _LOWEST_COUNTED = 2e-5
 _EVENTS = 100
 _MOST_PERMUTATIONS = 20_000
 _LEAST_EXCESS = 1.3
+# Beyond this size, the degrees of freedom hardly matter.
+_LARGEST_LIMITED_GROUP = 100
 
 
 class Welch(Regression):
@@ -97,7 +99,8 @@ class Welch(Regression):
         """
         level = max(level, _LOWEST_COUNTED)
         values = values[self.finest_p(values) * ROOM <= level]
-        if not len(values):
+        smaller = np.bincount(self._groups).min()
+        if not len(values) or smaller > _LARGEST_LIMITED_GROUP:
             return None
         count = int(min(_EVENTS / (level * len(values)), _MOST_PERMUTATIONS)) + 1
         x = unit_rows(centred(values))
@@ -116,7 +119,7 @@ class Welch(Regression):
 
         if excess(np.inf) < _LEAST_EXCESS:
             return None
-        limits = np.geomspace(self.n_samples, np.bincount(self._groups).min() - 1, 100)
+        limits = np.geomspace(self.n_samples, smaller - 1, 100)
         return float(next((limit for limit in limits if excess(limit) <= 1), limits[-1]))
 
     @property
