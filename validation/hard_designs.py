@@ -324,7 +324,12 @@ DESIGNS = {
     "cis-skewed": Design(
         "Cis; 70 people, 15 PCs, log-normal genes", partial(cis, 70, 15, True), 0.075, effects=0
     ),
-    "cis-ranks": Design("The same with `rank-normal`", ranked_cis, 0.075, effects=0),
+    "cis-ranks": Design(
+        "Cis; 70 people, 15 PCs of log-normal genes, and `rank-normal`",
+        ranked_cis,
+        0.075,
+        effects=0,
+    ),
     "one-sample": Design(
         "One-sample t, exponential values; n = 30, M = 50",
         partial(skewed_one_sample, 30, centred_exponential),
