@@ -6,8 +6,9 @@ import subprocess
 from urllib.parse import unquote
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import QUICK, small_study
+from helpers import QUICK, run_jobs, small_study, write_config
 
 import vinemeff
 from vinemeff import plots
@@ -102,3 +103,17 @@ def test_the_methods_paragraph_says_what_was_done(rng, settings, said, unsaid):
     text, references = methods_paragraph(vinemeff.analyze(x, **settings))
     assert all(words in text for words in said)
     assert not any(words in text + " ".join(references) for words in unsaid)
+
+
+@pytest.mark.parametrize(("subjects", "said"), [(40, "flipping the sign"), (6, "a t test")])
+def test_the_methods_of_several_outcomes_name_the_source_of_the_p_values(
+    tmp_path, rng, subjects, said
+):
+    table = pd.DataFrame(rng.normal(size=(2 * subjects, 7)), columns=list("abcdeyz"))
+    table.assign(who=np.repeat([f"p{n}" for n in range(subjects)], 2)).to_csv(
+        tmp_path / "study.csv", index=False
+    )
+    test = {"outcome": ["y", "z"], "subject": "who"}
+    run_jobs(write_config(tmp_path, data={"path": "study.csv"}, test=test))
+    page = (tmp_path / "results" / "report.html").read_text()
+    assert page.count("p-values came from") == page.count(f"p-values came from {said}") == 1

@@ -83,3 +83,4 @@ class FamilySummary:
     understood: tuple[tuple[str, str], ...]
     dependence_samples: int | None = None
     n_unequal: int = 0
+    n_flipped: int = 0

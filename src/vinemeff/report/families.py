@@ -104,9 +104,13 @@ def _methods(summary: FamilySummary, config: Config) -> str:
             f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by "
             "enumeration or by a saddlepoint approximation (Skovgaard 1987)."
         )
-    if summary.n_unequal:
-        outcomes = counted(summary.n_unequal, "outcome")
-        sentences.append(f"{unequal_sentence(config.test)} That was done for {outcomes}.")
+    for by_flips, count in (
+        (True, summary.n_flipped),
+        (False, summary.n_unequal - summary.n_flipped),
+    ):
+        if count:
+            method = unequal_sentence(config.test, by_flips)
+            sentences.append(f"{method} That was done for {counted(count, 'outcome')}.")
     sentences.append(
         f"Within each outcome, p-values were adjusted with vinemeff {__version__} by "
         f"{_adjustment(config)}, for a family-wise error rate of {rate}."

@@ -83,7 +83,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     return text, cited_in(text)
 
 
-def unequal_sentence(test: MarginalConfig, by_flips: bool = True) -> str:
+def unequal_sentence(test: MarginalConfig, by_flips: bool) -> str:
     allowed = "unequal variances"
     terms = "each sample's contribution to the score"
     if test.subject:

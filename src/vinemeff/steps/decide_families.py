@@ -100,7 +100,7 @@ def decide_families(
                 m_eff=summary.m_eff,
                 p_threshold=summary.p_threshold,
                 variance=summary.variance,
-                calibrated=summary.p_values == "calibrated" and summary.variance == "equal",
+                calibrated=summary.p_values == "calibrated",
                 audit=summary.audit,
                 warnings=summary.warnings,
                 caveats=summary.caveats,

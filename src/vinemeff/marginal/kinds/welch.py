@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 import scipy
+from numpy.typing import DTypeLike
 
 from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.assumptions import Caveat, unequal_variances
+from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.regression import Regression
@@ -51,14 +52,9 @@ class Welch(Regression):
         return "a small group, or skewed values", ["taking logarithms"]
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        rest = np.empty_like(values)
-        counts = []
-        for members in (self._groups == 0, self._groups == 1):
-            counts.append(np.sum(~np.isnan(values[:, members]), axis=1))
-            rest[:, members] = values[:, members] - np.nanmean(values[:, members], axis=1)[:, None]
-        fewest = int(np.quantile(np.minimum(*counts), _SPARSEST_SHARE))
+        fewest = int(np.quantile(self._in_smaller_group(values), _SPARSEST_SHARE))
         enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
-        if fewest >= enough or not unequal_variances(rest, self._groups, self.design):
+        if fewest >= enough or not self._unequal_groups(values):
             return []
         return [
             Caveat(
@@ -74,10 +70,9 @@ class Welch(Regression):
 
     def untestable(self, values: Array) -> dict[str, Array]:
         groups = [values[:, self._groups == group] for group in (0, 1)]
-        counts = [np.sum(~np.isnan(own), axis=1) for own in groups]
         flat = [np.fmax.reduce(own, axis=1) == np.fmin.reduce(own, axis=1) for own in groups]
         return {
-            "observed in fewer than two samples of a group": np.minimum(*counts) < 2,
+            "observed in fewer than two samples of a group": self._in_smaller_group(values) < 2,
             "constant within both groups": flat[0] & flat[1],
         }
 
@@ -103,8 +98,7 @@ class Welch(Regression):
         if not len(values) or smaller > _LARGEST_LIMITED_GROUP:
             return None
         count = int(min(_EVENTS / (level * len(values)), _MOST_PERMUTATIONS)) + 1
-        x = unit_rows(centred(values))
-        seen = (~np.isnan(values)).astype(float)
+        x, seen = _standardised(values, np.float64)
         least = tail_quantile(level, np.inf, self.two_sided)
         large = []
         for part in batches(count, 256):
@@ -121,6 +115,11 @@ class Welch(Regression):
             return None
         limits = np.geomspace(self.n_samples, smaller - 1, 100)
         return float(next((limit for limit in limits if excess(limit) <= 1), limits[-1]))
+
+    def _in_smaller_group(self, values: Array) -> Array:
+        seen = ~np.isnan(values)
+        second = np.sum(seen[:, self._groups == 1], axis=1)
+        return np.minimum(seen.sum(axis=1) - second, second)
 
     @property
     def _most_df(self) -> float:
@@ -144,9 +143,7 @@ class Welch(Regression):
 
     def scorers(self, values: Array) -> list[Scorer]:
         # With few samples, a group's variance can be lost in the rounding of single precision.
-        dtype = np.float64 if self.n_samples < 30 else np.float32
-        x = unit_rows(centred(values)).astype(dtype)
-        seen = (~np.isnan(values)).astype(dtype)
+        x, seen = _standardised(values, np.float64 if self.n_samples < 30 else np.float32)
         extremes = partial(_extremes, self._most_df)
         return [
             Scorer(np.arange(2), np.full(2, np.inf), partial(extremes, x[part], seen[part]))
@@ -194,6 +191,11 @@ def _welch(first: _Moments, second: _Moments) -> tuple[Array, Array]:
         share = a / (a + b)
         df = 1 / (share**2 / (first.count - 1) + (1 - share) ** 2 / (second.count - 1))
         return (second.mean - first.mean) / np.sqrt(a + b), np.where(df > 0, df, 1)
+
+
+def _standardised(values: Array, dtype: DTypeLike) -> tuple[Array, Array]:
+    """Centred unit rows, and ones where they were observed."""
+    return unit_rows(centred(values)).astype(dtype), (~np.isnan(values)).astype(dtype)
 
 
 def _permuted_welch(x: Array, seen: Array, groups: Array) -> tuple[Array, Array]:
