@@ -77,7 +77,10 @@ def hlc(_, folder):
 
 def mouse(_, folder):
     bed, output = fileset("mouse_hs1940", folder), folder / "mouse"
-    yield from near_exact("mouse", run(output, data__path=bed, test__transform="rank-normal"), 3550)
+    # A plain regression of these relatives would switch forms, and the peers are classical.
+    classical = {"test__variance": "equal"}
+    result = run(output, data__path=bed, test__transform="rank-normal", **classical)
+    yield from near_exact("mouse", result, 3550)
 
     fam = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None)
     noise = np.random.default_rng(0).normal(size=len(fam))
@@ -97,6 +100,7 @@ def mouse(_, folder):
         subprocess.run(["plink2", *source, *arguments], check=True, capture_output=True)
 
     settings = {"data__samples": samples, "test__outcome": "y", "audit__permutations": 0}
+    settings |= classical
     for covariates in (["sex", "noise"], []):
         adjusted = ["--covar", samples, "--covar-name", *covariates] if covariates else []
         modifiers = ["omit-ref", "hide-covar" if covariates else "allow-no-covars"]
