@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from helpers import make_test
 from scipy import stats
 
 from validation import hard_designs
+from validation.cases import autoregressive
 from validation.hard_designs import of_files, write_calls, write_sheet
 from validation.robustness import is_within, measured
 
@@ -62,3 +64,18 @@ def test_a_subjects_own_samples_are_not_taken_for_relatives(rng, tmp_path, in_ci
 
     assert has_relatives()
     assert not has_relatives(subject="donor")
+
+
+@pytest.mark.parametrize("kind", ["rare alleles", "sparse counts", "symptoms"])
+def test_samples_with_the_same_sparse_values_are_not_taken_for_one_subject(kind):
+    rng, runs, alarms = np.random.default_rng(1), 200, 0
+    test = make_test("regression", 100, outcome=np.arange(100) < 10)
+    for _ in range(runs):
+        latent = autoregressive(rng, 100, 20, 0.8).T
+        values = {
+            "rare alleles": 1.0 * (latent > 1.5) + (autoregressive(rng, 100, 20, 0.8).T > 1.5),
+            "sparse counts": np.floor(np.exp(latent - 1)),
+            "symptoms": 1.0 * (latent > 1),
+        }[kind]
+        alarms += bool(test.grouped_samples(values, rng))
+    assert is_within(alarms / runs, 0.025, runs)

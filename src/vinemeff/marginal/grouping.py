@@ -21,9 +21,9 @@ _IN_SMALL_GROUPS = Caveat(
 
 
 def samples_in_groups(
-    rest: Array, outcome: Array, design: Design, rng: np.random.Generator
+    x: Array, rest: Array, outcome: Array, design: Design, rng: np.random.Generator
 ) -> list[Caveat]:
-    """`rest` has the features' residuals from the whole model, and `outcome` is a residual.
+    """`x` and `outcome` are free of the covariates, and `rest` is `x` free of the outcome too.
 
     Independent normal samples look the same after a rotation, however the features are correlated.
     """
@@ -33,6 +33,9 @@ def samples_in_groups(
     rest = unit_rows(rest)
     likeness, nearest = _nearest(rest)
     if _shared_outcome(outcome, nearest) < 2:
+        return []
+    # Among samples with the same sparse values, taking out the outcome sorts them by it.
+    if _shared_outcome(outcome, _nearest(unit_rows(x))[1]) < 2:
         return []
     _, lengths, _ = np.linalg.svd(rest, full_matrices=False)
     lengths = lengths[: design.dimension]

@@ -170,8 +170,10 @@ class Regression(LinearTest):
         return []
 
     def grouped_samples(self, values: Array, rng: np.random.Generator) -> list[Caveat]:
-        rest = self._unexplained(self.mapped(values))
-        return samples_in_groups(rest, self._outcome_residual, self.design, rng)
+        values = self.mapped(values)
+        x = self._feature_residuals(values)[0]
+        rest = self._unexplained(values)
+        return samples_in_groups(x, rest, self._outcome_residual, self.design, rng)
 
     def with_flips(self, values: Array) -> Design:
         """The design of its form for unequal variances, from some features or none."""
