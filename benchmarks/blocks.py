@@ -92,7 +92,7 @@ def compare(name, given):
         cells = " | ".join(cell(blocks, order, seconds) for order in (2, "full"))
         print(f"| {name} | {label} | {cells} |", flush=True)
     rows, seconds = timed(
-        lambda: np.concatenate([test.spheres(got)[0] for got in windows], dtype=np.float32)
+        lambda: np.concatenate([test.spheres(got)[0].rows for got in windows], dtype=np.float32)
     )
     if features <= _LARGEST_TREE:
         pairwise = cell([Window(np.concatenate(windows), np.zeros(features, int))], 2, 0)

@@ -18,6 +18,8 @@ _PURPOSES = (
     "thin",
     "audit",
     "checks",
+    "subsets",
+    "study",
 )
 
 

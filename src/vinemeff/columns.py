@@ -61,6 +61,15 @@ DECISIONS = ResultTable(
             "adjusted_p", "number", "The smallest `alpha` at which the feature is significant", True
         ),
         Column("rejected", "true or false", "Exactly `adjusted_p <= alpha`", True),
+        Column(
+            "step_down_p",
+            "number",
+            "`adjusted_p` among the features that are not yet rejected, which is never larger",
+            True,
+        ),
+        Column(
+            "q_value", "number", "With one outcome: Benjamini–Hochberg's adjusted p-value", True
+        ),
         Column("model_p", "number", "The classical p-value. p-values stop at 2.2e-308", True),
         Column(
             "neg_log10_p",
@@ -80,14 +89,12 @@ DECISIONS = ResultTable(
         Column("effect_allele", "text", "For variants: the allele that is counted", True),
         Column("other_allele", "text", "For variants", True),
         Column("block_name", "text", "With `blocks.method: file`, your name for the block", True),
-        Column(
-            "effect",
-            "number",
-            "For variants: the outcome's change per effect allele. For `logistic`: the log odds "
-            "ratio per allele or unit",
-            True,
-        ),
+        Column("effect", "number", "The estimate [of what was tested](#effects)", True),
         Column("standard_error", "number", "That of the effect", True),
+        Column(
+            "ci_low", "number", "Where the effect's simultaneous confidence interval begins", True
+        ),
+        Column("ci_high", "number", "Where it ends", True),
     ),
 )
 BLOCKS = ResultTable(

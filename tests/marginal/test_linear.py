@@ -60,7 +60,8 @@ def test_critical_value_has_the_level_as_its_p_value(alternative):
 @pytest.mark.parametrize("covariates", [0, 1, 4])
 def test_sphere_coordinates_keep_all_angles(rng, covariates):
     values, basis = rng.normal(size=(7, 12)), basis_of(rng.normal(size=(12, covariates)))
-    [rows] = make_test("regression", 12, basis=basis).spheres(values)
+    [sphere] = make_test("regression", 12, basis=basis).spheres(values)
+    rows = sphere.rows
     directions = unit_rows(residuals(values, basis))
     assert rows.shape == (7, 11 - covariates)
     np.testing.assert_allclose(rows @ rows.T, directions @ directions.T, atol=1e-12)

@@ -49,6 +49,8 @@ use rule rank_transform as decide_families with:
     """Step 6 for outcomes whose steps were jobs."""
     input:
         features=wiring.reads("features"),
+        shards=wiring.reads("shards"),
+        vines=wiring.reads("vines"),
         families=wiring.reads("families"),
         labels=wiring.reads("labels"),
         screens=wiring.reads("screens"),

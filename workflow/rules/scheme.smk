@@ -98,7 +98,6 @@ use rule rank_transform as decide with:
         evidence=wiring.reads("evidence"),
         results=wiring.reads("results"),
         excluded=wiring.reads("excluded"),
-        shards=wiring.reads("shards"),
         vines=wiring.reads("vines"),
     output:
         wiring.file("decide/{key}.summary.json"),

@@ -20,16 +20,20 @@ from vinemeff.data.correlation import (
 )
 from vinemeff.data.per_feature import read_p_values, unique_names
 from vinemeff.data.tables.frames import table_from_frame
+from vinemeff.decisions import step_down as stepping
 from vinemeff.decisions.comparison import compare_methods
 from vinemeff.decisions.decide import decide
+from vinemeff.decisions.remaining import bounds_by_m_eff
 from vinemeff.errors import InputError, examples
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.linear import tail_quantile
+from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.eigenvalues import eigenvalue_formulas
+from vinemeff.meff.remaining import remaining_tests
 from vinemeff.meff.solve import block_meff
-from vinemeff.null.elliptical import Tests, elliptical_curves
-from vinemeff.null.protocol import Request
-from vinemeff.null.spherical import spherical_law
+from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
+from vinemeff.null.protocol import LEVELS, Removal, Request
+from vinemeff.null.spherical import SphericalLaw, spherical_law
 from vinemeff.records import Plain, to_plain
 from vinemeff.vine.gaussian import vine_of_correlation
 
@@ -50,6 +54,7 @@ class CorrelationResult:
     comparison: Mapping[str, Mapping[str, Plain]] = field(repr=False)
     warnings: list[str]
     decisions: pd.DataFrame = field(repr=False)
+    n_rejected_step_down: int | None = None
 
 
 def meff_from_correlation(
@@ -65,6 +70,7 @@ def meff_from_correlation(
     precision: float = 0.01,
     seed: int = 1,
     n_samples: int | None = None,
+    step_down: bool = False,
 ) -> CorrelationResult:
     """M_eff and the threshold for z statistics that are jointly normal with this correlation.
 
@@ -76,7 +82,7 @@ def meff_from_correlation(
         The signed correlations, as an array, a data frame or the path of a file.
     p_values
         One for each feature, to decide on. They are matched by name where both sides have names.
-    alpha, alternative, order, optimized, bound, precision, seed
+    alpha, alternative, order, optimized, bound, precision, seed, step_down
         As in the config.
     blocks
         The number of blocks, which come from the matrix's Gaussian vine. By default they hold
@@ -103,7 +109,12 @@ def meff_from_correlation(
             "test": {"kind": "z", "alternative": alternative},
             "blocks": {"count": blocks},
             "null_model": {"precision": precision},
-            "meff": {"order": order, "optimized": optimized, "bound": bound},
+            "meff": {
+                "order": order,
+                "optimized": optimized,
+                "bound": bound,
+                "step_down": step_down,
+            },
         }
     )
     alpha = config.alpha
@@ -137,10 +148,23 @@ def meff_from_correlation(
     curves = elliptical_curves(map(tests_of, members_by_label(labels)), request, rng)
     effective = block_meff(curves, alpha=alpha, bound=bound)
     decisions = pd.DataFrame({"feature": names, "block": labels + 1})
+    stepwise = {}
     if observed is not None:
-        decided = decide(observed, effective.curve, alpha=alpha)
+        single_step = decide(observed, effective.curve, alpha=alpha)
+        ranking = stepping.Ranking.of(observed, len(observed))
+        removal = ranking.removal(effective, config.null_model.precision)
+        m_eff = _remaining_tests(law, rows, labels, removal, effective, rng) if removal else None
+        bounds = bounds_by_m_eff(len(observed), m_eff, bound, two_sided)
+        stepwise["step_down"] = stepping.step_down(ranking, single_step, bounds, alpha)
+        stepwise["holm"] = stepping.holm(ranking, alpha)
+        stepped = stepwise["step_down"].decisions
+        decided = stepped if meff.step_down else single_step
         decisions = decisions.assign(
-            p_value=observed, adjusted_p=decided.adjusted_p, rejected=decided.rejected
+            p_value=observed,
+            adjusted_p=decided.adjusted_p,
+            rejected=decided.rejected,
+            step_down_p=stepped.adjusted_p,
+            q_value=ranking.q_values(),
         )
     critical = float(tail_quantile(effective.alpha_local, dimension - 1, two_sided))
     return CorrelationResult(
@@ -159,11 +183,27 @@ def meff_from_correlation(
                 others={"order_2": effective.pairwise_m_eff, **eigenvalue_formulas(matrix)},
                 p_values=observed,
                 permutations=None,
+                stepwise=stepwise,
             )
         ),
         warnings=[*table.notes, *warnings, *sign_warnings(matrix)],
         decisions=decisions,
+        n_rejected_step_down=None if observed is None else int(stepped.rejected.sum()),
     )
+
+
+def _remaining_tests(
+    law: SphericalLaw,
+    rows: Array,
+    labels: Array,
+    removal: Removal,
+    effective: EffectiveTests,
+    rng: np.random.Generator,
+) -> Array:
+    added = np.empty((len(rows), len(LEVELS)))
+    for block in members_by_label(labels):
+        added[block] = elliptical_added_tests(law, rows[block], removal.of(block), rng)
+    return remaining_tests(added, labels, removal, effective)
 
 
 def _p_values(

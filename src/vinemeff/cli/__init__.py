@@ -120,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         help="how many samples the matrix was computed from",
     )
     meff.add_argument("--bound", default="product", choices=["product", "union"])
+    meff.add_argument("--step-down", action="store_true", help="let the step-down p-values decide")
     meff.add_argument("--precision", default="0.01", help="relative standard error (0.01)")
     meff.add_argument("--seed", default="1")
     meff.add_argument("--json", action="store_true", help="print JSON")

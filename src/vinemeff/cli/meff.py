@@ -16,7 +16,7 @@ from vinemeff.errors import InputError, counted
 from vinemeff.pipeline.store.files import FORMAT_VERSION
 from vinemeff.pipeline.store.scratch import scratch_runner
 from vinemeff.records import Plain, to_plain
-from vinemeff.report.wording import labelled, summary_lines
+from vinemeff.report.wording import labelled, step_down_offer, summary_lines
 from vinemeff.steps.decide import Verdict
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
 
@@ -37,6 +37,7 @@ class _Method:
     bound: Plain
     precision: Plain
     seed: Plain
+    step_down: bool
 
 
 def meff(
@@ -87,7 +88,7 @@ def _of_genotypes(
         # In map order a vine would gain 1% at most, and nothing here draws it.
         "blocks": {"method": "fixed", "count": method.blocks},
         "null_model": {"precision": method.precision},
-        "meff": {"order": method.order, "bound": method.bound},
+        "meff": {"order": method.order, "bound": method.bound, "step_down": method.step_down},
     }
     given = {"alpha": method.alpha, "seed": method.seed, **read_config(None, overrides)}
     for name, keys in sections.items():
@@ -134,17 +135,23 @@ def _show_matrix(
         return
     critical = f"critical {'t' if n_samples else 'z'} {result.critical_value:.4f}"
     print(f"Threshold:   p ≤ {result.alpha_local:.4g} ({critical})")
+    if method.step_down and (last := result.comparison.get("step_down")):
+        print(f"Step-down:   raises it to p ≤ {last['p_threshold']:.4g}")
     print(
         f"M_eff:       {result.m_eff:,.2f} ± {result.m_eff_se:.2f} of {result.n_features:,} tests"
     )
     if result.n_rejected is not None:
         print(f"Significant: {counted(result.n_rejected, 'feature')} at alpha = {result.alpha:g}")
         _show_features(result.decisions.query("rejected").sort_values("p_value"))
+        if (result.n_rejected_step_down or 0) > result.n_rejected:
+            print(
+                labelled("Step-down", step_down_offer(result.n_rejected_step_down, "--step-down"))
+            )
     print("\nFor comparison (Nyholt and those below do not hold the error rate):")
     for name, row in result.comparison.items():
         found = "" if row["n_rejected"] is None else f"  {row['n_rejected']:,} significant"
         label = METHOD_LABELS[name]
-        print(f"  {label:15} M_eff {row['m_eff']:9,.2f}  p ≤ {row['p_threshold']:<9.3g}{found}")
+        print(f"  {label:18} M_eff {row['m_eff']:9,.2f}  p ≤ {row['p_threshold']:<9.3g}{found}")
 
 
 def _show_warnings(warnings: Sequence[str]) -> None:

@@ -138,6 +138,7 @@ class MeffConfig(_Section):
     optimized: bool = True
     bound: Literal["product", "union"] = "product"
     between_blocks: Literal["auto", "independent", "exact"] = "auto"
+    step_down: bool = False
 
 
 @dataclass(frozen=True)

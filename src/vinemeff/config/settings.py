@@ -72,12 +72,14 @@ class MarginalSettings(MarginalConfig):
     """The keys that a statistic reads, and the digest of its source if it is the user's own.
 
     If `observed`, each feature is tested on its observed samples; otherwise the mean fills gaps.
-    If the genotypes may be a reference `panel`, they are not those of the tested samples.
+    If the genotypes may be a reference `panel`, they are not those of the tested samples. The
+    features of a `table` are measurements, and not variants.
     """
 
     source: str | None = None
     observed: bool = False
     panel: bool = False
+    table: bool = False
 
 
 @dataclass(frozen=True)
@@ -155,6 +157,7 @@ class VerdictSettings:
     """If `may_relax`, the permutations also decide where they find the threshold too strict.
 
     The features of `one_locus` are too few and too alike to be audited or called inflated alone.
+    A family that `is_lone` shows its step-down, even if `step_down` does not let that decide.
     """
 
     alpha: float
@@ -175,3 +178,6 @@ class VerdictSettings:
     one_locus: bool
     tail_excess: float | None
     low_frequency: float | None
+    null: NullSettings
+    is_lone: bool
+    step_down: bool

@@ -73,6 +73,7 @@ meff:
   optimized: true         # condition each test on its closest predecessors
   bound: product          # union needs no assumption, for a threshold about 2.5% stricter
   between_blocks: auto    # independent (the paper's sum) | exact; auto is exact for a table
+  step_down: false        # true lets the step-down p-values decide, which never find less
 
 audit:
   permutations: auto      # 20,000 where that is cheap, never under 2,000; 0 turns the audit off

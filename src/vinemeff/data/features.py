@@ -55,7 +55,9 @@ def tested_features(
         if not keep.any():
             continue
         if needs.standardised:
-            values = _standardised(values, names.tolist(), keep, settings)
+            values, sd = _standardised(values, names.tolist(), keep, settings)
+            if np.any(sd != 1):
+                described = described.assign(sd=sd)
         if not keep.all():
             described = described[keep]
             values = values[keep]
@@ -78,7 +80,10 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     return named.drop(columns=["start", "end"], errors="ignore")  # Only a cis window needs them.
 
 
-def _standardised(values: Array, names: list[str], keep: Array, settings: IndexSettings) -> Array:
+def _standardised(
+    values: Array, names: list[str], keep: Array, settings: IndexSettings
+) -> tuple[Array, Array]:
+    """With the standard deviation that each was divided by."""
     options = TableOptions(decimal=settings.data.decimal, encoding=settings.data.encoding)
 
     def per_feature(given: float | str, key: str) -> Array:
@@ -90,7 +95,8 @@ def _standardised(values: Array, names: list[str], keep: Array, settings: IndexS
     wrong = (sd[:, 0] <= 0) & keep
     if wrong.any():
         raise InputError(f"test.sd: the value for {names[wrong.argmax()]!r} is not positive.")
-    return (values - per_feature(settings.test.mu, "mu")) / np.where(sd > 0, sd, 1)
+    sd = np.broadcast_to(np.where(sd > 0, sd, 1), (len(values), 1))
+    return (values - per_feature(settings.test.mu, "mu")) / sd, sd[:, 0]
 
 
 def _require_complete(study: Study, names: Array, values: Array, needs: DataNeeds) -> None:

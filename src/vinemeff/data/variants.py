@@ -40,12 +40,3 @@ def with_names(variants: "pd.DataFrame") -> "pd.DataFrame":
     parts = variants[["position", "other_allele", "effect_allele"]].astype(str)
     by_place = variants["chromosome"].astype(str).str.cat(parts, ":")
     return variants.assign(feature=names.mask(unnamed, by_place))
-
-
-def per_copy(decisions: "pd.DataFrame") -> "pd.DataFrame":
-    """Every ploidy is tested on a scale of 0 to 2, but an effect is that of one allele."""
-    if "ploidy" not in decisions:
-        return decisions
-    copy = 2 / decisions["ploidy"].fillna(2)
-    scaled = {name: decisions[name] * copy for name in ("effect", "standard_error")}
-    return decisions.assign(**scaled).drop(columns="ploidy")

@@ -61,6 +61,9 @@ class Summary:
     variance: str = "equal"
     bootstrap: bool = False
     most_df: float | None = None
+    step_down: bool = False
+    n_rejected_step_down: int | None = None
+    effect: str | None = None
 
 
 @dataclass(frozen=True)

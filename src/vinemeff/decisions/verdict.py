@@ -1,6 +1,5 @@
 """Step 6 for one outcome: audit the threshold, decide, and sum up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,37 +10,18 @@ from vinemeff.decisions import warnings
 from vinemeff.decisions.audit import PermutationNull
 from vinemeff.decisions.comparison import compare_methods
 from vinemeff.decisions.decide import Decisions, decisions_from
+from vinemeff.decisions.evidence import Evidence
+from vinemeff.decisions.remaining import Remaining, WholeTests, bounds_by_m_eff
+from vinemeff.decisions.step_down import Ranking, holm, step_down
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.linear import linear
-from vinemeff.marginal.protocol import MarginalTest, Statistics
-from vinemeff.meff.curve import EffectiveTests
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.meff.discrete import with_attained_levels
 from vinemeff.meff.solve import block_meff
 from vinemeff.null import null_class
-from vinemeff.null.protocol import NullCurves
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """What the steps before have found, with the features in input order.
-
-    `covered` has the curves of the features that were permuted, if those are not all. Another
-    tool's p-values are in its own order, and may not be `complete`. For a threshold alone there are
-    none.
-    """
-
-    labels: Array
-    statistics: Statistics
-    p_values: Array
-    tails: Tails | None
-    effective: EffectiveTests
-    formulas: Mapping[str, float]
-    smallest_p: Array | None
-    covered: NullCurves | None
-    complete: bool = True
 
 
 @dataclass(frozen=True)
@@ -49,10 +29,14 @@ class Judgement:
     """`effective` has the curve as it was applied, and the blocks as the summary counts them.
 
     `blocks` numbers each feature's from 1, as they first appear, and `order` has their old labels.
+    The `decisions` are those of the `single_step`, unless the step-down decides.
     """
 
     summary: Summary
     decisions: Decisions
+    single_step: Decisions
+    step_down_p: Array | None
+    q_values: Array | None
     effective: EffectiveTests
     blocks: Array
     order: Array
@@ -86,9 +70,18 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     else:
         others["block_sum"] = evidence.effective.block_sum or evidence.effective.m_eff
     decider = permuted.null if permuted.null and permuted.decide else effective.curve
-    decisions = decisions_from(decider, evidence.p_values, alpha)
-
+    single_step = decisions_from(decider, evidence.p_values, alpha)
     has_p_values = len(evidence.p_values) > 0
+    stepwise = {}
+    q_values = None
+    if has_p_values and (settings.is_lone or settings.step_down):
+        ranking = Ranking.of(evidence.p_values, len(labels))
+        bounds = _bounds_of_the_rest(settings, test, evidence, ranking, decider)
+        stepwise["step_down"] = step_down(ranking, single_step, bounds, alpha)
+        stepwise["holm"] = holm(ranking, alpha)
+        q_values = ranking.q_values() if settings.is_lone else None
+    stepped = stepwise["step_down"].decisions if stepwise else None
+    decisions = stepped if stepped and settings.step_down else single_step
     inflation = None
     if has_p_values and evidence.complete:
         inflation = warnings.inflation(evidence.statistics.p_value, test.two_sided)
@@ -115,6 +108,7 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
             others=others,
             p_values=evidence.p_values if has_p_values else None,
             permutations=permuted.null,
+            stepwise=stepwise,
         ),
         inflation=inflation,
         excluded={},
@@ -129,12 +123,44 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         bootstrap=test.design.bootstrap,
         most_df=test.design.most_df,
         between_blocks="exact" if effective.block_sum else "independent",
+        step_down=decisions is stepped,
+        n_rejected_step_down=int(stepped.rejected.sum()) if stepped else None,
+        effect=test.effect_described(),
     )
     if not settings.one_locus:
         too_few = evidence.smallest_p is not None and not (permuted.audit or permuted.null)
         model_p = evidence.statistics.p_value
         summary = warnings.with_warnings(summary, settings, test, model_p, too_few)
-    return Judgement(summary, decisions, stated, *_as_they_appear(labels))
+    step_down_p = stepped.adjusted_p if stepped else None
+    blocks, order = _as_they_appear(labels)
+    return Judgement(summary, decisions, single_step, step_down_p, q_values, stated, blocks, order)
+
+
+def _bounds_of_the_rest(
+    settings: VerdictSettings,
+    test: MarginalTest,
+    evidence: Evidence,
+    ranking: Ranking,
+    decider: LevelCurve | PermutationNull,
+) -> list[Remaining]:
+    """Whatever decides the single step decides the later ones."""
+    removal = ranking.removal(evidence.effective, settings.null_model.precision)
+    if isinstance(decider, LevelCurve):
+        m_eff = evidence.subsets.remaining_tests(removal) if removal else None
+        return bounds_by_m_eff(ranking.tests, m_eff, settings.bound, test.two_sided)
+    bounds: list[Remaining] = []
+    # Where p-values are too small far in the tail, Holm's method fails as well.
+    if decider.audit(settings.alpha / ranking.tests, settings.alpha).passed:
+        bounds.append(WholeTests(ranking.tests))
+    if removal:
+        tails = evidence.tails
+        calibrated = Calibrated(linear(test), tails, evidence.statistics.df) if tails else None
+        ceiling = min(2 * max(ranking.p_values[removal.steps], settings.alpha / ranking.tests), 1)
+        if found := evidence.subsets.remaining_permutations(
+            removal, decider.count, calibrated, ceiling
+        ):
+            bounds.append(found)
+    return bounds
 
 
 def _permutations(settings: VerdictSettings, evidence: Evidence, level: float) -> _Permutations:
@@ -185,30 +211,3 @@ def _as_they_appear(labels: Array) -> tuple[Array, Array]:
     distinct, first, position = np.unique(labels, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return 1 + np.argsort(order)[position], distinct[order]
-
-
-def decision_columns(
-    test: MarginalTest, evidence: Evidence, judgement: Judgement, rows: Array, with_effects: bool
-) -> dict[str, Array]:
-    """Those of the table of decisions, for some of the features."""
-    statistics = evidence.statistics
-    decisions = judgement.decisions
-    df = statistics.df[rows]
-    if evidence.tails:
-        calibrated = Calibrated(linear(test), evidence.tails[rows], df)
-        critical = calibrated.critical_values(decisions.p_threshold)
-    else:
-        critical = test.critical_values(decisions.p_threshold, df)
-    columns = {
-        "block": judgement.blocks[rows],
-        "statistic": statistics.statistic[rows],
-        "p_value": evidence.p_values[rows],
-        "critical_value": critical,
-        "model_p": statistics.p_value[rows],
-        "adjusted_p": decisions.adjusted_p[rows],
-        "rejected": decisions.rejected[rows],
-    }
-    if with_effects and statistics.effect is not None and statistics.standard_error is not None:
-        columns["effect"] = statistics.effect[rows]
-        columns["standard_error"] = statistics.standard_error[rows]
-    return columns

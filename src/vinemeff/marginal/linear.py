@@ -48,6 +48,14 @@ class Scorer:
     weights: Array | None = None
 
 
+@dataclass(frozen=True)
+class Sphere:
+    """Features that rotate in one space, and their directions in an orthonormal basis of it."""
+
+    members: Array
+    rows: Array
+
+
 def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
     """For scores that are the products of these rows with the permuted outcomes."""
     rows = np.arange(len(df)) if rows is None else rows
@@ -80,8 +88,7 @@ class LinearTest(MarginalTest):
     def directions(self, values: Array) -> Array: ...
 
     @abstractmethod
-    def spheres(self, values: Array) -> list[Array]:
-        """The directions, grouped by the space they rotate in and in an orthonormal basis of it."""
+    def spheres(self, values: Array) -> list[Sphere]: ...
 
     @abstractmethod
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array: ...

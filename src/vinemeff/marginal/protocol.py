@@ -17,13 +17,17 @@ from vinemeff.marginal.mixed import Spectrum
 
 @dataclass(frozen=True)
 class Statistics:
-    """One entry per feature. `df` is infinite for z, and NaN for a user's own statistic."""
+    """One entry per feature. `df` is infinite for z, and NaN for a user's own statistic.
+
+    A standard error that is not the statistic's own has its degrees of freedom in `error_df`.
+    """
 
     statistic: Array
     p_value: Array
     df: Array
     effect: Array | None = None
     standard_error: Array | None = None
+    error_df: Array | None = None
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
@@ -35,6 +39,9 @@ class Statistics:
             if arrays[0] is not None:
                 columns[entry.name] = np.concatenate(arrays)[order]
         return Statistics(**columns)
+
+    def __getitem__(self, rows: Array) -> "Statistics":
+        return Statistics.join([self], rows)
 
 
 class MarginalTest(ABC):
@@ -49,7 +56,6 @@ class MarginalTest(ABC):
     needs: ClassVar[DataNeeds]
     default_null: ClassVar[str]
     for_genotypes: ClassVar[bool] = False
-    reports_effect: ClassVar[bool] = False
     can_fill_gaps: ClassVar[bool] = True
     # Whether the nulls that draw data from the vine can serve it.
     can_be_simulated: ClassVar[bool] = True
@@ -121,6 +127,14 @@ class MarginalTest(ABC):
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         """The null model, fitted once for the study. `spectrum` is that of the samples' kinship."""
         return Fitted(self.design, self.response)
+
+    def effect_described(self) -> str | None:
+        """What the effect is, if the test has one. The words fit the axis of a figure."""
+        return None
+
+    def without_effects(self, values: Array) -> Array:
+        """The features less what their estimated effects put into them."""
+        return values
 
     def notes(self, genotypes: bool) -> list[str]:
         return []

@@ -14,7 +14,7 @@ from vinemeff.marginal.flips import ScoreTerms, Terms
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.kinds.anova import Anova
 from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import Scorer, product_scorers
+from vinemeff.marginal.linear import Scorer, Sphere, product_scorers
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 512
@@ -42,7 +42,11 @@ class FlippedScores(Regression):
         x, y, df = self._residuals(values)
         terms = self._score_terms.of(x, y, self._fits(values))
         found = self._with_scores(self._least_squares(x, y, df), terms)
-        return replace(found, standard_error=self._sandwich_errors(x, y))
+        if self._compares_groups:
+            error, error_df = self._sandwich(np.broadcast_to(y, x.shape), x)
+            return replace(found, standard_error=np.ptp(self.outcome) * error, error_df=error_df)
+        error, error_df = self._sandwich(x, y)
+        return replace(found, standard_error=error, error_df=error_df)
 
     def uncalibrated_p(self, found: Statistics) -> Array:
         return self._p_values(found.statistic, found.df)
@@ -62,12 +66,12 @@ class FlippedScores(Regression):
         # Far in the tail a large term already has its sign, and ties the tests together no further.
         return unit_rows(np.tanh(_TILT * terms))
 
-    def spheres(self, values: Array) -> list[Array]:
+    def spheres(self, values: Array) -> list[Sphere]:
         directions = self.directions(values)
         if not self.settings.observed or self.design.subjects is not None:
-            return [directions]
+            return [Sphere(np.arange(len(values)), directions)]
         groups = gap_groups(values, self.design.dimension)
-        return [unit_rows(directions[rows][:, ~absent]) for rows, absent in groups]
+        return [Sphere(rows, unit_rows(directions[rows][:, ~absent])) for rows, absent in groups]
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         return 2 * rng.integers(2, size=(count, self._count), dtype=np.int8) - 1
@@ -90,13 +94,23 @@ class FlippedScores(Regression):
         statistic = self.statistic_of(terms.z / np.sqrt(self._count), df)
         return replace(classical, statistic=statistic, df=df)
 
-    def _sandwich_errors(self, x: Array, y: Array) -> Array:
-        """The score's own variance grows with the effect, so it would overstate the error."""
-        squares = row_dots(x, x)[:, None]
-        effect = dots_with(x, y)[:, None] / squares
-        terms = x * (y - effect * x) / np.sqrt(np.maximum(1 - x * x / squares, 0.01))
-        terms = self._score_terms.subjects.sums(terms) / squares
-        return np.sqrt(row_dots(terms, terms) * (self._count - 1) / self._df)
+    def _sandwich(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The standard error of the slope of `y` on `x`, and its degrees of freedom.
+
+        The score's own variance grows with the effect, so it would overstate the error.
+        """
+        sums = self._score_terms.subjects.sums
+        squares = np.maximum(row_dots(x, x), 1e-300)[:, None]
+        rest = y - dots_with(x, y)[:, None] / squares * x
+        leverage = x * x / squares
+        terms = sums(x * rest / np.sqrt(np.maximum(1 - leverage, 0.01))) / squares
+        error = np.sqrt(row_dots(terms, terms) * (self._count - 1) / self._df)
+        # Satterthwaite's, for a variance that changes along a line in x, as two groups' does.
+        rest *= rest
+        level = rest.mean(axis=1, keepdims=True)
+        variance = np.maximum(level + row_dots(rest, x)[:, None] / squares * x, level / 10)
+        shares = unit_rows(sums(leverage * variance))
+        return error, np.maximum(shares.sum(axis=1) ** 2 * self._df / self._count, 1)
 
     def _terms(self, values: Array) -> Terms:
         x, y, _ = self._residuals(values)

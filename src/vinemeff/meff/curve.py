@@ -53,6 +53,9 @@ class LevelCurve:
             own = np.exp(np.interp(np.log(wanted), np.log(total), np.log(grid)))
         return float(own if self.bound == "union" else -np.expm1(-own))
 
+    def m_eff_at(self, level: Array) -> Array:
+        return np.interp(level, self.level, self.m_eff)
+
     def effective_tests(self, alpha: float) -> float:
         level = self.local_level(alpha)
         m_eff = alpha / level if self.bound == "union" else sidak_tests(alpha, level)

@@ -41,7 +41,7 @@ def block_meff(
 
     level = curve.local_level(alpha)
     m_eff = curve.effective_tests(alpha)
-    weights = _interpolation_weights(level)
+    weights = interpolation_weights(level)
     shares = by_block @ weights if level >= LEVELS[0] else curves.distinct
     # An error in the curve also moves the root, which feeds back through the curve's slope.
     slope = np.gradient(np.log(curve.m_eff), np.log(curve.level))
@@ -82,7 +82,7 @@ def relative_errors(curves: NullCurves, bound: str) -> Array:
     return np.sqrt(variance.sum(axis=0)) / by_block.sum(axis=0)
 
 
-def _interpolation_weights(level: float) -> Array:
+def interpolation_weights(level: float) -> Array:
     """How much each of `LEVELS` counts at this level."""
     indicators = np.eye(len(LEVELS))
     return np.array([np.interp(np.log(level), np.log(LEVELS), row) for row in indicators])

@@ -11,13 +11,22 @@ import numpy as np
 from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.errors import InputError
 from vinemeff.null.predecessors import Affinity, predecessors
-from vinemeff.null.protocol import HAZARD, LEVELS, Bounds, NullCurves, Request, block_curves
+from vinemeff.null.protocol import (
+    HAZARD,
+    LARGEST_PROBABILITY,
+    LEVELS,
+    Bounds,
+    NullCurves,
+    Request,
+    block_curves,
+)
 
 _MOST_CELLS = 1.5e8
 _PILOT_DRAWS = 1024
 # A level is in reach when every statistic exceeds this often, and all of them together so often.
 _FEWEST_EACH = 3
 _FEWEST_IN_ALL = 50
+_DRAWS_FOR_SUBSETS = 4
 
 
 def counted_curves(
@@ -73,13 +82,11 @@ def _refuse_beyond_memory(draws: float, features: int, request: Request) -> None
 def _block(
     size: int, scores: Array, affinity: Affinity, request: Request, two_sided: bool
 ) -> NullCurves:
-    distinct, draws = scores.shape
+    distinct = len(scores)
     independent = Bounds.independent(distinct)
     if distinct == 1:
         return block_curves(size, distinct, independent, independent.product, two_sided)
-    counts = (LEVELS * draws).astype(np.intp)
-    critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])
-    critical[:, (counts < _FEWEST_EACH) | (counts * distinct < _FEWEST_IN_ALL)] = np.inf
+    critical = _critical_scores(scores)
     pairwise = _count(scores, critical, predecessors(affinity, order=2, optimized=True))
     if request.order is None or request.is_full(distinct):
         bounds = _count(scores, critical, None)
@@ -88,6 +95,34 @@ def _block(
     else:
         bounds = independent
     return block_curves(size, distinct, bounds, pairwise.product, two_sided)
+
+
+def _critical_scores(scores: Array) -> Array:
+    """Each statistic's at each of `LEVELS`. It is infinite where the level is out of reach."""
+    distinct, draws = scores.shape
+    counts = (LEVELS * draws).astype(np.intp)
+    critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])
+    critical[:, (counts < _FEWEST_EACH) | (counts * distinct < _FEWEST_IN_ALL)] = np.inf
+    return critical
+
+
+def nested_draws(features: int, alpha: float, precision: float) -> int:
+    wanted = max(_FEWEST_EACH * features / alpha, _DRAWS_FOR_SUBSETS / precision**2)
+    return int(min(wanted, _MOST_CELLS / features))
+
+
+def counted_nested(scores: Array, removed: int) -> Array:
+    """P(any exceeds) over the level, for the statistics from each of the first few on."""
+    critical = _critical_scores(scores)
+    union = np.full((removed + 1, len(LEVELS)), np.nan)
+    for level in np.flatnonzero(np.isfinite(critical[0])):
+        exceeds = scores > critical[:, level, None]
+        exceeds = exceeds[:, exceeds.any(axis=0)]
+        if exceeds.size:
+            last = np.minimum(len(scores) - 1 - exceeds[::-1].argmax(axis=0), removed)
+            by_last = np.bincount(last, minlength=removed + 1)
+            union[:, level] = np.cumsum(by_last[::-1])[::-1] * len(scores) / exceeds.sum()
+    return union
 
 
 def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
@@ -121,7 +156,7 @@ def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
         variance = np.sum((firsts - ratio * total) ** 2) / firsts.sum() ** 2
         union[index] = distinct * ratio
         union_variance[index] = union[index] ** 2 * variance
-        if chance.max() < 0.9:
+        if chance.max() < LARGEST_PROBABILITY:
             product[index] = np.log1p(-chance).sum() / np.log1p(-rate)
             product_variance[index] = product[index] ** 2 * variance
     return Bounds(product, product_variance, union, union_variance)

@@ -8,7 +8,15 @@ import numpy as np
 
 from vinemeff.arrays import Array, row_dots
 from vinemeff.null.predecessors import Affinity, predecessors
-from vinemeff.null.protocol import HAZARD, LEVELS, Bounds, NullCurves, Request, block_curves
+from vinemeff.null.protocol import (
+    HAZARD,
+    LEVELS,
+    Bounds,
+    NullCurves,
+    Removal,
+    Request,
+    block_curves,
+)
 from vinemeff.null.spherical import SphericalLaw
 from vinemeff.null.tail_sampling import TailSampler
 
@@ -16,10 +24,11 @@ _PILOT_STRATA = 512
 # Among many blocks a pilot of all would cost as much as the real run, so it takes about so many.
 _PILOT_BLOCKS = 24
 _FEWEST_STRATA = 4
+_FEWEST_DRAWS = 256
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
 _CHEAP_WORK = 1e6
 # The precision holds for error rates up to 1 − e^−0.4; levels beyond 1 − e^−8 are not drawn.
-_PRECISE_HAZARD = 0.4
+PRECISE_HAZARD = 0.4
 _USEFUL_HAZARD = 8
 
 
@@ -77,6 +86,22 @@ def elliptical_curves(
         strata *= 2 * excess**2
 
 
+def elliptical_added_tests(
+    law: SphericalLaw, rows: Array, removal: Removal, rng: np.random.Generator
+) -> Array:
+    """`Removal.added_tests` of these unit vectors."""
+    size = len(rows)
+    if size == 1:
+        return np.ones((1, len(LEVELS)))
+    staying = size - removal.removed
+    draws = max(
+        removal.draws * staying * np.log(size / staying), 2 * removal.removed, _FEWEST_DRAWS
+    )
+    sampler = TailSampler(law, rows[removal.order], None)
+    union = sampler.nested(removal.removed, int(draws), removal.levels, rng)
+    return removal.added_tests(union, law.two_sided)
+
+
 def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block:
     law = tests.law
     rows = tests.rows
@@ -113,4 +138,4 @@ def _relative_error(curves: NullCurves, scale: float = 1) -> float:
     """
     total = scale * curves.product.sum(axis=0)
     error = np.sqrt(scale * curves.product_variance.sum(axis=0)) / total
-    return float(error[total * HAZARD <= _PRECISE_HAZARD].max())
+    return float(error[total * HAZARD <= PRECISE_HAZARD].max())

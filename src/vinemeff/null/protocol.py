@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
 import numpy as np
@@ -20,6 +20,8 @@ LEVELS = np.append(10 ** np.r_[-13, -11, -9, -8, -7, -6:-2:0.5, -2:-0.25:0.25], 
 
 # What one independent test adds to −log P(no rejection).
 HAZARD = -np.log1p(-LEVELS)
+# The logarithm magnifies the error of a probability near one.
+LARGEST_PROBABILITY = 0.9
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,44 @@ class Window:
         if self.vine is None:
             raise ValueError("This null model needs a fitted vine, and the window has none.")
         return VineSampler(without_chance_edges(self.vine, samples))
+
+
+@dataclass(frozen=True)
+class Removal:
+    """How a step-down takes features out: by their `rank`, for as long as that is below `steps`.
+
+    Only so many of the lowest `levels` matter. Each test that remains is worth so many `draws`.
+    """
+
+    rank: Array
+    steps: int
+    levels: int
+    draws: float
+
+    def of(self, rows: Array) -> "Removal":
+        return replace(self, rank=self.rank[rows])
+
+    @property
+    def order(self) -> Array:
+        return np.argsort(self.rank, kind="stable")
+
+    @property
+    def removed(self) -> int:
+        """How many of these features go, though the last one stays."""
+        return min(int(np.count_nonzero(self.rank < self.steps)), len(self.rank) - 1)
+
+    def added_tests(self, union: Array, two_sided: bool) -> Array:
+        """What each feature adds to the M_eff of those ranked after it, at each of `LEVELS`.
+
+        `union` is the chance of any rejection over the level, with a row for each number that has
+        been removed. The first feature that stays stands for all that do.
+        """
+        chance = np.where(union * LEVELS < LARGEST_PROBABILITY, union * LEVELS, np.nan)
+        count = len(self.rank) - np.arange(len(union))
+        m_eff = _completed(-np.log1p(-chance) / HAZARD, count, two_sided)
+        added = np.zeros((len(self.rank), len(LEVELS)))
+        added[self.order[: len(union)]] = -np.diff(m_eff, axis=0, append=0)
+        return added
 
 
 @dataclass(frozen=True)
@@ -115,11 +155,8 @@ def block_curves(
     """Complete one block's curves on the safe side."""
 
     def completed(m_eff: Array, variance: Array) -> tuple[Array, Array]:
-        # M_eff falls as the level rises, so the nearest lower level stands in for a missing one.
-        source = np.maximum.accumulate(np.where(np.isnan(m_eff), 0, np.arange(1, len(m_eff) + 1)))
-        # Šidák's inequality caps two-sided tests. One-sided ones can pass it, and are left to.
-        m_eff = np.clip(np.append(distinct, m_eff)[source], 1, distinct if two_sided else None)
-        return m_eff[None], np.append(0, variance)[source][None]
+        variance = np.append(0, variance)[_nearest_known(m_eff[None])]
+        return _completed(m_eff[None], np.array([distinct]), two_sided), variance
 
     product, product_variance = completed(bounds.product, bounds.product_variance)
     union, union_variance = completed(bounds.union, bounds.union_variance)
@@ -133,6 +170,20 @@ def block_curves(
         union_variance=union_variance,
         pairwise=pairwise,
     )
+
+
+def _completed(m_eff: Array, distinct: Array, two_sided: bool) -> Array:
+    """Each row is the curve of so many `distinct` tests, with NaN at the levels out of reach."""
+    padded = np.column_stack([distinct, m_eff])
+    filled = np.take_along_axis(padded, _nearest_known(m_eff), axis=1)
+    # Šidák's inequality caps two-sided tests. One-sided ones can pass it, and are left to.
+    return np.clip(filled, 1, distinct[:, None] if two_sided else None)
+
+
+def _nearest_known(m_eff: Array) -> Array:
+    """M_eff falls as the level rises, so a lower level stands in. They are counted from one."""
+    known = np.where(np.isnan(m_eff), 0, np.arange(1, len(LEVELS) + 1))
+    return np.maximum.accumulate(known, axis=1)
 
 
 class NullModel(ABC):
@@ -184,3 +235,7 @@ class NullModel(ABC):
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
         """The curves of all blocks in order, drawn until their sum is as precise as requested."""
+
+    @abstractmethod
+    def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
+        """`Removal.added_tests` of the window's features, each within its block."""

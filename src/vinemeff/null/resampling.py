@@ -1,6 +1,6 @@
 """The smallest p-value of each permuted data set, after Westfall & Young."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,11 +17,10 @@ _FEWEST_ROWS = 400
 _TIE_TOLERANCE = 4e-6
 
 
-def all_scorers(test: LinearTest, windows: Iterable[Array]) -> list[Scorer]:
-    """Small windows are joined, since a product of few rows is slow."""
+def all_scorers(test: LinearTest, windows: Iterable[Array], start: int = 0) -> list[Scorer]:
+    """Their rows count from `start`. Small windows are joined, since a product of few is slow."""
     scorers: list[Scorer] = []
     small: list[Scorer] = []
-    start = 0
     for values in windows:
         for scorer in test.scorers(values):
             is_small = scorer.weights is not None and len(scorer.rows) < _FEWEST_ROWS
@@ -43,25 +42,27 @@ def _joined(scorers: list[Scorer]) -> list[Scorer]:
 
 def smallest_among(
     test: LinearTest,
-    scorers: list[Scorer],
+    groups: Sequence[list[Scorer]],
     count: int,
     seed: int,
     calibrated: Calibrated | None,
     ceiling: float,
 ) -> Array:
-    """The permutations depend on the seed and the design alone, so all shards see the same.
+    """A row for each group of features, and a column for each permutation.
 
+    The permutations depend on the seed and the design alone, so all shards see the same.
     Calibrated p-values are looked up only below `ceiling`, which stands in for larger ones.
     """
-    smallest_of = partial(_by_model, test, scorers)
+    smallest_of = partial(_by_model, test)
     if calibrated:
         lowest = _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
-        smallest_of = partial(_by_tails, calibrated, scorers, lowest)
+        smallest_of = partial(_by_tails, calibrated, lowest)
     rng = random_stream(seed, "permutations")
-    smallest = np.ones(count)
+    smallest = np.ones((len(groups), count))
     for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):
         outcomes = test.permuted_outcomes(part.stop - part.start, rng)
-        smallest[part] = smallest_of(outcomes.astype(np.float32, copy=False))
+        outcomes = outcomes.astype(np.float32, copy=False)
+        smallest[:, part] = [smallest_of(scorers, outcomes) for scorers in groups]
     return np.minimum(smallest, ceiling) if calibrated else smallest
 
 
@@ -85,7 +86,7 @@ def _by_model(test: LinearTest, scorers: list[Scorer], outcomes: Array) -> Array
     return np.min([test.score_p_values(_lenient(best), df) for df, best in largest.items()], axis=0)
 
 
-def _by_tails(test: Calibrated, scorers: list[Scorer], lowest: Array, outcomes: Array) -> Array:
+def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], outcomes: Array) -> Array:
     found = []
     for scorer in scorers:
         scores = scorer.scores(outcomes)

@@ -4,15 +4,15 @@ The relative error does not grow as the level falls (Naiman & Priebe 2001; Owen,
 Chertkov 2019). All levels share their random numbers, so the curves are smooth.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
-from vinemeff.null.protocol import HAZARD, LEVELS, Bounds
+from vinemeff.null.protocol import HAZARD, LARGEST_PROBABILITY, LEVELS, Bounds
 from vinemeff.null.spherical import SphericalLaw
 
 _BATCH_CELLS = 2**16
-# The logarithm magnifies the error of a probability near one.
-_LARGEST_PROBABILITY = 0.9
 
 
 class TailSampler:
@@ -38,7 +38,7 @@ class TailSampler:
         tests = (places * self.size / strata).ravel().astype(np.intp)
         tests = np.minimum(tests, self.size - 1)
         terms = np.full((2, len(LEVELS), 2 * strata), np.nan, dtype=np.float32)
-        for part in batches(len(tests), max(128, _BATCH_CELLS // max(self._rows.shape))):
+        for part in self._batches(len(tests)):
             drawn = tests[part]
             if self._before is None:
                 found = self._full_order(drawn, levels, rng)
@@ -50,10 +50,37 @@ class TailSampler:
         weight = self.size / len(tests)
         product_variance, union_variance = (gaps**2).sum(axis=2, dtype=np.float64) * weight**2
         if self._before is None:
-            chance = np.where(union * LEVELS < _LARGEST_PROBABILITY, union * LEVELS, np.nan)
+            chance = np.where(union * LEVELS < LARGEST_PROBABILITY, union * LEVELS, np.nan)
             product = -np.log1p(-chance) / HAZARD
             product_variance = union_variance * (LEVELS / (1 - chance) / HAZARD) ** 2
         return Bounds(product, product_variance, union, union_variance)
+
+    def nested(self, removed: int, draws: int, levels: int, rng: np.random.Generator) -> Array:
+        """P(any exceeds) over the level, for the tests from each of the first few on.
+
+        A draw counts for each set that has its last exceeding test. The tests that remain longest
+        are drawn most often, so that small sets are as precise as large ones.
+        """
+        chance = 1 / (self.size - np.minimum(np.arange(self.size), removed))
+        chance /= chance.sum()
+        tests = np.searchsorted(np.cumsum(chance), (np.arange(draws) + rng.random(draws)) / draws)
+        tests = np.minimum(tests, self.size - 1)
+        places = np.arange(removed, dtype=np.min_scalar_type(removed))[:, None]
+        by_last = np.full((removed + 1, len(LEVELS)), np.nan)
+        by_last[:, :levels] = 0
+        for part in self._batches(draws):
+            drawn = tests[part]
+            for level, exceeds in enumerate(self._exceeding(drawn, None, levels, rng)):
+                exceeds[drawn, np.arange(len(drawn))] = True
+                early = exceeds[:removed]
+                late = _counted(exceeds[removed:])
+                weight = 1 / (chance[:removed].astype(np.float32) @ early + chance[-1] * late)
+                last = np.where(late > 0, removed, (early * places).max(axis=0, initial=0))
+                by_last[:, level] += np.bincount(last, weight, removed + 1)
+        return np.cumsum(by_last[::-1], axis=0)[::-1] / draws
+
+    def _batches(self, draws: int) -> Iterator[slice]:
+        return batches(draws, max(128, _BATCH_CELLS // max(self._rows.shape)))
 
     def _full_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
         """P(any exceeds) = size × level × E[1 / S], where S counts the exceedances."""
@@ -69,7 +96,7 @@ class TailSampler:
         picked = before[np.arange(len(tests)), (rng.random(len(tests)) * count).astype(np.intp)]
         level = LEVELS[:levels, None]
         any_before = count * level / self._exceedances(picked, before, levels, rng)
-        rate = level / np.where(any_before + level < _LARGEST_PROBABILITY, 1 - any_before, np.nan)
+        rate = level / np.where(any_before + level < LARGEST_PROBABILITY, 1 - any_before, np.nan)
         alone = (first.astype(float) + second) / 2
         # −log(1 − x) = x + x²/2 + …, and two independent draws give the square without bias.
         hazard = rate * alone + (first & second) * (-np.log1p(-rate) - rate)
@@ -79,6 +106,13 @@ class TailSampler:
         self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
     ) -> Array:
         """How many tests exceed when each of `tests` does, itself included; a row per level."""
+        counts = list(map(_counted, self._exceeding(tests, watched, levels, rng)))
+        return 1 + np.array(counts, dtype=np.float32)
+
+    def _exceeding(
+        self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """For each level, which other tests exceed when each of `tests`, a column, does."""
         law = self._law
         rows = self._rows
         draws = np.arange(len(tests))
@@ -100,8 +134,6 @@ class TailSampler:
         if not law.is_gaussian:
             across /= np.sqrt(self._squared_length(noise, rng)).astype(rows.dtype)
         value = np.empty_like(along)
-        counts = np.empty(tail.shape, dtype=np.float32)
-        tally = np.min_scalar_type(len(along))
         for level, own in enumerate(tail):
             np.multiply(along, own, out=value)
             value += across if law.is_gaussian else across * np.sqrt(np.abs(1 - own**2))
@@ -109,9 +141,7 @@ class TailSampler:
                 np.sqrt(value * value + aside, out=value)
             elif law.two_sided:
                 np.abs(value, out=value)
-            exceeds = value > float(law.critical[level])
-            counts[level] = exceeds.view(np.uint8).sum(axis=0, dtype=tally)
-        return 1 + counts
+            yield value > float(law.critical[level])
 
     def _other_contrasts(self, own: Array, noise: Array, rng: np.random.Generator) -> Array:
         """The squared projections on the random space's axes other than `own` and `noise`."""
@@ -132,6 +162,10 @@ class TailSampler:
         if unseen:
             return squares + rng.chisquare(unseen, len(noise))
         return squares
+
+
+def _counted(exceeds: Array) -> Array:
+    return exceeds.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(exceeds)))
 
 
 def _of_watched(values: Array, watched: Array | None) -> Array:

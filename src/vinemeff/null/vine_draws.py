@@ -11,8 +11,8 @@ from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
 from vinemeff.data.formats import genotype_format
 from vinemeff.marginal.protocol import MarginalTest, oriented
-from vinemeff.null.counting import counted_curves
-from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
+from vinemeff.null.counting import counted_curves, counted_nested, nested_draws
+from vinemeff.null.protocol import LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.vine.sampling import VineSampler
 
 # Draws are made precise down to this α, so that the usual choices share them.
@@ -53,17 +53,34 @@ class PlainDraws(NullModel):
     ) -> NullCurves:
         return NullCurves.join([self._window(window, request, rng) for window in windows])
 
-    def _window(self, window: Window, request: Request, rng: np.random.Generator) -> NullCurves:
-        alpha = self.settings.alpha
-        if alpha is None:
+    def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
+        count = nested_draws(len(window.values), self._alpha, self.settings.precision)
+        scores = self._drawing(window, rng)(count)
+        added = np.empty((len(scores), len(LEVELS)))
+        for block in members_by_label(window.labels):
+            own = removal.of(block)
+            union = counted_nested(scores[block[own.order]], own.removed)
+            added[block] = own.added_tests(union, self.test.two_sided)
+        return added
+
+    @property
+    def _alpha(self) -> float:
+        if self.settings.alpha is None:
             raise ValueError("Plain draws need the settings that `adapted` returns.")
-        margins = self.test.null_margins(window.values)
+        return self.settings.alpha
+
+    def _window(self, window: Window, request: Request, rng: np.random.Generator) -> NullCurves:
         blocks = [
             (len(members), members[self.test.distinct(window.values[members])])
             for members in members_by_label(window.labels)
         ]
-        sampler = window.sampler(margins.shape[1])
-        simulate = self._simulator(sampler, margins, rng)
+        draw = self._drawing(window, rng)
+        return counted_curves(draw, blocks, request, self._alpha, self.test.two_sided)
+
+    def _drawing(self, window: Window, rng: np.random.Generator) -> Callable[[int], Array]:
+        """A function that draws so many vectors of oriented statistics."""
+        margins = self.test.null_margins(window.values)
+        simulate = self._simulator(window.sampler(margins.shape[1]), margins, rng)
 
         def draw(count: int) -> Array:
             scores = np.empty((len(margins), count), dtype=np.float32)
@@ -71,4 +88,4 @@ class PlainDraws(NullModel):
                 scores[:, part] = oriented(simulate(part.stop - part.start), self.test.alternative)
             return np.nan_to_num(scores, copy=False)
 
-        return counted_curves(draw, blocks, request, alpha, self.test.two_sided)
+        return draw

@@ -12,7 +12,7 @@ from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
-from vinemeff.report.wording import effective_number, percent
+from vinemeff.report.wording import applied_method, effective_number, percent
 
 _LOG_P = "−log₁₀ p"
 
@@ -31,7 +31,7 @@ def strengths(result: Result) -> Array:
     return _minus_log10(decisions["p_value"])
 
 
-def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
+def draw_points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
     """Points that would cover each other are drawn once."""
     if len(x) > 5000:
         cell = np.rint(x / (np.ptp(x) or 1) * 1000) * 1e4 + np.rint(y / (y.max() or 1) * 250)
@@ -41,13 +41,13 @@ def _points(axes: Axes, x: Array, y: Array, colour: str, size: float) -> None:
     axes.plot(x, y, "o", color=colour, ms=size, mew=0, rasterized=len(x) > 1000)
 
 
-def _point_size(count: int) -> float:
+def point_size(count: int) -> float:
     if count <= 100:
         return 5.0
     return 3.0 if count <= 20_000 else 2.2
 
 
-def _thresholds(axes: Axes, result: Result) -> None:
+def draw_thresholds(axes: Axes, result: Result) -> None:
     sidak = result._summary.comparison["sidak"].p_threshold
     if result.p_threshold > 0:
         label = f"Threshold, p = {result.p_threshold:.2g}"
@@ -67,22 +67,22 @@ def manhattan(result: Result) -> Figure:
     axes = figure.subplots()
     log_p = strengths(result)
     rejected = decisions["rejected"].to_numpy()
-    size = _point_size(len(log_p))
+    size = point_size(len(log_p))
     if "chromosome" in decisions and "position" in decisions:
         x, odd = _genome_axis(axes, decisions)
-        _points(axes, x[odd], log_p[odd], SKY, size)
-        _points(axes, x[~odd], log_p[~odd], BLUE, size)
+        draw_points(axes, x[odd], log_p[odd], SKY, size)
+        draw_points(axes, x[~odd], log_p[~odd], BLUE, size)
     else:
         x = np.argsort(np.argsort(-log_p, kind="stable")) + 1.0
-        _points(axes, x, log_p, BLUE, size)
+        draw_points(axes, x, log_p, BLUE, size)
         axes.set_xlabel("Rank of the p-value")
         if len(x) > 100:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _points(axes, x[rejected], log_p[rejected], ORANGE, size + 0.6)
-    _thresholds(axes, result)
+    draw_points(axes, x[rejected], log_p[rejected], ORANGE, size + 0.6)
+    draw_thresholds(axes, result)
     return figure
 
 
@@ -135,7 +135,7 @@ def qq(result: Result) -> Figure:
     axes.fill_between(expected[ranks - 1], low, high, color=GREY, alpha=0.22, lw=0)
     axes.plot([0, expected[0]], [0, expected[0]], color=INK, lw=0.8)
     # A file of top hits has only the first ranks.
-    _points(axes, expected[: len(observed)], observed, BLUE, 4.5 if count <= 100 else 3)
+    draw_points(axes, expected[: len(observed)], observed, BLUE, 4.5 if count <= 100 else 3)
     if result._summary.inflation is not None:
         axes.text(0.04, 0.93, f"λ = {result._summary.inflation:.2f}", transform=axes.transAxes)
     axes.set(xlabel=f"Expected {_LOG_P}", ylabel=f"Observed {_LOG_P}", xlim=0, ylim=0)
@@ -147,9 +147,9 @@ def comparison(result: Result) -> Figure:
     """Each method's M_eff, and the error rate that the permutations measure for it."""
     rows = result._summary.comparison
     permutations = result._summary.n_permutations
-    figure = Figure((8.6 if permutations else 5, 3.3))
+    figure = Figure((8.6 if permutations else 5, 3.7))
     [panels] = figure.subplots(1, 2 if permutations else 1, sharey=True, squeeze=False)
-    applied = "permutation" if result.decided_by == "permutation" else "configured"
+    applied = applied_method(result._summary)
     colours = [BLUE if name == applied else "#b9bec6" for name in rows]
     labels = [METHOD_LABELS[name] + (" (applied)" if name == applied else "") for name in rows]
     sizes = [row.m_eff for row in rows.values()]

@@ -17,7 +17,7 @@ from vinemeff.marginal import marginal_class
 from vinemeff.null import null_class
 from vinemeff.records import to_plain
 from vinemeff.report import wording
-from vinemeff.report.methods import cited_in, unequal_sentence
+from vinemeff.report.methods import STEP_DOWN, cited_in, unequal_sentence
 from vinemeff.report.page import as_image, reasons_left_out, template
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -115,6 +115,8 @@ def _methods(summary: FamilySummary, config: Config) -> str:
         f"Within each outcome, p-values were adjusted with vinemeff {__version__} by "
         f"{_adjustment(config)}, for a family-wise error rate of {rate}."
     )
+    if config.meff.step_down:
+        sentences.append(STEP_DOWN)
     if summary.audit:
         sentences.append(
             f"For a random {counted(summary.n_audited, 'outcome')}, permutations measured that "

@@ -37,6 +37,12 @@ _REFERENCES = {
 }
 
 
+STEP_DOWN = (
+    "The p-values were then tested from the smallest up, each among the tests that were not yet "
+    "rejected (step-down; Westfall & Young 1993)."
+)
+
+
 def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
     summary = result._summary
@@ -70,6 +76,8 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             _effective_number(result),
             _audit(result),
         ]
+    if summary.step_down:
+        sentences.append(STEP_DOWN)
     if result.n_rejected is None:
         sentences.append(f"The resulting threshold was p ≤ {result.p_threshold:.3g}.")
     else:

@@ -22,6 +22,7 @@ from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import counted
 from vinemeff.null import null_class
 from vinemeff.report import wording
+from vinemeff.report.effects import FOREST_FEATURES
 from vinemeff.report.evidence import strengths
 from vinemeff.report.heat_map import HEAT_MAP_FEATURES
 from vinemeff.report.methods import methods_paragraph
@@ -32,6 +33,7 @@ _inherited: list[Result] = []
 
 _VINE_FIGURES = ("vine_trees", "pair_copulas")
 _P_VALUE_FIGURES = ("manhattan", "qq")
+_EFFECT_FIGURES = ("forest", "volcano")
 _FEWEST_ROWS = 25
 _MOST_ROWS = 500
 _COLUMNS = {
@@ -47,6 +49,7 @@ _COLUMNS = {
     "p_value": "p",
     "neg_log10_p": "−log₁₀ p",
     "adjusted_p": "Adjusted p",
+    "step_down_p": "Step-down p",
 }
 
 
@@ -58,6 +61,7 @@ def render_report(
 ) -> str:
     has_vine = result.vine is not None and result.vine.dimension > 1
     names = [name for name in plots.__all__ if has_vine or name not in _VINE_FIGURES]
+    names = [name for name in names if name not in _EFFECT_FIGURES] + _effect_figure(result)
     top = []
     if result.n_rejected is None:
         names = [name for name in names if name not in _P_VALUE_FIGURES]
@@ -86,6 +90,15 @@ def render_report(
         seed=result.config["seed"],
         settings=yaml.safe_dump(dict(result.config), sort_keys=False, allow_unicode=True),
     )
+
+
+def _effect_figure(result: Result) -> list[str]:
+    """The one that suits the result, if any does."""
+    if "ci_low" not in result.decisions:
+        return []
+    if result.n_features <= FOREST_FEATURES:
+        return ["forest"]
+    return [] if result._of_variants else ["volcano"]
 
 
 def template(name: str) -> jinja2.Template:

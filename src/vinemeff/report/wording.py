@@ -53,6 +53,33 @@ def audit_outcome(summary: Summary) -> str:
     return f"{_verdict(audit)}: the threshold from M_eff {_rate(audit)}"
 
 
+def step_down_offer(count: int | None, setting: str) -> str:
+    return f"finds {count:,} at the same error rate (column step_down_p); {setting} lets it decide"
+
+
+def step_down_outcome(summary: Summary) -> str:
+    """Empty unless it decided, or would find more."""
+    if summary.step_down:
+        single = summary.comparison.get(single_step_method(summary))
+        if single is None:  # The permutations allow no threshold above zero.
+            return "decided"
+        return f"decided; a single step finds {single.n_rejected:,} at p ≤ {single.p_threshold:.3g}"
+    if (summary.n_rejected_step_down or 0) > (summary.n_rejected or 0):
+        return step_down_offer(summary.n_rejected_step_down, "meff.step_down: true")
+    return ""
+
+
+def applied_method(summary: Summary) -> str:
+    """Its name in the comparison."""
+    if summary.step_down:
+        return "step_down"
+    return single_step_method(summary)
+
+
+def single_step_method(summary: Summary) -> str:
+    return "configured" if summary.decided_by == "m_eff" else "permutation"
+
+
 def _verdict(audit: Audit) -> str:
     return "passed" if audit.passed else "failed"
 
@@ -117,6 +144,8 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
         found = counted(summary.n_rejected, "feature")
         others = f"Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g}"
         lines.append(labelled("Significant", f"{found} ({others})"))
+    if words := step_down_outcome(summary):
+        lines.append(labelled("Step-down", words))
     return lines
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.columns import BLOCKS, DECISIONS
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.variants import per_copy
 from vinemeff.decisions.summary import Summary
-from vinemeff.decisions.verdict import decision_columns, judge
+from vinemeff.decisions.table import decision_columns
+from vinemeff.decisions.units import in_own_units
+from vinemeff.decisions.verdict import judge
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref, held
 from vinemeff.steps.fit_vine import Vines
@@ -19,7 +20,6 @@ from vinemeff.steps.shared.evidence import AllEvidence, EvidenceReads
 from vinemeff.steps.shared.external import Decided, on_results, threshold_alone
 from vinemeff.steps.shared.needs import whole_study
 from vinemeff.steps.shared.records import Frame, Windows
-from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
 
 if TYPE_CHECKING:
@@ -28,12 +28,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DecideReads:
-    """`shards` and `vines` are not read. The result points to them, for the figures."""
+    """`vines` are not read. The result points to them, for the figures."""
 
     evidence: EvidenceReads
     results: Results | None
     excluded: Ref[Frame]
-    shards: tuple[Features, ...]
     vines: tuple[Ref[Vines], ...]
 
 
@@ -67,14 +66,13 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
 
     everything = AllEvidence(reads.evidence)
     [family] = reads.evidence.families
-    found = everything.of(family)
+    found = everything.of(family, settings)
     test = family.test(settings.test)
     excluded = reads.excluded.load().data
     if test.computes_p_values:
         judgement = judge(settings, test, found.evidence)
-        with_effects = settings.study.genotypes or test.reports_effect
-        columns = decision_columns(test, found.evidence, judgement, found.rows, with_effects)
-        decisions = per_copy(everything.features.assign(**columns))
+        columns = decision_columns(settings, test, found.evidence, judgement, found.rows)
+        decisions = in_own_units(everything.features.assign(**columns))
         decided = Decided(judgement, decisions, decisions)
     elif reads.results:
         results = reads.results
@@ -116,7 +114,7 @@ def _with_untested(excluded: "pd.DataFrame", untested: "pd.DataFrame") -> "pd.Da
 
 def _details(feature: int, slot: Array, reads: DecideReads, meff: Ref[EffectiveTests]) -> Details:
     end = 0
-    for shard, features in enumerate(reads.shards):
+    for shard, features in enumerate(reads.evidence.shards):
         parts = zip(features.layout, features.windows, strict=True)
         windows = [
             (values, group, size)

@@ -10,7 +10,8 @@ from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
 from vinemeff.data.log import InputLog
 from vinemeff.decisions.summary import Audit, Summary
-from vinemeff.decisions.verdict import decision_columns, judge
+from vinemeff.decisions.table import decision_columns
+from vinemeff.decisions.verdict import judge
 from vinemeff.errors import InputError
 from vinemeff.marginal.protocol import oriented
 from vinemeff.null.protocol import LEVELS
@@ -70,7 +71,7 @@ def decide_families(
     unfit = defaultdict(list)
     left_out = list(settings.left_out)
     for own, family in zip(settings.verdicts, reads.families, strict=True):
-        found = everything.of(family)
+        found = everything.of(family, own)
         evidence = found.evidence
         test = family.test(own.test)
         try:
@@ -80,8 +81,7 @@ def decide_families(
             continue
         best = _best(evidence.p_values, oriented(evidence.statistics.statistic, test.alternative))
         kept = np.union1d(np.flatnonzero(judgement.decisions.rejected), [best])
-        with_effects = own.study.genotypes or test.reports_effect
-        for name, values in decision_columns(test, evidence, judgement, kept, with_effects).items():
+        for name, values in decision_columns(own, test, evidence, judgement, kept).items():
             columns[name].append(values)
         columns["outcome"].append(np.full(len(kept), family.name, dtype=object))
         listed.append(found.rows[kept])

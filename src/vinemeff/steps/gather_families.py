@@ -9,9 +9,9 @@ import scipy
 
 from vinemeff.columns import DECISIONS, FAMILIES
 from vinemeff.config.settings import Findings
-from vinemeff.data.variants import per_copy
 from vinemeff.decisions.audit import AUDIT_LEVEL
 from vinemeff.decisions.summary import Audit, FamilySummary
+from vinemeff.decisions.units import in_own_units
 from vinemeff.errors import InputError, counted, examples
 from vinemeff.records import Ref
 from vinemeff.steps.decide_families import DecidedFamilies, FamilyRow, joined
@@ -134,7 +134,7 @@ def gather_families(
     return FamilyVerdict(
         summary=summary,
         families=Frame(FAMILIES.conformed(families)),
-        decisions=Frame(DECISIONS.conformed(per_copy(decisions.reset_index(drop=True)))),
+        decisions=Frame(DECISIONS.conformed(in_own_units(decisions.reset_index(drop=True)))),
         excluded=Frame(left_out),
     )
 

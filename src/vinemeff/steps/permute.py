@@ -143,7 +143,7 @@ def _smallest_p(settings: PermuteSettings, reads: PermuteReads, family: Family) 
         scorers = all_scorers(test, windows)
     else:
         scorers, calibrated = _with_own_tails(test, windows)
-    return smallest_among(test, scorers, own.count, own.seed, calibrated, own.ceiling)
+    return smallest_among(test, [scorers], own.count, own.seed, calibrated, own.ceiling)[0]
 
 
 def _with_own_tails(test: LinearTest, windows: Iterator[Array]) -> tuple[list[Scorer], Calibrated]:

@@ -29,7 +29,7 @@ from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
 
-_MOST_JOINT_CELLS = 3e7
+MOST_JOINT_CELLS = 3e7
 _FEWEST_DIMENSIONS_IN_SINGLE_PRECISION = 16
 
 
@@ -61,11 +61,11 @@ def is_joint(config: Config, study: Findings) -> bool:
     wanted = config.meff.between_blocks
     most = null_model(config).widest_block
     cells = study.n_features * min(study.n_samples, study.n_features)
-    fits = study.n_features <= most and cells <= _MOST_JOINT_CELLS
+    fits = study.n_features <= most and cells <= MOST_JOINT_CELLS
     if wanted == "exact" and not fits:
         raise InputError(
             f"meff.between_blocks: exact serves up to {most:,} features with this null model, "
-            f"and up to {_MOST_JOINT_CELLS:,.0f} values. Set it to auto or independent."
+            f"and up to {MOST_JOINT_CELLS:,.0f} values. Set it to auto or independent."
         )
     return wanted != "independent" and fits
 

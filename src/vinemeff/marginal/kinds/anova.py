@@ -50,6 +50,9 @@ class Anova(Regression):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "skewed or heavy-tailed values in small groups", ["taking logarithms"]
 
+    def effect_described(self) -> str | None:
+        return None
+
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         if self.design.dimension - len(self._contrasts) < 1:
             raise InputError("test.outcome has so many groups that no sample is left to compare.")

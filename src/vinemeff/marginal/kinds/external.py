@@ -43,6 +43,9 @@ class External(Regression):
             words += ", in a linear mixed model (Kang et al. 2010)"
         return words
 
+    def effect_described(self) -> str | None:
+        return None
+
     def notes(self, genotypes: bool) -> list[str]:
         return []
 

@@ -33,7 +33,6 @@ class Logistic(Regression):
 
     accepts = ("outcome", "covariates", "categorical", "reference")
     needs = DataNeeds(outcome="two levels", fewest_samples=4)
-    reports_effect = True
     can_be_simulated = False
     with_many_levels = None
     fits_design = True
@@ -59,6 +58,14 @@ class Logistic(Regression):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         remedies = ["a higher data.min_maf"] if genotypes else []
         return "few cases, or skewed values", remedies
+
+    def effect_described(self) -> str | None:
+        return f"Log odds ratio per {self._unit}"
+
+    def without_effects(self, values: Array) -> Array:
+        return Regression(
+            self.settings, Design.plain(self.n_samples), self.response
+        ).without_effects(values)
 
     def notes(self, genotypes: bool) -> list[str]:
         return []

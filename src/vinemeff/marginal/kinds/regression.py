@@ -25,7 +25,7 @@ from vinemeff.marginal.gaps import (
     in_own_space,
 )
 from vinemeff.marginal.grouping import samples_in_groups
-from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
+from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
 from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
@@ -111,6 +111,16 @@ class Regression(LinearTest):
         ratio = variance_ratio(spectrum, self.design, self.outcome)
         design = whitened(spectrum, self.design, ratio)
         return Fitted(design, self.response, variance_explained=ratio / (1 + ratio))
+
+    def effect_described(self) -> str | None:
+        if self._compares_groups:
+            return "Difference between the groups' means"
+        return f"Change in the outcome per {self._unit}"
+
+    def without_effects(self, values: Array) -> Array:
+        x, y, _ = self._residuals(values)
+        slope = dots_with(x, y) / np.maximum(row_dots(y, y), 1e-300)
+        return values - slope[:, None] * self.outcome
 
     def notes(self, genotypes: bool) -> list[str]:
         if genotypes and self._has_two_groups and self.design.whitening is None:
@@ -207,6 +217,10 @@ class Regression(LinearTest):
         constant = total <= _EXPLAINED * np.sum(self._outcome_residual**2)
         statistic = np.where(constant, 0, statistic)
         p_value = self._p_values(statistic, df)
+        if self._compares_groups:  # The same t, with the feature regressed on the groups.
+            scale = np.ptp(self.outcome) * squares / np.where(constant, np.nan, total)
+            effect = effect * scale
+            error = error * scale
         return Statistics(statistic, p_value, df, effect=effect, standard_error=error)
 
     def summed_with(self) -> tuple[Array, Array]:
@@ -231,17 +245,17 @@ class Regression(LinearTest):
     def directions(self, values: Array) -> Array:
         return unit_rows(self._feature_residuals(values)[0])
 
-    def spheres(self, values: Array) -> list[Array]:
+    def spheres(self, values: Array) -> list[Sphere]:
         rows, dimensions = self._feature_residuals(values)
         rows = unit_rows(rows)
         if np.all(dimensions == self.design.dimension):
-            return [self.design.coordinates(rows)]
+            return [Sphere(np.arange(len(rows)), self.design.coordinates(rows))]
         spheres = []
         for members, absent in gap_groups(values, self.design.dimension):
             if absent.any():
-                spheres.append(in_own_space(rows[members], dimensions[members[0]]))
+                spheres.append(Sphere(members, in_own_space(rows[members], dimensions[members[0]])))
             else:
-                spheres.append(self.design.coordinates(rows[members]))
+                spheres.append(Sphere(members, self.design.coordinates(rows[members])))
         return spheres
 
     def null_margins(self, values: Array) -> Array:
@@ -344,6 +358,15 @@ class Regression(LinearTest):
     @property
     def _has_two_groups(self) -> bool:
         return bool(self._groups.max() == 1)
+
+    @property
+    def _compares_groups(self) -> bool:
+        """Whether the effect is the feature's difference between them, and not a slope."""
+        return self.settings.table and self._has_two_groups
+
+    @property
+    def _unit(self) -> str:
+        return "unit of the feature" if self.settings.table else "effect allele"
 
     @cached_property
     def _outcome_residual(self) -> Array:

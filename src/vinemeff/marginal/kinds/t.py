@@ -13,7 +13,7 @@ from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.gaps import gap_groups
-from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
+from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 1024
@@ -42,24 +42,36 @@ class OneSampleT(LinearTest):
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few samples, or values that are not normal", []
 
+    def effect_described(self) -> str | None:
+        return "Mean, less the null mean"
+
+    def without_effects(self, values: Array) -> Array:
+        return values - np.nanmean(values, axis=1, keepdims=True)
+
     def statistic(self, values: Array) -> Array:
         total, count = observed_sums(values)
-        deviations = centred(values)
-        variance = row_dots(deviations, deviations) / (count - 1)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return total / np.sqrt(count * variance)
+            return total / count / self._standard_errors(values, count)
 
     def evaluate(self, values: Array) -> Statistics:
         statistic = self.statistic(values)
         df = self._df(values)
-        return Statistics(statistic, self._p_values(statistic, df), df)
+        total, count = observed_sums(values)
+        return Statistics(
+            statistic,
+            self._p_values(statistic, df),
+            df,
+            effect=total / count,
+            standard_error=self._standard_errors(values, count),
+        )
 
     def directions(self, values: Array) -> Array:
         return unit_rows(np.nan_to_num(values))
 
-    def spheres(self, values: Array) -> list[Array]:
+    def spheres(self, values: Array) -> list[Sphere]:
         directions = self.directions(values)
-        return [directions[rows][:, ~absent] for rows, absent in gap_groups(values, self.n_samples)]
+        groups = gap_groups(values, self.n_samples)
+        return [Sphere(rows, directions[rows][:, ~absent]) for rows, absent in groups]
 
     def null_margins(self, values: Array) -> Array:
         return centred(values)
@@ -81,6 +93,10 @@ class OneSampleT(LinearTest):
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         return skewed_values(values)
+
+    def _standard_errors(self, values: Array, count: Array) -> Array:
+        deviations = centred(values)
+        return np.sqrt(row_dots(deviations, deviations) / (count - 1) / count)
 
     def _df(self, values: Array) -> Array:
         return observed_sums(values)[1] - 1.0

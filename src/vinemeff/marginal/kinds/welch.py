@@ -14,7 +14,7 @@ from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrated import ROOM
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import LinearTest, Scorer, tail_quantile
+from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, tail_quantile
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import Statistics, oriented
 
@@ -81,7 +81,13 @@ class Welch(Regression):
         second = _Moments.of(values[:, self._groups == 1])
         statistic, df = _welch(first, second)
         model_p = self._p_values(statistic, df)
-        return Statistics(statistic, model_p, np.minimum(df, self._most_df))
+        return Statistics(
+            statistic,
+            model_p,
+            np.minimum(df, self._most_df),
+            effect=second.mean - first.mean,
+            standard_error=np.sqrt(first.variance_of_mean + second.variance_of_mean),
+        )
 
     def uncalibrated_p(self, found: Statistics) -> Array:
         return self._p_values(found.statistic, found.df)
@@ -154,14 +160,15 @@ class Welch(Regression):
 class _WithinGroup(Regression):
     """The features' directions among the samples that the design's `groups` mark."""
 
-    def spheres(self, values: Array) -> list[Array]:
+    def spheres(self, values: Array) -> list[Sphere]:
         own = values[:, self.design.groups]
         informative = np.sum(~np.isnan(own), axis=1) >= _FEWEST_FOR_DEPENDENCE
         informative &= np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)
         within = Regression(self.settings, Design.plain(own.shape[1]))
-        spheres = [np.array([[1.0, 0]]) for _ in np.flatnonzero(~informative)]
+        spheres = [Sphere(row, np.array([[1.0, 0]])) for row in np.argwhere(~informative)]
         if informative.any():
-            spheres += within.spheres(own[informative])
+            rows = np.flatnonzero(informative)
+            spheres += [Sphere(rows[part.members], part.rows) for part in within.spheres(own[rows])]
         return spheres
 
 
@@ -182,12 +189,16 @@ class _Moments:
             squares=row_dots(deviations, deviations),
         )
 
+    @property
+    def variance_of_mean(self) -> Array:
+        return self.squares / (self.count * (self.count - 1))
+
 
 def _welch(first: _Moments, second: _Moments) -> tuple[Array, Array]:
     """t, and Satterthwaite's degrees of freedom."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        a = first.squares / (first.count * (first.count - 1))
-        b = second.squares / (second.count * (second.count - 1))
+        a = first.variance_of_mean
+        b = second.variance_of_mean
         share = a / (a + b)
         df = 1 / (share**2 / (first.count - 1) + (1 - share) ** 2 / (second.count - 1))
         return (second.mean - first.mean) / np.sqrt(a + b), np.where(df > 0, df, 1)

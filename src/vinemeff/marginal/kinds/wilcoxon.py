@@ -4,6 +4,8 @@ The statistic is the standardised sum, allowing for ties. Its normal tail is far
 levels, so it is calibrated even in small studies.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from vinemeff.arrays import Array, row_dots
@@ -44,6 +46,9 @@ class RankSum(Regression):
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few samples, or many ties", []
+
+    def effect_described(self) -> str | None:
+        return None
 
     def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
         advice = "That alone can give small p-values, and the audit cannot see it. "
@@ -88,6 +93,12 @@ class SignedRank(OneSampleT):
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few samples, or many ties", []
+
+    def effect_described(self) -> str | None:
+        return None
+
+    def evaluate(self, values: Array) -> Statistics:
+        return replace(super().evaluate(values), effect=None, standard_error=None)
 
     def mapped(self, values: Array) -> Array:
         """Zeros are left out, as Wilcoxon did."""

@@ -43,16 +43,15 @@ class ZTest(OneSampleT):
             return self, map(_without_clear_effects, windows)
         return OneSampleT(self.settings, self.design), windows
 
-    def statistic(self, values: Array) -> Array:
-        total, count = observed_sums(values)
-        return total / np.sqrt(count)
-
     def scorers(self, values: Array) -> list[Scorer]:
         weights = np.nan_to_num(values) / np.sqrt(observed_sums(values)[1])[:, None]
         return product_scorers(weights, self._df(values))
 
     def calibrator(self, shared: bool) -> Calibrator:
         return SignFlips(lambda values: np.nanmean(values**2, axis=1) ** -0.5)
+
+    def _standard_errors(self, values: Array, count: Array) -> Array:
+        return count**-0.5
 
     def _df(self, values: Array) -> Array:
         return np.full(len(values), np.inf)

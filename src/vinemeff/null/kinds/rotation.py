@@ -7,11 +7,11 @@ import numpy as np
 from vinemeff.arrays import Array, members_by_label
 from vinemeff.config.sections import Config
 from vinemeff.marginal.copies import distinct_rows
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.null.elliptical import Tests, elliptical_curves
-from vinemeff.null.protocol import NullCurves, NullModel, Request, Window
-from vinemeff.null.spherical import spherical_law
+from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
+from vinemeff.null.protocol import LEVELS, NullCurves, NullModel, Removal, Request, Window
+from vinemeff.null.spherical import SphericalLaw, spherical_law
 
 
 class RotationNull(NullModel):
@@ -32,13 +32,25 @@ class RotationNull(NullModel):
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
-        if not isinstance(self.test, LinearTest):
-            raise TypeError(f"The rotation null cannot serve {type(self.test).__name__}.")
-        geometries = self.test.geometries()
+        geometries = linear(self.test).geometries()
         if len(geometries) > 1:
             windows = list(windows)
         found = [self._curves_of(test, windows, request, rng) for test in geometries]
         return max(found, key=lambda curves: np.log(curves.product.sum(axis=0)).sum())
+
+    def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
+        found = []
+        for test in linear(self.test).geometries():
+            added = np.empty((len(window.values), len(LEVELS)))
+            for block in members_by_label(window.labels):
+                for sphere in test.spheres(window.values[block]):
+                    members = block[sphere.members]
+                    law = _law_of(test, sphere.rows)
+                    added[members] = elliptical_added_tests(
+                        law, sphere.rows, removal.of(members), rng
+                    )
+            found.append(added)
+        return max(found, key=lambda added: np.log(added.sum(axis=0)).sum())
 
     def _curves_of(
         self,
@@ -54,8 +66,8 @@ class RotationNull(NullModel):
                 for members in members_by_label(window.labels):
                     spheres = test.spheres(window.values[members])
                     starts.append(starts[-1] + len(spheres))
-                    for rows in spheres:
-                        yield _tests_on_sphere(test, rows)
+                    for sphere in spheres:
+                        yield _tests_on_sphere(test, sphere.rows)
 
         # A block's curves are the sums of those of its spheres.
         by_sphere = elliptical_curves(groups(), request, rng).columns()
@@ -63,9 +75,13 @@ class RotationNull(NullModel):
         return NullCurves(**by_block)
 
 
-def _tests_on_sphere(test: LinearTest, rows: Array) -> Tests:
+def _law_of(test: LinearTest, rows: Array) -> SphericalLaw:
     dimension = rows.shape[1] + test.design.unseen
-    law = spherical_law(dimension, test.two_sided, test.design.contrasts)
+    return spherical_law(dimension, test.two_sided, test.design.contrasts)
+
+
+def _tests_on_sphere(test: LinearTest, rows: Array) -> Tests:
+    law = _law_of(test, rows)
     kept = distinct_rows(rows, mirrored=test.two_sided)
     return Tests(law, size=len(rows), rows=rows if len(kept) == len(rows) else rows[kept])
 

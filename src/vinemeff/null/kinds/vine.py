@@ -10,15 +10,16 @@ from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.null.elliptical import Tests, elliptical_curves
+from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
-from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Request, Window
+from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.null.spherical import spherical_law
 from vinemeff.vine.sampling import with_margins
 
 # The correlations are simulated, in independent parts whose spread shows their error.
 _PARTS = 8
 _FIRST_POWER = 9
+_POWER_FOR_SUBSETS = 12
 _MOST_CELLS = 2**24
 # The precision is shared out between that error, at order 2, and the tail sampling's.
 _CORRELATION_SHARE = 0.3
@@ -67,6 +68,15 @@ class VineNull(NullModel):
 
         sampling = replace(request, precision=_SAMPLING_SHARE * request.precision)
         return _with_correlation_error(elliptical_curves(blocks(), sampling, rng), sum(variances))
+
+    def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
+        margins = self.test.null_margins(window.values)
+        uniforms = window.sampler(margins.shape[1]).even(_POWER_FOR_SUBSETS, rng)
+        rows = unit_rows(centred(with_margins(uniforms, margins)))
+        added = np.empty((len(rows), len(LEVELS)))
+        for block in members_by_label(window.labels):
+            added[block] = elliptical_added_tests(self._law, rows[block], removal.of(block), rng)
+        return added
 
     def _simulate(
         self, window: Window, precision: float, rng: np.random.Generator

@@ -91,6 +91,8 @@ def evidence_for(
     statistics = _statistics(run, plan, work, fits)
     evidence = EvidenceReads(
         features=work.features,
+        shards=tuple(shard.features.without_file() for shard in work.shards),
+        vines=work.vines if null_model(plan.config).uses_vine and not work.screens else (),
         families=fitted,
         labels=work.labels,
         screens=work.screen_of_each,

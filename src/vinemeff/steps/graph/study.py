@@ -111,7 +111,7 @@ def analysis(
     n_results = results.n_rows if results else 0
     if index.scanning:
         index = _scanned(run, config, index, index.scanning, n_results)
-    test = marginal_settings(config, source)
+    test = replace(marginal_settings(config, source), table=not index.study.genotypes)
     if results and index.study.genotypes:
         test = replace(test, panel=results.account.may_have_more_samples(index.study.n_samples))
     plan = Plan(
@@ -128,9 +128,8 @@ def analysis(
         return Analysis(_several(run, plan, work, index), size)
     work = for_samples(run, plan, work, sample_sets(index.families))
     found = evidence_for(run, plan, work, index.families)
-    shards = tuple(shard.features.without_file() for shard in work.shards)
     size = replace(size, study=max(size.study, n_results))
-    reads = DecideReads(found.evidence, results, index.excluded, shards, work.vines)
+    reads = DecideReads(found.evidence, results, index.excluded, work.vines)
     verdict = run(DECIDE, found.verdicts[0], reads, size)
     return Analysis(verdict, size)
 

@@ -8,7 +8,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, MarginalSettings, VerdictSettings
-from vinemeff.decisions.verdict import Evidence
+from vinemeff.decisions.evidence import Evidence
 from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.protocol import Statistics
 from vinemeff.null.protocol import NullCurves
@@ -16,10 +16,14 @@ from vinemeff.records import Ref
 from vinemeff.steps.block_meff import Threshold, Thresholds
 from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.fit_null import NullFit
+from vinemeff.steps.fit_vine import Vines
 from vinemeff.steps.permute import Permutations
 from vinemeff.steps.shared.families import Family, Screens, tested
-from vinemeff.steps.shared.records import Frame, Labels
+from vinemeff.steps.shared.records import Frame, Labels, one_window
 from vinemeff.steps.shared.settings import groups_by_vine, needs_vine
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.subsets import InShard, StoredSubsets
+from vinemeff.steps.simulate_null import null_settings
 
 
 def verdict_settings(
@@ -61,14 +65,22 @@ def verdict_settings(
         one_locus=config.in_cis,
         tail_excess=fit.tail_excess,
         low_frequency=fit.low_frequency,
+        null=null_settings(config, test, one_window(fit.counts.features)),
+        is_lone=not config.several_outcomes,
+        step_down=config.meff.step_down,
     )
 
 
 @dataclass(frozen=True)
 class EvidenceReads:
-    """`labels` and `screens` have an entry for each shard, as do the `statistics` of our tests."""
+    """`labels` and `screens` have an entry for each of the `shards`.
+
+    So do the `statistics` of our tests, and the `vines` if they are the families' null.
+    """
 
     features: Ref[Frame]
+    shards: tuple[Features, ...]
+    vines: tuple[Ref[Vines], ...]
     families: tuple[Family, ...]
     labels: tuple[Ref[Labels], ...]
     screens: tuple[Ref[Screens] | None, ...]
@@ -91,9 +103,10 @@ class AllEvidence:
         features = reads.features.load().data
         self.slot = features["slot"].to_numpy()
         self.features = features.drop(columns="slot").reset_index(drop=True)
+        self._shards = reads.shards
+        self._vines = reads.vines or (None,) * len(reads.shards)
         self._screens = reads.screens
         labels = [shard.load().label for shard in reads.labels]
-        self._sizes = list(map(len, labels))
         starts = np.cumsum([0, *(own.max() + 1 for own in labels[:-1])])
         self._labels = np.concatenate(list(map(np.add, labels, starts)))[self.slot]
         self._statistics = [shard.load().by_name for shard in reads.statistics]
@@ -102,10 +115,15 @@ class AllEvidence:
         for part in reads.thresholds:
             self._thresholds |= part.load().by_name
 
-    def of(self, family: Family) -> FamilyEvidence:
+    def of(self, family: Family, settings: VerdictSettings) -> FamilyEvidence:
         name = family.name
-        pairs = zip(self._screens, self._sizes, strict=True)
-        marks = np.concatenate([tested(family, screens, size) for screens, size in pairs])
+        shards = [
+            InShard(features, tested(family, screens, len(features)), vine)
+            for features, screens, vine in zip(
+                self._shards, self._screens, self._vines, strict=True
+            )
+        ]
+        marks = np.concatenate([shard.tested for shard in shards])
         rows = np.flatnonzero(marks[self.slot])
         order = (np.cumsum(marks) - 1)[self.slot[rows]]
 
@@ -116,15 +134,18 @@ class AllEvidence:
         is_share = curves and sum(part.size.sum() for part in curves) < len(rows)
         threshold = self._thresholds.get(name) or self._thresholds[family.samples]
         p_values = [shard.p_value for shard in observed]
+        labels = self._labels[rows]
+        effective = threshold.effective.load()
         evidence = Evidence(
-            labels=self._labels[rows],
+            labels=labels,
             statistics=Statistics.join([shard.statistics for shard in observed], order),
             p_values=np.concatenate(p_values)[order] if p_values else np.zeros(0),
             tails=Tails.join(tails)[order] if tails else None,
-            effective=threshold.effective.load(),
+            effective=effective,
             formulas=threshold.formulas,
             smallest_p=np.min([part.smallest_p for part in permuted], axis=0) if permuted else None,
             covered=NullCurves.join(curves) if is_share else None,
+            subsets=StoredSubsets(settings, family, shards, order, labels, effective),
         )
         return FamilyEvidence(rows, evidence, threshold)
 
@@ -132,7 +153,7 @@ class AllEvidence:
         """Each reason why the family left out some of the study's features, with their rows."""
         in_input = np.argsort(self.slot)
         start = 0
-        for screens, size in zip(self._screens, self._sizes, strict=True):
+        for screens, size in zip(self._screens, map(len, self._shards), strict=True):
             if screens:
                 screen = screens.load().of(family)
                 for code, reason in enumerate(screen.reasons, 1):

@@ -8,15 +8,18 @@ import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.results.matching import UNMATCHED, match_results
+from vinemeff.data.results.matching import UNMATCHED, Matches, match_results
 from vinemeff.data.variants import with_names
 from vinemeff.decisions import external
+from vinemeff.decisions.evidence import Evidence, Subsets
 from vinemeff.decisions.external import Remarks
 from vinemeff.decisions.summary import Summary
-from vinemeff.decisions.verdict import Evidence, Judgement, judge
+from vinemeff.decisions.table import adjusted_columns
+from vinemeff.decisions.verdict import Judgement, judge
 from vinemeff.marginal.linear import tail_quantile
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.meff.solve import with_whole_tests
+from vinemeff.null.protocol import Removal
 from vinemeff.steps.read_results import Results
 
 if TYPE_CHECKING:
@@ -75,7 +78,7 @@ def on_results(
     p_values = p_values_of(strength)
     statistic = -scipy.special.ndtri_exp(-np.log(10) * strength - np.log(2)) + 0.0
     statistics = Statistics(statistic, p_values, df=np.full(1, np.inf))
-    evidence = _with_rows(evidence, statistics, matches.counts.unmatched, settings.alpha)
+    evidence = _with_rows(evidence, statistics, matches, settings.alpha)
     judgement = judge(settings, test, replace(evidence, complete=not account.top_hits))
 
     summary = judgement.summary
@@ -102,8 +105,7 @@ def on_results(
         "statistic": statistic,
         "p_value": p_values,
         "critical_value": np.full(len(rows), critical),
-        "adjusted_p": judgement.decisions.adjusted_p,
-        "rejected": judgement.decisions.rejected,
+        **adjusted_columns(judgement, slice(None)),
         "model_p": p_values,
         "neg_log10_p": strength,
         "matched": matched,
@@ -115,8 +117,35 @@ def on_results(
     return Decided(replace(judgement, summary=summary), decisions, known)
 
 
-def _with_rows(evidence: Evidence, rows: Statistics, unmatched: int, alpha: float) -> Evidence:
-    evidence = replace(evidence, statistics=rows, p_values=rows.p_value)
+@dataclass(frozen=True)
+class _SubsetsOfRows:
+    """Those `of_features` of the data, which are so `many`, for the rows of the results."""
+
+    of_features: Subsets
+    many: int
+    feature: Array
+
+    def remaining_tests(self, removal: Removal) -> Array | None:
+        matched = self.feature != UNMATCHED
+        rank = np.full(self.many, removal.steps)
+        rank[self.feature[matched]] = removal.rank[matched]
+        m_eff = self.of_features.remaining_tests(replace(removal, rank=rank))
+        if m_eff is None:
+            return None
+        unmatched = np.sort(removal.rank[~matched])
+        return m_eff + (len(unmatched) - np.searchsorted(unmatched, np.arange(len(m_eff))))[:, None]
+
+    def remaining_permutations(self, *_: object, **__: object) -> None:
+        """Another tool's tests cannot be permuted."""
+
+    def m_eff_without_effects(self, rejected: Array) -> float:
+        raise TypeError("Another tool's effects are not read.")
+
+
+def _with_rows(evidence: Evidence, rows: Statistics, matches: Matches, alpha: float) -> Evidence:
+    subsets = _SubsetsOfRows(evidence.subsets, len(evidence.labels), matches.feature)
+    evidence = replace(evidence, statistics=rows, p_values=rows.p_value, subsets=subsets)
+    unmatched = matches.counts.unmatched
     if not unmatched:
         return evidence
     return replace(

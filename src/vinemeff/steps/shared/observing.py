@@ -1,7 +1,7 @@
 """Three ways to the same statistics: from values, from a region's residuals, or from sums."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -198,8 +198,9 @@ class _Growing:
         careful |= (np.minimum(means, 2 - means) * len(samples) < _FEW_COPIES) | self._is_short
         for some in few_at_a_time(np.flatnonzero(careful | test.is_rough(found)), len(samples)):
             exact = test.evaluate(batch.calls.values(rows[some], samples))
-            for entry in fields(exact):
-                getattr(found, entry.name)[some] = getattr(exact, entry.name)
+            for name, column in vars(exact).items():
+                if column is not None:
+                    getattr(found, name)[some] = column
         self._parts.append(found)
         if self._calibrator:
             for some in few_at_a_time(self._new_kinds(means, variance, careful), len(samples)):

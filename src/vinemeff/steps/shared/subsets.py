@@ -1,0 +1,194 @@
+"""Going back to a family's features once its p-values are known, for the nulls of some of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.arrays import Array, random_stream
+from vinemeff.config.settings import VerdictSettings
+from vinemeff.decisions.remaining import RemainingPermutations
+from vinemeff.decisions.step_down import LEAST_GAIN
+from vinemeff.marginal.calibration.calibrated import Calibrated
+from vinemeff.marginal.linear import linear
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.meff.curve import EffectiveTests
+from vinemeff.meff.remaining import remaining_tests
+from vinemeff.meff.solve import block_meff
+from vinemeff.null import null_class
+from vinemeff.null.protocol import Removal, Window
+from vinemeff.null.resampling import all_scorers, smallest_among
+from vinemeff.records import Ref
+from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.shared.families import Family
+from vinemeff.steps.shared.records import by_window
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.simulate_null import (
+    MOST_JOINT_CELLS,
+    null_curves,
+    subsample_test,
+    subsample_windows,
+)
+
+# What one job may spend on a genome, whose other steps are spread over many.
+_MOST_CALLS = 3e6
+_MOST_PERMUTED_CALLS = 2e10
+_MOST_PERMUTED_VALUES = 1e12
+# Permutations are counted again each time that the tests have become fewer by this factor.
+_FINEST_SHRINKING = 0.98
+_MOST_COUNTS = 100
+# An interval's width changes by a tenth as much as M_eff does.
+_PRECISION_FOR_INTERVALS = 0.03
+
+
+@dataclass(frozen=True)
+class InShard:
+    """`tested` marks the family's among the `features`."""
+
+    features: Features
+    tested: Array
+    vine: Ref[Vines] | None
+
+
+@dataclass(frozen=True)
+class _Place:
+    """A window's `number` in its `shard`, and the family's `rows` that lie there."""
+
+    shard: InShard
+    number: int
+    rows: Array
+
+
+class StoredSubsets:
+    """Its arrays are in input order, and `slots` has each feature's place across the shards."""
+
+    def __init__(
+        self,
+        settings: VerdictSettings,
+        family: Family,
+        shards: Sequence[InShard],
+        slots: Array,
+        labels: Array,
+        effective: EffectiveTests,
+    ) -> None:
+        self._settings = settings
+        self._family = family
+        self._shards = shards
+        self._slots = slots
+        self._labels = labels
+        self._effective = effective
+        self._model = null_class(settings.null.kind)
+
+    def remaining_tests(self, removal: Removal) -> Array | None:
+        if self._model.uses_vine and not all(shard.vine for shard in self._shards):
+            return None
+        places = self._most_touched(removal)
+        rows = np.concatenate([np.zeros(0, int), *(place.rows for place in places)])
+        if np.sum(removal.rank[rows] < removal.steps) < LEAST_GAIN * self._effective.m_eff:
+            return None
+        blocks = self._blocks()
+        rng = random_stream(self._settings.null.seed, "subsets")
+        added = []
+        for place in places:
+            test, values = self._read(place)
+            vine = place.shard.vine.load().vines[place.number] if place.shard.vine else None
+            window = Window(values, blocks[place.rows], vine)
+            model = self._model(self._settings.null, test)
+            added.append(model.added_tests(window, removal.of(place.rows), rng))
+        return remaining_tests(
+            np.concatenate(added), blocks[rows], removal.of(rows), self._effective
+        )
+
+    def remaining_permutations(
+        self, removal: Removal, count: int, calibrated: Calibrated | None, ceiling: float
+    ) -> RemainingPermutations | None:
+        study = self._settings.study
+        most = _MOST_PERMUTED_CALLS if study.genotypes else _MOST_PERMUTED_VALUES
+        if (
+            study.n_dependence < study.n_samples
+            or study.n_samples * study.n_features * count > most
+        ):
+            return None
+        starts = _starts(len(removal.rank), removal.steps)
+        parts = np.searchsorted(starts, removal.rank, side="right") - 1
+        smallest = np.ones((len(starts), count))
+        for place in self._places():
+            test, values = self._read(place)
+            permuted = linear(test)
+            if calibrated is None:
+                permuted, [values] = permuted.for_permutations([values], decides=True)
+            order = np.argsort(parts[place.rows], kind="stable")
+            present, firsts = np.unique(parts[place.rows][order], return_index=True)
+            groups = [
+                all_scorers(permuted, [values[some]], first)
+                for some, first in zip(np.split(order, firsts[1:]), firsts, strict=True)
+            ]
+            tails = calibrated[place.rows[order]] if calibrated else None
+            seed = self._settings.null.seed
+            found = smallest_among(permuted, groups, count, seed, tails, ceiling)
+            smallest[present] = np.minimum(smallest[present], found)
+        return RemainingPermutations.of(starts, smallest)
+
+    def m_eff_without_effects(self, rejected: Array) -> float:
+        """Features with effects look more alike than the errors of their estimates are."""
+        settings = self._settings
+        m_eff = self._effective.m_eff
+        if settings.study.genotypes or (self._model.uses_vine and not self._family.response):
+            return m_eff
+        [place] = self._places()
+        if self._model.uses_vine or not self._is_affordable(len(place.rows)):
+            return min(m_eff + int(rejected.sum()), len(rejected))
+        test, values = self._read(place)
+        values = np.where(rejected[place.rows, None], test.without_effects(values), values)
+        precision = max(settings.null.precision, _PRECISION_FOR_INTERVALS)
+        null = replace(settings.null, precision=precision, compared=False)
+        curves = null_curves(null, test, [Window(values, self._blocks()[place.rows])])
+        return block_meff(curves, alpha=settings.alpha, bound=settings.bound).m_eff
+
+    def _blocks(self) -> Array:
+        """Numbered as step 5 has them."""
+        if self._effective.block_sum:
+            return np.zeros_like(self._labels)
+        return np.unique(self._labels, return_inverse=True)[1]
+
+    def _places(self) -> Iterator[_Place]:
+        in_input = np.empty_like(self._slots)
+        in_input[self._slots] = np.arange(len(in_input))
+        start = 0
+        for shard in self._shards:
+            for number, marks in enumerate(by_window(shard.tested, shard.features.layout)):
+                if count := int(marks.sum()):
+                    yield _Place(shard, number, in_input[start : start + count])
+                    start += count
+
+    def _most_touched(self, removal: Removal) -> list[_Place]:
+        """The windows that lose the most tests, as far as they can be afforded."""
+
+        def lost(place: _Place) -> int:
+            return int(np.count_nonzero(removal.rank[place.rows] < removal.steps))
+
+        touched = sorted(filter(lost, self._places()), key=lost, reverse=True)
+        sizes = np.cumsum([len(place.rows) for place in touched])
+        return [p for p, size in zip(touched, sizes, strict=True) if self._is_affordable(size)]
+
+    def _is_affordable(self, features: int) -> bool:
+        study = self._settings.study
+        if study.genotypes:
+            return features * study.n_dependence <= _MOST_CALLS
+        return features * min(study.n_dependence, features) <= MOST_JOINT_CELLS
+
+    def _read(self, place: _Place) -> tuple[MarginalTest, Array]:
+        features = place.shard.features
+        members = self._family.members.load()
+        test = subsample_test(self._settings.test, self._family, members)
+        marks = by_window(place.shard.tested, features.layout)
+        wanted = np.concatenate([own & (n == place.number) for n, own in enumerate(marks)])
+        [(_, values)] = subsample_windows(features, wanted, members, self._settings.null.seed)
+        return test, test.mapped(values)
+
+
+def _starts(tests: int, steps: int) -> Array:
+    """The steps at which the permutations are counted again."""
+    shrinking = np.log((tests - steps) / tests)
+    counts = min(int(shrinking / np.log(_FINEST_SHRINKING)) + 2, _MOST_COUNTS)
+    return np.unique(np.rint(tests - np.geomspace(tests, tests - steps, counts)).astype(int))
