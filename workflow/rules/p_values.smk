@@ -45,6 +45,7 @@ use rule rank_transform as decompose_kinship with:
     """The eigenvectors of the kinship."""
     input:
         kinship=wiring.reads("kinship"),
+        left_out=wiring.reads("left_out"),
         members=wiring.reads("members"),
     output:
         wiring.file("decompose_kinship/{key}.spectrum.parquet"),

@@ -26,15 +26,15 @@ class Converted:
 
 @dataclass(frozen=True)
 class Absolute:
-    """A path that starts at the folder in the validation's context, unless it is the `keyword`."""
+    """A path that starts at the folder in the validation's context, unless it is a keyword."""
 
-    keyword: str = ""
+    keywords: tuple[str, ...] = ()
 
     def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
         from pydantic import AfterValidator
 
         def resolved(path: str, info: Plain) -> str:
-            if path == self.keyword:
+            if path in self.keywords:
                 return path
             return absolute(path, info.context["folder"])
 

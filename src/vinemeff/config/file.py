@@ -7,6 +7,7 @@ from pathlib import Path
 import yaml
 
 from vinemeff.config.conversions import absolute, as_list, as_number
+from vinemeff.config.sections import OWN_KINSHIPS
 from vinemeff.errors import InputError
 from vinemeff.records import Plain
 from vinemeff.text import open_text
@@ -90,5 +91,5 @@ def _is_path(key: str, text: str) -> bool:
     if key in ("test.mu", "test.sd"):
         return isinstance(as_number(text), str)
     if key == "test.kinship":
-        return text != "genotypes"
+        return text not in OWN_KINSHIPS
     return key in _PATH_KEYS

@@ -20,6 +20,8 @@ from vinemeff.config.conversions import (
 
 # What stands for test.outcome where there are several.
 EACH_OUTCOME = "each outcome"
+# The values of test.kinship that are no file.
+OWN_KINSHIPS = ("genotypes", "loco")
 
 Family = Literal[
     "indep",
@@ -98,7 +100,7 @@ class MarginalConfig(_Section):
     covariates: Names = ()
     categorical: Names = ()
     reference: Name | None = None
-    kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute("genotypes")] | None = None
+    kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute(OWN_KINSHIPS)] | None = None
     variance: Literal["auto", "equal", "unequal"] = "auto"
     subject: Name | None = None
     p_values: Literal["auto", "model", "calibrated"] = "auto"
@@ -106,6 +108,10 @@ class MarginalConfig(_Section):
     statistic: Statistic | None = None
     statistic_folder: File | None = None
     distribution: Annotated[Distribution, Converted(as_distribution, object)] | None = None
+
+    @property
+    def leaves_chromosomes_out(self) -> bool:
+        return self.kinship == "loco"
 
     def for_each_outcome(self) -> "MarginalConfig":
         return replace(self, outcome=EACH_OUTCOME, outcomes=())

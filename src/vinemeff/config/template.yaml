@@ -42,7 +42,7 @@ test:
   covariates: []          # columns to adjust for, of numbers or of groups; also "PC*"
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
   reference:              # the outcome's baseline level; else the first alphabetically
-  kinship:                # for related samples: genotypes, or a matrix file
+  kinship:                # for related samples: loco (the most power), genotypes, or a matrix file
   variance: auto          # equal (classical) | unequal (spread may differ with the outcome); auto chooses
   subject:                # the column that says which samples belong together: a person, litter or cage
   p_values: auto          # model (classical) | calibrated (each feature's own tail); auto chooses

@@ -101,6 +101,8 @@ def _data_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
         yield "data.path names a file twice."
     if genotypes and not kind.for_genotypes:
         yield f"test.kind: {config.test.kind} is for tables. Genotypes take regression or logistic."
+    if config.test.leaves_chromosomes_out and not genotypes:
+        yield "test.kinship: loco needs a file of genotypes, which says where each variant lies."
     if config.test.kinship and data.missing == "observed":
         yield "test.kinship cannot leave gaps open: set data.missing to mean or drop-samples."
     if data.missing == "mean" and not kind.can_fill_gaps:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.config.sections import DataConfig, MarginalConfig
+from vinemeff.config.sections import OWN_KINSHIPS, DataConfig, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, IndexSettings
 from vinemeff.data.design import Covariates, covariate_basis
 from vinemeff.data.groups import require_subjects, warn_of_numbered_groups, warn_of_subjects
@@ -153,7 +153,7 @@ def _given_kinship(
     selection: _Selection, inputs: Inputs, settings: IndexSettings, log: InputLog
 ) -> GivenKinship | None:
     path = settings.test.kinship
-    if not path or path == "genotypes":
+    if not path or path in OWN_KINSHIPS:
         return None
     require_few_enough(len(selection.samples))
     kinship = read_kinship(path, TableOptions.of(settings.data), inputs.source.ids, log)

@@ -25,18 +25,21 @@ def decomposed(kinship: Array) -> Spectrum:
     """Centring changes nothing in a model with an intercept, and leaves that an eigenvector."""
     centred = kinship - kinship.mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)
-    values, vectors = np.linalg.eigh(centred)
+    # Single precision takes half the time, and is all that the whitening keeps.
+    values, vectors = scipy.linalg.eigh(centred.astype(np.float32), overwrite_a=True, driver="evd")
+    values = values.astype(float)
     if not values.mean() > 0 or np.maximum(-values, 0).sum() > 0.1 * values.sum():
         raise InputError(
             "test.kinship: the matrix has large negative eigenvalues, so it is no covariance. Give "
             "a relationship matrix, not distances or KING's coefficients."
         )
-    return Spectrum(np.maximum(values, 0) / values.mean(), vectors.T.astype(np.float32))
+    return Spectrum(np.maximum(values, 0) / values.mean(), np.ascontiguousarray(vectors.T))
 
 
 def variance_ratio(spectrum: Spectrum, design: Design, outcome: Array) -> float:
     """λ by restricted maximum likelihood."""
-    rotated = np.vstack([design.matrix, design.residuals(outcome[None])]) @ spectrum.vectors.T
+    rotated = np.vstack([design.matrix, design.residuals(outcome[None])])
+    rotated = (rotated.astype(np.float32) @ spectrum.vectors.T).astype(float)
 
     def deviance(log_ratio: float) -> float:
         variances = np.exp(log_ratio) * spectrum.values + 1
@@ -55,6 +58,6 @@ def whitened(spectrum: Spectrum, design: Design, ratio: float) -> Design:
     """The symmetric root keeps each sample near its own axis, so skewness stays visible."""
     half = spectrum.vectors * ((ratio * spectrum.values + 1) ** -0.25).astype(np.float32)[:, None]
     whitening = half.T @ half
-    covariates = design.basis @ whitening
+    covariates = (design.basis.astype(np.float32) @ whitening).astype(float)
     covariates -= covariates.mean(axis=1, keepdims=True)
     return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening, subjects=design.subjects)

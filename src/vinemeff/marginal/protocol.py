@@ -40,7 +40,7 @@ class Statistics:
                 columns[entry.name] = np.concatenate(arrays)[order]
         return Statistics(**columns)
 
-    def __getitem__(self, rows: Array) -> "Statistics":
+    def __getitem__(self, rows: Array | slice) -> "Statistics":
         return Statistics.join([self], rows)
 
 

@@ -16,6 +16,7 @@ from vinemeff.data.design import Covariates
 from vinemeff.records import Ref, held
 from vinemeff.steps.batch_outcomes import Region
 from vinemeff.steps.decide_families import DecidedFamilies, joined
+from vinemeff.steps.decompose_kinship import Spectra
 from vinemeff.steps.graph.groundwork import Groundwork, Plan
 from vinemeff.steps.graph.outcomes import decided_families, for_samples
 from vinemeff.steps.shared.families import Family, Outcomes, Subsampling, families_of
@@ -42,33 +43,54 @@ def analyze_batch(plan: Plan, reads: AnalyzeReads, context: Context) -> DecidedF
     outcomes = reads.outcomes.load()
     work = reads.groundwork
     samples = outcomes.values.shape[1]
+    chromosomes = dict.fromkeys(outcomes.names)
     if reads.region:
+        chromosomes = _chromosomes(outcomes, work, reads.region)
         work = _of_region(work, reads.region, samples)
         counts = Counts(reads.region.size)
-        plan = replace(plan, study=replace(plan.study, counts=counts, n_dependence=samples))
+        plan = replace(
+            plan, study=replace(plan.study, counts=counts, n_dependence=samples), kinships=1
+        )
     whole = Subsampling.none(samples)
     transform = plan.config.test.transform
     families, left_out = families_of(outcomes, reads.covariates.load(), whole, transform, run)
 
     parts = [decided_families(run, plan, work, (), left_out).load()] if left_out else []
-    for alike in _by_samples(families):
+    for alike in _by_samples(families, chromosomes):
         prepared = for_samples(run, plan, work, (alike[0].without_outcome(),))
+        if chromosome := chromosomes[alike[0].name]:
+            spectra = prepared.spectra[alike[0].samples]
+            prepared = replace(
+                prepared, spectra={alike[0].samples: Spectra(spectra.without[chromosome])}
+            )
         for some in _few_at_a_time(plan, alike):
             parts.append(decided_families(run, plan, prepared, some).load())
     return joined(parts, context)
 
 
-def _by_samples(families: list[Family]) -> list[list[Family]]:
+def _chromosomes(outcomes: Outcomes, work: Groundwork, region: Region) -> dict[str, str | None]:
+    """The one that each gene's kinship leaves out, if it leaves out any."""
+    places = region.variants.load().data[["shard", "row"]].to_numpy()
+    windows = outcomes.windows if outcomes.windows is not None else ()
+    found = {}
+    for name, (start, _) in zip(outcomes.names, windows, strict=True):
+        shard, row = places[start]
+        pieces = work.shards[shard].features.pieces()
+        found[name] = next(piece.chromosome for piece in pieces if row < piece.span.stop)
+    return found
+
+
+def _by_samples(families: list[Family], chromosomes: dict[str, str | None]) -> list[list[Family]]:
     by_samples = defaultdict(list)
     for family in families:
-        by_samples[family.samples].append(family)
+        by_samples[family.samples, chromosomes[family.name]].append(family)
     return list(by_samples.values())
 
 
 def _few_at_a_time(plan: Plan, families: list[Family]) -> Iterator[tuple[Family, ...]]:
     windows = [family.window for family in families if family.window]
     features = max((stop - start for start, stop in windows), default=plan.study.n_features)
-    each = _BYTES_PER_TEST * features + plan.whitening_bytes
+    each = _BYTES_PER_TEST * features + plan.whitening_bytes * plan.kinships
     for part in batches(len(families), int(_BYTES_AT_ONCE // each)):
         yield tuple(families[part])
 
@@ -96,8 +118,10 @@ def _of_region(work: Groundwork, region: Region, samples: int) -> Groundwork:
 
 
 def _needs(plan: Plan, size: Size) -> Needs:
-    each = _BYTES_PER_TEST * size.shard + plan.whitening_bytes
-    held_at_once = max(min(each * size.families, _BYTES_AT_ONCE), each) + 14 * plan.whitening_bytes
+    kinships = 1 if plan.config.in_cis else plan.kinships
+    each = _BYTES_PER_TEST * size.shard + plan.whitening_bytes * kinships
+    held_at_once = max(min(each * size.families, _BYTES_AT_ONCE), each)
+    held_at_once += (13 + kinships) * plan.whitening_bytes
     if plan.config.in_cis:
         work = size.cells * (200 / plan.config.null_model.precision**2 + size.families * 1000)
         memory = 200e6 + 56 * size.cells
@@ -105,7 +129,7 @@ def _needs(plan: Plan, size: Size) -> Needs:
         work = 4e11 + size.samples * size.study * (4000 + 4000 * size.families)
         memory = 700 * size.study + 6 * size.window_bytes + 8 * size.cells + 3000 * size.samples
     if plan.whitening_bytes:
-        work += size.families * size.samples**2 * (10 * size.samples + 8 * size.shard)
+        work += size.families * size.samples**2 * (10 * size.samples + 8 * size.shard) * kinships
     return needs_of(memory + held_at_once, work)
 
 

@@ -15,7 +15,7 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest
 from vinemeff.records import Ref
 from vinemeff.steps.fit_null import NullFit
-from vinemeff.steps.shared.families import Family, Screens, region_of, tested
+from vinemeff.steps.shared.families import Family, Screens, region_of, tested, tested_pieces
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.observing import (
     Calibration,
@@ -88,10 +88,13 @@ def _one_by_one(
     settings: StatisticSettings, reads: StatisticReads, families: list[Family]
 ) -> Iterator[tuple[Family, Observed]]:
     for family in families:
-        rows = tested(family, reads.screens, len(reads.features))
-        windows = reads.features.values(rows, family.members.load().everyone)
+        everyone = family.members.load().everyone
         calibration = settings.calibrations.get(family.name)
-        yield family, from_values(family.test(settings.test), windows, calibration)
+        parts = [
+            from_values(own.test(settings.test), piece.features.values(rows, everyone), calibration)
+            for own, piece, rows in tested_pieces(family, reads.screens, reads.features)
+        ]
+        yield family, Observed.join(parts)
 
 
 def _by_region(

@@ -13,12 +13,14 @@ from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.external import within_groups
+from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.mixed import Spectrum, whitened
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import structure_inflation
 from vinemeff.null.strictest import strictest_ratio
 from vinemeff.records import Ref
+from vinemeff.steps.decompose_kinship import Spectra
 from vinemeff.steps.shared.checks import Checks, Sampled, checked_form, checks_of
 from vinemeff.steps.shared.families import ONLY, Family, LeftOut, Members, Screens, tested
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
@@ -37,6 +39,10 @@ _FEWEST_IN_A_GENOME = 2000
 _GENOME_CELLS = 2e7
 _GENOME_VARIANTS = (1024, 8192)
 _GENOME_WINDOWS = 64
+_CHROMOSOMES_LEFT_OUT = (
+    "Each chromosome was tested with the kinship of the others. So a significant variant is linked "
+    "to something on its chromosome, which among relatives may lie far from it."
+)
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,7 @@ class FitReads:
     screens: tuple[Ref[Screens] | None, ...]
     rarest: tuple[Ref[Windows], ...]
     families: tuple[Family, ...]
-    spectra: tuple[Ref[Spectrum] | None, ...]
+    spectra: tuple[Spectra | None, ...]
 
 
 @dataclass(frozen=True)
@@ -143,18 +149,18 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
     fits = []
     left_out = []
     samples: dict[str, _Sample | None] = {}
-    for family, spectrum in zip(reads.families, reads.spectra, strict=True):
+    for family, spectra in zip(reads.families, reads.spectra, strict=True):
         # Variants are screened for a set of samples, and a table's features for each outcome.
         key = family.samples if settings.genotypes and not family.window else family.name
         if key not in samples:
-            samples = {key: _sample(settings, reads, family, has_kinship=spectrum is not None)}
+            samples = {key: _sample(settings, reads, family, has_kinship=spectra is not None)}
         sample = samples[key]
         if sample is None:
             reason = "no variant in its window" if family.window else "no feature can be tested"
             left_out.append(LeftOut(family.name, reason))
             continue
         try:
-            fits.append(_fit(settings, family, spectrum, sample, context))
+            fits.append(_fit(settings, family, spectra, sample, context))
         except InputError as error:
             if family.name == ONLY:
                 raise
@@ -165,14 +171,15 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
 def _fit(
     settings: FitSettings,
     family: Family,
-    kinship: Ref[Spectrum] | None,
+    spectra: Spectra | None,
     sample: _Sample,
     context: Context,
 ) -> NullFit:
     given = family.test(settings.test)
-    spectrum = kinship.load() if kinship else None
+    spectrum = spectra.whole.load() if spectra else None
     level = settings.alpha / sample.counts.features
     notes = []
+    ratio = None
     if spectrum and given.response is None:
         ratio = strictest_ratio(spectrum, given.design, given.mapped(sample.spread), level)
         fitted = Fitted(whitened(spectrum, given.design, ratio), None)
@@ -196,6 +203,13 @@ def _fit(
     if fitted.response and fitted.response is not given.response:
         family = replace(family, response=context.keep(fitted.response))
 
+    if spectra and spectra.without:
+        without = []
+        for chromosome, others in spectra.without.items():
+            design = _design_for(others.load(), given, ratio, form.design, evidence)
+            without.append((chromosome, context.keep(design)))
+        family = replace(family, without=tuple(without))
+        notes.append(_CHROMOSOMES_LEFT_OUT)
     choice = _choose_p_values(settings, test, sample.whole, level)
     notes += [*test.notes(settings.genotypes), *form.notes, *choice.notes]
     if fitted.variance_explained is not None:
@@ -219,6 +233,18 @@ def _fit(
         tail_excess=_tail_excess(settings, test if test.response else given, sample.whole, level),
         low_frequency=_low_frequency(settings, sample.spread),
     )
+
+
+def _design_for(
+    spectrum: Spectrum, given: MarginalTest, ratio: float | None, form: Design, sampled: Sampled
+) -> Design:
+    """With another kinship, in the `form` that the whole one has led to."""
+    if ratio is not None:  # There is no outcome to fit it to.
+        return whitened(spectrum, given.design, ratio)
+    design = given.fitted(spectrum).design
+    if form.flips is None:
+        return design
+    return Regression(given.settings, design, given.response).with_flips(sampled.of_everyone)
 
 
 def _tail_excess(
@@ -325,7 +351,10 @@ def _structure(spread: Array, design: Design, members: Members) -> float:
 def _needs(_: FitSettings, size: Size) -> Needs:
     everyone = 1.2e9 if size.subsample else 0
     memory = everyone + 6 * size.window_bytes + 6 * size.whitening_bytes
-    return needs_of(memory, (1000 * size.cells + 1e10) * size.families)
+    return needs_of(
+        memory,
+        (1000 * size.cells + 1e10 + 40 * size.whitening_bytes * size.samples) * size.families,
+    )
 
 
 FIT_NULL = Step(fit_null, ("fit.json",), _needs)

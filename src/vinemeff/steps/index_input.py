@@ -39,7 +39,13 @@ from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning, ToScan
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.records import Frame, Kinship, Labels
 from vinemeff.steps.shared.settings import applied_min_maf, null_model
-from vinemeff.steps.shared.sharding import Part, PartWriter, deal_into_shards, shard_name
+from vinemeff.steps.shared.sharding import (
+    Part,
+    PartWriter,
+    chromosomes_to_leave_out,
+    deal_into_shards,
+    shard_name,
+)
 from vinemeff.steps.shared.shards import Features, Shard
 from vinemeff.steps.shared.step import Context, Step
 
@@ -253,10 +259,15 @@ def _stored(
         _warn_of_cut_blocks(study, labels, parts)
     shards = []
     in_shard_order = []
+    left_out = chromosomes_to_leave_out(parts) if settings.test.leaves_chromosomes_out else {}
     for own in deal_into_shards(parts, study.n_samples):
         rows = np.concatenate([window for part in own for window in part.features])
         in_shard_order.append(rows)
-        stored = Features(tuple(part.layout for part in own), tuple(part.values for part in own))
+        stored = Features(
+            layout=tuple(part.layout for part in own),
+            windows=tuple(part.values for part in own),
+            chromosomes=tuple(left_out[part.chromosome] for part in own) if left_out else (),
+        )
         given = None if labels is None else context.keep(Labels(labels[rows]))
         shards.append(Shard(shard_name(own), stored, given))
     features["slot"] = np.argsort(np.concatenate(in_shard_order))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from vinemeff.null.resampling import all_scorers, smallest_among
 from vinemeff.records import Ref
 from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.fit_null import NullFit
-from vinemeff.steps.shared.families import Family, Screens, lot, tested
+from vinemeff.steps.shared.families import Family, Screens, lot, tested, tested_pieces
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.shards import Features
@@ -126,24 +126,43 @@ def permute(settings: PermuteSettings, reads: PermuteReads, context: Context) ->
 
 def _smallest_p(settings: PermuteSettings, reads: PermuteReads, family: Family) -> Array:
     own = settings.families[family.name]
-    test = linear(family.test(settings.test))
     everyone = family.members.load().everyone
-    windows = (
-        test.mapped(values)
-        for segment in reads.segments
-        for values in segment.features.values(segment.of(family), everyone)
-    )
-    calibrated = None
-    if not own.calibrated:
-        test, prepared = test.for_permutations(windows, settings.decides)
-        scorers = all_scorers(test, prepared)
-    elif reads.statistics:
+    observed = None
+    if own.calibrated and reads.statistics:
         observed = reads.statistics.load().by_name[family.name].load()
-        calibrated = observed.calibrated(test)
-        scorers = all_scorers(test, windows)
-    else:
-        scorers, calibrated = _with_own_tails(test, windows)
-    return smallest_among(test, [scorers], own.count, own.seed, calibrated, own.ceiling)[0]
+    smallest = np.ones(own.count)
+    done = 0
+    for tested_as, segments in _tested_alike(family, reads.segments):
+        test = linear(tested_as.test(settings.test))
+        windows = (
+            test.mapped(values)
+            for segment in segments
+            for values in segment.features.values(segment.of(family), everyone)
+        )
+        calibrated = None
+        if not own.calibrated:
+            test, prepared = test.for_permutations(windows, settings.decides)
+            scorers = all_scorers(test, prepared)
+        elif observed:
+            calibrated = observed.calibrated(test)
+            scorers = all_scorers(test, windows, start=done)
+        else:
+            scorers, calibrated = _with_own_tails(test, windows)
+        [found] = smallest_among(test, [scorers], own.count, own.seed, calibrated, own.ceiling)
+        np.minimum(smallest, found, out=smallest)
+        done += sum(int(segment.of(family).sum()) for segment in segments)
+    return smallest
+
+
+def _tested_alike(
+    family: Family, segments: tuple[Segment, ...]
+) -> Iterator[tuple[Family, tuple[Segment, ...]]]:
+    if not family.without:
+        yield family, segments
+        return
+    [shard] = segments  # A mixed model is never audited on a share.
+    for own, piece, _ in tested_pieces(family, shard.screens, shard.features):
+        yield own, (replace(shard, start=piece.span.start, stop=piece.span.stop),)
 
 
 def _with_own_tails(test: LinearTest, windows: Iterator[Array]) -> tuple[list[Scorer], Calibrated]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import centred
 from vinemeff.records import Ref
-from vinemeff.steps.shared.families import Family, Screens, tested
+from vinemeff.steps.shared.families import Family, Screens, tested_pieces
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.records import Kinship, NoSettings
 from vinemeff.steps.shared.shards import Features
@@ -23,13 +23,19 @@ class RelateReads:
 
 
 def relate_samples(_: NoSettings, reads: RelateReads, __: Context) -> Kinship:
-    """The sum of the centred genotypes' products, as in `gemma -gk 1`."""
+    return kinship_of(reads, chromosome=None)
+
+
+def kinship_of(reads: RelateReads, chromosome: str | None) -> Kinship:
+    """The sum of the centred genotypes' products, as in `gemma -gk 1`, over one or all."""
     everyone = reads.samples.members.load().everyone
     total = np.zeros((len(everyone), len(everyone)), dtype=np.float32)
     for features, screens in zip(reads.features, reads.screens, strict=True):
-        for values in features.values(tested(reads.samples, screens, len(features)), everyone):
-            rows = centred(values).astype(np.float32)
-            total += rows.T @ rows
+        for _, piece, tested in tested_pieces(reads.samples, screens, features):
+            if chromosome in (None, piece.chromosome):
+                for values in piece.features.values(tested, everyone):
+                    rows = centred(values).astype(np.float32)
+                    total += rows.T @ rows
     return Kinship.of(total)
 
 

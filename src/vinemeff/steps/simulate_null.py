@@ -1,6 +1,6 @@
 """Step 4 of the paper's Scheme 1, for one shard: each family's joint null distribution."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -22,11 +22,19 @@ from vinemeff.null.spherical import spherical_law
 from vinemeff.null.subsample import SamplingError, sampling_error
 from vinemeff.records import Ref
 from vinemeff.steps.fit_vine import Vines
-from vinemeff.steps.shared.families import Family, Members, Screens, lot, region_of, tested
+from vinemeff.steps.shared.families import (
+    Family,
+    Members,
+    Screens,
+    lot,
+    region_of,
+    tested,
+    tested_pieces,
+)
 from vinemeff.steps.shared.needs import DENSE_ROWS, Needs, Size, needs_of
 from vinemeff.steps.shared.records import Labels, by_window
 from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.shards import Features, Piece
 from vinemeff.steps.shared.step import Context, Step
 
 MOST_JOINT_CELLS = 3e7
@@ -140,18 +148,32 @@ def subsample_windows(
 
 
 def _null_of(settings: NullSettings, reads: NullReads, family: Family) -> ShardNull:
+    pieces = list(tested_pieces(family, reads.screens, reads.features))
+    # The pieces' errors are independent, and the precision is that of their sum.
+    settings = replace(settings, precision=settings.precision * len(pieces) ** 0.5)
+    nulls = [_null_of_piece(settings, reads, *piece) for piece in pieces]
+    formulas: Counter[str] = Counter()
+    for null in nulls:
+        formulas.update(null.formulas)
+    curves = NullCurves.join([null.curves for null in nulls])
+    return replace(nulls[0], curves=curves, formulas=dict(formulas))
+
+
+def _null_of_piece(
+    settings: NullSettings, reads: NullReads, family: Family, piece: Piece, rows: Array
+) -> ShardNull:
+    settings = replace(settings, parts=piece.features.layout)
     members = family.members.load()
     test = subsample_test(settings.test, family, members)
-    rows = tested(family, reads.screens, len(reads.features))
     marks = by_window(rows, settings.parts)
-    labels = by_window(reads.labels.load().label, settings.parts)
+    labels = by_window(reads.labels.load().label[piece.span], settings.parts)
     vines = reads.vine.load().vines if reads.vine else None
     sizes = [int(own.sum()) for own in marks if own.any()]
     wanted = set(sampled_windows(sizes))
     sampled: list[Window] = []
 
     def windows() -> Iterator[Window]:
-        stored = subsample_windows(reads.features, rows, members, settings.seed)
+        stored = subsample_windows(piece.features, rows, members, settings.seed)
         for position, (number, values) in enumerate(stored):
             vine = vines[position] if vines else None
             window = Window(test.mapped(values), labels[number][marks[number]], vine)

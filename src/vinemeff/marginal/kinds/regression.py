@@ -8,7 +8,15 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, centred, dots_with, members_by_label, row_dots, unit_rows
+from vinemeff.arrays import (
+    Array,
+    batches,
+    centred,
+    dots_with,
+    members_by_label,
+    row_dots,
+    unit_rows,
+)
 from vinemeff.config.sections import EACH_OUTCOME, MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal import assumptions, spread
@@ -31,7 +39,9 @@ from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
-_MOST_SHUFFLED = 15_000
+_MOST_SHUFFLED = 1000
+# Few enough of a shuffle's shifts are used for them to be all but independent.
+_SAMPLES_FOR_EACH_SHIFT = 64
 
 
 class Regression(LinearTest):
@@ -66,9 +76,14 @@ class Regression(LinearTest):
         if not test.kinship:
             return f"t tests of the slope in a linear regression of {cls.model_described(test)}"
         origin = "computed from the tested variants" if test.kinship == "genotypes" else "given"
+        fitted = "once"
+        if test.leaves_chromosomes_out:
+            origin = "computed from the variants on the other chromosomes"
+            fitted = "for each chromosome"
         return (
             f"t tests of the slope in a linear mixed model of {cls.model_described(test)}, with a "
-            f"kinship matrix ({origin}) whose variance was fitted once by REML (Kang et al. 2010)"
+            f"kinship matrix ({origin}) whose variance was fitted {fitted} by REML "
+            "(Kang et al. 2010)"
         )
 
     @classmethod
@@ -388,7 +403,13 @@ class Regression(LinearTest):
             outcome = self._outcome_residual.astype(np.float32)
             rows = self._shuffled(np.tile(outcome, (count, 1)), rng)
         else:
-            rows = _cyclic_shifts(self._outcome_residual, members, count, rng)
+            parts = batches(count, self.n_samples // _SAMPLES_FOR_EACH_SHIFT)
+            rows = np.concatenate(
+                [
+                    _cyclic_shifts(self._outcome_residual, members, p.stop - p.start, rng)
+                    for p in parts
+                ]
+            )
         basis = self.design.basis.astype(np.float32)
         if len(basis):
             rows -= (rows @ basis.T) @ basis

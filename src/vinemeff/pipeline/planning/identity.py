@@ -6,7 +6,7 @@ from importlib import machinery
 from pathlib import Path
 
 import vinemeff
-from vinemeff.config.sections import Config
+from vinemeff.config.sections import OWN_KINSHIPS, Config
 from vinemeff.data.formats import fileset
 from vinemeff.data.kinship_files import ids_file
 from vinemeff.data.results.metadata import results_files
@@ -68,7 +68,7 @@ def data_inputs(config: Config) -> list[str]:
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
     others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]
-    if test.kinship not in (None, "genotypes"):
+    if test.kinship not in (None, *OWN_KINSHIPS):
         others += [test.kinship, ids_file(str(test.kinship))]
     return list(
         dict.fromkeys(f for f in [*files, *others, statistic_file(config)] if isinstance(f, str))

@@ -19,6 +19,8 @@ from vinemeff.vine.model import Vine
 if TYPE_CHECKING:
     import pandas as pd
 
+# In bytes. A cell holds up to a gigabyte, since a page's size has to fit 32 bits.
+_LARGE_MATRIX = 2**21
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 # The four values in each possible byte, as one item so that a single lookup finds them.
 _UNPACKED = np.array([0, 1, 2, np.nan], dtype=np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
@@ -42,10 +44,14 @@ def _open(path: Path) -> tuple[pq.ParquetFile, dict[str, Plain]]:
 
 
 def write_table(path: Path, table: pa.Table, **details: Plain) -> None:
+    _write(path, table, details, compression="zstd")
+
+
+def _write(path: Path, table: pa.Table, details: Mapping[str, Plain], **options: Plain) -> None:
     with atomic(path) as partial:
         # Chunk boundaries would otherwise show in the bytes.
         table = table.combine_chunks().replace_schema_metadata(_metadata(details))
-        pq.write_table(table, partial, use_dictionary=False, compression="zstd")
+        pq.write_table(table, partial, use_dictionary=False, **options)
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Plain]]:
@@ -79,12 +85,22 @@ def arrow_table(frame: "pd.DataFrame") -> pa.Table:
 
 
 def write_record(path: Path, record: Plain) -> None:
-    """Each array of a record is a column, flattened and padded. The rest is in the metadata."""
-    arrays: dict[str, Array] = {}
+    """Each array of a record is a column, flattened and padded. The rest is in the metadata.
+
+    A large matrix is one binary cell, which is several times faster to write and to read.
+    """
+    columns: dict[str, pa.Array] = {}
 
     def without_arrays(value: Plain, name: str) -> Plain:
         if isinstance(value, np.ndarray):
-            arrays[name] = value.ravel()
+            if (
+                value.ndim == 2
+                and value.dtype.kind == "f"
+                and _LARGE_MATRIX <= value.nbytes < 2**30
+            ):
+                columns[name] = _binary_cells(np.ascontiguousarray(value).reshape(1, -1))
+                return {"column": name, "shape": value.shape, "dtype": value.dtype.str}
+            columns[name] = pa.array(value.ravel())
             return {"column": name, "shape": value.shape}
         if isinstance(value, dict):
             prefix = f"{name}." if name else ""
@@ -92,25 +108,34 @@ def write_record(path: Path, record: Plain) -> None:
         return value
 
     rest = without_arrays(record, "")
-    rows = max(map(len, arrays.values()))
-    columns = {name: pa.array(values) for name, values in arrays.items()}
+    rows = max(map(len, columns.values()))
     padded = {
         name: pa.chunked_array([column, pa.nulls(rows - len(column), column.type)])
         for name, column in columns.items()
     }
-    write_table(path, pa.table(padded), record=rest)
+    codecs = {n: "none" if c.type == pa.large_binary() else "zstd" for n, c in columns.items()}
+    _write(path, pa.table(padded), {"record": rest}, compression=codecs, write_statistics=False)
+
+
+def _binary_cells(rows: Array) -> pa.Array:
+    offsets = np.arange(len(rows) + 1) * rows[0].nbytes
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(rows)]
+    return pa.Array.from_buffers(pa.large_binary(), len(rows), buffers)
 
 
 def read_record(path: Path) -> Plain:
     table, details = read_table(path)
 
     def with_arrays(value: Plain) -> Plain:
-        if isinstance(value, dict) and value.keys() == {"column", "shape"}:
+        if not isinstance(value, dict):
+            return value
+        if value.keys() == {"column", "shape", "dtype"}:
+            cell = table[value["column"]][0].as_buffer()
+            return np.frombuffer(cell, value["dtype"]).reshape(value["shape"])
+        if value.keys() == {"column", "shape"}:
             column = table[value["column"]].slice(0, math.prod(value["shape"])).combine_chunks()
             return column.to_numpy(zero_copy_only=False).reshape(value["shape"])
-        if isinstance(value, dict):
-            return {key: with_arrays(inner) for key, inner in value.items()}
-        return value
+        return {key: with_arrays(inner) for key, inner in value.items()}
 
     return with_arrays(details["record"])
 
@@ -176,9 +201,7 @@ class WindowWriter:
             cells = np.ascontiguousarray(
                 np.where(np.isnan(values), np.nan, values + 0), self._dtype
             )
-        offsets = np.arange(len(cells) + 1) * cells[0].nbytes
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(cells)]
-        column = pa.Array.from_buffers(pa.large_binary(), len(cells), buffers)
+        column = _binary_cells(cells)
         self._writer.write_table(pa.table([column], self._schema.names), row_group_size=len(cells))
 
     def close(self) -> None:

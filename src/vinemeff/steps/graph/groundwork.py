@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, MarginalSettings
 from vinemeff.marginal import marginal_class
-from vinemeff.marginal.mixed import Spectrum
 from vinemeff.records import Ref
 from vinemeff.steps.block_meff import Thresholds
+from vinemeff.steps.decompose_kinship import Spectra
 from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.relate_samples import RelateReads
 from vinemeff.steps.shared.families import Screens
 from vinemeff.steps.shared.records import Frame, Kinship, Labels
 from vinemeff.steps.shared.settings import null_model
@@ -18,7 +19,10 @@ from vinemeff.steps.shared.shards import Shard
 
 @dataclass(frozen=True)
 class Plan:
-    """If some outcome `has_gaps`, the features have not been screened for anyone in particular."""
+    """If some outcome `has_gaps`, the features have not been screened for anyone in particular.
+
+    A mixed model fits each outcome to so many `kinships`.
+    """
 
     config: Config
     test: MarginalSettings
@@ -26,6 +30,7 @@ class Plan:
     has_gaps: bool
     audited: tuple[str, ...]
     compared: bool
+    kinships: int = 1
 
     @property
     def whitening_bytes(self) -> int:
@@ -42,6 +47,14 @@ class Plan:
 
 
 @dataclass(frozen=True)
+class Related:
+    """The `parts` of a kinship, and the shards of each chromosome that is to be left out."""
+
+    parts: tuple[Ref[Kinship], ...]
+    by_chromosome: Mapping[str, RelateReads] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Groundwork:
     """The results so far. `labels`, `vines` and `screens` have an entry for each shard, or none.
 
@@ -53,9 +66,9 @@ class Groundwork:
     shards: tuple[Shard, ...]
     labels: tuple[Ref[Labels], ...] = ()
     vines: tuple[Ref[Vines], ...] = ()
-    kinship: tuple[Ref[Kinship], ...] = ()
+    kinship: Related | None = None
     screens: tuple[Ref[Screens], ...] = ()
-    spectra: Mapping[str, Ref[Spectrum]] = field(default_factory=dict)
+    spectra: Mapping[str, Spectra] = field(default_factory=dict)
     thresholds: tuple[Ref[Thresholds], ...] = ()
     solved: tuple[str, ...] = ()
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from vinemeff.config.settings import VerdictSettings
 from vinemeff.data.screening import Rarity
 from vinemeff.marginal import marginal_class
-from vinemeff.marginal.mixed import Spectrum
 from vinemeff.records import Ref
 from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads, SolveSettings
 from vinemeff.steps.compute_statistics import (
@@ -20,19 +19,17 @@ from vinemeff.steps.compute_statistics import (
     calibration_of,
 )
 from vinemeff.steps.decide_families import DECIDE_FAMILIES, DecidedFamilies, FamilySettings
-from vinemeff.steps.decompose_kinship import DECOMPOSE_KINSHIP, DecomposeReads
 from vinemeff.steps.fit_null import FIT_NULL, FitReads, NullFit, NullFits, fit_settings
 from vinemeff.steps.fit_vine import FIT_VINE, VineReads, Vines, vine_settings
-from vinemeff.steps.graph.groundwork import Groundwork, Plan
+from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
+from vinemeff.steps.graph.kinship import related, spectra_of
 from vinemeff.steps.graph.permutations import permutations
 from vinemeff.steps.graph.sizes import largest_size, size_of, size_with_everyone
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, RankReads, rank_settings
-from vinemeff.steps.relate_samples import RELATE_SAMPLES, RelateReads
 from vinemeff.steps.screen_features import SCREEN_FEATURES, ScreenReads, ScreenSettings
 from vinemeff.steps.shared.evidence import EvidenceReads, verdict_settings
 from vinemeff.steps.shared.families import Family, LeftOut, Screens
 from vinemeff.steps.shared.rarest import fitted_stretches, rarest_count
-from vinemeff.steps.shared.records import Kinship, NoSettings
 from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.shards import Shard
 from vinemeff.steps.shared.step import Runner
@@ -43,9 +40,6 @@ from vinemeff.steps.simulate_null import (
     is_joint,
     null_settings,
 )
-
-# Each such job writes a matrix of all samples, so there are few.
-_MOST_KINSHIP_JOBS = 16
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,7 @@ def for_samples(run: Runner, plan: Plan, work: Groundwork, sets: tuple[Family, .
         work = _with_screens(run, plan, work, sets)
     if plan.config.test.kinship:
         new = [samples for samples in sets if samples.name not in work.spectra]
-        spectra = {samples.name: _spectrum(run, plan, work, samples) for samples in new}
+        spectra = {samples.name: spectra_of(run, plan, work, samples) for samples in new}
         work = replace(work, spectra={**work.spectra, **spectra})
     if plan.shares_null:
         work = _with_thresholds(run, plan, work, [s for s in sets if s.name not in work.solved])
@@ -143,12 +137,10 @@ def vine_of(
     return run(FIT_VINE, fitting, VineReads(ranks), size, shard.name)
 
 
-def kinship_of_all(
-    run: Runner, plan: Plan, work: Groundwork, everyone: Family
-) -> tuple[Ref[Kinship], ...]:
+def kinship_of_all(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> Related:
     """It leaves out the variants that only some outcome's samples can test."""
     screened = _with_screens(run, plan, work, (everyone,)) if plan.has_gaps else work
-    return _related(run, plan, screened, everyone)
+    return related(run, plan, screened, everyone)
 
 
 def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> float:
@@ -157,26 +149,6 @@ def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) ->
     untested = replace(plan, config=config, test=replace(plan.test, kind="external"))
     [fit] = _fitted(run, untested, work, (everyone,)).load().fits
     return fit.structure
-
-
-def _related(
-    run: Runner, plan: Plan, work: Groundwork, samples: Family
-) -> tuple[Ref[Kinship], ...]:
-    """The parts of the kinship that the features give."""
-    parts = []
-    for start in range(min(len(work.shards), _MOST_KINSHIP_JOBS)):
-        some = slice(start, None, _MOST_KINSHIP_JOBS)
-        features = tuple(shard.features for shard in work.shards[some])
-        reads = RelateReads(features, work.screen_of_each[some], samples)
-        size = largest_size(plan, work)
-        parts.append(run(RELATE_SAMPLES, NoSettings(), reads, size, work.shards[start].name))
-    return tuple(parts)
-
-
-def _spectrum(run: Runner, plan: Plan, work: Groundwork, samples: Family) -> Ref[Spectrum]:
-    reads = DecomposeReads(work.kinship or _related(run, plan, work, samples), samples.members)
-    name = samples.name if plan.has_gaps else None
-    return run(DECOMPOSE_KINSHIP, NoSettings(), reads, largest_size(plan, work), name)
 
 
 def _with_thresholds(

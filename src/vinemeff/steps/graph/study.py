@@ -27,7 +27,7 @@ from vinemeff.steps.gather_families import (
     GatherFamiliesSettings,
 )
 from vinemeff.steps.gather_scans import GATHER_SCANS, GatherReads, GatherSettings
-from vinemeff.steps.graph.groundwork import Groundwork, Plan
+from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
 from vinemeff.steps.graph.outcomes import (
     decided_families,
     evidence_for,
@@ -121,6 +121,7 @@ def analysis(
         has_gaps=index.sample_sets is not None,
         audited=(ONLY,),
         compared=compared and not config.several_outcomes,
+        kinships=1 + len({name for shard in index.shards for name in shard.features.chromosomes}),
     )
     work = _groundwork(run, plan, index)
     size = largest_size(plan, work)
@@ -183,7 +184,7 @@ def _groundwork(run: Runner, plan: Plan, index: Index) -> Groundwork:
     config = plan.config
     study = plan.study
     work = Groundwork(
-        index.features, index.shards, kinship=(index.kinship,) if index.kinship else ()
+        index.features, index.shards, kinship=Related((index.kinship,)) if index.kinship else None
     )
     if config.in_cis:  # Each window is one block, and sees too little of the genome for a kinship.
         if config.test.kinship and not work.kinship:

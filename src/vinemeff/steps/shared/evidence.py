@@ -9,8 +9,6 @@ from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, MarginalSettings, VerdictSettings
 from vinemeff.decisions.evidence import Evidence
-from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.protocol import Statistics
 from vinemeff.null.protocol import NullCurves
 from vinemeff.records import Ref
 from vinemeff.steps.block_meff import Threshold, Thresholds
@@ -18,11 +16,12 @@ from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.fit_null import NullFit
 from vinemeff.steps.fit_vine import Vines
 from vinemeff.steps.permute import Permutations
-from vinemeff.steps.shared.families import Family, Screens, tested
+from vinemeff.steps.shared.families import Family, Screens, tested, tested_pieces
+from vinemeff.steps.shared.observing import Observed
 from vinemeff.steps.shared.records import Frame, Labels, one_window
 from vinemeff.steps.shared.settings import groups_by_vine, needs_vine
 from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.shared.subsets import InShard, StoredSubsets
+from vinemeff.steps.shared.subsets import InPiece, StoredSubsets
 from vinemeff.steps.simulate_null import null_settings
 
 
@@ -117,35 +116,36 @@ class AllEvidence:
 
     def of(self, family: Family, settings: VerdictSettings) -> FamilyEvidence:
         name = family.name
-        shards = [
-            InShard(features, tested(family, screens, len(features)), vine)
-            for features, screens, vine in zip(
-                self._shards, self._screens, self._vines, strict=True
-            )
+        shards = list(zip(self._shards, self._screens, self._vines, strict=True))
+        marks = np.concatenate([tested(family, screens, len(own)) for own, screens, _ in shards])
+        pieces = [
+            InPiece(there, piece.features, own, vine)
+            for features, screens, vine in shards
+            for there, piece, own in tested_pieces(family, screens, features)
         ]
-        marks = np.concatenate([shard.tested for shard in shards])
         rows = np.flatnonzero(marks[self.slot])
         order = (np.cumsum(marks) - 1)[self.slot[rows]]
 
-        observed = [shard[name].load() for shard in self._statistics if name in shard]
-        tails = [shard.tails for shard in observed if shard.tails]
+        observed = Observed.join(
+            [shard[name].load() for shard in self._statistics if name in shard]
+        )
+        own = order if self._statistics else slice(0)
         permuted = [part[name].load() for part in self._permutations if name in part]
         curves = [part.curves for part in permuted if part.curves]
         is_share = curves and sum(part.size.sum() for part in curves) < len(rows)
         threshold = self._thresholds.get(name) or self._thresholds[family.samples]
-        p_values = [shard.p_value for shard in observed]
         labels = self._labels[rows]
         effective = threshold.effective.load()
         evidence = Evidence(
             labels=labels,
-            statistics=Statistics.join([shard.statistics for shard in observed], order),
-            p_values=np.concatenate(p_values)[order] if p_values else np.zeros(0),
-            tails=Tails.join(tails)[order] if tails else None,
+            statistics=observed.statistics[own],
+            p_values=observed.p_value[own],
+            tails=observed.tails[order] if observed.tails else None,
             effective=effective,
             formulas=threshold.formulas,
             smallest_p=np.min([part.smallest_p for part in permuted], axis=0) if permuted else None,
             covered=NullCurves.join(curves) if is_share else None,
-            subsets=StoredSubsets(settings, family, shards, order, labels, effective),
+            subsets=StoredSubsets(settings, family, pieces, order, labels, effective),
         )
         return FamilyEvidence(rows, evidence, threshold)
 

@@ -1,7 +1,7 @@
 """Which features go with which outcome. Each outcome's tests are a family, with one error rate."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.null.subsample import subsample
 from vinemeff.records import Ref
 from vinemeff.steps.shared.records import Windows
+from vinemeff.steps.shared.shards import Features, Piece
 from vinemeff.steps.shared.step import Context
 
 # The name of a lone outcome. Its real one would make a job run again for no reason.
@@ -41,7 +42,8 @@ class Members:
 class Family:
     """Outcomes with the same `samples` share what they can, as a family of that name.
 
-    A cis `window` has the first of its features and the one after its last.
+    A cis `window` has the first of its features and the one after its last. Where the kinship
+    leaves out one chromosome at a time, there is a design `without` each.
     """
 
     name: str
@@ -50,11 +52,18 @@ class Family:
     design: Ref[Design]
     response: Ref[Response] | None = None
     window: tuple[int, int] | None = None
+    without: tuple[tuple[str, Ref[Design]], ...] = ()
 
     @property
     def model(self) -> tuple[str, str]:
         """Designs are named by their content, so equal ones may belong to different samples."""
         return self.samples, self.design.name
+
+    def on(self, chromosome: str | None) -> "Family":
+        """As the features there are tested."""
+        if not (self.without and chromosome):
+            return self
+        return replace(self, design=dict(self.without)[chromosome], without=())
 
     def without_outcome(self) -> "Family":
         return Family(self.samples, self.samples, self.members, self.design)
@@ -119,6 +128,16 @@ def tested(family: Family, screens: Ref[Screens] | None, size: int) -> Array:
         marks[:start] = False
         marks[stop:] = False
     return marks
+
+
+def tested_pieces(
+    family: Family, screens: Ref[Screens] | None, features: Features
+) -> Iterator[tuple[Family, Piece, Array]]:
+    """Each piece that the family has features in: its form there, and which those are."""
+    marks = tested(family, screens, len(features))
+    for piece in features.pieces():
+        if marks[piece.span].any():
+            yield family.on(piece.chromosome), piece, marks[piece.span]
 
 
 def region_of(

@@ -50,6 +50,15 @@ class Observed:
         calibrated = Calibrated(linear(test), tails, statistics.df)
         return Observed(statistics, calibrated.p_values(statistics.statistic), tails)
 
+    @staticmethod
+    def join(parts: Sequence["Observed"]) -> "Observed":
+        tails = [part.tails for part in parts if part.tails]
+        return Observed(
+            statistics=Statistics.join([part.statistics for part in parts]),
+            p_value=np.concatenate([np.zeros(0), *(part.p_value for part in parts)]),
+            tails=Tails.join(tails) if tails else None,
+        )
+
     def calibrated(self, test: LinearTest) -> Calibrated | None:
         return Calibrated(test, self.tails, self.statistics.df) if self.tails else None
 

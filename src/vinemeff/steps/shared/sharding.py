@@ -5,18 +5,24 @@ shard is the parts that one job covers. None of it depends on the number of core
 """
 
 import itertools
+import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import Layout
+from vinemeff.errors import InputError
 from vinemeff.records import Ref
 from vinemeff.steps.shared.records import Windows
 from vinemeff.steps.shared.step import Context
 
 SHARD_CELLS = 2**25
 _FEWEST_SHARDS = (4, 6)
+# As shares of all variants.
+_SMALL_CHROMOSOME = 0.005
+_LARGEST_POOL = 0.05
 
 
 @dataclass(frozen=True)
@@ -124,6 +130,23 @@ def deal_into_shards(parts: list[Part], samples: int) -> list[list[Part]]:
     count = next(count for count in ladder if count * SHARD_CELLS >= total)
     dealt = [small[start::count] for start in range(min(count, len(small)))]
     return dealt + [[part] for part in parts if cells(part) >= SHARD_CELLS]
+
+
+def chromosomes_to_leave_out(parts: list[Part]) -> dict[str, str]:
+    """Each chromosome's name, or that of its pool if it is small."""
+    sizes: Counter[str] = Counter()
+    for part in parts:
+        sizes[part.chromosome] += sum(part.layout.windows)
+    small = [name for name, size in sizes.items() if size < _SMALL_CHROMOSOME * sizes.total()]
+    count = math.ceil(sum(sizes[name] for name in small) / (_LARGEST_POOL * sizes.total()))
+    pools = {name: f"small chromosomes {number % count + 1}" for number, name in enumerate(small)}
+    names = {name: pools.get(name, name) for name in sizes}
+    if len(set(names.values())) < 2:
+        raise InputError(
+            "test.kinship: loco needs variants on several chromosomes. List the files of all in "
+            "data.path, or give a kinship file that was made from the other chromosomes."
+        )
+    return names
 
 
 def shard_name(parts: list[Part]) -> str:

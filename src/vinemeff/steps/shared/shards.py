@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -79,11 +80,15 @@ def few_at_a_time(rows: Array, samples: int) -> list[Array]:
 
 @dataclass(frozen=True)
 class Features:
-    """Those of one shard. If they are `in_file`, the `windows` hold only a subsample."""
+    """Those of one shard. If they are `in_file`, the `windows` hold only a subsample.
+
+    Where the kinship leaves out one chromosome at a time, `chromosomes` has that of each part.
+    """
 
     layout: tuple[Layout, ...]
     windows: tuple[Ref[Windows], ...]
     in_file: InFile | None = None
+    chromosomes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(window_sizes(self.layout))
@@ -109,9 +114,31 @@ class Features:
             for rows in few_at_a_time(batch.rows, len(samples)):
                 yield batch.calls.values(rows, samples)
 
+    def pieces(self) -> Iterator["Piece"]:
+        """The runs that are tested alike. That is all of them, unless chromosomes are left out."""
+        if not self.chromosomes:
+            yield Piece(None, self, slice(0, len(self)))
+            return
+        start = 0
+        for chromosome, run in groupby(range(len(self.layout)), self.chromosomes.__getitem__):
+            parts = list(run)
+            own = slice(parts[0], parts[-1] + 1)
+            features = Features(self.layout[own], self.windows[own])
+            yield Piece(chromosome, features, slice(start, start + len(features)))
+            start += len(features)
+
     def without_file(self) -> "Features":
         """For steps that read the windows alone, and need not run again if the stretch moves."""
-        return Features(self.layout, self.windows)
+        return replace(self, in_file=None)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some `features`, which are this `span` of a shard's."""
+
+    chromosome: str | None
+    features: Features
+    span: slice
 
 
 def _selected(values: Array, rows: Array, columns: Array) -> Array:

@@ -42,9 +42,10 @@ _PRECISION_FOR_INTERVALS = 0.03
 
 
 @dataclass(frozen=True)
-class InShard:
-    """`tested` marks the family's among the `features`."""
+class InPiece:
+    """A piece of a shard, the `family` as it is there, and which of the `features` it tests."""
 
+    family: Family
     features: Features
     tested: Array
     vine: Ref[Vines] | None
@@ -52,9 +53,9 @@ class InShard:
 
 @dataclass(frozen=True)
 class _Place:
-    """A window's `number` in its `shard`, and the family's `rows` that lie there."""
+    """A window's `number` in its `piece`, and the family's `rows` that lie there."""
 
-    shard: InShard
+    piece: InPiece
     number: int
     rows: Array
 
@@ -66,21 +67,21 @@ class StoredSubsets:
         self,
         settings: VerdictSettings,
         family: Family,
-        shards: Sequence[InShard],
+        pieces: Sequence[InPiece],
         slots: Array,
         labels: Array,
         effective: EffectiveTests,
     ) -> None:
         self._settings = settings
         self._family = family
-        self._shards = shards
+        self._pieces = pieces
         self._slots = slots
         self._labels = labels
         self._effective = effective
         self._model = null_class(settings.null.kind)
 
     def remaining_tests(self, removal: Removal) -> Array | None:
-        if self._model.uses_vine and not all(shard.vine for shard in self._shards):
+        if self._model.uses_vine and not all(piece.vine for piece in self._pieces):
             return None
         places = self._most_touched(removal)
         rows = np.concatenate([np.zeros(0, int), *(place.rows for place in places)])
@@ -91,7 +92,7 @@ class StoredSubsets:
         added = []
         for place in places:
             test, values = self._read(place)
-            vine = place.shard.vine.load().vines[place.number] if place.shard.vine else None
+            vine = place.piece.vine.load().vines[place.number] if place.piece.vine else None
             window = Window(values, blocks[place.rows], vine)
             model = self._model(self._settings.null, test)
             added.append(model.added_tests(window, removal.of(place.rows), rng))
@@ -155,10 +156,10 @@ class StoredSubsets:
         in_input = np.empty_like(self._slots)
         in_input[self._slots] = np.arange(len(in_input))
         start = 0
-        for shard in self._shards:
-            for number, marks in enumerate(by_window(shard.tested, shard.features.layout)):
+        for piece in self._pieces:
+            for number, marks in enumerate(by_window(piece.tested, piece.features.layout)):
                 if count := int(marks.sum()):
-                    yield _Place(shard, number, in_input[start : start + count])
+                    yield _Place(piece, number, in_input[start : start + count])
                     start += count
 
     def _most_touched(self, removal: Removal) -> list[_Place]:
@@ -178,10 +179,10 @@ class StoredSubsets:
         return features * min(study.n_dependence, features) <= MOST_JOINT_CELLS
 
     def _read(self, place: _Place) -> tuple[MarginalTest, Array]:
-        features = place.shard.features
+        features = place.piece.features
         members = self._family.members.load()
-        test = subsample_test(self._settings.test, self._family, members)
-        marks = by_window(place.shard.tested, features.layout)
+        test = subsample_test(self._settings.test, place.piece.family, members)
+        marks = by_window(place.piece.tested, features.layout)
         wanted = np.concatenate([own & (n == place.number) for n, own in enumerate(marks)])
         [(_, values)] = subsample_windows(features, wanted, members, self._settings.null.seed)
         return test, test.mapped(values)
