@@ -12,6 +12,7 @@ import vinemeff
 from benchmarks.measure import Cost, measure, row, snippet, workflow
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
+from validation.loco import gemma_commands_by_chromosome
 from validation.real_data import QTL_FILES, fileset, qtl_settings, run_parts
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
@@ -53,6 +54,14 @@ def mixed_model(_, folder):
     gemma = Cost(kinship.seconds + scan.seconds, max(kinship.megabytes, scan.megabytes), "")
     ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=genotypes")
     row("mouse_hs1940, mixed model, against GEMMA's kinship and scan", ours, gemma)
+
+
+def loco(_, folder):
+    bed = fileset("mouse_hs1940", folder)
+    runs = [measure(*command) for command in gemma_commands_by_chromosome(bed)]
+    gemma = Cost(sum(run.seconds for run in runs), max(run.megabytes for run in runs), "")
+    ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=loco")
+    row("mouse_hs1940, loco, against GEMMA on each chromosome", ours, gemma)
 
 
 def qtl(data, folder):
@@ -163,6 +172,7 @@ if __name__ == "__main__":
         (
             hlc,
             mixed_model,
+            loco,
             qtl,
             ten_traits,
             own_gaps,

@@ -16,7 +16,8 @@ FUNCTIONS = {
     "analyze": "table * outcome=None covariates=None samples=None alpha=0.05 seed=1 data=None "
     "test=None vine=None blocks=None null_model=None meff=None audit=None",
     "meff_from_correlation": "correlation * p_values=None alpha=0.05 alternative=two-sided "
-    "order=full blocks=None optimized=True bound=product precision=0.01 seed=1 n_samples=None",
+    "order=full blocks=None optimized=True bound=product precision=0.01 seed=1 n_samples=None "
+    "step_down=False",
     "load_result": "folder *",
     "snakefile": "*",
     "rank_transform": "x *",
@@ -31,9 +32,9 @@ FIELDS = {
     "Result": "n_samples n_features alpha m_eff m_eff_se alpha_local p_threshold decided_by "
     "n_rejected global_rejected audit comparison warnings summary config decisions blocks excluded",
     "CorrelationResult": "n_features alpha m_eff m_eff_se alpha_local critical_value n_rejected "
-    "comparison warnings decisions",
+    "comparison warnings decisions n_rejected_step_down",
     "FamilyResult": "n_outcomes alpha n_discoveries audit warnings summary config families "
-    "decisions excluded",
+    "decisions excluded study_m_eff study_p_threshold",
     "Vine": "dimension tree first second conditioning family rotation parameters tau",
 }
 KEYS = {
@@ -46,21 +47,21 @@ KEYS = {
     "vine": "families truncation",
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",
-    "meff": "order optimized bound between_blocks",
+    "meff": "order optimized bound between_blocks step_down",
     "audit": "permutations on_failure share_of_features",
 }
 SUMMARY = (
     "n_samples n_features n_missing n_blocks alpha m_eff m_eff_se alpha_local p_threshold "
     "decided_by n_rejected global_rejected audit n_permutations comparison inflation excluded "
     "notes warnings understood p_values between_blocks caveats variance_explained "
-    "dependence_samples n_unmatched results_tool variance bootstrap"
+    "dependence_samples n_unmatched results_tool variance bootstrap step_down n_rejected_step_down"
 )
 FLAGS = {
     "init": "DIR",
     "run": "CONFIG --set --cores -c --profile",
     "check": "CONFIG --set",
     "meff": "--alpha --order --blocks --alternative --p-values --samples --bound --precision "
-    "--seed --json --p-column --set",
+    "--seed --json --p-column --set --step-down",
     "verify": "--inputs --recompute",
     "clean": "--dry-run -n",
     "unlock": "CONFIG --set",
@@ -95,7 +96,7 @@ def test_a_result_keeps_its_mappings():
     assert result.summary["audit"]["fwer"] == result.audit.fwer
     assert (result.config["test"]["covariates"], result.warnings) == ([], [])
     assert issubclass(vinemeff.InputError, ValueError)
-    figures = "comparison heat_map manhattan meff_curve pair_copulas qq vine_trees"
+    figures = "comparison heat_map manhattan meff_curve pair_copulas qq vine_trees forest volcano"
     assert all(callable(getattr(plots, name)) for name in figures.split())
 
 

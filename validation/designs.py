@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import optimize, special, stats
 
 import vinemeff
+from validation.cases import equicorrelated
 from validation.measured import filled, read_bed
 from validation.peers import run
 from validation.real_data import fileset, run_parts
@@ -158,6 +159,38 @@ sink(); write.csv(data.frame(found = sum(found$adjp <= 0.05)), row.names = FALSE
 """
 
 
+STEP_DOWN = """
+d <- read.csv(commandArgs(TRUE)[1]); sink('/dev/null')
+found <- multtest::mt.maxT(t(d[-1]), d[[1]], test = 't.equalvar', B = 100000)
+sink(); write.csv(data.frame(p = found$adjp[order(found$index)]), row.names = FALSE)
+"""
+
+
+def step_down(data, folder):
+    """Among the adjusted p-values from 0.01 to 0.3, ours over those of mt.maxT."""
+
+    def ratios(name, result, theirs):
+        near = (theirs > 0.01) & (theirs < 0.3)
+        ratio = (result.decisions["step_down_p"] / theirs)[near]
+        return (
+            f"{name}, decided by {result.decided_by}: {near.sum()} ratios from {ratio.min():.2f} "
+            f"to {ratio.max():.2f}; {result.summary['n_rejected_step_down']} rejections, mt.maxT "
+            f"{np.sum(theirs <= 0.05)}",
+            ratio.between(0.85, 1.15).all(),
+        )
+
+    rng, y = np.random.default_rng(0), np.repeat([0, 1], 100)
+    x = equicorrelated(rng, 200, 60, 0.6) + np.outer(y, np.linspace(0, 0.8, 60))
+    pd.DataFrame(x, y).to_csv(folder / "table.csv")
+    theirs = r_table(STEP_DOWN, folder / "table.csv")["p"]
+    yield ratios("60 endpoints", vinemeff.analyze(x, outcome=y, test={"variance": "equal"}), theirs)
+    golub = pd.read_csv(data / "golub.csv", index_col=0)
+    result = vinemeff.analyze(
+        golub, outcome="class", test={"variance": "equal", "p_values": "model"}
+    )
+    yield ratios("Golub", result, pd.read_csv(data / "golub_maxT.csv")["stepdown_adjusted_p"])
+
+
 def tables(data, folder):
     golub, khan = (pd.read_csv(data / f"{name}.csv", index_col=0) for name in ("golub", "khan"))
     ews = khan.assign(**{"class": np.where(khan["class"] == "EWS", "EWS", "other")})
@@ -212,4 +245,4 @@ def welch(data, _):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (mouse, logistic, tables, welch)))
+    sys.exit(run_parts(__doc__, (mouse, logistic, step_down, tables, welch)))

@@ -86,3 +86,31 @@ def flipped_t(x, count, seed):
     n = x.shape[1]
     means = x @ np.random.default_rng(seed).choice([-1.0, 1], (n, count)) / n
     return np.abs(means) * np.sqrt((n - 1) / ((x**2).mean(axis=1, keepdims=True) - means**2))
+
+
+def correlations(x, outcomes):
+    """A row for each feature, and a column for each outcome."""
+    ones = np.ones((x.shape[1], 1))
+    return _unit(filled(x), ones) @ _unit(np.atleast_2d(outcomes), ones).T
+
+
+def correlation_p(r, samples):
+    return special.betainc(samples / 2 - 1, 0.5, 1 - np.minimum(r.astype(float) ** 2, 1))
+
+
+def holm_p(p):
+    order = np.argsort(p)
+    adjusted = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(adjusted, 1)[np.argsort(order)]
+
+
+def step_down_max_t(x, y, count=10_000, seed=7):
+    """Westfall and Young's adjusted p-values, from the weakest feature up."""
+    observed = np.abs(correlations(x, y)[:, 0])
+    order = np.argsort(observed)
+    reached = np.zeros(len(x))
+    for outcomes in np.array_split(permuted(y, count, seed), max(count * len(x) // 10**7, 1)):
+        largest = np.maximum.accumulate(np.abs(correlations(x[order], outcomes)), axis=0)
+        reached += np.sum(largest >= observed[order, None] * (1 - 1e-6), axis=1)
+    adjusted = np.maximum.accumulate((1 + reached[::-1]) / (1 + count))[::-1]
+    return adjusted[np.argsort(order)]

@@ -60,7 +60,7 @@ def run_with_trait(folder, bed, columns, **settings):
     table = pd.DataFrame({"FID": people[0], "IID": people[1], **columns})
     table.to_csv(folder / "traits.tsv", sep="\t", index=False, na_rep="NA")
     samples = {"data__samples": folder / "traits.tsv", "test__outcome": "y"}
-    return run(folder / "results", data__path=bed, **samples, **settings)
+    return run(folder / "results", data__path=bed, **samples | settings)
 
 
 def tested_rows(result, names):

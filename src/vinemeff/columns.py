@@ -34,6 +34,7 @@ class ResultTable:
         return frame[[c.name for c in present]].astype({c.name: _DTYPES[c.type] for c in present})
 
 
+_STUDY_ADJUSTED = "the chance of so small a p-value anywhere in the study"
 DECISIONS = ResultTable(
     "decisions",
     (
@@ -70,6 +71,7 @@ DECISIONS = ResultTable(
         Column(
             "q_value", "number", "With one outcome: Benjamini–Hochberg's adjusted p-value", True
         ),
+        Column("study_adjusted_p", "number", f"With several outcomes: {_STUDY_ADJUSTED}", True),
         Column("model_p", "number", "The classical p-value. p-values stop at 2.2e-308", True),
         Column(
             "neg_log10_p",
@@ -127,6 +129,7 @@ FAMILIES = ResultTable(
         Column("p_threshold", "number", "The p-value at which a feature is significant for it"),
         Column("variance", "text", "`equal` or `unequal`, as its tests took it"),
         Column("q_value", "number", "`adjusted_p` corrected across outcomes by Benjamini–Hochberg"),
+        Column("study_adjusted_p", "number", f"For that feature, {_STUDY_ADJUSTED}"),
     ),
 )
 TABLES = (DECISIONS, BLOCKS, FAMILIES, EXCLUDED)

@@ -70,6 +70,15 @@ def test_dependence_lowers_m_eff(kind, rng):
     assert 1 + margin < result.m_eff < FEATURES - margin
 
 
+def test_a_step_down_counts_only_the_tests_that_remain(kind, rng):
+    """Three independent effects go, and leave four all but equal features."""
+    same = rng.normal(size=(SAMPLES, 1)) + 0.01 * rng.normal(size=(SAMPLES, 4))
+    same += 2.2 / np.sqrt(SAMPLES) - same.mean(axis=0)
+    last = analyze(kind, np.hstack([rng.normal(size=(SAMPLES, 3)) + 1, same])).decisions.iloc[3:]
+    ratio = last["step_down_p"].min() / last["p_value"].min()
+    assert ratio == pytest.approx(1, abs=STANDARD_ERRORS * 1.5 * PRECISION)
+
+
 def test_the_same_seed_gives_the_same_result(kind, rng):
     values = equicorrelated(rng, 0.5)
     first = analyze(kind, values, seed=3)

@@ -64,8 +64,15 @@ def test_a_new_outcome_is_all_that_is_computed(tmp_path, traits):
     before = job_times(output := tmp_path / "results")
     said = command("run", "--set", "test.outcome=[y, PC1, skewed]", cwd=tmp_path).stdout
     new = sorted(path.parent.name for path in job_times(output).keys() - before.keys())
-    assert new == ["analyze_batch", "batch_outcomes", "gather_families", "index_input", "report"]
-    assert "Across outcomes" in " ".join(said.split())
+    assert new == [
+        "analyze_batch",
+        "batch_outcomes",
+        "gather_families",
+        "index_input",
+        "report",
+        "study_meff",
+    ]
+    assert "Whole study" in " ".join(said.split())
     assert vinemeff.load_result(output).n_outcomes == 3
     assert main(["verify", str(output)]) == 0
     run_jobs(config, "test.outcome=y")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, first_task, job_times, run_jobs, write_bed, write_config
-from scipy import optimize
+from helpers import QUICK, first_task, job_times, run_jobs, write_bed, write_config, write_genes
+from scipy import optimize, stats
 
 import vinemeff
 from vinemeff.configure.resolve import load_config
@@ -148,3 +148,67 @@ def test_the_first_job_asks_for_the_memory_that_a_kinship_file_takes(tmp_path):
         for more in ([], [f"test.kinship={tmp_path / 'k.txt'}"])
     )
     assert mixed - plain > 40 * 5000**2 / 1e6
+
+
+CHROMOSOMES = np.repeat(["1", "2", "3", "4", "5"], VARIANTS // 5)
+
+
+def loco_study(folder, chromosomes=CHROMOSOMES, **test):
+    calls, _, age, y = families()
+    variants = pd.DataFrame({"chromosome": chromosomes, "bp_position": np.arange(VARIANTS) + 1})
+    write_bed(folder / "study.bed", calls, variants)
+    people = pd.DataFrame({"IID": IDS, "y": y, "other": np.where(age > 1, np.nan, y), "age": age})
+    people.to_csv(folder / "people.csv", index=False)
+    data = {"path": "study.bed", "samples": "people.csv"}
+    test = {"outcome": "y", "covariates": ["age"], "kinship": "loco", "variance": "equal", **test}
+    return write_config(folder, data=data, test=test), calls, age, y
+
+
+def without(chromosome, calls, age, y):
+    """The t of the first variants of a chromosome."""
+    others = (calls - calls.mean(axis=0))[:, chromosome != CHROMOSOMES]
+    own = calls[:, chromosome == CHROMOSOMES][:, :5]
+    return by_least_squares(own, others @ others.T / others.shape[1], age, y)[0]
+
+
+@pytest.mark.parametrize("p_values", ["model", "calibrated"])
+def test_each_chromosome_is_tested_with_the_kinship_of_the_others(tmp_path, p_values):
+    config, *study = loco_study(tmp_path, p_values=p_values)
+    run_jobs(config, "audit.permutations=10000", drawing=p_values == "model")
+    result = vinemeff.load_result(tmp_path / "results")
+    for chromosome, own in result.decisions.groupby("chromosome"):
+        np.testing.assert_allclose(own["statistic"][:5], without(chromosome, *study), atol=1e-3)
+    assert result.audit.fwer == pytest.approx(0.05, rel=4 * np.hypot(0.025, 0.044))
+    assert any("kinship of the others" in note for note in result.summary["notes"])
+
+
+def test_loco_with_unequal_variances_keeps_the_classical_p_values(tmp_path):
+    config, *study = loco_study(tmp_path, variance="unequal")
+    run_jobs(config, drawing=False)
+    result = vinemeff.load_result(tmp_path / "results")
+    expected = 2 * stats.t.sf(np.abs(without("5", *study)), N - 3)
+    own = result.decisions.query("chromosome == '5'")
+    np.testing.assert_allclose(own["model_p"][:5], expected, rtol=0.01)
+    assert (result.summary["variance"], result.audit.passed) == ("unequal", True)
+
+
+def test_loco_serves_several_outcomes_and_cis_as_it_does_one(tmp_path):
+    config, _, _, y = loco_study(tmp_path, p_values="model")
+    run_jobs(config, drawing=False)
+    alone = vinemeff.load_result(tmp_path / "results").decisions.set_index("feature")["statistic"]
+    write_genes(tmp_path / "genes.bed", [("2", 100), ("5", 380)], [y, y])
+    in_cis = "test.outcome=", f"data.outcomes={tmp_path / 'genes.bed'}", "test.cis_window=15"
+    for overrides, count in ((["test.outcome=[y, other]"], 1), (in_cis, 2)):
+        run_jobs(config, *overrides, drawing=False)
+        found = vinemeff.load_result(tmp_path / "results").decisions.query("outcome != 'other'")
+        np.testing.assert_allclose(found["statistic"], alone[found["feature"]], atol=1e-3)
+        assert found["outcome"].nunique() == count
+
+
+def test_scaffolds_are_left_out_in_pools_and_one_chromosome_is_refused(tmp_path):
+    config, *_ = loco_study(tmp_path, [*CHROMOSOMES[:360], *(f"s{n}" for n in range(40))])
+    run_jobs(config, drawing=False)
+    assert len(list(tmp_path.glob("results/intermediate/decompose_kinship/*.parquet"))) == 1 + 5 + 2
+    config, *_ = loco_study(tmp_path, ["1"] * VARIANTS)
+    with pytest.raises(vinemeff.InputError, match="several chromosomes"):
+        run_jobs(config)

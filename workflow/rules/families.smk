@@ -67,10 +67,28 @@ use rule rank_transform as decide_families with:
     priority: 0
 
 
+use rule rank_transform as study_meff with:
+    """One threshold for all outcomes and features together, and its audit."""
+    input:
+        decided=wiring.reads("decided"),
+        shards=wiring.reads("shards"),
+        everyone=wiring.reads("everyone"),
+        region=wiring.reads("region"),
+    output:
+        wiring.file("study_meff/{key}.threshold.json"),
+        wiring.file("study_meff/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.study_meff.log"),
+    benchmark:
+        wiring.file("logs/{key}.study_meff.tsv")
+    priority: 0
+
+
 use rule rank_transform as gather_families with:
     """Join the families, and find the false discovery rate across them."""
     input:
         decided=wiring.reads("decided"),
+        threshold=wiring.reads("threshold"),
         excluded=wiring.reads("excluded"),
     output:
         wiring.file("gather_families/{key}.summary.json"),

@@ -16,8 +16,8 @@ class FamilyResult:
 
     Attributes
     ----------
-    n_outcomes, alpha, n_discoveries, audit, warnings
-        The entries of summary.json with these names.
+    n_outcomes, alpha, n_discoveries, audit, warnings, study_m_eff, study_p_threshold
+        The entries of summary.json with these names. Earlier releases lack the last two.
     summary, config
         All of summary.json, and all settings, as mappings.
     families, decisions, excluded
@@ -34,6 +34,8 @@ class FamilyResult:
     families: pd.DataFrame = field(repr=False)
     decisions: pd.DataFrame = field(repr=False)
     excluded: pd.DataFrame = field(repr=False)
+    study_m_eff: float | None = None
+    study_p_threshold: float | None = None
 
     @classmethod
     def _of(cls, verdict: FamilyVerdict, config: Mapping[str, Plain]) -> "FamilyResult":
@@ -49,4 +51,6 @@ class FamilyResult:
             families=verdict.families.data,
             decisions=verdict.decisions.data,
             excluded=verdict.excluded.data,
+            study_m_eff=summary.study_m_eff,
+            study_p_threshold=summary.study_p_threshold,
         )

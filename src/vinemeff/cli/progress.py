@@ -29,6 +29,7 @@ _RULES = {
     "block_meff": "Step 5 of 6: effective numbers of tests",
     "decide": "Step 6 of 6: audit and decisions",
     "decide_families": "Step 6 of 6: audit and decisions",
+    "study_meff": "One threshold for the whole study",
     "compute_statistics": "Test statistics",
     "permute": "Permutations",
     "report": "Report",

@@ -87,3 +87,8 @@ class FamilySummary:
     dependence_samples: int | None = None
     n_unequal: int = 0
     n_flipped: int = 0
+    study_m_eff: float | None = None
+    study_p_threshold: float | None = None
+    study_audit: Audit | None = None
+    n_study_audited: int = 0
+    n_study_rejected: int | None = None

@@ -132,6 +132,10 @@ class MarginalTest(ABC):
         """What the effect is, if the test has one. The words fit the axis of a figure."""
         return None
 
+    def outcome_direction(self) -> Array | None:
+        """What a feature's values are multiplied by for its score, if that is one row."""
+        return None
+
     def without_effects(self, values: Array) -> Array:
         """The features less what their estimated effects put into them."""
         return values

@@ -54,7 +54,7 @@ def structure_caveat(has_mixed_model: bool, finding: str = _OUTCOME_FOLLOWS) -> 
     advice = "Leave out relatives and add principal components as covariates"
     if has_mixed_model:
         reason += " (set test.kinship: genotypes)"
-        advice += ", or set test.kinship: genotypes for a mixed model"
+        advice += ", or set test.kinship to loco or genotypes for a mixed model"
     warning = f"{finding} Many findings may then be false, and the audit cannot see it. {advice}."
     return Caveat(reason, warning)
 

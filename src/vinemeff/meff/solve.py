@@ -35,9 +35,9 @@ def block_meff(
         raise ValueError("alpha must lie between 0 and 1, and bound be 'product' or 'union'.")
     by_block, variance = curves.of_bound(bound)
     distinct = int(curves.distinct.sum())
-    curve = _dense_curve(by_block.sum(axis=0), distinct, bound, exact=not variance.any())
+    curve = dense_curve(by_block.sum(axis=0), distinct, bound, exact=not variance.any())
     is_pairwise = np.array_equal(curves.pairwise, by_block)
-    pairwise = _dense_curve(curves.pairwise.sum(axis=0), distinct, "product", exact=is_pairwise)
+    pairwise = dense_curve(curves.pairwise.sum(axis=0), distinct, "product", exact=is_pairwise)
 
     level = curve.local_level(alpha)
     m_eff = curve.effective_tests(alpha)
@@ -88,7 +88,7 @@ def interpolation_weights(level: float) -> Array:
     return np.array([np.interp(np.log(level), np.log(LEVELS), row) for row in indicators])
 
 
-def _dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool) -> LevelCurve:
+def dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool) -> LevelCurve:
     """Interpolate over the normal quantile of the level, on which scale M_eff is smoothest."""
     nodes = scipy.special.ndtri(LEVELS / 2)
     steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS

@@ -1,5 +1,6 @@
 """The smallest p-value of each permuted data set, after Westfall & Young."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -38,6 +39,11 @@ def _joined(scorers: list[Scorer]) -> list[Scorer]:
     weights = np.concatenate([scorer.weights for scorer in scorers if scorer.weights is not None])
     df = np.concatenate([scorer.df for scorer in scorers])
     return product_scorers(weights, df, np.concatenate([scorer.rows for scorer in scorers]))
+
+
+def ceiling_for(features: int) -> float:
+    """About 8 to 32 of each permutation's p-values lie below it."""
+    return min(8 / 4 ** int(math.log(features, 4)), 1.0)
 
 
 def smallest_among(

@@ -55,6 +55,17 @@ class TailSampler:
             product_variance = union_variance * (LEVELS / (1 - chance) / HAZARD) ** 2
         return Bounds(product, product_variance, union, union_variance)
 
+    def shares(self, tests: Array, watched: Array | None, rng: np.random.Generator) -> Array:
+        """One over the number of exceedances when each of `tests` has one; a row per level.
+
+        Only those in its row of `watched` count, which is padded with −1. None watches all.
+        """
+        counts = [
+            self._exceedances(tests[p], None if watched is None else watched[p], len(LEVELS), rng)
+            for p in self._batches(len(tests))
+        ]
+        return 1 / np.hstack(counts)
+
     def nested(self, removed: int, draws: int, levels: int, rng: np.random.Generator) -> Array:
         """P(any exceeds) over the level, for the tests from each of the first few on.
 

@@ -28,6 +28,7 @@ _COLUMNS = {
     "feature": "Best feature",
     "p_value": "p",
     "adjusted_p": "Adjusted p",
+    "study_adjusted_p": "Whole study",
     "q_value": "q",
     "n_features": "Tests",
     "m_eff": "Effective tests",
@@ -125,6 +126,12 @@ def _methods(summary: FamilySummary, config: Config) -> str:
     sentences.append(
         "Across outcomes, each one's smallest adjusted p-value was corrected for a false discovery "
         f"rate of {rate} (Benjamini & Hochberg 1995), which left {summary.n_discoveries:,}."
+    )
+    sentences.append(
+        "For all outcomes and features together, allowing for the outcomes' correlations, the "
+        f"effective number of tests was {wording.effective_number(summary.study_m_eff or 0)}. A "
+        f"family-wise error rate of {rate} then required p ≤ {summary.study_p_threshold:.3g}, "
+        f"which {counted(summary.n_study_rejected or 0, 'pair')} reached."
     )
     if summary.caveats:
         sentences.append(f"These rates are not assured, because {wording.reasons(summary)}.")

@@ -149,13 +149,29 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
     return lines
 
 
-def two_error_rates(summary: FamilySummary) -> str:
+def three_answers(summary: FamilySummary) -> list[tuple[str, str]]:
+    """Each has a label, and says which question it serves."""
     rate = percent(summary.alpha)
-    return (
-        f"Within one outcome, the chance that any feature is falsely significant is {rate}. Across "
-        f"outcomes that chance adds up, so go by q: on average at most {rate} of the outcomes with "
-        f"q ≤ {summary.alpha:g} are false."
-    )
+    return [
+        (
+            "One outcome",
+            "Which features matter for an outcome that you chose beforehand? Go by adjusted_p. The "
+            f"chance of any false positive is {rate} for each outcome, and adds up across them.",
+        ),
+        (
+            "Whole study",
+            "Which pairs of outcome and feature can you claim, having looked at all? Go by "
+            f"study_adjusted_p, which means p ≤ {summary.study_p_threshold:.3g} "
+            f"({effective_number(summary.study_m_eff or 0)} effective tests). The chance of any "
+            f"false positive in the whole study is {rate}.",
+        ),
+        (
+            "Discoveries",
+            "Which outcomes are worth following up? Go by q_value. On average, at most "
+            f"{rate} of the outcomes with q ≤ {summary.alpha:g} are false, which is the false "
+            "discovery rate.",
+        ),
+    ]
 
 
 def family_audit(summary: FamilySummary) -> str:
@@ -163,22 +179,28 @@ def family_audit(summary: FamilySummary) -> str:
     if not audit:
         return "was not run"
     outcomes = counted(summary.n_audited, "outcome")
-    return f"{_verdict(audit)}: the thresholds of {outcomes} {_rate(audit)}"
+    text = f"{_verdict(audit)}: the thresholds of {outcomes} {_rate(audit)}"
+    if together := summary.study_audit:
+        covered = counted(summary.n_study_audited, "outcome")
+        if together.share_of_features < 1:
+            covered += f" and {percent(together.share_of_features)} of the features"
+        text += f". Permuting {covered} together, their joint threshold {_rate(together)}"
+    return text
 
 
 def family_lines(summary: FamilySummary) -> list[str]:
     tested = f"{counted(summary.n_outcomes, 'outcome')} in up to {summary.n_samples:,} samples"
-    rates = two_error_rates(summary)
-    if summary.caveats:
-        rates = f"Not assured, because {reasons(summary)}. {rates}"
+    doubts = [f"Not assured, because {reasons(summary)}."] if summary.caveats else []
     return [
         *_opening_lines(summary),
         labelled("Tested", _with_left_out(summary, tested)),
         labelled("Audit", family_audit(summary)),
-        labelled("Error rates", rates),
+        *(labelled("Error rates", doubt) for doubt in doubts),
+        *(labelled(*answer) for answer in three_answers(summary)),
         labelled(
             "Significant",
             f"{counted(summary.n_discoveries, 'outcome')} at q ≤ {summary.alpha:g}; "
-            f"{counted(summary.n_rejected, 'pair')} of outcome and feature",
+            f"{counted(summary.n_rejected, 'pair')} of outcome and feature within their outcome, "
+            f"and {summary.n_study_rejected:,} in the whole study",
         ),
     ]

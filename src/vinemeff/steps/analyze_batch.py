@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vinemeff.arrays import batches, members_by_label
+from vinemeff.arrays import batches
 from vinemeff.config.settings import Counts
 from vinemeff.data.design import Covariates
 from vinemeff.records import Ref, held
@@ -98,16 +98,7 @@ def _few_at_a_time(plan: Plan, families: list[Family]) -> Iterator[tuple[Family,
 def _of_region(work: Groundwork, region: Region, samples: int) -> Groundwork:
     """The variants near the outcomes, in everyone, as one shard with one block."""
     variants = region.variants.load().data
-    rows = variants["row"].to_numpy()
-    values = np.empty((region.size, samples), dtype=np.float32)
-    for shard, own in zip(work.shards, members_by_label(variants["shard"].to_numpy()), strict=True):
-        wanted = np.zeros(len(shard.features), dtype=bool)
-        wanted[rows[own]] = True
-        in_file_order = own[np.argsort(rows[own])]
-        start = 0
-        for some in shard.features.values(wanted, np.arange(samples)):
-            values[in_file_order[start : start + len(some)]] = some
-            start += len(some)
+    values = region.values([shard.features for shard in work.shards], samples)
     features = Features(one_window(region.size), (held(Windows.of([values])),))
     return replace(
         work,

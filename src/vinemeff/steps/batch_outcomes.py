@@ -1,6 +1,7 @@
 """Dealing many outcomes to jobs: by their place in cis, and otherwise by lot."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from vinemeff.steps.shared.families import (
 from vinemeff.steps.shared.index import ManyOutcomes
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.records import Frame
+from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
 
 if TYPE_CHECKING:
@@ -58,6 +60,23 @@ class Region:
     variants: Ref[Frame]
     shards: tuple[int, ...]
     size: int
+
+    def values(self, shards: Sequence[Features], samples: int) -> Array:
+        """`shards` are its own, and have so many samples."""
+        variants = self.variants.load().data
+        rows = variants["row"].to_numpy()
+        values = np.empty((self.size, samples), dtype=np.float32)
+        for features, own in zip(
+            shards, members_by_label(variants["shard"].to_numpy()), strict=True
+        ):
+            wanted = np.zeros(len(features), dtype=bool)
+            wanted[rows[own]] = True
+            in_file_order = own[np.argsort(rows[own])]
+            start = 0
+            for some in features.values(wanted, np.arange(samples)):
+                values[in_file_order[start : start + len(some)]] = some
+                start += len(some)
+        return values
 
 
 @dataclass(frozen=True)

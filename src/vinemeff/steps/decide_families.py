@@ -21,14 +21,16 @@ from vinemeff.steps.shared.families import LeftOut
 from vinemeff.steps.shared.needs import whole_study
 from vinemeff.steps.shared.records import Frame
 from vinemeff.steps.shared.step import Context, Step
+from vinemeff.steps.shared.traits import Traits
 
 
 @dataclass(frozen=True)
 class FamilySettings:
-    """`verdicts` has an entry for each family."""
+    """`verdicts` has an entry for each family. The study has so many `samples`."""
 
     verdicts: tuple[VerdictSettings, ...]
     left_out: tuple[LeftOut, ...]
+    samples: int
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class DecidedFamilies:
     rows: tuple[FamilyRow, ...]
     decisions: Ref[Frame]
     excluded: Ref[Frame]
+    traits: Ref[Traits] | None
 
 
 def decide_families(
@@ -66,6 +69,7 @@ def decide_families(
     everything = AllEvidence(reads)
     names = everything.features["feature"].to_numpy()
     rows = []
+    traits = []
     listed = [np.zeros(0, dtype=int)]
     columns = defaultdict(list)
     unfit = defaultdict(list)
@@ -88,6 +92,7 @@ def decide_families(
         p_value = float(evidence.p_values[best])
         adjusted = float(judgement.decisions.adjusted_p[best])
         summary = judgement.summary
+        traits.append(Traits.of(family, test, judgement, settings.samples))
         rows.append(
             FamilyRow(
                 outcome=family.name,
@@ -120,7 +125,10 @@ def decide_families(
             "feature", names[np.unique(np.concatenate(parts))], f"for some outcome: {reason}"
         )
     return DecidedFamilies(
-        tuple(rows), context.keep(Frame(table)), context.keep(Frame(log.excluded()))
+        rows=tuple(rows),
+        decisions=context.keep(Frame(table)),
+        excluded=context.keep(Frame(log.excluded())),
+        traits=context.keep(Traits.join(traits)) if traits else None,
     )
 
 
@@ -146,10 +154,12 @@ def joined(parts: Sequence[DecidedFamilies], context: Context) -> DecidedFamilie
 
     decisions = [part.decisions.load().data for part in parts if part.rows]
     excluded = pd.concat([part.excluded.load().data for part in parts])
+    traits = [part.traits.load() for part in parts if part.traits]
     return DecidedFamilies(
         rows=tuple(row for part in parts for row in part.rows),
         decisions=context.keep(Frame(pd.concat(decisions or [pd.DataFrame()], ignore_index=True))),
         excluded=context.keep(Frame(excluded.drop_duplicates(ignore_index=True))),
+        traits=context.keep(Traits.join(traits)) if traits else None,
     )
 
 

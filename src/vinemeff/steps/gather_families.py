@@ -1,8 +1,9 @@
-"""Joining the families, and the false discovery rate across them."""
+"""Joining the families, with the false discovery rate across them and the study's error rate."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -13,12 +14,17 @@ from vinemeff.decisions.audit import AUDIT_LEVEL
 from vinemeff.decisions.summary import Audit, FamilySummary
 from vinemeff.decisions.units import in_own_units
 from vinemeff.errors import InputError, counted, examples
+from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Ref
 from vinemeff.steps.decide_families import DecidedFamilies, FamilyRow, joined
 from vinemeff.steps.shared.in_memory import InMemory
 from vinemeff.steps.shared.needs import whole_study
 from vinemeff.steps.shared.records import Frame
 from vinemeff.steps.shared.step import Context, Step
+from vinemeff.steps.study_meff import StudyThreshold
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Warnings that begin with so many like characters are one warning.
 _SAME_START = 16
@@ -40,11 +46,13 @@ class GatherFamiliesSettings:
     in_cis: bool
     study: Findings
     order: tuple[str, ...]
+    on_failure: str
 
 
 @dataclass(frozen=True)
 class GatherFamiliesReads:
     decided: tuple[Ref[DecidedFamilies], ...]
+    threshold: Ref[StudyThreshold]
     excluded: Ref[Frame]
 
 
@@ -61,19 +69,22 @@ def gather_families(
 ) -> FamilyVerdict:
     import pandas as pd
 
-    decided = joined([part.load() for part in reads.decided], InMemory())
+    decided = joined([replace(part.load(), traits=None) for part in reads.decided], InMemory())
     excluded = [reads.excluded.load().data, decided.excluded.load().data]
     left_out = pd.concat(excluded, ignore_index=True)
-    if not decided.rows:
+    overall = reads.threshold.load()
+    if overall.curve is None:
         first = left_out.query("kind == 'outcome'").iloc[-1]
         raise InputError(f"No outcome can be tested. For {first['name']!r}: {first['reason']}")
     place = {name: number for number, name in enumerate(settings.order)}
     rows = sorted(decided.rows, key=lambda row: place[row.outcome])
-    families = pd.DataFrame(rows)[FAMILIES.names[:-1]]
+    families = pd.DataFrame(rows).filter(FAMILIES.names)
     families["q_value"] = scipy.stats.false_discovery_control(families["adjusted_p"])
     decisions = decided.decisions.load().data
     decisions = decisions.iloc[np.argsort(decisions["outcome"].map(place), kind="stable")]
 
+    curve = overall.curve.load()
+    families, decisions = (_with_study_p(table, curve) for table in (families, decisions))
     audits = [row.audit for row in rows if row.audit]
     audit = _pooled(audits, settings)
     warnings, caveats = _said_once(rows, _CIS_FALSE_ALARMS if settings.in_cis else 0)
@@ -95,6 +106,11 @@ def gather_families(
                 f"false positive in {audit.fwer:.1%} of their permutations, so the others' may be "
                 f"too lenient. {_REMEDIES}"
             )
+    together = overall.audit
+    if together and not together.audit.passed:
+        warnings.append(_failed_together(together.audit, settings))
+        if not (together.is_exact and settings.on_failure == "permutation"):
+            caveats.append("the audit of the whole study's threshold failed")
     unfitted = decided.excluded.load().data.query("kind == 'outcome'")
     if len(unfitted):
         name, reason = unfitted[["name", "reason"]].iloc[0]
@@ -126,6 +142,11 @@ def gather_families(
         notes=(*study.notes, *notes),
         n_unequal=len(unequal),
         n_flipped=sum(row.calibrated for row in rows if row.variance == "unequal"),
+        study_m_eff=curve.effective_tests(settings.alpha),
+        study_p_threshold=curve.local_level(settings.alpha),
+        study_audit=together.audit if together else None,
+        n_study_audited=together.n_outcomes if together else 0,
+        n_study_rejected=int((decisions["study_adjusted_p"] <= settings.alpha).sum()),
         warnings=(*warnings, *study.warnings),
         caveats=(*caveats, *study.caveats),
         understood=study.understood,
@@ -136,6 +157,21 @@ def gather_families(
         families=Frame(FAMILIES.conformed(families)),
         decisions=Frame(DECISIONS.conformed(in_own_units(decisions.reset_index(drop=True)))),
         excluded=Frame(left_out),
+    )
+
+
+def _with_study_p(table: "pd.DataFrame", curve: LevelCurve) -> "pd.DataFrame":
+    adjusted = np.maximum(curve.error_rate(table["p_value"].to_numpy()), table["adjusted_p"])
+    return table.assign(study_adjusted_p=adjusted)
+
+
+def _failed_together(audit: Audit, settings: GatherFamiliesSettings) -> str:
+    action = "It was lowered accordingly."
+    if settings.on_failure != "permutation":
+        action = "It stands all the same, as audit.on_failure is warn."
+    return (
+        "With all outcomes permuted together, the threshold for the whole study gave a false "
+        f"positive in {audit.fwer:.1%} of {audit.permutations:,} permutations. {action}"
     )
 
 

@@ -1,6 +1,5 @@
 """The smallest p-value of each permutation, for the audit or for the permutation null."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -12,7 +11,7 @@ from vinemeff.config.settings import MarginalSettings, NullSettings
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.linear import LinearTest, Scorer, linear
 from vinemeff.null.protocol import NullCurves, Window
-from vinemeff.null.resampling import all_scorers, smallest_among
+from vinemeff.null.resampling import all_scorers, ceiling_for, smallest_among
 from vinemeff.records import Ref
 from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.fit_null import NullFit
@@ -58,8 +57,7 @@ def permuting_of(config: Config, fit: NullFit, features: int, genotypes: bool) -
             count = _COUNT_IN_CIS if config.in_cis else max(cheap, default=_AUTOMATIC_COUNTS[-1])
     # Neighbouring genes are audited together, so each has permutations of its own.
     seed = lot(fit.family.name, config.seed) if config.in_cis else config.seed
-    # About 8 to 32 of each permutation's p-values lie below the ceiling.
-    ceiling = min(8 / 4 ** int(math.log(features, 4)), 1) if fit.calibrated else 1
+    ceiling = ceiling_for(features) if fit.calibrated else 1
     return Permuting(int(count), seed, effort, fit.calibrated, ceiling)
 
 

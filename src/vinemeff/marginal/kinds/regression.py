@@ -132,6 +132,11 @@ class Regression(LinearTest):
             return "Difference between the groups' means"
         return f"Change in the outcome per {self._unit}"
 
+    def outcome_direction(self) -> Array | None:
+        if self.design.contrasts > 1:
+            return None
+        return self._outcome_residual * (1 if self.design.weights is None else self.design.weights)
+
     def without_effects(self, values: Array) -> Array:
         x, y, _ = self._residuals(values)
         slope = dots_with(x, y) / np.maximum(row_dots(y, y), 1e-300)

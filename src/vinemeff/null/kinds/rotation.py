@@ -35,7 +35,7 @@ class RotationNull(NullModel):
         geometries = linear(self.test).geometries()
         if len(geometries) > 1:
             windows = list(windows)
-        found = [self._curves_of(test, windows, request, rng) for test in geometries]
+        found = [rotation_curves(test, windows, request, rng) for test in geometries]
         return max(found, key=lambda curves: np.log(curves.product.sum(axis=0)).sum())
 
     def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
@@ -52,27 +52,27 @@ class RotationNull(NullModel):
             found.append(added)
         return max(found, key=lambda added: np.log(added.sum(axis=0)).sum())
 
-    def _curves_of(
-        self,
-        test: LinearTest,
-        windows: Iterable[Window],
-        request: Request,
-        rng: np.random.Generator,
-    ) -> NullCurves:
-        starts = [0]
 
-        def groups() -> Iterator[Tests]:
-            for window in windows:
-                for members in members_by_label(window.labels):
-                    spheres = test.spheres(window.values[members])
-                    starts.append(starts[-1] + len(spheres))
-                    for sphere in spheres:
-                        yield _tests_on_sphere(test, sphere.rows)
+def rotation_curves(
+    test: LinearTest,
+    windows: Iterable[Window],
+    request: Request,
+    rng: np.random.Generator,
+) -> NullCurves:
+    starts = [0]
 
-        # A block's curves are the sums of those of its spheres.
-        by_sphere = elliptical_curves(groups(), request, rng).columns()
-        by_block = {name: np.add.reduceat(rows, starts[:-1]) for name, rows in by_sphere.items()}
-        return NullCurves(**by_block)
+    def groups() -> Iterator[Tests]:
+        for window in windows:
+            for members in members_by_label(window.labels):
+                spheres = test.spheres(window.values[members])
+                starts.append(starts[-1] + len(spheres))
+                for sphere in spheres:
+                    yield _tests_on_sphere(test, sphere.rows)
+
+    # A block's curves are the sums of those of its spheres.
+    by_sphere = elliptical_curves(groups(), request, rng).columns()
+    by_block = {name: np.add.reduceat(rows, starts[:-1]) for name, rows in by_sphere.items()}
+    return NullCurves(**by_block)
 
 
 def _law_of(test: LinearTest, rows: Array) -> SphericalLaw:

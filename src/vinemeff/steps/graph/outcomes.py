@@ -106,7 +106,7 @@ def decided_families(
     left_out: Sequence[LeftOut] = (),
 ) -> Ref[DecidedFamilies]:
     found = evidence_for(run, plan, work, families)
-    settings = FamilySettings(found.verdicts, (*left_out, *found.left_out))
+    settings = FamilySettings(found.verdicts, (*left_out, *found.left_out), plan.study.n_samples)
     return run(DECIDE_FAMILIES, settings, found.evidence, largest_size(plan, work, len(families)))
 
 

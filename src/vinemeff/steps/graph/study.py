@@ -41,6 +41,7 @@ from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
 from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
 from vinemeff.steps.read_results import READ_RESULTS, NoReads, Results, results_settings
 from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
+from vinemeff.steps.shared.crossed import StudySettings
 from vinemeff.steps.shared.families import ONLY, lot, sample_sets
 from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning
 from vinemeff.steps.shared.needs import Size
@@ -53,6 +54,7 @@ from vinemeff.steps.shared.settings import (
     null_model,
 )
 from vinemeff.steps.shared.step import Runner
+from vinemeff.steps.study_meff import STUDY_MEFF, StudyReads, StudyThreshold
 
 _AUDITED_CELLS = 3e8
 _FEWEST_AUDITED = 2
@@ -225,19 +227,50 @@ def _several(run: Runner, plan: Plan, work: Groundwork, index: Index) -> Ref[Fam
         if dealt.common and (plan.shares_null or config.test.kinship):
             needs_screens = plan.has_gaps and not config.in_cis
             work = for_samples(run, replace(plan, has_gaps=needs_screens), work, dealt.common)
-        decided = [_batch_job(run, plan, work, index.many, batch) for batch in dealt.batches]
+        batches = sorted(dealt.batches, key=lambda batch: lot(batch.names[0], config.seed))
+        decided = [_batch_job(run, plan, work, index.many, batch) for batch in batches]
+        region = batches[0].region
     else:
         order, excluded = tuple(family.name for family in index.families), index.excluded
         plan = replace(plan, audited=_audited(order, config, study))
         work = for_samples(run, plan, work, sample_sets(index.families))
         decided = [decided_families(run, plan, work, index.families)]
+        region = None
     precision = config.null_model.precision
+    overall = _study_threshold(
+        run, plan, work, StudyReads(tuple(decided), (), index.everyone, region), len(order)
+    )
     return run(
         GATHER_FAMILIES,
-        GatherFamiliesSettings(config.alpha, precision, config.in_cis, study, order),
-        GatherFamiliesReads(tuple(decided), excluded),
+        GatherFamiliesSettings(
+            config.alpha, precision, config.in_cis, study, order, config.audit.on_failure
+        ),
+        GatherFamiliesReads(tuple(decided), overall, excluded),
         Size(study=study.n_features + 100 * len(order)),
     )
+
+
+def _study_threshold(
+    run: Runner, plan: Plan, work: Groundwork, reads: StudyReads, outcomes: int
+) -> Ref[StudyThreshold]:
+    config = plan.config
+    numbers = reads.region.shards if reads.region else range(len(work.shards))
+    shards = tuple(work.shards[number].features.without_file() for number in numbers)
+    settings = StudySettings(
+        alpha=config.alpha,
+        bound=config.meff.bound,
+        precision=config.null_model.precision,
+        seed=config.seed,
+        in_cis=config.in_cis,
+        test=plan.test,
+        audit=config.audit,
+    )
+    size = replace(
+        largest_size(plan, work, 500 if reads.region else outcomes),
+        shard=reads.region.size if reads.region else min(plan.study.n_features, 5000),
+        whitening_bytes=0,
+    )
+    return run(STUDY_MEFF, settings, replace(reads, shards=shards), size)
 
 
 def _with_relatives_noted(study: Findings, structure: float) -> Findings:

@@ -1,0 +1,112 @@
+"""What is gained where several correlated outcomes are tested against the same features.
+
+Two statistics correlate as their features do, times as their outcomes do.
+"""
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches
+from vinemeff.marginal.linear import tail_quantile
+from vinemeff.null.protocol import LEVELS
+from vinemeff.null.spherical import SphericalLaw
+from vinemeff.null.tail_sampling import TailSampler
+
+_LARGEST_CHANCE = 0.5
+_NEAREST_FEATURES = 48
+_NEAREST_OUTCOMES = 32
+_PAIRS = 1024
+_DRAWS_FOR_EACH_PAIR = 8
+
+
+def outcome_share(
+    law: SphericalLaw,
+    outcomes: Array,
+    weights: Array,
+    windows: Array | None,
+    draws: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The effective number of these unit vectors over their number, at each of `LEVELS`.
+
+    It is their mean by these `weights`. In cis, an outcome meets only those whose `windows` hold
+    the same variant.
+    """
+    if len(outcomes) == 1:
+        return np.ones(len(LEVELS))
+    points = (np.arange(draws) + rng.random(draws)) / draws * weights.sum()
+    drawn = np.minimum(np.searchsorted(np.cumsum(weights), points), len(outcomes) - 1)
+    watched = None
+    together = float(len(outcomes))
+    if windows is not None:
+        variant = rng.integers(*windows[drawn].T)[:, None]
+        covers = (windows[:, 0] <= variant) & (variant < windows[:, 1])
+        watched = np.where(covers, np.arange(len(outcomes)), -1)
+        together = covers.sum() / draws
+    share = TailSampler(law, outcomes, None).shares(drawn, watched, rng).mean(axis=1, dtype=float)
+    chance = together * share * LEVELS
+    known = max(int(np.count_nonzero(chance < _LARGEST_CHANCE)), 1)
+    share = _on_the_scale_of_m_eff(share[:known], together, LEVELS[:known])
+    return np.clip(np.pad(share, (0, len(LEVELS) - known), "edge"), 1 / len(outcomes), 1)
+
+
+def _on_the_scale_of_m_eff(share: Array, tests: float, level: Array | float) -> Array:
+    """A share of the union's chance is lowered by tests that exceed together by chance alone."""
+    return np.log1p(-tests * share * level) / np.log1p(-level) / tests
+
+
+def crossed_share(
+    features: Array, outcomes: Array, level: float, law: SphericalLaw, rng: np.random.Generator
+) -> float:
+    """M_eff of all pairs, over the product of the features' and the outcomes' at this level.
+
+    The product overlooks that a pair also overlaps those of another feature and another outcome.
+    That is measured among the nearest neighbours of some pairs, and rounded up by its error.
+    """
+    # Normal statistics overlap less at the t's critical value than t statistics do.
+    critical = float(tail_quantile(level, law.dimension - 1, law.two_sided))
+    if not critical < 30:
+        return 1.0
+    by_feature = _neighbourhoods(features, _NEAREST_FEATURES, rng)
+    by_outcome = _neighbourhoods(outcomes, _NEAREST_OUTCOMES, rng)
+    shares = np.hstack(
+        [
+            _crossed_draws(by_feature[part], by_outcome[part], critical, law.two_sided, rng)
+            for part in batches(_PAIRS, 32)
+        ]
+    )
+    means = shares.mean(axis=1)
+    error = np.std([1, -1, -1] @ (shares / means[:, None])) / np.sqrt(_PAIRS)
+    sizes = by_feature.shape[1], by_outcome.shape[1]
+    both, of_features, of_outcomes = (
+        _on_the_scale_of_m_eff(mean, size, level)
+        for mean, size in zip(means, (sizes[0] * sizes[1], *sizes), strict=True)
+    )
+    return min(float(both / of_features / of_outcomes * (1 + error)), 1.0)
+
+
+def _neighbourhoods(rows: Array, size: int, rng: np.random.Generator) -> Array:
+    """The Cholesky factors of the correlations around random rows, each of which comes first."""
+    drawn, position = np.unique(rng.integers(len(rows), size=_PAIRS), return_inverse=True)
+    likeness = np.abs(rows[drawn] @ rows.T)
+    likeness[np.arange(len(drawn)), drawn] = np.inf
+    factors = []
+    for nearest in np.argsort(-likeness, axis=1)[:, :size]:
+        near = rows[nearest].astype(float)
+        factors.append(np.linalg.cholesky(near @ near.T + 1e-9 * np.eye(len(near))))
+    return np.array(factors, dtype=np.float32)[position]
+
+
+def _crossed_draws(
+    by_feature: Array, by_outcome: Array, critical: float, two_sided: bool, rng: np.random.Generator
+) -> Array:
+    """For each pair, the mean of one over its exceedances: of all, of its features, of outcomes."""
+    shape = len(by_feature), _DRAWS_FOR_EACH_PAIR, by_feature.shape[1], by_outcome.shape[1]
+    noise = rng.standard_normal(shape, dtype=np.float32)
+    log_tail = scipy.special.log_ndtr(-critical) - rng.standard_exponential(shape[:2])
+    noise[:, :, 0, 0] = -scipy.special.ndtri_exp(log_tail)
+    z = by_feature[:, None] @ noise @ by_outcome[:, None].transpose(0, 1, 3, 2)
+    exceeds = (np.abs(z) if two_sided else z) > critical
+    exceeds[:, :, 0, 0] = True
+    counts = exceeds.sum(axis=(2, 3)), exceeds[..., 0].sum(axis=2), exceeds[:, :, 0].sum(axis=2)
+    return np.mean(1 / np.array(counts), axis=2)

@@ -1,0 +1,121 @@
+"""The effective number of the pairs of outcome and feature, in the whole study or a part of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches, random_stream, unit_rows
+from vinemeff.blocks.sizes import DEFAULT_SIZE
+from vinemeff.config.sections import AuditConfig
+from vinemeff.config.settings import MarginalSettings
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.meff.curve import LevelCurve
+from vinemeff.meff.solve import dense_curve
+from vinemeff.null.kinds.rotation import rotation_curves
+from vinemeff.null.outcomes import crossed_share, outcome_share
+from vinemeff.null.protocol import LEVELS, Request, Window
+from vinemeff.null.spherical import SphericalLaw, spherical_law
+from vinemeff.steps.shared.families import Family
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.traits import Traits
+
+_DRAWS = (2000, 30_000)
+_WORK_FOR_DRAWS = 1e11
+_FEWEST_DRAWS_IN_A_REGION = 100
+# The outcomes overlap too little to matter above this share.
+_NEARLY_INDEPENDENT = 0.98
+_SAMPLED_FEATURES = 3000
+_PRECISION_OF_A_SHARE = 0.015
+
+
+@dataclass(frozen=True)
+class StudySettings:
+    alpha: float
+    bound: str
+    precision: float
+    seed: int
+    in_cis: bool
+    test: MarginalSettings
+    audit: AuditConfig
+
+
+class CrossedStudy:
+    """The `shards` hold the `stored` samples, which have the `stored_design`."""
+
+    def __init__(
+        self, settings: StudySettings, shards: Sequence[Features], everyone: Family
+    ) -> None:
+        self.settings = settings
+        self.shards = shards
+        self.rng = random_stream(settings.seed, "study")
+        self.stored = everyone.members.load().subsample
+        self._design = everyone.design.load()
+        self.has_everyone = len(self.stored) == self._design.n_samples
+        self.stored_design = self._design
+        if not self.has_everyone:
+            self.stored_design = replace(self._design.of_samples(self.stored), unseen=0)
+
+    def curve(self, m_eff: Array, tests: int) -> LevelCurve:
+        return dense_curve(m_eff, max(tests, int(m_eff[0]) + 1), self.settings.bound, exact=False)
+
+    def m_eff(self, traits: Traits, outcomes: int) -> Array:
+        """The sum of their M_eff, less what they share. They are some of so many `outcomes`."""
+        alone = traits.m_eff[~traits.has_direction].sum(axis=0)
+        traits = traits[traits.has_direction]
+        if not len(traits):
+            return alone
+        rows, law = self._outcome_rows(traits)
+        draws = np.clip(_WORK_FOR_DRAWS / (len(rows) * min(rows.shape)), *_DRAWS)
+        draws = max(int(draws * len(traits) / outcomes), _FEWEST_DRAWS_IN_A_REGION)
+        windows = traits.window if self.settings.in_cis else None
+        weights = traits.m_eff[:, np.searchsorted(LEVELS, 1e-6)]
+        share = outcome_share(law, rows, weights, windows, draws, self.rng)
+        return alone + share * traits.m_eff.sum(axis=0)
+
+    def crossed_share(self, traits: Traits, product: LevelCurve) -> float:
+        """At the threshold that the `product` has."""
+        level = product.local_level(self.settings.alpha)
+        summed = np.interp(level, LEVELS, traits.m_eff.sum(axis=0))
+        is_independent = product.m_eff_at(np.array(level)) > _NEARLY_INDEPENDENT * summed
+        if is_independent or not traits.has_direction.all():
+            return 1.0
+        outcomes, law = self._outcome_rows(traits)
+        values = self.some_features(_SAMPLED_FEATURES).values
+        features = unit_rows(self.stored_design.residuals(values))
+        return crossed_share(features, outcomes, level, law, self.rng)
+
+    def some_features(self, count: int) -> Window:
+        """About so many, in random runs. Each run of variants is a block, and a table is one."""
+        runs = [
+            (number, run)
+            for number, shard in enumerate(self.shards)
+            for run in batches(len(shard), min(DEFAULT_SIZE, count))
+        ]
+        sizes = np.array([run.stop - run.start for _, run in runs])
+        order = self.rng.permutation(len(runs))
+        chosen = np.sort(order[: np.searchsorted(np.cumsum(sizes[order]), count) + 1])
+        marks = [np.zeros(len(shard), dtype=bool) for shard in self.shards]
+        for number, run in (runs[place] for place in chosen):
+            marks[number][run] = True
+        values = [
+            some
+            for shard, wanted in zip(self.shards, marks, strict=True)
+            for some in shard.values(wanted, np.arange(len(self.stored)))
+        ]
+        labels = np.repeat(np.arange(len(chosen)), sizes[chosen])
+        return Window(np.concatenate(values), 0 * labels if self.settings.test.table else labels)
+
+    def m_eff_of(self, features: Window) -> Array:
+        """For any one outcome of the stored samples."""
+        test = Regression(self.settings.test, self.stored_design)
+        request = Request(None, True, _PRECISION_OF_A_SHARE, pairwise=False)
+        curves = rotation_curves(test, [features], request, self.rng)
+        return curves.of_bound(self.settings.bound)[0].sum(axis=0)
+
+    def _outcome_rows(self, traits: Traits) -> tuple[Array, SphericalLaw]:
+        design = self._design
+        rows = design.coordinates(unit_rows(design.residuals(traits.direction)))
+        # An outcome with gaps has a t of fewer degrees of freedom, which overlaps others less.
+        dimension = min(max(int(traits.dimension.min()), len(rows)), design.dimension)
+        return rows, spherical_law(dimension, self.settings.test.alternative == "two-sided")

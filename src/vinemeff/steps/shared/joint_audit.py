@@ -1,0 +1,123 @@
+"""Permuting the samples of many outcomes together, which keeps the outcomes' correlations.
+
+An outcome with gaps, or with a model of its own, cannot follow the others' permutations. A linear
+regression on its residuals stands in for it, and is correlated with the others as it is.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.arrays import Array
+from vinemeff.decisions.audit import PermutationNull
+from vinemeff.decisions.summary import Audit
+from vinemeff.marginal.design import Response
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.linear import Scorer
+from vinemeff.meff.curve import LevelCurve
+from vinemeff.null.protocol import Window
+from vinemeff.null.resampling import all_scorers, ceiling_for, smallest_among
+from vinemeff.steps.batch_outcomes import Region
+from vinemeff.steps.shared.crossed import CrossedStudy
+from vinemeff.steps.shared.observing import Calibration, from_values
+from vinemeff.steps.shared.traits import Traits
+
+_COUNTS = (20_000, 10_000, 5_000, 2_000)
+_CHEAP_WORK = 1e11
+_MOST_WORK = 2e11
+# Drawing a permutation costs as much as testing it against so many features.
+_OVERHEAD = 1000
+_FEWEST_FEATURES = 100
+_MOST_OUTCOMES = 200
+_MOST_GENES = 20
+
+
+@dataclass(frozen=True)
+class Audited:
+    """The part of the study that is permuted."""
+
+    traits: Traits
+    features: Window
+    share_of_features: float
+
+
+@dataclass(frozen=True)
+class JointAudit:
+    """If it failed, the threshold was too lenient by the factor `excess`.
+
+    It `is_exact` if it covered the whole study, and nothing stood in.
+    """
+
+    audit: Audit
+    n_outcomes: int
+    is_exact: bool
+    excess: float
+
+
+def affordable_share(study: CrossedStudy, traits: Traits) -> Audited:
+    """It takes all outcomes before it takes all features."""
+    traits = traits[np.sort(study.rng.permutation(len(traits))[:_MOST_OUTCOMES])]
+    total = sum(map(len, study.shards))
+    affordable = _MOST_WORK / (_COUNTS[-1] * len(traits) * len(study.stored))
+    features = study.some_features(min(max(int(affordable), _FEWEST_FEATURES), total))
+    return Audited(traits, features, len(features.values) / total)
+
+
+def neighbouring_genes(study: CrossedStudy, traits: Traits, region: Region) -> Audited:
+    traits = traits[np.argsort(traits.window[:, 0], kind="stable")[:_MOST_GENES]]
+    values = region.values(study.shards, len(study.stored))
+    return Audited(traits, Window(values, np.zeros(len(values), dtype=int)), 1)
+
+
+def joint_audit(
+    study: CrossedStudy, part: Audited, curve: LevelCurve, outcomes: int, crossed_share: float
+) -> JointAudit:
+    """`curve` is that of all `outcomes`. A mere part is judged at the threshold it has alone."""
+    settings = study.settings
+    traits = part.traits
+    is_whole = len(traits) == outcomes and part.share_of_features == 1
+    is_exact = is_whole and study.has_everyone and bool(traits.is_plain.all())
+    features = int(np.diff(traits.window).max()) or len(part.features.values)
+    if not is_exact:
+        if not settings.in_cis:
+            traits = replace(traits, m_eff=np.tile(study.m_eff_of(part.features), (len(traits), 1)))
+        m_eff = np.maximum(
+            crossed_share * study.m_eff(traits, len(traits)), traits.m_eff.max(axis=0)
+        )
+        curve = study.curve(m_eff, len(traits) * features)
+    count = settings.audit.permutations
+    if count == "auto":
+        work = len(traits) * len(study.stored) * (features + _OVERHEAD)
+        count = max((n for n in _COUNTS if n * work <= _CHEAP_WORK), default=_COUNTS[-1])
+    null = PermutationNull(_smallest_together(study, traits, part.features.values, int(count)))
+    level = curve.local_level(settings.alpha)
+    # Each gene has random errors of its own, but other outcomes may share theirs.
+    error = settings.precision / np.sqrt(len(traits) if settings.in_cis else 1)
+    audit = null.audit(level, min(settings.alpha * (1 + 2 * error), 1))
+    right = null.local_level(settings.alpha)
+    return JointAudit(
+        audit=replace(audit, share_of_features=part.share_of_features),
+        n_outcomes=len(traits),
+        is_exact=is_exact,
+        excess=level / right if not audit.passed and right > 1e-300 else 1.0,
+    )
+
+
+def _smallest_together(study: CrossedStudy, traits: Traits, values: Array, count: int) -> Array:
+    """The smallest p-value of each permutation."""
+    settings = study.settings
+    smallest = np.ones(count)
+    scorers: list[Scorer] = []
+    for row, (start, stop) in enumerate(traits.window):
+        response = Response(traits.direction[row, study.stored].astype(float))
+        test = Regression(settings.test, study.stored_design, response)
+        own = values[start:stop] if settings.in_cis else values
+        if settings.in_cis or not scorers:
+            scorers = all_scorers(test, [own])
+        calibrated = None
+        if traits.is_calibrated[row] or not (traits.is_plain[row] and study.has_everyone):
+            calibrated = from_values(test, [own], Calibration(shared=True)).calibrated(test)
+        ceiling = ceiling_for(len(own))
+        [found] = smallest_among(test, [scorers], count, settings.seed, calibrated, ceiling)
+        np.minimum(smallest, found, out=smallest)
+    return smallest

@@ -1,0 +1,64 @@
+"""What is kept of each outcome for the threshold of the whole study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from vinemeff.arrays import Array, unit_rows
+from vinemeff.decisions.verdict import Judgement
+from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.null.protocol import LEVELS
+from vinemeff.steps.shared.families import Family
+
+
+@dataclass(frozen=True)
+class Traits:
+    """A row for each outcome. `m_eff` has a column for each of `LEVELS`.
+
+    `direction` is a unit vector over the study's samples, or zero for an F test. An outcome
+    `is_plain` if it has all samples and a classical linear regression. `window` is for cis.
+    """
+
+    m_eff: Array
+    direction: Array
+    dimension: Array
+    window: Array
+    is_plain: Array
+    is_calibrated: Array
+
+    @staticmethod
+    def of(family: Family, test: MarginalTest, judgement: Judgement, samples: int) -> "Traits":
+        summary = judgement.summary
+        curve = judgement.effective.curve
+        # Where permutations have found the curve too lenient, it is so at lower levels too.
+        applied = judgement.single_step.p_threshold
+        excess = max(curve.local_level(summary.alpha) / applied, 1) if applied > 1e-300 else 1
+        direction = np.zeros((1, samples), dtype=np.float32)
+        if (own := test.outcome_direction()) is not None:
+            direction[0, family.members.load().everyone] = unit_rows(own[None])[0]
+        is_classical = type(test) is Regression and test.design.whitening is None
+        return Traits(
+            m_eff=excess * curve.m_eff_at(LEVELS)[None],
+            direction=direction,
+            dimension=np.array([test.design.dimension]),
+            window=np.array([family.window or (0, 0)]),
+            is_plain=np.array([is_classical and test.n_samples == samples]),
+            is_calibrated=np.array([summary.p_values == "calibrated"]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.m_eff)
+
+    def __getitem__(self, rows: Array) -> "Traits":
+        return Traits(*(getattr(self, entry.name)[rows] for entry in fields(self)))
+
+    @staticmethod
+    def join(parts: Sequence["Traits"]) -> "Traits":
+        names = [entry.name for entry in fields(Traits)]
+        return Traits(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    @property
+    def has_direction(self) -> Array:
+        return np.count_nonzero(self.direction, axis=1) > 0

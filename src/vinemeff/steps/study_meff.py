@@ -1,0 +1,80 @@
+"""Steps 4 and 5 across outcomes: one threshold for all pairs of outcome and feature."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vinemeff.meff.curve import LevelCurve
+from vinemeff.records import Ref
+from vinemeff.steps.batch_outcomes import Region
+from vinemeff.steps.decide_families import DecidedFamilies
+from vinemeff.steps.shared.crossed import CrossedStudy, StudySettings
+from vinemeff.steps.shared.families import Family
+from vinemeff.steps.shared.joint_audit import (
+    JointAudit,
+    affordable_share,
+    joint_audit,
+    neighbouring_genes,
+)
+from vinemeff.steps.shared.needs import Needs, Size, needs_of
+from vinemeff.steps.shared.shards import Features
+from vinemeff.steps.shared.step import Context, Step
+from vinemeff.steps.shared.traits import Traits
+
+
+@dataclass(frozen=True)
+class StudyReads:
+    """In cis, the `shards` are those of the `region`, which is that of the first of `decided`."""
+
+    decided: tuple[Ref[DecidedFamilies], ...]
+    shards: tuple[Features, ...]
+    everyone: Family
+    region: Region | None
+
+
+@dataclass(frozen=True)
+class StudyThreshold:
+    """There is no `curve` if no outcome could be tested."""
+
+    curve: Ref[LevelCurve] | None
+    audit: JointAudit | None = None
+
+
+def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> StudyThreshold:
+    decided = [part.load() for part in reads.decided]
+    groups = [part.traits for part in decided if part.traits]
+    if not groups:
+        return StudyThreshold(None)
+    study = CrossedStudy(settings, reads.shards, reads.everyone)
+    tests = sum(row.n_features for part in decided for row in part.rows)
+    outcomes = sum(len(part.rows) for part in decided)
+    crossed_share = 1.0
+    if reads.region:  # Genes of different regions count as independent.
+        m_eff = np.sum([study.m_eff(group.load(), outcomes) for group in groups], axis=0)
+        traits = decided[0].traits.load() if decided[0].traits else None
+    else:
+        traits = Traits.join([group.load() for group in groups])
+        m_eff = study.m_eff(traits, outcomes)
+        crossed_share = study.crossed_share(traits, study.curve(m_eff, tests))
+    largest = np.max([group.load().m_eff.max(axis=0) for group in groups], axis=0)
+    curve = study.curve(np.maximum(crossed_share * m_eff, largest), tests)
+    if traits is None or not (traits.has_direction.any() and settings.audit.permutations):
+        return StudyThreshold(context.keep(curve))
+    if reads.region:
+        part = neighbouring_genes(study, traits, reads.region)
+    else:
+        part = affordable_share(study, traits[traits.has_direction])
+    audit = joint_audit(study, part, curve, outcomes, crossed_share)
+    if settings.audit.on_failure == "permutation":
+        distinct = round(audit.excess * curve.distinct)
+        curve = replace(curve, m_eff=audit.excess * curve.m_eff, distinct=distinct)
+    return StudyThreshold(context.keep(curve), audit)
+
+
+def _needs(_: StudySettings, size: Size) -> Needs:
+    """`size.families` is the number of outcomes that are held at once."""
+    memory = 500e6 + 6 * size.window_bytes + 32 * size.samples * size.families
+    return needs_of(memory + 24 * size.cells, 2e12, 2)
+
+
+STUDY_MEFF = Step(study_meff, ("threshold.json",), _needs, uses_pandas=True)

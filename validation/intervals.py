@@ -1,0 +1,108 @@
+"""How often all confidence intervals hold at once: python -m validation.intervals [DESIGN ...]"""
+
+import argparse
+import sys
+import zlib
+
+import numpy as np
+import pandas as pd
+
+import vinemeff
+from validation.cases import MANY_TABLES, equicorrelated, groups
+from validation.robustness import is_within
+
+FEATURES = 15
+
+
+def effects_of(size):
+    return size * (np.arange(FEATURES) < 12)
+
+
+def two_groups(size, rho=0.5, sizes=(50, 50), spread=0.0, skewed=False, **test):
+    def draw(rng):
+        y = groups(*sizes)
+        x = equicorrelated(rng, len(y), FEATURES, rho)
+        x = np.exp(x / 2) * 1.65 if skewed else x
+        x *= np.exp(np.outer(y, spread * rng.normal(size=FEATURES)))
+        return x + np.outer(y, effects_of(size)), {"outcome": y, "test": test}, effects_of(size)
+
+    return draw
+
+
+def one_sample(size, **test):
+    def draw(rng):
+        x = 5 + 2 * equicorrelated(rng, 30, FEATURES, 0.5) + effects_of(size)
+        return x, {"test": {"mu": 5, **test}}, effects_of(size)
+
+    return draw
+
+
+def slopes(**test):
+    def draw(rng):
+        y = rng.normal(size=100)
+        loading = effects_of(1.0)
+        x = equicorrelated(rng, 100, FEATURES, 0.3) + np.outer(y, loading)
+        return x, {"outcome": y, "test": test}, loading / (1 + loading**2)
+
+    return draw
+
+
+def subjects(rng):
+    person, y = np.repeat(np.arange(40), 2), groups(40, 40)
+    x = equicorrelated(rng, 40, FEATURES, 0.5)[person] + rng.normal(size=(80, FEATURES))
+    table = pd.DataFrame(x + np.outer(y, effects_of(1.0))).add_prefix("x").assign(person=person)
+    return table, {"outcome": y, "test": {"subject": "person"}}, effects_of(1.0)
+
+
+DESIGNS = {
+    "groups": ("50 against 50, effects of 0.65 sd", two_groups(0.65)),
+    "large": ("The same with effects of 4 sd, in independent features", two_groups(4.0, rho=0)),
+    "one-sided": ("Effects of 0.65 sd, upper-tailed", two_groups(0.65, alternative="greater")),
+    "skewed": ("Log-normal features, 20 against 40", two_groups(1.0, sizes=(40, 20), skewed=True)),
+    "unequal": (
+        "11 against 27, spread 0.40, `unequal`",
+        two_groups(1.5, sizes=(27, 11), spread=0.4, variance="unequal"),
+    ),
+    "welch": ("The same with `welch`", two_groups(1.5, sizes=(27, 11), spread=0.4, kind="welch")),
+    "subjects": ("40 people measured twice", subjects),
+    "t": ("One-sample t, effects of 1.5 sd; n = 30", one_sample(3.0)),
+    "z": ("The same with z", one_sample(3.0, kind="z", sd=2)),
+    "slopes": ("A numeric outcome; n = 100", slopes()),
+    "slopes-unequal": ("The same with `unequal`", slopes(variance="unequal")),
+    # The shift of a normal feature, in sd, is its log odds ratio.
+    "logistic": (
+        "Log odds ratios of 0.5; n = 300",
+        two_groups(0.5, sizes=(150, 150), kind="logistic"),
+    ),
+}
+
+
+def coverage(name, runs):
+    covered = 0
+    for run in range(runs):
+        table, given, truth = DESIGNS[name][1](
+            np.random.default_rng([zlib.crc32(name.encode()), run])
+        )
+        found = vinemeff.analyze(table, seed=run, **given, **MANY_TABLES).decisions
+        covered += np.all((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
+    return covered / runs
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs", nargs="*", default=list(DESIGNS), help=", ".join(DESIGNS))
+    parser.add_argument("--runs", type=int, default=1000)
+    arguments = parser.parse_args()
+    print("| Design | Data | All intervals hold | Verdict |\n| --- | --- | --- | --- |")
+    failed = False
+    for name in arguments.designs:
+        share = coverage(name, arguments.runs)
+        held = is_within(1 - share, 0.05, arguments.runs)
+        failed |= not held
+        verdict = "holds" if held else "**FAILS**"
+        print(f"| `{name}` | {DESIGNS[name][0]} | {share:.1%} | {verdict} |", flush=True)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,115 @@
+"""The error rate of a whole study's threshold: python -m validation.outcomes [PART ...]"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from validation.cases import autoregressive
+from validation.hard_designs import of_files, write_calls, write_sheet
+from validation.measured import filled, read_bed
+from validation.real_data import fileset, run_parts
+
+DRAWS = 20_000
+SAMPLES = 400
+
+
+def in_groups(traits, count, rho):
+    return np.kron(np.eye(count), rho + (1 - rho) * np.eye(traits // count))
+
+
+def along_a_line(traits, rho):
+    return rho ** np.abs(np.subtract.outer(np.arange(traits), np.arange(traits)))
+
+
+def linked_calls(rng, samples, variants, rho):
+    cuts = rng.uniform(0, 1.3, variants)
+    return np.sum([autoregressive(rng, samples, variants, rho) > cuts for _ in range(2)], axis=0).T
+
+
+def traits_like(correlation, seen, rng, count=1):
+    """The axes are trait, study and sample."""
+    noise = rng.standard_normal((len(correlation), count * seen.shape[1]), dtype=np.float32)
+    values = np.linalg.cholesky(correlation).astype(np.float32) @ noise
+    return np.where(seen[:, None], values.reshape(len(correlation), count, -1), np.nan)
+
+
+def study_fwer(x, correlation, seen, threshold, draws=DRAWS, windows=None):
+    """The share of new normal studies, with the same gaps, that have a p-value at the threshold."""
+    rng = np.random.default_rng(99)
+    scaled = []
+    for trait, own in enumerate(seen):
+        rows = x[:, own] if windows is None else x[slice(*windows[trait]), own]
+        rows = rows[np.abs(rows.mean(axis=1) / 2 - 0.5) <= 0.49]
+        df = own.sum() - 2
+        critical = (1 + df / stats.t.isf(threshold / 2, df) ** 2) ** -0.5
+        scaled.append((stats.zscore(rows, axis=1) / own.sum() / critical).astype(np.float32))
+    hits = []
+    for _ in range(draws // 500):
+        hit = np.zeros(500, dtype=bool)
+        for rows, own, y in zip(
+            scaled, seen, traits_like(correlation, seen, rng, 500), strict=True
+        ):
+            hit |= np.abs(rows @ stats.zscore(y[:, own], axis=1).T).max(axis=0) > 1
+        hits.append(hit)
+    return float(np.mean(hits))
+
+
+def finding(name, summary, tests, fwer):
+    error = np.sqrt(fwer * (1 - fwer) / DRAWS)
+    audit = summary.study_audit
+    line = f"| {name} | {summary.study_m_eff:,.0f} of {tests:,} | {fwer:.1%} | {audit.fwer:.1%} |"
+    return line, 0.04 - 2 * error <= fwer <= 0.053 + 2 * error and audit.passed
+
+
+def measured(name, folder, x, correlation, missing=0.0):
+    rng = np.random.default_rng(1)
+    seen = rng.random((len(correlation), x.shape[1])) >= missing
+    columns = {f"y{n}": y[0] for n, y in enumerate(traits_like(correlation, seen, rng))}
+    data = {"path": write_calls(folder, x.T), "samples": write_sheet(folder, columns)}
+    verdict = of_files({"data": data, "test": {"outcome": list(columns)}})
+    fwer = study_fwer(x, correlation, seen, verdict.summary.study_p_threshold)
+    return finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+
+
+def traits(_, folder):
+    x = linked_calls(np.random.default_rng(0), SAMPLES, 2000, 0.95)
+    yield measured("Autoregressive at 0.8", folder, x, along_a_line(60, 0.8))
+    yield measured("Six groups at 0.8", folder, x, in_groups(60, 6, 0.8))
+    yield measured("All correlated at 0.95", folder, x, in_groups(60, 1, 0.95))
+
+
+def gaps(_, folder):
+    x = linked_calls(np.random.default_rng(0), SAMPLES, 2000, 0.95)
+    yield measured("Autoregressive at 0.8, 30% missing", folder, x, along_a_line(60, 0.8), 0.3)
+    yield measured("Six groups at 0.9, 10% missing", folder, x, in_groups(60, 6, 0.9), 0.1)
+
+
+def mice(_, folder):
+    x = np.rint(filled(read_bed(fileset("mouse_hs1940", folder))[0][:2400, :SAMPLES]))
+    yield measured("Six groups at 0.8, on mouse variants", folder, x, in_groups(60, 6, 0.8))
+
+
+def cis(_, folder):
+    """Neighbouring genes share half of their variants."""
+    rng = np.random.default_rng(0)
+    x = linked_calls(rng, SAMPLES, 6300, 0.95)
+    ends = np.repeat(300 * np.arange(1, 21), 5)
+    seen = np.ones((len(ends), SAMPLES), dtype=bool)
+    for name, rho in (("Cis; 20 genes of five exons at 0.9", 0.9), ("The same at 0.3", 0.3)):
+        correlation = in_groups(len(ends), 20, rho)
+        table = pd.DataFrame({"#chr": 1, "start": ends - 1, "end": ends})
+        table["gene"] = [f"exon{number}" for number in range(len(ends))]
+        table = table.join(pd.DataFrame(traits_like(correlation, seen, rng)[:, 0]).add_prefix("i"))
+        table.to_csv(folder / "genes.bed", sep="\t", index=False)
+        data = {"path": write_calls(folder, x.T), "outcomes": str(folder / "genes.bed")}
+        verdict = of_files({"data": data, "test": {"cis_window": 299}})
+        windows = ends[:, None] + [-300, 299]
+        fwer = study_fwer(x, correlation, seen, verdict.summary.study_p_threshold, windows=windows)
+        yield finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+
+
+if __name__ == "__main__":
+    heading = "| Outcomes | Effective tests | FWER | Audit |\n| --- | --- | --- | --- |\n"
+    sys.exit(run_parts(__doc__, (traits, gaps, mice, cis), heading))
