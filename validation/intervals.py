@@ -47,10 +47,20 @@ def slopes(**test):
     return draw
 
 
+def proportions(rng):
+    y, chance = groups(80, 20), 0.08 + effects_of(0.42)
+    x = rng.random((len(y), FEATURES)) < np.where(y[:, None], chance, 0.08)
+    return 1.0 * x, {"outcome": y}, effects_of(0.42)
+
+
 def subjects(rng):
     person, y = np.repeat(np.arange(40), 2), groups(40, 40)
     x = equicorrelated(rng, 40, FEATURES, 0.5)[person] + rng.normal(size=(80, FEATURES))
-    table = pd.DataFrame(x + np.outer(y, effects_of(1.0))).add_prefix("x").assign(person=person)
+    table = (
+        pd.DataFrame(x + np.outer(y, effects_of(1.0)))
+        .rename(columns=lambda n: f"V{n + 1}")
+        .assign(person=person)
+    )
     return table, {"outcome": y, "test": {"subject": "person"}}, effects_of(1.0)
 
 
@@ -64,15 +74,20 @@ DESIGNS = {
         two_groups(1.5, sizes=(27, 11), spread=0.4, variance="unequal"),
     ),
     "welch": ("The same with `welch`", two_groups(1.5, sizes=(27, 11), spread=0.4, kind="welch")),
+    "proportions": ("Yes or no, in 8% of 80 and 50% of 20", proportions),
     "subjects": ("40 people measured twice", subjects),
-    "t": ("One-sample t, effects of 1.5 sd; n = 30", one_sample(3.0)),
-    "z": ("The same with z", one_sample(3.0, kind="z", sd=2)),
+    "t": ("One-sample t, effects of 3 sd; n = 30", one_sample(6.0)),
+    "z": ("The same with z", one_sample(6.0, kind="z", sd=2)),
     "slopes": ("A numeric outcome; n = 100", slopes()),
     "slopes-unequal": ("The same with `unequal`", slopes(variance="unequal")),
     # The shift of a normal feature, in sd, is its log odds ratio.
     "logistic": (
         "Log odds ratios of 0.5; n = 300",
         two_groups(0.5, sizes=(150, 150), kind="logistic"),
+    ),
+    "logistic-large": (
+        "Log odds ratios of 3; n = 60",
+        two_groups(3.0, sizes=(30, 30), kind="logistic"),
     ),
 }
 
@@ -84,6 +99,7 @@ def coverage(name, runs):
             np.random.default_rng([zlib.crc32(name.encode()), run])
         )
         found = vinemeff.analyze(table, seed=run, **given, **MANY_TABLES).decisions
+        truth = truth[[int(name[1:]) - 1 for name in found["feature"]]]  # One may be constant.
         covered += np.all((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
     return covered / runs
 

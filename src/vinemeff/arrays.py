@@ -55,6 +55,13 @@ def gap_counts(values: Array) -> Array:
     return np.isnan(values).view(np.uint8).sum(axis=1, dtype=np.int32)
 
 
+def has_two_values(values: Array) -> Array:
+    """Or fewer, in each row."""
+    lowest = np.fmin.reduce(values, axis=1, keepdims=True)
+    highest = np.fmax.reduce(values, axis=1, keepdims=True)
+    return np.count_nonzero((values > lowest) & (values < highest), axis=1) == 0
+
+
 def zero_filled(values: Array, dtype: DTypeLike) -> tuple[Array, Array, Array]:
     """A copy with zeros in the gaps, the gaps' flat positions, and each row's observed count."""
     missing = np.flatnonzero(np.isnan(values))

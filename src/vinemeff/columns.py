@@ -130,6 +130,7 @@ FAMILIES = ResultTable(
         Column("variance", "text", "`equal` or `unequal`, as its tests took it"),
         Column("q_value", "number", "`adjusted_p` corrected across outcomes by Benjamini–Hochberg"),
         Column("study_adjusted_p", "number", f"For that feature, {_STUDY_ADJUSTED}"),
+        Column("effect_meaning", "text", "What its `effect` in the decisions measures"),
     ),
 )
 TABLES = (DECISIONS, BLOCKS, FAMILIES, EXCLUDED)

@@ -38,6 +38,7 @@ def test_text_becomes_numbers_and_names_stay_text(tmp_path):
         "optimized": False,
         "bound": "product",
         "between_blocks": "independent",
+        "step_down": False,
     }
     assert resolve_config(config) == from_plain(Config, config) == typed
 

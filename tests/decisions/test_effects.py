@@ -93,6 +93,39 @@ def test_large_effects_do_not_narrow_the_intervals(rng):
     np.testing.assert_allclose(multiple, stats.t.isf(0.05 / 2 / 20, 48), rtol=0.03)
 
 
+def test_the_findings_get_only_the_error_rate_that_the_others_leave(rng):
+    x = rng.normal(size=(30, 50)) + 5 * (np.arange(50) < 40)
+    found = vinemeff.analyze(x, blocks={"method": "fixed"}).decisions
+    missing = 2 * stats.t.sf((found["ci_high"] - found["effect"]) / found["standard_error"], 29)
+    assert 0.04 < 1 - np.prod(1 - missing) < 0.05 * (1 + 4 * 0.03)
+
+
+@pytest.mark.parametrize("shift", [3, 10])
+def test_a_large_odds_ratio_keeps_an_interval_as_wide_as_it_is_uncertain(rng, shift):
+    y = groups(30, 30)
+    x = rng.normal(size=(60, 40)) + shift * y[:, None]
+    found = vinemeff.analyze(x, outcome=y, test="logistic", **QUICK).decisions
+    assert found["rejected"].all()
+    assert ((found["ci_low"] < shift) & (shift < found["ci_high"])).all()
+
+
+@pytest.mark.parametrize("variance", ["equal", "unequal"])
+def test_gaps_that_the_mean_fills_do_not_shrink_a_difference(x, rng, variance):
+    x[rng.random(x.shape) < 0.25] = np.nan
+    settings = {"outcome": Y, "test": {"variance": variance}}
+    np.testing.assert_allclose(
+        effects(x, data={"missing": "mean"}, **settings), effects(x, **settings)
+    )
+
+
+def test_a_difference_of_proportions_has_the_error_of_each_groups_own():
+    y = groups(80, 20)
+    x = np.column_stack([np.arange(100) < 6, np.arange(100) % 3 == 0]) * (1 - y[:, None])
+    x[90:] = 1
+    _, error = effects(x, outcome=y, test={"variance": "equal"})
+    assert error[0] == pytest.approx(np.sqrt(0.075 * 0.925 / 79 + 0.25 / 19), rel=0.02)
+
+
 def test_all_intervals_hold_at_once():
     assert is_within(1 - coverage("large", 100), 0.05, 100)
 

@@ -21,8 +21,8 @@ NAMES = ["<script>document.title='hit'</script>", "=SUM(A1)", "$\\frac{$", "{{ 7
 PROBE = """<script>addEventListener("load", () => {
   const column = n => [...document.querySelectorAll(`#top td:nth-child(${n})`)];
   const clicked = () => {
-    document.querySelector("#top th:nth-child(3) button").click();
-    return column(3).map(cell => Number(cell.dataset.value));
+    document.querySelector("#top th:nth-child(5) button").click();
+    return column(5).map(cell => Number(cell.dataset.value));
   };
   const seen = {
     ascending: clicked(), descending: clicked(), title: document.title,
@@ -63,7 +63,7 @@ def test_the_page_in_a_browser(tmp_path, result):
     assert seen["ascending"] == sorted(result.decisions["statistic"]) == seen["descending"][::-1]
     assert set(seen["names"]) == set(result.decisions["feature"])
     assert (seen["title"][:8], seen["fetched"]) == ("vinemeff", 0)
-    assert len(seen["images"]) == len(plots.__all__)
+    assert len(seen["images"]) == len(plots.__all__) - 1  # A forest plot, and no volcano.
     assert min(seen["images"]) > 100
     assert f"{result.n_rejected} of 8 features" in seen["first"]
     assert f"{result.p_threshold:.3g}" in seen["first"]
@@ -79,7 +79,7 @@ def test_the_plot_draws_the_thresholds_that_were_used(result):
 def test_a_report_of_very_few_features(rng, features):
     result = vinemeff.analyze(rng.normal(size=(12, features)), audit={"permutations": 0})
     page = render_report(result, {}, {})
-    assert (page.count("<img"), "not measured" in page) == (3 + 2 * features, True)
+    assert (page.count("<img"), "not measured" in page) == (4 + 2 * features, True)
 
 
 @pytest.mark.parametrize(

@@ -176,6 +176,8 @@ def test_the_manual_lists_settings_that_are_sound_alone_and_refused_together(pai
     base = ["data.path=table.csv", "test.outcome=y"]
     if any("cis_window" in setting for setting in pair):
         base = ["data.path=study.bed", "data.outcomes=genes.bed"]
+    if "test.kinship: loco" in pair:
+        base = ["data.path=study.bed", "test.outcome=y"]
     settings = [setting.replace(": ", "=") for setting in pair]
     for setting in settings:
         load_config(None, [*base, setting])

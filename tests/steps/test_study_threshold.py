@@ -1,5 +1,7 @@
 """One threshold for all outcomes and features, against closed forms and simulation."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,3 +89,35 @@ def test_f_tests_count_as_independent_outcomes(rng):
     result = vinemeff.analyze(rng.normal(size=(60, 5)), outcome=y, test="anova", **QUICK)
     assert result.study_m_eff == pytest.approx(result.families["m_eff"].sum(), rel=0.05)
     assert result.summary["study_audit"] is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "samples", "cases"),
+    [("regression", 60, 12), ("logistic", 60, 12), ("wilcoxon", 12, 6)],
+)
+def test_discrete_tests_hold_the_level_by_their_exact_distribution(rng, kind, samples, cases):
+    def columns(values, count):
+        return pd.DataFrame(np.transpose([rng.permutation(values) for _ in range(count)]))
+
+    is_case = 1.0 * (np.arange(samples) < cases)
+    values = np.arange(samples) if kind == "wilcoxon" else is_case
+    x, y = columns(values, 8).add_prefix("x"), columns(is_case, 10).add_prefix("y")
+    threshold = vinemeff.analyze(x, outcome=y, test=kind).study_p_threshold
+    # The sum of a feature over the cases, in every way that they can be drawn.
+    if kind == "wilcoxon":
+        sums = np.array(list(map(sum, combinations(range(samples), cases))))
+        chances = np.unique(np.abs(sums - sums.mean()), return_counts=True)[1] / len(sums)
+    else:
+        chances = stats.hypergeom.pmf(np.arange(cases + 1), samples, cases, cases)
+    tails = np.cumsum(chances[::-1])
+    attained = tails[tails <= threshold].max(initial=0)
+    assert 1 - (1 - attained) ** 80 <= 0.053
+
+
+def test_outcomes_that_differ_only_between_subjects_are_not_taken_for_copies(rng):
+    person = np.repeat(np.arange(40), 2)
+    y = rng.normal(size=(40, 4))[person] + 10 * np.tile([-1, 1], 40)[:, None]
+    table = pd.DataFrame(rng.normal(size=(40, 5))[person]).add_prefix("x").assign(person=person)
+    outcomes = pd.DataFrame(y).add_prefix("y")
+    result = vinemeff.analyze(table, outcome=outcomes, test={"subject": "person"}, **QUICK)
+    assert result.study_m_eff > 0.95 * result.families["m_eff"].sum()

@@ -3,11 +3,22 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, first_task, job_times, run_jobs, write_bed, write_config, write_genes
+from helpers import (
+    QUICK,
+    first_task,
+    job_times,
+    make_test,
+    run_jobs,
+    write_bed,
+    write_config,
+    write_genes,
+)
 from scipy import optimize, stats
 
 import vinemeff
+from vinemeff.arrays import unit_rows
 from vinemeff.configure.resolve import load_config
+from vinemeff.marginal.mixed import decomposed
 from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400
@@ -212,3 +223,29 @@ def test_scaffolds_are_left_out_in_pools_and_one_chromosome_is_refused(tmp_path)
     config, *_ = loco_study(tmp_path, ["1"] * VARIANTS)
     with pytest.raises(vinemeff.InputError, match="several chromosomes"):
         run_jobs(config)
+
+
+@pytest.mark.parametrize(("sizes", "doubted"), [((380, 20), True), ((200, 200), False)])
+def test_a_kinship_that_rests_on_few_variants_is_not_assured(tmp_path, sizes, doubted):
+    config, *_ = loco_study(tmp_path, np.repeat(["1", "2"], sizes))
+    run_jobs(config, drawing=False)
+    caveats = vinemeff.load_result(tmp_path / "results").summary["caveats"]
+    assert any("too few variants remain" in reason for reason in caveats) == doubted
+
+
+def test_two_outcomes_directions_correlate_as_their_scores_do():
+    calls, kinship, _, _ = families()
+    rng = np.random.default_rng(1)
+    x = (calls - calls.mean(axis=0)).T
+    traits = rng.normal(size=(2, VARIANTS)) @ x / 10 + rng.normal(size=N)
+    scores, directions = [], []
+    for y in traits:
+        fitted = make_test("regression", N, outcome=y).fitted(decomposed(kinship))
+        share = fitted.variance_explained
+        covariance = share * kinship / np.trace(kinship) * N + (1 - share) * np.eye(N)
+        scores.append(x @ np.linalg.solve(covariance, y - y.mean()))
+        directions.append(fitted.response.direction)
+    ours, theirs = (
+        np.prod(unit_rows(np.array(rows)), axis=0).sum() for rows in (directions, scores)
+    )
+    assert ours == pytest.approx(theirs, abs=1e-3)

@@ -23,7 +23,8 @@ class Subsets(Protocol):
         self, removal: Removal, count: int, calibrated: Calibrated | None, ceiling: float
     ) -> RemainingPermutations | None: ...
 
-    def m_eff_without_effects(self, rejected: Array) -> float: ...
+    def hidden_by_effects(self, rejected: Array, level: float) -> float:
+        """How many times larger the M_eff of the `rejected` is once their effects are taken out."""
 
 
 @dataclass(frozen=True)

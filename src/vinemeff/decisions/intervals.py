@@ -17,7 +17,7 @@ def simultaneous_intervals(
 ) -> tuple[Array, Array]:
     """Each leaves out zero just if its feature is `rejected`, at its `critical` value.
 
-    That belongs to the `threshold`. Each interval misses with the chance `level`, which is no more.
+    That belongs to the `threshold`. The intervals of the rejected have a `level` of their own.
     """
     if found.effect is None or found.standard_error is None:
         raise ValueError("An interval needs an effect and its standard error.")
@@ -30,16 +30,17 @@ def simultaneous_intervals(
             usual = _quantiles(threshold, df, alternative)
             if found.error_df is not None:
                 multiple = np.maximum(critical, usual)
-            multiple = multiple * _quantiles(level, df, alternative) / usual
+            wider = multiple * _quantiles(level, df, alternative) / usual
+            multiple = np.where(rejected, wider, multiple)
         margin = np.nan_to_num(multiple * found.standard_error, nan=np.inf, posinf=np.inf)
-        # Where that contradicts the test, the error is the one that the statistic implies.
-        implied = critical * np.abs(found.effect / found.statistic)
-    margin = np.where((size > margin) == rejected, margin, implied)
-    margin = np.where(rejected, np.fmin(margin, np.nextafter(size, 0)), np.fmax(margin, size))
-    unbounded = np.full(len(margin), np.inf)
-    low = -unbounded if alternative == "less" else found.effect - margin
-    high = unbounded if alternative == "greater" else found.effect + margin
-    return low, high
+        error = found.effect / found.statistic if found.null_error is None else found.null_error
+        by_statistic = (oriented(found.statistic, alternative) - critical) * np.abs(error)
+    # Where the end that faces zero contradicts the test, the statistic's own distance sets it.
+    near = np.where((size > margin) == rejected, size - margin, by_statistic)
+    near = np.where(rejected, np.fmax(np.fmin(near, size), np.finfo(float).tiny), np.fmin(near, 0))
+    far = size + margin if alternative == "two-sided" else np.full(len(size), np.inf)
+    is_upwards = found.effect >= 0 if alternative == "two-sided" else alternative == "greater"
+    return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
 
 
 def _quantiles(level: float, df: Array, alternative: str) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
+from vinemeff.decisions.decide import Decisions
 from vinemeff.decisions.evidence import Evidence
 from vinemeff.decisions.intervals import simultaneous_intervals
 from vinemeff.decisions.verdict import Judgement
@@ -50,7 +51,7 @@ def decision_columns(
         critical=critical_values(single.p_threshold) if settings.step_down else critical,
         rejected=single.rejected[rows],
         threshold=single.p_threshold,
-        level=single.p_threshold / _excess_without_effects(evidence, single.rejected),
+        level=single.p_threshold / _hidden_by_effects(evidence, single),
         alternative=test.alternative,
     )
     return columns
@@ -67,9 +68,8 @@ def adjusted_columns(judgement: Judgement, rows: Array | slice) -> dict[str, Arr
     return {name: column[rows] for name, column in columns.items() if column is not None}
 
 
-def _excess_without_effects(evidence: Evidence, rejected: Array) -> float:
+def _hidden_by_effects(evidence: Evidence, single_step: Decisions) -> float:
     """The threshold answers for the true nulls alone, but the intervals for every feature."""
-    m_eff = evidence.effective.m_eff
-    if np.count_nonzero(rejected) <= _FEW_EFFECTS * m_eff:
+    if np.count_nonzero(single_step.rejected) <= max(_FEW_EFFECTS * evidence.effective.m_eff, 1):
         return 1
-    return max(evidence.subsets.m_eff_without_effects(rejected) / m_eff, 1)
+    return evidence.subsets.hidden_by_effects(single_step.rejected, single_step.p_threshold)

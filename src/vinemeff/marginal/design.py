@@ -121,10 +121,14 @@ class Design:
 
 @dataclass(frozen=True)
 class Response:
-    """`chance` is each sample's of being a case, under a logistic null model."""
+    """`chance` is each sample's of being a case, under a logistic null model.
+
+    In a mixed model, two outcomes' scores correlate as their `direction` does.
+    """
 
     outcome: Array
     chance: Array | None = None
+    direction: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,22 @@ class Subjects:
         return rows if self._codes is None else rows[:, self._codes]
 
 
+def sandwich(x: Array, y: Array, subjects: Subjects) -> tuple[Array, Array]:
+    """The standard error of each slope of `y` on `x` for any variances, and its degrees of freedom.
+
+    Those are Satterthwaite's, for a variance that changes along a line in x, as two groups' does.
+    """
+    squares = np.maximum(row_dots(x, x), _TINY)[:, None]
+    rest = y - dots_with(x, y)[:, None] / squares * x
+    leverage = x * x / squares
+    terms = subjects.sums(x * rest / np.sqrt(np.maximum(1 - leverage, 0.01))) / squares
+    rest *= rest
+    level = rest.mean(axis=1, keepdims=True)
+    variance = np.maximum(level + row_dots(rest, x)[:, None] / squares * x, level / 10)
+    shares = unit_rows(subjects.sums(leverage * variance))
+    return np.sqrt(row_dots(terms, terms)), shares.sum(axis=1) ** 2
+
+
 @dataclass(frozen=True)
 class Terms:
     """For each feature, its terms scaled to length one, and its score on that scale."""

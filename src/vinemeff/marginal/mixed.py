@@ -61,3 +61,10 @@ def whitened(spectrum: Spectrum, design: Design, ratio: float) -> Design:
     covariates = (design.basis.astype(np.float32) @ whitening).astype(float)
     covariates -= covariates.mean(axis=1, keepdims=True)
     return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening, subjects=design.subjects)
+
+
+def score_direction(spectrum: Spectrum, whitened_residual: Array, ratio: float) -> Array:
+    """A score is xᵀV⁻¹y, and variants have the covariance K. So this is √K V⁻¹y."""
+    scale = np.sqrt(spectrum.values / (ratio * spectrum.values + 1))
+    rotated = spectrum.vectors @ whitened_residual.astype(np.float32) * scale
+    return (rotated.astype(np.float32) @ spectrum.vectors).astype(float)

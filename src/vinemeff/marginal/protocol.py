@@ -19,7 +19,9 @@ from vinemeff.marginal.mixed import Spectrum
 class Statistics:
     """One entry per feature. `df` is infinite for z, and NaN for a user's own statistic.
 
-    A standard error that is not the statistic's own has its degrees of freedom in `error_df`.
+    A standard error that is not the statistic's own has its degrees of freedom in `error_df`. They
+    are zero where the data set no limit to the effect. `null_error` is the error without an effect,
+    where that is not the effect over the statistic.
     """
 
     statistic: Array
@@ -28,6 +30,7 @@ class Statistics:
     effect: Array | None = None
     standard_error: Array | None = None
     error_df: Array | None = None
+    null_error: Array | None = None
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
@@ -133,7 +136,7 @@ class MarginalTest(ABC):
         return None
 
     def outcome_direction(self) -> Array | None:
-        """What a feature's values are multiplied by for its score, if that is one row."""
+        """A row over the samples that correlates with another outcome's as their scores do."""
         return None
 
     def without_effects(self, values: Array) -> Array:

@@ -5,7 +5,7 @@ For each feature, V is the variance of its score that allows for this, over the 
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots, unit_rows
+from vinemeff.arrays import Array, has_two_values, row_dots, unit_rows
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.linear import tail_quantile
@@ -65,9 +65,7 @@ def can_tell(values: Array, x: Array, outcomes: Array, design: Design, genotypes
 
     That of a count of alleles or of a yes or no follows its mean, and so follows a true effect.
     """
-    lowest = np.nanmin(values, axis=1, keepdims=True)
-    highest = np.nanmax(values, axis=1, keepdims=True)
-    is_binary = ~np.any((values > lowest) & (values < highest), axis=1)
+    is_binary = has_two_values(values)
     follows_effect = (is_binary | genotypes) & _has_clear_effect(unit_rows(x), outcomes, design)
     is_plain = not len(design.basis) and design.whitening is None
     return ~(follows_effect | (is_binary & is_plain))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, row_dots, unit_rows
 from vinemeff.marginal.assumptions import Caveat
 
 _FEWEST_VARIANTS = 60
 _LEVEL = 0.02
+_LINKED = 0.3
 _OUTCOME_FOLLOWS = (
     "Samples that are alike across the genome are alike in the outcome, as relatives are, or the "
     "members of one population."
@@ -57,6 +58,26 @@ def structure_caveat(has_mixed_model: bool, finding: str = _OUTCOME_FOLLOWS) -> 
         advice += ", or set test.kinship to loco or genotypes for a mixed model"
     warning = f"{finding} Many findings may then be false, and the audit cannot see it. {advice}."
     return Caveat(reason, warning)
+
+
+def thin_kinship(some: Array, variants: int, left_out: int) -> list[Caveat]:
+    """Whether too little remains to show who is related, once so many variants are `left_out`.
+
+    Few markers do for a cross, where neighbours among `some` of them are linked.
+    """
+    rows = unit_rows(centred(some))
+    are_linked = np.median(row_dots(rows[1:], rows[:-1]) ** 2) > _LINKED
+    others = variants - left_out
+    if 2 * others >= left_out and (are_linked or others >= some.shape[1]):
+        return []
+    return [
+        Caveat(
+            "too few variants remain for the kinship once a chromosome is left out",
+            f"Without the largest chromosome, the kinship rests on {others:,} variants. What they "
+            "miss of the relatives' likeness then gives false findings, and the audit cannot see "
+            "it. Add more of the genome, or set test.kinship: genotypes.",
+        )
+    ]
 
 
 def _ends(directions: Array) -> tuple[Array, Array]:

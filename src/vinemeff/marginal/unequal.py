@@ -5,12 +5,12 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, dots_with, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.score_flips import LengthFlips, ScoreFlips
-from vinemeff.marginal.flips import ScoreTerms, Terms
+from vinemeff.marginal.flips import ScoreTerms, Terms, sandwich
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.kinds.anova import Anova
 from vinemeff.marginal.kinds.regression import Regression
@@ -44,7 +44,8 @@ class FlippedScores(Regression):
         found = self._with_scores(self._least_squares(x, y, df), terms)
         if self._compares_groups:
             error, error_df = self._sandwich(np.broadcast_to(y, x.shape), x)
-            return replace(found, standard_error=np.ptp(self.outcome) * error, error_df=error_df)
+            found = replace(found, standard_error=np.ptp(self.outcome) * error, error_df=error_df)
+            return self._with_observed_differences(found, values)
         error, error_df = self._sandwich(x, y)
         return replace(found, standard_error=error, error_df=error_df)
 
@@ -95,22 +96,10 @@ class FlippedScores(Regression):
         return replace(classical, statistic=statistic, df=df)
 
     def _sandwich(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The standard error of the slope of `y` on `x`, and its degrees of freedom.
-
-        The score's own variance grows with the effect, so it would overstate the error.
-        """
-        sums = self._score_terms.subjects.sums
-        squares = np.maximum(row_dots(x, x), 1e-300)[:, None]
-        rest = y - dots_with(x, y)[:, None] / squares * x
-        leverage = x * x / squares
-        terms = sums(x * rest / np.sqrt(np.maximum(1 - leverage, 0.01))) / squares
-        error = np.sqrt(row_dots(terms, terms) * (self._count - 1) / self._df)
-        # Satterthwaite's, for a variance that changes along a line in x, as two groups' does.
-        rest *= rest
-        level = rest.mean(axis=1, keepdims=True)
-        variance = np.maximum(level + row_dots(rest, x)[:, None] / squares * x, level / 10)
-        shares = unit_rows(sums(leverage * variance))
-        return error, np.maximum(shares.sum(axis=1) ** 2 * self._df / self._count, 1)
+        """The score's own variance grows with the effect, so it would overstate the error."""
+        error, df = sandwich(x, y, self._score_terms.subjects)
+        left = self._df / self._count
+        return error * np.sqrt((1 - 1 / self._count) / left), np.maximum(df * left, 1)
 
     def _terms(self, values: Array) -> Terms:
         x, y, _ = self._residuals(values)

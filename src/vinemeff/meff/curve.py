@@ -1,5 +1,6 @@
 """The error rate as a function of the local level, and its inverse."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,16 @@ class LevelCurve:
         else:
             own = np.exp(np.interp(np.log(wanted), np.log(total), np.log(grid)))
         return float(own if self.bound == "union" else -np.expm1(-own))
+
+    def lowered_to(self, level: float, alpha: float) -> "LevelCurve":
+        """With as many times more tests as bring the local level down to this, if it is above."""
+        own = self.local_level(alpha)
+        factor = 1.0
+        if 1e-300 < level < own:
+            reached = self._hazard(self.error_rate(np.array(level)))
+            factor = max(own / level, float(self._hazard(np.array(alpha)) / reached) * (1 + 1e-9))
+        m_eff = factor * self._total_hazard() / self._hazard(self.level)
+        return LevelCurve(self.level, m_eff, math.ceil(factor * self.distinct), self.bound)
 
     def m_eff_at(self, level: Array) -> Array:
         return np.interp(level, self.level, self.m_eff)

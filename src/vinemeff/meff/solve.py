@@ -88,15 +88,24 @@ def interpolation_weights(level: float) -> Array:
     return np.array([np.interp(np.log(level), np.log(LEVELS), row) for row in indicators])
 
 
+def fine_levels() -> Array:
+    """Those of every `LevelCurve`."""
+    return 2 * scipy.special.ndtr(_fine_quantiles())
+
+
+def _fine_quantiles() -> Array:
+    steps = np.arange((len(LEVELS) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS
+    return np.interp(steps, np.arange(len(LEVELS)), scipy.special.ndtri(LEVELS / 2))
+
+
 def dense_curve(m_eff: Array, distinct: int, bound: str, exact: bool) -> LevelCurve:
     """Interpolate over the normal quantile of the level, on which scale M_eff is smoothest."""
     nodes = scipy.special.ndtri(LEVELS / 2)
-    steps = np.arange((len(nodes) - 1) * _POINTS_BETWEEN_LEVELS + 1) / _POINTS_BETWEEN_LEVELS
-    points = np.interp(steps, np.arange(len(nodes)), nodes)
+    points = _fine_quantiles()
     # A spline is more accurate, but would ring around the steps of a simulated curve.
     if exact:
         dense = scipy.interpolate.make_interp_spline(nodes, m_eff, k=5)(points)
     else:
         dense = scipy.interpolate.PchipInterpolator(nodes, m_eff)(points)
     dense = np.clip(dense, m_eff.min(), m_eff.max())
-    return LevelCurve(2 * scipy.special.ndtr(points), dense, distinct, bound)
+    return LevelCurve(fine_levels(), dense, distinct, bound)

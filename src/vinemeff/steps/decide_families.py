@@ -21,7 +21,7 @@ from vinemeff.steps.shared.families import LeftOut
 from vinemeff.steps.shared.needs import whole_study
 from vinemeff.steps.shared.records import Frame
 from vinemeff.steps.shared.step import Context, Step
-from vinemeff.steps.shared.traits import Traits
+from vinemeff.steps.shared.traits import Outline, Traits
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class FamilyRow:
     m_eff: float
     p_threshold: float
     variance: str
+    effect_meaning: str
     calibrated: bool
     audit: Audit | None
     warnings: tuple[str, ...]
@@ -60,7 +61,7 @@ class DecidedFamilies:
     rows: tuple[FamilyRow, ...]
     decisions: Ref[Frame]
     excluded: Ref[Frame]
-    traits: Ref[Traits] | None
+    outline: Ref[Outline] | None
 
 
 def decide_families(
@@ -69,7 +70,7 @@ def decide_families(
     everything = AllEvidence(reads)
     names = everything.features["feature"].to_numpy()
     rows = []
-    traits = []
+    outlines = []
     listed = [np.zeros(0, dtype=int)]
     columns = defaultdict(list)
     unfit = defaultdict(list)
@@ -92,7 +93,9 @@ def decide_families(
         p_value = float(evidence.p_values[best])
         adjusted = float(judgement.decisions.adjusted_p[best])
         summary = judgement.summary
-        traits.append(Traits.of(family, test, judgement, settings.samples))
+        calibrated = summary.p_values == "calibrated"
+        traits = Traits.of(family, test, evidence.effective.curve, calibrated, settings.samples)
+        outlines.append(Outline.of(traits, judgement))
         rows.append(
             FamilyRow(
                 outcome=family.name,
@@ -105,7 +108,8 @@ def decide_families(
                 m_eff=summary.m_eff,
                 p_threshold=summary.p_threshold,
                 variance=summary.variance,
-                calibrated=summary.p_values == "calibrated",
+                effect_meaning=summary.effect or "",
+                calibrated=calibrated,
                 audit=summary.audit,
                 warnings=summary.warnings,
                 caveats=summary.caveats,
@@ -128,7 +132,7 @@ def decide_families(
         rows=tuple(rows),
         decisions=context.keep(Frame(table)),
         excluded=context.keep(Frame(log.excluded())),
-        traits=context.keep(Traits.join(traits)) if traits else None,
+        outline=context.keep(Outline.join(outlines)) if outlines else None,
     )
 
 
@@ -154,12 +158,12 @@ def joined(parts: Sequence[DecidedFamilies], context: Context) -> DecidedFamilie
 
     decisions = [part.decisions.load().data for part in parts if part.rows]
     excluded = pd.concat([part.excluded.load().data for part in parts])
-    traits = [part.traits.load() for part in parts if part.traits]
+    outlines = [part.outline.load() for part in parts if part.outline]
     return DecidedFamilies(
         rows=tuple(row for part in parts for row in part.rows),
         decisions=context.keep(Frame(pd.concat(decisions or [pd.DataFrame()], ignore_index=True))),
         excluded=context.keep(Frame(excluded.drop_duplicates(ignore_index=True))),
-        traits=context.keep(Traits.join(traits)) if traits else None,
+        outline=context.keep(Outline.join(outlines)) if outlines else None,
     )
 
 

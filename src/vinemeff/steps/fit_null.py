@@ -1,5 +1,6 @@
 """Fitting each family's null model, and choosing its p-values."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, linear
 from vinemeff.marginal.mixed import Spectrum, whitened
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.marginal.structure import structure_inflation
+from vinemeff.marginal.structure import structure_inflation, thin_kinship
 from vinemeff.null.strictest import strictest_ratio
 from vinemeff.records import Ref
 from vinemeff.steps.decompose_kinship import Spectra
@@ -134,7 +135,8 @@ class NullFits:
 class _Sample:
     """Some of a family's features: `spread` over all in its subsample, and `whole` in everyone.
 
-    `genome` has more variants of the subsample, where they can show a structure.
+    `genome` has more variants of the subsample, where they can show a structure. At most so many
+    lie `on_one_chromosome` that a kinship leaves out.
     """
 
     counts: Counts
@@ -142,6 +144,7 @@ class _Sample:
     whole: Array
     structure: float
     genome: Array | None
+    on_one_chromosome: int
 
 
 def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFits:
@@ -210,6 +213,8 @@ def _fit(
             without.append((chromosome, context.keep(design)))
         family = replace(family, without=tuple(without))
         notes.append(_CHROMOSOMES_LEFT_OUT)
+        thin = thin_kinship(sample.spread, sample.counts.features, sample.on_one_chromosome)
+        form = replace(form, caveats=(*form.caveats, *thin))
     choice = _choose_p_values(settings, test, sample.whole, level)
     notes += [*test.notes(settings.genotypes), *form.notes, *choice.notes]
     if fitted.variance_explained is not None:
@@ -334,7 +339,11 @@ def _sample(
             count = int(np.clip(_GENOME_CELLS / spread.shape[1], *_GENOME_VARIANTS))
             drawing = Drawing(count, _GENOME_WINDOWS, settings.seed)
             genome = spread_features(reads.features, marks, members, drawing)
-    return _Sample(counts, spread, whole, structure, genome)
+    by_chromosome: Counter[str | None] = Counter()
+    for features, rows in zip(reads.features, marks, strict=True):
+        for piece in features.pieces():
+            by_chromosome[piece.chromosome] += int(rows[piece.span].sum())
+    return _Sample(counts, spread, whole, structure, genome, max(by_chromosome.values()))
 
 
 def _structure(spread: Array, design: Design, members: Members) -> float:

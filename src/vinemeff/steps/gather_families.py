@@ -69,7 +69,7 @@ def gather_families(
 ) -> FamilyVerdict:
     import pandas as pd
 
-    decided = joined([replace(part.load(), traits=None) for part in reads.decided], InMemory())
+    decided = joined([replace(part.load(), outline=None) for part in reads.decided], InMemory())
     excluded = [reads.excluded.load().data, decided.excluded.load().data]
     left_out = pd.concat(excluded, ignore_index=True)
     overall = reads.threshold.load()

@@ -1,11 +1,11 @@
 """Steps 4 and 5 across outcomes: one threshold for all pairs of outcome and feature."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from vinemeff.meff.curve import LevelCurve
-from vinemeff.records import Ref
+from vinemeff.records import Ref, held
 from vinemeff.steps.batch_outcomes import Region
 from vinemeff.steps.decide_families import DecidedFamilies
 from vinemeff.steps.shared.crossed import CrossedStudy, StudySettings
@@ -19,7 +19,7 @@ from vinemeff.steps.shared.joint_audit import (
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
-from vinemeff.steps.shared.traits import Traits
+from vinemeff.steps.shared.traits import Outline
 
 
 @dataclass(frozen=True)
@@ -42,32 +42,31 @@ class StudyThreshold:
 
 def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> StudyThreshold:
     decided = [part.load() for part in reads.decided]
-    groups = [part.traits for part in decided if part.traits]
+    groups = [part.outline for part in decided if part.outline]
     if not groups:
         return StudyThreshold(None)
     study = CrossedStudy(settings, reads.shards, reads.everyone)
     tests = sum(row.n_features for part in decided for row in part.rows)
     outcomes = sum(len(part.rows) for part in decided)
+    if not reads.region:  # In cis, the genes of different regions count as independent.
+        groups = [held(Outline.join([group.load() for group in groups]))]
+    m_eff = np.sum([study.applied_m_eff(group.load(), outcomes) for group in groups], axis=0)
+    largest = np.max([group.load().largest for group in groups], axis=0)
+    traits = groups[0].load().traits
     crossed_share = 1.0
-    if reads.region:  # Genes of different regions count as independent.
-        m_eff = np.sum([study.m_eff(group.load(), outcomes) for group in groups], axis=0)
-        traits = decided[0].traits.load() if decided[0].traits else None
-    else:
-        traits = Traits.join([group.load() for group in groups])
-        m_eff = study.m_eff(traits, outcomes)
-        crossed_share = study.crossed_share(traits, study.curve(m_eff, tests))
-    largest = np.max([group.load().m_eff.max(axis=0) for group in groups], axis=0)
-    curve = study.curve(np.maximum(crossed_share * m_eff, largest), tests)
-    if traits is None or not (traits.has_direction.any() and settings.audit.permutations):
+    if not reads.region:
+        crossed_share = study.crossed_share(groups[0].load(), study.fine_curve(m_eff, tests))
+    curve = study.fine_curve(np.maximum(crossed_share * m_eff, largest), tests)
+    traits = traits[traits.has_direction]
+    if not (len(traits) and settings.audit.permutations) or (reads.region and not decided[0].rows):
         return StudyThreshold(context.keep(curve))
     if reads.region:
         part = neighbouring_genes(study, traits, reads.region)
     else:
-        part = affordable_share(study, traits[traits.has_direction])
+        part = affordable_share(study, traits)
     audit = joint_audit(study, part, curve, outcomes, crossed_share)
     if settings.audit.on_failure == "permutation":
-        distinct = round(audit.excess * curve.distinct)
-        curve = replace(curve, m_eff=audit.excess * curve.m_eff, distinct=distinct)
+        curve = curve.lowered_to(curve.local_level(settings.alpha) / audit.excess, settings.alpha)
     return StudyThreshold(context.keep(curve), audit)
 
 

@@ -94,19 +94,28 @@ class Logistic(Regression):
         variance = variance.astype(float)
         found = self.from_sums(score, variance)
         effect, error = log_odds_ratios(x / self._weights, self._chance, score, variance)
+        error_df = np.full(len(values), np.inf)
         strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
         for part in batches(len(strong), 2**22 // self.design.matrix.size):
             rows = strong[part]
             fitted, its_error, converged = self._refitted(values[rows])
             effect[rows[converged]] = fitted[converged]
             error[rows[converged]] = its_error[converged]
-        return replace(found, effect=effect, standard_error=error)
+            error_df[rows[~converged]] = 0
+        return replace(found, effect=effect, standard_error=error, error_df=error_df)
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         z = product / np.sqrt(squares)
         df = np.full(len(product), np.inf)
-        effect = product / squares
-        return Statistics(z, self._p_values(z, df), df, effect=effect, standard_error=squares**-0.5)
+        return Statistics(
+            statistic=z,
+            p_value=self._p_values(z, df),
+            df=df,
+            effect=product / squares,
+            standard_error=squares**-0.5,
+            error_df=df.copy(),
+            null_error=squares**-0.5,
+        )
 
     def is_rough(self, found: Statistics) -> Array:
         return np.abs(np.asarray(found.effect)) > LARGEST_ONE_STEP

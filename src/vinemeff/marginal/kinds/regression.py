@@ -13,6 +13,8 @@ from vinemeff.arrays import (
     batches,
     centred,
     dots_with,
+    gap_counts,
+    has_two_values,
     members_by_label,
     row_dots,
     unit_rows,
@@ -23,8 +25,8 @@ from vinemeff.marginal import assumptions, spread
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
-from vinemeff.marginal.design import Design, Fitted
-from vinemeff.marginal.flips import Subjects
+from vinemeff.marginal.design import Design, Fitted, Response
+from vinemeff.marginal.flips import Subjects, sandwich
 from vinemeff.marginal.gaps import (
     OwnSamples,
     ResidualProducts,
@@ -34,7 +36,7 @@ from vinemeff.marginal.gaps import (
 )
 from vinemeff.marginal.grouping import samples_in_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
-from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
+from vinemeff.marginal.mixed import Spectrum, score_direction, variance_ratio, whitened
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
@@ -125,7 +127,9 @@ class Regression(LinearTest):
             return super().fitted(spectrum)
         ratio = variance_ratio(spectrum, self.design, self.outcome)
         design = whitened(spectrum, self.design, ratio)
-        return Fitted(design, self.response, variance_explained=ratio / (1 + ratio))
+        direction = score_direction(spectrum, design.residuals(self.outcome[None])[0], ratio)
+        response = Response(self.outcome, direction=direction)
+        return Fitted(design, response, variance_explained=ratio / (1 + ratio))
 
     def effect_described(self) -> str | None:
         if self._compares_groups:
@@ -133,8 +137,11 @@ class Regression(LinearTest):
         return f"Change in the outcome per {self._unit}"
 
     def outcome_direction(self) -> Array | None:
-        if self.design.contrasts > 1:
+        # With subjects it depends on how much of each feature varies within them.
+        if self.design.contrasts > 1 or self.design.subjects is not None:
             return None
+        if self.response and self.response.direction is not None:
+            return self.response.direction
         return self._outcome_residual * (1 if self.design.weights is None else self.design.weights)
 
     def without_effects(self, values: Array) -> Array:
@@ -219,7 +226,29 @@ class Regression(LinearTest):
         return self.evaluate(values).statistic
 
     def evaluate(self, values: Array) -> Statistics:
-        return self._least_squares(*self._residuals(values))
+        x, y, df = self._residuals(values)
+        found = self._least_squares(x, y, df)
+        if not self._compares_groups or found.standard_error is None:
+            return found
+        # The variance of a yes or no follows its mean, so an effect makes the groups' unequal.
+        if len(binary := np.flatnonzero(has_two_values(values))):
+            error, _ = sandwich(
+                np.broadcast_to(y, x.shape)[binary], x[binary], Subjects(self.design)
+            )
+            pooled = found.standard_error[binary]
+            found.standard_error[binary] = np.fmax(pooled, np.ptp(self.outcome) * error)
+        return self._with_observed_differences(found, values)
+
+    def _with_observed_differences(self, found: Statistics, values: Array) -> Statistics:
+        """Gaps that the mean has filled would draw the groups' means together."""
+        rows = np.flatnonzero(gap_counts(values))
+        if len(rows) and not self.settings.observed:
+            test = type(self)(replace(self.settings, observed=True), self.design, self.response)
+            own = test.evaluate(values[rows])
+            for name in ("effect", "standard_error", "error_df"):
+                if (column := getattr(found, name)) is not None:
+                    column[rows] = getattr(own, name)
+        return found
 
     def _least_squares(self, x: Array, y: Array, df: Array) -> Statistics:
         squares = row_dots(x, x)
@@ -382,7 +411,7 @@ class Regression(LinearTest):
     @property
     def _compares_groups(self) -> bool:
         """Whether the effect is the feature's difference between them, and not a slope."""
-        return self.settings.table and self._has_two_groups
+        return self.settings.table and self._has_two_groups and self.design.whitening is None
 
     @property
     def _unit(self) -> str:

@@ -11,14 +11,14 @@ from vinemeff.config.sections import AuditConfig
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.meff.curve import LevelCurve
-from vinemeff.meff.solve import dense_curve
+from vinemeff.meff.solve import dense_curve, fine_levels
 from vinemeff.null.kinds.rotation import rotation_curves
 from vinemeff.null.outcomes import crossed_share, outcome_share
 from vinemeff.null.protocol import LEVELS, Request, Window
 from vinemeff.null.spherical import SphericalLaw, spherical_law
 from vinemeff.steps.shared.families import Family
 from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.shared.traits import Traits
+from vinemeff.steps.shared.traits import Outline, Traits
 
 _DRAWS = (2000, 30_000)
 _WORK_FOR_DRAWS = 1e11
@@ -59,6 +59,14 @@ class CrossedStudy:
     def curve(self, m_eff: Array, tests: int) -> LevelCurve:
         return dense_curve(m_eff, max(tests, int(m_eff[0]) + 1), self.settings.bound, exact=False)
 
+    def fine_curve(self, m_eff: Array, tests: int) -> LevelCurve:
+        return LevelCurve(fine_levels(), m_eff, max(tests, int(m_eff[0]) + 1), self.settings.bound)
+
+    def applied_m_eff(self, outline: Outline, outcomes: int) -> Array:
+        """`m_eff` on the fine grid, with the curves as they were applied."""
+        share = self.m_eff(outline.traits, outcomes) / outline.traits.m_eff.sum(axis=0)
+        return outline.summed * np.interp(np.log(fine_levels()), np.log(LEVELS), share)
+
     def m_eff(self, traits: Traits, outcomes: int) -> Array:
         """The sum of their M_eff, less what they share. They are some of so many `outcomes`."""
         alone = traits.m_eff[~traits.has_direction].sum(axis=0)
@@ -73,10 +81,11 @@ class CrossedStudy:
         share = outcome_share(law, rows, weights, windows, draws, self.rng)
         return alone + share * traits.m_eff.sum(axis=0)
 
-    def crossed_share(self, traits: Traits, product: LevelCurve) -> float:
+    def crossed_share(self, outline: Outline, product: LevelCurve) -> float:
         """At the threshold that the `product` has."""
         level = product.local_level(self.settings.alpha)
-        summed = np.interp(level, LEVELS, traits.m_eff.sum(axis=0))
+        traits = outline.traits
+        summed = np.interp(level, fine_levels(), outline.summed)
         is_independent = product.m_eff_at(np.array(level)) > _NEARLY_INDEPENDENT * summed
         if is_independent or not traits.has_direction.all():
             return 1.0

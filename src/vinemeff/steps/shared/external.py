@@ -138,7 +138,7 @@ class _SubsetsOfRows:
     def remaining_permutations(self, *_: object, **__: object) -> None:
         """Another tool's tests cannot be permuted."""
 
-    def m_eff_without_effects(self, rejected: Array) -> float:
+    def hidden_by_effects(self, rejected: Array, level: float) -> float:
         raise TypeError("Another tool's effects are not read.")
 
 

@@ -1,7 +1,7 @@
 """Going back to a family's features once its p-values are known, for the nulls of some of them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from vinemeff.marginal.linear import linear
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.remaining import remaining_tests
-from vinemeff.meff.solve import block_meff
 from vinemeff.null import null_class
-from vinemeff.null.protocol import Removal, Window
+from vinemeff.null.kinds.rotation import RotationNull
+from vinemeff.null.protocol import LEVELS, Removal, Request, Window
 from vinemeff.null.resampling import all_scorers, smallest_among
 from vinemeff.records import Ref
 from vinemeff.steps.fit_vine import Vines
@@ -25,7 +25,6 @@ from vinemeff.steps.shared.records import by_window
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.simulate_null import (
     MOST_JOINT_CELLS,
-    null_curves,
     subsample_test,
     subsample_windows,
 )
@@ -39,6 +38,7 @@ _FINEST_SHRINKING = 0.98
 _MOST_COUNTS = 100
 # An interval's width changes by a tenth as much as M_eff does.
 _PRECISION_FOR_INTERVALS = 0.03
+_MOST_FOR_INTERVALS = 5000
 
 
 @dataclass(frozen=True)
@@ -130,21 +130,25 @@ class StoredSubsets:
             smallest[present] = np.minimum(smallest[present], found)
         return RemainingPermutations.of(starts, smallest)
 
-    def m_eff_without_effects(self, rejected: Array) -> float:
-        """Features with effects look more alike than the errors of their estimates are."""
+    def hidden_by_effects(self, rejected: Array, level: float) -> float:
         settings = self._settings
-        m_eff = self._effective.m_eff
+        # A variant's effect is too small to matter, and a vine of means is fitted to deviations.
         if settings.study.genotypes or (self._model.uses_vine and not self._family.response):
-            return m_eff
+            return 1
         [place] = self._places()
-        if self._model.uses_vine or not self._is_affordable(len(place.rows)):
-            return min(m_eff + int(rejected.sum()), len(rejected))
         test, values = self._read(place)
-        values = np.where(rejected[place.rows, None], test.without_effects(values), values)
-        precision = max(settings.null.precision, _PRECISION_FOR_INTERVALS)
-        null = replace(settings.null, precision=precision, compared=False)
-        curves = null_curves(null, test, [Window(values, self._blocks()[place.rows])])
-        return block_meff(curves, alpha=settings.alpha, bound=settings.bound).m_eff
+        values = values[rejected[place.rows]]
+        stride = len(values) // _MOST_FOR_INTERVALS + 1
+        values = values[::stride]
+        request = Request(None, True, _PRECISION_FOR_INTERVALS, pairwise=False)
+
+        def m_eff(features: Array) -> float:
+            window = Window(features, np.zeros(len(features), dtype=int))
+            rng = random_stream(settings.null.seed, "subsets")
+            [curve] = RotationNull(settings.null, test).curves([window], request, rng).product
+            return float(np.interp(np.log(max(level, LEVELS[0])), np.log(LEVELS), curve))
+
+        return max(m_eff(test.without_effects(values)) / m_eff(values), 1)
 
     def _blocks(self) -> Array:
         """Numbered as step 5 has them."""

@@ -9,15 +9,16 @@ from vinemeff.arrays import Array, unit_rows
 from vinemeff.decisions.verdict import Judgement
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.meff.curve import LevelCurve
 from vinemeff.null.protocol import LEVELS
 from vinemeff.steps.shared.families import Family
 
 
 @dataclass(frozen=True)
 class Traits:
-    """A row for each outcome. `m_eff` has a column for each of `LEVELS`.
+    """A row for each outcome. `m_eff` is that of continuous tests, at each of `LEVELS`.
 
-    `direction` is a unit vector over the study's samples, or zero for an F test. An outcome
+    `direction` is a unit vector over the study's samples, or zero if there is none. An outcome
     `is_plain` if it has all samples and a classical linear regression. `window` is for cis.
     """
 
@@ -29,23 +30,20 @@ class Traits:
     is_calibrated: Array
 
     @staticmethod
-    def of(family: Family, test: MarginalTest, judgement: Judgement, samples: int) -> "Traits":
-        summary = judgement.summary
-        curve = judgement.effective.curve
-        # Where permutations have found the curve too lenient, it is so at lower levels too.
-        applied = judgement.single_step.p_threshold
-        excess = max(curve.local_level(summary.alpha) / applied, 1) if applied > 1e-300 else 1
+    def of(
+        family: Family, test: MarginalTest, curve: LevelCurve, is_calibrated: bool, samples: int
+    ) -> "Traits":
         direction = np.zeros((1, samples), dtype=np.float32)
         if (own := test.outcome_direction()) is not None:
             direction[0, family.members.load().everyone] = unit_rows(own[None])[0]
         is_classical = type(test) is Regression and test.design.whitening is None
         return Traits(
-            m_eff=excess * curve.m_eff_at(LEVELS)[None],
+            m_eff=curve.m_eff_at(LEVELS)[None],
             direction=direction,
             dimension=np.array([test.design.dimension]),
             window=np.array([family.window or (0, 0)]),
             is_plain=np.array([is_classical and test.n_samples == samples]),
-            is_calibrated=np.array([summary.p_values == "calibrated"]),
+            is_calibrated=np.array([is_calibrated]),
         )
 
     def __len__(self) -> int:
@@ -62,3 +60,30 @@ class Traits:
     @property
     def has_direction(self) -> Array:
         return np.count_nonzero(self.direction, axis=1) > 0
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Some outcomes, with the sum and the largest of the curves that were applied to them.
+
+    Those are on the fine grid of levels, since a discrete test's curve jumps.
+    """
+
+    traits: Traits
+    summed: Array
+    largest: Array
+
+    @staticmethod
+    def of(traits: Traits, judgement: Judgement) -> "Outline":
+        curve = judgement.effective.curve
+        # Where permutations have found the curve too lenient, it is so at lower levels too.
+        m_eff = curve.lowered_to(judgement.single_step.p_threshold, judgement.summary.alpha).m_eff
+        return Outline(traits, m_eff, m_eff)
+
+    @staticmethod
+    def join(parts: Sequence["Outline"]) -> "Outline":
+        return Outline(
+            traits=Traits.join([part.traits for part in parts]),
+            summed=np.sum([part.summed for part in parts], axis=0),
+            largest=np.max([part.largest for part in parts], axis=0),
+        )
