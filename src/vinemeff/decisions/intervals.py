@@ -1,5 +1,7 @@
 """Confidence intervals that hold for all features at once."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from vinemeff.arrays import Array
@@ -7,32 +9,26 @@ from vinemeff.marginal.linear import tail_quantile
 from vinemeff.marginal.protocol import Statistics, oriented
 
 
-def simultaneous_intervals(
-    found: Statistics,
-    critical: Array,
-    rejected: Array,
-    threshold: float,
-    level: float,
-    alternative: str,
-) -> tuple[Array, Array]:
-    """Each leaves out zero just if its feature is `rejected`, at its `critical` value.
+@dataclass(frozen=True)
+class Levels:
+    """The tests' `threshold`, and how often an interval may miss, which is never more."""
 
-    That belongs to the `threshold`. The intervals of the rejected have a `level` of their own.
-    """
+    threshold: float
+    of_the_rejected: float
+    of_the_others: float
+
+
+def simultaneous_intervals(
+    found: Statistics, critical: Array, rejected: Array, levels: Levels, alternative: str
+) -> tuple[Array, Array]:
+    """Each leaves out zero just if its feature is `rejected`, at its `critical` value."""
     if found.effect is None or found.standard_error is None:
         raise ValueError("An interval needs an effect and its standard error.")
     critical = oriented(critical, alternative)
     size = oriented(found.effect, alternative)
     with np.errstate(divide="ignore", invalid="ignore"):
-        multiple = critical
-        if level < threshold or found.error_df is not None:
-            df = found.df if found.error_df is None else found.error_df
-            usual = _quantiles(threshold, df, alternative)
-            if found.error_df is not None:
-                multiple = np.maximum(critical, usual)
-            wider = multiple * _quantiles(level, df, alternative) / usual
-            multiple = np.where(rejected, wider, multiple)
-        margin = np.nan_to_num(multiple * found.standard_error, nan=np.inf, posinf=np.inf)
+        margin = _multiples(found, critical, rejected, levels, alternative) * found.standard_error
+        margin = np.nan_to_num(margin, nan=np.inf, posinf=np.inf)
         error = found.effect / found.statistic if found.null_error is None else found.null_error
         by_statistic = (oriented(found.statistic, alternative) - critical) * np.abs(error)
     # Where the end that faces zero contradicts the test, the statistic's own distance sets it.
@@ -43,6 +39,17 @@ def simultaneous_intervals(
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
 
 
-def _quantiles(level: float, df: Array, alternative: str) -> Array:
+def _multiples(
+    found: Statistics, critical: Array, rejected: Array, levels: Levels, alternative: str
+) -> Array:
+    """How many standard errors each interval reaches to either side."""
+    error_df = np.full(len(critical), np.nan) if found.error_df is None else found.error_df
+    has_own_df = ~np.isnan(error_df)
+    df = np.where(has_own_df, error_df, found.df)
     distinct, position = np.unique(np.round(df, 1), return_inverse=True)
-    return tail_quantile(level, distinct, alternative == "two-sided")[position]
+    usual, of_the_rejected, of_the_others = (
+        tail_quantile(level, distinct, alternative == "two-sided")[position]
+        for level in (levels.threshold, levels.of_the_rejected, levels.of_the_others)
+    )
+    widening = np.where(rejected, of_the_rejected, of_the_others) / usual
+    return np.where(has_own_df, np.maximum(critical, usual), critical) * widening

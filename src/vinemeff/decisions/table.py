@@ -4,9 +4,8 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.decisions.decide import Decisions
 from vinemeff.decisions.evidence import Evidence
-from vinemeff.decisions.intervals import simultaneous_intervals
+from vinemeff.decisions.intervals import Levels, simultaneous_intervals
 from vinemeff.decisions.verdict import Judgement
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.linear import linear
@@ -50,8 +49,7 @@ def decision_columns(
         statistics,
         critical=critical_values(single.p_threshold) if settings.step_down else critical,
         rejected=single.rejected[rows],
-        threshold=single.p_threshold,
-        level=single.p_threshold / _hidden_by_effects(evidence, single),
+        levels=_levels(evidence, judgement),
         alternative=test.alternative,
     )
     return columns
@@ -68,8 +66,16 @@ def adjusted_columns(judgement: Judgement, rows: Array | slice) -> dict[str, Arr
     return {name: column[rows] for name, column in columns.items() if column is not None}
 
 
-def _hidden_by_effects(evidence: Evidence, single_step: Decisions) -> float:
-    """The threshold answers for the true nulls alone, but the intervals for every feature."""
-    if np.count_nonzero(single_step.rejected) <= max(_FEW_EFFECTS * evidence.effective.m_eff, 1):
-        return 1
-    return evidence.subsets.hidden_by_effects(single_step.rejected, single_step.p_threshold)
+def _levels(evidence: Evidence, judgement: Judgement) -> Levels:
+    """The threshold answers for the true nulls alone, but the intervals for every feature.
+
+    So they gain nothing from a null's discreteness, nor from a likeness that effects have caused.
+    """
+    single_step = judgement.single_step
+    threshold = single_step.p_threshold
+    applied = judgement.effective.curve.local_level(judgement.summary.alpha)
+    level = threshold * min(evidence.effective.alpha_local / applied, 1)
+    hidden = 1.0
+    if np.count_nonzero(single_step.rejected) > max(_FEW_EFFECTS * evidence.effective.m_eff, 1):
+        hidden = evidence.subsets.hidden_by_effects(single_step.rejected, threshold)
+    return Levels(threshold, of_the_rejected=level / hidden, of_the_others=level)

@@ -20,8 +20,8 @@ class Statistics:
     """One entry per feature. `df` is infinite for z, and NaN for a user's own statistic.
 
     A standard error that is not the statistic's own has its degrees of freedom in `error_df`. They
-    are zero where the data set no limit to the effect. `null_error` is the error without an effect,
-    where that is not the effect over the statistic.
+    are NaN for one that is, and zero where the data set no limit to the effect. `null_error` is the
+    error without an effect, where that is not the effect over the statistic.
     """
 
     statistic: Array

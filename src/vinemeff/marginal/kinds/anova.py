@@ -19,6 +19,7 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.shuffles import shuffled
 
 
 class Anova(Regression):
@@ -91,7 +92,7 @@ class Anova(Regression):
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         """For each contrast, its permutations. Those of one permutation are orthonormal."""
-        orders = self._shuffled(np.tile(np.arange(self.n_samples), (count, 1)), rng)
+        orders = shuffled(np.tile(np.arange(self.n_samples), (count, 1)), self.design.strata, rng)
         contrasts = self._contrasts[:, orders]
         contrasts -= contrasts @ self.design.basis.T @ self.design.basis
         for number, row in enumerate(contrasts):

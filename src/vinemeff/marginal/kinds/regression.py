@@ -10,12 +10,10 @@ import scipy
 
 from vinemeff.arrays import (
     Array,
-    batches,
     centred,
     dots_with,
     gap_counts,
     has_two_values,
-    members_by_label,
     row_dots,
     unit_rows,
 )
@@ -38,12 +36,11 @@ from vinemeff.marginal.grouping import samples_in_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
 from vinemeff.marginal.mixed import Spectrum, score_direction, variance_ratio, whitened
 from vinemeff.marginal.protocol import MarginalTest, Statistics
+from vinemeff.marginal.shuffles import shifted_shuffles, shuffled
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
 _MOST_SHUFFLED = 1000
-# Few enough of a shuffle's shifts are used for them to be all but independent.
-_SAMPLES_FOR_EACH_SHIFT = 64
 
 
 class Regression(LinearTest):
@@ -231,13 +228,13 @@ class Regression(LinearTest):
         if not self._compares_groups or found.standard_error is None:
             return found
         # The variance of a yes or no follows its mean, so an effect makes the groups' unequal.
-        if len(binary := np.flatnonzero(has_two_values(values))):
-            error, _ = sandwich(
-                np.broadcast_to(y, x.shape)[binary], x[binary], Subjects(self.design)
-            )
-            pooled = found.standard_error[binary]
-            found.standard_error[binary] = np.fmax(pooled, np.ptp(self.outcome) * error)
-        return self._with_observed_differences(found, values)
+        binary = np.flatnonzero(has_two_values(values))
+        error_df = np.full(len(values), np.nan)
+        groups = np.broadcast_to(y, x.shape)[binary]
+        error, error_df[binary] = sandwich(groups, x[binary], Subjects(self.design))
+        pooled = found.standard_error[binary]
+        found.standard_error[binary] = np.fmax(pooled, np.ptp(self.outcome) * error)
+        return self._with_observed_differences(replace(found, error_df=error_df), values)
 
     def _with_observed_differences(self, found: Statistics, values: Array) -> Statistics:
         """Gaps that the mean has filled would draw the groups' means together."""
@@ -312,11 +309,11 @@ class Regression(LinearTest):
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         if self.n_samples > _MOST_SHUFFLED:
-            return self._cyclic_outcomes(count, rng)
-        shuffled = self._shuffled(np.tile(self._outcome_residual, (count, 1)), rng)
+            return self._shifted_outcomes(count, rng)
+        rows = shuffled(np.tile(self._outcome_residual, (count, 1)), self.design.strata, rng)
         if len(self.design.basis):
-            shuffled -= (shuffled @ self.design.basis.T) @ self.design.basis
-        return unit_rows(shuffled)
+            rows -= (rows @ self.design.basis.T) @ self.design.basis
+        return unit_rows(rows)
 
     def scorers(self, values: Array) -> list[Scorer]:
         scorers = []
@@ -421,29 +418,8 @@ class Regression(LinearTest):
     def _outcome_residual(self) -> Array:
         return self.design.residuals(self.outcome[None])[0]
 
-    def _shuffled(self, rows: Array, rng: np.random.Generator) -> Array:
-        """Each row in an order of its own, within the strata."""
-        if self.design.strata is None:
-            return rng.permuted(rows, axis=1, out=rows)
-        for members in members_by_label(self.design.strata):
-            rows[:, members] = rng.permuted(rows[:, members], axis=1)
-        return rows
-
-    def _cyclic_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        """`permuted_outcomes` for many samples, where a shuffle for each would be slow."""
-        strata = self.design.strata
-        members = [np.arange(self.n_samples)] if strata is None else members_by_label(strata)
-        if len(members) > self.n_samples / 200:  # Small strata have too few shifts.
-            outcome = self._outcome_residual.astype(np.float32)
-            rows = self._shuffled(np.tile(outcome, (count, 1)), rng)
-        else:
-            parts = batches(count, self.n_samples // _SAMPLES_FOR_EACH_SHIFT)
-            rows = np.concatenate(
-                [
-                    _cyclic_shifts(self._outcome_residual, members, p.stop - p.start, rng)
-                    for p in parts
-                ]
-            )
+    def _shifted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
+        rows = shifted_shuffles(self._outcome_residual, self.design.strata, count, rng)
         basis = self.design.basis.astype(np.float32)
         if len(basis):
             rows -= (rows @ basis.T) @ basis
@@ -491,26 +467,6 @@ class Regression(LinearTest):
         own = self.settings.observed and len(y) == len(x)
         seen = ~np.isnan(values) if own else np.ones((1, self.n_samples), dtype=bool)
         return Residuals(features=unit_rows(x), outcome=unit_rows(y), seen=seen, df=df)
-
-
-def _cyclic_shifts(
-    outcome: Array, strata: list[Array], count: int, rng: np.random.Generator
-) -> Array:
-    """One shuffle of each stratum, shifted by random amounts, which costs next to nothing.
-
-    Each shift is a uniform permutation, and with many samples they are all but independent.
-    """
-    rows = np.empty((count, len(outcome)), dtype=np.float32)
-    start = 0
-    for members in strata:
-        size = len(members)
-        twice = np.tile(rng.permutation(outcome[members]), 2).astype(np.float32)
-        shifts = np.lib.stride_tricks.sliding_window_view(twice, size)
-        rows[:, start : start + size] = shifts[rng.choice(size, count, replace=size < count)]
-        start += size
-    if len(strata) == 1:
-        return rows
-    return rows.take(np.argsort(np.concatenate(strata)), axis=1)
 
 
 def _cosines_with_gaps(directions: Array, products: ResidualProducts, outcomes: Array) -> Array:

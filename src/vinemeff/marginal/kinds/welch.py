@@ -17,6 +17,7 @@ from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, tail_quantile
 from vinemeff.marginal.mixed import Spectrum
 from vinemeff.marginal.protocol import Statistics, oriented
+from vinemeff.marginal.shuffles import shuffled
 
 _FEWEST_FOR_DEPENDENCE = 4
 # The group size from which Satterthwaite's tail serves, for few features and for many.
@@ -145,7 +146,7 @@ class Welch(Regression):
         return tests
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        return self._shuffled(np.tile(self._groups == 1, (count, 1)), rng)
+        return shuffled(np.tile(self._groups == 1, (count, 1)), self.design.strata, rng)
 
     def scorers(self, values: Array) -> list[Scorer]:
         # With few samples, a group's variance can be lost in the rounding of single precision.
