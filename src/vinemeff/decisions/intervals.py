@@ -31,10 +31,15 @@ def simultaneous_intervals(
         margin = np.nan_to_num(margin, nan=np.inf, posinf=np.inf)
         error = found.effect / found.statistic if found.null_error is None else found.null_error
         by_statistic = (oriented(found.statistic, alternative) - critical) * np.abs(error)
+        # An odds ratio's error grows with it, and the far end takes that of half the way there.
+        growth = np.ones(len(size))
+        if found.null_error is not None:
+            rise = np.fmax(found.standard_error / found.null_error, 1)
+            growth = rise ** np.fmin(margin / 2 / np.abs(size), 1)
     # Where the end that faces zero contradicts the test, the statistic's own distance sets it.
     near = np.where((size > margin) == rejected, size - margin, by_statistic)
     near = np.where(rejected, np.fmax(np.fmin(near, size), np.finfo(float).tiny), np.fmin(near, 0))
-    far = size + margin if alternative == "two-sided" else np.full(len(size), np.inf)
+    far = size + margin * growth if alternative == "two-sided" else np.full(len(size), np.inf)
     is_upwards = found.effect >= 0 if alternative == "two-sided" else alternative == "greater"
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
 

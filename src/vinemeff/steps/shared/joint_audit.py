@@ -27,7 +27,7 @@ _CHEAP_WORK = 1e11
 _MOST_WORK = 2e11
 # Drawing a permutation costs as much as testing it against so many features.
 _OVERHEAD = 1000
-_FEWEST_FEATURES = 100
+_FEATURES_OF_A_SHARE = (100, 4000)
 _MOST_OUTCOMES = 200
 _MOST_GENES = 20
 
@@ -59,7 +59,8 @@ def affordable_share(study: CrossedStudy, traits: Traits) -> Audited:
     traits = traits[np.sort(study.rng.permutation(len(traits))[:_MOST_OUTCOMES])]
     total = sum(map(len, study.shards))
     affordable = _MOST_WORK / (_COUNTS[-1] * len(traits) * len(study.stored))
-    features = study.some_features(min(max(int(affordable), _FEWEST_FEATURES), total))
+    count = total if total <= affordable else int(np.clip(affordable, *_FEATURES_OF_A_SHARE))
+    features = study.some_features(count)
     return Audited(traits, features, len(features.values) / total)
 
 
