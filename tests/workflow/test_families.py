@@ -149,6 +149,27 @@ def test_cis_windows_equal_least_squares(cis_study):
     assert "within 10,000 bp" in (config.parent / "results/report.html").read_text()
 
 
+def test_a_cis_window_with_unequal_spread_has_the_m_eff_of_a_run_of_its_own(cis_study):
+    config, calls, genes, covariates = cis_study
+    run_jobs(
+        config,
+        "test.variance=unequal",
+        "audit.permutations=0",
+        "null_model.precision=0.01",
+        drawing=False,
+    )
+    in_cis = vinemeff.load_result(config.parent / "results").families["m_eff"][0]
+    alone = vinemeff.analyze(
+        calls[:, 4:25],
+        outcome=genes[0],
+        covariates=covariates.T,
+        data={"missing": "mean"},
+        test={"variance": "unequal"},
+        audit={"permutations": 0},
+    )
+    assert in_cis == pytest.approx(alone.m_eff, rel=4 * np.hypot(0.01, 0.01))
+
+
 def test_the_cis_audit_passes_calibrated_tails_and_fails_others(cis_study):
     config, _, genes, _ = cis_study
     run_jobs(config, "audit.permutations=10000", drawing=False)

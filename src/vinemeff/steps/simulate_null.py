@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vinemeff.arrays import Array, random_stream, unit_rows
+from vinemeff.arrays import Array, random_stream
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, Layout, MarginalSettings, NullSettings
 from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.marginal.design import Design
+from vinemeff.marginal.linear import linear
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
 from vinemeff.null import null_class
@@ -108,7 +109,7 @@ def simulate_null(settings: NullSettings, reads: NullReads, context: Context) ->
     found = {}
     neighbours = defaultdict(list)
     for family in reads.families:
-        if family.window and settings.order is None and family.design.load().flips is None:
+        if family.window and settings.order is None:
             neighbours[family.model].append(family)
         elif tested(family, reads.screens, len(reads.features)).any():
             found[family.name] = context.keep(_null_of(settings, reads, family))
@@ -220,13 +221,14 @@ def _overlapping(
     settings: NullSettings, reads: NullReads, families: list[Family]
 ) -> list[NullCurves]:
     """Cis windows with one design share their random draws."""
-    design = families[0].design.load()
+    test = linear(families[0].test(replace(settings.test, observed=False)))
     rows, runs = region_of(families, reads.screens, len(reads.features))
     [(_, values)] = reads.features.stored(rows, families[0].members.load().stored)
-    directions = design.coordinates(unit_rows(design.residuals(values)))
-    if design.dimension >= _FEWEST_DIMENSIONS_IN_SINGLE_PRECISION:
+    [sphere] = test.spheres(values)
+    directions = sphere.rows
+    if directions.shape[1] >= _FEWEST_DIMENSIONS_IN_SINGLE_PRECISION:
         directions = directions.astype(np.float32)
-    law = spherical_law(design.dimension, settings.test.alternative == "two-sided", 1)
+    law = spherical_law(directions.shape[1], test.two_sided, 1)
     rng = random_stream(settings.seed, "null", lot(families[0].name, 0))
     curves = run_curves(directions, runs, law, settings.precision, rng)
     return [curves.of_run(run, int(stop - start)) for run, (start, stop) in enumerate(runs)]
