@@ -118,6 +118,15 @@ def test_gaps_that_the_mean_fills_do_not_shrink_a_difference(x, rng, variance):
     )
 
 
+@pytest.mark.parametrize("variance", ["equal", "unequal"])
+def test_a_feature_that_one_group_lacks_has_no_difference_where_the_mean_fills_gaps(x, variance):
+    x[Y == 1, 0] = np.nan
+    settings = {"data": {"missing": "mean"}, "test": {"variance": variance}, **QUICK}
+    result = vinemeff.analyze(x[:, :5], outcome=Y, **settings)
+    assert result.decisions["effect"].isna().tolist() == [True, False, False, False, False]
+    assert all(draw(result).axes for draw in (plots.forest, plots.volcano))
+
+
 def test_a_difference_of_proportions_has_the_error_of_each_groups_own():
     y = groups(80, 20)
     x = np.column_stack([np.arange(100) < 6, np.arange(100) % 3 == 0]) * (1 - y[:, None])

@@ -184,7 +184,8 @@ def family_audit(summary: FamilySummary) -> str:
         covered = counted(summary.n_study_audited, "outcome")
         if together.share_of_features < 1:
             covered += f" and {percent(together.share_of_features)} of the features"
-        text += f". Permuting {covered} together, their joint threshold {_rate(together)}"
+        text += f". With {covered} permuted together, it {_verdict(together)}: "
+        text += f"their joint threshold {_rate(together)}"
     return text
 
 
