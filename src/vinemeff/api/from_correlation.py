@@ -27,13 +27,12 @@ from vinemeff.decisions.remaining import bounds_by_m_eff
 from vinemeff.errors import InputError, examples
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.linear import tail_quantile
-from vinemeff.meff.curve import EffectiveTests
 from vinemeff.meff.eigenvalues import eigenvalue_formulas
 from vinemeff.meff.remaining import remaining_tests
 from vinemeff.meff.solve import block_meff
-from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
-from vinemeff.null.protocol import LEVELS, Removal, Request
-from vinemeff.null.spherical import SphericalLaw, spherical_law
+from vinemeff.null.elliptical import Tests, added_tests_by_block, elliptical_curves
+from vinemeff.null.protocol import Request
+from vinemeff.null.spherical import spherical_law
 from vinemeff.records import Plain, to_plain
 from vinemeff.vine.gaussian import vine_of_correlation
 
@@ -153,7 +152,10 @@ def meff_from_correlation(
         single_step = decide(observed, effective.curve, alpha=alpha)
         ranking = stepping.Ranking.of(observed, len(observed))
         removal = ranking.removal(effective, config.null_model.precision)
-        m_eff = _remaining_tests(law, rows, labels, removal, effective, rng) if removal else None
+        m_eff = None
+        if removal:
+            added = added_tests_by_block(law, rows, labels, removal, rng)
+            m_eff = remaining_tests(added, labels, removal, effective)
         bounds = bounds_by_m_eff(len(observed), m_eff, bound, two_sided)
         stepwise["step_down"] = stepping.step_down(ranking, single_step, bounds, alpha)
         stepwise["holm"] = stepping.holm(ranking, alpha)
@@ -190,20 +192,6 @@ def meff_from_correlation(
         decisions=decisions,
         n_rejected_step_down=None if observed is None else int(stepped.rejected.sum()),
     )
-
-
-def _remaining_tests(
-    law: SphericalLaw,
-    rows: Array,
-    labels: Array,
-    removal: Removal,
-    effective: EffectiveTests,
-    rng: np.random.Generator,
-) -> Array:
-    added = np.empty((len(rows), len(LEVELS)))
-    for block in members_by_label(labels):
-        added[block] = elliptical_added_tests(law, rows[block], removal.of(block), rng)
-    return remaining_tests(added, labels, removal, effective)
 
 
 def _p_values(

@@ -8,6 +8,14 @@ from vinemeff.decisions.summary import Audit
 from vinemeff.meff.curve import EffectiveTests, sidak_tests
 
 AUDIT_LEVEL = 0.01
+FEWEST_PERMUTATIONS = 2_000
+# There are few choices, so that small edits to the data keep the cached permutations.
+_AUTOMATIC_COUNTS = (20_000, 10_000, 5_000, FEWEST_PERMUTATIONS)
+
+
+def affordable_permutations(work_of_each: float, budget: float) -> int:
+    cheap = [count for count in _AUTOMATIC_COUNTS if count * work_of_each <= budget]
+    return max(cheap, default=FEWEST_PERMUTATIONS)
 
 
 class PermutationNull:

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots
+from vinemeff.arrays import Array, members_by_label, row_dots
 from vinemeff.null.predecessors import Affinity, predecessors
 from vinemeff.null.protocol import (
     HAZARD,
@@ -84,6 +84,15 @@ def elliptical_curves(
         if excess <= 1:
             return curves
         strata *= 2 * excess**2
+
+
+def added_tests_by_block(
+    law: SphericalLaw, rows: Array, labels: Array, removal: Removal, rng: np.random.Generator
+) -> Array:
+    added = np.empty((len(rows), len(LEVELS)))
+    for block in members_by_label(labels):
+        added[block] = elliptical_added_tests(law, rows[block], removal.of(block), rng)
+    return added
 
 
 def elliptical_added_tests(

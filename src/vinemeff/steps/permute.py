@@ -8,6 +8,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import MarginalSettings, NullSettings
+from vinemeff.decisions.audit import FEWEST_PERMUTATIONS, affordable_permutations
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.linear import LinearTest, Scorer, linear
 from vinemeff.null.protocol import NullCurves, Window
@@ -22,8 +23,6 @@ from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.shared.step import Context, Step
 from vinemeff.steps.simulate_null import null_curves, subsample_test, subsample_windows
 
-# There are few choices, so that small edits to the data keep the cached permutations.
-_AUTOMATIC_COUNTS = (20_000, 10_000, 5_000, 2_000)
 _CHEAP_WORK = 2e11
 _COUNT_IN_CIS = 1000
 
@@ -50,11 +49,10 @@ def permuting_of(config: Config, fit: NullFit, features: int, genotypes: bool) -
     count = config.audit.permutations
     if count == "auto":
         cells = fit.n_samples * features * effort
-        cheap = [number for number in _AUTOMATIC_COUNTS if number * cells <= _CHEAP_WORK]
         if needed := null_model(config).permutation_count(config):
-            count = max(needed, _AUTOMATIC_COUNTS[-1])
+            count = max(needed, FEWEST_PERMUTATIONS)
         else:
-            count = _COUNT_IN_CIS if config.in_cis else max(cheap, default=_AUTOMATIC_COUNTS[-1])
+            count = _COUNT_IN_CIS if config.in_cis else affordable_permutations(cells, _CHEAP_WORK)
     # Neighbouring genes are audited together, so each has permutations of its own.
     seed = lot(fit.family.name, config.seed) if config.in_cis else config.seed
     ceiling = ceiling_for(features) if fit.calibrated else 1

@@ -1,6 +1,7 @@
 """Steps 4 and 5 across outcomes: one threshold for all pairs of outcome and feature."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -50,14 +51,17 @@ def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> 
     outcomes = sum(len(part.rows) for part in decided)
     if not reads.region:  # In cis, the genes of different regions count as independent.
         groups = [held(Outline.join([group.load() for group in groups]))]
-    m_eff = np.sum([study.applied_m_eff(group.load(), outcomes) for group in groups], axis=0)
-    largest = np.max([group.load().largest for group in groups], axis=0)
-    traits = groups[0].load().traits
+    # One region's outline is held at a time, besides the first.
+    first = groups[0].load()
+    outlines = chain([first], (group.load() for group in groups[1:]))
+    found = [(study.applied_m_eff(outline, outcomes), outline.largest) for outline in outlines]
+    m_eff = np.sum([applied for applied, _ in found], axis=0)
+    largest = np.max([own for _, own in found], axis=0)
     crossed_share = 1.0
     if not reads.region:
-        crossed_share = study.crossed_share(groups[0].load(), study.fine_curve(m_eff, tests))
+        crossed_share = study.crossed_share(first, study.fine_curve(m_eff, tests))
     curve = study.fine_curve(np.maximum(crossed_share * m_eff, largest), tests)
-    traits = traits[traits.has_direction]
+    traits = first.traits[first.traits.has_direction]
     if not (len(traits) and settings.audit.permutations) or (reads.region and not decided[0].rows):
         return StudyThreshold(context.keep(curve))
     if reads.region:

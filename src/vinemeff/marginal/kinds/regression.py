@@ -238,8 +238,10 @@ class Regression(LinearTest):
 
     def _with_observed_differences(self, found: Statistics, values: Array) -> Statistics:
         """Gaps that the mean has filled would draw the groups' means together."""
+        if self.settings.observed:
+            return found
         rows = np.flatnonzero(gap_counts(values))
-        if len(rows) and not self.settings.observed:
+        if len(rows):
             test = type(self)(replace(self.settings, observed=True), self.design, self.response)
             own = test.evaluate(values[rows])
             for name in ("effect", "standard_error", "error_df"):

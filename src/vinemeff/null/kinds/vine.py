@@ -10,7 +10,7 @@ from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
+from vinemeff.null.elliptical import Tests, added_tests_by_block, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
 from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.null.spherical import spherical_law
@@ -73,10 +73,7 @@ class VineNull(NullModel):
         margins = self.test.null_margins(window.values)
         uniforms = window.sampler(margins.shape[1]).even(_POWER_FOR_SUBSETS, rng)
         rows = unit_rows(centred(with_margins(uniforms, margins)))
-        added = np.empty((len(rows), len(LEVELS)))
-        for block in members_by_label(window.labels):
-            added[block] = elliptical_added_tests(self._law, rows[block], removal.of(block), rng)
-        return added
+        return added_tests_by_block(self._law, rows, window.labels, removal, rng)
 
     def _simulate(
         self, window: Window, precision: float, rng: np.random.Generator

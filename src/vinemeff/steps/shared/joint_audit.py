@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.decisions.audit import PermutationNull
+from vinemeff.decisions.audit import FEWEST_PERMUTATIONS, PermutationNull, affordable_permutations
 from vinemeff.decisions.summary import Audit
 from vinemeff.marginal.design import Response
 from vinemeff.marginal.kinds.regression import Regression
@@ -22,7 +22,6 @@ from vinemeff.steps.shared.crossed import CrossedStudy
 from vinemeff.steps.shared.observing import Calibration, from_values
 from vinemeff.steps.shared.traits import Traits
 
-_COUNTS = (20_000, 10_000, 5_000, 2_000)
 _CHEAP_WORK = 1e11
 _MOST_WORK = 2e11
 # Drawing a permutation costs as much as testing it against so many features.
@@ -58,7 +57,7 @@ def affordable_share(study: CrossedStudy, traits: Traits) -> Audited:
     """It takes all outcomes before it takes all features."""
     traits = traits[np.sort(study.rng.permutation(len(traits))[:_MOST_OUTCOMES])]
     total = sum(map(len, study.shards))
-    affordable = _MOST_WORK / (_COUNTS[-1] * len(traits) * len(study.stored))
+    affordable = _MOST_WORK / (FEWEST_PERMUTATIONS * len(traits) * len(study.stored))
     count = total if total <= affordable else int(np.clip(affordable, *_FEATURES_OF_A_SHARE))
     features = study.some_features(count)
     return Audited(traits, features, len(features.values) / total)
@@ -89,7 +88,7 @@ def joint_audit(
     count = settings.audit.permutations
     if count == "auto":
         work = len(traits) * len(study.stored) * (features + _OVERHEAD)
-        count = max((n for n in _COUNTS if n * work <= _CHEAP_WORK), default=_COUNTS[-1])
+        count = affordable_permutations(work, _CHEAP_WORK)
     null = PermutationNull(_smallest_together(study, traits, part.features.values, int(count)))
     level = curve.local_level(settings.alpha)
     # Each gene has random errors of its own, but other outcomes may share theirs.
