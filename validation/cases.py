@@ -23,15 +23,6 @@ class Case:
     limit: bool = False
 
 
-# For thousands of small tables. Blocks do not change their threshold, and the vine is slow.
-MANY_TABLES = {
-    "blocks": {"method": "fixed"},
-    "meff": {"between_blocks": "exact"},
-    "null_model": {"precision": 0.03},
-    "audit": {"permutations": 2000},
-}
-
-
 def equicorrelated(rng, n, m, rho):
     return np.sqrt(rho) * rng.normal(size=(n, 1)) + np.sqrt(1 - rho) * rng.normal(size=(n, m))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import vinemeff
-from validation.cases import MANY_TABLES, equicorrelated, groups
+from validation.cases import equicorrelated, groups
 from validation.robustness import is_within
 
 FEATURES = 15
@@ -98,7 +98,7 @@ def coverage(name, runs):
         table, given, truth = DESIGNS[name][1](
             np.random.default_rng([zlib.crc32(name.encode()), run])
         )
-        found = vinemeff.analyze(table, seed=run, **given, **MANY_TABLES).decisions
+        found = vinemeff.analyze(table, seed=run, **given).decisions
         truth = truth[[int(name[1:]) - 1 for name in found["feature"]]]  # One may be constant.
         covered += np.all((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
     return covered / runs

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special, stats
 
 import vinemeff
-from validation.cases import MANY_TABLES, equicorrelated, groups
+from validation.cases import equicorrelated, groups
 from validation.measured import (
     correlation_p,
     correlations,
@@ -28,7 +28,7 @@ def rejections(x, y, seed):
     """Of Bonferroni, Holm, max-T, our single step and our step-down; a row each."""
     p = correlation_p(correlations(x, y)[:, 0], len(y))
     test = {"variance": "equal"}  # The peers assume it.
-    ours = vinemeff.analyze(x.T, outcome=y, seed=seed, test=test, **MANY_TABLES).decisions
+    ours = vinemeff.analyze(x.T, outcome=y, seed=seed, test=test).decisions
     peers = p * len(p), holm_p(p), step_down_max_t(x, y, seed=seed)
     return np.array([*peers, ours["adjusted_p"], ours["step_down_p"]]) <= ALPHA
 
