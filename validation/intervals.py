@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import vinemeff
 from validation.cases import equicorrelated, groups
@@ -47,10 +48,26 @@ def slopes(**test):
     return draw
 
 
-def proportions(rng):
-    y, chance = groups(80, 20), 0.08 + effects_of(0.42)
-    x = rng.random((len(y), FEATURES)) < np.where(y[:, None], chance, 0.08)
-    return 1.0 * x, {"outcome": y}, effects_of(0.42)
+def proportions(sizes, chances, **test):
+    def draw(rng):
+        y = groups(*sizes)
+        chance = chances[0] + effects_of(chances[1] - chances[0])
+        x = rng.random((len(y), FEATURES)) < np.where(y[:, None], chance, chances[0])
+        scale = special.logit if test.get("kind") == "logistic" else np.asarray
+        return 1.0 * x, {"outcome": y, "test": test}, scale(chance) - scale(chances[0])
+
+    return draw
+
+
+def one_proportion(rng):
+    x = rng.random((60, FEATURES)) < 0.3 - effects_of(0.18)
+    return 1.0 * x, {"test": {"mu": 0.3}}, -effects_of(0.18)
+
+
+def filled_gaps(rng):
+    x, given, truth = two_groups(2.0, rho=0, sizes=(240, 60), kind="logistic")(rng)
+    x[rng.random(x.shape) < 0.2] = np.nan
+    return x, {**given, "data": {"missing": "mean"}}, truth
 
 
 def subjects(rng):
@@ -74,7 +91,11 @@ DESIGNS = {
         two_groups(1.5, sizes=(27, 11), spread=0.4, variance="unequal"),
     ),
     "welch": ("The same with `welch`", two_groups(1.5, sizes=(27, 11), spread=0.4, kind="welch")),
-    "proportions": ("Yes or no, in 8% of 80 and 50% of 20", proportions),
+    "proportions": ("Yes or no, in 8% of 80 and 50% of 20", proportions((80, 20), (0.08, 0.5))),
+    "few-events": ("In 5% of 80 and 25% of 20", proportions((80, 20), (0.05, 0.25))),
+    "rare-events": ("In 3% of 180 and 20% of 20", proportions((180, 20), (0.03, 0.2))),
+    "separated": ("In 10% of 20 and 90% of 20", proportions((20, 20), (0.1, 0.9))),
+    "one-proportion": ("In 12% of 60, tested against 30%", one_proportion),
     "subjects": ("40 people measured twice", subjects),
     "t": ("One-sample t, effects of 3 sd; n = 30", one_sample(6.0)),
     "z": ("The same with z", one_sample(6.0, kind="z", sd=2)),
@@ -89,6 +110,11 @@ DESIGNS = {
         "Log odds ratios of 3; n = 60",
         two_groups(3.0, sizes=(30, 30), kind="logistic"),
     ),
+    "logistic-rare": (
+        "Odds ratios of a yes or no, in 3% of 180 and 20% of 20",
+        proportions((180, 20), (0.03, 0.2), kind="logistic"),
+    ),
+    "logistic-gaps": ("Log odds ratios of 2, where the mean fills 20% gaps", filled_gaps),
 }
 
 

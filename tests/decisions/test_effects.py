@@ -135,6 +135,45 @@ def test_a_difference_of_proportions_has_the_error_of_each_groups_own():
     assert error[0] == pytest.approx(np.sqrt(0.075 * 0.925 / 79 + 0.25 / 19), rel=0.02)
 
 
+@pytest.mark.parametrize("test", [{}, {"variance": "unequal"}, {"kind": "welch"}])
+@pytest.mark.parametrize("hits", [(3, 0), (1, 5), (0, 19), (40, 10)])
+def test_the_interval_of_a_proportion_holds_what_the_counts_make_likely(test, hits):
+    """Any proportion of the second group that an exact test at 20% keeps, less the first's."""
+    y = groups(80, 20)
+    x = np.concatenate([np.arange(80) < hits[0], np.arange(20) < hits[1]])
+    [row] = vinemeff.analyze(3.0 * x, outcome=y, test=test, **QUICK).decisions.itertuples()
+    low, high = 3 * (np.array(stats.binomtest(hits[1], 20).proportion_ci(0.8)) - hits[0] / 80)
+    assert -3 <= row.ci_low <= low
+    assert high <= row.ci_high < np.inf
+
+
+@pytest.mark.parametrize("kind", ["regression", "logistic"])
+def test_an_end_that_contradicts_the_test_moves_no_further_than_zero(kind):
+    x = np.concatenate([np.arange(180) < 1, np.arange(20) < 3])
+    noise = np.random.default_rng(0).normal(size=(200, 14))
+    settings = {"test": {"kind": kind, "p_values": "model"}, "audit": {"permutations": 0}}
+    found = vinemeff.analyze(np.column_stack([x, noise]), outcome=groups(180, 20), **settings)
+    row = found.decisions.iloc[0]
+    assert row["rejected"]
+    assert 0 < row["ci_low"] < row["effect"] / 10
+
+
+def test_gaps_that_the_mean_fills_do_not_shrink_an_odds_ratio(x, rng):
+    x[rng.random(x.shape) < 0.25] = np.nan
+    settings = {"outcome": Y, "test": "logistic"}
+    np.testing.assert_allclose(
+        effects(x, data={"missing": "mean"}, **settings), effects(x, **settings)
+    )
+
+
+@pytest.mark.parametrize("features", [15, 80])
+def test_yes_or_no_features_with_effects_do_not_look_like_repeated_subjects(rng, features):
+    y = groups(20, 20)
+    x = rng.random((40, features)) < 0.1 + 0.8 * np.outer(y, np.arange(features) < 12)
+    caveats = vinemeff.analyze(1.0 * x, outcome=y, **QUICK).summary["caveats"]
+    assert not any("belong together" in reason for reason in caveats)
+
+
 def test_all_intervals_hold_at_once():
     assert is_within(1 - coverage("large", 100), 0.05, 100)
 

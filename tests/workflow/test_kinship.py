@@ -249,3 +249,16 @@ def test_two_outcomes_directions_correlate_as_their_scores_do():
         np.prod(unit_rows(np.array(rows)), axis=0).sum() for rows in (directions, scores)
     )
     assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+def test_measurements_of_relatives_count_their_outcomes_in_full(tmp_path):
+    """Unlike variants, they need not covary as the kinship says."""
+    rng = np.random.default_rng(0)
+    strain = np.repeat(np.arange(10), 6)
+    ids = pd.Index([f"s{number}" for number in range(60)], name="IID")
+    pd.DataFrame(1.0 * (strain[:, None] == strain), ids, list(ids)).to_csv(tmp_path / "k.csv")
+    table = pd.DataFrame(rng.normal(size=(60, 14)), ids).add_prefix("x")
+    traits = list(table.columns[:4])
+    table[traits] += rng.normal(size=(10, 1))[strain]
+    result = vinemeff.analyze(table, outcome=traits, test={"kinship": str(tmp_path / "k.csv")})
+    assert result.study_m_eff >= result.families["m_eff"].sum()

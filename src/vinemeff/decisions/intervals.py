@@ -6,7 +6,10 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.marginal.linear import tail_quantile
+from vinemeff.marginal.proportions import reach_of_difference
 from vinemeff.marginal.protocol import Statistics, oriented
+
+NEXT_TO_ZERO = 1e-300
 
 
 @dataclass(frozen=True)
@@ -25,23 +28,38 @@ def simultaneous_intervals(
     if found.effect is None or found.standard_error is None:
         raise ValueError("An interval needs an effect and its standard error.")
     critical = oriented(critical, alternative)
+    with np.errstate(invalid="ignore"):
+        multiples = _multiples(found, critical, rejected, levels, alternative)
+        margin = np.nan_to_num(multiples * found.standard_error, nan=np.inf, posinf=np.inf)
     size = oriented(found.effect, alternative)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        margin = _multiples(found, critical, rejected, levels, alternative) * found.standard_error
-        margin = np.nan_to_num(margin, nan=np.inf, posinf=np.inf)
-        error = found.effect / found.statistic if found.null_error is None else found.null_error
-        by_statistic = (oriented(found.statistic, alternative) - critical) * np.abs(error)
-        # An odds ratio's error grows with it, and the far end takes that of half the way there.
-        growth = np.ones(len(size))
-        if found.null_error is not None:
-            rise = np.fmax(found.standard_error / found.null_error, 1)
-            growth = rise ** np.fmin(margin / 2 / np.abs(size), 1)
-    # Where the end that faces zero contradicts the test, the statistic's own distance sets it.
-    near = np.where((size > margin) == rejected, size - margin, by_statistic)
-    near = np.where(rejected, np.fmax(np.fmin(near, size), np.finfo(float).tiny), np.fmin(near, 0))
-    far = size + margin * growth if alternative == "two-sided" else np.full(len(size), np.inf)
     is_upwards = found.effect >= 0 if alternative == "two-sided" else alternative == "greater"
+    inwards = margin
+    outwards = margin
+    if found.null_error is not None:
+        # An odds ratio's error grows with it, and the far end takes that of half the way there.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rise = np.fmax(found.standard_error / found.null_error, 1)
+            outwards = margin * rise ** np.fmin(margin / 2 / np.abs(size), 1)
+    if found.counts is not None:
+        level = np.where(rejected, levels.of_the_rejected, levels.of_the_others)
+        tail = level / 2 if alternative == "two-sided" else level
+        below, above = _for_proportions(found.counts, margin, tail)
+        inwards = np.where(is_upwards, below, above)
+        outwards = np.where(is_upwards, above, below)
+    # Where the end that faces zero contradicts the test, it moves just far enough to agree.
+    near = np.where(rejected, np.fmax(size - inwards, NEXT_TO_ZERO), np.fmin(size - inwards, 0))
+    far = size + outwards if alternative == "two-sided" else np.full(len(size), np.inf)
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
+
+
+def _for_proportions(counts: Array, margin: Array, tail: Array) -> tuple[Array, Array]:
+    """The margins below and above. A standard error shrinks with a count that is low by chance."""
+    rows = np.flatnonzero(~np.isnan(counts[:, 0]))
+    least = np.where(np.isinf(margin[rows]), 0, margin[rows])
+    below = margin.copy()
+    above = margin.copy()
+    below[rows], above[rows] = np.maximum(reach_of_difference(counts[rows], tail[rows]), least)
+    return below, above
 
 
 def _multiples(

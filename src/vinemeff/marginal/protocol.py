@@ -21,7 +21,8 @@ class Statistics:
 
     A standard error that is not the statistic's own has its degrees of freedom in `error_df`. They
     are NaN for one that is, and zero where the data set no limit to the effect. `null_error` is the
-    error without an effect, where that is not the effect over the statistic.
+    error without an effect, where that is not the effect over the statistic. An effect that may be
+    one on proportions has the `counts` of `counts_by_group`.
     """
 
     statistic: Array
@@ -31,6 +32,7 @@ class Statistics:
     standard_error: Array | None = None
     error_df: Array | None = None
     null_error: Array | None = None
+    counts: Array | None = None
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from vinemeff.api.result import Result
+from vinemeff.decisions.intervals import NEXT_TO_ZERO
 from vinemeff.errors import InputError
 from vinemeff.report.evidence import draw_points, draw_thresholds, point_size, strengths
 from vinemeff.report.style import BLUE, INK, ORANGE, as_text, styled
@@ -21,6 +22,10 @@ def _with_effects(result: Result) -> pd.DataFrame:
     return result.decisions
 
 
+def _end(value: float) -> str:
+    return {NEXT_TO_ZERO: "over 0", -NEXT_TO_ZERO: "under 0"}.get(value, f"{value:.3g}")
+
+
 @styled
 def forest(result: Result) -> Figure:
     """The effects with their simultaneous intervals; of the strongest forty, if there are more."""
@@ -28,7 +33,7 @@ def forest(result: Result) -> Figure:
     rows = _with_effects(result).iloc[shown]
     label = str(result._summary.effect)
     ends = rows[["ci_low", "effect", "ci_high"]].to_numpy()
-    numbers = [f"{effect:.3g} ({low:.3g} to {high:.3g})" for low, effect, high in ends]
+    numbers = [f"{effect:.3g} ({_end(low)} to {_end(high)})" for low, effect, high in ends]
     errors = rows["standard_error"].to_numpy()
     if errors.max() > _WIDEST_RANGE * errors.min() > 0:
         ends = ends / errors[:, None]

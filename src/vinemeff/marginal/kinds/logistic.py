@@ -102,7 +102,9 @@ class Logistic(Regression):
             effect[rows[converged]] = fitted[converged]
             error[rows[converged]] = its_error[converged]
             error_df[rows[~converged]] = 0
-        return replace(found, effect=effect, standard_error=error, error_df=error_df)
+        found = replace(found, effect=effect, standard_error=error, error_df=error_df)
+        # A variant's few missing calls are not worth a fit of their own.
+        return self._with_observed_effects(found, values) if self.settings.table else found
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         z = product / np.sqrt(squares)

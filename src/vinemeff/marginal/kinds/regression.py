@@ -35,12 +35,15 @@ from vinemeff.marginal.gaps import (
 from vinemeff.marginal.grouping import samples_in_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
 from vinemeff.marginal.mixed import Spectrum, score_direction, variance_ratio, whitened
+from vinemeff.marginal.proportions import counts_by_group
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.marginal.shuffles import shifted_shuffles, shuffled
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
 _MOST_SHUFFLED = 1000
+# In fewer yes-or-no features, samples are often the same by chance.
+_ENOUGH_BINARY = 60
 
 
 class Regression(LinearTest):
@@ -138,7 +141,8 @@ class Regression(LinearTest):
         if self.design.contrasts > 1 or self.design.subjects is not None:
             return None
         if self.response and self.response.direction is not None:
-            return self.response.direction
+            # It holds for features that covary as the kinship says, and measurements need not.
+            return None if self.settings.table else self.response.direction
         return self._outcome_residual * (1 if self.design.weights is None else self.design.weights)
 
     def without_effects(self, values: Array) -> Array:
@@ -205,6 +209,9 @@ class Regression(LinearTest):
 
     def grouped_samples(self, values: Array, rng: np.random.Generator) -> list[Caveat]:
         values = self.mapped(values)
+        binary = has_two_values(values)
+        if np.count_nonzero(binary) < _ENOUGH_BINARY:
+            values = values[~binary]
         x = self._feature_residuals(values)[0]
         rest = self._unexplained(values)
         return samples_in_groups(x, rest, self._outcome_residual, self.design, rng)
@@ -228,15 +235,16 @@ class Regression(LinearTest):
         if not self._compares_groups or found.standard_error is None:
             return found
         # The variance of a yes or no follows its mean, so an effect makes the groups' unequal.
-        binary = np.flatnonzero(has_two_values(values))
+        counts = counts_by_group(values, self._groups == 1)
+        binary = np.flatnonzero(~np.isnan(counts[:, 0]))
         error_df = np.full(len(values), np.nan)
         groups = np.broadcast_to(y, x.shape)[binary]
         error, error_df[binary] = sandwich(groups, x[binary], Subjects(self.design))
         pooled = found.standard_error[binary]
         found.standard_error[binary] = np.fmax(pooled, np.ptp(self.outcome) * error)
-        return self._with_observed_differences(replace(found, error_df=error_df), values)
+        return self._with_observed_effects(replace(found, error_df=error_df, counts=counts), values)
 
-    def _with_observed_differences(self, found: Statistics, values: Array) -> Statistics:
+    def _with_observed_effects(self, found: Statistics, values: Array) -> Statistics:
         """Gaps that the mean has filled would draw the groups' means together."""
         if self.settings.observed:
             return found
@@ -244,7 +252,7 @@ class Regression(LinearTest):
         if len(rows):
             test = type(self)(replace(self.settings, observed=True), self.design, self.response)
             own = test.evaluate(values[rows])
-            for name in ("effect", "standard_error", "error_df"):
+            for name in ("effect", "standard_error", "error_df", "null_error"):
                 if (column := getattr(found, name)) is not None:
                     column[rows] = getattr(own, name)
         return found

@@ -14,6 +14,7 @@ from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
+from vinemeff.marginal.proportions import counts_by_group
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 1024
@@ -63,6 +64,7 @@ class OneSampleT(LinearTest):
             df,
             effect=total / count,
             standard_error=self._standard_errors(values, count),
+            counts=counts_by_group(values, np.ones(values.shape[1], dtype=bool)),
         )
 
     def directions(self, values: Array) -> Array:
