@@ -1,6 +1,8 @@
 """The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER"""
 
 import compileall
+import cProfile
+import pstats
 import sys
 from pathlib import Path
 from shlex import quote
@@ -14,6 +16,9 @@ from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
 from validation.loco import gemma_commands_by_chromosome
 from validation.real_data import QTL_FILES, fileset, qtl_settings, run_parts
+from vinemeff.pipeline.jobs.run import run_task
+from vinemeff.pipeline.store.provenance import read_provenance
+from vinemeff.pipeline.store.tasks import read_task
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
 
@@ -62,6 +67,27 @@ def loco(_, folder):
     gemma = Cost(sum(run.seconds for run in runs), max(run.megabytes for run in runs), "")
     ours = workflow(folder / "results", f"data.path={bed}", "test.kinship=loco")
     row("mouse_hs1940, loco, against GEMMA on each chromosome", ours, gemma)
+
+
+def step_down(_, folder):
+    """The time within `decide` is taken from a profile of that job, run once more."""
+    for name in ("HLC", "mouse_hs1940"):
+        output = folder / name
+        whole = workflow(output, f"data.path={fileset(name, folder)}")
+        [job] = [job for job in read_provenance(output).steps if job.step == "decide"]
+        work = output / "intermediate"
+        with cProfile.Profile() as profile:
+            run_task(work, read_task(work, job.key), job.run_id)
+        seconds = sum(
+            cumulative
+            for (_, _, function), (*_, cumulative, _) in pstats.Stats(profile).stats.items()
+            if function in ("_bounds_of_the_rest", "step_down")
+        )
+        row(
+            f"The step-down on {name}, against the run",
+            Cost(seconds, job.peak_memory_mb, ""),
+            whole,
+        )
 
 
 def qtl(data, folder):
@@ -173,6 +199,7 @@ if __name__ == "__main__":
             hlc,
             mixed_model,
             loco,
+            step_down,
             qtl,
             ten_traits,
             own_gaps,
