@@ -110,6 +110,77 @@ def cis(_, folder):
         yield finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
 
 
+def mixed_fwer(x, kinship, threshold, new_traits):
+    """The same by generalised least squares, with each trait's variances by REML on a grid."""
+    values, vectors = np.linalg.eigh(kinship)
+    df = len(values) - 2
+    x = x @ vectors
+    one = vectors.sum(axis=0)
+    weights = 1 / (np.exp(np.arange(-7, 7, 0.1))[:, None] * np.maximum(values, 0) + 1)
+    total = weights @ one**2
+    means = weights * one / np.sqrt(total)[:, None]
+    penalty = np.log(total) - np.log(weights).sum(axis=1)
+    x_means = means @ x.T
+    x_squares = weights @ x.T**2 - x_means**2
+    critical = 1 / (1 + df / stats.t.isf(threshold / 2, df) ** 2)
+    hits = 0
+    for _ in range(DRAWS):
+        y = new_traits() @ vectors
+        y_means = y @ means.T
+        y_squares = y**2 @ weights.T - y_means**2
+        best = np.argmin(penalty + (df + 1) * np.log(y_squares), axis=1)
+        own = np.arange(len(y)), best
+        products = y * weights[best] @ x.T - y_means[own][:, None] * x_means[best]
+        hits += np.any(products**2 > critical * y_squares[own][:, None] * x_squares[best])
+    return hits / DRAWS
+
+
+def of_relatives(name, folder, x, path, kinship, environment):
+    """Twenty traits of heritability 0.5, whose genes correlate at 0.9."""
+    rng = np.random.default_rng(1)
+    values, vectors = np.linalg.eigh(kinship)
+    root = np.sqrt(np.maximum(values, 0))[:, None] * vectors.T
+    genetic, other = (np.linalg.cholesky(in_groups(20, 1, rho)) for rho in (0.9, environment))
+
+    def new_traits():
+        genes, noise = rng.standard_normal((2, 20, len(kinship)))
+        return genetic @ genes @ root + other @ noise
+
+    columns = {f"y{number}": trait for number, trait in enumerate(new_traits())}
+    ids = pd.Index([f"i{number}" for number in range(len(kinship))], name="IID")
+    pd.DataFrame(kinship, ids, list(ids)).to_csv(folder / "kinship.csv")
+    test = {"outcome": list(columns), "kinship": str(folder / "kinship.csv")}
+    data = {"path": path, "samples": write_sheet(folder, columns)}
+    verdict = of_files({"data": data, "test": test})
+    fwer = mixed_fwer(x, kinship, verdict.summary.study_p_threshold, new_traits)
+    name += f"; environments correlated at {environment}"
+    return finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+
+
+def strains(_, folder):
+    rng = np.random.default_rng(0)
+    strain = np.repeat(np.arange(20), 8)
+    kinship = 1.0 * (strain[:, None] == strain)
+    for share, environment in ((0, 0), (0.3, 0), (0.9, 0), (0.3, 0.9)):
+        x = share**0.5 * rng.standard_normal((100, 20))[:, strain]
+        x += (1 - share) ** 0.5 * rng.standard_normal(x.shape)
+        table = pd.DataFrame(x.T).add_prefix("x").rename(index="i{}".format)
+        table.rename_axis("IID").to_csv(folder / "table.csv")
+        name = f"20 strains of 8; features of heritability {share}"
+        yield of_relatives(name, folder, x, str(folder / "table.csv"), kinship, environment)
+
+
+def siblings(_, folder):
+    rng = np.random.default_rng(0)
+    parents = rng.random((2, 2, 300, 80, 1)) < rng.uniform(0.2, 0.5, (300, 1, 1))
+    x = np.where(rng.random((2, 300, 80, 5)) < 0.5, *parents).sum(axis=0).reshape(300, -1)
+    family = np.repeat(np.arange(80), 5)
+    kinship = ((family[:, None] == family) + np.eye(len(family))) / 2
+    for environment in (0, 0.9):
+        name = "Variants of 80 families of 5"
+        yield of_relatives(name, folder, x, write_calls(folder, x.T), kinship, environment)
+
+
 if __name__ == "__main__":
     heading = "| Outcomes | Effective tests | FWER | Audit |\n| --- | --- | --- | --- |\n"
-    sys.exit(run_parts(__doc__, (traits, gaps, mice, cis), heading))
+    sys.exit(run_parts(__doc__, (traits, gaps, mice, cis, strains, siblings), heading))

@@ -11,6 +11,8 @@ from validation.cases import equicorrelated, groups
 from validation.intervals import coverage
 from validation.robustness import is_within
 from vinemeff import plots
+from vinemeff.decisions.intervals import NEXT_TO_ZERO
+from vinemeff.report.effects import _end
 from vinemeff.report.page import render_report
 
 Y = groups(30, 20)
@@ -205,3 +207,12 @@ def test_the_forest_plot_draws_the_intervals_and_copes_with_different_units(x):
         unit = result.decisions[["standard_error"]].to_numpy() if scale > 1 else 1
         np.testing.assert_allclose(ends * unit, result.decisions[["ci_low", "ci_high"]])
         assert axes.get_xlabel().endswith(label)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_an_end_next_to_zero_is_put_in_words_in_any_unit(unit):
+    assert [_end(end * unit) for end in (NEXT_TO_ZERO, -NEXT_TO_ZERO, 0)] == [
+        "over 0",
+        "under 0",
+        "0",
+    ]

@@ -14,6 +14,7 @@ from validation.cases import autoregressive, equicorrelated, groups
 from validation.measured import permuted, regression_fwer
 from validation.tails import against_exact, against_flips
 from vinemeff.marginal.calibration.atoms import gauss_atoms
+from vinemeff.marginal.calibration.calibrated import model_is_right
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 FIXED = {"blocks": {"method": "fixed"}, "audit": {"permutations": 0}}
@@ -153,6 +154,31 @@ def test_auto_leaves_normal_data_with_the_models_p_values(seed):
     for outcome in (None, rng.normal(size=60), groups(30, 30)):
         rows = vinemeff.analyze(x, outcome=outcome, **FIXED).decisions
         assert rows["p_value"].equals(rows["model_p"])
+
+
+@pytest.mark.parametrize("excess", [0.85, 0.92, 0.98, 1.08, 1.15])
+def test_a_table_is_calibrated_sooner_where_its_model_is_too_strict(rng, monkeypatch, excess):
+    test = make_test("regression", 200, outcome=groups(100, 100))
+    x = rng.normal(size=(250, 200))
+    monkeypatch.setattr("vinemeff.marginal.calibration.calibrated.tail_excess", lambda *_: excess)
+    assert model_is_right(test, x, False, 1e-4) == (0.95 < excess < 1.1)
+    assert model_is_right(test, x, True, 1e-4) == (0.9 < excess < 1.1)
+
+
+def test_a_table_whose_model_leaves_some_of_the_level_unspent_is_calibrated(rng):
+    x = rng.laplace(size=(100, 200))
+    y = groups(50, 50)
+    by_model, chosen = (
+        vinemeff.analyze(x, outcome=y, test={"p_values": p_values}, **FIXED)
+        for p_values in ("model", "auto")
+    )
+    orders = permuted(y * 1.0, 100_000)
+    before, after = (
+        regression_fwer(x.T, result.decisions["critical_value"], orders)
+        for result in (by_model, chosen)
+    )
+    assert chosen.summary["p_values"] == "calibrated"
+    assert before < after == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 100_000))
 
 
 def test_discrete_tests_count_by_the_level_that_they_attain(rng):

@@ -18,7 +18,7 @@ from scipy import optimize, stats
 import vinemeff
 from vinemeff.arrays import unit_rows
 from vinemeff.configure.resolve import load_config
-from vinemeff.marginal.mixed import decomposed
+from vinemeff.marginal.mixed import decomposed, kinship_share, score_direction
 from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400
@@ -233,32 +233,37 @@ def test_a_kinship_that_rests_on_few_variants_is_not_assured(tmp_path, sizes, do
     assert any("too few variants remain" in reason for reason in caveats) == doubted
 
 
-def test_two_outcomes_directions_correlate_as_their_scores_do():
-    calls, kinship, _, _ = families()
-    rng = np.random.default_rng(1)
-    x = (calls - calls.mean(axis=0)).T
-    traits = rng.normal(size=(2, VARIANTS)) @ x / 10 + rng.normal(size=N)
+@pytest.mark.parametrize("heritability", [0, 0.3, 0.9])
+def test_two_outcomes_directions_correlate_as_their_scores_do(rng, heritability):
+    strain = np.repeat(np.arange(20), 8)
+    kinship = 1.0 * (strain[:, None] == strain)
+    features = 20_000
+    x = heritability**0.5 * rng.normal(size=(features, 20))[:, strain]
+    x += (1 - heritability) ** 0.5 * rng.normal(size=x.shape)
+    spectrum = decomposed(kinship)
+    share = kinship_share(spectrum, x)
     scores, directions = [], []
-    for y in traits:
-        fitted = make_test("regression", N, outcome=y).fitted(decomposed(kinship))
-        share = fitted.variance_explained
-        covariance = share * kinship / np.trace(kinship) * N + (1 - share) * np.eye(N)
+    for y in rng.normal(size=20)[strain] + rng.normal(size=(2, 160)):
+        fitted = make_test("regression", 160, outcome=y).fitted(spectrum)
+        ratio = fitted.variance_explained / (1 - fitted.variance_explained)
+        covariance = ratio * kinship / 0.95 + np.eye(160)  # Centred, its diagonal is 0.95.
         scores.append(x @ np.linalg.solve(covariance, y - y.mean()))
-        directions.append(fitted.response.direction)
+        residual = fitted.design.residuals(y[None])[0]
+        directions.append(score_direction(spectrum, residual, ratio, share))
     ours, theirs = (
         np.prod(unit_rows(np.array(rows)), axis=0).sum() for rows in (directions, scores)
     )
-    assert ours == pytest.approx(theirs, abs=1e-3)
+    assert ours == pytest.approx(theirs, abs=4 / np.sqrt(features))
 
 
-def test_measurements_of_relatives_count_their_outcomes_in_full(tmp_path):
-    """Unlike variants, they need not covary as the kinship says."""
+def test_traits_that_share_only_genes_gain_nothing_against_features_that_have_none(tmp_path):
     rng = np.random.default_rng(0)
     strain = np.repeat(np.arange(10), 6)
     ids = pd.Index([f"s{number}" for number in range(60)], name="IID")
     pd.DataFrame(1.0 * (strain[:, None] == strain), ids, list(ids)).to_csv(tmp_path / "k.csv")
-    table = pd.DataFrame(rng.normal(size=(60, 14)), ids).add_prefix("x")
+    table = pd.DataFrame(rng.normal(size=(60, 34)), ids).add_prefix("x")
     traits = list(table.columns[:4])
-    table[traits] += rng.normal(size=(10, 1))[strain]
+    table[traits] += 5 * rng.normal(size=(10, 1))[strain]
     result = vinemeff.analyze(table, outcome=traits, test={"kinship": str(tmp_path / "k.csv")})
-    assert result.study_m_eff >= result.families["m_eff"].sum()
+    assert result.study_m_eff == pytest.approx(result.families["m_eff"].sum(), rel=0.03)
+    assert result.summary["study_audit"]["passed"]

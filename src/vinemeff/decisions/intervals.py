@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.marginal.linear import tail_quantile
-from vinemeff.marginal.proportions import reach_of_difference
+from vinemeff.marginal.proportions import Proportions, reach_of_difference
 from vinemeff.marginal.protocol import Statistics, oriented
 
 NEXT_TO_ZERO = 1e-300
@@ -40,10 +40,10 @@ def simultaneous_intervals(
         with np.errstate(divide="ignore", invalid="ignore"):
             rise = np.fmax(found.standard_error / found.null_error, 1)
             outwards = margin * rise ** np.fmin(margin / 2 / np.abs(size), 1)
-    if found.counts is not None:
+    if found.proportions is not None:
         level = np.where(rejected, levels.of_the_rejected, levels.of_the_others)
         tail = level / 2 if alternative == "two-sided" else level
-        below, above = _for_proportions(found.counts, margin, tail)
+        below, above = _for_proportions(found.proportions, margin, tail)
         inwards = np.where(is_upwards, below, above)
         outwards = np.where(is_upwards, above, below)
     # Where the end that faces zero contradicts the test, it moves just far enough to agree.
@@ -52,9 +52,9 @@ def simultaneous_intervals(
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
 
 
-def _for_proportions(counts: Array, margin: Array, tail: Array) -> tuple[Array, Array]:
+def _for_proportions(counts: Proportions, margin: Array, tail: Array) -> tuple[Array, Array]:
     """The margins below and above. A standard error shrinks with a count that is low by chance."""
-    rows = np.flatnonzero(~np.isnan(counts[:, 0]))
+    rows = np.flatnonzero(~np.isnan(counts.step))
     least = np.where(np.isinf(margin[rows]), 0, margin[rows])
     below = margin.copy()
     above = margin.copy()

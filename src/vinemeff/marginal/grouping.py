@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots, unit_rows
+from vinemeff.arrays import Array, has_two_values, row_dots, unit_rows
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.design import Design
 
@@ -10,6 +10,7 @@ _ROTATIONS = 12
 _MOST_SAMPLES = 3000
 _FEWEST_SAMPLES = 12
 _FEWEST_FEATURES = 10
+_FEWEST_TWO_VALUED = 60
 _LEAST_EXCESS = 0.04
 
 _IN_SMALL_GROUPS = Caveat(
@@ -18,6 +19,12 @@ _IN_SMALL_GROUPS = Caveat(
     "repeated measures, litters or cages are. Each group then counts for less than its samples, "
     "and the audit cannot see it. Name the column that says which belong together in test.subject.",
 )
+
+
+def telling_features(values: Array) -> Array:
+    """In a few yes-or-no features, samples are often the same by chance."""
+    two_valued = has_two_values(values)
+    return values if np.count_nonzero(two_valued) >= _FEWEST_TWO_VALUED else values[~two_valued]
 
 
 def samples_in_groups(

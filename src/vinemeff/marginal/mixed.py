@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.errors import InputError
 from vinemeff.marginal.design import Design
 
@@ -23,10 +23,10 @@ class Spectrum:
 
 def decomposed(kinship: Array) -> Spectrum:
     """Centring changes nothing in a model with an intercept, and leaves that an eigenvector."""
-    centred = kinship - kinship.mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
+    matrix = kinship - kinship.mean(axis=0)
+    matrix -= matrix.mean(axis=1, keepdims=True)
     # Single precision takes half the time, and is all that the whitening keeps.
-    values, vectors = scipy.linalg.eigh(centred.astype(np.float32), overwrite_a=True, driver="evd")
+    values, vectors = scipy.linalg.eigh(matrix.astype(np.float32), overwrite_a=True, driver="evd")
     values = values.astype(float)
     if not values.mean() > 0 or np.maximum(-values, 0).sum() > 0.1 * values.sum():
         raise InputError(
@@ -63,8 +63,22 @@ def whitened(spectrum: Spectrum, design: Design, ratio: float) -> Design:
     return Design(np.linalg.qr(covariates.T)[0].T, whitening=whitening, subjects=design.subjects)
 
 
-def score_direction(spectrum: Spectrum, whitened_residual: Array, ratio: float) -> Array:
-    """A score is xᵀV⁻¹y, and variants have the covariance K. So this is √K V⁻¹y."""
-    scale = np.sqrt(spectrum.values / (ratio * spectrum.values + 1))
+def kinship_share(spectrum: Spectrum, features: Array) -> float:
+    """The share of the features' variance that follows the kinship (Haseman & Elston 1972)."""
+    rotated = unit_rows(centred(features)).astype(np.float32) @ spectrum.vectors.T
+    variances = np.mean(np.square(rotated), axis=0, dtype=float)
+    deviations = spectrum.values - 1
+    slope = variances @ deviations / max(deviations @ deviations, 1e-300)
+    return float(np.clip(slope / variances.mean(), 0, 1))
+
+
+def score_direction(
+    spectrum: Spectrum, whitened_residual: Array, ratio: float, share: float
+) -> Array:
+    """A score is xᵀV⁻¹y. If features have the covariance S, this is √S V⁻¹y.
+
+    S is the kinship in this `share`, and the identity in the rest.
+    """
+    scale = np.sqrt((share * spectrum.values + 1 - share) / (ratio * spectrum.values + 1))
     rotated = spectrum.vectors @ whitened_residual.astype(np.float32) * scale
     return (rotated.astype(np.float32) @ spectrum.vectors).astype(float)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.proportions import Proportions
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,8 @@ class Statistics:
     """One entry per feature. `df` is infinite for z, and NaN for a user's own statistic.
 
     A standard error that is not the statistic's own has its degrees of freedom in `error_df`. They
-    are NaN for one that is, and zero where the data set no limit to the effect. `null_error` is the
-    error without an effect, where that is not the effect over the statistic. An effect that may be
-    one on proportions has the `counts` of `counts_by_group`.
+    are NaN for one that is, and zero where the data set no limit to the effect. `null_error` is an
+    odds ratio's error where there is no effect. A difference of means has `proportions`.
     """
 
     statistic: Array
@@ -32,16 +32,18 @@ class Statistics:
     standard_error: Array | None = None
     error_df: Array | None = None
     null_error: Array | None = None
-    counts: Array | None = None
+    proportions: Proportions | None = None
 
     @staticmethod
     def join(parts: list["Statistics"], order: Array | slice = slice(None)) -> "Statistics":
         if not parts:
             return Statistics(np.zeros(0), np.zeros(0), np.zeros(0))
-        columns = {}
+        columns: dict[str, Any] = {}
         for entry in fields(Statistics):
             arrays = [getattr(part, entry.name) for part in parts]
-            if arrays[0] is not None:
+            if isinstance(arrays[0], Proportions):
+                columns[entry.name] = Proportions.join(arrays)[order]
+            elif arrays[0] is not None:
                 columns[entry.name] = np.concatenate(arrays)[order]
         return Statistics(**columns)
 
@@ -135,6 +137,10 @@ class MarginalTest(ABC):
 
     def effect_described(self) -> str | None:
         """What the effect is, if the test has one. The words fit the axis of a figure."""
+        return None
+
+    def second_group(self) -> Array | None:
+        """If the effect is some samples' mean less the others', which samples those are."""
         return None
 
     def outcome_direction(self) -> Array | None:

@@ -15,7 +15,6 @@ from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.kinds.anova import Anova
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import Scorer, Sphere, product_scorers
-from vinemeff.marginal.proportions import counts_by_group
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 512
@@ -45,12 +44,7 @@ class FlippedScores(Regression):
         found = self._with_scores(self._least_squares(x, y, df), terms)
         if self._compares_groups:
             error, error_df = self._sandwich(np.broadcast_to(y, x.shape), x)
-            found = replace(
-                found,
-                standard_error=np.ptp(self.outcome) * error,
-                error_df=error_df,
-                counts=counts_by_group(values, self._groups == 1),
-            )
+            found = replace(found, standard_error=np.ptp(self.outcome) * error, error_df=error_df)
             return self._with_observed_effects(found, values)
         error, error_df = self._sandwich(x, y)
         return replace(found, standard_error=error, error_df=error_df)

@@ -23,7 +23,9 @@ def _with_effects(result: Result) -> pd.DataFrame:
 
 
 def _end(value: float) -> str:
-    return {NEXT_TO_ZERO: "over 0", -NEXT_TO_ZERO: "under 0"}.get(value, f"{value:.3g}")
+    if 0 < abs(value) < NEXT_TO_ZERO**0.5:  # It may have been converted to the feature's unit.
+        return "over 0" if value > 0 else "under 0"
+    return f"{value:.3g}"
 
 
 @styled

@@ -12,11 +12,11 @@ from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
-from vinemeff.marginal.design import Design, Fitted
+from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.kinds.external import within_groups
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, linear
-from vinemeff.marginal.mixed import Spectrum, whitened
+from vinemeff.marginal.mixed import Spectrum, kinship_share, score_direction, whitened
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import structure_inflation, thin_kinship
 from vinemeff.null.strictest import strictest_ratio
@@ -197,6 +197,9 @@ def _fit(
         fitted = given.fitted(spectrum)
     test = marginal_test(settings.test, fitted.design, fitted.response)
     evidence = Sampled(sample.spread, sample.whole, sample.genome, family.members.load(), spectrum)
+    if spectrum and fitted.variance_explained is not None:
+        share = 1.0 if settings.genotypes else kinship_share(spectrum, sample.spread)
+        fitted = _with_direction(fitted, given.outcome, spectrum, share)
     form = checked_form(settings.checks, test, given, evidence, settings.genotypes, level)
     fitted = replace(fitted, design=form.design)
     test = marginal_test(settings.test, fitted.design, fitted.response)
@@ -238,6 +241,14 @@ def _fit(
         tail_excess=_tail_excess(settings, test if test.response else given, sample.whole, level),
         low_frequency=_low_frequency(settings, sample.spread),
     )
+
+
+def _with_direction(fitted: Fitted, outcome: Array, spectrum: Spectrum, share: float) -> Fitted:
+    """The features follow the kinship in this `share` of their variance."""
+    explained = fitted.variance_explained or 0.0
+    residual = fitted.design.residuals(outcome[None])[0]
+    direction = score_direction(spectrum, residual, explained / (1 - explained), share)
+    return replace(fitted, response=Response(outcome, direction=direction))
 
 
 def _design_for(

@@ -12,8 +12,8 @@ from vinemeff.marginal.protocol import oriented
 # Calibration needs the level to be this many times the smallest p-value that permutations give.
 ROOM = 20
 _TOLERANCE = 0.1
-# In a table, a test that spends less than this share of its level finds less than max-T does.
-_LEAST_SPENT = 0.95
+# In a table, a test that leaves more of its level unspent finds less than max-T does.
+_MOST_UNSPENT = 0.05
 
 
 @dataclass(frozen=True)
@@ -68,5 +68,5 @@ def model_is_right(test: LinearTest, values: Array, shared: bool, level: float) 
     independent = len(values) ** 2 / np.sum(np.square(np.square(directions @ directions.T)))
     z = tail_quantile(level, np.inf, test.two_sided)
     chance = 0.41 * z**4 / test.n_samples**1.5 / np.sqrt(independent)
-    tolerance = 1 - _LEAST_SPENT if excess < 1 and not shared else _TOLERANCE
+    tolerance = _MOST_UNSPENT if excess < 1 and not shared else _TOLERANCE
     return bool(abs(excess - 1) <= np.clip(2.5 * chance, tolerance, 0.5))

@@ -84,6 +84,9 @@ class Logistic(Regression):
         design = Design(np.linalg.qr((self.design.matrix * weights).T)[0].T, weights=weights)
         return Fitted(design, Response(cases, chance))
 
+    def second_group(self) -> Array | None:
+        return None
+
     def evaluate(self, values: Array) -> Statistics:
         x = self.design.residuals(values)
         score = x @ self._outcome_residual.astype(x.dtype)

@@ -23,7 +23,7 @@ from vinemeff.marginal import assumptions, spread
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
-from vinemeff.marginal.design import Design, Fitted, Response
+from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.flips import Subjects, sandwich
 from vinemeff.marginal.gaps import (
     OwnSamples,
@@ -32,18 +32,15 @@ from vinemeff.marginal.gaps import (
     gap_groups,
     in_own_space,
 )
-from vinemeff.marginal.grouping import samples_in_groups
+from vinemeff.marginal.grouping import samples_in_groups, telling_features
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
-from vinemeff.marginal.mixed import Spectrum, score_direction, variance_ratio, whitened
-from vinemeff.marginal.proportions import counts_by_group
+from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.marginal.shuffles import shifted_shuffles, shuffled
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
 _MOST_SHUFFLED = 1000
-# In fewer yes-or-no features, samples are often the same by chance.
-_ENOUGH_BINARY = 60
 
 
 class Regression(LinearTest):
@@ -127,22 +124,22 @@ class Regression(LinearTest):
             return super().fitted(spectrum)
         ratio = variance_ratio(spectrum, self.design, self.outcome)
         design = whitened(spectrum, self.design, ratio)
-        direction = score_direction(spectrum, design.residuals(self.outcome[None])[0], ratio)
-        response = Response(self.outcome, direction=direction)
-        return Fitted(design, response, variance_explained=ratio / (1 + ratio))
+        return Fitted(design, self.response, variance_explained=ratio / (1 + ratio))
 
     def effect_described(self) -> str | None:
         if self._compares_groups:
             return "Difference between the groups' means"
         return f"Change in the outcome per {self._unit}"
 
+    def second_group(self) -> Array | None:
+        return self._groups == 1 if self._compares_groups else None
+
     def outcome_direction(self) -> Array | None:
         # With subjects it depends on how much of each feature varies within them.
         if self.design.contrasts > 1 or self.design.subjects is not None:
             return None
         if self.response and self.response.direction is not None:
-            # It holds for features that covary as the kinship says, and measurements need not.
-            return None if self.settings.table else self.response.direction
+            return self.response.direction
         return self._outcome_residual * (1 if self.design.weights is None else self.design.weights)
 
     def without_effects(self, values: Array) -> Array:
@@ -208,10 +205,7 @@ class Regression(LinearTest):
         return []
 
     def grouped_samples(self, values: Array, rng: np.random.Generator) -> list[Caveat]:
-        values = self.mapped(values)
-        binary = has_two_values(values)
-        if np.count_nonzero(binary) < _ENOUGH_BINARY:
-            values = values[~binary]
+        values = telling_features(self.mapped(values))
         x = self._feature_residuals(values)[0]
         rest = self._unexplained(values)
         return samples_in_groups(x, rest, self._outcome_residual, self.design, rng)
@@ -235,14 +229,13 @@ class Regression(LinearTest):
         if not self._compares_groups or found.standard_error is None:
             return found
         # The variance of a yes or no follows its mean, so an effect makes the groups' unequal.
-        counts = counts_by_group(values, self._groups == 1)
-        binary = np.flatnonzero(~np.isnan(counts[:, 0]))
+        binary = np.flatnonzero(has_two_values(values))
         error_df = np.full(len(values), np.nan)
         groups = np.broadcast_to(y, x.shape)[binary]
         error, error_df[binary] = sandwich(groups, x[binary], Subjects(self.design))
         pooled = found.standard_error[binary]
         found.standard_error[binary] = np.fmax(pooled, np.ptp(self.outcome) * error)
-        return self._with_observed_effects(replace(found, error_df=error_df, counts=counts), values)
+        return self._with_observed_effects(replace(found, error_df=error_df), values)
 
     def _with_observed_effects(self, found: Statistics, values: Array) -> Statistics:
         """Gaps that the mean has filled would draw the groups' means together."""

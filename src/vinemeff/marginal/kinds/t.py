@@ -14,7 +14,6 @@ from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
-from vinemeff.marginal.proportions import counts_by_group
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 1024
@@ -46,6 +45,9 @@ class OneSampleT(LinearTest):
     def effect_described(self) -> str | None:
         return "Mean, less the null mean"
 
+    def second_group(self) -> Array | None:
+        return np.ones(self.n_samples, dtype=bool)
+
     def without_effects(self, values: Array) -> Array:
         return values - np.nanmean(values, axis=1, keepdims=True)
 
@@ -64,7 +66,6 @@ class OneSampleT(LinearTest):
             df,
             effect=total / count,
             standard_error=self._standard_errors(values, count),
-            counts=counts_by_group(values, np.ones(values.shape[1], dtype=bool)),
         )
 
     def directions(self, values: Array) -> Array:

@@ -16,7 +16,6 @@ from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, tail_quantile
 from vinemeff.marginal.mixed import Spectrum
-from vinemeff.marginal.proportions import counts_by_group
 from vinemeff.marginal.protocol import Statistics, oriented
 from vinemeff.marginal.shuffles import shuffled
 
@@ -89,7 +88,6 @@ class Welch(Regression):
             np.minimum(df, self._most_df),
             effect=second.mean - first.mean,
             standard_error=np.sqrt(first.variance_of_mean + second.variance_of_mean),
-            counts=counts_by_group(values, self._groups == 1),
         )
 
     def uncalibrated_p(self, found: Statistics) -> Array:

@@ -1,7 +1,7 @@
 """Three ways to the same statistics: from values, from a region's residuals, or from sums."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from vinemeff.marginal.calibration.classes import VariantClasses
 from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.kinds.regression import Regression
 from vinemeff.marginal.linear import LinearTest, linear
+from vinemeff.marginal.proportions import Proportions
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 from vinemeff.steps.shared.shards import CallBatch, few_at_a_time
 
@@ -68,12 +69,14 @@ def from_values(
 ) -> Observed:
     windows = map(test.mapped, windows)
     if calibration is None:
-        return Observed.of(test, Statistics.join(list(map(test.evaluate, windows))), None)
+        return Observed.of(
+            test, Statistics.join([_evaluated(test, values) for values in windows]), None
+        )
     calibrator = linear(test).calibrator(calibration.shared)
     parts = []
     cramped = []
     for values in windows:
-        parts.append(test.evaluate(values))
+        parts.append(_evaluated(test, values))
         calibrator.add(values)
         finest_p = (
             linear(test).finest_p(values) if test.settings.observed else np.zeros(len(values))
@@ -81,6 +84,13 @@ def from_values(
         cramped.append(finest_p > calibration.coarsest_p)
     tails = calibrator.tails().by_model(np.concatenate(cramped))
     return Observed.of(test, Statistics.join(parts), tails)
+
+
+def _evaluated(test: MarginalTest, values: Array) -> Statistics:
+    found = test.evaluate(values)
+    if found.effect is None or (second := test.second_group()) is None:
+        return found
+    return replace(found, proportions=Proportions.of(values, second))
 
 
 def from_region(
