@@ -21,7 +21,7 @@ FUNCTIONS = {
     "load_result": "folder *",
     "snakefile": "*",
     "rank_transform": "x *",
-    "fit_vine": "u * families=auto truncation=2 threads=1",
+    "fit_vine": "u * families=auto truncation=2 threads=1 structure=dissmann",
     "group_blocks": "vine * count=None size=None alternative=two-sided leftovers=auto seed=1",
     "simulate_null": "x blocks * vine=None test=t outcome=None covariates=None kind=auto "
     "order=full optimized=True precision=0.01 seed=1",
@@ -44,7 +44,7 @@ KEYS = {
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship outcomes cis_window "
     "distribution categorical p_values variance subject",
-    "vine": "families truncation",
+    "vine": "families truncation structure",
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",
     "meff": "order optimized bound between_blocks step_down",

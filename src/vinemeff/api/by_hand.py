@@ -27,6 +27,7 @@ from vinemeff.steps.simulate_null import null_curves, null_settings
 from vinemeff.vine.dissmann import fit_dissmann
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import midranks, pseudo_observations
+from vinemeff.vine.star import fit_star
 
 _DEFAULT_TEST = "t"
 
@@ -58,8 +59,9 @@ def fit_vine(
     families: Sequence[str] | str = "auto",
     truncation: int | str = 2,
     threads: int = 1,
+    structure: str = "dissmann",
 ) -> Vine:
-    """Step 2: Dißmann's algorithm (Dißmann et al. 2013).
+    """Step 2: a vine, by Dißmann's algorithm (Dißmann et al. 2013) or as a star.
 
     Parameters
     ----------
@@ -68,22 +70,26 @@ def fit_vine(
     families
         Names of pyvinecopulib's pair copulas. "auto" is the paper's six.
     truncation
-        The number of trees, or "auto" to choose it by mBICV.
+        The number of trees, or "auto" for as many as the data support.
     threads
         For fitting the pair copulas.
+    structure
+        "dissmann", or "star", which with `truncation="auto"` suits the vine nulls better.
 
     Returns
     -------
     Vine
         The trees, with a pair copula on each edge.
     """
-    options = resolve_config({"vine": {"families": families, "truncation": truncation}}).vine
+    given = {"families": families, "truncation": truncation, "structure": structure}
+    options = resolve_config({"vine": given}).vine
     uniforms = _varying_rows(u)
     if not np.all((uniforms >= 0) & (uniforms <= 1)):
         raise InputError("fit_vine takes values between 0 and 1. Use rank_transform first.")
     if uniforms.shape[1] < FEWEST_FOR_VINE:
         raise InputError(f"Too few samples: a vine needs at least {FEWEST_FOR_VINE}.")
-    return fit_dissmann(uniforms, options.families, options.truncation, threads)
+    fit_trees = fit_star if options.structure == "star" else fit_dissmann
+    return fit_trees(uniforms, options.families, options.truncation or "auto", threads)
 
 
 def group_blocks(

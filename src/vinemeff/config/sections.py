@@ -120,7 +120,8 @@ class MarginalConfig(_Section):
 @dataclass(frozen=True)
 class VineConfig(_Section):
     families: Literal["auto"] | Families = "auto"
-    truncation: Count | Literal["auto"] = 2
+    truncation: Count | Literal["auto"] | None = None
+    structure: Literal["auto", "dissmann", "star"] = "auto"
 
 
 @dataclass(frozen=True)

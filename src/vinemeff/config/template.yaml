@@ -55,7 +55,8 @@ test:
 
 vine:
   families: auto          # or a list of pyvinecopulib families, such as [gaussian, student, tll]
-  truncation: 2           # the number of trees, or auto (mBICV); blocks use the first two
+  structure: auto         # dissmann or star; auto takes a star where the vine is the null
+  truncation:             # the number of trees, or auto; empty is 2, and auto for a star
 
 blocks:
   method: vine            # fixed is faster, and as good where neighbours are the dependent ones

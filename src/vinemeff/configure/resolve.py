@@ -3,21 +3,24 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from vinemeff.config.conversions import absolute
 from vinemeff.config.file import read_config
-from vinemeff.config.sections import Config, Family, MarginalConfig
+from vinemeff.config.sections import Config, Family, MarginalConfig, VineConfig
 from vinemeff.config.settings import Findings
 from vinemeff.config.validation import adapter, validated
 from vinemeff.configure.conflicts import checked
 from vinemeff.data.formats import genotype_format
 from vinemeff.errors import InputError
 from vinemeff.marginal import default_kind, marginal_class, marginal_kinds
-from vinemeff.null import null_kinds
+from vinemeff.null import null_class, null_kinds
 from vinemeff.records import Plain
 
 _PAPER_FAMILIES: tuple[Family, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
 _CIS_PRECISION = 0.05
+_DISSMANN_TREES = 2
+_WIDEST_USUAL_STAR = 200
 
 
 def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
@@ -43,6 +46,9 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
 
     blocks = config.blocks
     has_sizes = bool(blocks.count or blocks.size)
+    may_be_star = null_class(null.kind).prefers_star and not (genotypes or has_sizes)
+    if vine.structure != "auto" or vine.truncation or not may_be_star:
+        vine = _with_structure(vine, "dissmann")
     if blocks.leftovers == "auto":
         blocks = replace(blocks, leftovers="random" if has_sizes else "nearest")
 
@@ -55,6 +61,12 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
     if meff.between_blocks == "auto" and (genotypes or has_own_blocks or meff.order != "full"):
         meff = replace(meff, between_blocks="independent")
     return checked(replace(config, data=data, null_model=null, vine=vine, blocks=blocks, meff=meff))
+
+
+def _with_structure(vine: VineConfig, usual: Literal["dissmann", "star"]) -> VineConfig:
+    structure = usual if vine.structure == "auto" else vine.structure
+    truncation = vine.truncation or ("auto" if structure == "star" else _DISSMANN_TREES)
+    return replace(vine, structure=structure, truncation=truncation)
 
 
 def _resolved_test(config: Config, genotypes: bool, folder: str | Path) -> MarginalConfig:
@@ -75,7 +87,9 @@ def _with_listed_outcomes(given: Mapping[str, Plain]) -> Mapping[str, Plain]:
 
 
 def for_outcome(config: Config, study: Findings) -> Config:
-    """The config once the data have shown whether there is an outcome, and its levels."""
+    """The config once the data have shown their width, and their outcome with its levels."""
+    is_narrow = study.n_features <= _WIDEST_USUAL_STAR
+    config = replace(config, vine=_with_structure(config.vine, "star" if is_narrow else "dissmann"))
     given = marginal_class(config.marginal)
     if not study.has_outcome and given.without_outcome:
         kind = given.without_outcome

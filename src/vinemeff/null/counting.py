@@ -5,6 +5,7 @@ Each statistic's critical value is its own simulated quantile, so only their cop
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from vinemeff.null.protocol import (
 )
 
 _MOST_CELLS = 1.5e8
+_MOST_ROUNDS = 8
 _PILOT_DRAWS = 1024
 # A level is in reach when every statistic exceeds this often, and all of them together so often.
 _FEWEST_EACH = 3
@@ -46,34 +48,61 @@ def counted_curves(
     lowest = LEVELS[max(int(np.searchsorted(LEVELS, alpha / tests)) - 1, 0)]
     smallest_block = min(len(kept) for _, kept in blocks)
     needed = max(_FEWEST_EACH, _FEWEST_IN_ALL // max(smallest_block, 2) + 1) / lowest
-    _refuse_beyond_memory(needed, features, request)
+    _refuse_beyond(_MOST_CELLS / features, needed, features, request)
     # Predecessors come from draws of their own: the best of noisy counts would be biased low.
     ranks = draw(_PILOT_DRAWS).argsort(axis=1).argsort(axis=1)
     pilot = unit_rows(centred(ranks**4.0))
     affinities = [Affinity(pilot[kept], two_sided=False) for _, kept in blocks]
-    scores = np.empty((features, 0), dtype=np.float32)
-    while True:
-        scores = np.concatenate([scores, draw(int(needed) + 1 - scores.shape[1])], axis=1)
-        curves = NullCurves.join(
+
+    def curves_of(scores: Array) -> NullCurves:
+        return NullCurves.join(
             [
                 _block(size, scores[kept], affinity, request, two_sided)
                 for (size, kept), affinity in zip(blocks, affinities, strict=True)
             ]
         )
+
+    def excess_error(curves: NullCurves) -> float:
         total = curves.product.sum(axis=0)
         error = np.sqrt(curves.product_variance.sum(axis=0)) / total
-        excess = np.interp(np.log(alpha), np.log(total * HAZARD), error) / request.precision
+        return float(np.interp(np.log(alpha), np.log(total * HAZARD), error) / request.precision)
+
+    room = int(_MOST_CELLS / features)
+    scores = np.empty((features, 0), dtype=np.float32)
+    while scores.shape[1] < room:
+        scores = np.hstack([scores, draw(min(int(needed) + 1, room) - scores.shape[1])])
+        curves = curves_of(scores)
+        excess = excess_error(curves)
         if excess <= 1:
             return curves
         needed = 1.3 * excess**2 * scores.shape[1]
-        _refuse_beyond_memory(needed, features, request)
+    del scores  # More do not fit, so further rounds are counted on their own.
+    _refuse_beyond(_MOST_ROUNDS * room, needed, features, request)
+    rounds = [curves]
+    while excess_error(_averaged(rounds)) > 1:
+        rounds.append(curves_of(draw(room)))
+    return _averaged(rounds)
 
 
-def _refuse_beyond_memory(draws: float, features: int, request: Request) -> None:
-    if draws * features > _MOST_CELLS:
+def _averaged(rounds: list[NullCurves]) -> NullCurves:
+    def mean(name: str) -> Array:
+        return np.mean([getattr(curves, name) for curves in rounds], axis=0)
+
+    return replace(
+        rounds[0],
+        product=mean("product"),
+        product_variance=mean("product_variance") / len(rounds),
+        union=mean("union"),
+        union_variance=mean("union_variance") / len(rounds),
+        pairwise=mean("pairwise"),
+    )
+
+
+def _refuse_beyond(most: float, draws: float, features: int, request: Request) -> None:
+    if draws > most:
         raise InputError(
             f"This null model needs about {draws:,.0f} draws of {features:,} statistics for a "
-            f"precision of {request.precision:g}, and can hold {_MOST_CELLS / features:,.0f}. "
+            f"precision of {request.precision:g}, and can take {most:,.0f}. "
             "Choose null_model.kind: vine or rotation, which have no such limit, a larger "
             "null_model.precision, or fewer features."
         )
@@ -137,20 +166,21 @@ def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
         involved = exceeds.any(axis=0)
         if not involved.any():
             break
-        scores = scores[:, involved]
-        exceeds = exceeds[:, involved]
-        total = exceeds.sum(axis=0)
+        if involved.mean() < 0.5:  # Lower levels need only these draws.
+            scores = scores.compress(involved, axis=1)
+            exceeds = exceeds.compress(involved, axis=1)
+        total = exceeds.view(np.uint8).sum(axis=0, dtype=np.int32)
         rate = total.sum() / (distinct * draws)
         if before is None:
-            firsts = np.ones(len(total))
-            chance = np.array([len(total) / draws])
+            firsts = np.minimum(total, 1)
+            chance = np.array([firsts.sum() / draws])
         else:
             shielded = np.zeros_like(exceeds)
             for column in before.T:
                 shielded |= exceeds[column] & (column >= 0)[:, None]
             alone = exceeds & ~shielded
-            firsts = alone.sum(axis=0)
-            chance = alone.sum(axis=1) / np.maximum(draws - shielded.sum(axis=1), 1)
+            firsts = alone.view(np.uint8).sum(axis=0, dtype=np.int32)
+            chance = _row_counts(alone) / np.maximum(draws - _row_counts(shielded), 1)
         # The delta method for the ratio of first exceedances to all exceedances.
         ratio = firsts.sum() / total.sum()
         variance = np.sum((firsts - ratio * total) ** 2) / firsts.sum() ** 2
@@ -160,3 +190,8 @@ def _count(scores: Array, critical: Array, before: Array | None) -> Bounds:
             product[index] = np.log1p(-chance).sum() / np.log1p(-rate)
             product_variance[index] = product[index] ** 2 * variance
     return Bounds(product, product_variance, union, union_variance)
+
+
+def _row_counts(marks: Array) -> Array:
+    """A row at a time is many times faster than along an axis."""
+    return np.array(list(map(np.count_nonzero, marks)))

@@ -192,6 +192,7 @@ class NullModel(ABC):
     # For the methods paragraph: the words after "Under".
     description: ClassVar[str]
     uses_vine: ClassVar[bool] = False
+    prefers_star: ClassVar[bool] = False
     uses_outcome: ClassVar[bool] = False
     samples_tails: ClassVar[bool] = True
     # The most features that it can take as one block.

@@ -15,8 +15,9 @@ from vinemeff.null.counting import counted_curves, counted_nested, nested_draws
 from vinemeff.null.protocol import LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.vine.sampling import VineSampler
 
-# Draws are made precise down to this α, so that the usual choices share them.
-_SMALLEST_USUAL_ALPHA = 0.01
+# Draws are made precise down to this α, so that larger ones share them.
+_USUAL_ALPHA = 0.05
+_DRAWS_FOR_THE_CENTRE = 15
 _BATCH_CELLS = 2**18
 
 
@@ -33,7 +34,7 @@ class PlainDraws(NullModel):
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
-        return replace(settings, alpha=min(alpha, _SMALLEST_USUAL_ALPHA))
+        return replace(settings, alpha=min(alpha, _USUAL_ALPHA))
 
     @classmethod
     def added_cost(cls, samples: int, window: int, shard: int) -> tuple[float, float]:
@@ -82,10 +83,22 @@ class PlainDraws(NullModel):
         margins = self.test.null_margins(window.values)
         simulate = self._simulator(window.sampler(margins.shape[1]), margins, rng)
 
+        def simulated(count: int) -> Iterator[tuple[slice, Array]]:
+            for part in batches(count, _BATCH_CELLS // self._cells_per_draw(margins)):
+                statistics = simulate(part.stop - part.start)
+                if not np.isfinite(statistics).all():
+                    statistics = np.nan_to_num(statistics)
+                yield part, oriented(statistics, self.test.alternative)
+
+        # Maxima differ in their last digits only, which single precision keeps once centred.
+        centre = np.hstack([some for _, some in simulated(_DRAWS_FOR_THE_CENTRE)])
+        centre = np.quantile(centre, 0.8, axis=1, keepdims=True, method="nearest")
+
         def draw(count: int) -> Array:
             scores = np.empty((len(margins), count), dtype=np.float32)
-            for part in batches(count, _BATCH_CELLS // self._cells_per_draw(margins)):
-                scores[:, part] = oriented(simulate(part.stop - part.start), self.test.alternative)
-            return np.nan_to_num(scores, copy=False)
+            with np.errstate(over="ignore"):
+                for part, some in simulated(count):
+                    scores[:, part] = some - centre
+            return scores
 
         return draw

@@ -147,6 +147,23 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
     return text
 
 
+def _vine(result: Result) -> str:
+    config = result._config
+    vine = config.vine
+    is_star = vine.structure == "star"
+    depth = f"after tree {vine.truncation}"
+    if vine.truncation == "auto":
+        depth = "where no dependence was left" if is_star else "by mBICV"
+    way = "by Dißmann's algorithm (Dißmann et al. 2013)"
+    if is_star:
+        way = "as a C-vine, with the edges that a false discovery rate of 10% admits in each tree"
+    windows = f" in windows of up to {config.data.window:,} variants" * result._of_variants
+    return (
+        f"A regular vine copula (pair-copula families: {', '.join(vine.families)}; "
+        f"truncated {depth}) was fitted{windows} {way}."
+    )
+
+
 def _blocks(result: Result) -> list[str]:
     config = result._config
     sentences = []
@@ -155,15 +172,7 @@ def _blocks(result: Result) -> list[str]:
     by_vine = groups_by_vine(config) and needs_vine(config, result.n_samples)
     # The vine is named only where it bears on the threshold.
     if null_model(config).uses_vine or (by_vine and summed):
-        vine = config.vine
-        genotypes = result._of_variants
-        depth = vine.truncation
-        sentences.append(
-            f"A regular vine copula (pair-copula families: {', '.join(vine.families)}; "
-            f"truncated {'by mBICV' if depth == 'auto' else f'after tree {depth}'}) was fitted"
-            + (f" in windows of up to {config.data.window:,} variants" if genotypes else "")
-            + " by Dißmann's algorithm (Dißmann et al. 2013)."
-        )
+        sentences.append(_vine(result))
     some = result._summary.dependence_samples or result.n_samples
     if some < result.n_samples:
         sentences.append(f"The dependence was estimated from a random {some:,} of the samples.")

@@ -18,12 +18,15 @@ from vinemeff.vine.ranks import pseudo_observations
 class VineSettings:
     families: tuple[str, ...]
     truncation: int | Literal["auto"]
+    is_star: bool
     genotype_tables: bool
 
 
 def vine_settings(config: Config, genotypes: bool) -> VineSettings:
     tables = rank_settings(config, genotypes).genotype_tables
-    return VineSettings(tuple(config.vine.families), config.vine.truncation, tables)
+    vine = config.vine
+    truncation = vine.truncation or "auto"
+    return VineSettings(tuple(vine.families), truncation, vine.structure == "star", tables)
 
 
 @dataclass(frozen=True)
@@ -41,12 +44,14 @@ class Vines:
 def fit_vine(settings: VineSettings, reads: VineReads, context: Context) -> Vines:
     from vinemeff.vine.dissmann import fit_dissmann
     from vinemeff.vine.genotypes import fit_genotype_vine
+    from vinemeff.vine.star import fit_star
 
     def fit(ranks: Array) -> Vine:
         if settings.genotype_tables:
             return fit_genotype_vine(ranks, int(settings.truncation))
         uniforms = pseudo_observations(ranks)
-        return fit_dissmann(uniforms, settings.families, settings.truncation, context.threads)
+        fit_trees = fit_star if settings.is_star else fit_dissmann
+        return fit_trees(uniforms, settings.families, settings.truncation, context.threads)
 
     return Vines(tuple(map(fit, streamed([reads.ranks]))))
 

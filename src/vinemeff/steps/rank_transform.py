@@ -23,7 +23,9 @@ class RankSettings:
 
 
 def rank_settings(config: Config, genotypes: bool) -> RankSettings:
-    is_plain = set(config.vine.families) == {"gaussian"} and config.vine.truncation in (1, 2)
+    vine = config.vine
+    is_plain = set(vine.families) == {"gaussian"} and vine.truncation in (1, 2)
+    is_plain &= vine.structure != "star"
     return RankSettings(genotypes and is_plain and not null_model(config).uses_vine)
 
 

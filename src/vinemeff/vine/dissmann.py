@@ -10,7 +10,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches
 from vinemeff.vine.kendall import tau_tree
-from vinemeff.vine.model import Vine, padded
+from vinemeff.vine.model import Edge, Vine
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop
@@ -26,14 +26,6 @@ class _Arm:
     feature: int
     given: frozenset[int]
     values: Array  # F(feature | given)
-
-
-@dataclass(frozen=True)
-class _Edge:
-    first: int
-    second: int
-    given: list[int]
-    copula: "Bicop"
 
 
 def fit_dissmann(
@@ -53,7 +45,7 @@ def fit_dissmann(
         return [pv.Bicop.from_data(_paired(a, b), controls=controls) for a, b in pairs]
 
     cliques = [[_Arm(j, j, frozenset(), row) for j, row in enumerate(uniforms)]]
-    edges: list[_Edge] = []
+    edges: list[Edge] = []
     depth = dimension - 1 if truncation == "auto" else min(int(truncation), dimension - 1)
     for level in range(1, depth + 1):
         pairs = [pair for clique in cliques for pair in _span(clique)]
@@ -63,10 +55,10 @@ def fit_dissmann(
         if truncation == "auto" and level > 1 and not _lowers_mbicv(copulas, level, samples):
             break
         for (a, b), copula in zip(pairs, copulas, strict=True):
-            edges.append(_Edge(a.feature, b.feature, sorted(a.given), copula))
+            edges.append(Edge(a.feature, b.feature, sorted(a.given), copula))
         if level < depth:
             cliques = _next_cliques(pairs, copulas)
-    return _as_vine(dimension, edges)
+    return Vine.of_edges(dimension, edges)
 
 
 def _paired(a: _Arm, b: _Arm) -> Array:
@@ -96,19 +88,3 @@ def _lowers_mbicv(copulas: list["Bicop"], level: int, samples: int) -> bool:
         if copula.family.name != "indep"
     )
     return bool(change < 0)
-
-
-def _as_vine(dimension: int, edges: list[_Edge]) -> Vine:
-    given = [edge.given for edge in edges]
-    copulas = [edge.copula for edge in edges]
-    return Vine(
-        dimension,
-        tree=np.array([len(features) + 1 for features in given], dtype=int),
-        first=np.array([edge.first for edge in edges], dtype=int),
-        second=np.array([edge.second for edge in edges], dtype=int),
-        conditioning=padded(given, -1),
-        family=np.array([copula.family.name for copula in copulas], dtype=str),
-        rotation=np.array([copula.rotation for copula in copulas], dtype=int),
-        parameters=padded([copula.parameters.ravel() for copula in copulas], np.nan),
-        tau=np.array([copula.tau for copula in copulas], dtype=float),
-    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from vinemeff.arrays import Array
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop, Vinecop
+
+
+@dataclass(frozen=True)
+class Edge:
+    first: int
+    second: int
+    given: list[int]
+    copula: "Bicop"
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,22 @@ class Vine:
     rotation: Array
     parameters: Array
     tau: Array
+
+    @classmethod
+    def of_edges(cls, dimension: int, edges: Sequence[Edge]) -> Self:
+        given = [edge.given for edge in edges]
+        copulas = [edge.copula for edge in edges]
+        return cls(
+            dimension,
+            tree=np.array([len(features) + 1 for features in given], dtype=int),
+            first=np.array([edge.first for edge in edges], dtype=int),
+            second=np.array([edge.second for edge in edges], dtype=int),
+            conditioning=padded(given, -1),
+            family=np.array([copula.family.name for copula in copulas], dtype=str),
+            rotation=np.array([copula.rotation for copula in copulas], dtype=int),
+            parameters=padded([copula.parameters.ravel() for copula in copulas], np.nan),
+            tau=np.array([copula.tau for copula in copulas], dtype=float),
+        )
 
     def columns(self) -> dict[str, Array]:
         return {field.name: getattr(self, field.name) for field in fields(self)[1:]}
@@ -81,6 +105,10 @@ class Vine:
         structure = pv.RVineStructure.from_trees(self.dimension, trees, check=False)
         copulas = [[copula(a, b) for a, b, _ in tree] for tree in structure.get_trees()]
         return pv.Vinecop.from_structure(structure=structure, pair_copulas=copulas)
+
+
+class Star(Vine):
+    """A C-vine whose roots are `first`. Edges that chance explains are independent already."""
 
 
 def padded(rows: Sequence[Sequence[float] | Array], fill: float) -> Array:

@@ -91,7 +91,7 @@ class CustomTest(MarginalTest):
         self.evaluate(values)
 
     def statistic(self, values: Array) -> Array:
-        values = np.array(values)  # The function may write to its argument.
+        """The function may write to `values`."""
         try:
             if self._apply is None:
                 self._apply = self._fastest_call(values[:3])
@@ -103,7 +103,7 @@ class CustomTest(MarginalTest):
             ) from error
 
     def evaluate(self, values: Array) -> Statistics:
-        statistic = self.statistic(values)
+        statistic = self.statistic(np.array(values))
         if np.isnan(statistic).any():
             position = int(np.argmax(np.isnan(statistic))) + 1
             raise InputError(f"test.statistic returned NaN for tested feature {position}.")
@@ -153,11 +153,10 @@ class CustomTest(MarginalTest):
             return [self._function(row) for row in values]
 
         def at_once(values: Array) -> object:
-            if "axis" in inspect.signature(self._function).parameters:
-                return self._function(values.T, axis=0)
-            return self._function(values.T)
+            return self._function(values.T, **axis)
 
         with contextlib.suppress(Exception):
+            axis = {"axis": 0} if "axis" in inspect.signature(self._function).parameters else {}
             together = np.asarray(at_once(probe.copy()), dtype=float)
             apart = np.ravel([at_once(row[None].copy()) for row in probe])
             if len(probe) > 1 and together.shape == apart.shape and np.allclose(together, apart):

@@ -31,6 +31,7 @@ class VineNull(NullModel):
 
     description = "a Gaussian null distribution with the correlations that the fitted vine implies"
     uses_vine = True
+    prefers_star = True
     widest_block = 2000
 
     def __init__(self, settings: NullSettings, test: MarginalTest) -> None:

@@ -14,7 +14,7 @@ from vinemeff.arrays import Array
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.pipeline.store.files import FORMAT_VERSION, DamagedFile, atomic, require_known_version
 from vinemeff.records import Plain
-from vinemeff.vine.model import Vine
+from vinemeff.vine.model import Star, Vine
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -148,7 +148,8 @@ def write_vines(path: Path, vines: Sequence[Vine]) -> None:
         columns[name] = _stacked([getattr(vine, name) for vine in vines], padding)
     dimensions = [vine.dimension for vine in vines]
     edges = [len(vine.tree) for vine in vines]
-    write_arrays(path, columns, dimensions=dimensions, edges=edges)
+    are_stars = isinstance(vines[0], Star)
+    write_arrays(path, columns, dimensions=dimensions, edges=edges, are_stars=are_stars)
 
 
 def _stacked(parts: list[Array], padding: float) -> Array:
@@ -165,11 +166,12 @@ def _stacked(parts: list[Array], padding: float) -> Array:
 
 def read_vines(path: Path) -> list[Vine]:
     columns, details = read_arrays(path)
+    kind = Star if details.get("are_stars") else Vine
     vines = []
     start = 0
     for dimension, edges in zip(details["dimensions"], details["edges"], strict=True):
         own = {name: values[start : start + edges] for name, values in columns.items()}
-        vines.append(Vine(dimension, **own))
+        vines.append(kind(dimension, **own))
         start += edges
     return vines
 
