@@ -35,10 +35,10 @@ def measure(*command, cwd=None):
     return Cost(seconds, int(kilobytes) * 1024 / 1e6, printed)
 
 
-def snippet(setup, work):
+def snippet(setup, work, clock="perf_counter"):
     """The time of `work` alone, and the memory of a fresh process that does both."""
-    code = f"import time\n{setup}\nstart = time.perf_counter()\n{work}\n"
-    cost = measure(sys.executable, "-c", code + "print(time.perf_counter() - start)")
+    code = f"import time\n{setup}\nstart = time.{clock}()\n{work}\n"
+    cost = measure(sys.executable, "-c", code + f"print(time.{clock}() - start)")
     return Cost(float(cost.printed.split()[-1]), cost.megabytes, cost.printed)
 
 

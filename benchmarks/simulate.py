@@ -1,7 +1,8 @@
 """Large inputs with realistic dependence."""
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _RUN, _FOUNDERS = 25, 8
 
@@ -42,9 +43,11 @@ def write_expression(path, samples, genes):
     values += 0.25 * rng.normal(size=(samples, 10)) @ rng.normal(size=(10, genes))
     modules = rng.normal(size=(samples, genes // 50))
     values += modules[:, rng.integers(genes // 50, size=genes)] * rng.uniform(0, 1.5, genes)
-    frame = pd.DataFrame(values.round(5)).add_prefix("gene")
-    frame.insert(0, "group", np.arange(samples) % 2)
-    frame.to_csv(path, index=False)
+    with path.open("w") as file:
+        print("group", *(f"gene{number}" for number in range(genes)), sep=",", file=file)
+        for sample, row in enumerate(values):
+            cells = pa.ListArray.from_arrays([0, genes], pa.array(row.round(5)).cast(pa.string()))
+            print(sample % 2, pc.binary_join(cells, ",")[0], sep=",", file=file)
     return path
 
 

@@ -3,6 +3,7 @@
 import compileall
 import cProfile
 import pstats
+import subprocess
 import sys
 from pathlib import Path
 from shlex import quote
@@ -21,6 +22,7 @@ from vinemeff.pipeline.store.provenance import read_provenance
 from vinemeff.pipeline.store.tasks import read_task
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
+RELEASE = "9df5d19"
 
 # At its default tolerance qmvnorm is less precise than we are, as the printed spread shows. A
 # tighter one takes it far longer, so this ratio is on its side.
@@ -153,6 +155,55 @@ def gene_scaling(_, folder):
     row("200 samples, 20,000 genes against 2,000", many, few)
 
 
+def array(data, _):
+    """CPU time, once the libraries are loaded. Both may use all cores."""
+    setup = (
+        "import pandas, vinemeff\nfrom benchmarks.max_t import critical_correlation\n"
+        f"table = pandas.read_csv({str(data / 'all.csv')!r})\n"
+        "vinemeff.analyze(table.iloc[:, :30], outcome='group')"
+    )
+    ours = snippet(setup, "vinemeff.analyze(table, outcome='group')", "process_time")
+    brute_force = "x = table.to_numpy(); critical_correlation(x[:, 1:], x[:, 0])"
+    peer = snippet(setup, brute_force, "process_time")
+    row("`analyze` on 79 × 12,625, against NumPy max-T, in CPU time", ours, peer)
+
+
+def wide_table(_, folder):
+    path = write_expression(folder / "probes.csv", 300, 100_000)
+    ours = workflow(folder / "results", f"data.path={path}", "test.outcome=group")
+    peer = measure(sys.executable, "-m", "benchmarks.max_t", path)
+    row("100,000 × 300 from CSV, against NumPy max-T", ours, peer)
+
+
+def probe_scaling(_, folder):
+    few, many = (
+        workflow(
+            folder / str(probes),
+            f"data.path={write_expression(folder / f'{probes}.csv', 300, probes)}",
+            "test.outcome=group",
+        )
+        for probes in (85_000, 850_000)
+    )
+    row("850,000 × 300, against 85,000 × 300", many, few)
+
+
+def example(_, folder):
+    """The middle one of seven runs each, taken in turn. It needs a clone with its history."""
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    compileall.compile_dir(folder / "src", quiet=1)
+
+    def cost(source, output):
+        command = ("env", f"PYTHONPATH={source / 'src'}", sys.executable, "-m", "vinemeff", "run")
+        settings = (f"output={output}", f"data.path={root / 'config' / 'example.csv'}")
+        return measure(*command, "--cores", 2, "--set", *settings, cwd=folder)
+
+    runs = [(cost(root, f"ours{run}"), cost(folder, f"release{run}")) for run in range(7)]
+    ours, peer = (sorted(own, key=lambda run: run.seconds)[3] for own in zip(*runs, strict=True))
+    row("The README's example, against the last release", ours, peer)
+
+
 def vine(data, _):
     setup = (
         "import pandas, pyvinecopulib as pv, vinemeff\n"
@@ -205,6 +256,10 @@ if __name__ == "__main__":
             own_gaps,
             genome_scaling,
             gene_scaling,
+            array,
+            wide_table,
+            probe_scaling,
+            example,
             vine,
             correlation,
             reading,

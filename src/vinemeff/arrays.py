@@ -1,6 +1,7 @@
 """Array helpers that several steps share. Inside the package, features are rows."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
+_PIECE_CELLS = 2**18
+_FEWEST_IN_A_PIECE = 1024
 _PURPOSES = (
     "blocks",
     "null",
@@ -108,3 +111,29 @@ def observed_sums(values: Array) -> tuple[Array, Array]:
     total[gaps] = np.nansum(values[gaps], axis=1)
     count[gaps] -= np.count_nonzero(np.isnan(values[gaps]), axis=1)
     return total, count
+
+
+def in_pieces(windows: Iterable[Array]) -> Iterator[Array]:
+    """A table is one window, and copies of all of it would fit neither the cache nor memory."""
+    for values in windows:
+        for rows in batches(len(values), max(_PIECE_CELLS // values.shape[1], _FEWEST_IN_A_PIECE)):
+            yield values[rows]
+
+
+def piecewise(function: Callable[[Array], Array], values: Array) -> Array:
+    """`function` of the values, where it treats each row on its own."""
+    results = map(function, in_pieces([values]))
+    first = next(results, values)
+    if len(first) == len(values):
+        return first
+    whole = np.empty((len(values), *first.shape[1:]), first.dtype)
+    start = 0
+    for result in chain([first], results):
+        whole[start : start + len(result)] = result
+        start += len(result)
+    return whole
+
+
+def rows_of(values: Array, rows: Array) -> Array:
+    """`rows` are distinct and ascending. All of them need no copy."""
+    return values if len(rows) == len(values) else values[rows]

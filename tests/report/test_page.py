@@ -46,7 +46,7 @@ def result():
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_page_in_a_browser(tmp_path, result):
-    page = render_report(result, {"<i>data": "0"}, {"vinemeff": "1"})
+    page = render_report(result, [("<i>data", "0")], {"vinemeff": "1"})
     assert not re.search(r"<b>flat|<i>data|https?://", page)
     (tmp_path / "report.html").write_text(page + PROBE)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"

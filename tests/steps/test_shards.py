@@ -3,7 +3,7 @@ import pytest
 from vinemeff.config.settings import Layout
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.steps.decide import DECIDE
-from vinemeff.steps.fit_vine import FIT_VINE, vine_settings
+from vinemeff.steps.fit_vine import FIT_VINE, VineSettings
 from vinemeff.steps.permute import PERMUTE, PermuteSettings, Permuting
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, rank_settings
 from vinemeff.steps.shared.needs import Size
@@ -30,7 +30,7 @@ def test_editing_one_chromosome_moves_no_other_to_another_shard():
     ("step", "settings"),
     [
         (RANK_TRANSFORM, rank_settings(CONFIG, True)),
-        (FIT_VINE, vine_settings(CONFIG, True)),
+        (FIT_VINE, VineSettings(("gaussian",), 2, "genotype tables")),
         (SIMULATE_NULL, null_settings(CONFIG, TEST, one_window(1000))),
         (PERMUTE, PermuteSettings(TEST, False, {"": Permuting(2000, 1)})),
         (DECIDE, None),

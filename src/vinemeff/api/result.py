@@ -14,6 +14,7 @@ from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Plain, Ref, from_plain, to_plain
 from vinemeff.steps.decide import Details, Verdict
 from vinemeff.vine.model import Vine
+from vinemeff.vine.on_demand import PairFits, VineOnDemand
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,8 @@ class Result:
         where = self._details.load()
         [values] = where.values.load().read([where.row_group])
         vine = where.vine.load().vines[where.window] if where.vine else None
+        if vine and where.families:
+            vine = VineOnDemand(vine, PairFits(values, where.families))
         return Dependence(np.array(where.rows), values, vine)
 
     @property

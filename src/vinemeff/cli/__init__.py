@@ -1,6 +1,8 @@
 """The command line. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -170,6 +172,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         options["overrides"] = options.pop("set")
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace", line_buffering=True)
+    if argv is None:  # The process is ours, and collecting cycles would slow its start and its end.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         return int(getattr(importlib.import_module(f"vinemeff.cli.{name}"), name)(**options))
     except (InputError, OSError) as error:

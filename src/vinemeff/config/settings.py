@@ -181,3 +181,4 @@ class VerdictSettings:
     null: NullSettings
     is_lone: bool
     step_down: bool
+    families_on_demand: tuple[str, ...]

@@ -96,7 +96,8 @@ def _standardised(
     if wrong.any():
         raise InputError(f"test.sd: the value for {names[wrong.argmax()]!r} is not positive.")
     sd = np.broadcast_to(np.where(sd > 0, sd, 1), (len(values), 1))
-    return (values - per_feature(settings.test.mu, "mu")) / sd, sd[:, 0]
+    standardised = values - per_feature(settings.test.mu, "mu")
+    return np.divide(standardised, sd, out=standardised), sd[:, 0]
 
 
 def _require_complete(study: Study, names: Array, values: Array, needs: DataNeeds) -> None:

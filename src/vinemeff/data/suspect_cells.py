@@ -36,7 +36,7 @@ def refuse_numeric_ids(
     counting = np.all(steps == 1, axis=0) & first
     doubtful = counting
     if table.has_header and table.container != "array" and not named:
-        # Submatrix many columns, one may be in order by chance.
+        # Among many columns, one may be in order by chance.
         in_order = np.all(steps > 0, axis=0) & (first | (len(table.lines) >= 15))
         alone = (numbers.min(axis=0) >= 1000) & (varied.sum() == 1) & (len(features) > 1)
         leading = first & (2 * varied.sum() <= len(features)) & (len(table.lines) >= 10)
@@ -60,11 +60,11 @@ def check_missing_codes(
     A positive one may be a true count, so it is only warned of, and only where the table has
     more of it than of the numbers around it.
     """
-    numbers = table.numbers[:, columns]
-    extremes = np.array([np.fmin.reduce(numbers), np.fmax.reduce(numbers)])
+    extremes = np.array([np.fmin.reduce(table.numbers), np.fmax.reduce(table.numbers)])[:, columns]
     for code in np.intersect1d(_CODES, extremes):
         places = np.flatnonzero((extremes == code).any(axis=0))
-        others = np.where(numbers[:, places] == code, np.nan, numbers[:, places])
+        others = table.numbers[:, columns[places]]
+        others[others == code] = np.nan
         low = np.fmin.reduce(others)
         high = np.fmax.reduce(others)
         far = np.maximum(low - code, code - high) > _FAR * (high - low)
@@ -73,11 +73,13 @@ def check_missing_codes(
         far &= [table.names[column] not in measured for column in columns[places]]
         if not far.any():
             continue
-        nearby = np.count_nonzero(np.abs(numbers / code - 1) < 0.05)
-        if nearby >= 2 * np.count_nonzero(numbers == code):
+        nearby = np.abs(code) * 0.05
+        is_near = (table.numbers > code - nearby) & (table.numbers < code + nearby)
+        if is_near[:, columns].sum() >= 2 * (table.numbers == code)[:, columns].sum():
             continue
         position = places[far][0]
-        cell = table.cell(int(np.argmax(numbers[:, position] == code)), columns[position])
+        row = int(np.argmax(table.numbers[:, columns[position]] == code))
+        cell = table.cell(row, columns[position])
         message = (
             f"{cell} is far from all other values there, like a code for missing. If it is one, "
             f"set data.missing_values: [{code:g}]. If it is a true value, list "

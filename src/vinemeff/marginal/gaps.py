@@ -67,6 +67,8 @@ def gap_groups(values: Array, dimension: int) -> list[tuple[Array, Array]]:
     """
     absent = np.isnan(values)
     absent[absent.sum(axis=1) <= (dimension - 10) / 8] = False
+    if not absent.any():
+        return [(np.arange(len(values)), absent[0])]
     patterns = np.unique(np.packbits(absent, axis=1), axis=0, return_inverse=True)[1].ravel()
     return [(rows, absent[rows[0]]) for rows in members_by_label(patterns)]
 

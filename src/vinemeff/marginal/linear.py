@@ -11,10 +11,11 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, batches
+from vinemeff.arrays import Array, batches, rows_of, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.copies import distinct_rows
+from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.protocol import MarginalTest, oriented
 
 _SCORED_AT_ONCE = 1024
@@ -54,6 +55,16 @@ class Sphere:
 
     members: Array
     rows: Array
+
+
+def without_absent(directions: Array, values: Array, dimension: int) -> list[Sphere]:
+    """For directions with a coordinate for each sample, which is idle where `values` has gaps."""
+    return [
+        Sphere(rows, unit_rows(directions[rows][:, ~absent]))
+        if absent.any()
+        else Sphere(rows, rows_of(directions, rows))
+        for rows, absent in gap_groups(values, dimension)
+    ]
 
 
 def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:

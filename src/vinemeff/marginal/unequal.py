@@ -5,16 +5,15 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, unit_rows
+from vinemeff.arrays import Array, batches, piecewise, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.score_flips import LengthFlips, ScoreFlips
 from vinemeff.marginal.flips import ScoreTerms, Terms, sandwich
-from vinemeff.marginal.gaps import gap_groups
 from vinemeff.marginal.kinds.anova import Anova
 from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import Scorer, Sphere, product_scorers
+from vinemeff.marginal.linear import Scorer, Sphere, product_scorers, without_absent
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 512
@@ -68,11 +67,10 @@ class FlippedScores(Regression):
         return unit_rows(np.tanh(_TILT * terms))
 
     def spheres(self, values: Array) -> list[Sphere]:
-        directions = self.directions(values)
+        directions = piecewise(self.directions, values)
         if not self.settings.observed or self.design.subjects is not None:
             return [Sphere(np.arange(len(values)), directions)]
-        groups = gap_groups(values, self.design.dimension)
-        return [Sphere(rows, unit_rows(directions[rows][:, ~absent])) for rows, absent in groups]
+        return without_absent(directions, values, self.design.dimension)
 
     def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
         return 2 * rng.integers(2, size=(count, self._count), dtype=np.int8) - 1

@@ -10,6 +10,7 @@ from vinemeff.marginal.protocol import MarginalTest
 _WHOLE = 1000
 _CHUNK = 500
 _MOST_WINDOWS = 4
+_MOST_RUNS = 8
 
 
 def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
@@ -45,8 +46,9 @@ def summed_formulas(
     totals: dict[str, float] = {}
     covered = 0
     for values in windows:
-        covered += len(values)
-        for part in batches(len(values), _WHOLE if only_shard and features <= _WHOLE else _CHUNK):
+        runs = list(batches(len(values), _WHOLE if only_shard and features <= _WHOLE else _CHUNK))
+        for part in runs[:: len(runs) // (_MOST_RUNS + 1) + 1]:
+            covered += part.stop - part.start
             margins = test.null_margins(values[part])
             rows = unit_rows(margins - margins.mean(axis=1, keepdims=True))
             for name, m_eff in eigenvalue_formulas(rows @ rows.T).items():

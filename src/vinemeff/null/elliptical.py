@@ -30,6 +30,8 @@ _CHEAP_WORK = 1e6
 # The precision holds for error rates up to 1 − e^−0.4; levels beyond 1 − e^−8 are not drawn.
 PRECISE_HAZARD = 0.4
 _USEFUL_HAZARD = 8
+_USEFUL_HAZARD_OF_ONE_BLOCK = 0.8
+_MOST_AT_ALL_LEVELS = 1000
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,15 @@ def elliptical_curves(
     # The pilot only sizes the real run: stopping when an estimate looks good would bias it.
     piloted = prepared[:: max(len(prepared) // _PILOT_BLOCKS, 1)]
     scale = sum(block.distinct for block in prepared) / sum(block.distinct for block in piloted)
-    pilot = estimate(piloted, _PILOT_STRATA, len(LEVELS))
-    levels = 1 + int(np.sum(scale * pilot.product.sum(axis=0) * HAZARD < _USEFUL_HAZARD))
+    # One block's own chance of any rejection is out of reach sooner than that of a sum of blocks.
+    is_lone = len(prepared) == 1 and request.order is None and sampled > _MOST_AT_ALL_LEVELS
+    useful = _USEFUL_HAZARD_OF_ONE_BLOCK if is_lone else _USEFUL_HAZARD
+    # High levels cost the most, and are needed only under strong dependence.
+    for reach in (1 + int(np.sum(sampled * LEVELS < 3 * useful)), len(LEVELS)):
+        pilot = estimate(piloted, _PILOT_STRATA, min(reach, len(LEVELS)))
+        levels = 1 + int(np.sum(scale * pilot.product.sum(axis=0) * HAZARD < useful))
+        if levels <= reach or reach >= len(LEVELS):
+            break
     needed = _PILOT_STRATA * (_relative_error(pilot, scale) / request.precision) ** 2
     cheap = _CHEAP_WORK / 2 / max(block.distinct for block in prepared)
     strata = max(2 * _PILOT_STRATA, 1.5 * needed, min(9 * needed, cheap))

@@ -196,7 +196,7 @@ class NullModel(ABC):
     uses_outcome: ClassVar[bool] = False
     samples_tails: ClassVar[bool] = True
     # The most features that it can take as one block.
-    widest_block: ClassVar[int] = 50_000
+    widest_block: ClassVar[int] = 1_000_000
     # If permutations decide, the curves serve only for comparison, and there are no blocks.
     permutations_decide: ClassVar[bool] = False
 

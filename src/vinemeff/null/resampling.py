@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, random_stream
+from vinemeff.arrays import Array, batches, in_pieces, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import oriented
@@ -22,7 +22,7 @@ def all_scorers(test: LinearTest, windows: Iterable[Array], start: int = 0) -> l
     """Their rows count from `start`. Small windows are joined, since a product of few is slow."""
     scorers: list[Scorer] = []
     small: list[Scorer] = []
-    for values in windows:
+    for values in in_pieces(windows):
         for scorer in test.scorers(values):
             is_small = scorer.weights is not None and len(scorer.rows) < _FEWEST_ROWS
             (small if is_small else scorers).append(replace(scorer, rows=start + scorer.rows))
@@ -61,7 +61,7 @@ def smallest_among(
     """
     smallest_of = partial(_by_model, test)
     if calibrated:
-        lowest = _lenient(calibrated.critical_scores(ceiling), -1).astype(np.float32)
+        lowest = _lenient(calibrated.critical_scores(ceiling, rough=True), -1).astype(np.float32)
         smallest_of = partial(_by_tails, calibrated, lowest)
     rng = random_stream(seed, "permutations")
     smallest = np.ones((len(groups), count))

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
+from vinemeff.null.exceedances import TailDraws, other_exceedances
 from vinemeff.null.protocol import HAZARD, LARGEST_PROBABILITY, LEVELS, Bounds
 from vinemeff.null.spherical import SphericalLaw
 
 _BATCH_CELLS = 2**16
+_WIDE = 200
 
 
 class TailSampler:
@@ -31,6 +33,7 @@ class TailSampler:
         # With very few samples, critical cosines are too close to one for single precision.
         crowded = not law.is_gaussian and law.critical[0] > 0.999
         self._rows: Array = rows.astype(np.float64 if crowded else np.float32)
+        self._is_wide = self.size >= _WIDE and law.rank == 1 and not crowded
 
     def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
         """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""
@@ -91,7 +94,9 @@ class TailSampler:
         return np.cumsum(by_last[::-1], axis=0)[::-1] / draws
 
     def _batches(self, draws: int) -> Iterator[slice]:
-        return batches(draws, max(128, _BATCH_CELLS // max(self._rows.shape)))
+        return batches(
+            draws, max(256 if self._is_wide else 128, _BATCH_CELLS // max(self._rows.shape))
+        )
 
     def _full_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
         """P(any exceeds) = size × level × E[1 / S], where S counts the exceedances."""
@@ -117,8 +122,29 @@ class TailSampler:
         self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
     ) -> Array:
         """How many tests exceed when each of `tests` does, itself included; a row per level."""
-        counts = list(map(_counted, self._exceeding(tests, watched, levels, rng)))
-        return 1 + np.array(counts, dtype=np.float32)
+        if watched is None and self._is_wide:
+            counts = other_exceedances(self._rows, self._tail_draws(tests, levels, rng))
+            # Only one over the count is used, so the harmonic mean stands for both signs.
+            return 1 / np.mean(1 / (1 + counts), axis=1)
+        counted = list(map(_counted, self._exceeding(tests, watched, levels, rng)))
+        return 1 + np.array(counted, dtype=np.float32)
+
+    def _noise(self, tests: Array, rng: np.random.Generator) -> Array:
+        """A row for each of `tests`, at right angles to it."""
+        own = self._rows[tests]
+        noise = rng.standard_normal(own.shape, dtype=own.dtype)
+        own *= row_dots(noise, own)[:, None]
+        return np.subtract(noise, own, out=noise)
+
+    def _tail_draws(self, tests: Array, levels: int, rng: np.random.Generator) -> TailDraws:
+        law = self._law
+        noise = self._noise(tests, rng)
+        tail = law.tail_draws(len(tests), rng, noise.dtype)[:levels]
+        across = np.ones_like(tail)
+        if not law.is_gaussian:
+            across[:] = np.sqrt(np.abs(1 - tail**2) / self._squared_length(noise, rng))
+        critical = law.critical[:levels, None].astype(noise.dtype)
+        return TailDraws(tests, noise, tail / critical, across / critical, law.two_sided)
 
     def _exceeding(
         self, tests: Array, watched: Array | None, levels: int, rng: np.random.Generator
@@ -129,8 +155,7 @@ class TailSampler:
         draws = np.arange(len(tests))
         distinct, position = np.unique(tests, return_inverse=True)
         along = (rows @ rows[distinct].T).take(position, axis=1)
-        noise = rng.standard_normal((len(tests), rows.shape[1]), dtype=rows.dtype)
-        noise -= row_dots(noise, rows[tests])[:, None] * rows[tests]
+        noise = self._noise(tests, rng)
         across = rows @ noise.T
         along[tests, draws] = 0
         across[tests, draws] = 0

@@ -1,6 +1,6 @@
 """report.html of a run with several outcomes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import matplotlib
 import numpy as np
@@ -15,7 +15,7 @@ from vinemeff.decisions.summary import FamilySummary
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_class
 from vinemeff.null import null_class
-from vinemeff.records import to_plain
+from vinemeff.records import Plain
 from vinemeff.report import wording
 from vinemeff.report.methods import STEP_DOWN, cited_in, unequal_sentence
 from vinemeff.report.page import as_image, reasons_left_out, template
@@ -37,14 +37,16 @@ _COLUMNS = {
 
 
 def render_families(
-    verdict: FamilyVerdict, config: Config, inputs: Mapping[str, str], versions: Mapping[str, str]
+    verdict: FamilyVerdict,
+    config: Config,
+    settings: Mapping[str, Plain],
+    inputs: Sequence[tuple[str, str]],
+    versions: Mapping[str, str],
 ) -> str:
     summary = verdict.summary
     families = verdict.families.data
     top = families.nsmallest(min(summary.n_discoveries + 25, _MOST_ROWS), "adjusted_p")
     methods = _methods(summary, config)
-    settings = to_plain(config)
-    del settings["output"]
     with matplotlib.rc_context(STYLE):
         figures = {
             "qq": as_image(_adjusted_p_values(families, summary.alpha)),

@@ -4,7 +4,7 @@ import base64
 import io
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -25,6 +25,7 @@ from vinemeff.report import wording
 from vinemeff.report.effects import FOREST_FEATURES
 from vinemeff.report.evidence import strengths
 from vinemeff.report.heat_map import HEAT_MAP_FEATURES
+from vinemeff.report.loci import WIDEST_GAP, loci
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
 from vinemeff.report.vine_figures import WHOLE_VINE
@@ -55,7 +56,7 @@ _COLUMNS = {
 
 def render_report(
     result: Result,
-    inputs: Mapping[str, str],
+    inputs: Sequence[tuple[str, str]],
     versions: Mapping[str, str],
     processes: int = 1,
 ) -> str:
@@ -63,12 +64,14 @@ def render_report(
     names = [name for name in plots.__all__ if has_vine or name not in _VINE_FIGURES]
     names = [name for name in names if name not in _EFFECT_FIGURES] + _effect_figure(result)
     top = []
+    found_loci = []
     if result.n_rejected is None:
         names = [name for name in names if name not in _P_VALUE_FIGURES]
     else:
         count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
         strongest = pd.Series(strengths(result)).nlargest(count).index
-        top = result.decisions.iloc[strongest].to_dict("records")
+        top = _with_known_positions(result.decisions.iloc[strongest]).to_dict("records")
+        found_loci = loci(result.decisions, strengths(result)) if result._of_variants else []
     methods, references = methods_paragraph(result)
     return template("report.html.j2").render(
         result=result,
@@ -81,6 +84,9 @@ def render_report(
         whole_vine=WHOLE_VINE,
         columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
         top=top,
+        n_loci=sum(locus.start is not None for locus in found_loci),
+        loci=found_loci[:_MOST_ROWS],
+        widest_gap=WIDEST_GAP,
         labels=METHOD_LABELS,
         excluded=reasons_left_out(result.excluded),
         methods=methods,
@@ -90,6 +96,14 @@ def render_report(
         seed=result.config["seed"],
         settings=yaml.safe_dump(dict(result.config), sort_keys=False, allow_unicode=True),
     )
+
+
+def _with_known_positions(decisions: pd.DataFrame) -> pd.DataFrame:
+    """Files mark an unknown one by 0 or −9."""
+    if "position" not in decisions:
+        return decisions
+    position = decisions["position"]
+    return decisions.assign(position=position.astype(object).where(position > 0, ""))
 
 
 def _effect_figure(result: Result) -> list[str]:
@@ -144,6 +158,14 @@ def _inherited_figure(name: str) -> str:
 
 def _embedded(name: str, result: Result) -> str:
     return as_image(getattr(plots, name)(result))
+
+
+def load_fonts() -> None:
+    """A process's first figure takes a quarter of a second longer. This one stands in for it."""
+    with matplotlib.rc_context(STYLE):
+        figure = Figure((3, 3))
+        figure.subplots().set(xscale="log", xlim=(1, 1e9), yticks=[], title="p")
+    as_image(figure)
 
 
 def as_image(figure: Figure) -> str:

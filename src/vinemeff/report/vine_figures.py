@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +16,12 @@ from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, ORANGE, as_text, styled
 from vinemeff.vine.model import Vine
 
+if TYPE_CHECKING:
+    from pyvinecopulib import Bicop
+
 WHOLE_VINE = 15
 _EXCERPT = 10
+_EDGES_TO_CHOOSE_FROM = 20
 _TICKS = (-2, 0, 2)
 _CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.4)
 
@@ -36,12 +41,11 @@ class _Excerpt:
         return pair if vine.tree[edge] == 1 else f"{pair}|{self.number[vine.conditioning[edge, 0]]}"
 
 
-def _family(vine: Vine, edge: int) -> str:
-    name = str(vine.family[edge])
+def _family(copula: "Bicop") -> str:
+    name = copula.family.name
     is_acronym = name.startswith("bb") or name == "tll"
     name = name.upper() if is_acronym else name.capitalize()
-    rotation = vine.rotation[edge]
-    return f"{name} {rotation}°" if rotation else name
+    return f"{name} {copula.rotation}°" if copula.rotation else name
 
 
 def _excerpt(result: Result) -> _Excerpt:
@@ -167,7 +171,7 @@ def pair_copulas(result: Result) -> Figure:
     excerpt = _excerpt(result)
     # Around one result, the strongest edges are mostly copies. So a large vine shows its others.
     vine = result.vine or excerpt.vine
-    names = [as_text(name, 15) for name in result._window()[0]["feature"]]
+    names = result._window()[0]["feature"].to_numpy()
     whole = vine.dimension <= WHOLE_VINE
     vine = excerpt.vine if whole else vine
     trees = [_edges_to_show(vine, level) for level in (1, 2)]
@@ -187,8 +191,10 @@ def pair_copulas(result: Result) -> Figure:
             if whole:
                 pair = excerpt.label(edge)
             else:
-                pair = f"{names[vine.first[edge]]},\n{names[vine.second[edge]]}"
-            family = f"{_family(vine, edge)}, τ = {copula.tau:.2f}".replace("-", "−")
+                pair = ",\n".join(
+                    as_text(names[end[edge]], 15) for end in (vine.first, vine.second)
+                )
+            family = f"{_family(copula)}, τ = {copula.tau:.2f}".replace("-", "−")
             axes.set_title(f"{pair}\n{family}", fontsize=7.5)
             axes.set(aspect=1, xticks=[], yticks=[])
             if row == len(rows) - 1:
@@ -203,7 +209,7 @@ def pair_copulas(result: Result) -> Figure:
 def _edges_to_show(vine: Vine, tree: int) -> Array:
     """Up to six, spread over the range of τ. Copies and independent pairs show nothing."""
     edges = np.flatnonzero(vine.tree == tree)
-    edges = edges[:: len(edges) // 100 + 1]
+    edges = edges[:: len(edges) // _EDGES_TO_CHOOSE_FROM + 1]
     tau = np.array([abs(vine.pair_copula(edge).tau) for edge in edges.tolist()])
     order = np.argsort(-tau, kind="stable")
     moderate = (tau[order] > 0.1) & (tau[order] < 0.85)

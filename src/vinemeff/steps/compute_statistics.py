@@ -142,7 +142,7 @@ def _regression(settings: MarginalSettings, family: Family) -> Regression:
 
 def _needs(_: StatisticSettings, size: Size) -> Needs:
     if not size.subsample:
-        return needs_of(6 * size.window_bytes, 1000 * size.cells * size.families)
+        return needs_of(size.in_pieces(6) + 2500 * size.window, 1000 * size.cells * size.families)
     each = 40 * size.samples * size.columns + 300 * size.shard
     return needs_of(600e6 + each * size.families, 400 * size.cells * size.families)
 

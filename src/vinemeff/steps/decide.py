@@ -41,6 +41,7 @@ class Details:
     """Where the curve is, and the window of the strongest result, with its rows of decisions.
 
     Where the decisions are not about the data's features, those of the window are in `features`.
+    If the vine has its trees alone, `families` are those to fit to its edges.
     """
 
     values: Ref[Windows]
@@ -50,6 +51,7 @@ class Details:
     rows: tuple[int, ...]
     meff: Ref[EffectiveTests]
     features: Ref[Frame] | None = None
+    families: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,7 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
     counts = {kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")}
     strongest = int(decided.features["p_value"].argmin())
     details = _details(strongest, everything.slot, reads, context.keep(effective))
+    details = replace(details, families=settings.families_on_demand)
     if not test.computes_p_values:
         window = decided.features.iloc[list(details.rows)]
         details = replace(details, features=context.keep(Frame(window)))

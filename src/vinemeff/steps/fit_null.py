@@ -370,7 +370,7 @@ def _structure(spread: Array, design: Design, members: Members) -> float:
 
 def _needs(_: FitSettings, size: Size) -> Needs:
     everyone = 1.2e9 if size.subsample else 0
-    memory = everyone + 6 * size.window_bytes + 6 * size.whitening_bytes
+    memory = everyone + size.in_pieces(6) + 6 * size.whitening_bytes
     return needs_of(
         memory,
         (1000 * size.cells + 1e10 + 40 * size.whitening_bytes * size.samples) * size.families,

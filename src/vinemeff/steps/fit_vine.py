@@ -5,28 +5,52 @@ from typing import Literal
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
+from vinemeff.config.settings import Findings
 from vinemeff.records import Ref
 from vinemeff.steps.rank_transform import rank_settings
 from vinemeff.steps.shared.needs import DENSE_ROWS, Needs, Size, needs_of
 from vinemeff.steps.shared.records import Windows, streamed
+from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.step import Context, Step
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import pseudo_observations
+
+# In a table with more values, fitting every edge's family takes over a second or so.
+_MOST_FITTED_AT_ONCE = 20_000
+# A user who sizes the blocks lets the vine decide, and that is worth a few seconds more.
+_MOST_FITTED_FOR_BLOCKS = 500_000
+
+Route = Literal["dissmann", "star", "genotype tables", "trees alone"]
 
 
 @dataclass(frozen=True)
 class VineSettings:
     families: tuple[str, ...]
     truncation: int | Literal["auto"]
-    is_star: bool
-    genotype_tables: bool
+    route: Route
 
 
-def vine_settings(config: Config, genotypes: bool) -> VineSettings:
-    tables = rank_settings(config, genotypes).genotype_tables
+def vine_settings(config: Config, study: Findings) -> VineSettings:
     vine = config.vine
-    truncation = vine.truncation or "auto"
-    return VineSettings(tuple(vine.families), truncation, vine.structure == "star", tables)
+    return VineSettings(tuple(vine.families), vine.truncation or "auto", _route(config, study))
+
+
+def families_on_demand(config: Config, study: Findings) -> tuple[str, ...]:
+    """Those that are left to be fitted when the result's vine is read."""
+    settings = vine_settings(config, study)
+    return settings.families if settings.route == "trees alone" else ()
+
+
+def _route(config: Config, study: Findings) -> Route:
+    if config.vine.structure == "star":
+        return "star"
+    if rank_settings(config, study.genotypes).genotype_tables:
+        return "genotype tables"
+    if study.genotypes or null_model(config).uses_vine or config.vine.truncation not in (1, 2):
+        return "dissmann"
+    has_sizes = config.blocks.count or config.blocks.size
+    most = _MOST_FITTED_FOR_BLOCKS if has_sizes else _MOST_FITTED_AT_ONCE
+    return "trees alone" if study.n_features * study.n_samples > most else "dissmann"
 
 
 @dataclass(frozen=True)
@@ -45,19 +69,25 @@ def fit_vine(settings: VineSettings, reads: VineReads, context: Context) -> Vine
     from vinemeff.vine.dissmann import fit_dissmann
     from vinemeff.vine.genotypes import fit_genotype_vine
     from vinemeff.vine.star import fit_star
+    from vinemeff.vine.wide import fit_wide_vine
 
     def fit(ranks: Array) -> Vine:
-        if settings.genotype_tables:
+        if settings.route == "genotype tables":
             return fit_genotype_vine(ranks, int(settings.truncation))
+        if settings.route == "trees alone":
+            return fit_wide_vine(ranks, int(settings.truncation))
         uniforms = pseudo_observations(ranks)
-        fit_trees = fit_star if settings.is_star else fit_dissmann
+        fit_trees = fit_star if settings.route == "star" else fit_dissmann
         return fit_trees(uniforms, settings.families, settings.truncation, context.threads)
 
     return Vines(tuple(map(fit, streamed([reads.ranks]))))
 
 
 def _needs(settings: VineSettings, size: Size) -> Needs:
-    if settings.genotype_tables:
+    if settings.route == "trees alone":
+        memory = 1.5 * size.window_bytes + 12 * min(size.window, DENSE_ROWS) ** 2 + 2e3 * size.shard
+        return needs_of(memory, 1e4 * size.cells)
+    if settings.route == "genotype tables":
         return needs_of(3 * size.window_bytes + 40 * size.window**2, 8 * size.cells * size.window)
     trees = min(size.window, 10) if settings.truncation == "auto" else 2
     memory = 8 * size.window_bytes + 24 * min(size.window, DENSE_ROWS) ** 2 + 5e3 * size.shard

@@ -85,7 +85,7 @@ def _block_sizes(settings: BlockSettings, features: int) -> Array:
 
 
 def _needs(_: BlockSettings, size: Size) -> Needs:
-    return needs_of(200 * size.shard, 1e5 * size.shard)
+    return needs_of(1600 * size.shard, 1e5 * size.shard)
 
 
 GROUP_BLOCKS = Step(group_blocks, ("labels.parquet",), _needs)

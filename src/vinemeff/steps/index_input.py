@@ -56,6 +56,7 @@ if TYPE_CHECKING:
 
 # Covariates use up a subsample's dimensions, and chance correlations grow.
 _SAMPLES_PER_COVARIATE = 50
+_SAMPLED_BYTES = 2**16
 
 
 def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
@@ -326,10 +327,22 @@ def _needs(settings: IndexSettings, results: Size) -> Needs:
         tables += 40 * os.path.getsize(data.outcomes)
     format = genotype_format(paths[0]) if paths else None
     if not (format and format.streamed):
-        return needs_of(tables + 8 * size, 2000 * size)
+        return needs_of(tables + sum(map(_table_bytes, paths)), 2000 * size)
     # Beyond some gigabytes the calls are left to other jobs, if the settings allow that.
     read = min(size, 2e10) if settings.can_scan else size
     return needs_of(tables + 600e6 + min(2 * size, 1.2e9) + min(size / 200, 6e9), 2000 * read, 2)
+
+
+def _table_bytes(path: str) -> float:
+    """Of a large text, only the numbers are held, twice. Its middle shows how long a cell is."""
+    size = os.path.getsize(path)
+    with open(path, "rb") as file:
+        file.seek(size // 2)
+        sample = file.read(_SAMPLED_BYTES)
+    if not (sample and sample.isascii()):
+        return 8 * size
+    cells = size * sum(map(sample.count, b",;\t \n")) / len(sample)
+    return min(8 * size, 1.7e9 + 19 * cells)
 
 
 def _kinship_bytes(path: str | None) -> int:

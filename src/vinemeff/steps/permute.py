@@ -195,7 +195,7 @@ def _needs(settings: PermuteSettings, size: Size) -> Needs:
     """`size.shard` is the number of features that are permuted."""
     effort = max(own.effort for own in settings.families.values())
     counts = [own.count for own in settings.families.values()]
-    memory = 4.0 * size.window_bytes + 4 * size.cells * effort + 3000 * size.samples
+    memory = size.in_pieces(4) + 1000 * size.window + 4 * size.cells * effort + 3000 * size.samples
     work = 2 * size.cells * effort * sum(counts)
     if size.subsample:
         memory += 300e6 + 2 * size.cells

@@ -38,7 +38,7 @@ from vinemeff.steps.shared.settings import null_model
 from vinemeff.steps.shared.shards import Features, Piece
 from vinemeff.steps.shared.step import Context, Step
 
-MOST_JOINT_CELLS = 3e7
+_MOST_JOINT_CELLS = 1e9
 _FEWEST_DIMENSIONS_IN_SINGLE_PRECISION = 16
 
 
@@ -70,11 +70,11 @@ def is_joint(config: Config, study: Findings) -> bool:
     wanted = config.meff.between_blocks
     most = null_model(config).widest_block
     cells = study.n_features * min(study.n_samples, study.n_features)
-    fits = study.n_features <= most and cells <= MOST_JOINT_CELLS
+    fits = study.n_features <= most and cells <= _MOST_JOINT_CELLS
     if wanted == "exact" and not fits:
         raise InputError(
             f"meff.between_blocks: exact serves up to {most:,} features with this null model, "
-            f"and up to {MOST_JOINT_CELLS:,.0f} values. Set it to auto or independent."
+            f"and up to {_MOST_JOINT_CELLS:,.0f} values. Set it to auto or independent."
         )
     return wanted != "independent" and fits
 
@@ -238,7 +238,7 @@ def _needs(settings: NullSettings, size: Size) -> Needs:
     samples = size.samples
     block = size.window if settings.joint else size.block
     rank = min(samples, block)
-    memory = 4 * size.window_bytes + 4 * size.shard * rank + 24 * min(block, DENSE_ROWS) ** 2
+    memory = size.in_pieces(4, 2.5) + 4 * size.shard * rank + 24 * min(block, DENSE_ROWS) ** 2
     work = 6 * size.cells * size.block + 100 * block * rank / settings.precision**2
     more_memory, more_work = null_class(settings.kind).added_cost(samples, size.window, size.shard)
     return needs_of(memory + more_memory, (work + more_work) * size.families)

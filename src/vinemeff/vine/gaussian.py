@@ -13,12 +13,16 @@ PairMeasure = Callable[[Array, Array], Array]
 _LARGEST_CORRELATION = 0.9999
 
 
+def tau_of_correlation(rho: Array) -> Array:
+    return 2 / np.pi * np.arcsin(rho)
+
+
 def vine_of_correlation(correlation: Array) -> Vine:
     """The vine that Dißmann's algorithm finds for a Gaussian law with this correlation."""
     return gaussian_vine(
         association=correlation,
         correlation=lambda a, b: correlation[a, b],
-        as_tau=lambda rho: 2 / np.pi * np.arcsin(rho),
+        as_tau=tau_of_correlation,
         depth=2,
     )
 
@@ -27,17 +31,31 @@ def gaussian_vine(
     association: Array, correlation: PairMeasure, as_tau: Callable[[Array], Array], depth: int
 ) -> Vine:
     """Choose one or two trees on a matrix of association, and give the edges Gaussian copulas."""
+    order, first = prim(np.abs(association))
+    return vine_on_tree(
+        first, order[1:], lambda a, b: association[a, b], correlation, as_tau, depth
+    )
+
+
+def vine_on_tree(
+    first: Array,
+    second: Array,
+    association: PairMeasure,
+    correlation: PairMeasure,
+    as_tau: Callable[[Array], Array],
+    depth: int,
+    partners: int | None = None,
+) -> Vine:
+    """For tree 2, an edge is compared with so many of the `partners` that follow it at a node."""
 
     def strength(a: Array, b: Array) -> Array:
-        return np.clip(association[a, b].astype(np.float64), -1, 1)
+        return np.clip(association(a, b).astype(np.float64), -1, 1)
 
-    size = len(association)
-    order, first = prim(np.abs(association))
-    second = order[1:]
+    size = len(first) + 1
     rho = np.clip(correlation(first, second), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
     tau = strength(first, second)
 
-    left, right, a, b, shared = _adjacent_edges(first, second)
+    left, right, a, b, shared = _adjacent_edges(first, second, partners)
     partial_tau = _partial(strength(a, b), tau[left], tau[right])
     if depth > 1:
         kept, _ = kruskal(size - 1, left, right, np.abs(partial_tau))
@@ -59,7 +77,7 @@ def gaussian_vine(
     )
 
 
-def _adjacent_edges(first: Array, second: Array) -> tuple[Array, ...]:
+def _adjacent_edges(first: Array, second: Array, partners: int | None) -> tuple[Array, ...]:
     """Every two edges that share a node: both edges, their far ends, and that node."""
     near = np.append(first, second)
     far = np.append(second, first)
@@ -68,6 +86,7 @@ def _adjacent_edges(first: Array, second: Array) -> tuple[Array, ...]:
     far = far[order]
     edge = np.tile(np.arange(len(first)), 2)[order]
     later = np.searchsorted(near, near, side="right") - np.arange(len(near)) - 1
+    later = np.minimum(later, partners or len(near))
     left = np.repeat(np.arange(len(near)), later)
     right = left + 1 + np.arange(len(left)) - np.repeat(np.cumsum(later) - later, later)
     return edge[left], edge[right], far[left], far[right], near[left]

@@ -56,7 +56,7 @@ def screened_tau_tree(values: Array, candidates: int) -> tuple[Array, Array]:
 
     rows = len(values)
     values = np.ascontiguousarray(values)
-    ranks = 2 * midranks(values) - (values.shape[1] + 1)
+    ranks = 2 * midranks(values).astype(float) - (values.shape[1] + 1)
     component = np.arange(rows)
     first = np.empty(0, dtype=np.intp)
     second = np.empty(0, dtype=np.intp)

@@ -2,14 +2,27 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, mean_imputed, zero_filled
+from vinemeff.arrays import Array, mean_imputed, piecewise, zero_filled
 
 
 def midranks(values: Array) -> Array:
     """Ranks within each row. Ties share their mean rank; a missing value ranks as the mean."""
-    from scipy.stats import rankdata
+    return piecewise(_midranks, values)
 
-    return rankdata(mean_imputed(values), axis=1)
+
+def _midranks(values: Array) -> Array:
+    # Importing scipy.stats for its rankdata would take longer than most tables do.
+    values = mean_imputed(values)
+    order = np.argsort(values, axis=1)
+    ordered = np.take_along_axis(values, order, axis=1)
+    starts_a_tie = np.ones(values.shape, dtype=bool)
+    starts_a_tie[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    starts = np.flatnonzero(starts_a_tie)
+    lengths = np.diff(starts, append=values.size)
+    in_order = np.repeat(starts % values.shape[1] + (lengths + 1) / 2, lengths)
+    ranks = np.empty(values.shape, dtype=np.float32)  # Halves are exact up to eight million.
+    np.put_along_axis(ranks, order, in_order.reshape(values.shape), axis=1)
+    return ranks
 
 
 def genotype_classes(values: Array) -> Array:

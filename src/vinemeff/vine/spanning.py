@@ -35,6 +35,25 @@ def prim(weights: Array) -> tuple[Array, Array]:
     return order, order[earliest[order[1:]]]
 
 
+def prims(weights: Array) -> Array:
+    """Span each of a stack of matrices. Returns each node's parent; the first is its own."""
+    count, size, _ = weights.shape
+    matrices = np.arange(count)
+    best = weights[:, 0].copy()
+    parent = np.zeros((count, size), dtype=np.intp)
+    ceiling = np.full_like(best, np.inf)
+    ceiling[:, 0] = -np.inf
+    best[:, 0] = -np.inf
+    for _ in range(1, size):
+        node = best.argmax(axis=1)
+        best[matrices, node] = -np.inf
+        ceiling[matrices, node] = -np.inf
+        offered = np.minimum(weights[matrices, node], ceiling)
+        np.copyto(parent, node[:, None], where=offered > best)
+        np.maximum(best, offered, out=best)
+    return parent
+
+
 def prim_by_rows(size: int, weights_from: Callable[[int], Array]) -> tuple[Array, Array]:
     """`prim` for a matrix that is too large to hold. Each row is asked for once."""
     order = np.zeros(size, dtype=np.intp)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, batches
 from vinemeff.data.formats.matrix import Matrix, listed_in_sheets
 from vinemeff.data.formats.protocol import Reading
 from vinemeff.data.headers import annotation_role, may_head_row_numbers, names_features
@@ -14,6 +14,7 @@ from vinemeff.errors import InputError
 
 # A column is odd when its typical value is this many times that of the others, or as much smaller.
 _OTHER_SCALE = 30
+_CELLS_AT_ONCE = 2**24
 _SIGNAL = re.compile(r"[ ._:-]AVG[ ._](Signal|Beta)$|^AVG[ ._](Signal|Beta)[ ._:-]", re.IGNORECASE)
 
 
@@ -121,12 +122,15 @@ def _patterns(header: str) -> set[str]:
 
 
 def _odd_values(table: Table, columns: list[int]) -> Array:
-    numbers = table.numbers[:, columns]
     whole = table.whole_columns[columns]
-    present = np.maximum(np.count_nonzero(~np.isnan(numbers), axis=0), 1)
-    size = np.nansum(np.abs(numbers), axis=0) / present
+    size = np.empty(len(columns))
+    in_order = np.empty(len(columns), dtype=bool)
+    for part in batches(len(columns), _CELLS_AT_ONCE // len(table.lines)):
+        numbers = table.numbers[:, columns[part]]
+        present = np.maximum(np.count_nonzero(~np.isnan(numbers), axis=0), 1)
+        size[part] = np.nansum(np.abs(numbers), axis=0) / present
+        in_order[part] = np.all(np.diff(numbers, axis=0) > 0, axis=0) & (len(numbers) >= 8)
     typical = np.median(size)
-    in_order = np.all(np.diff(numbers, axis=0) > 0, axis=0) & (len(numbers) >= 8)
     return (
         (size > _OTHER_SCALE * typical)
         | (size < typical / _OTHER_SCALE)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, batches
 from vinemeff.data.formats.protocol import Chunk, Reading
 from vinemeff.data.headers import is_summary_name
 from vinemeff.data.samples import SampleIds
@@ -13,6 +13,7 @@ from vinemeff.data.suspect_cells import check_missing_codes
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
+_FEATURES_AT_ONCE = 256
 # What htseq-count and STAR append: reads that belong to no gene.
 _TALLIES = {
     "no_feature",
@@ -66,4 +67,13 @@ def feature_columns(
 def one_chunk(
     table: Table, features: Array, described: pd.DataFrame, samples: Array
 ) -> Iterator[Chunk]:
-    yield described, np.ascontiguousarray(table.numbers[np.ix_(samples, features)].T)
+    by_feature = table.numbers.T
+    run = by_feature[features[0] : features[-1] + 1]
+    is_all = len(run) == len(features) and np.array_equal(samples, np.arange(len(table.lines)))
+    if is_all and run.flags.c_contiguous:  # The file had a row per feature.
+        yield described, run
+        return
+    values = np.empty((len(features), len(samples)))
+    for part in batches(len(features), _FEATURES_AT_ONCE):
+        values[part] = by_feature[features[part]][:, samples]
+    yield described, values

@@ -12,6 +12,7 @@ from vinemeff.data.tables.cells import MISSING, looks_numeric
 Row = tuple[int, list[str]]  # A line's number in the file, and its cells.
 
 SAMPLE_ROWS = 60
+_SAMPLE_CELLS = 2**22
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -76,7 +77,7 @@ def first_rows(rows: Iterator[Row]) -> list[Row]:
         _, cells = row
         if not cells[0].startswith("#"):
             counted += 1
-        if counted == SAMPLE_ROWS:
+        if counted == SAMPLE_ROWS or counted * len(cells) > max(_SAMPLE_CELLS, 20 * len(cells)):
             break
     return sample
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
 from vinemeff.data.tables import layout
+from vinemeff.data.tables.cell_store import CellStore
 from vinemeff.data.tables.cells import decimal_mark, parse_cells
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, counted
@@ -48,10 +49,10 @@ def table_with_names(
     if not len(lines):
         raise InputError(f"{source} has no rows of data.")
     decimal = options.decimal or decimal_mark(cells, source, delimiter)
-    numbers = np.empty(len(cells))
-    is_text = np.empty(len(cells), dtype=bool)
+    numbers = np.empty(len(lines) * len(names))
+    is_text = np.empty(len(numbers), dtype=bool)
     start = 0
-    for chunk in cells.chunks:
+    for chunk in cells:
         part = slice(start, start + len(chunk))
         numbers[part], is_text[part] = parse_cells(chunk, decimal, options.missing)
         start = part.stop
@@ -59,7 +60,7 @@ def table_with_names(
     def text(column: int) -> list[str]:
         width = len(names)
         found = []
-        for chunk in cells.chunks:
+        for chunk in cells:
             found += chunk.take(np.arange(column, len(chunk), width)).to_pylist()
         return found
 
@@ -82,9 +83,9 @@ def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:
     return names + [""] * (min(width, len(header)) - len(names))
 
 
-def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[pa.ChunkedArray, Array]:
-    """All cells, row after row, without holding a Python string for each."""
-    chunks = []
+def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[CellStore, Array]:
+    """All cells, and each row's line."""
+    chunks = CellStore()
     pending = []
     lines = []
     for line, cells in rows:
@@ -101,7 +102,7 @@ def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[pa.Ch
             chunks.append(_trimmed(pending))
             pending = []
     chunks.append(_trimmed(pending))
-    return pa.chunked_array(chunks), np.array(lines)
+    return chunks, np.array(lines)
 
 
 def _trimmed(cells: list[str]) -> pa.Array:

@@ -7,9 +7,11 @@ from itertools import compress
 
 import numpy as np
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, batches
 from vinemeff.config.sections import DataConfig
 from vinemeff.errors import InputError, suggestion
+
+_CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,10 @@ class Table:
     @cached_property
     def whole_columns(self) -> Array:
         """Which columns have a whole number in every cell."""
-        return np.all(self.numbers == np.rint(self.numbers), axis=0)
+        whole = np.ones(len(self.names), dtype=bool)
+        for rows in batches(len(self.numbers), _CELLS_AT_ONCE // len(self.names)):
+            whole &= np.all(self.numbers[rows] == np.rint(self.numbers[rows]), axis=0)
+        return whole
 
     def first_row(self) -> list[str]:
         """The header, or what would be one."""
@@ -106,9 +111,9 @@ class Table:
         return len(set(self.text(column))) / len(self.lines)
 
     def require_numbers(self, columns: Sequence[int] | Array, advice: str = "") -> None:
-        bad = (self.is_text | np.isinf(self.numbers))[:, columns]
-        if bad.any():
-            row, position = np.argwhere(bad)[0]
+        bad = self.is_text | np.isinf(self.numbers)
+        if np.logical_or.reduce(bad)[columns].any():
+            row, position = np.argwhere(bad[:, columns])[0]
             raise InputError(
                 f"{self.cell(row, columns[position])} is not a finite number. Correct it, or if "
                 f"it means missing, list it in data.missing_values.{advice}"
@@ -150,11 +155,16 @@ class Table:
                 return ids
             return [self.text(j)[column - 1] for j in columns]
 
+        def turned(cells: Array, first: float) -> Array:
+            rows = np.full((len(cells) + 1, len(columns)), first, dtype=cells.dtype)
+            cells.take(columns, axis=1, out=rows[1:], mode="clip")
+            return rows.T
+
         return replace(
             self,
             names=["", *names],
-            numbers=np.pad(self.numbers[:, columns].T, ((0, 0), (1, 0)), constant_values=np.nan),
-            is_text=np.pad(self.is_text[:, columns].T, ((0, 0), (1, 0)), constant_values=True),
+            numbers=turned(self.numbers, np.nan),
+            is_text=turned(self.is_text, True),
             text=text,
             lines=np.array(columns) + 1,
             has_header=True,

@@ -37,9 +37,9 @@ class Calibrated:
         found[by_model] = self.test.score_p_values(score[by_model], self.df[by_model])
         return found
 
-    def critical_scores(self, level: float) -> Array:
-        """Oriented."""
-        found = self.tails.critical(level, self.test.alternative)
+    def critical_scores(self, level: float, rough: bool = False) -> Array:
+        """Oriented. `rough` ones may be a little too low."""
+        found = self.tails.critical(level, self.test.alternative, rough)
         by_model = np.isnan(found)
         if by_model.any():
             critical = self.test.critical_values(level, self.df[by_model])

@@ -10,6 +10,7 @@ from vinemeff.arrays import Array, batches
 # The kind of a feature that keeps the model's p-value.
 BY_MODEL = -1
 _BISECTIONS = 36
+_ROUGH_BISECTIONS = 8
 _POINTS_EACH_SIDE = 96
 
 
@@ -54,18 +55,21 @@ class Shapes:
             p_value[negative] = 1 - self.tail(kind, 1 - side, beyond)
         return p_value
 
-    def critical(self, level: float, alternative: str) -> Array:
-        """For each kind, the oriented score beyond which p is at most `level`."""
+    def critical(self, level: float, alternative: str, rough: bool = False) -> Array:
+        """For each kind, the oriented score beyond which p is at most `level`.
+
+        A `rough` one may be a little too low.
+        """
         kind = np.arange(len(self))
         high = 1.1 * self.score[:, :, -1].max(axis=1).astype(np.float64) + 2 * self.step
         low = np.zeros_like(high) if alternative == "two-sided" else -high
         attainable = self.p_values(kind, high, alternative) <= level
-        for _ in range(_BISECTIONS):
+        for _ in range(_ROUGH_BISECTIONS if rough else _BISECTIONS):
             middle = (low + high) / 2
             beyond = self.p_values(kind, middle, alternative) <= level
             low = np.where(beyond, low, middle)
             high = np.where(beyond, middle, high)
-        return np.where(attainable, high, np.inf)
+        return np.where(attainable, low if rough else high, np.inf)
 
     def attained(self, levels: Array, alternative: str) -> Array:
         """For each kind, the chance that its p-value is at most each of these ascending levels."""
@@ -96,12 +100,12 @@ class Shapes:
         for part in batches(len(score), 2**14):
             own = kind[part]
             reached = self._reached(own, side, score[part])
-            knots = self.score[own, side]
-            upper = np.clip((knots < reached[:, None]).sum(axis=1), 1, knots.shape[1] - 1)
-            low = self.score[own, side, upper - 1].astype(float)
-            high = self.score[own, side, upper].astype(float)
-            start = self.quantile[own, side, upper - 1].astype(float)
-            end = self.quantile[own, side, upper].astype(float)
+            knots = self.score.reshape(2 * len(self), -1).take(2 * own + side, axis=0)
+            passed = knots < reached.astype(knots.dtype)[:, None]
+            upper = np.clip(np.einsum("ij->i", passed.view(np.uint8)), 1, knots.shape[1] - 1)
+            cell = (2 * own.astype(np.intp) + side) * knots.shape[1] + upper
+            low, high = self.score.take([cell - 1, cell]).astype(float)
+            start, end = self.quantile.take([cell - 1, cell]).astype(float)
             share = np.clip((reached - low) / np.maximum(high - low, 1e-9), -2, 1)
             # A table ends close to the largest value that the statistic can take.
             margin = np.where(self.step[own] > 0, 0.6 * self.step[own], 0.02 * knots[:, -1])
@@ -149,8 +153,8 @@ class Tails:
         found = self.shapes.p_values(np.maximum(self.kind, 0), standard, alternative)
         return np.where(self.kind == BY_MODEL, np.nan, found)
 
-    def critical(self, level: float, alternative: str) -> Array:
-        standard = self.shapes.critical(level, alternative)[self.kind] / self.scale
+    def critical(self, level: float, alternative: str, rough: bool = False) -> Array:
+        standard = self.shapes.critical(level, alternative, rough)[self.kind] / self.scale
         return np.where(self.kind == BY_MODEL, np.nan, _wallace(standard, 1 / self.power))
 
 

@@ -14,7 +14,9 @@ from vinemeff.arrays import (
     dots_with,
     gap_counts,
     has_two_values,
+    piecewise,
     row_dots,
+    rows_of,
     unit_rows,
 )
 from vinemeff.config.sections import EACH_OUTCOME, MarginalConfig
@@ -295,16 +297,19 @@ class Regression(LinearTest):
         return unit_rows(self._feature_residuals(values)[0])
 
     def spheres(self, values: Array) -> list[Sphere]:
-        rows, dimensions = self._feature_residuals(values)
-        rows = unit_rows(rows)
-        if np.all(dimensions == self.design.dimension):
-            return [Sphere(np.arange(len(rows)), self.design.coordinates(rows))]
+        def in_whole_space(some: Array) -> Array:
+            return self.design.coordinates(self.directions(some))
+
+        if not self.settings.observed:
+            return [Sphere(np.arange(len(values)), piecewise(in_whole_space, values))]
         spheres = []
         for members, absent in gap_groups(values, self.design.dimension):
+            own = rows_of(values, members)
             if absent.any():
-                spheres.append(Sphere(members, in_own_space(rows[members], dimensions[members[0]])))
+                rows, dimensions = self._feature_residuals(own)
+                spheres.append(Sphere(members, in_own_space(unit_rows(rows), dimensions[0])))
             else:
-                spheres.append(Sphere(members, self.design.coordinates(rows[members])))
+                spheres.append(Sphere(members, piecewise(in_whole_space, own)))
         return spheres
 
     def null_margins(self, values: Array) -> Array:

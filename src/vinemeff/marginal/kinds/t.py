@@ -5,15 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, centred, observed_sums, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, centred, observed_sums, piecewise, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.marginal.assumptions import Caveat, skewed_values
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.sign_flips import SignFlips
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.gaps import gap_groups
-from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
+from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers, without_absent
 from vinemeff.marginal.protocol import MarginalTest, Statistics
 
 _SCORED_AT_ONCE = 1024
@@ -72,9 +71,7 @@ class OneSampleT(LinearTest):
         return unit_rows(np.nan_to_num(values))
 
     def spheres(self, values: Array) -> list[Sphere]:
-        directions = self.directions(values)
-        groups = gap_groups(values, self.n_samples)
-        return [Sphere(rows, directions[rows][:, ~absent]) for rows, absent in groups]
+        return without_absent(piecewise(self.directions, values), values, self.n_samples)
 
     def null_margins(self, values: Array) -> Array:
         return centred(values)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from vinemeff.arrays import Array, members_by_label
+from vinemeff.arrays import Array, members_by_label, rows_of
 from vinemeff.config.sections import Config
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.linear import LinearTest, linear
@@ -64,7 +64,7 @@ def rotation_curves(
     def groups() -> Iterator[Tests]:
         for window in windows:
             for members in members_by_label(window.labels):
-                spheres = test.spheres(window.values[members])
+                spheres = test.spheres(rows_of(window.values, members))
                 starts.append(starts[-1] + len(spheres))
                 for sphere in spheres:
                     yield _tests_on_sphere(test, sphere.rows)
@@ -83,7 +83,7 @@ def _law_of(test: LinearTest, rows: Array) -> SphericalLaw:
 def _tests_on_sphere(test: LinearTest, rows: Array) -> Tests:
     law = _law_of(test, rows)
     kept = distinct_rows(rows, mirrored=test.two_sided)
-    return Tests(law, size=len(rows), rows=rows if len(kept) == len(rows) else rows[kept])
+    return Tests(law, size=len(rows), rows=rows_of(rows, kept))
 
 
 MODEL = RotationNull

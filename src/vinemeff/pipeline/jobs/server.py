@@ -13,8 +13,11 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
+
+from threadpoolctl import ThreadpoolController
 
 from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.client import TAKEN
@@ -24,7 +27,6 @@ from vinemeff.versions import package_versions
 SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
 # In the order in which jobs need them. Requests are served between any two.
 _PRELOADED = (
-    "threadpoolctl",
     "vinemeff.data.study",
     "vinemeff.pipeline.store.parquet",
     "vinemeff.data.tables.reader",
@@ -76,25 +78,33 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     run.tune_process()
     package_versions()
-    to_load = list(_PRELOADED)
+    to_load: list[Callable[[], object]] = [partial(importlib.import_module, n) for n in _PRELOADED]
+    to_load.append(_first_figure)
+    pools = cache(ThreadpoolController)
     while True:
         ready = select.select([listener.fileno(), lifeline], [], [], 0 if to_load else None)[0]
         if lifeline in ready:
             return
         if not ready:
-            importlib.import_module(to_load.pop(0))
+            to_load.pop(0)()
+            pools.cache_clear()  # A library may have brought a pool of threads.
             gc.freeze()
             continue
         with listener.accept()[0] as client:
+            known = pools()
             if not os.fork():
-                _run_job(client)
+                _run_job(client, known)
 
 
-def _run_job(client: socket.socket) -> None:
+def _first_figure() -> None:
+    from vinemeff.report.page import load_fonts
+
+    load_fonts()
+
+
+def _run_job(client: socket.socket, pools: ThreadpoolController) -> None:
     status = 1
     try:
-        from threadpoolctl import threadpool_limits
-
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         request, streams, _, _ = socket.recv_fds(client, 2**16, 2)
         for own, given in zip((1, 2), streams, strict=True):
@@ -105,7 +115,7 @@ def _run_job(client: socket.socket) -> None:
         threading.Thread(target=lambda: client.recv(1) or os._exit(1), daemon=True).start()
         folder, key, threads, *others = map(os.fsdecode, request.split(b"\0"))
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads))
-        threadpool_limits(int(threads))
+        pools.limit(limits=int(threads))
         status = run.main(folder, key, threads, *others)
     except BaseException:
         traceback.print_exc()

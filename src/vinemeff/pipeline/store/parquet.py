@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vinemeff.arrays import Array
+from vinemeff.arrays import Array, in_pieces, piecewise
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.pipeline.store.files import FORMAT_VERSION, DamagedFile, atomic, require_known_version
 from vinemeff.records import Plain
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # In bytes. A cell holds up to a gigabyte, since a page's size has to fit 32 bits.
 _LARGE_MATRIX = 2**21
+_READ_BYTES = 2**22
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 # The four values in each possible byte, as one item so that a single lookup finds them.
 _UNPACKED = np.array([0, 1, 2, np.nan], dtype=np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
@@ -33,7 +34,7 @@ def _metadata(details: Mapping[str, Plain]) -> dict[str, str]:
 
 def _open(path: Path) -> tuple[pq.ParquetFile, dict[str, Plain]]:
     try:
-        file = pq.ParquetFile(path)
+        file = pq.ParquetFile(path, buffer_size=_READ_BYTES, pre_buffer=False)
         metadata = file.schema_arrow.metadata
         version = int(metadata[b"format_version"])
         details = json.loads(metadata[b"details"])
@@ -199,10 +200,9 @@ class WindowWriter:
     def write(self, values: Array) -> None:
         cells = _packed(values)
         if cells is None:
-            # One bit pattern for NaN, so that equal values give equal files.
-            cells = np.ascontiguousarray(
-                np.where(np.isnan(values), np.nan, values + 0), self._dtype
-            )
+            cells = np.ascontiguousarray(values, self._dtype)
+            if any(_canonical(some).tobytes() != some.tobytes() for some in in_pieces([cells])):
+                cells = piecewise(_canonical, cells)
         column = _binary_cells(cells)
         self._writer.write_table(pa.table([column], self._schema.names), row_group_size=len(cells))
 
@@ -210,8 +210,15 @@ class WindowWriter:
         self._writer.close()
 
 
+def _canonical(values: Array) -> Array:
+    """One bit pattern for NaN and for zero, so that equal values give equal files."""
+    return np.where(np.isnan(values), np.nan, values + 0)
+
+
 def _packed(values: Array) -> Array | None:
     """Four calls to a byte; None if there are other values."""
+    if not np.all(np.isin(values[0], (0, 1, 2)) | np.isnan(values[0])):
+        return None
     one = values == 1
     two = values == 2
     missing = np.isnan(values)
@@ -230,15 +237,32 @@ def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Arr
     samples = details["samples"]
     dtype = np.dtype(details["dtype"]).newbyteorder("<")
     for group in range(file.num_row_groups) if which is None else which:
-        column = file.read_row_group(group, use_threads=False)["values"].combine_chunks()
-        width = len(column[0].as_buffer())
-        cells = np.frombuffer(column.buffers()[2], np.uint8, len(column) * width).reshape(-1, width)
+        cells = _cells_of(file, group, max(_READ_BYTES // (samples * dtype.itemsize), 1024))
+        width = cells.shape[1]
         is_packed = width != samples * dtype.itemsize
         if is_packed:
             calls = _UNPACKED.take(cells).view(np.float32)
             yield np.asarray(calls[:, :samples], dtype)
         else:
             yield cells.view(dtype)
+
+
+def _cells_of(file: pq.ParquetFile, group: int, rows_at_once: int) -> Array:
+    """The bytes of a window, a row per feature. Read at once, they would be held three times."""
+    rows = file.metadata.row_group(group).num_rows
+    cells = np.empty((0, 0), dtype=np.uint8)
+    start = 0
+    for batch in file.iter_batches(rows_at_once, [group], use_threads=False):
+        column = batch[0]
+        width = len(column[0].as_buffer())
+        some = np.frombuffer(column.buffers()[2], np.uint8, len(column) * width).reshape(-1, width)
+        if len(some) == rows:
+            return some
+        if not start:
+            cells = np.empty((rows, width), dtype=np.uint8)
+        cells[start : start + len(some)] = some
+        start += len(some)
+    return cells
 
 
 def write_effective_tests(path: Path, effective: EffectiveTests) -> None:

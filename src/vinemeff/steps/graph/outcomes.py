@@ -133,7 +133,7 @@ def vine_of(
     ranking = rank_settings(plan.config, plan.study.genotypes)
     reads = RankReads(shard.features.without_file(), screens, family)
     ranks = run(RANK_TRANSFORM, ranking, reads, size, shard.name)
-    fitting = vine_settings(plan.config, plan.study.genotypes)
+    fitting = vine_settings(plan.config, plan.study)
     return run(FIT_VINE, fitting, VineReads(ranks), size, shard.name)
 
 

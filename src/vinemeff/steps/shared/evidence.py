@@ -14,7 +14,7 @@ from vinemeff.records import Ref
 from vinemeff.steps.block_meff import Threshold, Thresholds
 from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.fit_null import NullFit
-from vinemeff.steps.fit_vine import Vines
+from vinemeff.steps.fit_vine import Vines, families_on_demand
 from vinemeff.steps.permute import Permutations
 from vinemeff.steps.shared.families import Family, Screens, tested, tested_pieces
 from vinemeff.steps.shared.observing import Observed
@@ -67,6 +67,7 @@ def verdict_settings(
         null=null_settings(config, test, one_window(fit.counts.features)),
         is_lone=not config.several_outcomes,
         step_down=config.meff.step_down,
+        families_on_demand=families_on_demand(config, study),
     )
 
 

@@ -10,6 +10,7 @@ from vinemeff.errors import InputError
 
 DENSE_ROWS = 4096
 _INTERPRETER_BYTES = 400e6
+_LARGE_WINDOW_BYTES = 100e6
 # A slow core, so that a time limit is rarely reached.
 _OPERATIONS_PER_MINUTE = 2e11
 
@@ -37,6 +38,11 @@ class Size:
     def window_bytes(self) -> int:
         return 8 * self.samples * self.window + self.whitening_bytes
 
+    def in_pieces(self, copies: float, whole: float = 1.2) -> float:
+        """The bytes of so many `copies` of a window. A large one is held only so often `whole`."""
+        beyond = max(8 * self.samples * self.window - _LARGE_WINDOW_BYTES, 0)
+        return copies * (self.window_bytes - beyond) + whole * beyond
+
 
 @dataclass(frozen=True)
 class Needs:
@@ -51,11 +57,11 @@ def needs_of(memory: float, operations: float, threads: int = 1) -> Needs:
 
 
 def one_pass(_: object, size: Size) -> Needs:
-    return needs_of(6 * size.window_bytes, 1000 * size.cells)
+    return needs_of(size.in_pieces(6, 1.8), 1000 * size.cells)
 
 
 def whole_study(_: object, size: Size) -> Needs:
-    memory = (500 + 50 * (size.families - 1)) * size.study + 2 * size.window_bytes
+    memory = (500 + 50 * (size.families - 1)) * size.study + size.in_pieces(2)
     return needs_of(memory, 1e5 * size.study * size.families, 2)
 
 

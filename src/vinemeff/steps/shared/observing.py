@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vinemeff.arrays import Array, row_dots
+from vinemeff.arrays import Array, in_pieces, row_dots
 from vinemeff.data.formats.calls import FileMap
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.classes import VariantClasses
@@ -67,7 +67,7 @@ class Observed:
 def from_values(
     test: MarginalTest, windows: Iterable[Array], calibration: Calibration | None
 ) -> Observed:
-    windows = map(test.mapped, windows)
+    windows = map(test.mapped, in_pieces(windows))
     if calibration is None:
         return Observed.of(
             test, Statistics.join([_evaluated(test, values) for values in windows]), None

@@ -67,6 +67,8 @@ class _Chromosome:
     def _take_pending(self) -> tuple[Array, Array]:
         features, values = zip(*self._pending, strict=True)
         self._pending = []
+        if len(values) == 1:
+            return features[0], values[0]
         return np.concatenate(features), np.concatenate(values)
 
     def _append(self, features: Array, values: Array) -> None:

@@ -24,13 +24,13 @@ from vinemeff.steps.shared.families import Family
 from vinemeff.steps.shared.records import by_window
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.simulate_null import (
-    MOST_JOINT_CELLS,
     subsample_test,
     subsample_windows,
 )
 
 # What one job may spend on a genome, whose other steps are spread over many.
 _MOST_CALLS = 3e6
+_MOST_VALUES = 3e7
 _MOST_PERMUTED_CALLS = 2e10
 _MOST_PERMUTED_VALUES = 1e12
 # Permutations are counted again each time that the tests have become fewer by this factor.
@@ -180,7 +180,7 @@ class StoredSubsets:
         study = self._settings.study
         if study.genotypes:
             return features * study.n_dependence <= _MOST_CALLS
-        return features * min(study.n_dependence, features) <= MOST_JOINT_CELLS
+        return features * min(study.n_dependence, features) <= _MOST_VALUES
 
     def _read(self, place: _Place) -> tuple[MarginalTest, Array]:
         features = place.piece.features

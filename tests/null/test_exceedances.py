@@ -1,0 +1,26 @@
+"""The count that skips tests which are out of reach, against the count of all."""
+
+import numpy as np
+import pytest
+
+from vinemeff.arrays import unit_rows
+from vinemeff.null.exceedances import TailDraws, other_exceedances
+
+
+@pytest.mark.parametrize("two_sided", [True, False])
+@pytest.mark.parametrize("factor", [0, 0.5, 5])
+def test_no_exceedance_is_skipped(rng, two_sided, factor):
+    loadings = factor * rng.normal(size=(3000, 1)) * (np.arange(3000) < 1000)[:, None]
+    rows = unit_rows(loadings * rng.normal(size=20) + rng.normal(size=(3000, 20)))
+    tests = rng.integers(3000, size=200)
+    noise = rng.normal(size=(200, 20))
+    noise -= np.sum(noise * rows[tests], axis=1, keepdims=True) * rows[tests]
+    critical = np.linspace(6, 3.3, 7)[:, None]
+    along = 1 + rng.exponential(size=(7, 200)) / critical**2
+    across = np.ones(200) / critical
+    expected = np.empty((7, 2, 200))
+    for side, sign in enumerate((1, -1)):
+        values = along[:, None] * (rows @ rows[tests].T) + sign * across[:, None] * (rows @ noise.T)
+        expected[:, side] = np.sum((np.abs(values) if two_sided else values) > 1, axis=1) - 1
+    found = other_exceedances(rows, TailDraws(tests, noise, along, across, two_sided))
+    np.testing.assert_array_equal(found, expected)
