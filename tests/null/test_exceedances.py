@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import vinemeff
+from validation.cases import autoregressive
 from vinemeff.arrays import unit_rows
 from vinemeff.null.exceedances import TailDraws, other_exceedances
 
@@ -24,3 +26,13 @@ def test_no_exceedance_is_skipped(rng, two_sided, factor):
         expected[:, side] = np.sum((np.abs(values) if two_sided else values) > 1, axis=1) - 1
     found = other_exceedances(rows, TailDraws(tests, noise, along, across, two_sided))
     np.testing.assert_array_equal(found, expected)
+
+
+def test_order_two_of_many_large_blocks_is_estimated_from_some(rng):
+    x = np.hstack([autoregressive(rng, 40, 210, rho) for rho in rng.uniform(0.85, 0.97, 40)])
+    blocks = np.arange(x.shape[1]) // 210
+    full, two = (
+        vinemeff.block_meff(vinemeff.simulate_null(x, blocks, order=o)) for o in ("full", 2)
+    )
+    assert full.pairwise_m_eff == pytest.approx(two.m_eff, abs=4 * full.m_eff_se)
+    assert full.pairwise_m_eff > full.m_eff

@@ -27,11 +27,19 @@ def test_tau_b_equals_scipy_with_ties(seed, levels):
     np.testing.assert_allclose(tau_matrix(values), scipy_tau(values), atol=1e-12)
 
 
-@given(SEEDS, st.sampled_from([40, 4095, 4096]))
+@given(SEEDS, st.sampled_from([40, 64, 4097]))
 def test_genotype_tau_b_equals_scipy(seed, samples):
     rng = np.random.default_rng(seed)
     classes = rng.binomial(2, rng.random((4, 1)), size=(4, samples))
-    np.testing.assert_allclose(GenotypeTables(classes).tau_matrix(), scipy_tau(classes), atol=1e-5)
+    tau = GenotypeTables(classes).tau(*np.divmod(np.arange(16), 4))
+    np.testing.assert_allclose(tau.reshape(4, 4), scipy_tau(classes), atol=1e-12)
+
+
+def test_the_tree_of_genotypes_is_nearly_the_heaviest_in_tau(rng):
+    cuts = rng.uniform(0, 1.5, 150)
+    classes = np.sum([autoregressive(rng, 300, 150, 0.95) > cuts for _ in range(2)], axis=0).T
+    vine = fit_genotype_vine(classes, 1)
+    assert np.abs(vine.tau).sum() > 0.99 * best_weight(tau_matrix(classes))
 
 
 @pytest.mark.parametrize("tree", [tau_tree, lambda values: screened_tau_tree(values, 1000)])

@@ -1,7 +1,7 @@
 """Curves for the Gaussian and rotation nulls: by formula up to order 2, else by tail sampling."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -23,6 +23,9 @@ from vinemeff.null.tail_sampling import TailSampler
 _PILOT_STRATA = 512
 # Among many blocks a pilot of all would cost as much as the real run, so it takes about so many.
 _PILOT_BLOCKS = 24
+_COSTLY_TREE = 200
+_FIRST_COMPARED = 12
+_LATER_COMPARED_ONE_IN = 6
 _FEWEST_STRATA = 4
 _FEWEST_DRAWS = 256
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
@@ -48,14 +51,17 @@ class _Block:
     size: int
     distinct: int
     two_sided: bool
-    pairwise: Array
+    pairwise: Array | None
     source: Bounds | TailSampler
 
 
 def elliptical_curves(
     blocks: Iterable[Tests], request: Request, rng: np.random.Generator
 ) -> NullCurves:
-    prepared = [_prepare(tests, request, rng) for tests in blocks]
+    prepared = [
+        _prepare(tests, request, _is_compared(number, tests, request), rng)
+        for number, tests in enumerate(blocks)
+    ]
     sampled = sum(block.distinct for block in prepared if isinstance(block.source, TailSampler))
 
     def estimate(chosen: list[_Block], strata: float, levels: int) -> NullCurves:
@@ -65,8 +71,9 @@ def elliptical_curves(
             if isinstance(bounds, TailSampler):
                 share = max(_FEWEST_STRATA, round(strata * block.distinct / sampled))
                 bounds = bounds.estimate(share, levels, rng)
+            pairwise = np.full(len(LEVELS), np.nan) if block.pairwise is None else block.pairwise
             curves.append(
-                block_curves(block.size, block.distinct, bounds, block.pairwise, block.two_sided)
+                block_curves(block.size, block.distinct, bounds, pairwise, block.two_sided)
             )
         return NullCurves.join(curves)
 
@@ -91,7 +98,7 @@ def elliptical_curves(
         curves = estimate(prepared, strata, min(levels, len(LEVELS)))
         excess = _relative_error(curves) / request.precision
         if excess <= 1:
-            return curves
+            return _with_all_pairwise(curves, prepared) if request.pairwise else curves
         strata *= 2 * excess**2
 
 
@@ -120,7 +127,28 @@ def elliptical_added_tests(
     return removal.added_tests(union, law.two_sided)
 
 
-def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block:
+def _is_compared(number: int, tests: Tests, request: Request) -> bool:
+    """At full order, order 2 is only shown, and its trees cost more than the draws do."""
+    is_costly = request.order is None and len(tests.rows) > _COSTLY_TREE
+    is_sampled = number < _FIRST_COMPARED or number % _LATER_COMPARED_ONE_IN == 0
+    return request.pairwise and (is_sampled or not is_costly)
+
+
+def _with_all_pairwise(curves: NullCurves, blocks: list[_Block]) -> NullCurves:
+    """Blocks without order 2 keep the share of their gain that it has in the other large ones."""
+    lacking = np.array([block.pairwise is None for block in blocks])
+    models = ~lacking & (curves.distinct > _COSTLY_TREE)
+    if not (lacking.any() and models.any()):
+        return curves
+    distinct = curves.distinct[:, None]
+    gain = distinct - curves.product
+    kept = (distinct - curves.pairwise)[models].sum(axis=0)
+    share = np.clip(kept / np.maximum(gain[models].sum(axis=0), 1e-9), 0, 1)
+    pairwise = np.where(lacking[:, None], distinct - share * gain, curves.pairwise)
+    return replace(curves, pairwise=pairwise)
+
+
+def _prepare(tests: Tests, request: Request, compared: bool, rng: np.random.Generator) -> _Block:
     law = tests.law
     rows = tests.rows
     distinct = len(rows)
@@ -136,7 +164,7 @@ def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block
             return TailSampler(law, rows, before).estimate(_PILOT_STRATA, len(LEVELS), rng)
         return law.pair_bounds(row_dots(rows[1:], rows[before[1:, 0]]))
 
-    pairwise = order_two(True) if request.pairwise else independent
+    pairwise = order_two(True).product if compared else None
     source: Bounds | TailSampler
     if request.order == 1:
         source = independent
@@ -146,7 +174,7 @@ def _prepare(tests: Tests, request: Request, rng: np.random.Generator) -> _Block
         source = TailSampler(law, rows, None)
     else:
         source = TailSampler(law, rows, predecessors(affinity(), request.order, request.optimized))
-    return _Block(tests.size, distinct, law.two_sided, pairwise.product, source)
+    return _Block(tests.size, distinct, law.two_sided, pairwise, source)
 
 
 def _relative_error(curves: NullCurves, scale: float = 1) -> float:

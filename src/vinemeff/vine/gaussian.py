@@ -11,6 +11,8 @@ from vinemeff.vine.spanning import kruskal, prim
 PairMeasure = Callable[[Array, Array], Array]
 
 _LARGEST_CORRELATION = 0.9999
+# Enough to choose tree 2 well, where all pairs around a hub would be too many.
+PARTNERS = 8
 
 
 def tau_of_correlation(rho: Array) -> Array:
@@ -19,22 +21,12 @@ def tau_of_correlation(rho: Array) -> Array:
 
 def vine_of_correlation(correlation: Array) -> Vine:
     """The vine that Dißmann's algorithm finds for a Gaussian law with this correlation."""
-    return gaussian_vine(
-        association=correlation,
-        correlation=lambda a, b: correlation[a, b],
-        as_tau=tau_of_correlation,
-        depth=2,
-    )
 
+    def between(a: Array, b: Array) -> Array:
+        return correlation[a, b]
 
-def gaussian_vine(
-    association: Array, correlation: PairMeasure, as_tau: Callable[[Array], Array], depth: int
-) -> Vine:
-    """Choose one or two trees on a matrix of association, and give the edges Gaussian copulas."""
-    order, first = prim(np.abs(association))
-    return vine_on_tree(
-        first, order[1:], lambda a, b: association[a, b], correlation, as_tau, depth
-    )
+    order, first = prim(np.abs(correlation))
+    return vine_on_tree(first, order[1:], between, between, tau_of_correlation, depth=2)
 
 
 def vine_on_tree(
@@ -46,7 +38,10 @@ def vine_on_tree(
     depth: int,
     partners: int | None = None,
 ) -> Vine:
-    """For tree 2, an edge is compared with so many of the `partners` that follow it at a node."""
+    """Tree 1 is given, and tree 2 is chosen on partial association. The copulas are Gaussian.
+
+    An edge is compared with so many of the `partners` that follow it at a node.
+    """
 
     def strength(a: Array, b: Array) -> Array:
         return np.clip(association(a, b).astype(np.float64), -1, 1)

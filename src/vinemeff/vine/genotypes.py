@@ -1,52 +1,46 @@
-"""The Gaussian vine of genotypes, from the 3 × 3 tables of all pairs at once."""
+"""The Gaussian vine of genotypes, from the 3 × 3 tables of the pairs that its trees need."""
 
 from statistics import NormalDist
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches
-from vinemeff.vine.gaussian import gaussian_vine
-from vinemeff.vine.kendall import normalised
+from vinemeff.arrays import Array, unit_rows
+from vinemeff.vine.gaussian import PARTNERS, vine_on_tree
 from vinemeff.vine.model import Vine
+from vinemeff.vine.spanning import prim
 
 _ANGLES = 32
-# Two counts below this fit into one single-precision number, so one product finds both.
-_FIELD = 4096
-_CACHED_ROWS = 64
 
 
 class GenotypeTables:
-    """Counts of samples that are high (one allele or two) and low (one or none), for all pairs."""
+    """Counts of samples that are high (one allele or two) and low (one or none), for any pairs."""
 
     def __init__(self, classes: Array) -> None:
         self._samples = classes.shape[1]
-        high = (classes >= 1).astype(np.float32)
-        low = (classes <= 1).astype(np.float32)
-        # _high_low[a, b] counts the samples that are high in a and low in b, and so on.
-        if self._samples < _FIELD:
-            both = high @ (high * (1 / _FIELD) + low).T
-            self._high_low = np.floor(both)
-            both -= self._high_low
-            self._high_high = np.multiply(both, _FIELD, out=both)
-        else:
-            self._high_high = high @ high.T
-            self._high_low = high @ low.T
-        self._low_low = low @ low.T
+        marks = np.packbits([classes >= 1, classes <= 1], axis=2)
+        words = np.pad(marks, ((0, 0), (0, 0), (0, -marks.shape[2] % 8))).view(np.uint64)
+        # The axes are high or low, the word of 64 samples, and the variant.
+        self._words = np.ascontiguousarray(words.transpose(0, 2, 1))
+        everyone = np.arange(len(classes))
+        (high, both), (_, low) = self._tables(everyone, everyone)
+        self._untied_pairs = high * low - both**2
         # The samples with at least one allele, and with two.
-        self._single = np.array(
-            [self._high_high.diagonal(), self._samples - self._low_low.diagonal()]
-        )
+        self._single = np.array([high, self._samples - low])
         counts, position = np.unique(self._single, return_inverse=True)
         shares = np.clip(counts.astype(float) / self._samples, 1e-12, 1 - 1e-12)
         cuts = np.array(list(map(NormalDist().inv_cdf, shares.tolist())), dtype=np.float32)
         self._cuts = cuts[position].reshape(2, -1)
 
-    def tau_matrix(self) -> Array:
+    def _tables(self, a: Array, b: Array) -> Array:
+        """The axes are high or low in `a`, the same in `b`, and the pair."""
+        shared = self._words.take(a, axis=2)[:, None] & self._words.take(b, axis=2)
+        return np.bitwise_count(shared).sum(axis=2, dtype=np.int32).astype(float)
+
+    def tau(self, a: Array, b: Array) -> Array:
         """τ-b: concordant less discordant pairs of samples, from cumulative counts."""
-        score = self._high_high * self._low_low
-        for rows in batches(len(score), _CACHED_ROWS):
-            score[rows] -= self._high_low[rows] * self._high_low[:, rows].T
-        return normalised(score)
+        (high_high, high_low), (low_high, low_low) = self._tables(a, b)
+        scale = np.sqrt(np.maximum(self._untied_pairs[a] * self._untied_pairs[b], 1))
+        return (high_high * low_low - high_low * low_high) / scale
 
     def latent_correlation(self, a: Array, b: Array) -> Array:
         """The Gaussian copula under which the two variants have their observed covariance.
@@ -56,8 +50,8 @@ class GenotypeTables:
         """
         # A genotype less one is high − low.
         mean = self._single.sum(axis=0, dtype=np.float64) / self._samples - 1
-        products = self._high_high[a, b].astype(np.float64) + self._low_low[a, b]
-        products -= self._high_low[a, b] + self._high_low[b, a]
+        (high_high, high_low), (low_high, low_low) = self._tables(a, b)
+        products = high_high + low_low - high_low - low_high
         covariance = products / self._samples - mean[a] * mean[b]
         sign = np.sign(covariance).astype(np.float32)
         step = np.pi / 2 / _ANGLES
@@ -73,6 +67,14 @@ class GenotypeTables:
 
 
 def fit_genotype_vine(classes: Array, depth: int) -> Vine:
-    """Trees on τ-b and on Kendall's partial τ, with Gaussian copulas that allow for ties."""
+    """Tree 1 on the correlation r and tree 2 on Kendall's partial τ, allowing for ties.
+
+    With three values, r ranks pairs much as τ-b does, for a third of the products.
+    """
+    rows = unit_rows((classes - classes.mean(axis=1, keepdims=True)).astype(np.float32))
+    correlation = rows @ rows.T
+    order, first = prim(np.abs(correlation, out=correlation))
     tables = GenotypeTables(classes)
-    return gaussian_vine(tables.tau_matrix(), tables.latent_correlation, np.asarray, depth)
+    return vine_on_tree(
+        first, order[1:], tables.tau, tables.latent_correlation, np.asarray, depth, PARTNERS
+    )

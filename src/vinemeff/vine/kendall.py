@@ -15,7 +15,7 @@ _CANDIDATE_WORK = 3e7
 _BATCH_CELLS = 2**22
 
 
-def normalised(products: Array) -> Array:
+def _normalised(products: Array) -> Array:
     """Scale a matrix of inner products, in place, to a unit diagonal. Constant rows get zeros."""
     diagonal = np.diag(products)
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
@@ -31,7 +31,7 @@ def tau_matrix(values: Array) -> Array:
     for pairs in batches(len(early), _BATCH_CELLS // len(values)):
         signs = np.sign(values[:, early[pairs]] - values[:, late[pairs]]).astype(np.float32)
         products += signs @ signs.T  # Whole numbers below 2²⁴, so single precision is exact.
-    return normalised(products)
+    return _normalised(products)
 
 
 def tau_tree(values: Array) -> tuple[Array, Array]:

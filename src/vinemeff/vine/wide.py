@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, batches, members_by_label, piecewise, row_dots, unit_rows
-from vinemeff.vine.gaussian import tau_of_correlation, vine_on_tree
+from vinemeff.vine.gaussian import PARTNERS, tau_of_correlation, vine_on_tree
 from vinemeff.vine.model import Vine
 from vinemeff.vine.spanning import kruskal, prim, prims
 
@@ -13,7 +13,6 @@ _LEAF = 384
 _LEAVES_AT_ONCE = 32
 _SORTINGS = 3
 _MOST_PIVOTS = 64
-_PARTNERS = 8
 _PAIRS_AT_ONCE = 512
 
 
@@ -44,7 +43,7 @@ def fit_wide_vine(ranks: Array, depth: int) -> Vine:
         first = first[chosen]
         second = second[chosen]
     return vine_on_tree(
-        first, second, correlation, correlation, tau_of_correlation, depth, _PARTNERS
+        first, second, correlation, correlation, tau_of_correlation, depth, PARTNERS
     )
 
 
