@@ -137,3 +137,9 @@ def piecewise(function: Callable[[Array], Array], values: Array) -> Array:
 def rows_of(values: Array, rows: Array) -> Array:
     """`rows` are distinct and ascending. All of them need no copy."""
     return values if len(rows) == len(values) else values[rows]
+
+
+def evenly_drawn(weights: Array, offsets: Array) -> Array:
+    """A position for each of the `offsets` in [0, 1), from its own equal part of the `weights`."""
+    points: Array = (np.arange(len(offsets)) + offsets) / len(offsets) * weights.sum()
+    return np.minimum(np.searchsorted(np.cumsum(weights), points), len(weights) - 1)

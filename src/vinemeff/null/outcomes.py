@@ -6,7 +6,7 @@ Two statistics correlate as their features do, times as their outcomes do.
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, batches
+from vinemeff.arrays import Array, batches, evenly_drawn
 from vinemeff.marginal.linear import tail_quantile
 from vinemeff.null.protocol import LEVELS
 from vinemeff.null.spherical import SphericalLaw
@@ -34,12 +34,11 @@ def outcome_share(
     """
     if len(outcomes) == 1:
         return np.ones(len(LEVELS))
-    points = (np.arange(draws) + rng.random(draws)) / draws * weights.sum()
-    drawn = np.minimum(np.searchsorted(np.cumsum(weights), points), len(outcomes) - 1)
+    drawn = evenly_drawn(weights, rng.random(draws))
     watched = None
     together = float(len(outcomes))
     if windows is not None:
-        variant = rng.integers(*windows[drawn].T)[:, None]
+        variant = rng.integers(windows[drawn, :1], windows[drawn, 1:])
         covers = (windows[:, 0] <= variant) & (variant < windows[:, 1])
         watched = np.where(covers, np.arange(len(outcomes)), -1)
         together = covers.sum() / draws

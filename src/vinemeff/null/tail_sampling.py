@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, evenly_drawn, row_dots, unit_rows
 from vinemeff.null.exceedances import TailDraws, other_exceedances
 from vinemeff.null.protocol import HAZARD, LARGEST_PROBABILITY, LEVELS, Bounds
 from vinemeff.null.spherical import SphericalLaw
@@ -77,8 +77,7 @@ class TailSampler:
         """
         chance = 1 / (self.size - np.minimum(np.arange(self.size), removed))
         chance /= chance.sum()
-        tests = np.searchsorted(np.cumsum(chance), (np.arange(draws) + rng.random(draws)) / draws)
-        tests = np.minimum(tests, self.size - 1)
+        tests = evenly_drawn(chance, rng.random(draws))
         places = np.arange(removed, dtype=np.min_scalar_type(removed))[:, None]
         by_last = np.full((removed + 1, len(LEVELS)), np.nan)
         by_last[:, :levels] = 0

@@ -1,6 +1,6 @@
 """Step 5 of the paper's Scheme 1: the effective number of tests, and the local level."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from vinemeff.null.subsample import SamplingError
 from vinemeff.records import Ref
 from vinemeff.steps.shared.needs import Needs, Size, needs_of
 from vinemeff.steps.shared.step import Context, Step
-from vinemeff.steps.simulate_null import ShardNull, ShardNulls
+from vinemeff.steps.simulate_null import ShardNull, ShardNulls, total_formulas
 
 
 @dataclass(frozen=True)
@@ -72,10 +72,7 @@ def _threshold(settings: SolveSettings, shards: list[ShardNull], context: Contex
             block_m_eff=effective.block_m_eff * (exact.m_eff / effective.m_eff),
             block_sum=effective.m_eff,
         )
-    formulas: Counter[str] = Counter()
-    for shard in shards:
-        formulas.update(shard.formulas)
-    return Threshold(context.keep(effective), tuple(errors.tolist()), dict(formulas))
+    return Threshold(context.keep(effective), tuple(errors.tolist()), total_formulas(shards))
 
 
 def _needs(_: SolveSettings, size: Size) -> Needs:

@@ -11,11 +11,12 @@ from vinemeff.config.settings import Counts, MarginalSettings
 from vinemeff.errors import InputError
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.assumptions import Caveat
-from vinemeff.marginal.calibration.calibrated import ROOM, model_is_right, tail_excess
+from vinemeff.marginal.calibration.calibrated import ROOM, tail_excess
+from vinemeff.marginal.calibration.choice import choose_p_values
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.kinds.external import within_groups
 from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import LinearTest, linear
+from vinemeff.marginal.linear import linear
 from vinemeff.marginal.mixed import Spectrum, kinship_share, score_direction, whitened
 from vinemeff.marginal.protocol import MarginalTest
 from vinemeff.marginal.structure import structure_inflation, thin_kinship
@@ -218,7 +219,7 @@ def _fit(
         notes.append(_CHROMOSOMES_LEFT_OUT)
         thin = thin_kinship(sample.spread, sample.counts.features, sample.on_one_chromosome)
         form = replace(form, caveats=(*form.caveats, *thin))
-    choice = _choose_p_values(settings, test, sample.whole, level)
+    choice = choose_p_values(settings.p_values, test, sample.whole, settings.genotypes, level)
     notes += [*test.notes(settings.genotypes), *form.notes, *choice.notes]
     if fitted.variance_explained is not None:
         notes.append(f"Kinship explains {fitted.variance_explained:.1%} of the outcome's variance.")
@@ -278,44 +279,6 @@ def _low_frequency(settings: FitSettings, values: Array) -> float | None:
         return None
     frequency = np.nanmean(values, axis=1) / 2
     return float(np.quantile(np.minimum(frequency, 1 - frequency), _RARER_SHARE))
-
-
-@dataclass(frozen=True)
-class _Choice:
-    calibrated: bool = False
-    finest_p: float = 0.0
-    too_few: bool = False
-    notes: tuple[str, ...] = ()
-
-
-def _choose_p_values(
-    settings: FitSettings, test: MarginalTest, values: Array, level: float
-) -> _Choice:
-    """`level` is about where the threshold will lie."""
-    if not (isinstance(test, LinearTest) and test.computes_p_values):
-        return _Choice()
-    finest_p = float(test.finest_p(np.zeros((1, test.n_samples)))[0])
-    too_few = finest_p * ROOM > level
-    if test.design.flips is not None:
-        return _Choice(settings.p_values != "model" and not too_few, finest_p, too_few)
-    if settings.p_values == "model":
-        return _Choice(False, finest_p)
-    if settings.p_values == "calibrated":
-        note = (
-            f"No calibrated p-value of so few samples can be below {finest_p:.2g}, which costs "
-            "power. test.p_values: auto would keep the model's."
-        )
-        return _Choice(True, finest_p, notes=(note,) if too_few else ())
-    if test.calibration == "never":
-        return _Choice(False, finest_p)
-    if test.calibration == "always" or too_few:
-        return _Choice(test.calibration == "always", finest_p, too_few)
-    if not len(values):  # Nothing shows that the model is right.
-        return _Choice(True, finest_p)
-    values = test.mapped(values)
-    values = values[test.finest_p(values) * ROOM <= level]
-    is_right = not len(values) or model_is_right(test, values, settings.genotypes, level)
-    return _Choice(not is_right, finest_p)
 
 
 def _sample(

@@ -119,6 +119,13 @@ def simulate_null(settings: NullSettings, reads: NullReads, context: Context) ->
     return ShardNulls(found)
 
 
+def total_formulas(nulls: Iterable[ShardNull]) -> dict[str, float]:
+    totals: Counter[str] = Counter()
+    for null in nulls:
+        totals.update(null.formulas)
+    return dict(totals)
+
+
 def null_curves(
     settings: NullSettings, test: MarginalTest, windows: Iterable[Window], joint: bool = False
 ) -> NullCurves:
@@ -153,11 +160,8 @@ def _null_of(settings: NullSettings, reads: NullReads, family: Family) -> ShardN
     # The pieces' errors are independent, and the precision is that of their sum.
     settings = replace(settings, precision=settings.precision * len(pieces) ** 0.5)
     nulls = [_null_of_piece(settings, reads, *piece) for piece in pieces]
-    formulas: Counter[str] = Counter()
-    for null in nulls:
-        formulas.update(null.formulas)
     curves = NullCurves.join([null.curves for null in nulls])
-    return replace(nulls[0], curves=curves, formulas=dict(formulas))
+    return replace(nulls[0], curves=curves, formulas=total_formulas(nulls))
 
 
 def _null_of_piece(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, batches, centred, unit_rows
+from vinemeff.arrays import Array, batches, centred, evenly_drawn, unit_rows
 from vinemeff.vine.sampling import VineSampler, with_margins
 
 # In standard deviations of the noise.
@@ -50,7 +50,7 @@ def pool_with_tails(sampler: VineSampler, power: int, rng: np.random.Generator) 
     plain = sampler.dependent(noise)
     directions, shares = _ways_into_the_tails(normal, plain)
     count = len(normal)
-    way = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+    way = evenly_drawn(shares, np.full(count, 0.5))
     pushed = rng.standard_normal(normal.shape)
     pushed += np.resize(_PUSHES, count)[:, None] * directions[way]
     both = np.vstack([normal, pushed])
