@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 import vinemeff
 from validation.cases import autoregressive
@@ -36,3 +37,15 @@ def test_order_two_of_many_large_blocks_is_estimated_from_some(rng):
     )
     assert full.pairwise_m_eff == pytest.approx(two.m_eff, abs=4 * full.m_eff_se)
     assert full.pairwise_m_eff > full.m_eff
+
+
+@pytest.mark.parametrize("bound", ["product", "union"])
+@pytest.mark.parametrize("alpha", [0.05, 0.4, 0.5, 0.7])
+def test_a_wide_block_holds_large_error_rates_too(bound, alpha):
+    rho, size = 0.05, 1200
+    correlation = rho + (1 - rho) * np.eye(size)
+    found = vinemeff.meff_from_correlation(correlation, alpha=alpha, bound=bound, blocks=1)
+    factor, weights = special.roots_hermitenorm(80)
+    ends = (np.array([[1], [-1]]) * found.critical_value - rho**0.5 * factor) / (1 - rho) ** 0.5
+    fwer = 1 - np.average((special.ndtr(ends[0]) - special.ndtr(ends[1])) ** size, weights=weights)
+    assert fwer < alpha * (1 + 3 * 0.01)

@@ -131,3 +131,23 @@ def test_a_stored_star_is_still_a_star(rng, tmp_path):
 def test_explicit_settings_keep_their_meaning(rng, features, settings, expected):
     result = vinemeff.analyze(rng.normal(size=(20, features)), test="z", **settings, **QUIET)
     assert (result.config["vine"]["structure"], result.config["vine"]["truncation"]) == expected
+
+
+@pytest.mark.parametrize("kind", ["zero samples", "binary", "zero samples, custom"])
+def test_ties_do_not_make_features_seem_more_correlated(rng, kind):
+    if kind == "binary":
+        table = np.sign(one_factor(rng, 300, 12, 0.7))
+    else:
+        table = (rng.random((300, 1)) < 0.3) * rng.exponential(size=(300, 12))
+    test = {"statistic": np.mean, "distribution": "norm"} if "custom" in kind else "z"
+    found = vinemeff.analyze(table, test=test, null_model={"precision": 0.02}, **QUIET)
+    by_correlation = vinemeff.meff_from_correlation(np.corrcoef(table.T))
+    assert found.m_eff > by_correlation.m_eff - 4 * found.m_eff_se
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_batch_that_lies_apart_does_not_tie_the_extremes_together(rng, sign):
+    """Within the batch the features are independent, and so are their maxima."""
+    table = sign * (rng.normal(size=(300, 10)) + 3 * (rng.random((300, 1)) < 0.2))
+    test = {**largest_test(), "statistic": lambda x, axis: np.max(sign * x, axis=axis)}
+    assert vinemeff.analyze(table, test=test, **QUIET).m_eff > 0.85 * 10

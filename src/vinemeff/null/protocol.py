@@ -12,7 +12,8 @@ from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.vine.model import Vine
+from vinemeff.vine.dilution import needed_dilution
+from vinemeff.vine.model import Star, Vine
 from vinemeff.vine.sampling import VineSampler, without_chance_edges
 
 # M_eff depends on the local level, so it is found on this grid and α is applied later.
@@ -48,10 +49,14 @@ class Window:
     labels: Array
     vine: Vine | None = None
 
-    def sampler(self, samples: int) -> VineSampler:
+    def sampler(self, margins: Array, is_mean: bool) -> VineSampler:
+        """`margins` are the values as the statistic sees them."""
         if self.vine is None:
             raise ValueError("This null model needs a fitted vine, and the window has none.")
-        return VineSampler(without_chance_edges(self.vine, samples))
+        if not isinstance(self.vine, Star):
+            return VineSampler(without_chance_edges(self.vine, margins.shape[1]))
+        sampler = VineSampler(self.vine)
+        return sampler.diluted(needed_dilution(sampler, margins, is_mean))
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,9 @@ class TailSampler:
             chance = np.where(union * LEVELS < LARGEST_PROBABILITY, union * LEVELS, np.nan)
             product = -np.log1p(-chance) / HAZARD
             product_variance = union_variance * (LEVELS / (1 - chance) / HAZARD) ** 2
+            # No chance is above one. A flat end would bend the curve before it.
+            union[levels:] = np.minimum(union[levels - 1], 1 / LEVELS[levels:])
+            union_variance[levels:] = 0
         return Bounds(product, product_variance, union, union_variance)
 
     def shares(self, tests: Array, watched: Array | None, rng: np.random.Generator) -> Array:

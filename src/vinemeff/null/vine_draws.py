@@ -81,7 +81,7 @@ class PlainDraws(NullModel):
     def _drawing(self, window: Window, rng: np.random.Generator) -> Callable[[int], Array]:
         """A function that draws so many vectors of oriented statistics."""
         margins = self.test.null_margins(window.values)
-        simulate = self._simulator(window.sampler(margins.shape[1]), margins, rng)
+        simulate = self._simulator(window.sampler(margins, self.test.is_mean), margins, rng)
 
         def simulated(count: int) -> Iterator[tuple[slice, Array]]:
             for part in batches(count, _BATCH_CELLS // self._cells_per_draw(margins)):

@@ -71,5 +71,5 @@ def _ways_into_the_tails(noise: Array, draws: Array) -> tuple[Array, Array]:
     """
     slopes = unit_rows(centred(draws) @ noise)
     influence = np.sum(slopes**2, axis=0)
-    directions = np.vstack([slopes, np.eye(len(slopes))])
+    directions = np.vstack([slopes, np.eye(len(influence))])
     return directions, np.append(np.ones(len(slopes)), influence) / (2 * len(slopes))

@@ -1,6 +1,7 @@
 """Draws from a fitted vine, and what they imply under the data's own margins."""
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 import scipy
@@ -20,29 +21,38 @@ def without_chance_edges(vine: Vine, samples: int) -> Vine:
     The trees take the largest of all sample τ. With few samples and many features those are
     large by chance, and a null model that believed them would be too lenient.
     """
-    if isinstance(vine, Star):
-        return vine
     pairs = max(vine.dimension * (vine.dimension - 1) / 2, 1)
     null_sd = np.sqrt((4 * samples + 10) / (9 * samples * (samples - 1)))
     return vine.with_independence(np.abs(vine.tau) < -scipy.special.ndtri(0.5 / pairs) * null_sd)
 
 
 class VineSampler:
-    """Uniform draws, a row per feature."""
+    """Uniform draws, a row per feature. They may be `diluted` by a share of independent noise."""
 
     def __init__(self, vine: Vine) -> None:
-        self.dimension = vine.dimension
-        self.is_even = vine.dimension <= _SOBOL_DIMENSIONS
+        self._features = vine.dimension
+        self._dilution = 0.0
         self._inverse: Callable[[Array], Array] | None = None
-        if np.any(vine.family != "indep"):
-            self._inverse = (
-                StarInverse(vine)
-                if isinstance(vine, Star)
-                else vine.to_vinecop().inverse_rosenblatt
-            )
+        if isinstance(vine, Star):
+            self._inverse = StarInverse(vine)
+        elif np.any(vine.family != "indep"):
+            self._inverse = vine.to_vinecop().inverse_rosenblatt
+
+    def diluted(self, share: float) -> "VineSampler":
+        other = copy(self)
+        other._dilution = share
+        return other
+
+    @property
+    def _noise_columns(self) -> int:
+        return 2 * self._features if self._dilution else self._features
+
+    @property
+    def is_even(self) -> bool:
+        return self._noise_columns <= _SOBOL_DIMENSIONS
 
     def random(self, count: int, rng: np.random.Generator) -> Array:
-        return self.dependent(rng.random((count, self.dimension)))
+        return self.dependent(rng.random((count, self._noise_columns)))
 
     def even(self, power: int, rng: np.random.Generator) -> Array:
         return self.dependent(self.even_noise(power, rng))
@@ -50,15 +60,24 @@ class VineSampler:
     def even_noise(self, power: int, rng: np.random.Generator) -> Array:
         """2^power rows; if `is_even`, scrambled Sobol' points, which settle moments sooner."""
         if not self.is_even:
-            return rng.random((2**power, self.dimension))
-        return scipy.stats.qmc.Sobol(self.dimension, seed=rng).random_base2(power)
+            return rng.random((2**power, self._noise_columns))
+        return scipy.stats.qmc.Sobol(self._noise_columns, seed=rng).random_base2(power)
 
     def dependent(self, noise: Array) -> Array:
         """It overwrites the `noise`, which has a row of independent uniforms for each draw."""
+        draws = noise[:, : self._features]
         if self._inverse:
-            for part in batches(len(noise), _BATCH_CELLS // self.dimension):
-                noise[part] = self._inverse(noise[part])
-        return noise.T
+            for part in batches(len(noise), _BATCH_CELLS // self._features):
+                draws[part] = self._inverse(draws[part])
+        return diluted(draws, noise[:, self._features :], self._dilution).T
+
+
+def diluted(uniforms: Array, noise: Array, share: float) -> Array:
+    """On the normal scale, the uniform `noise` makes up this share of the variance."""
+    if not share:
+        return uniforms
+    own, other = scipy.special.ndtri([uniforms, noise]).clip(-8, 8)
+    return scipy.special.ndtr(np.sqrt(1 - share) * own + np.sqrt(share) * other)
 
 
 def with_margins(uniforms: Array, data: Array) -> Array:
