@@ -9,7 +9,7 @@ from vinemeff.marginal.protocol import MarginalTest
 
 _WHOLE = 1000
 _CHUNK = 500
-_MOST_WINDOWS = 4
+_MOST_WINDOWS = 2
 _MOST_RUNS = 8
 
 

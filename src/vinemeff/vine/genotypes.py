@@ -10,6 +10,8 @@ from vinemeff.vine.model import Vine
 from vinemeff.vine.spanning import prim
 
 _ANGLES = 32
+# From twice so many samples on, an even share of them ranks the pairs.
+_SAMPLES_FOR_THE_TREE = 800
 
 
 class GenotypeTables:
@@ -71,7 +73,8 @@ def fit_genotype_vine(classes: Array, depth: int) -> Vine:
 
     With three values, r ranks pairs much as τ-b does, for a third of the products.
     """
-    rows = unit_rows((classes - classes.mean(axis=1, keepdims=True)).astype(np.float32))
+    some = classes[:, :: classes.shape[1] // _SAMPLES_FOR_THE_TREE or 1].astype(np.float32)
+    rows = unit_rows(some - some.mean(axis=1, keepdims=True))
     correlation = rows @ rows.T
     order, first = prim(np.abs(correlation, out=correlation))
     tables = GenotypeTables(classes)

@@ -3,9 +3,14 @@
 import os
 from functools import cache
 
+from threadpoolctl import ThreadpoolController
+
 from vinemeff.records import Ref, T, held
 from vinemeff.steps.shared.needs import Size, refuse_beyond_memory
 from vinemeff.steps.shared.step import ByteRange, Reads, Settings, Step, Writes
+
+# Between small products, further threads only wait, and use a core each for that.
+_FEWEST_CELLS_FOR_THREADS = 2_000_000
 
 
 class InMemory:
@@ -32,4 +37,14 @@ class InMemory:
         shard: str | None = None,
     ) -> Ref[Writes]:
         refuse_beyond_memory(step.name, step.needs(settings, size), step.advice)
-        return Ref(step.name, cache(lambda: step.call(settings, reads, self)))
+
+        def result() -> Writes:
+            if not 0 < size.cells < _FEWEST_CELLS_FOR_THREADS:
+                return step.call(settings, reads, self)
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                return step.call(settings, reads, self)
+
+        return Ref(step.name, cache(result))
+
+
+_thread_pools = cache(ThreadpoolController)
