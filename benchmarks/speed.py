@@ -143,18 +143,6 @@ def genome_scaling(_, folder):
     row("Ten times the samples, against HLC's size", more, base)
 
 
-def gene_scaling(_, folder):
-    few, many = (
-        workflow(
-            folder / str(genes),
-            f"data.path={write_expression(folder / f'{genes}.csv', 200, genes)}",
-            "test.outcome=group",
-        )
-        for genes in (2000, 20_000)
-    )
-    row("200 samples, 20,000 genes against 2,000", many, few)
-
-
 def array(data, _):
     """CPU time, once the libraries are loaded. Both may use all cores."""
     setup = (
@@ -255,7 +243,6 @@ if __name__ == "__main__":
             ten_traits,
             own_gaps,
             genome_scaling,
-            gene_scaling,
             array,
             wide_table,
             probe_scaling,
