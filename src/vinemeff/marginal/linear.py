@@ -118,6 +118,10 @@ class LinearTest(MarginalTest):
         """The tests whose spheres stand for this one's. The largest M_eff among them counts."""
         return [self]
 
+    def swappable_outcome(self) -> Array | None:
+        """The residuals to permute, if all scores are their plain cosines with the `weights`."""
+        return None
+
     def for_permutations(
         self, windows: Iterable[Array], decides: bool
     ) -> tuple["LinearTest", Iterable[Array]]:

@@ -1,9 +1,10 @@
 """The smallest p-value of each permuted data set, after Westfall & Young."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -11,11 +12,16 @@ from vinemeff.arrays import Array, batches, in_pieces, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
 from vinemeff.marginal.protocol import oriented
+from vinemeff.marginal.swaps import Hands, SwappedOutcomes
 
 _BATCH_CELLS = 2**21
 _FEWEST_ROWS = 400
+_MOST_SWAPPED = 256
 # Covers the rounding of single precision, so that a tie counts against rejection.
 _TIE_TOLERANCE = 4e-6
+
+# A row for each of the scorer's, and a column for each permutation of a batch.
+_Scoring = Callable[[Scorer], Array]
 
 
 def all_scorers(test: LinearTest, windows: Iterable[Array], start: int = 0) -> list[Scorer]:
@@ -65,11 +71,32 @@ def smallest_among(
         smallest_of = partial(_by_tails, calibrated, lowest)
     rng = random_stream(seed, "permutations")
     smallest = np.ones((len(groups), count))
-    for part in batches(count, int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))):
-        outcomes = test.permuted_outcomes(part.stop - part.start, rng)
-        outcomes = outcomes.astype(np.float32, copy=False)
-        smallest[:, part] = [smallest_of(scorers, outcomes) for scorers in groups]
+    for part, scores_of in _permutations(test, count, rng):
+        smallest[:, part] = [smallest_of(scorers, scores_of) for scorers in groups]
     return np.minimum(smallest, ceiling) if calibrated else smallest
+
+
+def _permutations(
+    test: LinearTest, count: int, rng: np.random.Generator
+) -> Iterator[tuple[slice, _Scoring]]:
+    size = int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))
+    residual = test.swappable_outcome()
+    if residual is not None and (hands := Hands.of(test.design)):
+        for part in batches(count, len(hands) * min(size, _MOST_SWAPPED)):
+            swapped = SwappedOutcomes(hands, residual, test.design, part.stop - part.start, rng)
+            yield part, partial(_swapped_scores, swapped)
+        return
+    for part in batches(count, size):
+        outcomes = test.permuted_outcomes(part.stop - part.start, rng)
+        yield part, partial(_plain_scores, outcomes.astype(np.float32, copy=False))
+
+
+def _plain_scores(outcomes: Array, scorer: Scorer) -> Array:
+    return scorer.scores(outcomes)
+
+
+def _swapped_scores(outcomes: SwappedOutcomes, scorer: Scorer) -> Array:
+    return outcomes.cosines(cast(Array, scorer.weights))
 
 
 def _lenient(score: Array, direction: int = 1) -> Array:
@@ -77,11 +104,11 @@ def _lenient(score: Array, direction: int = 1) -> Array:
     return score + direction * _TIE_TOLERANCE * (np.abs(score) + 0.05)
 
 
-def _by_model(test: LinearTest, scorers: list[Scorer], outcomes: Array) -> Array:
+def _by_model(test: LinearTest, scorers: list[Scorer], scores_of: _Scoring) -> Array:
     """Among features with the same degrees of freedom, the largest score has the smallest p."""
     largest: dict[float, Array] = {}
     for scorer in scorers:
-        scores = scorer.scores(outcomes)
+        scores = scores_of(scorer)
         for df in np.unique(scorer.df).tolist():
             own = scores if np.all(scorer.df == df) else scores[scorer.df == df]
             best = largest.setdefault(df, np.full(scores.shape[1], -np.inf))
@@ -92,19 +119,18 @@ def _by_model(test: LinearTest, scorers: list[Scorer], outcomes: Array) -> Array
     return np.min([test.score_p_values(_lenient(best), df) for df, best in largest.items()], axis=0)
 
 
-def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], outcomes: Array) -> Array:
+def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], scores_of: _Scoring) -> Array:
     found = []
     for scorer in scorers:
-        scores = scorer.scores(outcomes)
+        scores = scores_of(scorer)
         if test.test.two_sided:
             np.abs(scores, out=scores)
         else:
             scores = oriented(scores, test.test.alternative)
         places = np.flatnonzero(scores > lowest[scorer.rows, None])
-        found.append(
-            (scorer.rows[places // len(outcomes)], places % len(outcomes), scores.flat[places])
-        )
+        count = scores.shape[1]
+        found.append((scorer.rows[places // count], places % count, scores.flat[places]))
     rows, columns, scores = map(np.concatenate, zip(*found, strict=True))
-    smallest = np.ones(len(outcomes))
+    smallest = np.ones(count)
     np.minimum.at(smallest, columns, test[rows].score_p_values(_lenient(scores.astype(float))))
     return smallest

@@ -323,6 +323,11 @@ class Regression(LinearTest):
             rows -= (rows @ self.design.basis.T) @ self.design.basis
         return unit_rows(rows)
 
+    def swappable_outcome(self) -> Array | None:
+        # The kinds that build on this one permute or score in ways of their own.
+        is_plain = type(self) is Regression and not self.settings.observed
+        return self._outcome_residual if is_plain else None
+
     def scorers(self, values: Array) -> list[Scorer]:
         scorers = []
         whole = np.ones(len(values), dtype=bool)

@@ -1,0 +1,102 @@
+"""Several permutations for the price of one product.
+
+The samples are dealt at random into 4, 8 or 16 equal hands. Swapping whole hands of a shuffled
+outcome gives as many permutations, each uniform, and all but independent of each other. In
+Hadamard's basis a swap only changes signs, so one product of each hand serves for all of them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from vinemeff.arrays import Array, batches, members_by_label
+from vinemeff.marginal.design import Design
+from vinemeff.marginal.shuffles import shuffled
+
+_HANDS = (16, 8, 4)
+_FEWEST_IN_A_HAND = 48
+_FEWEST_SAMPLES = 256
+# A sample that is left over keeps its outcome through all swaps.
+_MOST_LEFT_OVER = 0.02
+_ROWS_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Hands:
+    """`samples` has a row for each hand. Swap g gives hand a the outcomes of hand a XOR g.
+
+    A column stays within one stratum. A sample that is left over fills a column alone.
+    """
+
+    samples: Array
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @staticmethod
+    def of(design: Design) -> "Hands | None":
+        """The same for every shard and every outcome. None where the samples are too few."""
+        count = design.n_samples
+        if count < _FEWEST_SAMPLES:
+            return None
+        strata = [np.arange(count)] if design.strata is None else members_by_label(design.strata)
+        for hands in _HANDS:
+            left_over = sum(len(members) % hands for members in strata)
+            if count >= hands * _FEWEST_IN_A_HAND and left_over <= _MOST_LEFT_OVER * count:
+                rng = np.random.default_rng(0)
+                return Hands(np.hstack([_dealt(members, hands, rng) for members in strata]))
+        return None
+
+    @cached_property
+    def signs(self) -> Array:
+        return np.asarray(scipy.linalg.hadamard(len(self), dtype=np.float32))
+
+    def transformed(self, rows: Array) -> Array:
+        """Indexed by the hand in Hadamard's basis, the row, and the place in the hand."""
+        dealt = rows.astype(np.float32, copy=False).take(self.samples, axis=1)
+        return np.asarray(np.matmul(self.signs, dealt)).transpose(1, 0, 2)
+
+
+def _dealt(members: Array, hands: int, rng: np.random.Generator) -> Array:
+    left_over, rest = np.split(rng.permutation(members), [len(members) % hands])
+    return np.hstack([rest.reshape(hands, -1), np.tile(left_over, (hands, 1))])
+
+
+class SwappedOutcomes:
+    """`count` permutations of an outcome's residuals: all shuffles under swap 0, then under 1, …"""
+
+    def __init__(
+        self, hands: Hands, residual: Array, design: Design, count: int, rng: np.random.Generator
+    ) -> None:
+        self._hands = hands
+        self._count = count
+        unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+        self.shuffles = shuffled(np.tile(unit, (-(-count // len(hands)), 1)), design.strata, rng)
+        copies = np.where(hands.samples[0] == hands.samples[1], len(hands), 1)
+        transformed = hands.transformed(self.shuffles)
+        transformed /= (len(hands) * copies).astype(np.float32)
+        self._transformed = transformed.transpose(0, 2, 1)
+        self._lengths = None
+        if len(design.basis):
+            squares = 1 - np.sum(self._products(design.basis) ** 2, axis=0)
+            # The covariates may explain a permutation of a few cases fully.
+            self._lengths = np.sqrt(np.where(squares > 1e-5, squares, np.inf))
+
+    def cosines(self, directions: Array) -> Array:
+        """Of unit residuals with each permutation's own residuals."""
+        products = self._products(directions)
+        if self._lengths is not None:
+            products /= self._lengths
+        return products
+
+    def _products(self, rows: Array) -> Array:
+        shape = (len(self._hands), len(self.shuffles))
+        by_swap = np.empty((len(rows), *shape), dtype=np.float32)
+        for part in batches(len(rows), _ROWS_AT_ONCE):
+            by_hand = np.empty_like(by_swap[part])
+            transformed = self._hands.transformed(rows[part])
+            np.matmul(transformed, self._transformed, out=by_hand.transpose(1, 0, 2))
+            np.matmul(self._hands.signs, by_hand, out=by_swap[part])
+        return by_swap.reshape(len(rows), -1)[:, : self._count]

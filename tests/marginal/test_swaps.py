@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from helpers import make_test
+from scipy import stats
+
+from vinemeff.arrays import unit_rows
+from vinemeff.marginal.design import Design
+from vinemeff.marginal.swaps import Hands, SwappedOutcomes
+from vinemeff.null.resampling import all_scorers, smallest_among
+
+
+def design_with(rng, samples, covariates, strata):
+    columns = np.column_stack([np.ones(samples), rng.normal(size=(samples, covariates))])
+    labels = rng.integers(strata, size=samples) if strata > 1 else None
+    return Design(np.linalg.qr(columns)[0].T[1:], strata=labels)
+
+
+@pytest.mark.parametrize(
+    ("samples", "covariates", "strata", "count"),
+    [(256, 0, 1, 8), (303, 3, 1, 10), (427, 0, 1, 37), (700, 2, 3, 50), (1411, 5, 1, 33)],
+)
+def test_cosines_are_those_of_the_permutations_written_out(rng, samples, covariates, strata, count):
+    design = design_with(rng, samples, covariates, strata)
+    hands = Hands.of(design)
+    [outcome] = design.residuals(rng.lognormal(size=(1, samples)))
+    directions = unit_rows(design.residuals(rng.normal(size=(150, samples))))
+    swapped = SwappedOutcomes(hands, outcome, design, count, rng)
+    permuted = []
+    for swap in range(len(hands)):
+        source = np.full(samples, -1)
+        source[hands.samples] = hands.samples[np.arange(len(hands)) ^ swap]
+        assert sorted(source) == list(range(samples))
+        assert design.strata is None or np.array_equal(design.strata[source], design.strata)
+        permuted += list(swapped.shuffles[:, source].astype(float))
+    expected = directions @ unit_rows(design.residuals(np.array(permuted[:count]))).T
+    assert np.allclose(swapped.cosines(directions), expected, rtol=0, atol=2e-7)
+
+
+def test_small_strata_are_not_dealt(rng):
+    assert Hands.of(design_with(rng, 1000, 0, 100)) is None
+
+
+@pytest.mark.parametrize("outcome", ["normal", "skewed", "few cases"])
+def test_swaps_give_the_error_rate_of_shuffles_and_are_as_precise(rng, outcome):
+    """The samples are in the order of two populations, and a third of the variants are rare."""
+    samples = 800
+    frequency = np.repeat(rng.uniform(0.1, 0.9, (30, 2)), samples // 2, axis=1)
+    frequency[:10] = 0.01
+    calls = rng.binomial(2, frequency).astype(float)
+    y = {
+        "normal": rng.normal(size=samples),
+        "skewed": rng.lognormal(sigma=1.5, size=samples),
+        "few cases": 1.0 * (np.arange(samples) < 12),
+    }[outcome]
+    test = make_test("regression", samples, outcome=y)
+    assert test.swappable_outcome() is not None
+    scorers = all_scorers(test, [calls])
+    shuffles = rng.permuted(np.tile(y, (20_000, 1)), axis=1)
+    cosines = stats.zscore(calls, axis=1) @ stats.zscore(shuffles, axis=1).T / samples
+    by_shuffles = test.score_p_values(np.abs(cosines).max(axis=0), samples - 2.0)
+    level = np.quantile(by_shuffles, 0.05) * 1.01
+    rate = np.mean(by_shuffles <= level)
+
+    runs = 200
+    count = 320
+    hits = [
+        np.sum(smallest_among(test, [scorers], count, seed, None, 1) <= level)
+        for seed in range(runs)
+    ]
+    variance = rate * (1 - rate)
+    error = np.sqrt(variance * (1 / len(shuffles) + 1 / (runs * count)))
+    assert abs(np.mean(hits) / count - rate) < 3.5 * error
+    assert np.var(hits) * runs / (count * variance) < stats.chi2.isf(0.0005, runs - 1)
