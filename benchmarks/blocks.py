@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
+import pandas as pd
+from scipy import special, stats
 
 import vinemeff
-from benchmarks.simulate import write_expression
 from validation.real_data import fileset, run_parts
 from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
@@ -19,7 +20,7 @@ from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
 from vinemeff.records import held
-from vinemeff.steps.fit_vine import VineReads, fit_vine, vine_settings
+from vinemeff.steps.fit_vine import VineReads, VineSettings, fit_vine, vine_route
 from vinemeff.steps.group_blocks import BlockReads, block_settings, group_blocks
 from vinemeff.steps.index_input import index_settings, open_study, tested_chunks
 from vinemeff.steps.rank_transform import RankReads, rank_settings, rank_transform
@@ -29,7 +30,8 @@ from vinemeff.steps.shared.settings import marginal_settings
 from vinemeff.steps.shared.shards import Features
 from vinemeff.steps.simulate_null import null_curves, null_settings
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
-from vinemeff.vine.spanning import kruskal
+from vinemeff.vine.spanning import kruskal, prim
+from vinemeff.vine.wide import fit_wide_vine
 
 # Beyond this, a run's own spanning tree of one block, which goes row by row, takes too long.
 _LARGEST_TREE = 20_000
@@ -66,7 +68,9 @@ def compare(name, given):
         reads = RankReads(Features(parts, (held(Windows.of(windows)),)))
         ranks = rank_transform(rank_settings(config, study.inputs.genotypes), reads, InMemory())
         reads = VineReads(held(ranks))
-        return fit_vine(vine_settings(config, study.inputs.genotypes), reads, InMemory())
+        route = vine_route(config, study.inputs.genotypes, features * study.n_samples)
+        settings = VineSettings(tuple(config.vine.families), config.vine.truncation, route)
+        return fit_vine(settings, reads, InMemory())
 
     def grouped(leftovers):
         grouping = replace(block_settings(config, features, parts), leftovers=leftovers)
@@ -152,21 +156,22 @@ def hlc(_, folder):
     compare("HLC", {"data": {"path": fileset("HLC", folder)}})
 
 
-def screening(data, folder):
-    """The first tree from twelve candidates a gene, against the exact one."""
-    simulated = write_expression(folder / "genes.csv", 200, 2000)
-    for name, path, outcome in (
-        ("Golub", data / "golub.csv", "class"),
-        ("simulated", simulated, "group"),
-    ):
-        [values] = read_windows(
-            resolve_config({"data": {"path": path}, "test": {"outcome": outcome}})
-        )[1]
-        strength = np.abs(tau_matrix(values))
-        exact, screened = (
-            strength[edges].sum() for edges in (tau_tree(values), screened_tau_tree(values, 12))
-        )
-        print(f"Screening on {name}: {screened / exact:.3%} of the exact tree's sum of |τ|")
+def screening(data, _):
+    """First trees that do not compare all pairs, against the best ones."""
+    golub = pd.read_csv(data / "golub.csv").to_numpy()[:, 2:].astype(float).T
+    strength = np.abs(tau_matrix(golub))
+    exact, screened = (
+        strength[edges].sum() for edges in (tau_tree(golub), screened_tau_tree(golub, 12))
+    )
+    print(f"Twelve partners, on Golub: {screened / exact:.3%} of the best tree's sum of |τ|")
+
+    ranks = stats.rankdata(pd.read_csv(data / "all.csv").to_numpy()[:, 1:].T, axis=1)
+    scores = special.ndtri(ranks / (ranks.shape[1] + 1))
+    strength = np.abs(np.corrcoef(scores, dtype=np.float32))
+    order, parents = prim(strength.copy())
+    tree = fit_wide_vine(ranks, 1)
+    share = strength[tree.first, tree.second].sum() / strength[parents, order[1:]].sum()
+    print(f"Runs of like features, on ALL: {share:.1%} of the best tree's sum of |r|")
 
 
 if __name__ == "__main__":

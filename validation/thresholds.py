@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import vinemeff
 from validation.measured import flipped_t, max_t, permuted, read_bed, regression_fwer
@@ -81,5 +82,20 @@ def hlc(_, folder):
         yield verdict(f"HLC, {name}", result, fwer, 10_000, lowest)
 
 
+def formulas(_, folder):
+    """On normal traits the classical p-values are exact, so only M_eff can be at fault."""
+    bed, rng = fileset("mouse_hs1940", folder), np.random.default_rng(1)
+    calls, names, given = read_bed(bed)
+    trait = {"y": rng.normal(size=len(given))}
+    result = run_with_trait(folder, bed, trait, test__variance="equal", test__p_values="model")
+    x, traits = calls[tested_rows(result, names)], rng.normal(size=(20_000, len(given)))
+    rates = {}
+    for name in ("configured", "nyholt", "li_ji", "gao", "galwey", "chen"):
+        critical = stats.t.isf(result.comparison[name]["p_threshold"] / 2, len(given) - 2)
+        rates[name] = regression_fwer(x, np.full(len(x), critical), traits)
+    shown = ", ".join(f"{name} {rate:.1%}" for name, rate in rates.items())
+    yield f"Mice, normal traits: {shown}", 0.044 <= rates["configured"] <= 0.057
+
+
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (expression, notterman, hlc)))
+    sys.exit(run_parts(__doc__, (expression, notterman, hlc, formulas)))

@@ -17,12 +17,15 @@ ALPHA = 0.05
 QUIET = {"audit": {"permutations": 0}}
 
 
+# In single precision a frailty is now and then zero or infinite, which gives the right limit.
+@np.errstate(divide="ignore")
 def gumbel(rng, samples, features):
     """Marshall and Olkin's frailty, which for θ = 2 has a Lévy distribution."""
     frailty = 0.5 / rng.standard_normal((samples, 1), dtype=np.float32) ** 2
     return np.exp(-np.sqrt(rng.standard_exponential((samples, features), np.float32) / frailty))
 
 
+@np.errstate(divide="ignore")
 def clayton(rng, samples, features):
     frailty = rng.standard_gamma(1 / THETA, (samples, 1), np.float32)
     return 1 / np.sqrt(1 + rng.standard_exponential((samples, features), np.float32) / frailty)

@@ -105,6 +105,13 @@ def test_the_methods_paragraph_says_what_was_done(rng, settings, said, unsaid):
     assert not any(words in text + " ".join(references) for words in unsaid)
 
 
+def test_the_methods_paragraph_says_how_a_wide_table_got_its_trees(rng):
+    result = vinemeff.analyze(
+        rng.normal(size=(40, 600)), meff={"order": 2}, audit={"permutations": 0}
+    )
+    assert "correlations of normal scores" in methods_paragraph(result)[0]
+
+
 @pytest.mark.parametrize(("subjects", "said"), [(40, "flipping the sign"), (6, "a t test")])
 def test_the_methods_of_several_outcomes_name_the_source_of_the_p_values(
     tmp_path, rng, subjects, said

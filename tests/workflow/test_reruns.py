@@ -1,6 +1,7 @@
 """Which jobs a change reruns, and that the result is that of a cold run."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -67,6 +68,14 @@ def test_alpha_and_back_again_without_snakemakes_records(table_study):
     assert main(["clean", str(output)]) == main(["verify", str(output)]) == 0
     assert (before - len(job_times(output)), mine.exists()) == (3, True)
     assert rerun(table_study)[0] == {}
+
+
+def test_the_reasons_name_only_settings_that_were_changed(genotype_study):
+    rerun(genotype_study, "test.p_values=model", "seed=5")
+    rerun(genotype_study, "test.p_values=calibrated", "seed=5", "test.kinship=genotypes")
+    reasons = {step["reason"] for step in provenance(genotype_study.parent / "results")["steps"]}
+    assert "test.kinship changed" in reasons
+    assert not re.search("seed|can_scan|families|ceiling|calibrated", str(reasons))
 
 
 def test_block_count_keeps_the_vine(table_study):

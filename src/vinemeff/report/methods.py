@@ -11,6 +11,7 @@ from vinemeff.marginal.linear import LinearTest
 from vinemeff.marginal.unequal import unequal_form
 from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent, reasons
+from vinemeff.steps.fit_vine import vine_route
 from vinemeff.steps.shared.settings import groups_by_vine, needs_vine, null_model
 
 _REFERENCES = {
@@ -150,13 +151,20 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
 def _vine(result: Result) -> str:
     config = result._config
     vine = config.vine
-    is_star = vine.structure == "star"
+    route = vine_route(config, result._of_variants, result.n_features * result._summary.n_samples)
     depth = f"after tree {vine.truncation}"
     if vine.truncation == "auto":
-        depth = "where no dependence was left" if is_star else "by mBICV"
-    way = "by Dißmann's algorithm (Dißmann et al. 2013)"
-    if is_star:
-        way = "as a C-vine, with the edges that a false discovery rate of 10% admits in each tree"
+        depth = "where no dependence was left" if route == "star" else "by mBICV"
+    dissmann = "Dißmann's algorithm (Dißmann et al. 2013)"
+    way = {
+        "dissmann": f"by {dissmann}",
+        "star": "as a C-vine, with the edges that a false discovery rate of 10% admits in each "
+        "tree",
+        "genotype tables": f"by a form of {dissmann} that chooses the first tree on Pearson's r, "
+        "and matches each Gaussian pair copula to the variants' covariance",
+        "trees alone": f"by a form of {dissmann} that chooses the trees on the correlations of "
+        "normal scores",
+    }[route]
     windows = f" in windows of up to {config.data.window:,} variants" * result._of_variants
     return (
         f"A regular vine copula (pair-copula families: {', '.join(vine.families)}; "

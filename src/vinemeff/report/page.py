@@ -85,6 +85,7 @@ def render_report(
         columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
         top=top,
         n_loci=sum(locus.start is not None for locus in found_loci),
+        n_unplaced=sum(locus.n_variants for locus in found_loci if locus.start is None),
         loci=found_loci[:_MOST_ROWS],
         widest_gap=WIDEST_GAP,
         labels=METHOD_LABELS,

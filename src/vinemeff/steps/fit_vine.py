@@ -32,7 +32,8 @@ class VineSettings:
 
 def vine_settings(config: Config, study: Findings) -> VineSettings:
     vine = config.vine
-    return VineSettings(tuple(vine.families), vine.truncation or "auto", _route(config, study))
+    route = vine_route(config, study.genotypes, study.n_features * study.n_samples)
+    return VineSettings(tuple(vine.families), vine.truncation or "auto", route)
 
 
 def families_on_demand(config: Config, study: Findings) -> tuple[str, ...]:
@@ -41,16 +42,16 @@ def families_on_demand(config: Config, study: Findings) -> tuple[str, ...]:
     return settings.families if settings.route == "trees alone" else ()
 
 
-def _route(config: Config, study: Findings) -> Route:
+def vine_route(config: Config, genotypes: bool, values: int) -> Route:
     if config.vine.structure == "star":
         return "star"
-    if rank_settings(config, study.genotypes).genotype_tables:
+    if rank_settings(config, genotypes).genotype_tables:
         return "genotype tables"
-    if study.genotypes or null_model(config).uses_vine or config.vine.truncation not in (1, 2):
+    if genotypes or null_model(config).uses_vine or config.vine.truncation not in (1, 2):
         return "dissmann"
     has_sizes = config.blocks.count or config.blocks.size
     most = _MOST_FITTED_FOR_BLOCKS if has_sizes else _MOST_FITTED_AT_ONCE
-    return "trees alone" if study.n_features * study.n_samples > most else "dissmann"
+    return "trees alone" if values > most else "dissmann"
 
 
 @dataclass(frozen=True)

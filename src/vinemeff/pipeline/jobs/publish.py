@@ -14,10 +14,11 @@ from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
 
 # Settings that follow from the data, and so are no reason of their own.
-_DERIVED = {
+_DERIVED_AT_ANY_DEPTH = {"calibrated", "ceiling", "effort", "fingerprint"}
+_DERIVED = _DERIVED_AT_ANY_DEPTH | {
     "audited",
+    "can_scan",
     "counts",
-    "fingerprint",
     "finest_p",
     "inputs",
     "parts",
@@ -81,7 +82,10 @@ def _reason(record: JobRecord, before: JobRecord | None, any_before: bool) -> st
         return "its files or its inputs were missing or damaged"
     if before.code != record.code:
         return "the code or a library changed"
-    if changed := _differences(record.settings, before.settings, _DERIVED):
+    derived = _DERIVED
+    if record.settings.get("can_scan") != before.settings.get("can_scan"):
+        derived = derived | {"seed"}  # The index has the run's seed only if it can scan.
+    if changed := _differences(record.settings, before.settings, derived):
         return f"{', '.join(changed)} changed"
     if not {"fingerprint", "piece"} & record.settings.keys():
         return "its input changed"
@@ -98,10 +102,11 @@ def _differences(
         if name in ignored or value == old.get(name):
             continue
         if isinstance(value, dict) and isinstance(old.get(name), dict):
-            prefix = "" if name == "config" else f"{name}."
+            # The family of a single outcome has no name.
+            prefix = "" if name in ("config", "families", "") else f"{name}."
             names += [
                 prefix + inner
-                for inner in _differences(value, old[name], ignored & {"fingerprint"})
+                for inner in _differences(value, old[name], ignored & _DERIVED_AT_ANY_DEPTH)
             ]
         else:
             names.append(name)
