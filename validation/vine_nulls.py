@@ -1,7 +1,6 @@
 """The vine nulls' M_eff over the true one: python -m validation.vine_nulls [PART ...]"""
 
 import sys
-import time
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -50,13 +49,11 @@ def brute_force(draw_z, batches):
 
 def finding(name, features, truth, analysed, data_sets):
     """The median is judged. Some data sets look like those of another copula, by chance."""
-    start = time.perf_counter()
     ratios = [analysed(np.random.default_rng(seed)).m_eff / truth for seed in range(data_sets)]
-    seconds = (time.perf_counter() - start) / data_sets
     spread = (
         f"{np.median(ratios):.2f} | {np.mean(ratios):.2f} | {min(ratios):.2f} to {max(ratios):.2f}"
     )
-    line = f"| {name} | {features} | {truth:.1f} | {spread} | {seconds:.0f} s |"
+    line = f"| {name} | {features} | {truth:.1f} | {spread} |"
     return line, 0.95 <= np.median(ratios) <= 1.15
 
 
@@ -137,5 +134,5 @@ def example(*_):
 
 
 if __name__ == "__main__":
-    heading = "| Tests | Features | True M_eff | Median | Mean | Range | Time |\n" + "| --- " * 7
+    heading = "| Tests | Features | True M_eff | Median | Mean | Range |\n" + "| --- " * 6
     sys.exit(run_parts(__doc__, (z_tests, maxima, means, example), heading + "|\n"))
