@@ -121,6 +121,33 @@ def means(*_):
             yield finding(f"Means; {copula.__name__.title()}", features, truth, analysed, 10)
 
 
+def batches(*_):
+    """A known limit: independent features, in which a share of the samples lies apart."""
+    for samples, share, shift in ((300, 0.2, 3), (200, 0.05, 4), (50, 0.2, 3)):
+
+        def all_below(value, features=1, share=share, shift=shift):
+            apart = special.ndtr(value - shift) ** features
+            return (1 - share) * special.ndtr(value) ** features + share * apart
+
+        def largest(values, axis=0, all_below=all_below):
+            return all_below(np.max(values, axis=axis))
+
+        null = {"name": "beta", "args": [samples, 1]}
+        test = largest_test() | {"statistic": largest, "distribution": null, "mu": share * shift}
+        rates = []
+        values = np.linspace(0, 12, 100_001)
+        for seed in range(20):
+            rng = np.random.default_rng(seed)
+            table = rng.normal(size=(samples, 12)) + shift * (rng.random((samples, 1)) < share)
+            level = vinemeff.analyze(table, test=test, **QUIET).alpha_local
+            critical = np.interp(1 - level, all_below(values) ** samples, values)
+            rates.append(1 - all_below(critical, 12) ** samples)
+        print(
+            f"Maxima; {share:.0%} of {samples} samples lie {shift} sd apart: "
+            f"FWER {np.mean(rates):.1%}, at worst {max(rates):.1%}"
+        )
+
+
 def example(*_):
     """Maxima of ten Clayton features, whose large values do not come together."""
     table = clayton(np.random.default_rng(0), SAMPLES, 10).astype(float)
@@ -135,4 +162,4 @@ def example(*_):
 
 if __name__ == "__main__":
     heading = "| Tests | Features | True M_eff | Median | Mean | Range |\n" + "| --- " * 6
-    sys.exit(run_parts(__doc__, (z_tests, maxima, means, example), heading + "|\n"))
+    sys.exit(run_parts(__doc__, (z_tests, maxima, means, batches, example), heading + "|\n"))

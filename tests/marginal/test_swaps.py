@@ -38,6 +38,13 @@ def test_cosines_are_those_of_the_permutations_written_out(rng, samples, covaria
 
 def test_small_strata_are_not_dealt(rng):
     assert Hands.of(design_with(rng, 1000, 0, 100)) is None
+    assert Hands.of(Design(np.empty((0, 800)), strata=1 * (np.arange(800) < 15))) is None
+
+
+def test_an_outcome_that_is_constant_in_a_subsample_scores_nothing(rng):
+    design = Design.plain(300)
+    swapped = SwappedOutcomes(Hands.of(design), np.zeros(300), design, 8, rng)
+    assert not swapped.cosines(rng.normal(size=(3, 300))).any()
 
 
 @pytest.mark.parametrize("outcome", ["normal", "skewed", "few cases"])

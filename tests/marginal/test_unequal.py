@@ -289,3 +289,16 @@ def test_welchs_test_counts_a_groups_values_and_not_its_samples(rng):
     for values, is_doubted in ((table, False), (with_gaps, True)):
         result = vinemeff.analyze(values, outcome=outcome, test="welch", **QUICK)
         assert bool(result.summary["caveats"]) == is_doubted
+
+
+@pytest.mark.parametrize("nonzero", [2, 4, 8])
+def test_a_few_large_terms_do_not_make_unlinked_variants_look_alike(rng, nonzero):
+    calls = rng.binomial(2, 0.3, (400, 100)).astype(float)
+    outcome = (np.arange(400) < nonzero) * rng.uniform(0.5, 1.5, 400)
+    result = vinemeff.analyze(
+        calls,
+        outcome=outcome,
+        test={"variance": "unequal"},
+        audit={"permutations": 2000, "on_failure": "warn"},
+    )
+    assert result.audit.fwer < 0.05 + 3.5 * np.sqrt(0.05 * 0.95 / 2000)

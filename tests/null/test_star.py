@@ -151,3 +151,27 @@ def test_a_batch_that_lies_apart_does_not_tie_the_extremes_together(rng, sign):
     table = sign * (rng.normal(size=(300, 10)) + 3 * (rng.random((300, 1)) < 0.2))
     test = {**largest_test(), "statistic": lambda x, axis: np.max(sign * x, axis=axis)}
     assert vinemeff.analyze(table, test=test, **QUIET).m_eff > 0.85 * 10
+
+
+@pytest.mark.parametrize(("samples", "share", "shift"), [(200, 0.05, 4), (200, 0.1, 3)])
+def test_nor_does_a_small_batch(rng, samples, share, shift):
+    ratios = []
+    for _ in range(4):
+        table = rng.normal(size=(samples, 12)) + shift * (rng.random((samples, 1)) < share)
+        found = vinemeff.analyze(
+            table, test=largest_test(), null_model={"precision": 0.04}, **QUIET
+        )
+        ratios.append(found.m_eff / 12)
+    assert np.mean(ratios) > 0.8
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_tail_is_checked_that_the_statistic_reads(rng, sign):
+    """Half of the features have their other tail together, more strongly. No maxima are linked."""
+    batch = rng.normal(size=(200, 6)) + 4 * (rng.random((200, 1)) < 0.2)
+    frailty = rng.standard_gamma(1 / 4, (200, 1))
+    strong_clayton = (1 + rng.exponential(size=(200, 6)) / frailty) ** -0.25
+    table = sign * np.hstack([strong_clayton, batch])
+    test = {**largest_test(), "statistic": lambda x, axis: np.max(sign * x, axis=axis)}
+    found = vinemeff.analyze(table, test=test, null_model={"precision": 0.03}, **QUIET)
+    assert found.m_eff > 0.85 * 12

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, batches, members_by_label
+from vinemeff.arrays import Array, batches, members_by_label, unit_rows
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.shuffles import shuffled
 
@@ -20,6 +20,7 @@ _FEWEST_IN_A_HAND = 48
 _FEWEST_SAMPLES = 256
 # A sample that is left over keeps its outcome through all swaps.
 _MOST_LEFT_OVER = 0.02
+_FEWEST_ROUNDS = 5
 _ROWS_AT_ONCE = 128
 
 
@@ -44,7 +45,10 @@ class Hands:
         strata = [np.arange(count)] if design.strata is None else members_by_label(design.strata)
         for hands in _HANDS:
             left_over = sum(len(members) % hands for members in strata)
-            if count >= hands * _FEWEST_IN_A_HAND and left_over <= _MOST_LEFT_OVER * count:
+            # A small stratum may have a spread, and variants, that no other has.
+            has_small = any(1 < len(members) < _FEWEST_ROUNDS * hands for members in strata)
+            is_even = left_over <= _MOST_LEFT_OVER * count and not has_small
+            if is_even and count >= hands * _FEWEST_IN_A_HAND:
                 rng = np.random.default_rng(0)
                 return Hands(np.hstack([_dealt(members, hands, rng) for members in strata]))
         return None
@@ -72,7 +76,7 @@ class SwappedOutcomes:
     ) -> None:
         self._hands = hands
         self._count = count
-        unit = (residual / np.linalg.norm(residual)).astype(np.float32)
+        unit = unit_rows(residual[None]).astype(np.float32)
         self.shuffles = shuffled(np.tile(unit, (-(-count // len(hands)), 1)), design.strata, rng)
         copies = np.where(hands.samples[0] == hands.samples[1], len(hands), 1)
         transformed = hands.transformed(self.shuffles)

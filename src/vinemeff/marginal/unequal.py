@@ -5,7 +5,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, piecewise, unit_rows
+from vinemeff.arrays import Array, batches, piecewise, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.calibration.calibrator import Calibrator
@@ -19,6 +19,22 @@ from vinemeff.marginal.protocol import MarginalTest, Statistics
 _SCORED_AT_ONCE = 512
 # About the z of a threshold.
 _TILT = 4
+# Many small terms give the tilt's square. Far less means that a few large ones have run out.
+_LEAST_SQUARES = 12
+_STEEPER = 1.5 ** np.arange(1, 9)
+
+
+def _expected_signs(terms: Array) -> Array:
+    """Those of a sum at the threshold. A term that is sure of its sign ties no tests together.
+
+    Where a few terms are large, the small ones have to bring the sum there, by a steeper tilt.
+    """
+    signs = np.tanh(_TILT * terms)
+    short = np.flatnonzero(row_dots(signs, signs) < _LEAST_SQUARES)
+    for factor in _STEEPER.tolist():
+        signs[short] = steeper = np.tanh(factor * _TILT * terms[short])
+        short = short[row_dots(steeper, steeper) < _LEAST_SQUARES]
+    return signs
 
 
 class FlippedScores(Regression):
@@ -63,8 +79,7 @@ class FlippedScores(Regression):
     def directions(self, values: Array) -> Array:
         weighted = self._feature_residuals(values)[0] * self._weights
         terms = unit_rows(self._score_terms.subjects.sums(weighted))
-        # Far in the tail a large term already has its sign, and ties the tests together no further.
-        return unit_rows(np.tanh(_TILT * terms))
+        return unit_rows(_expected_signs(terms))
 
     def spheres(self, values: Array) -> list[Sphere]:
         directions = piecewise(self.directions, values)

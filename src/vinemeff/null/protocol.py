@@ -12,7 +12,7 @@ from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
 from vinemeff.marginal.assumptions import Caveat
 from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.vine.dilution import needed_dilution
+from vinemeff.vine.dilution import Statistic, needed_dilution
 from vinemeff.vine.model import Star, Vine
 from vinemeff.vine.sampling import VineSampler, without_chance_edges
 
@@ -49,14 +49,14 @@ class Window:
     labels: Array
     vine: Vine | None = None
 
-    def sampler(self, margins: Array, is_mean: bool) -> VineSampler:
-        """`margins` are the values as the statistic sees them."""
+    def sampler(self, margins: Array, statistic: Statistic | None = None) -> VineSampler:
+        """`margins` are the values as the statistic sees them. A mean need not be given."""
         if self.vine is None:
             raise ValueError("This null model needs a fitted vine, and the window has none.")
         if not isinstance(self.vine, Star):
             return VineSampler(without_chance_edges(self.vine, margins.shape[1]))
         sampler = VineSampler(self.vine)
-        return sampler.diluted(needed_dilution(sampler, margins, is_mean))
+        return sampler.diluted(needed_dilution(sampler, margins, statistic))
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,8 @@ class PlainDraws(NullModel):
     def _drawing(self, window: Window, rng: np.random.Generator) -> Callable[[int], Array]:
         """A function that draws so many vectors of oriented statistics."""
         margins = self.test.null_margins(window.values)
-        simulate = self._simulator(window.sampler(margins, self.test.is_mean), margins, rng)
+        sampler = window.sampler(margins, None if self.test.is_mean else self.test.statistic)
+        simulate = self._simulator(sampler, margins, rng)
 
         def simulated(count: int) -> Iterator[tuple[slice, Array]]:
             for part in batches(count, _BATCH_CELLS // self._cells_per_draw(margins)):

@@ -7,6 +7,7 @@ samples that lies apart, can make that far more dependence than there is.
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.vine.sampling import VineSampler, diluted, with_margins
@@ -16,50 +17,106 @@ _MOST_SAMPLES = 500
 _DRAWS_FOR_CORRELATIONS = 2**14
 _EXTREME_SHARE = 0.03
 _FEWEST_EXTREMES = 3
-# In standard deviations of new data. The data that it was fitted to stray far less.
-_TOO_FEW_TOGETHER = -1
+_MOST_CLIPPED = 9
+# In standard errors of the statistic. Clipping moves a maximum by over one, a mean by a fifth.
+_DECIDING = 0.5
+# Among new data sets. The one that the star was fitted to strays far less.
+_UNLIKELY = 0.1
 # The data's correlations may be lower by this share. Noise would spoil a maximum's far tail.
 _TOLERANCE_FOR_MEANS = 0.01
 _TOLERANCE = 0.05
 _BISECTIONS = 8
 
+# From a row of values for each feature. It may overwrite them.
+Statistic = Callable[[Array], Array]
+# So many draws of the star, with this share of noise.
+_Draws = Callable[[float, int], Array]
 
-def needed_dilution(sampler: VineSampler, data: Array, is_mean: bool) -> float:
-    """The share of noise with which the draws are no more dependent than these rows of data."""
+
+def needed_dilution(sampler: VineSampler, data: Array, statistic: Statistic | None) -> float:
+    """The share of noise with which the draws are no more dependent than these rows of data.
+
+    Without a `statistic`, it is a mean.
+    """
     rng = np.random.default_rng(0)  # It is part of the fit, which has no seed.
     samples = min(data.shape[1], _MOST_SAMPLES)
-    count = _DRAWS_FOR_CORRELATIONS if is_mean else max(_DATA_SETS * samples, 2**14)
+    count = max(_DATA_SETS * samples if statistic else 0, _DRAWS_FOR_CORRELATIONS)
     draws = sampler.random(count, rng)
     noise = rng.random(draws.shape)
-    observed = _correlations(data)
 
+    def drawn(share: float, count: int) -> Array:
+        return diluted(draws[:, :count], noise[:, :count], share)
+
+    if statistic is None:
+        return _for_correlations(drawn, data, _TOLERANCE_FOR_MEANS)
+    share = _for_correlations(drawn, data, _TOLERANCE)
+    untied = np.lexsort((rng.random(data.shape), data)).argsort(axis=1)
+    deciding = _deciding_tails(statistic, data, rng)
+    if deciding.any():  # A batch raises the correlations of the values more than those of ranks.
+        ranks = scipy.stats.rankdata(data, axis=1)
+        share = max(share, _for_correlations(drawn, ranks, _TOLERANCE))
+    return _for_extremes(drawn, untied, deciding, share)
+
+
+def _deciding_tails(statistic: Statistic, data: Array, rng: np.random.Generator) -> Array:
+    """Whether the few lowest values move the statistic much, and whether the few highest do."""
+    samples = data.shape[1]
+    count = min(_extreme_count(samples), _MOST_CLIPPED, samples - 1)
+    ordered = np.sort(data, axis=1)
+    clipped = np.maximum(data, ordered[:, [count]]), np.minimum(data, ordered[:, [-count - 1]])
+    with np.errstate(invalid="ignore"):
+        moved = np.abs([statistic(some) for some in clipped] - statistic(data.copy()))
+        resampled = [statistic(data[:, rng.integers(samples, size=samples)]) for _ in range(30)]
+        return np.mean(moved > _DECIDING * np.std(resampled, axis=0), axis=1) > 0.5
+
+
+def _for_correlations(drawn: _Draws, data: Array, tolerance: float) -> float:
     def implied(share: float) -> Array:
-        some = slice(_DRAWS_FOR_CORRELATIONS)
-        return _correlations(with_margins(diluted(draws[:, some], noise[:, some], share), data))
+        return _correlations(with_margins(drawn(share, _DRAWS_FOR_CORRELATIONS), data))
 
     claimed = implied(0)
     # Strong correlations decide M_eff, so they count the most.
     weights = claimed**3
-    shown = np.sum(weights * observed)
-    share = 0.0
-    if shown < (1 - (_TOLERANCE_FOR_MEANS if is_mean else _TOLERANCE)) * np.sum(weights * claimed):
-        share = _least_share(lambda share: np.sum(weights * implied(share)) <= shown)
-    if is_mean:
-        return share
+    shown = np.sum(weights * _correlations(data))
+    if shown >= (1 - tolerance) * np.sum(weights * claimed):
+        return 0
+    return _least_share(lambda share: np.sum(weights * implied(share)) <= shown)
+
+
+def _for_extremes(drawn: _Draws, ranks: Array, deciding: Array, least: float) -> float:
+    """A deciding tail is checked at its very end too. Without any, the heavier tail stands in."""
+    samples = min(ranks.shape[1], _MOST_SAMPLES)
+    correlation = _correlations(drawn(0, _DRAWS_FOR_CORRELATIONS))
+    depths = [_extreme_count(samples), 1] if deciding.any() else [_extreme_count(samples)]
+
+    def together(sets: Array) -> Array:
+        """Indexed by the depth, the tail and the data set."""
+        counts = [min(round(depth * sets.shape[2] / samples), sets.shape[2]) for depth in depths]
+        return np.array([_extremes_together(sets, correlation, count) for count in counts])
 
     def in_model(share: float) -> Array:
-        some = slice(_DATA_SETS * samples)
-        sets = diluted(draws[:, some], noise[:, some], share).reshape(len(data), -1, samples)
-        return _extremes_together(sets, claimed)
+        return together(drawn(share, _DATA_SETS * samples).reshape(len(ranks), -1, samples))
 
-    untied = np.lexsort((rng.random(data.shape), data)).argsort(axis=1)
-    in_data = _extremes_together(untied[:, None], claimed)[:, 0]
-    expected = in_model(share)
-    tail = np.argmax(expected.mean(axis=1))
-    error = expected[tail].std() * np.sqrt(samples / data.shape[1])
-    if in_data[tail] >= expected[tail].mean() + _TOO_FEW_TOGETHER * error:
-        return share
-    return _least_share(lambda share: in_model(share)[tail].mean() <= in_data[tail])
+    in_data = together(ranks[:, None])
+    expected = in_model(least)
+    mean = expected.mean(axis=2, keepdims=True)
+    heavier = np.arange(2) == np.argmax(mean[0])
+    checked = deciding if deciding.any() else heavier
+    deviations = (expected - mean) * np.sqrt(samples / ranks.shape[1])
+    is_unlikely = np.mean(deviations <= in_data - mean, axis=2) < _UNLIKELY
+    # A star that has failed one check has to match the data in all. So has its lighter tail
+    # always, since the families were chosen for the other.
+    if not least and checked[heavier] and not is_unlikely[:, checked].any():
+        return 0
+
+    def matches(share: float) -> np.bool_:
+        return np.all((in_model(share).mean(axis=2, keepdims=True) <= in_data)[:, checked])
+
+    return max(least, _least_share(matches))
+
+
+def _extreme_count(samples: int) -> int:
+    return max(round(_EXTREME_SHARE * samples), _FEWEST_EXTREMES)
 
 
 def _correlations(values: Array) -> Array:
@@ -70,13 +127,12 @@ def _correlations(values: Array) -> Array:
     return correlation
 
 
-def _extremes_together(sets: Array, correlation: Array) -> Array:
+def _extremes_together(sets: Array, correlation: Array, count: int) -> Array:
     """How often an extreme value comes with one of a correlated feature, low then high.
 
     The axes of `sets` are feature, data set and sample. There is a column for each data set.
     """
     samples = sets.shape[2]
-    count = max(round(_EXTREME_SHARE * samples), _FEWEST_EXTREMES)
     cuts = np.partition(sets, [count - 1, samples - count], axis=2)
     low = (sets <= cuts[:, :, count - 1, None]).astype(np.float32)
     high = (sets >= cuts[:, :, samples - count, None]).astype(np.float32)

@@ -72,7 +72,7 @@ class VineNull(NullModel):
 
     def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
         margins = self.test.null_margins(window.values)
-        uniforms = window.sampler(margins, is_mean=True).even(_POWER_FOR_SUBSETS, rng)
+        uniforms = window.sampler(margins).even(_POWER_FOR_SUBSETS, rng)
         rows = unit_rows(centred(with_margins(uniforms, margins)))
         return added_tests_by_block(self._law, rows, window.labels, removal, rng)
 
@@ -82,7 +82,7 @@ class VineNull(NullModel):
         """The window's blocks, and the variance that simulating gives its M_eff of order 2."""
         margins = self.test.null_margins(window.values)
         two_sided = self._law.two_sided
-        sampler = window.sampler(margins, is_mean=True)
+        sampler = window.sampler(margins)
         blocks = members_by_label(window.labels)
         kept = [
             members[distinct_rows(unit_rows(centred(margins[members])), mirrored=two_sided)]
