@@ -154,7 +154,8 @@ def test_a_batch_that_lies_apart_does_not_tie_the_extremes_together(rng, sign):
 
 
 @pytest.mark.parametrize(("samples", "share", "shift"), [(200, 0.05, 4), (200, 0.1, 3)])
-def test_nor_does_a_small_batch(rng, samples, share, shift):
+def test_a_small_batch_keeps_the_error_rate_near_its_level(rng, samples, share, shift):
+    """A few samples leave a bias, as documented. The bound stands for a rate of 6.2%."""
     ratios = []
     for _ in range(4):
         table = rng.normal(size=(samples, 12)) + shift * (rng.random((samples, 1)) < share)

@@ -48,3 +48,11 @@ def _cyclic_shifts(
     if len(strata) == 1:
         return rows
     return rows.take(np.argsort(np.concatenate(strata)), axis=1)
+
+
+def residual_lengths(squares: Array) -> Array:
+    """Of shuffled unit outcomes, from their sums of squares. Infinite where nothing is left.
+
+    A shuffle of a few cases may match the covariates, or be constant on a feature's samples.
+    """
+    return np.sqrt(np.where(squares > 1e-5, squares, np.inf))

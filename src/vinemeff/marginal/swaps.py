@@ -13,14 +13,14 @@ import scipy
 
 from vinemeff.arrays import Array, batches, members_by_label, unit_rows
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.shuffles import shuffled
+from vinemeff.marginal.shuffles import residual_lengths, shuffled
 
 _HANDS = (16, 8, 4)
 _FEWEST_IN_A_HAND = 48
 _FEWEST_SAMPLES = 256
 # A sample that is left over keeps its outcome through all swaps.
 _MOST_LEFT_OVER = 0.02
-_FEWEST_ROUNDS = 5
+_FEWEST_OF_A_STRATUM_IN_A_HAND = 5
 _ROWS_AT_ONCE = 128
 
 
@@ -46,7 +46,8 @@ class Hands:
         for hands in _HANDS:
             left_over = sum(len(members) % hands for members in strata)
             # A small stratum may have a spread, and variants, that no other has.
-            has_small = any(1 < len(members) < _FEWEST_ROUNDS * hands for members in strata)
+            fewest = _FEWEST_OF_A_STRATUM_IN_A_HAND * hands
+            has_small = any(1 < len(members) < fewest for members in strata)
             is_even = left_over <= _MOST_LEFT_OVER * count and not has_small
             if is_even and count >= hands * _FEWEST_IN_A_HAND:
                 rng = np.random.default_rng(0)
@@ -84,9 +85,7 @@ class SwappedOutcomes:
         self._transformed = transformed.transpose(0, 2, 1)
         self._lengths = None
         if len(design.basis):
-            squares = 1 - np.sum(self._products(design.basis) ** 2, axis=0)
-            # The covariates may explain a permutation of a few cases fully.
-            self._lengths = np.sqrt(np.where(squares > 1e-5, squares, np.inf))
+            self._lengths = residual_lengths(1 - np.sum(self._products(design.basis) ** 2, axis=0))
 
     def cosines(self, directions: Array) -> Array:
         """Of unit residuals with each permutation's own residuals."""

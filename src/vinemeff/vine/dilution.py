@@ -55,7 +55,7 @@ def needed_dilution(sampler: VineSampler, data: Array, statistic: Statistic | No
     if deciding.any():  # A batch raises the correlations of the values more than those of ranks.
         ranks = scipy.stats.rankdata(data, axis=1)
         share = max(share, _for_correlations(drawn, ranks, _TOLERANCE))
-    return _for_extremes(drawn, untied, deciding, share)
+    return _for_extremes(_Extremes(drawn, untied, samples, deciding.any()), deciding, share)
 
 
 def _deciding_tails(statistic: Statistic, data: Array, rng: np.random.Generator) -> Array:
@@ -83,34 +83,48 @@ def _for_correlations(drawn: _Draws, data: Array, tolerance: float) -> float:
     return _least_share(lambda share: np.sum(weights * implied(share)) <= shown)
 
 
-def _for_extremes(drawn: _Draws, ranks: Array, deciding: Array, least: float) -> float:
-    """A deciding tail is checked at its very end too. Without any, the heavier tail stands in."""
-    samples = min(ranks.shape[1], _MOST_SAMPLES)
-    correlation = _correlations(drawn(0, _DRAWS_FOR_CORRELATIONS))
-    depths = [_extreme_count(samples), 1] if deciding.any() else [_extreme_count(samples)]
+class _Extremes:
+    """How often extremes come together. Arrays are indexed by depth, tail and data set.
 
-    def together(sets: Array) -> Array:
-        """Indexed by the depth, the tail and the data set."""
-        counts = [min(round(depth * sets.shape[2] / samples), sets.shape[2]) for depth in depths]
-        return np.array([_extremes_together(sets, correlation, count) for count in counts])
+    The model's data sets have `samples` samples. The very end of a tail is a depth of its own.
+    """
 
-    def in_model(share: float) -> Array:
-        return together(drawn(share, _DATA_SETS * samples).reshape(len(ranks), -1, samples))
+    def __init__(self, drawn: _Draws, ranks: Array, samples: int, to_the_end: np.bool_) -> None:
+        self._drawn = drawn
+        self._samples = samples
+        self._correlation = _correlations(drawn(0, _DRAWS_FOR_CORRELATIONS))
+        self._depths = [_extreme_count(samples), 1] if to_the_end else [_extreme_count(samples)]
+        self._to_error_of_data = np.sqrt(samples / ranks.shape[1])
+        self.in_data = self._together(ranks[:, None])
 
-    in_data = together(ranks[:, None])
-    expected = in_model(least)
-    mean = expected.mean(axis=2, keepdims=True)
-    heavier = np.arange(2) == np.argmax(mean[0])
+    def in_model(self, share: float) -> Array:
+        draws = self._drawn(share, _DATA_SETS * self._samples)
+        return self._together(draws.reshape(len(draws), -1, self._samples))
+
+    def too_rare_in_data(self, in_model: Array) -> Array:
+        mean = in_model.mean(axis=2, keepdims=True)
+        deviations = (in_model - mean) * self._to_error_of_data
+        return np.mean(deviations <= self.in_data - mean, axis=2) < _UNLIKELY
+
+    def _together(self, sets: Array) -> Array:
+        size = sets.shape[2]
+        counts = [min(round(depth * size / self._samples), size) for depth in self._depths]
+        return np.array([_extremes_together(sets, self._correlation, count) for count in counts])
+
+
+def _for_extremes(extremes: _Extremes, deciding: Array, least: float) -> float:
+    """The deciding tails are checked. Without any, the heavier tail stands in."""
+    expected = extremes.in_model(least)
+    heavier = np.arange(2) == np.argmax(expected[0].mean(axis=1))
     checked = deciding if deciding.any() else heavier
-    deviations = (expected - mean) * np.sqrt(samples / ranks.shape[1])
-    is_unlikely = np.mean(deviations <= in_data - mean, axis=2) < _UNLIKELY
     # A star that has failed one check has to match the data in all. So has its lighter tail
     # always, since the families were chosen for the other.
-    if not least and checked[heavier] and not is_unlikely[:, checked].any():
+    if not least and checked[heavier] and not extremes.too_rare_in_data(expected)[:, checked].any():
         return 0
 
     def matches(share: float) -> np.bool_:
-        return np.all((in_model(share).mean(axis=2, keepdims=True) <= in_data)[:, checked])
+        claimed = extremes.in_model(share).mean(axis=2, keepdims=True)
+        return np.all((claimed <= extremes.in_data)[:, checked])
 
     return max(least, _least_share(matches))
 

@@ -38,7 +38,7 @@ from vinemeff.marginal.grouping import samples_in_groups, telling_features
 from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, product_scorers
 from vinemeff.marginal.mixed import Spectrum, variance_ratio, whitened
 from vinemeff.marginal.protocol import MarginalTest, Statistics
-from vinemeff.marginal.shuffles import shifted_shuffles, shuffled
+from vinemeff.marginal.shuffles import residual_lengths, shifted_shuffles, shuffled
 
 # A vector is explained when the squares of its residuals are this much smaller than its own.
 _EXPLAINED = 1e-12
@@ -483,9 +483,7 @@ class Regression(LinearTest):
 
 
 def _cosines_with_gaps(directions: Array, products: ResidualProducts, outcomes: Array) -> Array:
-    squares = products.between(outcomes, outcomes)
-    # A permutation may leave the outcome constant on a feature's samples.
-    return directions @ outcomes.T / np.sqrt(np.where(squares > 1e-5, squares, np.inf))
+    return directions @ outcomes.T / residual_lengths(products.between(outcomes, outcomes))
 
 
 TEST = Regression
