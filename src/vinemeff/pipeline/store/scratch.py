@@ -47,6 +47,7 @@ class _WithScratch(InMemory):
 def scratch_runner() -> Iterator[InMemory]:
     """It leaves nothing behind."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    # SciPy's own BLAS loads later and keeps its threads, for a kinship that all steps wait for.
     with tempfile.TemporaryDirectory(prefix="vinemeff-") as folder, threadpool_limits(1):
         try:
             yield _WithScratch(Path(folder), pool)
