@@ -14,6 +14,7 @@ from helpers import (
     job_times,
     jobs_since,
     phenotype,
+    python,
     run_jobs,
     tables,
     write_bed,
@@ -256,6 +257,25 @@ def test_mixed_model_results_need_the_kinship(folder, meff, families):
     strictest = meff("test.kinship=genotypes", files=["bare.bed"])
     margin = 4 * np.hypot(fitted["m_eff_se"], strictest["m_eff_se"])
     assert plain["m_eff"] + margin < fitted["m_eff"] < strictest["m_eff"] + margin
+
+
+WATCHING_THE_THREAD_LIMIT = """
+import sys
+from vinemeff.cli import main
+from vinemeff.pipeline.store import scratch
+
+def limit(threads, set_limit=scratch.threadpool_limits):
+    print("scipy.linalg" in sys.modules, file=sys.stderr)
+    return set_limit(threads)
+
+scratch.threadpool_limits = limit
+main(["meff", "study.bed", "--set", "test.kinship=genotypes"])
+print("scipy.linalg" in sys.modules, file=sys.stderr)
+"""
+
+
+def test_the_blas_that_decomposes_a_kinship_loads_after_the_thread_limit(folder, families):
+    assert python("-c", WATCHING_THE_THREAD_LIMIT, cwd=folder).stderr.split() == ["False", "True"]
 
 
 def test_depth_does_not_pass_for_correlation_between_counts(tmp_path, rng):
