@@ -25,9 +25,10 @@ lint: $(VENV)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow/Snakefile workflow/*.smk workflow/rules
+	PATH="$(abspath $(BIN)):$$PATH" snakefmt --check Snakefile workflow/Snakefile workflow/*.smk workflow/rules validation/Snakefile validation/*.smk
 	$(BIN)/snakemake --lint
 	$(BIN)/snakemake --lint --snakefile workflow/reproduce.smk
+	$(BIN)/snakemake --lint --snakefile validation/Snakefile
 
 schema: $(VENV)/installed
 	$(BIN)/python -c "import json, vinemeff.configure.resolve as c; \

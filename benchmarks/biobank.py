@@ -8,8 +8,8 @@ import pandas as pd
 
 import vinemeff
 from benchmarks.measure import Cost, measure, row, workflow
+from benchmarks.parts import run_parts
 from benchmarks.simulate import read_haplotypes, write_mosaics
-from validation.real_data import run_parts
 from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan

@@ -9,26 +9,28 @@ import pandas as pd
 from scipy import special, stats
 
 import vinemeff
-from validation.real_data import fileset, run_parts
+from benchmarks.parts import run_parts
+from validation.real_data import fileset
 from vinemeff.arrays import batches, row_dots, unit_rows
 from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config.settings import Layout
+from vinemeff.configure.derived import marginal_settings
 from vinemeff.configure.resolve import resolve_config
+from vinemeff.families.joint_null import null_curves
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import LEVELS, Window, block_curves
 from vinemeff.null.spherical import spherical_law
 from vinemeff.null.tail_sampling import TailSampler
 from vinemeff.records import held
+from vinemeff.running.in_memory import InMemory
+from vinemeff.shards.features import Features
+from vinemeff.shards.records import Windows, by_window
 from vinemeff.steps.fit_vine import VineReads, VineSettings, fit_vine, vine_route
 from vinemeff.steps.group_blocks import BlockReads, block_settings, group_blocks
 from vinemeff.steps.index_input import index_settings, open_study, tested_chunks
 from vinemeff.steps.rank_transform import RankReads, rank_settings, rank_transform
-from vinemeff.steps.shared.in_memory import InMemory
-from vinemeff.steps.shared.records import Windows, by_window
-from vinemeff.steps.shared.settings import marginal_settings
-from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.simulate_null import null_curves, null_settings
+from vinemeff.steps.simulate_null import null_settings
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree
 from vinemeff.vine.spanning import kruskal, prim
 from vinemeff.vine.wide import fit_wide_vine
@@ -96,7 +98,9 @@ def compare(name, given):
         cells = " | ".join(cell(blocks, order, seconds) for order in (2, "full"))
         print(f"| {name} | {label} | {cells} |", flush=True)
     rows, seconds = timed(
-        lambda: np.concatenate([test.spheres(got)[0].rows for got in windows], dtype=np.float32)
+        lambda: np.concatenate(
+            [test.model.spheres(got)[0].rows for got in windows], dtype=np.float32
+        )
     )
     if features <= _LARGEST_TREE:
         pairwise = cell([Window(np.concatenate(windows), np.zeros(features, int))], 2, 0)

@@ -13,10 +13,11 @@ import pandas as pd
 
 import vinemeff
 from benchmarks.measure import Cost, measure, row, snippet, workflow
+from benchmarks.parts import run_parts
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
 from validation.loco import gemma_commands_by_chromosome
-from validation.real_data import QTL_FILES, fileset, qtl_settings, run_parts
+from validation.real_data import QTL_FILES, fileset, qtl_settings
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.store.provenance import read_provenance
 from vinemeff.pipeline.store.tasks import read_task
@@ -33,6 +34,13 @@ set.seed(1)
 time <- system.time(c <- replicate(4, qmvnorm(0.95, tail = "both.tails", corr = r)$quantile))
 m_eff <- log(0.95) / log1p(-2 * pnorm(-c))
 cat(mean(m_eff), sd(m_eff), time[["elapsed"]] / 4)
+"""
+MMM = """
+suppressMessages(library(multcomp)); d <- read.csv(commandArgs(TRUE)[1], stringsAsFactors = TRUE)
+cat(system.time({
+  models <- do.call(mmm, lapply(d[1:50], function(y) lm(y ~ arm, d)))
+  suppressWarnings(summary(glht(models, mlf(mcp(arm = "Dunnett")), df = 116)))
+})[["elapsed"]])
 """
 
 
@@ -116,6 +124,46 @@ def ten_traits(_, folder):
     row("Ten traits on HLC, against one", ten, one)
 
 
+def questions(_, folder):
+    """The middle one of three runs each, taken in turn."""
+    bed = fileset("HLC", folder)
+    rng = np.random.default_rng(0)
+    people = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", usecols=[0, 1], names=["FID", "IID"])
+    people["y"] = rng.gamma(4, size=len(people))
+    people["event"] = rng.binomial(1, 0.4, len(people))
+    people["age"] = rng.normal(50, 10, len(people))
+    people.to_csv(folder / "traits.tsv", sep="\t", index=False)
+    shared = (
+        f"data.path={bed}",
+        "data.samples=traits.tsv",
+        "test.outcome=y",
+        "test.covariates=age",
+    )
+    asked = {"linear": (), "Cox": ("test.event=event",), "interaction": ("test.interaction=age",)}
+    runs = [
+        [workflow(folder / f"{name}{run}", *shared, *own) for name, own in asked.items()]
+        for run in range(3)
+    ]
+    linear, cox, interaction = map(middle, zip(*runs, strict=True))
+    row("A Cox scan of HLC, against our linear one", cox, linear)
+    row("An interaction scan of HLC, against the same", interaction, linear)
+
+
+def contrasts(_, folder):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(120, 1)) + rng.normal(size=(120, 50))).add_prefix("y")
+    table.assign(arm=np.repeat(list("abcd"), 30)).to_csv(path := folder / "trial.csv", index=False)
+    setup = f"import pandas\nfrom vinemeff import analyze\ntable = pandas.read_csv({str(path)!r})"
+    ours = snippet(setup, "analyze(table, outcome='arm', test={'contrasts': 'dunnett'})")
+    peer = measure("Rscript", "-e", MMM, path)
+    peer = Cost(float(peer.printed), peer.megabytes, "")
+    row("50 endpoints × 3 contrasts, against multcomp's `mmm`", ours, peer)
+
+
+def middle(runs):
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+
+
 def own_gaps(_, folder):
     bed = fileset("HLC", folder)
     rng = np.random.default_rng(0)
@@ -188,7 +236,7 @@ def example(_, folder):
         return measure(*command, "--cores", 2, "--set", *settings, cwd=folder)
 
     runs = [(cost(root, f"ours{run}"), cost(folder, f"release{run}")) for run in range(7)]
-    ours, peer = (sorted(own, key=lambda run: run.seconds)[3] for own in zip(*runs, strict=True))
+    ours, peer = map(middle, zip(*runs, strict=True))
     row("The README's example, against the last release", ours, peer)
 
 
@@ -241,6 +289,8 @@ if __name__ == "__main__":
             step_down,
             qtl,
             ten_traits,
+            questions,
+            contrasts,
             own_gaps,
             genome_scaling,
             array,

@@ -13,9 +13,10 @@ import numpy as np
 
 import vinemeff
 from benchmarks.measure import measure, workflow
+from benchmarks.parts import run_parts
 from benchmarks.simulate import read_haplotypes, write_mosaics
 from validation.measured import read_bed, smallest_p_values
-from validation.real_data import QTL_FILES, fileset, run_parts
+from validation.real_data import QTL_FILES, fileset
 
 GEC = """
 import sys, time

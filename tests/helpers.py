@@ -25,6 +25,7 @@ from vinemeff.marginal.design import Design, Response
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.span import Span
 from vinemeff.steps.index_input import index_settings, open_study
 from vinemeff.steps.index_input import tested_chunks as chunks_to_test
 
@@ -112,8 +113,13 @@ def read_study(path, **settings):
     return seen, pd.concat(described, ignore_index=True), values
 
 
+def as_survival(counts):
+    """Times and events, such that a high count is an early event."""
+    return 1.0 + counts.max() - counts, 1 * (counts > 1)
+
+
 def make_test(kind, samples, alternative="two-sided", outcome=None, basis=None, **settings):
-    design = Design.plain(samples) if basis is None else Design(basis)
+    design = Design.plain(samples) if basis is None else Design(Span(basis))
     response = None if outcome is None else Response(np.asarray(outcome, dtype=float))
     return marginal_test(MarginalSettings(kind, alternative, **settings), design, response)
 

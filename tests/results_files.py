@@ -68,6 +68,12 @@ WRITERS = {
     ("PLINK 2", "few columns"): _lines("#ID A1 LOG10_P", "{name} T {lp}", "\t"),
     ("PLINK 2", "newer"): _lines("#POS ID A1 NEG_LOG10_P", "{pos} {name} T {lp}", "\t"),
     ("PLINK --adjust", ""): _lines("#CHROM ID A1 UNADJ GC BONF", "{chr} {name} T {p} 0.5 1", "\t"),
+    ("PLINK --adjust", "log"): _lines("#ID A1 NEG_LOG10_UNADJ", "{name} T {lp}", "\t"),
+    ("PLINK 1.9 --meta-analysis", ""): _lines(
+        "CHR BP SNP A1 A2 N P P(R) OR OR(R) Q I",
+        "{chr} {pos} {name} T C 3 {p} 0.1 1 1 0.5 0",
+        "padded",
+    ),
     ("regenie", ""): _lines(
         "CHROM GENPOS ID ALLELE0 ALLELE1 A1FREQ N TEST BETA SE CHISQ LOG10P EXTRA",
         "{chr} {pos} {name} C T 0.2 500 ADD 0.1 0.1 1 {lp} NA",
@@ -78,7 +84,6 @@ WRITERS = {
         "{chr} {pos} {name} ref M1.0.01 500 ADD {lp} DF=1",
         " ",
         before='##MASKS=<M1="LoF,missense";M2="LoF">\n',
-        more=["{chr} {pos} {name} ref M1.0.01 500 ADD-SKAT 9 DF=1"],
     ),
     ("regenie --htp", ""): _lines(
         "Name Chr Pos Ref Alt Trait Cohort Model Effect Pval Num_Cases Num_Controls Info",

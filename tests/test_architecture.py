@@ -1,12 +1,14 @@
 """The rules that keep a new test, null model or step to one place."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import re
 import shutil
 import textwrap
 from dataclasses import fields
+from itertools import takewhile
 
 import pytest
 from helpers import ROOT, declared_rules, python, run_jobs, small_study, write_config
@@ -21,9 +23,20 @@ from vinemeff.pipeline.store.tasks import task_key
 PACKAGE = ROOT / "src/vinemeff"
 SOURCES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.rglob("*.py")}
 LAYERS = [
-    *("errors", "arrays", "records", "columns", "text", "kinds", "versions"),
+    *(
+        "errors",
+        "limits",
+        "forking",
+        "arrays",
+        "span",
+        "records",
+        "columns",
+        "text",
+        "kinds",
+        "versions",
+    ),
     *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions"),
-    *("configure", "steps", "api"),
+    *("configure", "running", "shards", "families", "outcomes", "steps", "api"),
     *("plots", "report", "pipeline", "reproduction", "cli", "__main__", "__init__"),
 ]
 
@@ -37,11 +50,32 @@ def test_no_import_runs_against_the_flow():
                 assert LAYERS.index(node.module.split(".")[1]) <= own, (path, node.module)
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path, tree in SOURCES.items():
+        module = ".".join(("vinemeff", *path.with_suffix("").parts)).removesuffix(".__init__")
+        found = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        # A package's root is imported for its version, or for one of its modules.
+        imports[module] = {node.module for node in found} - {"vinemeff"}
+    graphlib.TopologicalSorter(imports).prepare()
+
+
+def test_nothing_outside_marginal_imports_a_kind_of_test_or_its_parts():
+    parts = (
+        r"vinemeff\.marginal\.(kinds\.|models\.(linear|one_sample)|resampling\.\w*(flip|shuffle))"
+    )
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and path.parts[0] != "marginal":
+                assert not re.match(parts, node.module), (path, node.module)
+
+
 def test_nothing_branches_on_the_name_of_a_kind():
     names = {*marginal_kinds(), *null_kinds()}
     for path, tree in SOURCES.items():
         for node in ast.walk(tree):
-            if isinstance(node, ast.Compare) and "kind" in ast.unparse(node):
+            is_set = isinstance(node, ast.keyword) and path.parts[0] == "steps"
+            if (is_set or isinstance(node, ast.Compare)) and "kind" in ast.unparse(node):
                 words = {n.value for n in ast.walk(node) if isinstance(n, ast.Constant)}
                 assert not words & names, (path, node.lineno)
 
@@ -104,3 +138,24 @@ def test_the_walk_through_adds_a_test_with_one_module(tmp_path):
         assert ours.decisions.equals(logged.decisions), ours.decisions
     """
     python("-c", textwrap.dedent(check), cwd=tmp_path)
+
+
+def _is_number(node):
+    if not isinstance(node, ast.Assign | ast.AnnAssign) or node.value is None:
+        return False
+    kinds = {type(part.value) for part in ast.walk(node.value) if isinstance(part, ast.Constant)}
+    return bool(kinds) and kinds <= {int, float}
+
+
+@pytest.mark.parametrize("layer", LAYERS[: LAYERS.index("api") + 1])
+def test_each_constant_that_can_change_a_result_has_its_reason(layer):
+    """One comment may speak for three constants in a row."""
+    bare = []
+    for path, tree in SOURCES.items():
+        if path.parts[0].removesuffix(".py") == layer:
+            lines = (PACKAGE / path).read_text().splitlines()
+            for node in filter(_is_number, tree.body):
+                above = takewhile(bool, reversed(lines[max(node.lineno - 4, 0) : node.lineno - 1]))
+                if not any(line.startswith("#") for line in above):
+                    bare.append(f"{path}:{node.lineno}")
+    assert not bare

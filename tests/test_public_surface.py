@@ -18,6 +18,8 @@ FUNCTIONS = {
     "meff_from_correlation": "correlation * p_values=None alpha=0.05 alternative=two-sided "
     "order=full blocks=None optimized=True bound=product precision=0.01 seed=1 n_samples=None "
     "step_down=False",
+    "meff_from_scores": "scores * p_values=None alpha=0.05 alternative=two-sided precision=0.01 "
+    "seed=1 step_down=False",
     "load_result": "folder *",
     "snakefile": "*",
     "rank_transform": "x *",
@@ -40,10 +42,13 @@ FIELDS = {
 KEYS = {
     "data": "path id_column features_in samples ignore measured header sheet decimal min_maf "
     "missing missing_values window dependence_samples keep remove extract exclude outcomes "
-    "encoding results p_column feature_column results_rows",
+    "encoding results p_column feature_column results_rows normalize p_scale chromosome_column "
+    "position_column effect_allele_column other_allele_column effect_column "
+    "standard_error_column sample_size_column",
     "test": "kind alternative mu sd outcome covariates transform statistic statistic_folder "
     "reference kinship outcomes cis_window "
-    "distribution categorical p_values variance subject",
+    "distribution categorical p_values variance subject contrasts interaction baselines event "
+    "response genetic_models",
     "vine": "families truncation structure",
     "blocks": "method count size path leftovers",
     "null_model": "kind precision",

@@ -135,6 +135,17 @@ def one_large_effect(rng):
     return alone(rng.normal(size=(30, 20)) + np.append([3, 0.8, 0.8, 0.8, 0.8], np.zeros(15)))
 
 
+def overdispersed_counts(rng, alleles=False):
+    """Negative binomial with a variance of μ + μ²/2, where μ grows e-fold with each sd of age."""
+    age = rng.normal(size=200)
+    counts = rng.poisson(np.exp(1 + age) * rng.gamma(2, 1 / 2, size=200))
+    if alleles:
+        table = rng.binomial(2, 0.05, size=(200, 20))
+    else:
+        table = autoregressive(rng, 200, 20, 0.5) + 0.5 * age[:, None]
+    return table, {"outcome": counts, "covariates": age}
+
+
 def z_test(alternative="two-sided"):
     return {"test": {"kind": "z", "alternative": alternative}}
 
@@ -232,4 +243,14 @@ CASES = {
         "Groups of 30 and 10, twice the sd in the smaller; M = 10", unequal_variances
     ),
     "welch": Case("The same with `welch`", unequal_variances, {"test": "welch"}),
+    "poisson": Case(
+        "`poisson`, negative binomial counts with a strong covariate; n = 200, M = 20",
+        overdispersed_counts,
+        {"test": "poisson"},
+    ),
+    "poisson-alleles": Case(
+        "The same with an allele frequency of 5%",
+        lambda rng: overdispersed_counts(rng, True),
+        {"test": "poisson"},
+    ),
 }

@@ -1,19 +1,23 @@
-"""The mixed model and the other tests against peers: python -m validation.designs --data FOLDER"""
+"""The mixed model and the other tests against their peers."""
 
 import io
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-import vinemeff
 from validation.cases import equicorrelated
 from validation.measured import filled, read_bed
-from validation.peers import run
-from validation.real_data import fileset, run_parts
-from validation.thresholds import run_with_trait, tested_rows, verdict
+from validation.product import analyze, run
+from validation.real_data import fileset
+from validation.rows import (
+    FINDINGS,
+    Measured,
+    Table,
+    finding,
+)
+from validation.thresholds import run_with_trait, tested_rows, threshold
 
 
 def r_table(code, *arguments):
@@ -60,6 +64,11 @@ def polygenic_fwer(x, critical, traits, refitted):
     return fixed, np.mean(own)
 
 
+def error_rate(name, result, fwer, **expected):
+    line = threshold(name, result, fwer, **expected)
+    return {**line, "finding": f"{name}: FWER {fwer:.1%}, with an M_eff of {result.m_eff:,.0f}"}
+
+
 def mouse(_, folder):
     bed = fileset("mouse_hs1940", folder)
     result = run(folder / "mixed", data__path=bed, test__kinship="genotypes")
@@ -68,21 +77,27 @@ def mouse(_, folder):
     log = (folder / "gemma.log.txt").read_text()
     theirs = float(log.split("pve estimate in the null model =")[1].split()[0])
     ours = result.summary["variance_explained"]
-    yield f"Variance explained {ours:.6f}, GEMMA {theirs:.6f}", abs(ours - theirs) < 1e-4
+    yield finding(
+        f"Kinship explains {ours:.5f} of the variance, and in GEMMA {theirs:.5f}",
+        abs(ours - theirs) < 1e-4,
+    )
     scan = pd.read_csv(folder / "gemma.assoc.txt", sep="\t", index_col="rs")
     scan = scan.loc[result.decisions["feature"]]
     r = np.corrcoef(scan["beta"] / scan["se"], result.decisions["statistic"])[0, 1]
     found = np.sum(scan["p_wald"] <= result.p_threshold)
-    yield f"Correlation with GEMMA {r:.5f}; it finds {found}", r > 0.999
+    yield finding(
+        f"The statistics correlate at {r:.5f} with GEMMA's, which finds {found}", r > 0.999
+    )
     calls, names, trait = read_bed(bed)
     x = calls[tested_rows(result, names)][:, ~np.isnan(trait)]
     critical = result.decisions["critical_value"].to_numpy()
     fixed, refitted = polygenic_fwer(x, critical, trait[~np.isnan(trait)], 10_000)
-    yield verdict("Polygenic traits", result, fixed, 20_000)
-    yield verdict("Polygenic traits, each with its own REML fit", result, refitted, 10_000)
+    yield error_rate("20,000 polygenic traits", result, fixed)
+    yield error_rate("10,000 of them, each with its own REML fit", result, refitted)
     plain = run(folder / "mixed", data__path=bed)
     caveats = " ".join(plain.summary["caveats"])
-    yield f"Without kinship, {plain.n_rejected:,} rejections: {caveats}", "kinship" in caveats
+    text = f"A plain regression finds {plain.n_rejected:,} variants, and the mixed model "
+    yield finding(f"{text}{result.n_rejected}", holds=False, is_warned="kinship" in caveats)
 
 
 def null_chances(design, y):
@@ -147,9 +162,11 @@ def logistic(_, folder):
         table.rename(columns={0: "y", 1: "age"}).to_csv(folder / "rao.csv", index=False)
         theirs = r_table(RAO, folder / "rao.csv")["rao"]
         gap = np.abs(result.decisions["statistic"].to_numpy()[::5000] ** 2 - theirs).max()
-        yield f"{share:.0%} cases: largest difference from R's Rao test {gap:.1e}", gap < 1e-3
+        yield finding(
+            f"{share:.0%} cases: largest difference from R's Rao test {gap:.1e}", gap < 1e-3
+        )
         fwer = logistic_fwer(x, critical.to_numpy(), age, np.array(outcomes))
-        yield verdict(f"{share:.0%} cases", result, fwer, len(outcomes), lowest=0.03)
+        yield error_rate(f"{share:.0%} cases", result, fwer, lowest=0.03)
 
 
 MAX_T = """
@@ -172,8 +189,8 @@ def step_down(data, folder):
     def ratios(name, result, theirs):
         near = (theirs > 0.01) & (theirs < 0.3)
         ratio = (result.decisions["step_down_p"] / theirs)[near]
-        return (
-            f"{name}, decided by {result.decided_by}: {near.sum()} ratios from {ratio.min():.2f} "
+        return finding(
+            f"{name}: {near.sum()} ratios from {ratio.min():.2f} "
             f"to {ratio.max():.2f}; {result.summary['n_rejected_step_down']} rejections, mt.maxT "
             f"{np.sum(theirs <= 0.05)}",
             ratio.between(0.85, 1.15).all(),
@@ -183,15 +200,13 @@ def step_down(data, folder):
     x = equicorrelated(rng, 200, 60, 0.6) + np.outer(y, np.linspace(0, 0.8, 60))
     pd.DataFrame(x, y).to_csv(folder / "table.csv")
     theirs = r_table(STEP_DOWN, folder / "table.csv")["p"]
-    yield ratios("60 endpoints", vinemeff.analyze(x, outcome=y, test={"variance": "equal"}), theirs)
+    yield ratios("60 endpoints", analyze(x, outcome=y, test={"variance": "equal"}), theirs)
     golub = pd.read_csv(data / "golub.csv", index_col=0)
-    result = vinemeff.analyze(
-        golub, outcome="class", test={"variance": "equal", "p_values": "model"}
-    )
+    result = analyze(golub, outcome="class", test={"variance": "equal", "p_values": "model"})
     yield ratios("Golub", result, pd.read_csv(data / "golub_maxT.csv")["stepdown_adjusted_p"])
 
 
-def tables(data, folder):
+def other_tests(data, folder):
     golub, khan = (pd.read_csv(data / f"{name}.csv", index_col=0) for name in ("golub", "khan"))
     ews = khan.assign(**{"class": np.where(khan["class"] == "EWS", "EWS", "other")})
     two = (("welch", "t"), ("wilcoxon", "wilcoxon"))
@@ -203,11 +218,10 @@ def tables(data, folder):
         table.to_csv(folder / "table.csv")
         for kind, theirs in kinds:
             test = {"kind": kind, "variance": "equal"} if kind == "anova" else kind
-            result = vinemeff.analyze(table, outcome="class", test=test)
+            result = analyze(table, outcome="class", test=test)
             found = r_table(MAX_T, folder / "table.csv", theirs)["found"][0]
-            yield (
-                f"{name}, {kind}: {result.n_rejected} rejections by {result.decided_by}, M_eff "
-                f"{result.m_eff:,.0f}, audit {result.audit.fwer:.1%}; mt.maxT {found}",
+            yield finding(
+                f"{name}, `{kind}`: {result.n_rejected} rejections, and {found} by mt.maxT",
                 abs(result.n_rejected - found) <= 0.1 * found,
             )
 
@@ -228,7 +242,7 @@ def welch(data, _):
     factors = rest / sd / np.linalg.norm(rest / sd, axis=1, keepdims=True)
     shuffled = [welch_t(x, rng.permutation(cases)).max() for _ in range(5000)]
     critical = np.quantile(shuffled, 0.95)
-    ours = vinemeff.analyze(golub, outcome="class", test="welch")
+    ours = analyze(golub, outcome="class", test="welch")
     errors = []
     for _ in range(5000):
         null = factors @ rng.normal(size=(len(cases),) * 2) * sd
@@ -237,12 +251,16 @@ def welch(data, _):
         p_value = 2 * stats.t.sf(np.abs(found.statistic), df)
         errors.append((welch_t(null, cases).max() > critical, p_value.min() <= ours.p_threshold))
     by_max_t, by_ours = np.mean(errors, axis=0)
-    yield (
+    yield finding(
         f"Max-T finds {np.sum(welch_t(x, cases) > critical)} at an FWER of {by_max_t:.1%}, and "
         f"Welch's p-values {ours.n_rejected} at {by_ours:.1%}",
         by_ours <= 0.057,
     )
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (mouse, logistic, step_down, tables, welch)))
+TABLES = [
+    Table("mixed", FINDINGS, [Measured(mouse)]),
+    Table("logistic", FINDINGS, [Measured(logistic)]),
+    Table("step-down", FINDINGS, [Measured(step_down, first=2)]),
+    Table("other-tests", FINDINGS, [Measured(other_tests, first=3), Measured(welch)]),
+]

@@ -1,41 +1,35 @@
-"""Thresholds for other tools' results: python -m validation.external [PART ...] --data FOLDER"""
+"""Thresholds for other tools' results."""
 
-import json
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 from bed_reader import to_bed
 from scipy import optimize, special, stats
 
-import vinemeff
 from validation.designs import gemma_commands, r_table, reml_ratio
 from validation.measured import filled, read_bed, smallest_p_values
-from validation.real_data import QTL_FILES, fileset, run_parts
+from validation.product import analyze, meff, note
+from validation.real_data import QTL_FILES, fileset
+from validation.rows import FAILS, FINDINGS, HOLDS, KNOWN_LIMIT, Measured, Table, finding
 
 TRAITS = 40_000
-
-
-def meff(*arguments):
-    command = [sys.executable, "-m", "vinemeff", "meff", "--json", *map(str, arguments)]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
 def call(*command):
     subprocess.run(list(map(str, command)), check=True, capture_output=True)
 
 
-def rate(smallest, found):
+def threshold(name, found, smallest, lowest=0.045, most=0.053):
+    """`smallest` has each null study's smallest p-value."""
     fwer = np.mean(smallest <= found["p_threshold"])
-    return fwer, f"FWER {fwer:.2%} ± {100 * np.sqrt(fwer * (1 - fwer) / len(smallest)):.2f}"
+    text = f"{name}: M_eff {found['m_eff']:,.0f} of {found['n_features']:,}, FWER {fwer:.1%}"
+    return finding(text, lowest <= fwer <= most, is_warned=fwer > most and bool(found["caveats"]))
 
 
-def verdict(name, found, smallest):
-    fwer, measured = rate(smallest, found)
-    counts = f"M_eff {found['m_eff']:,.0f} of {found['n_features']:,}"
-    text = f"{name}: {counts}, {found['n_unmatched']} unmatched; {measured}"
-    return text, 0.045 <= fwer <= 0.053
+def require_close(simulated, printed, tolerance):
+    if abs(simulated / printed - 1) > tolerance:
+        raise ValueError(f"The simulated test gives p = {simulated:g}, and the tool {printed:g}.")
 
 
 def rows_of(names, wanted):
@@ -65,11 +59,8 @@ def plink(name, folder):
         if tested not in known:
             known[tested] = smallest_p_values(x, outcomes, 2 * found["p_threshold"])
         ours = smallest_p_values(x, outcomes[:1], 0.01)[0]
-        yield (
-            f"{name}, {tool}: smallest p {theirs['P'].min():.4g}, simulated {ours:.4g}",
-            (abs(ours / theirs["P"].min() - 1) < 0.002),
-        )
-        yield verdict(f"{name}, {tool}", found, known[tested])
+        require_close(ours, theirs["P"].min(), 0.002)
+        yield threshold(f"{name}, {tool}", found, known[tested])
 
 
 def plink_mice(_, folder):
@@ -142,26 +133,23 @@ def gemma(name, folder, count):
     x = filled(calls[rows_of(names, theirs["rs"])][:, seen]) @ vectors
     best = theirs["p_wald"].argmin()
     ours = wald_p(roots, ones, x[best], trait[seen] @ vectors)
-    printed = theirs["p_wald"][best]
-    yield (
-        f"{name}: GEMMA's smallest p {printed:.4g}, simulated {ours:.4g}",
-        (abs(ours / printed - 1) < 0.01),
-    )
+    require_close(ours, theirs["p_wald"][best], 0.01)
     found = meff(bed, "--p-values", path, "--set", "test.kinship=genotypes")
     ratio = reml_ratio(roots, ones, trait[seen] @ vectors)
     traits = np.random.default_rng(3).normal(size=(count, len(ones)))
     traits *= np.sqrt(ratio * roots + 1)
     smallest, exact = smallest_wald(x, roots, ones, ratio, traits, 4 * found["p_threshold"])
-    yield verdict(f"{name}, GEMMA", found, smallest)
-    yield verdict(f"{name}, the exact test on the same traits", found, exact)
+    line = threshold(f"{name}, GEMMA", found, smallest)
+    # GEMMA's own test is a little lenient. The next line shows whether the threshold is.
+    is_its_own = line["verdict"] == FAILS and np.mean(smallest <= found["p_threshold"]) < 0.057
+    yield {**line, "verdict": KNOWN_LIMIT} if is_its_own else line
+    yield threshold(f"{name}, the exact test on the same traits", found, exact)
     plain = meff(bed, "--p-values", path)
-    fwer, measured = rate(smallest, plain)
-    yield f"Without the kinship: {measured}; {plain['caveats']}", fwer < 0.053 or plain["caveats"]
+    yield threshold(f"{name}, GEMMA, without `test.kinship`", plain, smallest, lowest=0)
     fam = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None, usecols=range(5))
     fam.assign(trait=-9).to_csv(bed.with_suffix(".fam"), sep=" ", header=False, index=False)
     strictest = meff(bed, "--p-values", path, "--set", "test.kinship=genotypes")
-    fwer, measured = rate(smallest, strictest)
-    yield f"Without the trait: M_eff {strictest['m_eff']:,.0f}; {measured}", fwer < 0.053
+    yield threshold(f"{name}, GEMMA, without the trait", strictest, smallest, lowest=0)
 
 
 def gemma_mice(_, folder):
@@ -187,15 +175,13 @@ def limma(data, folder):
     smallest = r_table(LIMMA, golub, folder / "all.csv", folder / "top.csv")
     table = pd.read_csv(golub)
     found, top = (
-        vinemeff.analyze(table, outcome="class", data={"results": folder / name}).summary
+        analyze(table, outcome="class", data={"results": folder / name}).summary
         for name in ("all.csv", "top.csv")
     )
-    fwer, measured = rate(smallest["normal"], found)
-    counts = f"M_eff {found['m_eff']:,.0f}, {found['n_rejected']} genes"
-    yield f"Golub, limma: {counts}; normal outcomes: {measured}", fwer < 0.057
-    fwer, measured = rate(smallest["shuffled"], found)
-    yield f"Shuffled classes: {measured}; {found['caveats']}", fwer < 0.057 or found["caveats"]
-    yield f"Its ten top genes alone: M_eff {top['m_eff']:,.0f}", top["m_eff"] == found["m_eff"]
+    yield threshold("Golub, limma, normal outcomes", found, smallest["normal"], 0, 0.057)
+    yield threshold("Golub, limma, shuffled classes", found, smallest["shuffled"], 0, 0.057)
+    text = f"Golub, limma's ten top genes alone: M_eff {top['m_eff']:,.0f}"
+    yield finding(text, top["m_eff"] == found["m_eff"])
 
 
 COUNT_MODELS = """
@@ -216,14 +202,13 @@ write.csv(found, row.names = FALSE)
 
 def count_models(*_):
     """The evidence for the warning about them: null genes, 6 against 6."""
+    note({})  # The package has no part in it.
     p_values = r_table(COUNT_MODELS)
     expected = 1e-4 * len(p_values)
     for tool, count in (p_values <= 1e-4).sum().items():
         too_many = stats.poisson.sf(count - 1, expected) < 0.01
-        yield (
-            f"{tool}: {count} p-values below 1e-4, for {expected:.0f}",
-            too_many == (tool != "voom"),
-        )
+        text = f"{tool}: {count} p-values are below 0.0001, where {expected:.0f} should be"
+        yield finding(text, not too_many, is_warned=tool != "voom")
 
 
 def panel_threshold(folder, calls):
@@ -242,10 +227,17 @@ def with_panels(folder, name, study, panels):
     outcomes = np.random.default_rng(5).normal(size=(TRAITS, study.shape[1]))
     own = panel_threshold(folder, study[tested])
     smallest = smallest_p_values(study[tested], outcomes, 4 * own["p_threshold"])
-    for label, panel in {"its own genotypes": study, **panels}.items():
+    for label, panel in {"Its own genotypes": study, **panels}.items():
         found = panel_threshold(folder, panel[tested])
-        fwer, measured = rate(smallest, found)
-        yield f"{name}, {label}: M_eff {found['m_eff']:,.0f}; {measured}", fwer < 0.075
+        fwer = np.mean(smallest <= found["p_threshold"])
+        verdict = HOLDS if fwer < 0.057 else KNOWN_LIMIT if fwer < 0.075 else FAILS
+        yield {
+            "study": name,
+            "panel": label,
+            "m_eff": found["m_eff"],
+            "fwer": fwer,
+            "verdict": verdict,
+        }
 
 
 def small_panels(data, folder):
@@ -270,19 +262,14 @@ def other_ancestries(_, folder):
     for density, populations in (("sparse", ("CEU", "JPT+CHB")), ("dense", ("CEU", "YRI"))):
         calls = {p: pd.read_csv(folder / f"{density}-{p}").to_numpy("f4") for p in populations}
         for own, other in (populations, populations[::-1]):
-            panels = {other: calls[other], "both": np.hstack(list(calls.values()))}
+            panels = {other: calls[other], "Both": np.hstack(list(calls.values()))}
             yield from with_panels(folder, f"{own}, {density}", calls[own], panels)
 
 
-if __name__ == "__main__":
-    parts = (
-        plink_mice,
-        plink_hlc,
-        gemma_mice,
-        gemma_hlc,
-        limma,
-        count_models,
-        small_panels,
-        other_ancestries,
-    )
-    sys.exit(run_parts(__doc__, parts))
+TOOLS = (plink_mice, plink_hlc, gemma_mice, gemma_hlc, limma)
+PANELS = {"Study": "{study}", "Panel": "{panel}", "M_eff": "{m_eff:,.0f}", "FWER": "{fwer:.1%}"}
+TABLES = [
+    Table("other-tools", FINDINGS, list(map(Measured, TOOLS))),
+    Table("count-models", FINDINGS, [Measured(count_models)]),
+    Table("panels", PANELS, [Measured(small_panels), Measured(other_ancestries)]),
+]

@@ -1,13 +1,17 @@
-"""One study in every genotype form that plink2 writes: python -m validation.formats"""
+"""One study in every genotype form that plink2 writes."""
 
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 
-from validation.peers import run
-from validation.real_data import run_parts
+from validation.product import run
+from validation.rows import (
+    FINDINGS,
+    Measured,
+    Table,
+    finding,
+)
 
 SAMPLES, VARIANTS = 200, 60
 EXPORTS = {
@@ -69,19 +73,23 @@ def exports(_, folder):
                 settings["data__samples"] = folder / f"{study}.psam"
             results[name] = run(folder / "results", blocks__method="fixed", **settings)
         first = results.pop("PLINK 2")
+        differing = []
         for name, result in results.items():
             # Text forms round a dosage to three or four digits.
             gap = np.abs(result.decisions["statistic"].abs() - first.decisions["statistic"].abs())
             same = result.n_samples == first.n_samples and gap.max(skipna=False) < 2e-3
             same &= result.decisions["rejected"].equals(first.decisions["rejected"])
-            yield f"{study}, {name}: {result.n_samples} samples, t within {gap.max():.1g}", same
+            differing += [] if same else [name]
+        text = f"Of {len(forms)} forms with {study}, these differ: {', '.join(differing) or 'none'}"
+        yield finding(text, not differing)
         if study == "dosages":  # With calls some are missing, and PLINK then drops the sample.
             model = ["--glm", "sex", "allow-no-covars", "hide-covar", "omit-ref", "--chr", 1]
             plink("--pfile", folder / study, *model, "--out", folder / "peer")
             peer = pd.read_csv(folder / "peer.PHENO1.glm.linear", sep="\t")
             gap = np.abs(first.decisions["model_p"][: len(peer)] / peer["P"] - 1).max()
-            yield f"{study}: p within {gap:.1g} of plink2 --glm", gap < 1e-4
+            yield finding(
+                f"The p-values are within {gap:.1g} of those of `plink2 --glm`", gap < 1e-4
+            )
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (exports,)))
+TABLES = [Table("formats", FINDINGS, [Measured(exports, first=9)])]

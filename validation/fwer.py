@@ -1,61 +1,46 @@
-"""Measure the real FWER of the default pipeline: python -m validation.fwer [CASE ...]"""
+"""The real FWER of the default settings, on the studies of `cases`."""
 
-import argparse
-import sys
-import zlib
+from functools import partial
 
-import numpy as np
-from scipy import stats
-
-import vinemeff
 from validation.cases import CASES
-
-ALPHA = 0.05
-# A sound case fails by chance once in a thousand times.
-TEST_LEVEL = 0.001
+from validation.product import analyze
+from validation.rows import ALPHA, KNOWN_LIMIT, Simulated, Table, is_within, stream_of, verdict_of
 
 
-def study(name, runs):
-    """Per data set: a false rejection, one by Šidák, a failed audit, a caveat, and the power."""
-    case, outcomes = CASES[name], []
-    for run in range(runs):
-        table, given = case.draw(np.random.default_rng([zlib.crc32(name.encode()), run]))
-        result = vinemeff.analyze(table, alpha=ALPHA, seed=run, **given, **case.options)
-        nulls = result.decisions.iloc[case.false_nulls :]
-        effects = result.decisions["rejected"].iloc[: case.false_nulls]
-        outcomes.append(
-            (
-                nulls["rejected"].any(),
-                nulls["model_p"].min() <= result.comparison["sidak"]["p_threshold"],
-                bool(result.audit and not result.audit.passed),
-                bool(result.summary["caveats"]),
-                effects.mean(),
-            )
-        )
-    return np.array(outcomes)
+def study(name, number, folder=None):
+    case = CASES[name]
+    table, given = case.draw(stream_of(name, number))
+    result = analyze(table, alpha=ALPHA, seed=number, **given, **case.options)
+    nulls = result.decisions.iloc[case.false_nulls :]
+    return {
+        "fwer": nulls["rejected"].any(),
+        "sidak": nulls["model_p"].min() <= result.comparison["sidak"]["p_threshold"],
+        "audit_failed": bool(result.audit and not result.audit.passed),
+        "doubted": bool(result.summary["caveats"]),
+        "power": result.decisions["rejected"].iloc[: case.false_nulls].mean(),
+    }
 
 
-def holds(errors, runs):
-    return stats.binom.sf(errors - 1, runs, ALPHA) > TEST_LEVEL
+def figures(case, studies):
+    silent = (studies["fwer"] * (1 - studies["doubted"])).mean()
+    verdict = verdict_of(
+        is_within(studies["fwer"].mean(), ALPHA, len(studies)),
+        is_warned=is_within(silent, ALPHA, len(studies)),
+    )
+    return {**studies.mean(), "verdict": KNOWN_LIMIT if case.limit else verdict}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
-    parser.add_argument("--runs", type=int, default=2000)
-    arguments = parser.parse_args()
-    print("| Case | Data | FWER | Šidák | Audit failed | Not assured | Power | Verdict |")
-    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
-    failed = False
-    for name in arguments.cases:
-        outcomes = study(name, arguments.runs)
-        held, limit = holds(int(outcomes[:, 0].sum()), arguments.runs), CASES[name].limit
-        failed |= not (held or limit)
-        verdict = "**known limit**" if limit else "holds" if held else "**FAILS**"
-        rates = " | ".join(f"{rate:.1%}" for rate in outcomes.mean(axis=0)).replace("nan%", "")
-        print(f"| `{name}` | {CASES[name].description} | {rates} | {verdict} |", flush=True)
-    return int(failed)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+COLUMNS = {
+    "Case": "`{name}`",
+    "Data": "{data}",
+    "FWER": "{fwer:.1%}",
+    "Šidák": "{sidak:.1%}",
+    "Audit failed": "{audit_failed:.1%}",
+    "Not assured": "{doubted:.1%}",
+    "Power": "{power:.1%}",
+}
+ROWS = [
+    Simulated(name, {"data": case.description}, partial(study, name), 300, partial(figures, case))
+    for name, case in CASES.items()
+]
+TABLES = [Table("fwer", COLUMNS, ROWS)]

@@ -12,12 +12,9 @@ import pandas as pd
 from bed_reader import to_bed
 from scipy import special
 
-import vinemeff
 from validation.cases import equicorrelated, groups
+from validation.product import analyze, of_files
 from vinemeff.arrays import unit_rows
-from vinemeff.configure.resolve import resolve_config
-from vinemeff.pipeline.store.scratch import scratch_runner
-from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
 
 FEATURES = 500
 EFFECTS = 10
@@ -52,16 +49,10 @@ class Design:
 
 
 def of_table(table, test, **given):
-    result = vinemeff.analyze(table, test=test, **given, **QUICK)
+    result = analyze(table, test=test, **given, **QUICK)
     summary = result.summary
     rejected = result.decisions["rejected"].to_numpy()
     return Finding(rejected, summary["variance"] == "unequal", not summary["caveats"])
-
-
-def of_files(settings):
-    with scratch_runner() as run:
-        inputs = read_inputs(run, resolve_config(settings), Fingerprints())
-        return analysis(run, inputs, compared=False).verdict.load()
 
 
 def write_calls(folder, calls, positions=None):
@@ -140,6 +131,16 @@ def ordinal_covariate(rng, _, test):
     return of_table(with_effects(table, outcome), test, outcome=outcome, covariates=covariates)
 
 
+def counts(deeper, typical, normalize, rng, _, test):
+    """Negative binomial. One group has `deeper` times the depth, and effects are threefold."""
+    group = groups(20, 20)
+    depth = rng.lognormal(sigma=0.3, size=40) * np.where(group, deeper, 1)
+    means = np.outer(depth, typical * rng.lognormal(size=FEATURES))
+    means[:, :EFFECTS] *= np.where(group, 3, 1)[:, None]
+    table = rng.poisson(means * rng.gamma(5, 1 / 5, size=means.shape))
+    return of_table(table, test, outcome=group, data={"normalize": normalize})
+
+
 def logistic(samples, count, rng, _, test):
     covariates = rng.normal(size=(samples, count))
     outcome = 1.0 * (rng.random(samples) < special.expit(0.5 * covariates[:, 0]))
@@ -210,6 +211,15 @@ def shifted_trait(samples, fst, shift, rng, folder, test):
     # In a large study the audit never decides. Without it, the check has to notice by itself.
     options = {**QUICK, "audit": {"permutations": 0}} if samples > 5000 else QUICK
     return of_genotypes(folder, calls, {"trait": trait}, test, options)
+
+
+def skewed_rare(rng, folder, test):
+    """The noise is skewed, and its spread grows with a covariate."""
+    calls = rng.binomial(2, 0.01, size=(1000, FEATURES))
+    age = rng.normal(size=1000)
+    trait = np.exp(age) * (rng.gamma(2, 1 / 2, size=1000) - 1)
+    columns = {"trait": trait, "age": age}
+    return of_genotypes(folder, calls, columns, test or {"variance": "unequal"})
 
 
 def polygenic(rng, folder, test):
@@ -294,6 +304,11 @@ DESIGNS = {
     ),
     "ancestries-cases": Design("The same with 8% and 25% cases", partial(two_ancestries, True)),
     "ancestries-mixed": Design("400 and 100 such people in a mixed model", mixed_ancestries),
+    "skewed-rare": Design(
+        "Variants of 1%, a skewed trait whose spread grows with age, and `test.variance: unequal`",
+        skewed_rare,
+        effects=0,
+    ),
     "subjects": Design(
         "20 people measured twice, with `test.subject`", partial(repeated, 20, 2, True), most=0.065
     ),
@@ -330,6 +345,15 @@ DESIGNS = {
         0.075,
         effects=0,
     ),
+    "depth": Design(
+        "Raw counts of about 100; 20 against 20 with 1.3 times the depth",
+        partial(counts, 1.3, 100, "none"),
+    ),
+    "depth-normalised": Design(
+        "The same with three times the depth, and `data.normalize: counts`",
+        partial(counts, 3, 100, "counts"),
+    ),
+    "depth-low-counts": Design("The same with counts of about 2", partial(counts, 3, 2, "counts")),
     "one-sample": Design(
         "One-sample t, exponential values; n = 30, M = 50",
         partial(skewed_one_sample, 30, centred_exponential),
@@ -362,6 +386,11 @@ DESIGNS = {
     ),
     "sound-skewed": Design("Log-normal features and outcome; n = 60", skewed_both, sound=True),
     "sound-ordinal": Design("A covariate from 1 to 5; n = 120", ordinal_covariate, sound=True),
+    "sound-counts": Design(
+        "Raw counts of about 100; 20 against 20 of the same depth",
+        partial(counts, 1, 100, "none"),
+        sound=True,
+    ),
     "sound-polygenic": Design(
         "A trait with a heritability of 50% from all variants; n = 1,000",
         polygenic,

@@ -1,16 +1,14 @@
-"""How often all confidence intervals hold at once: python -m validation.intervals [DESIGN ...]"""
+"""How often all confidence intervals hold at once."""
 
-import argparse
-import sys
-import zlib
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-import vinemeff
 from validation.cases import equicorrelated, groups
-from validation.robustness import is_within
+from validation.product import analyze
+from validation.rows import ALPHA, Simulated, Table, is_within, stream_of, verdict_of
 
 FEATURES = 15
 
@@ -118,33 +116,25 @@ DESIGNS = {
 }
 
 
-def coverage(name, runs):
-    covered = 0
-    for run in range(runs):
-        table, given, truth = DESIGNS[name][1](
-            np.random.default_rng([zlib.crc32(name.encode()), run])
-        )
-        found = vinemeff.analyze(table, seed=run, **given).decisions
-        truth = truth[[int(name[1:]) - 1 for name in found["feature"]]]  # One may be constant.
-        covered += np.all((found["ci_low"] <= truth) & (truth <= found["ci_high"]))
-    return covered / runs
+def study(name, number, folder=None):
+    table, given, truth = DESIGNS[name][1](stream_of(name, number))
+    found = analyze(table, seed=number, **given).decisions
+    truth = truth[[int(name[1:]) - 1 for name in found["feature"]]]  # One may be constant.
+    return {"covered": np.all((found["ci_low"] <= truth) & (truth <= found["ci_high"]))}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS), help=", ".join(DESIGNS))
-    parser.add_argument("--runs", type=int, default=1000)
-    arguments = parser.parse_args()
-    print("| Design | Data | All intervals hold | Verdict |\n| --- | --- | --- | --- |")
-    failed = False
-    for name in arguments.designs:
-        share = coverage(name, arguments.runs)
-        held = is_within(1 - share, 0.05, arguments.runs)
-        failed |= not held
-        verdict = "holds" if held else "**FAILS**"
-        print(f"| `{name}` | {DESIGNS[name][0]} | {share:.1%} | {verdict} |", flush=True)
-    return int(failed)
+def coverage(name, count):
+    return np.mean([study(name, number)["covered"] for number in range(count)])
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def figures(studies):
+    share = studies["covered"].mean()
+    return {"covered": share, "verdict": verdict_of(is_within(1 - share, ALPHA, len(studies)))}
+
+
+COLUMNS = {"Design": "`{name}`", "Data": "{data}", "All intervals hold": "{covered:.1%}"}
+ROWS = [
+    Simulated(name, {"data": description}, partial(study, name), 1000, figures)
+    for name, (description, _) in DESIGNS.items()
+]
+TABLES = [Table("intervals", COLUMNS, ROWS)]

@@ -1,16 +1,23 @@
-"""Leaving one chromosome out of the kinship: python -m validation.loco [PART ...]"""
+"""Leaving one chromosome out of the kinship."""
 
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 
 from validation.designs import reml_ratio
 from validation.measured import filled, read_bed
-from validation.peers import run
-from validation.real_data import fileset, run_parts
-from validation.robustness import is_within
+from validation.product import run
+from validation.real_data import fileset
+from validation.rows import (
+    ALPHA,
+    FINDINGS,
+    Measured,
+    Table,
+    finding,
+    is_within,
+    verdict_of,
+)
 from validation.thresholds import tested_rows
 
 TRAITS = 2000
@@ -39,7 +46,8 @@ def gemma(_, folder):
     theirs = (scan["beta"] / scan["se"]).to_numpy()
     r = np.corrcoef(theirs, result.decisions["statistic"])[0, 1]
     found = np.sum(scan["p_wald"] <= result.p_threshold)
-    yield f"Correlation {r:.5f}; we find {result.n_rejected}, and GEMMA {found}", r > 0.999
+    text = f"`loco` finds {result.n_rejected} variants, and GEMMA {found} at the same threshold. "
+    yield finding(f"{text}Their statistics correlate at {r:.5f}", r > 0.999)
 
 
 def rejections(x, kinship_of, traits, critical):
@@ -76,12 +84,24 @@ def simulated(_, folder):
         power = [found[causal, np.arange(TRAITS)].mean() for found in (by_loco, by_whole)]
         fwer = by_loco[chromosome > last].any(axis=0).mean()
         share = np.mean(chromosome > last)
-        yield (
-            f"Effects up to chromosome {last}: FWER {fwer:.1%} on the other {share:.0%} of the "
-            f"variants; power {power[0]:.0%}, and {power[1]:.0%} with the whole kinship",
-            is_within(fwer, 0.05, TRAITS),
-        )
+        yield {
+            "chromosomes": f"1 to {last}" if last > 1 else "1",
+            "share": share,
+            "fwer": fwer,
+            "with_loco": power[0],
+            "with_all": power[1],
+            "verdict": verdict_of(is_within(fwer, ALPHA, TRAITS)),
+        }
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (gemma, simulated)))
+COLUMNS = {
+    "Chromosomes with effects": "{chromosomes}",
+    "Share of the variants on the others": "{share:.0%}",
+    "FWER there": "{fwer:.1%}",
+    "Power with `loco`": "{with_loco:.0%}",
+    "With `genotypes`": "{with_all:.0%}",
+}
+TABLES = [
+    Table("loco-gemma", FINDINGS, [Measured(gemma)]),
+    Table("loco", COLUMNS, [Measured(simulated, first=2)]),
+]

@@ -1,15 +1,15 @@
-"""The error rate of a whole study's threshold: python -m validation.outcomes [PART ...]"""
-
-import sys
+"""The error rate of a whole study's threshold."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from validation.cases import autoregressive
-from validation.hard_designs import of_files, write_calls, write_sheet
+from validation.hard_designs import write_calls, write_sheet
 from validation.measured import filled, read_bed
-from validation.real_data import fileset, run_parts
+from validation.product import of_files
+from validation.real_data import fileset
+from validation.rows import TOO_STRICT, Measured, Table, verdict_of
 
 DRAWS = 20_000
 SAMPLES = 400
@@ -56,11 +56,14 @@ def study_fwer(x, correlation, seen, threshold, draws=DRAWS, windows=None):
     return float(np.mean(hits))
 
 
-def finding(name, summary, tests, fwer):
+def line(name, summary, tests, fwer):
     error = np.sqrt(fwer * (1 - fwer) / DRAWS)
     audit = summary.study_audit
-    line = f"| {name} | {summary.study_m_eff:,.0f} of {tests:,} | {fwer:.1%} | {audit.fwer:.1%} |"
-    return line, 0.04 - 2 * error <= fwer <= 0.053 + 2 * error and audit.passed
+    verdict = verdict_of(fwer <= 0.053 + 2 * error and audit.passed)
+    if fwer < 0.04 - 2 * error:
+        verdict = TOO_STRICT
+    figures = {"m_eff": summary.study_m_eff, "tests": tests, "fwer": fwer, "audit": audit.fwer}
+    return {"outcomes": name, **figures, "verdict": verdict}
 
 
 def measured(name, folder, x, correlation, missing=0.0):
@@ -70,7 +73,7 @@ def measured(name, folder, x, correlation, missing=0.0):
     data = {"path": write_calls(folder, x.T), "samples": write_sheet(folder, columns)}
     verdict = of_files({"data": data, "test": {"outcome": list(columns)}})
     fwer = study_fwer(x, correlation, seen, verdict.summary.study_p_threshold)
-    return finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+    return line(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
 
 
 def traits(_, folder):
@@ -107,7 +110,7 @@ def cis(_, folder):
         verdict = of_files({"data": data, "test": {"cis_window": 299}})
         windows = ends[:, None] + [-300, 299]
         fwer = study_fwer(x, correlation, seen, verdict.summary.study_p_threshold, windows=windows)
-        yield finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+        yield line(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
 
 
 def mixed_fwer(x, kinship, threshold, new_traits):
@@ -154,7 +157,7 @@ def of_relatives(name, folder, x, path, kinship, environment):
     verdict = of_files({"data": data, "test": test})
     fwer = mixed_fwer(x, kinship, verdict.summary.study_p_threshold, new_traits)
     name += f"; environments correlated at {environment}"
-    return finding(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
+    return line(name, verdict.summary, verdict.families.data["n_features"].sum(), fwer)
 
 
 def strains(_, folder):
@@ -166,7 +169,7 @@ def strains(_, folder):
         x += (1 - share) ** 0.5 * rng.standard_normal(x.shape)
         table = pd.DataFrame(x.T).add_prefix("x").rename(index="i{}".format)
         table.rename_axis("IID").to_csv(folder / "table.csv")
-        name = f"20 strains of 8; features of heritability {share}"
+        name = f"Mixed model; 20 strains of 8; features of heritability {share}"
         yield of_relatives(name, folder, x, str(folder / "table.csv"), kinship, environment)
 
 
@@ -177,10 +180,16 @@ def siblings(_, folder):
     family = np.repeat(np.arange(80), 5)
     kinship = ((family[:, None] == family) + np.eye(len(family))) / 2
     for environment in (0, 0.9):
-        name = "Variants of 80 families of 5"
+        name = "Mixed model; variants of 80 families of 5"
         yield of_relatives(name, folder, x, write_calls(folder, x.T), kinship, environment)
 
 
-if __name__ == "__main__":
-    heading = "| Outcomes | Effective tests | FWER | Audit |\n| --- | --- | --- | --- |\n"
-    sys.exit(run_parts(__doc__, (traits, gaps, mice, cis, strains, siblings), heading))
+COLUMNS = {
+    "Outcomes": "{outcomes}",
+    "Effective tests": "{m_eff:,.0f} of {tests:,}",
+    "FWER": "{fwer:.1%}",
+    "Audit": "{audit:.1%}",
+}
+TABLES = [
+    Table("outcomes", COLUMNS, list(map(Measured, (traits, gaps, mice, cis, strains, siblings))))
+]

@@ -1,47 +1,44 @@
-"""Pass/fail checks on public data: python -m validation.peers [PART ...] --data FOLDER"""
+"""Checks against other programs, on public data."""
 
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 
-import vinemeff
-from validation.real_data import fileset, run_parts
-
-
-def run(output, **settings):
-    overrides = [f"{key.replace('__', '.')}={value}" for key, value in settings.items()]
-    arguments = [sys.executable, "-m", "vinemeff", "run", "--set", f"output={output}", *overrides]
-    subprocess.run(arguments, cwd=output.parent, check=True, capture_output=True)
-    return vinemeff.load_result(output)
+from validation.product import meff_from_correlation, run
+from validation.real_data import fileset
+from validation.rows import (
+    FINDINGS,
+    Measured,
+    Table,
+    finding,
+)
 
 
 def near_exact(name, result, exact):
     """Blocks may cost up to 6%, and the permutations must find 5%."""
     margin, audit = 3 * result.m_eff_se, result.audit
-    yield (
+    yield finding(
         f"{name}: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}, exact {exact:,}",
         exact - margin <= result.m_eff <= 1.06 * exact + margin,
     )
-    yield (
+    yield finding(
         f"{name}, rank-normal: FWER {audit.fwer:.2%} in {audit.permutations:,} permutations",
         abs(audit.fwer - 0.05) <= 3 * np.sqrt(0.05 * 0.95 / audit.permutations),
     )
 
 
 def grid2ip(data, _):
-    result = vinemeff.meff_from_correlation(
-        data / "grid2ip_ld.csv", p_values=data / "grid2ip_p.csv"
-    )
-    yield (
-        f"grid2ip: M_eff {result.m_eff:.2f} ± {result.m_eff_se:.2f}, c {result.critical_value:.3f}",
+    result = meff_from_correlation(data / "grid2ip_ld.csv", p_values=data / "grid2ip_p.csv")
+    yield finding(
+        f"grid2ip: M_eff {result.m_eff:.2f} ± {result.m_eff_se:.2f}, and 17.7 by mvtnorm",
         abs(result.m_eff / 17.7 - 1) < 0.01,
     )
     formulas = {"nyholt": 20.894, "li_ji": 15, "gao": 18, "galwey": 13.807, "chen": 18.077}
-    for name, expected in formulas.items():
-        found = result.comparison[name]["m_eff"]
-        yield f"grid2ip: {name} {found:.3f}", round(found, 3) == expected
+    found = {name: round(result.comparison[name]["m_eff"], 3) for name in formulas}
+    yield finding(
+        "grid2ip: five eigenvalue formulas equal poolr's to three decimals", found == formulas
+    )
 
 
 def golub(data, folder):
@@ -54,16 +51,19 @@ def golub(data, folder):
     )
     peer = pd.read_csv(data / "golub_maxT.csv")
     gap = np.abs(result.decisions["statistic"] - peer["t"]).max()
-    yield f"Golub: t differs from mt.maxT's by {gap:.1g} at most", gap < 1e-5
-    yield (
-        f"Golub: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}",
+    yield finding(f"Golub: t differs from mt.maxT's by {gap:.1g} at most", gap < 1e-5)
+    yield finding(
+        f"Golub: M_eff {result.m_eff:,.0f} ± {result.m_eff_se:.0f}, exact 2,460",
         abs(result.m_eff - 2460) < 4 * np.hypot(result.m_eff_se, 10),
     )
-    yield f"Golub: the audit measures {result.audit.fwer:.2%}", not result.audit.passed
+    yield finding(
+        f"Golub: classical p-values fail the audit, at {result.audit.fwer:.1%}",
+        not result.audit.passed,
+    )
     # Both adjusted p-values are Monte Carlo estimates, so genes near 5% may fall either way.
     unclear = np.abs(peer["stepdown_adjusted_p"] - 0.05) < 4 * np.sqrt(0.05 * 0.95 / 20_000)
     theirs = peer["stepdown_adjusted_p"] <= 0.05
-    yield (
+    yield finding(
         f"Golub: {result.n_rejected} rejections, mt.maxT {theirs.sum()}",
         (result.decisions["rejected"] == theirs)[~unclear].all(),
     )
@@ -80,7 +80,7 @@ def mouse(_, folder):
     # A plain regression of these relatives would switch forms, and the peers are classical.
     classical = {"test__variance": "equal"}
     result = run(output, data__path=bed, test__transform="rank-normal", **classical)
-    yield from near_exact("mouse", result, 3550)
+    yield from near_exact("Mice", result, 3550)
 
     fam = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None)
     noise = np.random.default_rng(0).normal(size=len(fam))
@@ -112,16 +112,17 @@ def mouse(_, folder):
         theirs = peer.loc[ours["feature"], list(columns.values())].to_numpy(dtype=float)
         gap = np.abs(ours[list(columns)].to_numpy() / theirs - 1).max()
         # PLINK prints six digits.
-        yield (
-            f"mouse, covariates {names}: {len(ours):,} variants, {gap:.1g} from plink2",
+        yield finding(
+            f"Mice, with {len(covariates)} covariates: effect, error, t and p differ from those "
+            f"of plink2 by {gap:.1g} at most",
             gap < 1e-5,
         )
 
     plink("--make-pgen", "--export", "vcf", "bgz")
     for name in ("plink.pgen", "plink.vcf.gz"):
         other = run(output, data__path=folder / name, **settings).decisions
-        yield f"mouse: {name} gives the table of the .bed", other.equals(ours)
+        yield finding(f"Mice: {name} gives the table of the .bed", other.equals(ours))
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (grid2ip, golub, mouse, hlc)))
+ROWS = [Measured(grid2ip), Measured(golub), Measured(mouse, first=3), Measured(hlc)]
+TABLES = [Table("peers", FINDINGS, ROWS)]

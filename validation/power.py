@@ -1,12 +1,9 @@
-"""Power beside that of simpler methods: python -m validation.power [PART ...] --data FOLDER"""
-
-import sys
+"""Power beside that of simpler methods."""
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-import vinemeff
 from validation.cases import equicorrelated, groups
 from validation.measured import (
     correlation_p,
@@ -17,56 +14,57 @@ from validation.measured import (
     read_bed,
     step_down_max_t,
 )
-from validation.real_data import fileset, run_parts
-from validation.robustness import is_within
+from validation.product import analyze
+from validation.real_data import fileset
+from validation.rows import ALPHA, Measured, Simulated, Table, is_within, verdict_of
 from validation.thresholds import run_with_trait
 
-ALPHA = 0.05
+METHODS = ["bonferroni", "holm", "max_t", "single_step", "step_down"]
 
 
 def rejections(x, y, seed):
     """Of Bonferroni, Holm, max-T, our single step and our step-down; a row each."""
     p = correlation_p(correlations(x, y)[:, 0], len(y))
     test = {"variance": "equal"}  # The peers assume it.
-    ours = vinemeff.analyze(x.T, outcome=y, seed=seed, test=test).decisions
+    ours = analyze(x.T, outcome=y, seed=seed, test=test).decisions
     peers = p * len(p), holm_p(p), step_down_max_t(x, y, seed=seed)
     return np.array([*peers, ours["adjusted_p"], ours["step_down_p"]]) <= ALPHA
 
 
-def row(name, power, errors=None):
-    """`power` has a row for each data set. It passes unless a peer is clearly ahead."""
-    lead = power[:, :3] - power[:, -1:]
-    passed = np.all(lead.mean(axis=0) <= 3 * stats.sem(lead))
-    shares = " | ".join(f"{share:.1%}" for share in power.mean(axis=0))
-    fwer = ""
-    if errors is not None:
-        fwer = f"{np.mean(errors):.1%}"
-        passed &= is_within(np.mean(errors), ALPHA, len(errors))
-    return f"| {name} | {len(power):,} | {shares} | {fwer} |", passed
+def figures(studies):
+    """The row holds unless a peer is clearly ahead of the step-down."""
+    lead = studies[METHODS[:3]].to_numpy() - studies[["step_down"]].to_numpy()
+    holds = np.all(lead.mean(axis=0) <= 3 * stats.sem(lead))
+    if "fwer" in studies:
+        holds &= is_within(studies["fwer"].mean(), ALPHA, len(studies))
+    return {**studies.mean(), "studies": len(studies), "verdict": verdict_of(holds)}
 
 
-def compare(name, draw, runs, has_true_nulls=True):
-    """`draw(rng)` gives the features, the outcome, and which features have an effect."""
-    power, errors = [], []
-    for run in range(runs):
-        x, y, effects = draw(np.random.default_rng(run))
-        rejected = rejections(x, y, run)
-        power.append(rejected[:, effects].mean(axis=1))
-        errors.append(np.delete(rejected[-1], effects).any())
-    return row(name, np.array(power), errors if has_true_nulls else None)
+def compared(x, y, effects, seed):
+    """The power of each method for the features with `effects`, and whether ours erred."""
+    rejected = rejections(x, y, seed)
+    power = dict(zip(METHODS, rejected[:, effects].mean(axis=1), strict=True))
+    return power, np.delete(rejected[-1], effects).any()
 
 
-def endpoints(_, __):
-    designs = (6, 5, 0.3), (15, 3, 0.3), (15, 12, 0.3), (15, 12, 0.5), (15, 12, 0.9), (100, 90, 0.5)
+def endpoints(count, effects, rho):
     y = groups(50, 50)
-    for count, effects, rho in designs:
 
-        def draw(rng, count=count, effects=effects, rho=rho):
-            x = equicorrelated(rng, len(y), count, rho).T
-            x[:effects] += rng.uniform(0.6, 0.7, (effects, 1)) * y
-            return x, y, np.arange(effects)
+    def study(number, _):
+        rng = np.random.default_rng(number)
+        x = equicorrelated(rng, len(y), count, rho).T
+        x[:effects] += rng.uniform(0.6, 0.7, (effects, 1)) * y
+        power, erred = compared(x, y, np.arange(effects), number)
+        return {**power, "fwer": erred}
 
-        yield compare(f"{effects} of {count} endpoints, correlation {rho}", draw, 1000)
+    labels = {"effects": f"{effects} of {count} endpoints, correlation {rho}"}
+    return Simulated(f"{effects}-of-{count}-{round(100 * rho)}", labels, study, 1000, figures)
+
+
+def in_real_data(name, draw):
+    """`draw(rng)` gives the features, the outcome, and which features have an effect."""
+    power = [compared(*draw(np.random.default_rng(number)), number)[0] for number in range(20)]
+    return {"effects": name, **figures(pd.DataFrame(power))}
 
 
 def planted(x, draw_outcome, size):
@@ -86,7 +84,7 @@ def expression(data, _):
         x = pd.read_csv(data / f"{name}.csv", index_col=0).iloc[:, 1:].to_numpy().T
         labels = 1.0 * (np.arange(x.shape[1]) < cases)
         draw = planted(x, lambda rng, y=labels: rng.permutation(y), 4.3 / np.sqrt(x.shape[1]))
-        yield compare(f"40 of {name.title()}'s {len(x):,} genes", draw, 20, has_true_nulls=False)
+        yield in_real_data(f"40 of {name.title()}'s {len(x):,} genes", draw)
 
 
 def genotypes(_, folder):
@@ -95,7 +93,7 @@ def genotypes(_, folder):
     for kind in ("normal", "lognormal"):
         draw = planted(calls, lambda rng, kind=kind: getattr(rng, kind)(size=400), 0.2)
         name = f"40 of {len(calls):,} mouse variants, {kind} trait"
-        yield compare(name, draw, 20, has_true_nulls=False)
+        yield in_real_data(name, draw)
 
 
 def genome(_, folder, traits=40, causal=8):
@@ -127,10 +125,21 @@ def genome(_, folder, traits=40, causal=8):
         stepped = np.isin(names[rows], list(found.get(name, ())))
         single = np.isin(names[rows], list(alone.get(name, ())))
         power.append([own * len(p) <= ALPHA, holm_p(p)[rows] <= ALPHA, by_max_t, single, stepped])
-    yield row(f"{causal} of HLC's {len(calls):,} variants", np.mean(power, axis=2))
+    studies = pd.DataFrame(np.mean(power, axis=2), columns=METHODS)
+    yield {"effects": f"{causal} of HLC's {len(calls):,} variants", **figures(studies)}
 
 
-if __name__ == "__main__":
-    methods = "Bonferroni | Holm | Max-T | Single step | Step-down"
-    heading = f"| Effects in | Data sets | {methods} | Its FWER |\n{'| --- ' * 8}|\n"
-    sys.exit(run_parts(__doc__, (endpoints, expression, genotypes, genome), heading))
+COLUMNS = {
+    "Effects in": "{effects}",
+    "Data sets": "{studies:,}",
+    "Bonferroni": "{bonferroni:.1%}",
+    "Holm": "{holm:.1%}",
+    "Max-T": "{max_t:.1%}",
+    "Single step": "{single_step:.1%}",
+    "Step-down": "{step_down:.1%}",
+    "Its FWER": "{fwer:.1%}",
+}
+ENDPOINTS = (6, 5, 0.3), (15, 3, 0.3), (15, 12, 0.3), (15, 12, 0.5), (15, 12, 0.9), (100, 90, 0.5)
+ROWS = [endpoints(*design) for design in ENDPOINTS]
+ROWS += [Measured(expression, first=2), Measured(genotypes, first=2), Measured(genome)]
+TABLES = [Table("power", COLUMNS, ROWS)]

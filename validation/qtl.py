@@ -1,6 +1,4 @@
-"""Cis windows on QTLtools' example, against permutations: python -m validation.qtl --data FOLDER"""
-
-import sys
+"""Cis windows on QTLtools' example, against permutations."""
 
 import numpy as np
 import pandas as pd
@@ -8,8 +6,9 @@ from cyvcf2 import VCF
 from scipy import stats
 
 from validation.measured import filled
-from validation.peers import run
-from validation.real_data import QTL_FILES, qtl_settings, run_parts
+from validation.product import run
+from validation.real_data import QTL_FILES, qtl_settings
+from validation.rows import FINDINGS, Measured, Table, finding
 
 WINDOW = 1_000_000
 
@@ -60,17 +59,23 @@ def permutations(data, folder):
             )
             largest = np.abs(near @ shuffled.T).max(axis=0)
             ratios.append(family["adjusted_p"] / np.mean(largest >= r.max()))
-    yield (
-        f"{len(families)} genes, {result.n_discoveries} at q ≤ 0.05, {result.audit}",
+    yield finding(
+        f"Of {len(families)} genes, {result.n_discoveries} have q ≤ 0.05. The audit measures "
+        f"{result.audit.fwer:.1%}",
         result.audit.passed,
     )
-    yield f"Nominal p-values differ from least squares by {max(gaps):.0e}", max(gaps) < 1e-6
+    yield finding(
+        f"Classical p-values differ from least squares by {max(gaps):.0e}", max(gaps) < 1e-6
+    )
     small = families[families["adjusted_p"].between(1e-11, 0.1)]
     error = (small["adjusted_p_se"] / small["adjusted_p"]).max()
-    yield f"The largest relative standard error under 0.1 is {error:.1%}", error <= 0.05
+    yield finding(
+        f"Adjusted p-values under 0.1 have an error of at most {error:.1%}", error <= 0.05
+    )
     median, low = np.median(ratios), np.mean(np.array(ratios) < 0.6)
-    yield (
-        f"Over permutations, for {len(ratios)} genes: median {median:.2f}, {low:.0%} under 0.6",
+    yield finding(
+        f"For the {len(ratios)} genes with an adjusted p-value from 0.01 to 0.2, its ratio to that "
+        f"of 10,000 permutations has a median of {median:.2f}, and {low:.0%} are under 0.6",
         0.9 <= median <= 1.1 and low <= 0.1,
     )
 
@@ -86,12 +91,11 @@ def shuffled(data, folder):
     result = cis_run(data, folder, data__outcomes="genes.bed", data__samples="covariates.txt")
     p = result.families["adjusted_p"]
     test = stats.kstest(p, "uniform")
-    yield (
-        f"Shuffled: {np.mean(p <= 0.05):.1%} under 0.05, Kolmogorov–Smirnov p = {test.pvalue:.2f}, "
-        f"{result.n_discoveries} at q ≤ 0.05",
+    yield finding(
+        f"With the samples shuffled, {np.mean(p <= 0.05):.1%} of the adjusted p-values are under "
+        f"0.05. Kolmogorov and Smirnov's test of their uniformity has p = {test.pvalue:.2f}",
         test.pvalue > 0.01,
     )
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (permutations, shuffled)))
+TABLES = [Table("cis", FINDINGS, [Measured(permutations), Measured(shuffled)])]

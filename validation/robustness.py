@@ -1,74 +1,63 @@
-"""Error rate and power on the hard designs: python -m validation.robustness [DESIGN ...]"""
+"""Error rate and power on the studies of `hard_designs`."""
 
-import argparse
-import sys
 import tempfile
-import zlib
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
-from validation.fwer import TEST_LEVEL
 from validation.hard_designs import DESIGNS
+from validation.rows import FAILS, Simulated, Table, is_within, stream_of, verdict_of
 
 MOST_FALSE_ALARMS = 0.05
+STUDIES = 1000
 
 
-@dataclass(frozen=True)
-class Rates:
-    """`silent` is the share of studies with a false positive and no word of doubt."""
-
-    fwer: float
-    silent: float
-    power: float
-    unequal: float
-    doubted: float
-
-
-def measured(name, runs, test=None):
+def study(name, number, folder, test=None):
+    """It is `silent` if it has a false positive, and no word of doubt."""
     design = DESIGNS[name]
-    rows = []
+    found = design.run(stream_of(name, number), folder, test or {})
+    erred = found.rejected[design.effects :].any()
+    return {
+        "fwer": erred,
+        "silent": erred and found.assured,
+        "power": found.rejected[: design.effects].mean() if design.effects else np.nan,
+        "unequal": found.unequal,
+        "doubted": not found.assured,
+    }
+
+
+def measured(name, count, test=None):
+    """The rates in a design's first studies, with these further settings of the test."""
     with tempfile.TemporaryDirectory() as folder:
-        for run in range(runs):
-            rng = np.random.default_rng([zlib.crc32(name.encode()), run])
-            found = design.run(rng, Path(folder), test or {})
-            erred = found.rejected[design.effects :].any()
-            power = found.rejected[: design.effects].mean() if design.effects else np.nan
-            rows.append((erred, erred and found.assured, power, found.unequal, not found.assured))
-    return Rates(*np.mean(rows, axis=0))
+        studies = [study(name, number, Path(folder), test) for number in range(count)]
+    return pd.DataFrame(studies, dtype=float).mean()
 
 
-def is_within(rate, most, runs):
-    return stats.binom.sf(round(rate * runs) - 1, runs, most) > TEST_LEVEL
+def verdict(design, rates):
+    alarms = (rates["unequal"], rates["doubted"]) if design.sound else ()
+    if not all(is_within(rate, MOST_FALSE_ALARMS, STUDIES) for rate in alarms):
+        return FAILS
+    holds, is_warned = (is_within(rates[own], design.most, STUDIES) for own in ("fwer", "silent"))
+    return verdict_of(holds, is_warned)
 
 
-def holds(name, rates, runs):
-    design = DESIGNS[name]
-    alarms = (rates.unequal, rates.doubted) if design.sound else ()
-    is_quiet = all(is_within(rate, MOST_FALSE_ALARMS, runs) for rate in alarms)
-    return is_quiet and is_within(rates.silent, design.most, runs)
+def figures(design, studies):
+    return {**studies.mean(), "verdict": verdict(design, studies.mean())}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(DESIGNS), help=", ".join(DESIGNS))
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--variance", help="a value for test.variance, in place of the design's")
-    arguments = parser.parse_args()
-    test = {"variance": arguments.variance} if arguments.variance else {}
-    print("| Design | Data | FWER | Without a word | Power | Unequal | Not assured | Verdict |")
-    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
-    verdicts = []
-    for name in arguments.designs:
-        rates = measured(name, arguments.runs, test)
-        verdicts.append(holds(name, rates, arguments.runs))
-        shown = " | ".join(f"{rate:.1%}" for rate in vars(rates).values()).replace("nan%", "")
-        verdict = "holds" if verdicts[-1] else "**FAILS**"
-        print(f"| `{name}` | {DESIGNS[name].description} | {shown} | {verdict} |", flush=True)
-    return int(not all(verdicts))
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+COLUMNS = {
+    "Design": "`{name}`",
+    "Data": "{data}",
+    "FWER": "{fwer:.1%}",
+    "Without a word": "{silent:.1%}",
+    "Power": "{power:.1%}",
+    "Unequal": "{unequal:.1%}",
+    "Not assured": "{doubted:.1%}",
+}
+ROWS = [
+    Simulated(name, {"data": own.description}, partial(study, name), STUDIES, partial(figures, own))
+    for name, own in DESIGNS.items()
+]
+TABLES = [Table("robustness", COLUMNS, ROWS)]

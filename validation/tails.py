@@ -1,13 +1,13 @@
-"""Calibrated tails against exact ones and brute force: python -m validation.tails"""
-
-import sys
+"""Calibrated tails against exact ones and brute force."""
 
 import numpy as np
 
-from validation.real_data import run_parts
+from validation.product import note
+from validation.rows import Measured, Table, verdict_of
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design, Response
+from vinemeff.span import Span
 
 LEVELS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
@@ -17,9 +17,11 @@ def calibrated_p(kind, x, y, scores, alternative="two-sided", design=None):
     settings = MarginalSettings(kind, alternative)
     response = None if y is None else Response(np.asarray(y, dtype=float))
     test = marginal_test(settings, design or Design.plain(len(x)), response)
-    calibrator = test.calibrator(shared=False)
+    calibrator = test.resampling.calibrator(shared=False)
     calibrator.add(np.asarray(x, dtype=float)[None])
-    return calibrator.tails()[np.zeros(len(scores), int)].p_values(np.array(scores), alternative)
+    found = calibrator.tails()[np.zeros(len(scores), int)].p_values(np.array(scores), alternative)
+    note({"p_values": found})
+    return found
 
 
 def exact_sums(whole, sizes):
@@ -80,7 +82,7 @@ def against_brute_force(x, y, strata=None, draws=30_000_000):
     sizes, design = np.concatenate(kept), None
     if strata is not None:
         dummies = np.eye(strata.max() + 1)[strata][:, 1:]
-        design = Design(np.linalg.qr(dummies - dummies.mean(axis=0))[0].T, strata)
+        design = Design(Span(np.linalg.qr(dummies - dummies.mean(axis=0))[0].T), strata)
     found = ratios(
         sizes,
         np.full(len(sizes), 1 / draws),
@@ -89,7 +91,7 @@ def against_brute_force(x, y, strata=None, draws=30_000_000):
     return found[: np.sum(np.array(LEVELS) * draws >= 30)]
 
 
-def tails(_, __):
+def laws(_, __):
     rng = np.random.default_rng(1)
 
     def whole(values):
@@ -119,9 +121,9 @@ def tails(_, __):
     }  # fmt: skip
     for name, (measure, factor) in cases.items():
         found = measure()
-        shown = ", ".join(f"{ratio:.2f}" for ratio in found)
-        yield f"{name}: {shown}", np.abs(np.log(found)).max() < np.log(factor)
+        holds = np.abs(np.log(found)).max() < np.log(factor)
+        yield {"law": name, "low": found.min(), "high": found.max(), "verdict": verdict_of(holds)}
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (tails,), "Calibrated over true p, from 1e-2 to 1e-6:\n"))
+COLUMNS = {"Feature and outcome": "{law}", "Calibrated over true p": "{low:.2f} to {high:.2f}"}
+TABLES = [Table("tails", COLUMNS, [Measured(laws, first=7)])]

@@ -1,35 +1,40 @@
-"""The error rate on real data: python -m validation.thresholds [PART ...] --data FOLDER"""
+"""The error rate on real data."""
 
 import io
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-import vinemeff
 from validation.measured import flipped_t, max_t, permuted, read_bed, regression_fwer
-from validation.peers import run
-from validation.real_data import fileset, run_parts
+from validation.product import analyze, run
+from validation.real_data import fileset
+from validation.rows import (
+    Measured,
+    Table,
+    verdict_of,
+)
 
 
-def verdict(name, result, fwer, draws, lowest=0.044, by_m_eff=True):
-    error = np.sqrt(fwer * (1 - fwer) / draws)
-    finding = (
-        f"{name}: FWER {fwer:.2%} ± {100 * error:.2f}, M_eff {result.m_eff:,.0f}, "
-        f"{result.summary['p_values']} p-values, decided by {result.decided_by}, "
-        f"{result.n_rejected} rejections"
-    )
-    return finding, lowest <= fwer <= 0.057 and (result.decided_by == "m_eff" or not by_m_eff)
+def threshold(name, result, fwer, lowest=0.044, by_m_eff=True, by_max_t=None):
+    """It must hold alpha, give little of it away, and find about what max-T finds."""
+    holds = lowest <= fwer <= 0.057 and (result.decided_by == "m_eff" or not by_m_eff)
+    return {
+        "data": name,
+        "decided_by": "M_eff" if result.decided_by == "m_eff" else "Permutations",
+        "fwer": fwer,
+        "rejections": result.n_rejected,
+        "by_max_t": by_max_t,
+        "verdict": verdict_of(holds and result.n_rejected >= 0.9 * (by_max_t or 0)),
+    }
 
 
 def two_groups(name, x, y, **expected):
-    result = vinemeff.analyze(x, outcome=y, test={"variance": "equal"})
+    result = analyze(x, outcome=y, test={"variance": "equal"})
     fwer = regression_fwer(x.T, result.decisions["critical_value"], permuted(y, 50_000))
     theirs = np.sum(result.decisions["statistic"].abs() > max_t(x.T, y))
-    finding, passed = verdict(name, result, fwer, 50_000, **expected)
-    return f"{finding}; max-T {theirs}", passed and result.n_rejected >= 0.9 * theirs
+    return threshold(name, result, fwer, by_max_t=theirs, **expected)
 
 
 def expression(data, _):
@@ -47,13 +52,12 @@ def notterman(_, __):
     printed = subprocess.run(["Rscript", "-e", code], check=True, capture_output=True).stdout
     table = pd.read_csv(io.BytesIO(printed)).to_numpy()
     x = table[:, :18] - table[:, 18:]
-    result = vinemeff.analyze(x.T)
+    result = analyze(x.T)
     critical = result.decisions["critical_value"].to_numpy()[:, None]
     fwer = np.mean([(flipped_t(x, 2000, seed) > critical).any(axis=0) for seed in range(25)])
     largest = np.concatenate([flipped_t(x, 2000, seed).max(axis=0) for seed in range(25, 35)])
     theirs = np.sum(result.decisions["statistic"].abs() > np.quantile(largest, 0.95))
-    finding, passed = verdict("Notterman's 18 pairs", result, fwer, 50_000, 0, False)
-    yield f"{finding}; max-T {theirs}", passed and result.n_rejected >= 0.9 * theirs
+    yield threshold("Notterman's 18 pairs", result, fwer, 0, by_m_eff=False, by_max_t=theirs)
 
 
 def run_with_trait(folder, bed, columns, **settings):
@@ -72,14 +76,14 @@ def hlc(_, folder):
     bed, rng = fileset("HLC", folder), np.random.default_rng(1)
     calls, names, given = read_bed(bed)
     for name, y, lowest in (
-        ("as given", given, 0.044),
+        ("its own trait", given, 0.044),
         ("log-normal trait", rng.lognormal(size=len(given)), 0.044),
         ("10% cases", 1.0 * (rng.permutation(len(given)) < 43), 0.035),
     ):
         result = run_with_trait(folder, bed, {"y": y}, test__variance="equal")
         x, critical = calls[tested_rows(result, names)], result.decisions["critical_value"]
         fwer = regression_fwer(x, critical, permuted(y, 10_000))
-        yield verdict(f"HLC, {name}", result, fwer, 10_000, lowest)
+        yield threshold(f"HLC, {name}", result, fwer, lowest)
 
 
 def formulas(_, folder):
@@ -93,9 +97,23 @@ def formulas(_, folder):
     for name in ("configured", "nyholt", "li_ji", "gao", "galwey", "chen"):
         critical = stats.t.isf(result.comparison[name]["p_threshold"] / 2, len(given) - 2)
         rates[name] = regression_fwer(x, np.full(len(x), critical), traits)
-    shown = ", ".join(f"{name} {rate:.1%}" for name, rate in rates.items())
-    yield f"Mice, normal traits: {shown}", 0.044 <= rates["configured"] <= 0.057
+    yield {**rates, "verdict": verdict_of(0.044 <= rates["configured"] <= 0.057)}
 
 
-if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (expression, notterman, hlc, formulas)))
+COLUMNS = {
+    "Data": "{data}",
+    "Decided by": "{decided_by}",
+    "FWER": "{fwer:.1%}",
+    "Rejections": "{rejections}",
+    "Those of max-T": "{by_max_t}",
+}
+ROWS = [Measured(expression, first=3), Measured(notterman), Measured(hlc, first=3)]
+FORMULAS = {
+    "vinemeff": "{configured:.1%}",
+    "Nyholt": "{nyholt:.1%}",
+    "Li & Ji": "{li_ji:.1%}",
+    "Gao": "{gao:.1%}",
+    "Galwey": "{galwey:.1%}",
+    "Chen & Liu": "{chen:.1%}",
+}
+TABLES = [Table("thresholds", COLUMNS, ROWS), Table("formulas", FORMULAS, [Measured(formulas)])]

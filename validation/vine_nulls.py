@@ -1,18 +1,17 @@
-"""The vine nulls' M_eff over the true one: python -m validation.vine_nulls [PART ...]"""
+"""The vine nulls' M_eff over the true one."""
 
-import sys
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special, stats
 
-import vinemeff
 from validation.outcomes import along_a_line, in_groups
-from validation.real_data import run_parts
+from validation.product import analyze, meff_from_correlation
+from validation.rows import ALPHA, KNOWN_LIMIT, Measured, Simulated, Table, verdict_of
 
 SAMPLES = 300
 WIDTHS = (10, 30, 100)
 THETA = 2
-ALPHA = 0.05
 QUIET = {"audit": {"permutations": 0}}
 
 
@@ -47,32 +46,38 @@ def brute_force(draw_z, batches):
     return m_eff_at(2 * special.ndtr(-np.quantile(largest, 1 - ALPHA)))
 
 
-def finding(name, features, truth, analysed, data_sets):
+def against_truth(name, label, features, truth, analysed):
     """The median is judged. Some data sets look like those of another copula, by chance."""
-    ratios = [analysed(np.random.default_rng(seed)).m_eff / truth for seed in range(data_sets)]
-    spread = (
-        f"{np.median(ratios):.2f} | {np.mean(ratios):.2f} | {min(ratios):.2f} to {max(ratios):.2f}"
-    )
-    line = f"| {name} | {features} | {truth:.1f} | {spread} |"
-    return line, 0.95 <= np.median(ratios) <= 1.15
+
+    def study(number, _):
+        return {"m_eff": analysed(np.random.default_rng(number)).m_eff}
+
+    def figures(studies):
+        true = truth()
+        ratios = studies["m_eff"] / true
+        verdict = verdict_of(0.95 <= ratios.median() <= 1.15)
+        return {"truth": true, **ratios.agg(["median", "mean", "min", "max"]), "verdict": verdict}
+
+    labels = {"tests": label, "features": features}
+    return Simulated(f"{name}-{features}", labels, study, 10, figures, first=1)
 
 
-def z_tests(*_):
-    for features in WIDTHS:
-        for name, correlation in (
-            ("one factor, 0.6", in_groups(features, 1, 0.6)),
-            ("autoregressive, 0.8", along_a_line(features, 0.8)),
-            ("five blocks, 0.7", in_groups(features, 5, 0.7)),
-        ):
-            root = np.linalg.cholesky(correlation).T
+def z_tests(features):
+    for name, label, correlation in (
+        ("factor", "one factor, 0.6", in_groups(features, 1, 0.6)),
+        ("autoregressive", "autoregressive, 0.8", along_a_line(features, 0.8)),
+        ("blocks", "five blocks, 0.7", in_groups(features, 5, 0.7)),
+    ):
+        root = np.linalg.cholesky(correlation).T
 
-            def normal(rng, count=10_000, root=root):
-                return rng.standard_normal((count, len(root))) @ root
+        def normal(rng, count=10_000, root=root):
+            return rng.standard_normal((count, len(root))) @ root
 
-            def analysed(rng, normal=normal):
-                return vinemeff.analyze(normal(rng, SAMPLES), test="z", **QUIET)
+        def analysed(rng, normal=normal):
+            return analyze(normal(rng, SAMPLES), test="z", **QUIET)
 
-            yield finding(f"z tests; {name}", features, brute_force(normal, 100), analysed, 10)
+        truth = partial(brute_force, normal, 100)
+        yield against_truth(name, f"z tests; {label}", features, truth, analysed)
 
 
 def largest_test():
@@ -88,37 +93,34 @@ def true_for_maxima(copula, features):
     return m_eff_at(optimize.brentq(excess, 1e-6, ALPHA, xtol=1e-12))
 
 
-def maxima(*_):
-    for features in WIDTHS:
-        for copula in (gumbel, clayton):
+def of_copula(statistic, copula, features, test, truth):
+    def analysed(rng):
+        return analyze(copula(rng, SAMPLES, features).astype(float), test=test, **QUIET)
 
-            def analysed(rng, copula=copula, features=features):
-                table = copula(rng, SAMPLES, features).astype(float)
-                return vinemeff.analyze(table, test=largest_test(), **QUIET)
+    name = copula.__name__
+    label = f"{statistic.title()}; {name.title()}"
+    return against_truth(f"{statistic}-{name}", label, features, truth, analysed)
 
-            truth = true_for_maxima(copula, features)
-            yield finding(f"Maxima; {copula.__name__.title()}", features, truth, analysed, 10)
+
+def maxima(features):
+    for copula in (gumbel, clayton):
+        truth = partial(true_for_maxima, copula, features)
+        yield of_copula("maxima", copula, features, largest_test(), truth)
 
 
 def z_of_uniforms(values, axis=0):
     return (np.mean(values, axis=axis, dtype=float) - 0.5) * np.sqrt(12 * SAMPLES)
 
 
-def means(*_):
+def means(features):
     test = {"kind": "custom", "statistic": z_of_uniforms, "distribution": "norm", "mu": 0.5}
-    for features in WIDTHS:
-        for copula in (gumbel, clayton):
+    for copula in (gumbel, clayton):
 
-            def draw_z(rng, copula=copula, features=features):
-                values = copula(rng, SAMPLES * 20, features)
-                return z_of_uniforms(values.reshape(SAMPLES, 20, features))
+        def draw_z(rng, copula=copula):
+            values = copula(rng, SAMPLES * 20, features)
+            return z_of_uniforms(values.reshape(SAMPLES, 20, features))
 
-            def analysed(rng, copula=copula, features=features):
-                table = copula(rng, SAMPLES, features).astype(float)
-                return vinemeff.analyze(table, test=test, **QUIET)
-
-            truth = brute_force(draw_z, 10_000)
-            yield finding(f"Means; {copula.__name__.title()}", features, truth, analysed, 10)
+        yield of_copula("means", copula, features, test, partial(brute_force, draw_z, 10_000))
 
 
 def batches(*_):
@@ -139,27 +141,39 @@ def batches(*_):
         for seed in range(20):
             rng = np.random.default_rng(seed)
             table = rng.normal(size=(samples, 12)) + shift * (rng.random((samples, 1)) < share)
-            level = vinemeff.analyze(table, test=test, **QUIET).alpha_local
+            level = analyze(table, test=test, **QUIET).alpha_local
             critical = np.interp(1 - level, all_below(values) ** samples, values)
             rates.append(1 - all_below(critical, 12) ** samples)
-        print(
-            f"Maxima; {share:.0%} of {samples} samples lie {shift} sd apart: "
-            f"FWER {np.mean(rates):.1%}, at worst {max(rates):.1%}"
-        )
+        batch = f"{share:.0%} of {samples} samples, {shift} sd apart"
+        yield {"batch": batch, "mean": np.mean(rates), "worst": max(rates), "verdict": KNOWN_LIMIT}
 
 
 def example(*_):
     """Maxima of ten Clayton features, whose large values do not come together."""
     table = clayton(np.random.default_rng(0), SAMPLES, 10).astype(float)
-    by_vine = vinemeff.analyze(table, test=largest_test(), **QUIET)
-    gaussian = vinemeff.meff_from_correlation(np.corrcoef(table.T), alternative="greater")
-    for name, result in (("vine", by_vine), ("Gaussian", gaussian)):
+    by_vine = analyze(table, test=largest_test(), **QUIET)
+    gaussian = meff_from_correlation(np.corrcoef(table.T), alternative="greater")
+    for name, result in (("The vine", by_vine), ("A Gaussian copula", gaussian)):
         one_value = stats.beta.isf(result.alpha_local, SAMPLES, 1)
         fwer = 1 - on_the_diagonal(clayton, one_value, 10) ** SAMPLES
         is_right = abs(fwer - ALPHA) < 0.005
-        yield f"{name}: M_eff {result.m_eff:.1f}, FWER {fwer:.1%}", is_right == (name == "vine")
+        verdict = verdict_of(is_right) if result is by_vine else KNOWN_LIMIT
+        yield {"null": name, "m_eff": result.m_eff, "fwer": fwer, "verdict": verdict}
 
 
-if __name__ == "__main__":
-    heading = "| Tests | Features | True M_eff | Median | Mean | Range |\n" + "| --- " * 6
-    sys.exit(run_parts(__doc__, (z_tests, maxima, means, batches, example), heading + "|\n"))
+COLUMNS = {
+    "Tests": "{tests}",
+    "Features": "{features}",
+    "True M_eff": "{truth:.1f}",
+    "Median ratio": "{median:.2f}",
+    "Mean": "{mean:.2f}",
+    "Range": "{min:.2f} to {max:.2f}",
+}
+ROWS = [row for kind in (z_tests, maxima, means) for width in WIDTHS for row in kind(width)]
+OF_BATCHES = {"The batch": "{batch}", "Mean FWER": "{mean:.1%}", "In the worst": "{worst:.1%}"}
+OF_THE_EXAMPLE = {"Null": "{null}", "M_eff": "{m_eff:.1f}", "FWER": "{fwer:.1%}"}
+TABLES = [
+    Table("vine-nulls", COLUMNS, ROWS),
+    Table("vine-batches", OF_BATCHES, [Measured(batches)]),
+    Table("vine-example", OF_THE_EXAMPLE, [Measured(example, first=2)]),
+]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from vinemeff.api.family_result import FamilyResult as FamilyResult
     from vinemeff.api.from_correlation import CorrelationResult as CorrelationResult
     from vinemeff.api.from_correlation import meff_from_correlation as meff_from_correlation
+    from vinemeff.api.from_scores import meff_from_scores as meff_from_scores
     from vinemeff.api.result import Result as Result
     from vinemeff.decisions.decide import decide as decide
     from vinemeff.errors import InputError as InputError
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "analyze": "api.analyze",
     "meff_from_correlation": "api.from_correlation",
+    "meff_from_scores": "api.from_scores",
     "load_result": "pipeline.store.loading",
     "snakefile": "pipeline.planning.wiring",
     "rank_transform": "api.by_hand",

@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
+# Chosen for speed and memory: a piece is 2 MB of doubles, unless that leaves it too few features.
 _PIECE_CELLS = 2**18
 _FEWEST_IN_A_PIECE = 1024
 _PURPOSES = (
@@ -87,14 +88,6 @@ def mean_imputed(values: Array) -> Array:
     if not missing.any():
         return values
     return np.where(missing, np.nanmean(values, axis=1, keepdims=True), values)
-
-
-def residuals(values: Array, basis: Array) -> Array:
-    """Mean-imputed rows with the intercept and the orthonormal rows of `basis` projected out."""
-    result = centred(values)
-    if len(basis):
-        result -= (result @ basis.T) @ basis
-    return result
 
 
 def members_by_label(labels: Array) -> list[Array]:

@@ -40,6 +40,7 @@ DECISIONS = ResultTable(
     (
         Column("outcome", "text", "With several outcomes, the one that was tested", True),
         Column("feature", "text", "The feature's name"),
+        Column("term", "text", "Where a feature has several tests, which of them this is", True),
         Column("block", "integer", "Its block, numbered as blocks first appear"),
         Column(
             "statistic",
@@ -103,7 +104,7 @@ BLOCKS = ResultTable(
     "blocks",
     (
         Column("block", "integer", "As in the decisions. The permutation null has one block"),
-        Column("size", "integer", "Its number of features"),
+        Column("size", "integer", "Its number of tests"),
         Column("m_eff", "number", "Its share of M_eff"),
     ),
 )
@@ -121,7 +122,9 @@ FAMILIES = ResultTable(
         Column("outcome", "text", "The outcome's name"),
         Column("n_samples", "integer", "The samples that it was tested in"),
         Column("n_features", "integer", "The features that it was tested against"),
+        Column("n_tests", "integer", "With terms: the tests of all those features", True),
         Column("feature", "text", "The one with the smallest p-value"),
+        Column("term", "text", "With terms: the one that has it", True),
         Column("p_value", "number", "That p-value"),
         Column("adjusted_p", "number", "The chance of so small a p-value among those features"),
         Column("adjusted_p_se", "number", "Its Monte Carlo standard error"),

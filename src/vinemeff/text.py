@@ -3,16 +3,22 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 from vinemeff.errors import InputError
+from vinemeff.limits import LONGEST_LINE_BYTES, MOST_FREELY_UNPACKED_BYTES, MOST_PACKING
 
+PARQUET_MAGIC = b"PAR1"
 _USUAL_CODE_PAGE = "cp1252"
+# The size of one read, which is chosen for speed and memory.
+_BLOCK_BYTES = 2**20
 _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _BYTE_ORDER_MARKS = (
@@ -119,17 +125,60 @@ def _wide_encoding(block: bytes) -> str | None:
 
 
 def _unicode_form(raw: IO[bytes], path: str | Path) -> str | None:
-    block = raw.read(2**20)
-    if wide := _wide_encoding(block):
-        return wide
-    if b"\0" in block:
-        raise InputError(f"{path} is not a text table, a Parquet file or an xlsx workbook.")
+    """Reads the whole file, and so refuses one that is past a limit before a reader holds it."""
+    blocks = bounded_blocks(raw, path)
+    first = next(blocks, b"")
+    wide = _wide_encoding(first)
     decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while block:
-            decoder.decode(block)
-            block = raw.read(2**20)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return None
-    return "utf-8-sig"
+    is_utf8 = not wide
+    for block in chain([first], blocks, [b""]):
+        if not wide and b"\0" in block:
+            if block is first:
+                raise InputError(f"{path} is not a text table, a Parquet file or an xlsx workbook.")
+            raise InputError(f"{path} is damaged: its text is broken by bytes of zero.")
+        if is_utf8:
+            try:
+                decoder.decode(block, final=not block)
+            except UnicodeDecodeError:
+                is_utf8 = False
+    return "utf-8-sig" if is_utf8 else wide
+
+
+def bounded_blocks(raw: IO[bytes], path: str | Path) -> Iterator[bytes]:
+    """The content, for as long as its lines and its unpacked size are within the limits."""
+    packed = os.path.getsize(path)
+    unpacked = 0
+    line_length = 0
+    while block := raw.read(_BLOCK_BYTES):
+        unpacked += len(block)
+        require_usual_packing(path, packed, unpacked)
+        ends = [end for end in (block.find(b"\n"), block.find(b"\r")) if end >= 0]
+        line_length += min(ends, default=len(block))
+        require_usual_line(path, line_length)
+        if ends:
+            line_length = len(block) - 1 - max(block.rfind(b"\n"), block.rfind(b"\r"))
+        yield block
+
+
+def bounded_lines(raw: IO[bytes], path: str | Path) -> Iterator[bytes]:
+    while line := raw.readline(LONGEST_LINE_BYTES + 2):
+        require_usual_line(path, len(line) - 1)
+        yield line
+
+
+def require_usual_line(path: str | Path, length: int) -> None:
+    if length > LONGEST_LINE_BYTES:
+        raise InputError(
+            f"{path} has a line of more than {LONGEST_LINE_BYTES / 1e6:,.0f} MB, which is the "
+            "limit. It may have lost its line ends. A table that wide can be saved with a row per "
+            "feature."
+        )
+
+
+def require_usual_packing(path: str | Path, packed: int, unpacked: int) -> None:
+    if unpacked > max(MOST_FREELY_UNPACKED_BYTES, MOST_PACKING * packed):
+        raise InputError(
+            f"{path} unpacks to more than {MOST_FREELY_UNPACKED_BYTES / 1e9:g} GB and to more "
+            f"than {MOST_PACKING} times its size, which is the limit. If it is sound, unpack it "
+            "first."
+        )

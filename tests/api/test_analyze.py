@@ -7,7 +7,7 @@ import pytest
 from helpers import QUICK, cold_tables, small_study, write_config
 
 import vinemeff
-from vinemeff.steps.shared import needs
+from vinemeff.running import needs
 
 Y = {"outcome": "y"}
 

@@ -46,11 +46,13 @@ def test_permuted_scores_with_gaps_are_those_of_refitting(rng):
     x[1:][rng.random((5, 25)) < 0.3] = np.nan
     matrix = {"basis": basis / np.linalg.norm(basis), "observed": True}
     test = make_test("regression", 25, outcome=rng.normal(size=25), **matrix)
-    outcomes = test.permuted_outcomes(3, rng)
-    for scorer in test.scorers(x):
-        ours = test.statistic_of(scorer.scores(outcomes.astype(np.float32)), scorer.df[:, None])
+    outcomes = test.resampling.draws(3, rng)
+    for scorer in test.resampling.scorers(x):
+        ours = test.scale.statistic_of(
+            scorer.scores(outcomes.astype(np.float32)), scorer.df[:, None]
+        )
         for column, outcome in enumerate(outcomes):
-            refitted = make_test("regression", 25, outcome=outcome, **matrix).statistic(x)
+            refitted = make_test("regression", 25, outcome=outcome, **matrix).model.statistic(x)
             np.testing.assert_allclose(ours[:, column], refitted[scorer.rows], atol=1e-4)
 
 

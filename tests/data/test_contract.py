@@ -72,6 +72,11 @@ def write_traw(path, calls):
     path.write_text(tsv(feature_rows(variants, calls)))
 
 
+def write_bimbam(path, calls):
+    variants = feature_rows({"name": NAMES, "minor": "T", "major": "C"}, calls)
+    path.write_text(variants.to_csv(header=False, index=False, na_rep="NA").replace(",", ", "))
+
+
 def write_geo(path, values):
     table = tsv(feature_rows({"ID_REF": NAMES}, values), gap="null")
     path.write_text(
@@ -118,6 +123,7 @@ class Example:
     file: str
     write: Callable[[Path, np.ndarray], object]
     placed: bool = False
+    has_ids: bool = True
 
 
 EXAMPLES = {
@@ -127,6 +133,7 @@ EXAMPLES = {
     "pgen": Example("a.pgen", write_pgen, placed=True),
     "plink_raw": Example("a.raw", write_raw),
     "plink_traw": Example("a.traw", write_traw, placed=True),
+    "bimbam": Example("a.geno.txt", write_bimbam, has_ids=False),
     "geo": Example("a_series_matrix.txt", write_geo),
     "gct": Example("a.gct", write_gct),
     "phenotype_bed": Example("a.bed", write_phenotype_bed, placed=True),
@@ -137,11 +144,10 @@ EXAMPLES = {
 
 
 def listed_formats():
-    """Every module with a format, but for the one that only advises on converting."""
     found = {}
     for entry in pkgutil.iter_modules(formats.__path__):
         module = importlib.import_module(f"{formats.__name__}.{entry.name}")
-        if hasattr(module, "FORMAT") and entry.name != "unsupported":
+        if hasattr(module, "FORMAT"):
             found[entry.name] = module.FORMAT
     return found
 
@@ -199,7 +205,7 @@ def test_a_format_lists_all_of_its_files_for_the_fingerprint(path):
 @every_format
 def test_ids_names_and_places_come_back(kind, path):
     ids, features, _ = read(path)
-    assert ids == IDS
+    assert ids == IDS if EXAMPLES[kind].has_ids else len(ids) == N
     assert features["feature"].tolist() == NAMES
     if EXAMPLES[kind].placed:
         for column, expected in PLACES.items():

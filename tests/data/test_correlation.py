@@ -18,7 +18,7 @@ def test_half_a_matrix_is_enough(tmp_path, size, shape):
     half = (np.triu if shape == "upper" else np.tril)(MATRIX[:size, :size])
     rows = [row[: n + 1] if shape == "triangle" else row for n, row in enumerate(half)]
     (path := tmp_path / "a.ld").write_text("".join("\t".join(map(str, r)) + "\n" for r in rows))
-    found = checked_correlation(read_correlation(str(path)))[1]
+    found = checked_correlation(read_correlation(str(path))).matrix
     np.testing.assert_array_equal(found, MATRIX[:size, :size])
 
 

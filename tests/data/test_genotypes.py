@@ -11,7 +11,7 @@ from helpers import cold_tables, genotypes, phenotype, read_study, write_bed, wr
 from scipy import stats
 
 from vinemeff import InputError
-from vinemeff.steps.shared import sharding
+from vinemeff.shards import cutting
 
 CALLS, VARIANTS = genotypes()
 PHENOTYPES = pd.DataFrame(
@@ -110,7 +110,7 @@ def test_any_layout_of_windows_and_shards_keeps_the_rows_in_input_order(tmp_path
     variants.loc[[3, 40], "sid"], variants.loc[[4, 41], "sid"] = ".", "twice"
     write_bed(tmp_path / "a.bed", calls, variants)
     config = write_config(tmp_path, data={"path": "a.bed", "window": 4}, meff={"order": 2})
-    monkeypatch.setattr(sharding, "SHARD_CELLS", 400)
+    monkeypatch.setattr(cutting, "SHARD_CELLS", 400)
     cut = cold_tables(config)
     monkeypatch.undo()
     assert cut["decisions.tsv"].count(b"\n") == 49

@@ -31,7 +31,7 @@ def read(tmp_path):
         paths = [tmp_path / f"results{number}.txt" for number in range(len(texts))]
         for path, text in zip(paths, texts, strict=True):
             path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return read_result_rows(ResultsSettings(tuple(map(str, paths)), **settings))
+        return read_result_rows(ResultsSettings(tuple(map(str, paths)), **settings)).possible[0]
 
     return read
 
@@ -137,7 +137,7 @@ def test_a_printed_p_value_comes_back_from_its_logarithm(p, digits):
         ("p\n0.1\n", {}, "no column that names"),
         (REGENIE[:-12], {}, "cut short"),
         (gzip.compress(REGENIE.encode())[:-30], {}, "cut short"),
-        (REGENIE, {"rows": "DOM"}, "no row for 'DOM'"),
+        (REGENIE, {"results_rows": ["DOM"]}, "no row for 'DOM'"),
         ("ID GENPOS LOG10P.Y1 LOG10P.Y2\na 1 2 3\n", {}, "'LOG10P.Y1', 'LOG10P.Y2'"),
         ("Trait\tMarker\tp\nx\ta\t0.1\ny\ta\t0.2\n", {}, "results_rows to one of 'x', 'y'"),
         *((f"id {name}\na 0.1\n", {"p_column": name}, "already adjusted") for name in ADJUSTED),
@@ -149,7 +149,7 @@ def test_what_cannot_be_read_is_named(read, text, settings, message):
 
 
 def test_one_of_several_traits_can_be_named(read):
-    tassel = read("Trait\tMarker\tp\nx\ta\t0.1\ny\ta\t0.01\n", rows="y")
+    tassel = read("Trait\tMarker\tp\nx\ta\t0.1\ny\ta\t0.01\n", results_rows=["y"])
     regenie = read("ID GENPOS LOG10P.Y1 LOG10P.Y2\na 1 1 2\n", p_column="LOG10P.Y2")
     vcf = WRITERS["GWAS-VCF", ""](TABLE[:0]).replace("height", "x\ty")
     vcf = read(vcf + "1\t1\ta\tC\tT\t.\t.\t.\tLP\t1\t2\n", p_column="y")
@@ -158,7 +158,7 @@ def test_one_of_several_traits_can_be_named(read):
 
 
 def test_another_genetic_model_is_noticed(read):
-    assert not read(WRITERS["PLINK 1.9 --model", ""](TABLE), rows="DOM").account.additive
+    assert not read(WRITERS["PLINK 1.9 --model", ""](TABLE), results_rows=["DOM"]).account.additive
     assert not read(REGENIE.replace("ADD", "REC")).account.additive
 
 
@@ -186,7 +186,9 @@ def test_a_test_of_interaction_is_noticed(read):
 def test_only_the_name_of_plinks_file_shows_firths_correction(tmp_path, suffix, corrected):
     path = tmp_path / f"study.case.glm.{suffix}"
     path.write_text("#CHROM\tPOS\tID\tA1\tTEST\tOR\tP\n1\t100\trs1\tA\tADD\t1.2\t0.5\n")
-    assert read_result_rows(ResultsSettings((str(path),))).account.corrected == corrected
+    assert (
+        read_result_rows(ResultsSettings((str(path),))).possible[0].account.corrected == corrected
+    )
 
 
 def test_a_likelihood_ratio_test_is_noticed(read):
@@ -254,7 +256,8 @@ def test_top_hits_are_given_away_by_their_p_values(read, rng, largest):
 
 def variants(*rows):
     columns = ["feature", "chromosome", "position", "effect_allele", "other_allele"]
-    return pd.DataFrame([row.split() for row in rows], columns=columns).astype({"position": int})
+    table = pd.DataFrame([row.split() for row in rows], columns=columns).astype({"position": int})
+    return table.assign(claim=keys.Claim.BY_NAME_OR_PLACE)
 
 
 @pytest.mark.parametrize(
@@ -278,7 +281,7 @@ def variants(*rows):
 def test_how_a_row_finds_its_variant(row, expected):
     data = variants("rs1 1 100 T C", "rs2 1 200 G A", "rs2#2 1 200 C A", "x X 300 T C", "u 0 0 T C")
     assert match_results(variants(row), data).feature.tolist() == [expected]
-    lacking = keys.Tested.of(keys.Keys.of(variants(row))).lacking(data)[keys.NOT_IN_RESULTS]
+    lacking = keys.Tested.of([keys.Keys.of(variants(row))]).lacking(data)[keys.NOT_IN_RESULTS]
     assert np.flatnonzero(~lacking).tolist() == [expected][: expected + 1]
 
 
@@ -307,11 +310,12 @@ def test_matches_are_one_to_one_and_none_is_missed(theirs, ours):
     free = [feature for number, feature in enumerate(ours) if number not in taken]
     for row, number in zip(theirs, found, strict=True):
         assert fit(row, ours[number]) if number >= 0 else not any(fit(row, f) for f in free)
-    [lacking] = keys.Tested.of(keys.Keys.of(variants(*theirs))).lacking(variants(*ours)).values()
+    [lacking] = keys.Tested.of([keys.Keys.of(variants(*theirs))]).lacking(variants(*ours)).values()
     assert lacking.tolist() == [not any(fit(row, feature) for row in theirs) for feature in ours]
 
 
 def test_names_that_r_has_changed_still_match():
     data = pd.DataFrame({"feature": ["HLA-A", "1007_s_at", "TNF"]})
-    rows = pd.DataFrame({"feature": ["X1007_s_at", "HLA.A", "tnf"]})
+    rows = pd.DataFrame({"feature": ["X1007_s_at", "HLA.A", "tnf"], "position": 0})
+    rows["claim"] = keys.Claim.BY_NAME_OR_PLACE
     assert match_results(rows, data).feature.tolist() == [1, 0, -1]

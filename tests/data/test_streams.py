@@ -75,7 +75,7 @@ def test_the_regions_of_an_indexed_file_have_each_variant_once(tmp_path, index, 
 
 @needs_tabix
 @pytest.mark.parametrize("index", INDEXED)
-@pytest.mark.parametrize("fault", ["shorter", "longer", "older", "damaged"])
+@pytest.mark.parametrize("fault", ["shorter", "longer", "damaged"])
 def test_an_index_that_is_not_the_files_own_is_named_and_not_used(tmp_path, index, fault):
     earlier = VARIANTS[:200] if fault == "shorter" else VARIANTS
     variants = VARIANTS[:200] if fault == "longer" else VARIANTS
@@ -83,11 +83,18 @@ def test_an_index_that_is_not_the_files_own_is_named_and_not_used(tmp_path, inde
     content = index.read_bytes()
     path = write_indexed(index, variants)
     index.write_bytes(content[:60] if fault == "damaged" else content)
-    if fault == "older":
-        os.utime(index, (0, 0))
     stretches, names = names_read(path, log := InputLog())
     assert (len(stretches), names) == (1, variants["sid"].tolist())
     assert index.name in log.warnings[0]
+
+
+@needs_tabix
+@pytest.mark.parametrize("index", INDEXED)
+def test_a_sound_index_serves_though_it_is_older(tmp_path, index):
+    path = write_indexed(tmp_path / index)
+    os.utime(tmp_path / index, (0, 0))
+    stretches, names = names_read(path, log := InputLog())
+    assert (len(stretches) > 1, names, log.warnings) == (True, VARIANTS["sid"].tolist(), [])
 
 
 @needs_tabix

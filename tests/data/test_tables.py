@@ -120,9 +120,9 @@ def test_block_and_p_value_files(tmp_path, form, labels):
 @pytest.mark.parametrize("form", FORMS)
 def test_correlation_matrices(tmp_path, form):
     frame = small_study(features=4).iloc[:, 2:].corr().round(4).rename_axis("snp").reset_index()
-    names, matrix = checked_correlation(read_correlation(saved(tmp_path, FORMS[form](frame))))
-    assert names == frame["snp"].tolist()
-    np.testing.assert_array_equal(matrix, frame.iloc[:, 1:])
+    found = checked_correlation(read_correlation(saved(tmp_path, FORMS[form](frame))))
+    assert found.names == frame["snp"].tolist()
+    np.testing.assert_array_equal(found.matrix, frame.iloc[:, 1:])
 
 
 @pytest.mark.parametrize("size", [1, 2, 3])
@@ -133,7 +133,7 @@ def test_correlation_matrices_with_or_without_names(tmp_path, size, header, inde
     matrix = 0.5 + 0.5 * np.eye(size)
     frame = pd.DataFrame(matrix, names[:size], names[:size])
     table = read_correlation(saved(tmp_path, text(frame, header=header, index=index)))
-    np.testing.assert_array_equal(checked_correlation(table)[1], matrix)
+    np.testing.assert_array_equal(checked_correlation(table).matrix, matrix)
 
 
 @given(

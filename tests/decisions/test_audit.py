@@ -6,8 +6,9 @@ from scipy import stats
 
 import vinemeff
 from validation.cases import CASES
-from validation.fwer import holds, study
+from validation.fwer import study
 from validation.measured import permuted, regression_fwer
+from validation.rows import is_within
 from vinemeff.decisions.audit import PermutationNull
 
 MODEL = {"p_values": "model"}
@@ -114,4 +115,5 @@ def test_the_real_error_rate_is_five_percent_and_eight_would_be_noticed(case, al
 
 
 def test_one_sample_tests_hold_the_rate_over_fresh_data_sets():
-    assert holds(study("equicorrelated", 60)[:, 0].sum(), 60)
+    errors = [study("equicorrelated", number)["fwer"] for number in range(60)]
+    assert is_within(np.mean(errors), 0.05, 60)

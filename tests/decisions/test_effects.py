@@ -9,7 +9,7 @@ from scipy import stats
 import vinemeff
 from validation.cases import equicorrelated, groups
 from validation.intervals import coverage
-from validation.robustness import is_within
+from validation.rows import is_within
 from vinemeff import plots
 from vinemeff.decisions.intervals import NEXT_TO_ZERO
 from vinemeff.report.effects import _end

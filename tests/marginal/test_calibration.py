@@ -14,7 +14,7 @@ from validation.cases import autoregressive, equicorrelated, groups
 from validation.measured import permuted, regression_fwer
 from validation.tails import against_exact, against_flips
 from vinemeff.marginal.calibration.atoms import gauss_atoms
-from vinemeff.marginal.calibration.calibrated import model_is_right
+from vinemeff.marginal.p_values import model_is_right
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 FIXED = {"blocks": {"method": "fixed"}, "audit": {"permutations": 0}}
@@ -136,7 +136,7 @@ def test_shared_tables_are_close_to_each_variants_own(rng):
     )
     test, found = make_test("regression", 300, outcome=y), []
     for shared in (False, True):
-        calibrator = test.calibrator(shared)
+        calibrator = test.resampling.calibrator(shared)
         calibrator.add(calls.astype(np.float32))
         found.append(calibrator.tails())
     own, shared = (
@@ -160,7 +160,7 @@ def test_auto_leaves_normal_data_with_the_models_p_values(seed):
 def test_a_table_is_calibrated_sooner_where_its_model_is_too_strict(rng, monkeypatch, excess):
     test = make_test("regression", 200, outcome=groups(100, 100))
     x = rng.normal(size=(250, 200))
-    monkeypatch.setattr("vinemeff.marginal.calibration.calibrated.tail_excess", lambda *_: excess)
+    monkeypatch.setattr("vinemeff.marginal.p_values.tail_excess", lambda *_: excess)
     assert model_is_right(test, x, False, 1e-4) == (0.95 < excess < 1.1)
     assert model_is_right(test, x, True, 1e-4) == (0.9 < excess < 1.1)
 

@@ -1,23 +1,26 @@
-"""What every kind of test must do. A new kind is checked here by what its class declares."""
+"""What every kind of test must do. A new kind is checked here by what its record declares."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from helpers import as_survival
 from scipy import stats
 
 import vinemeff
 from vinemeff.config.sections import Distribution, MarginalConfig
-from vinemeff.marginal import marginal_class, marginal_kinds, marginal_test
+from vinemeff.marginal import marginal_kind, marginal_kinds, marginal_test
+from vinemeff.marginal.checks.equal_variances import with_flips
 from vinemeff.marginal.design import Design, Response
-from vinemeff.marginal.linear import LinearTest
-from vinemeff.marginal.protocol import oriented
+from vinemeff.marginal.statistics import oriented
+from vinemeff.span import Span
 
 ALPHA = 0.05
 # The chance that a sound kind fails one statistical check.
 FALSE_ALARM = 1e-4
 # Another tool's tests have no statistic of ours. tests/steps/test_external.py checks them.
-OWN_KINDS = [k for k in marginal_kinds() if marginal_class(MarginalConfig(k)).computes_p_values]
+OWN_KINDS = [k for k in marginal_kinds() if marginal_kind(MarginalConfig(k)).computes_p_values]
 
 
 def scaled_sum(values):
@@ -59,7 +62,7 @@ class Case:
 
     @property
     def kind(self):
-        return marginal_class(self.config)
+        return marginal_kind(self.config)
 
     def configured(self, **keys):
         return replace(self, config=replace(self.config, **keys))
@@ -83,7 +86,7 @@ class Case:
             values[rng.random(values.shape) < 0.05] = np.nan
         outcomes = {
             None: None,
-            "any": rng.normal(size=samples),
+            "any": rng.poisson(4, size=samples),  # A model of any number takes counts too.
             "two levels": rng.permutation(samples) % 2,
             "levels": rng.permutation(samples) % 3,
         }
@@ -99,13 +102,17 @@ class Case:
     def fitted_test(self, study):
         design = Design.plain(study.values.shape[1])
         if study.covariates is not None:
-            design = Design(np.linalg.qr(study.covariates - study.covariates.mean(axis=0))[0].T)
+            centred = study.covariates - study.covariates.mean(axis=0)
+            design = Design(Span(np.linalg.qr(centred)[0].T))
         response = None if study.outcome is None else Response(study.outcome.astype(float))
+        if self.config.event:
+            time, died = as_survival(study.outcome)
+            response = Response(np.where(died, time, -time))
         settings = self.kind.settings_from(self.config, observed=True)
         fitted = marginal_test(settings, design, response).fitted(None)
         test = marginal_test(settings, fitted.design, fitted.response)
         if self.config.variance == "unequal":
-            return marginal_test(settings, test.with_flips(study.values[:0]), fitted.response)
+            return test.with_design(with_flips(test, study.values[:0]))
         return test
 
     def evaluate(self, study):
@@ -120,9 +127,14 @@ class Case:
         if self.config.statistic:
             test["statistic"] = self.config.statistic
             test["distribution"] = self.config.distribution.name
+        table = pd.DataFrame(study.values.T).add_prefix("f")
+        outcome = study.outcome
+        if self.config.event:
+            outcome, table["died"] = as_survival(outcome)
+            test["event"] = "died"
         return vinemeff.analyze(
-            study.values.T,
-            outcome=study.outcome,
+            table,
+            outcome=outcome,
             covariates=study.covariates,
             alpha=ALPHA,
             test=test,
@@ -139,6 +151,8 @@ def cases(*alternatives):
         base = Case(MarginalConfig(kind))
         if "statistic" in base.kind.accepts:
             base = base.configured(statistic=scaled_sum, distribution=Distribution("norm"))
+        if "event" in base.kind.accepts:
+            base = base.configured(event=("died",))
         for alternative in alternatives:
             for outcome in (None, "y"):
                 plain = base.configured(alternative=alternative, outcome=outcome)
@@ -175,8 +189,8 @@ def test_the_critical_value_at_a_p_value_is_its_statistic(case, rng):
     study = case.null_study(rng, samples=60, features=5)
     test = case.fitted_test(study)
     found = case.evaluate(study)
-    critical = [test.critical_values(p, found.df)[row] for row, p in enumerate(found.p_value)]
-    expected = np.abs(found.statistic) if test.two_sided else found.statistic
+    critical = [test.scale.critical_values(p, found.df)[row] for row, p in enumerate(found.p_value)]
+    expected = np.abs(found.statistic) if test.scale.two_sided else found.statistic
     np.testing.assert_allclose(critical, expected, rtol=1e-6, atol=1e-8)
 
 
@@ -232,11 +246,11 @@ def test_the_features_are_left_as_they_were(case, rng):
 
 @for_each("two-sided")
 def test_it_has_its_words_for_the_methods_paragraph(case, rng):
-    words = [case.kind.described(case.config), case.kind.gaps_described("observed")]
+    words = [case.kind.tests_described(case.config)]
     test = case.fitted_test(case.study_with_effects(rng))
-    if isinstance(test, LinearTest):
-        cause, remedies = test.audit_advice("none", genotypes=False)
-        words += [test.resampling_described(case.config), cause, *remedies]
+    if case.kind.resamplings:
+        cause, remedies = test.resampling.audit_advice("none", genotypes=False)
+        words += [test.resampling.described(case.config), cause, *remedies]
     for text in words:
         assert text.strip()
         assert "None" not in text

@@ -29,7 +29,7 @@ def test_any_calling_convention_gives_the_t_test(rng, function):
 def test_a_positive_statistic_is_tested_in_its_upper_tail():
     test = custom("two-sided", lambda x: np.sum(x**2), "chi2", 2)
     np.testing.assert_allclose(test.evaluate(np.array([[1.0, 2.0]])).p_value, np.exp(-2.5))
-    np.testing.assert_allclose(test.critical_values(0.01, np.zeros(1)), -2 * np.log(0.01))
+    np.testing.assert_allclose(test.scale.critical_values(0.01, np.zeros(1)), -2 * np.log(0.01))
 
 
 def test_a_discrete_null_includes_the_observed_value():

@@ -12,8 +12,8 @@ import vinemeff
 from validation.cases import autoregressive
 from validation.designs import null_chances
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.logit import fit_logits
-from vinemeff.steps.shared.observing import Calibration, from_values
+from vinemeff.marginal.models.logit import fit_logits
+from vinemeff.marginal.observed import Calibration, from_values
 
 
 def study(seed, n=36, gaps=False):
@@ -179,7 +179,9 @@ def test_logistic_tails_allow_for_the_fitted_covariates(rng, covariates, interce
         fitted = unfitted.fitted(None)
         test = marginal_test(unfitted.settings, fitted.design, fitted.response)
         values = rng.normal(size=(features, samples))
-        z = test.directions(values) @ ((cases - fitted.response.chance) / fitted.design.weights)
+        z = test.model.directions(values) @ (
+            (cases - fitted.response.expected) / fitted.design.weights
+        )
         found = from_values(test, [values[np.abs(z) > 2.8]], Calibration(shared=False))
         by_model += np.sum(found.statistics.p_value <= level)
         calibrated += np.sum(found.p_value <= level)

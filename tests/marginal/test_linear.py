@@ -3,8 +3,9 @@ import pytest
 from helpers import make_test
 from scipy import stats
 
-from vinemeff.arrays import residuals, unit_rows
+from vinemeff.arrays import unit_rows
 from vinemeff.marginal.kinds.z import exceeds_unit_variance
+from vinemeff.span import Span
 
 ALTERNATIVES = pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 
@@ -52,7 +53,7 @@ def test_tiny_p_values_survive(rng):
 
 @ALTERNATIVES
 def test_critical_value_has_the_level_as_its_p_value(alternative):
-    [critical] = make_test("t", 10, alternative).critical_values(1e-9, np.array([9.0]))
+    [critical] = make_test("t", 10, alternative).scale.critical_values(1e-9, np.array([9.0]))
     tail = stats.t.cdf(critical, 9) if alternative == "less" else stats.t.sf(critical, 9)
     assert tail * (2 if alternative == "two-sided" else 1) == pytest.approx(1e-9, rel=1e-6)
 
@@ -60,9 +61,9 @@ def test_critical_value_has_the_level_as_its_p_value(alternative):
 @pytest.mark.parametrize("covariates", [0, 1, 4])
 def test_sphere_coordinates_keep_all_angles(rng, covariates):
     values, basis = rng.normal(size=(7, 12)), basis_of(rng.normal(size=(12, covariates)))
-    [sphere] = make_test("regression", 12, basis=basis).spheres(values)
+    [sphere] = make_test("regression", 12, basis=basis).model.spheres(values)
     rows = sphere.rows
-    directions = unit_rows(residuals(values, basis))
+    directions = unit_rows(Span(basis).residuals(values))
     assert rows.shape == (7, 11 - covariates)
     np.testing.assert_allclose(rows @ rows.T, directions @ directions.T, atol=1e-12)
 
@@ -76,4 +77,4 @@ def test_excess_variance_is_found_in_one_feature_or_spread_over_all(rng):
 
 @pytest.mark.parametrize("level", [0, 2.3e-308, 1e-300, 1e-200])
 def test_the_critical_value_of_a_tiny_level_is_large(level):
-    assert np.all(make_test("t", 10).critical_values(level, np.arange(1.0, 60)) > 1000)
+    assert np.all(make_test("t", 10).scale.critical_values(level, np.arange(1.0, 60)) > 1000)

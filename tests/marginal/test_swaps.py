@@ -5,14 +5,15 @@ from scipy import stats
 
 from vinemeff.arrays import unit_rows
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.swaps import Hands, SwappedOutcomes
+from vinemeff.marginal.resampling.swaps import Hands, SwappedOutcomes
 from vinemeff.null.resampling import all_scorers, smallest_among
+from vinemeff.span import Span
 
 
 def design_with(rng, samples, covariates, strata):
     columns = np.column_stack([np.ones(samples), rng.normal(size=(samples, covariates))])
     labels = rng.integers(strata, size=samples) if strata > 1 else None
-    return Design(np.linalg.qr(columns)[0].T[1:], strata=labels)
+    return Design(Span(np.linalg.qr(columns)[0].T[1:]), strata=labels)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ def test_cosines_are_those_of_the_permutations_written_out(rng, samples, covaria
 
 def test_small_strata_are_not_dealt(rng):
     assert Hands.of(design_with(rng, 1000, 0, 100)) is None
-    assert Hands.of(Design(np.empty((0, 800)), strata=1 * (np.arange(800) < 15))) is None
+    assert Hands.of(Design(Span.none(800), strata=1 * (np.arange(800) < 15))) is None
 
 
 def test_an_outcome_that_is_constant_in_a_subsample_scores_nothing(rng):
@@ -60,18 +61,18 @@ def test_swaps_give_the_error_rate_of_shuffles_and_are_as_precise(rng, outcome):
         "few cases": 1.0 * (np.arange(samples) < 12),
     }[outcome]
     test = make_test("regression", samples, outcome=y)
-    assert test.swappable_outcome() is not None
-    scorers = all_scorers(test, [calls])
+    assert test.resampling.shuffled_residual is not None
+    scorers = all_scorers(test.resampling, [calls])
     shuffles = rng.permuted(np.tile(y, (20_000, 1)), axis=1)
     cosines = stats.zscore(calls, axis=1) @ stats.zscore(shuffles, axis=1).T / samples
-    by_shuffles = test.score_p_values(np.abs(cosines).max(axis=0), samples - 2.0)
+    by_shuffles = test.scale.score_p_values(np.abs(cosines).max(axis=0), samples - 2.0)
     level = np.quantile(by_shuffles, 0.05) * 1.01
     rate = np.mean(by_shuffles <= level)
 
     runs = 200
     count = 320
     hits = [
-        np.sum(smallest_among(test, [scorers], count, seed, None, 1) <= level)
+        np.sum(smallest_among(test.resampling, [scorers], count, seed, None, 1) <= level)
         for seed in range(runs)
     ]
     variance = rate * (1 - rate)

@@ -12,9 +12,10 @@ import vinemeff
 from validation.cases import groups
 from validation.hard_designs import QUICK
 from vinemeff.marginal import marginal_test
-from vinemeff.marginal.odds import log_odds_ratios
+from vinemeff.marginal.checks.equal_variances import with_flips
+from vinemeff.marginal.models.odds import log_odds_ratios
+from vinemeff.marginal.observed import Calibration, from_values
 from vinemeff.report.methods import methods_paragraph
-from vinemeff.steps.shared.observing import Calibration, from_values
 
 # The chance that a sound method fails one statistical check.
 FALSE_ALARM = 1e-4
@@ -22,7 +23,7 @@ FALSE_ALARM = 1e-4
 
 def flipped_test(values, outcome):
     classical = make_test("regression", len(outcome), outcome=outcome)
-    return marginal_test(classical.settings, classical.with_flips(values), classical.response)
+    return classical.with_design(with_flips(classical, values))
 
 
 def p_values(table, **given):
@@ -39,9 +40,9 @@ def test_the_tail_is_that_of_all_sign_flips(rng):
     values = rng.normal(size=(12, 16)) * np.exp(outcome / 3) + 0.6 * outcome
     test = flipped_test(values, outcome)
     found = from_values(test, [values], Calibration(shared=False))
-    [scorer] = test.scorers(values)
+    [scorer] = test.resampling.scorers(values)
     flipped = np.abs(scorer.scores(np.float32(list(itertools.product((-1, 1), repeat=16)))))
-    observed = np.abs(test.score_of(found.statistics.statistic, found.statistics.df))
+    observed = np.abs(test.scale.score_of(found.statistics.statistic, found.statistics.df))
     exact = np.mean(flipped >= observed[:, None], axis=1)
     reached = exact > 1e-3
     assert reached.sum() > 6
@@ -65,6 +66,16 @@ def test_rare_variants_of_few_cases_keep_their_level(rng):
     values = 1.0 * (rng.random((20_000, 400)) < 0.04)
     test = flipped_test(values[:256], outcome)
     assert is_at_most(1e-3, from_values(test, [values], Calibration(shared=True)).p_value <= 1e-3)
+
+
+@pytest.mark.parametrize("frequency", [0.01, 0.05])
+def test_a_shared_table_is_near_a_variants_own_also_where_a_few_terms_dominate(rng, frequency):
+    outcome = rng.lognormal(size=400) * (rng.exponential(size=400) - 1)
+    values = 1.0 * rng.binomial(2, frequency, size=(2000, 400))
+    values = values[values.any(axis=1)]
+    test = flipped_test(values[:256], outcome)
+    shared, own = (from_values(test, [values], Calibration(way)).p_value for way in (True, False))
+    assert np.all(shared > own / 2)
 
 
 @pytest.mark.parametrize("kind", ["regression", "anova"])
@@ -264,9 +275,9 @@ def test_a_feature_with_gaps_has_the_score_that_it_has_in_its_own_samples(rng, c
         test = make_test(
             "regression", seen.sum(), outcome=outcome[seen], basis=basis, observed=True
         )
-        test = marginal_test(test.settings, test.with_flips(values[:0]), test.response)
+        test = test.with_design(with_flips(test, values[:0]))
         found = test.evaluate(rows[:, seen])
-        return test.score_of(found.statistic, found.df) * np.sqrt(seen.sum())
+        return test.scale.score_of(found.statistic, found.df) * np.sqrt(seen.sum())
 
     alone = [z(row[None], ~np.isnan(row))[0] for row in values]
     np.testing.assert_allclose(z(values, np.ones(60, dtype=bool)), alone, rtol=1e-9)

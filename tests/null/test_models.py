@@ -14,7 +14,9 @@ from vinemeff.reproduction.studies import gaussian_correlation, gaussian_data
 
 
 def smallest_p_values(test, windows, count, seed):
-    return smallest_among(test, [all_scorers(test, windows)], count, seed, None, 1)[0]
+    return smallest_among(
+        test.resampling, [all_scorers(test.resampling, windows)], count, seed, None, 1
+    )[0]
 
 
 def test_the_papers_gaussian_study(rng):

@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,10 +10,11 @@ from hypothesis.extra.numpy import arrays
 
 from vinemeff import InputError
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.statistics import Statistics
 from vinemeff.pipeline.store import files, parquet
 from vinemeff.pipeline.store.tsv import read_text_tsv, write_tsv
 from vinemeff.pipeline.store.workspace import Workspace
+from vinemeff.span import Span
 
 
 @given(
@@ -41,7 +44,7 @@ def test_names_stay_text_in_a_spreadsheet_and_come_back(tmp_path_factory, names)
     seen = pd.read_csv(path, sep="\t", keep_default_na=False)
     assert not any(name.startswith(("=", "+", "-", "@", "\t")) for name in seen["name"])
     assert set(seen["x"]) == {-1.5}
-    assert read_text_tsv(path, ["name"])["name"].to_pylist() == names
+    assert read_text_tsv(path)["name"].tolist() == names
 
 
 @pytest.mark.parametrize("rows", [0, 2**14, 50_000])
@@ -75,7 +78,7 @@ def test_records_of_arrays_come_back_exactly(tmp_path_factory, rows, columns, le
     design = Workspace(tmp_path_factory.getbasetemp())
     values = np.append(np.arange(length - 1.0), np.nan)
     for record in (
-        Design(np.arange(float(rows * columns)).reshape(rows, columns)),
+        Design(Span(np.arange(float(rows * columns)).reshape(rows, columns))),
         Statistics(values, values[:1], np.arange(length), values if effects else None),
     ):
-        np.testing.assert_equal(vars(design.keep(record).load()), vars(record))
+        np.testing.assert_equal(asdict(design.keep(record).load()), asdict(record))

@@ -1,15 +1,16 @@
 import pytest
 
 from vinemeff.config.settings import Layout
+from vinemeff.configure.derived import marginal_settings
 from vinemeff.configure.resolve import resolve_config
+from vinemeff.families.permuting import PermuteSettings, Permuting
+from vinemeff.running.needs import Size
+from vinemeff.shards.cutting import SHARD_CELLS, Part, deal_into_shards
+from vinemeff.shards.records import one_window
 from vinemeff.steps.decide import DECIDE
 from vinemeff.steps.fit_vine import FIT_VINE, VineSettings
-from vinemeff.steps.permute import PERMUTE, PermuteSettings, Permuting
+from vinemeff.steps.permute import PERMUTE
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, rank_settings
-from vinemeff.steps.shared.needs import Size
-from vinemeff.steps.shared.records import one_window
-from vinemeff.steps.shared.settings import marginal_settings
-from vinemeff.steps.shared.sharding import SHARD_CELLS, Part, deal_into_shards
 from vinemeff.steps.simulate_null import SIMULATE_NULL, null_settings
 
 CONFIG = resolve_config({"data": {"path": "a.bed"}})

@@ -9,8 +9,9 @@ from helpers import QUICK
 from scipy import stats
 
 import vinemeff
-from validation.hard_designs import of_files, write_calls, write_sheet
+from validation.hard_designs import write_calls, write_sheet
 from validation.outcomes import in_groups, linked_calls, study_fwer, traits_like
+from validation.product import of_files
 from vinemeff.arrays import unit_rows
 from vinemeff.null.outcomes import crossed_share, outcome_share
 from vinemeff.null.spherical import spherical_law

@@ -8,12 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 from helpers import ROOT, python
 
 import vinemeff
-from vinemeff.api import analyze, by_hand, from_correlation
+from vinemeff.api import analyze, by_hand, from_correlation, from_scores
 
 
 def follow(page, folder):
@@ -44,6 +45,16 @@ def test_the_table_tutorial(tmp_path):
     assert "Significant: 5 features" in first
     assert "fit_vine" in second.splitlines()[0].partition("Reused")[2]
     assert "Verified" in second
+
+
+def test_the_trial_tutorial(tmp_path):
+    [printed] = follow("tutorial-trial.md", tmp_path)
+    assert "Warning" not in printed
+    found = vinemeff.load_result(tmp_path / "results").decisions.query("rejected")
+    assert found["feature"].tolist() == ["ldl", "weight"]
+    assert set(found["term"]) == {"high - placebo"}
+    mixed = pd.read_csv(tmp_path / "mixed.csv")
+    assert (mixed["adjusted_p"] / mixed["p_value"]).between(1, 3.01).all()
 
 
 def test_the_gwas_tutorial(tmp_path):
@@ -80,7 +91,7 @@ def test_the_python_page(tmp_path):
     assert (tmp_path / "trees.pdf").stat().st_size > 1000
 
 
-@pytest.mark.parametrize("module", [analyze, by_hand, from_correlation])
+@pytest.mark.parametrize("module", [analyze, by_hand, from_correlation, from_scores])
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
@@ -92,7 +103,7 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
-                assert anchor in [h.lower().replace(" ", "-").replace(".", "") for h in headings]
+                assert anchor in [re.sub("[.,]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_the_conda_environment_has_the_pinned_versions():

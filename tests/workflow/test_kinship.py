@@ -18,7 +18,7 @@ from scipy import optimize, stats
 import vinemeff
 from vinemeff.arrays import unit_rows
 from vinemeff.configure.resolve import load_config
-from vinemeff.marginal.mixed import decomposed, kinship_share, score_direction
+from vinemeff.marginal.models.mixed import decomposed, kinship_share, score_direction
 from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400

@@ -22,7 +22,7 @@ from pgenlib import PgenWriter
 import vinemeff
 from vinemeff.cli import main
 from vinemeff.data.stretches import cuts, stretch_size
-from vinemeff.steps.shared.needs import cgroup_limits
+from vinemeff.running.needs import cgroup_limits
 
 N, SIZES = 1203, (500, 400, 30)
 IDS = [f"i{number}" for number in range(N)]

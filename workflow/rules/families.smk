@@ -49,9 +49,9 @@ use rule rank_transform as decide_families with:
     """Step 6 for outcomes whose steps were jobs."""
     input:
         features=wiring.reads("features"),
+        families=wiring.reads("families"),
         shards=wiring.reads("shards"),
         vines=wiring.reads("vines"),
-        families=wiring.reads("families"),
         labels=wiring.reads("labels"),
         screens=wiring.reads("screens"),
         statistics=wiring.reads("statistics"),

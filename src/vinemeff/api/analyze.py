@@ -14,9 +14,9 @@ from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.tables.frames import table_from_frame
 from vinemeff.errors import InputError
 from vinemeff.records import to_plain
+from vinemeff.running.in_memory import InMemory
 from vinemeff.steps.gather_families import FamilyVerdict
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
-from vinemeff.steps.shared.in_memory import InMemory
 
 Section = Mapping[str, object] | None
 

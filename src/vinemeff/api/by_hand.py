@@ -9,21 +9,21 @@ from vinemeff.api.analyze import as_frame
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE
+from vinemeff.configure.derived import marginal_settings, null_model
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.design import Covariates, covariate_basis
 from vinemeff.data.log import InputLog
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError
-from vinemeff.marginal import default_kind, marginal_class, marginal_test
+from vinemeff.families.joint_null import null_curves
+from vinemeff.marginal import default_kind, marginal_kind, marginal_test
 from vinemeff.marginal.design import Design, Response
 from vinemeff.null.protocol import NullCurves, Window
 from vinemeff.records import held
+from vinemeff.running.in_memory import InMemory
+from vinemeff.shards.records import Vines, one_window
 from vinemeff.steps import group_blocks as grouping
-from vinemeff.steps.fit_vine import Vines
-from vinemeff.steps.shared.in_memory import InMemory
-from vinemeff.steps.shared.records import one_window
-from vinemeff.steps.shared.settings import marginal_settings, null_model
-from vinemeff.steps.simulate_null import null_curves, null_settings
+from vinemeff.steps.simulate_null import null_settings
 from vinemeff.vine.dissmann import fit_dissmann
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import midranks, pseudo_observations
@@ -171,7 +171,7 @@ def simulate_null(
     test = {"kind": test} if isinstance(test, str) else dict(test)
     if outcome is not None and test.get("kind") in (None, _DEFAULT_TEST):
         test["kind"] = default_kind(MarginalConfig(outcome="outcome"), genotypes=False)
-    needs = marginal_class(
+    needs = marginal_kind(
         MarginalConfig(str(test.get("kind") or "t"), outcome=None if outcome is None else "outcome")
     ).needs
     config = resolve_config(
@@ -198,7 +198,7 @@ def simulate_null(
     if response:
         fitted = marginal.fitted(None)
         marginal = marginal_test(null.test, fitted.design, fitted.response)
-    return null_curves(null, marginal, [Window(marginal.mapped(values), labels, vine)])
+    return null_curves(null, marginal, [Window(values, labels, vine)])
 
 
 def _require_what_is_needed(
@@ -206,7 +206,7 @@ def _require_what_is_needed(
 ) -> None:
     name = config.null_model.kind
     model = null_model(config)
-    needs = marginal_class(config.test).needs
+    needs = marginal_kind(config.test).needs
     if model.permutations_decide:
         raise InputError(f"The {name} null has no curves. Use analyze.")
     if model.uses_vine and not has_vine:
@@ -229,8 +229,8 @@ def _as_numbers(outcome: ArrayLike) -> Array:
 
 def _varying_rows(x: ArrayLike) -> Array:
     values = np.ascontiguousarray(as_frame(x).to_numpy(dtype=float).T)
-    spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-    unfit = ~((spread > 0) & (spread < np.inf))
+    extent = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+    unfit = ~((extent > 0) & (extent < np.inf))
     if unfit.any():
         raise InputError(f"Column {np.argmax(unfit) + 1} is constant, empty or not finite.")
     return values

@@ -26,7 +26,7 @@ from vinemeff.decisions.decide import decide
 from vinemeff.decisions.remaining import bounds_by_m_eff
 from vinemeff.errors import InputError, examples
 from vinemeff.marginal.copies import distinct_rows
-from vinemeff.marginal.linear import tail_quantile
+from vinemeff.marginal.scales import tail_quantile
 from vinemeff.meff.eigenvalues import eigenvalue_formulas
 from vinemeff.meff.remaining import remaining_tests
 from vinemeff.meff.solve import block_meff
@@ -123,9 +123,10 @@ def meff_from_correlation(
     else:
         table = table_from_frame(as_frame(correlation), "the matrix")
     labelled = isinstance(correlation, str | os.PathLike | pd.DataFrame)
-    given_names, matrix = checked_correlation(table)
-    names = unique_names(pd.Series(given_names or [f"V{j + 1}" for j in range(len(matrix))]))
-    observed = _p_values(p_values, names.tolist(), labelled and given_names is not None)
+    given = checked_correlation(table)
+    matrix = given.matrix
+    names = unique_names(pd.Series(given.names or [f"V{j + 1}" for j in range(len(matrix))]))
+    observed = _p_values(p_values, names.tolist(), labelled and given.names is not None)
     if n_samples is not None and n_samples < 3:
         raise InputError(f"Correlations need at least 3 samples, not {n_samples}.")
     rows, warnings = unit_vectors(matrix, n_samples)
@@ -188,7 +189,7 @@ def meff_from_correlation(
                 stepwise=stepwise,
             )
         ),
-        warnings=[*table.notes, *warnings, *sign_warnings(matrix)],
+        warnings=[*table.notes, *table.warnings, *given.notes, *warnings, *sign_warnings(matrix)],
         decisions=decisions,
         n_rejected_step_down=None if observed is None else int(stepped.rejected.sum()),
     )
@@ -199,6 +200,8 @@ def _p_values(
 ) -> Array | None:
     if given is None:
         return None
+    if isinstance(given, Mapping):
+        given = pd.Series(given)
     if isinstance(given, str | os.PathLike):
         values = read_p_values(os.path.expanduser(given), names, by_name)
     elif by_name and isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex):

@@ -10,6 +10,7 @@ import pandas as pd
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.decisions.summary import Audit, Summary
+from vinemeff.errors import InputError
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Plain, Ref, from_plain, to_plain
 from vinemeff.steps.decide import Details, Verdict
@@ -100,11 +101,17 @@ class Result:
     @cached_property
     def _dependence(self) -> Dependence:
         where = self._details.load()
+        if where.values is None:
+            raise InputError("The data have none of these tests' features, so none can be drawn.")
         [values] = where.values.load().read([where.row_group])
         vine = where.vine.load().vines[where.window] if where.vine else None
         if vine and where.families:
             vine = VineOnDemand(vine, PairFits(values, where.families))
         return Dependence(np.array(where.rows), values, vine)
+
+    @property
+    def _has_values(self) -> bool:
+        return self._details.load().values is not None
 
     @property
     def _of_variants(self) -> bool:
@@ -119,4 +126,4 @@ class Result:
     @property
     def vine(self) -> Vine | None:
         """The fitted vine; for genotypes, that of the strongest result's window."""
-        return self._dependence.vine
+        return self._dependence.vine if self._has_values else None

@@ -8,8 +8,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.vine.model import Vine
 
+# The label of a feature that no block has taken yet.
 _FREE = -1
-# Attaching leftovers may swell a block to this multiple of its targeted size.
+# A judgement: leftovers may swell a block to this multiple of its size, which costs time.
 _SWELL = 2
 
 

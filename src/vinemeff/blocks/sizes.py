@@ -6,6 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 
+# A judgement: larger blocks gain power and cost time. See "Which blocks" in docs/performance.md.
 DEFAULT_SIZE = 500
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from vinemeff import __version__
 from vinemeff.errors import InputError
+from vinemeff.forking import avoid_native_threads
 
 _FIRST_STEPS = """\
 a first result:
@@ -173,6 +174,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace", line_buffering=True)
     if argv is None:  # The process is ours, and collecting cycles would slow its start and its end.
+        avoid_native_threads()
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:

@@ -11,7 +11,7 @@ from vinemeff.pipeline.store.provenance import read_provenance
 def clean(folder: Path, dry_run: bool) -> int:
     provenance = read_provenance(folder)
     work = folder / WORK_FOLDER
-    locked = lock.acquire(work)
+    lock.acquire(work)
     try:
         files = list(upkeep.unneeded_files(work, provenance))
         size = sum(path.stat().st_size for path in files)
@@ -20,7 +20,7 @@ def clean(folder: Path, dry_run: bool) -> int:
                 print(path)
             else:
                 path.unlink()
-        if locked and not dry_run:
+        if not dry_run:
             upkeep.remove_partial_files(folder, work)
     finally:
         lock.release(work)

@@ -11,12 +11,13 @@ from pathlib import Path
 
 from vinemeff.cli.progress import show_progress
 from vinemeff.errors import InputError
+from vinemeff.forking import avoid_native_threads, can_fork
 from vinemeff.pipeline.jobs import scheduler
 from vinemeff.pipeline.jobs.server import job_server
 from vinemeff.pipeline.planning.wiring import workflow_folder
 from vinemeff.pipeline.store import lock
 from vinemeff.pipeline.store.upkeep import reported_failure
-from vinemeff.steps.shared.needs import available_memory_mb
+from vinemeff.running.needs import available_memory_mb
 
 # Snakemake changes to the output folder first, so these paths have to be absolute.
 _PATH_FLAGS = ("--report", "--report-stylesheet", "--conda-prefix")
@@ -36,21 +37,23 @@ def launch(
     """Snakemake's exit status. Its own messages are shown only if there are flags for it."""
     if cores and cores != "all" and not (cores.isdigit() and int(cores)):
         raise InputError(f"--cores takes a positive number or 'all', not {cores!r}.")
-    command = _resource_flags(cores, profile, flags)
+    has_profile = (profile or os.environ.get("SNAKEMAKE_PROFILE") or "none") != "none"
+    command = _profile_flags(profile) + _resource_flags(cores, has_profile, flags)
     command += ["--directory", str(output)]
     command += ["--snakefile", str(workflow_folder() / snakefile), "--configfile", str(config_file)]
     command += ["--workflow-profile", str(workflow_folder() / "profiles" / "default")]
-    # Where our own lock works, Snakemake's would only be left behind by a killed run.
-    if lock.acquire(work):
-        command.append("--nolock")
+    # The workflow takes our own lock. Snakemake's would only be left behind by a killed run.
+    lock.acquire(work)
     lock.release(work)
+    command.append("--nolock")
     command += _with_absolute_paths(flags)
     environment = {**os.environ, **_cache_settings(work), **environment, "MPLBACKEND": "agg"}
     start = scheduler.spawned
-    if scheduler.can_fork() and not (profile or flags):
-        start = scheduler.forked
+    if not (has_profile or flags):
+        avoid_native_threads()
         importlib.import_module("pandas")  # Snakemake and the jobs would each do so.
-    serving = nullcontext(dict[str, str]()) if profile else job_server(environment)
+        start = scheduler.forked if can_fork() else start
+    serving = nullcontext(dict[str, str]()) if has_profile else job_server(environment)
     with serving as server:
         status, lines = _followed(partial(start, command, environment | server), quietly=not flags)
     if status:
@@ -73,14 +76,17 @@ def _followed(start: Callable[[int | None], int], quietly: bool) -> tuple[int, l
     return os.waitstatus_to_exitcode(status), lines
 
 
-def _resource_flags(cores: str | None, profile: str | None, flags: Sequence[str]) -> list[str]:
+def _profile_flags(profile: str | None) -> list[str]:
+    if profile == "slurm":
+        return ["--profile", str(workflow_folder() / "profiles" / profile)]
+    return ["--profile", profile] if profile else []
+
+
+def _resource_flags(cores: str | None, has_profile: bool, flags: Sequence[str]) -> list[str]:
     own = []
-    if profile:
-        packaged = workflow_folder() / "profiles" / profile
-        own += ["--profile", str(packaged) if profile == "slurm" else profile]
-    elif not any(flag.startswith(("--res", "--executor", "-e")) for flag in flags):
+    if not (has_profile or any(flag.startswith(("--res", "--executor", "-e")) for flag in flags)):
         own += ["--resources", f"mem_mb={available_memory_mb():.0f}"]
-    if cores or not profile:
+    if cores or not has_profile:
         own += ["--cores", cores or "all"]
     return own
 

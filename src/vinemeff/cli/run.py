@@ -13,7 +13,7 @@ from vinemeff.data.formats import check_fileset
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.errors import counted
 from vinemeff.pipeline.planning.identity import input_files
-from vinemeff.pipeline.planning.plan import Plan, new_plan
+from vinemeff.pipeline.planning.plan import Plan, begun_plan, new_plan
 from vinemeff.pipeline.planning.wiring import RUN_ID_VARIABLE
 from vinemeff.pipeline.store import lock, upkeep
 from vinemeff.pipeline.store.files import digest, read_json, short, write_text
@@ -78,7 +78,7 @@ def run_config(
         if cause:
             print(f"Error: {cause}", file=sys.stderr)
         return status
-    if _is_published(plan, flags) and not (quiet or _only_inspects(flags)):
+    if _is_published(plan) and not (quiet or _only_inspects(flags)):
         summary = read_json(plan.output / "summary.json")
         if config.several_outcomes:
             lines = family_lines(from_plain(FamilySummary, summary))
@@ -92,10 +92,10 @@ def run_config(
     return 0
 
 
-def _is_published(plan: Plan, flags: Sequence[str]) -> bool:
+def _is_published(plan: Plan) -> bool:
     """Under conda the jobs' libraries, and so the marker, are not those of this process."""
-    conda = any("conda" in flag for flag in flags) and (plan.output / "summary.json").exists()
-    return conda or (plan.work / plan.marker).exists()
+    begun = begun_plan(plan.config) or plan
+    return (plan.work / begun.marker).exists()
 
 
 def _only_inspects(flags: Sequence[str]) -> bool:

@@ -86,7 +86,7 @@ def as_distribution(value: Plain) -> Plain:
     if isinstance(value, str):
         try:
             return _parsed_call(value if "(" in value else f"{value}()")
-        except (SyntaxError, ValueError):
+        except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
             raise ValueError("should look like norm, t(29) or chi2(df=3)") from None
     if isinstance(value, list) and value:
         return {"name": value[0], "args": value[1:]}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
@@ -9,6 +10,7 @@ import yaml
 from vinemeff.config.conversions import absolute, as_list, as_number
 from vinemeff.config.sections import OWN_KINSHIPS
 from vinemeff.errors import InputError
+from vinemeff.limits import DEEPEST_CONFIG, LONGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
 from vinemeff.records import Plain
 from vinemeff.text import open_text
 
@@ -22,12 +24,62 @@ class _TextLoader(yaml.SafeLoader):
     }
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Plain:
-        keys = [key.value for key, _ in node.value]
-        for key, _ in node.value:
-            if keys.count(key.value) > 1:
+        seen = set()
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            if key.value in seen:
                 problem = f"the key {key.value!r} stands twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+@dataclass
+class _Branch:
+    """A list or a section. It holds so many `values`, so many `levels` deep."""
+
+    anchor: str | None
+    values: int = 1
+    levels: int = 0
+
+
+def _loaded(text: str, source: str) -> Plain:
+    _require_usual_size(text, source)
+    try:
+        return yaml.load(text, _TextLoader)
+    except (ValueError, LookupError, AttributeError, TypeError) as error:  # From a tag like !!int
+        raise yaml.YAMLError(f"a value does not fit its tag ({error})") from None
+
+
+def _require_usual_size(text: str, source: str) -> None:
+    """An alias counts as all that it stands for, since a few lines of them can mean billions."""
+    named: dict[str | None, _Branch] = {}
+    branches = [_Branch(None)]
+    for event in yaml.parse(text, _TextLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            branches.append(_Branch(event.anchor))
+        elif isinstance(event, yaml.CollectionEndEvent | yaml.NodeEvent):
+            ended = _Branch(None)
+            if isinstance(event, yaml.CollectionEndEvent):
+                ended = branches.pop()
+                ended.levels += 1
+                named[ended.anchor] = ended
+            elif isinstance(event, yaml.AliasEvent):
+                if any(branch.anchor == event.anchor for branch in branches):
+                    raise InputError(f"{source} has an alias within what it stands for.")
+                ended = named.get(event.anchor, ended)
+            branches[-1].values += ended.values
+            branches[-1].levels = max(branches[-1].levels, ended.levels)
+        if len(branches) - 1 + branches[-1].levels > DEEPEST_CONFIG:
+            raise InputError(
+                f"{source} is nested more than {DEEPEST_CONFIG} levels deep, which is the limit."
+            )
+        if branches[-1].values > MOST_CONFIG_VALUES:
+            raise InputError(
+                f"{source} has more than {MOST_CONFIG_VALUES:,} values once its aliases are "
+                "written out, which is the limit."
+            )
 
 
 def read_config(path: Path | None, overrides: Iterable[str]) -> dict[str, Plain]:
@@ -35,10 +87,16 @@ def read_config(path: Path | None, overrides: Iterable[str]) -> dict[str, Plain]
     given: Plain = {}
     if path is not None:
         with open_text(path) as text:
-            try:
-                given = yaml.load(text.read(), _TextLoader) or {}
-            except yaml.YAMLError as error:
-                raise InputError(f"{path} is not valid YAML: {error}") from None
+            content = text.read(LONGEST_CONFIG_BYTES + 1)
+        if len(content) > LONGEST_CONFIG_BYTES:
+            raise InputError(
+                f"{path} has more than {LONGEST_CONFIG_BYTES / 1e6:g} MB, which is the limit for "
+                "a config."
+            )
+        try:
+            given = _loaded(content, str(path)) or {}
+        except yaml.YAMLError as error:
+            raise InputError(f"{path} is not valid YAML: {error}") from None
         if not isinstance(given, dict):
             raise InputError(f"{path} should hold settings such as 'alpha: 0.05'.")
     for override in overrides:
@@ -68,7 +126,7 @@ def _apply(given: dict[str, Plain], override: str) -> None:
     if value and _is_path(key, text):
         paths = [absolute(str(item), os.curdir) for item in as_list(value)]
         value = paths if isinstance(value, list) else paths[0]
-    *sections, last = key.split(".")
+    *sections, last = key.split(".", DEEPEST_CONFIG)
     for section in sections:
         if not isinstance(given.get(section), dict):
             given[section] = {}
@@ -82,7 +140,7 @@ def _parsed(key: str, text: str) -> Plain:
     if text[0] + text[-1] not in ("[]", "{}"):
         return text
     try:
-        return yaml.load(text, _TextLoader)
+        return _loaded(text, f"--set {key}")
     except yaml.YAMLError:
         raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
 

@@ -20,10 +20,12 @@ from vinemeff.config.conversions import (
 
 # What stands for test.outcome where there are several.
 EACH_OUTCOME = "each outcome"
+# What stands for a feature's name in test.baselines.
+EACH_FEATURE = "{feature}"
 # The values of test.kinship that are no file.
 OWN_KINSHIPS = ("genotypes", "loco")
 
-Family = Literal[
+Copula = Literal[
     "indep",
     "gaussian",
     "student",
@@ -38,15 +40,22 @@ Family = Literal[
     "tawn",
     "tll",
 ]
+Scale = Literal["p", "-log10", "log10", "-ln", "ln", "z"]
+GeneticModel = Literal["additive", "dominant", "recessive"]
 Name = Annotated[str, Converted(as_text)]
+# A path cannot be empty.
 File = Annotated[str, MinLen(1), Converted(as_text), Absolute()]
 Files = Annotated[tuple[File, ...], Converted(as_list, list[str] | str)]
 Names = Annotated[tuple[Name, ...], Converted(as_list, list[str | float] | str)]
+# The lower bounds are part of these types' meaning.
 Count = Annotated[int, Ge(1), Converted(not_a_switch)]
 CountOrZero = Annotated[int, Ge(0), Converted(not_a_switch)]
 NumberOrFile = Annotated[float | File, Converted(as_number)]
 Statistic = Annotated[str | Callable[..., object], Converted(as_statistic, str)]
-Families = Annotated[tuple[Family, ...], MinLen(1), Converted(as_list, list[Family] | Family)]
+Copulas = Annotated[tuple[Copula, ...], MinLen(1), Converted(as_list, list[Copula] | Copula)]
+GeneticModels = Annotated[
+    tuple[GeneticModel, ...], MinLen(1), Converted(as_list, list[GeneticModel] | GeneticModel)
+]
 
 
 class _Section:
@@ -69,6 +78,7 @@ class DataConfig(_Section):
     min_maf: Annotated[float, Ge(0), Lt(0.5)] = 0.01
     missing: Literal["auto", "observed", "mean", "drop-samples", "error"] = "auto"
     missing_values: Names = ()
+    normalize: Literal["none", "log", "counts", "clr"] = "none"
     window: Count = 1000
     dependence_samples: Annotated[int, Ge(100)] | Literal["auto", "all"] = "auto"
     keep: File | None = None
@@ -78,7 +88,35 @@ class DataConfig(_Section):
     results: Files = ()
     p_column: Name | None = None
     feature_column: Name | None = None
-    results_rows: Name | None = None
+    results_rows: Name | Names | None = None
+    p_scale: Literal["auto"] | Scale = "auto"
+    chromosome_column: Name | None = None
+    position_column: Name | None = None
+    effect_allele_column: Name | None = None
+    other_allele_column: Name | None = None
+    effect_column: Name | None = None
+    standard_error_column: Name | None = None
+    sample_size_column: Name | None = None
+
+    def without_results(self) -> "DataConfig":
+        unset = {key: getattr(DataConfig, key) for key in RESULTS_KEYS}
+        return replace(self, results=(), **unset)
+
+
+# The keys that describe data.results.
+RESULTS_KEYS = (
+    "p_column",
+    "p_scale",
+    "feature_column",
+    "chromosome_column",
+    "position_column",
+    "effect_allele_column",
+    "other_allele_column",
+    "effect_column",
+    "standard_error_column",
+    "sample_size_column",
+    "results_rows",
+)
 
 
 @dataclass(frozen=True)
@@ -100,6 +138,12 @@ class MarginalConfig(_Section):
     covariates: Names = ()
     categorical: Names = ()
     reference: Name | None = None
+    contrasts: Names = ()
+    interaction: Name | None = None
+    baselines: str | Mapping[Name, Name] | None = None
+    event: Names = ()
+    response: Literal["auto", "feature", "outcome"] = "auto"
+    genetic_models: GeneticModels = ("additive",)
     kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute(OWN_KINSHIPS)] | None = None
     variance: Literal["auto", "equal", "unequal"] = "auto"
     subject: Name | None = None
@@ -113,13 +157,32 @@ class MarginalConfig(_Section):
     def leaves_chromosomes_out(self) -> bool:
         return self.kinship == "loco"
 
+    @property
+    def has_genetic_models(self) -> bool:
+        return self.genetic_models != ("additive",)
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether the user has asked for the textbook's test, without our safeguards."""
+        return self.variance == "equal"
+
+    @property
+    def event_columns(self) -> list[str]:
+        return [event.partition("=")[0].strip() for event in self.event]
+
+    @property
+    def never_covariates(self) -> list[str]:
+        """The named columns that no pattern of covariates takes."""
+        names = (self.outcome, *self.outcomes, *self.event_columns, self.subject)
+        return [name for name in names if name]
+
     def for_each_outcome(self) -> "MarginalConfig":
         return replace(self, outcome=EACH_OUTCOME, outcomes=())
 
 
 @dataclass(frozen=True)
 class VineConfig(_Section):
-    families: Literal["auto"] | Families = "auto"
+    families: Literal["auto"] | Copulas = "auto"
     truncation: Count | Literal["auto"] | None = None
     structure: Literal["auto", "dissmann", "star"] = "auto"
 

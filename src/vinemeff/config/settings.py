@@ -3,11 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig
+from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig, Scale
 
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
+# A limit of memory: the eigenvectors of a kinship of so many samples need about 8 GB to compute.
 MOST_RELATED_SAMPLES = 12_000
+# A judgement: structure is sought between this share of the variants at each end, which uses most
+# of them and leaves a gap against linkage.
+END_SHARE = 0.45
 
 
 @dataclass(frozen=True)
@@ -15,7 +19,8 @@ class DataNeeds:
     """What a kind of test needs of the data. A `standardised` feature has null mean 0.
 
     If no outcome is named, the usual phenotype of the genotypes is `required`, or is taken `if any`
-    is there, or only `if clear` which one it is. Raw counts may have to be `normalised`.
+    is there, or only `if clear` which one it is. Raw counts may have to be `normalised`. In an
+    outcome that `is_count`, zero is a value, and never PLINK's code for a gap.
     """
 
     outcome: Literal["any", "two levels", "levels"] | None = None
@@ -24,6 +29,7 @@ class DataNeeds:
     normalised: bool = False
     complete: bool = False
     fewest_samples: int = 2
+    is_count: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,12 +60,20 @@ class IndexSettings:
 
 @dataclass(frozen=True)
 class ResultsSettings:
-    """How to read another tool's results. `rows` names their test or trait."""
+    """How to read another tool's results. Most are the keys of that name under `data`."""
 
     paths: tuple[str, ...]
     p_column: str | None = None
+    p_scale: Literal["auto"] | Scale = "auto"
     feature_column: str | None = None
-    rows: str | None = None
+    chromosome_column: str | None = None
+    position_column: str | None = None
+    effect_allele_column: str | None = None
+    other_allele_column: str | None = None
+    effect_column: str | None = None
+    standard_error_column: str | None = None
+    sample_size_column: str | None = None
+    results_rows: tuple[str, ...] = ()
     encoding: str | None = None
     extract: str | None = None
     exclude: str | None = None
@@ -128,6 +142,17 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class Region:
+    """Variants that lie so close together that linkage may join the two ends of their list.
+
+    `ends` has the shares of them, from the start and from the end, that do lie far apart. It is
+    None where their positions are not known.
+    """
+
+    ends: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
 class Findings:
     """What reading the data has found, for the study or for one of its outcomes."""
 
@@ -142,6 +167,15 @@ class Findings:
     warnings: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
     has_outcome: bool = True
+    # The levels of a covariate that are kept as cells, and so cost no column each.
+    n_cells: int = 0
+    region: Region | None = None
+    # How many times a feature's values its tests take, with their terms and own covariates.
+    growth: int = 1
+
+    @property
+    def n_columns(self) -> int:
+        return self.n_covariates - max(self.n_cells - 1, 0)
 
     @property
     def n_features(self) -> int:
@@ -176,9 +210,10 @@ class VerdictSettings:
     structure: float
     study: Findings
     one_locus: bool
+    linked_region: Region | None
     tail_excess: float | None
     low_frequency: float | None
     null: NullSettings
     is_lone: bool
     step_down: bool
-    families_on_demand: tuple[str, ...]
+    copulas_on_demand: tuple[str, ...]

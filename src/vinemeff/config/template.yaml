@@ -14,6 +14,7 @@ data:
   ignore: []              # numeric columns that are not features
   measured: []            # columns that are data, though they look like IDs or annotation
   missing_values: []      # further words or numbers that mean missing: [Filtered, "<LOD", -999]
+  normalize: none         # for a table of counts or amounts: log | counts | clr
   sheet:                  # of a workbook, if more than one holds a table of numbers
   missing: auto           # gaps in features: observed (tables) | mean (genotypes) | drop-samples | error
   header:                 # true or false, if the table leaves it open
@@ -29,11 +30,20 @@ data:
   results:                # another tool's results (or a list of files), to decide on its p-values
   p_column:               # their column of p-values, if the format is unknown or has several
   feature_column:         # their column of names, if it is not found by itself
-  results_rows:           # their test or trait, if they have rows for several
+  results_rows:           # their test or trait, if they have rows for several: ADD, or COLUMN=VALUE
+  p_scale: auto           # or p | -log10 | log10 | -ln | ln | z
+  chromosome_column:      # these too are found by themselves, or given by heading or by number
+  position_column:
+  effect_allele_column:
+  other_allele_column:
+  effect_column:
+  standard_error_column:
+  sample_size_column:
 
 test:
   kind:                   # regression if there is an outcome, anova if that has three or more
-                          # levels, else t. Also logistic | welch | wilcoxon | z | custom.
+                          # levels, cox with an event, else t.
+                          # Also logistic | poisson | welch | wilcoxon | z | custom.
                           # external is another tool's: with data.results, or for a threshold alone
   alternative: two-sided  # or greater, less
   outcome:                # a column of numbers or of groups; or a list of columns
@@ -42,6 +52,12 @@ test:
   covariates: []          # columns to adjust for, of numbers or of groups; also "PC*"
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
   reference:              # the outcome's baseline level; else the first alphabetically
+  contrasts: []           # dunnett (each group against reference) | tukey | ["high - low", ...]
+  interaction:            # a column; the test is of its product with what is otherwise tested
+  baselines:              # each feature's own covariate: "{feature}_0", or a mapping of names
+  event: []               # a column that says whose outcome, a time, ended in the event
+  response: auto          # feature | outcome: which of them the model explains
+  genetic_models: [additive]  # and dominant, recessive; one threshold covers all
   kinship:                # for related samples: loco (the most power), genotypes, or a matrix file
   variance: auto          # equal (classical) | unequal (spread may differ with the outcome); auto chooses
   subject:                # the column that says which samples belong together: a person, litter or cage

@@ -1,5 +1,6 @@
 """From given values to a `Config`, with errors that name the key."""
 
+import reprlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -8,7 +9,7 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from vinemeff.config.sections import Config
-from vinemeff.errors import InputError, suggestion
+from vinemeff.errors import InputError, shortened, suggestion
 from vinemeff.records import Plain
 
 
@@ -31,7 +32,7 @@ def _known_keys(given: Plain, default: object, place: str) -> Plain:
     if not is_dataclass(default):
         return given
     if not isinstance(given, Mapping):
-        raise InputError(f"{place}should be a section with keys of its own (found {given!r})")
+        raise InputError(f"{place}should be a section with keys of its own (found {_shown(given)})")
     names = [entry.name for entry in fields(default)]
     for key in given:
         if key not in names:
@@ -49,13 +50,19 @@ def _explained(error: ValidationError) -> str:
     for problem in error.errors():
         key = _key_at(problem["loc"])
         message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
-        found = "" if isinstance(problem["input"], Mapping) else f" (found {problem['input']!r})"
+        given = problem["input"]
+        found = "" if isinstance(given, Mapping) else f" (found {_shown(given)})"
         reasons.setdefault((key, found), []).append(message)
     sentences = []
     for (key, found), messages in reasons.items():
         sentence = ", or ".join(messages) + found
         sentences.append(f"{key}: {sentence}" if key else sentence)
     return " ".join(sentences)
+
+
+def _shown(value: Plain) -> str:
+    """Snakemake reads a config itself, and so may hand over one of any size."""
+    return repr(shortened(value)) if isinstance(value, str) else reprlib.repr(value)
 
 
 def _key_at(location: tuple[int | str, ...]) -> str:

@@ -3,11 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import fields, replace
 
-from vinemeff.config.sections import BlocksConfig, Config, MarginalConfig
+from vinemeff.config.sections import (
+    EACH_FEATURE,
+    RESULTS_KEYS,
+    BlocksConfig,
+    Config,
+    DataConfig,
+    MarginalConfig,
+)
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.patterns import is_named
 from vinemeff.errors import InputError
-from vinemeff.marginal import marginal_class, marginal_kinds
+from vinemeff.marginal import marginal_kind, marginal_kinds
+from vinemeff.marginal.kind import Kind
 from vinemeff.null import null_class
 
 _KEYS_OF_EVERY_TEST = ("kind", "alternative", "p_values", "cis_window", "statistic_folder")
@@ -21,13 +29,19 @@ def checked(config: Config) -> Config:
 
 def _conflicts(config: Config) -> Iterator[str]:
     genotypes = any(map(genotype_format, config.data.path))
-    kind = marginal_class(config.marginal)
+    kind = marginal_kind(config.marginal)
     yield from _outcome_conflicts(config, genotypes)
+    if genotypes and (config.test.contrasts or config.test.response == "feature"):
+        yield (
+            "test.contrasts and test.response: feature are for tables. A variant explains the "
+            "outcome, and has no unit of its own."
+        )
     yield from _external_conflicts(config)
     yield from kind.conflicts(config.marginal, genotypes or bool(config.marginal.outcome))
     yield from _unaccepted_keys(config.marginal)
     yield from _data_conflicts(config, genotypes)
     yield from _test_conflicts(config)
+    yield from _question_conflicts(config, genotypes)
     yield from null_class(config.null_model.kind).conflicts(config, kind)
     yield from _block_conflicts(config, genotypes)
 
@@ -52,10 +66,10 @@ def _outcome_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
 
 def _external_conflicts(config: Config) -> Iterator[str]:
     data = config.data
-    kind = marginal_class(config.marginal)
+    kind = marginal_kind(config.marginal)
     if not data.results:
-        for key in ("p_column", "feature_column", "results_rows"):
-            if getattr(data, key):
+        for key in RESULTS_KEYS:
+            if getattr(data, key) != getattr(DataConfig, key):
                 yield f"data.{key} describes data.results, which is not set."
     if len(set(data.results)) < len(data.results):
         yield "data.results names a file twice."
@@ -75,32 +89,37 @@ def _external_conflicts(config: Config) -> Iterator[str]:
 
 
 def _unaccepted_keys(test: MarginalConfig) -> Iterator[str]:
-    accepted = (*_KEYS_OF_EVERY_TEST, *marginal_class(test).accepts)
+    accepted = (*_KEYS_OF_EVERY_TEST, *marginal_kind(test).accepts)
     for entry in fields(test):
         key = entry.name
         if key in accepted or getattr(test, key) == getattr(MarginalConfig(), key):
             continue
-        classes = {kind: marginal_class(replace(test, kind=kind)) for kind in marginal_kinds()}
-        takers = [
-            kind
-            for kind, its_class in classes.items()
-            if key in its_class.accepts and its_class.computes_p_values
-        ]
+        takers = {name: kind for name, kind in _own_kinds(test).items() if key in kind.accepts}
         message = f"test.{key} is for test.kind: {' or '.join(takers)} alone, not for {test.kind}."
-        if not test.outcome and all(classes[kind].needs.outcome for kind in takers):
+        if not test.outcome and all(kind.needs.outcome for kind in takers.values()):
             message += " Name an outcome, and leave test.kind empty."
         yield message
 
 
+def _own_kinds(test: MarginalConfig) -> dict[str, Kind]:
+    """Those that compute their p-values, as each would be with these other settings."""
+    kinds = {name: marginal_kind(replace(test, kind=name)) for name in marginal_kinds()}
+    return {name: kind for name, kind in kinds.items() if kind.computes_p_values}
+
+
 def _data_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
     data = config.data
-    kind = marginal_class(config.marginal)
+    kind = marginal_kind(config.marginal)
     if len(data.path) > 1 and not all(map(genotype_format, data.path)):
         yield "data.path: only genotype files can be given as a list."
     if len(set(data.path)) < len(data.path):
         yield "data.path names a file twice."
     if genotypes and not kind.for_genotypes:
-        yield f"test.kind: {config.test.kind} is for tables. Genotypes take regression or logistic."
+        kinds = _own_kinds(config.marginal)
+        takers = " or ".join(name for name, other in kinds.items() if other.for_genotypes)
+        yield f"test.kind: {config.test.kind} is for tables. Genotypes take {takers}."
+    if genotypes and data.normalize != "none":
+        yield "data.normalize is for tables, and not for genotypes: leave it empty."
     if config.test.leaves_chromosomes_out and not genotypes:
         yield "test.kinship: loco needs a file of genotypes, which says where each variant lies."
     if config.test.kinship and data.missing == "observed":
@@ -124,7 +143,8 @@ def _test_conflicts(config: Config) -> Iterator[str]:
     if isinstance(test.mu, float) and not abs(test.mu) < float("inf"):
         yield "test.mu must be finite."
     if any(
-        name not in outcomes and not is_named(name, test.covariates) for name in test.categorical
+        name not in (*outcomes, test.interaction) and not is_named(name, test.covariates)
+        for name in test.categorical
     ):
         yield "test.categorical names a column that is not in test.covariates."
     if test.subject and test.variance == "equal":
@@ -135,8 +155,41 @@ def _test_conflicts(config: Config) -> Iterator[str]:
         config.null_model.kind
     ).uses_vine:
         yield "null_model.kind: test.subject and unequal variances need rotation or permutation."
-    if test.p_values == "calibrated" and not marginal_class(config.marginal).can_be_calibrated:
+    if test.p_values == "calibrated" and not marginal_kind(config.marginal).can_be_calibrated:
         yield f"test.p_values: calibrated is not offered for test.kind: {test.kind}."
+
+
+def _question_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
+    test = config.test
+    outcomes = [name for name in (test.outcome, *test.outcomes) if name]
+    if test.event and len(test.event) != len(outcomes):
+        yield "test.event needs a time in test.outcome for each of its columns, in the same order."
+    if set(test.event_columns) & {*outcomes, *test.covariates}:
+        yield "test.event is the outcome or a covariate."
+    if test.event and test.transform != "none":
+        yield "test.transform does not apply to a time to an event, of which only the order counts."
+    if test.interaction and test.interaction in (*outcomes, test.subject):
+        yield "test.interaction is the outcome or test.subject."
+    if test.has_genetic_models and not genotypes:
+        yield "test.genetic_models needs genotypes in data.path."
+    if len(set(test.genetic_models)) < len(test.genetic_models):
+        yield "test.genetic_models names a model twice."
+    if test.baselines and genotypes:
+        yield "test.baselines is for tables. Give an outcome's baseline in test.covariates."
+    if isinstance(test.baselines, str) and (
+        EACH_FEATURE not in test.baselines or test.baselines == EACH_FEATURE
+    ):
+        yield (
+            f'test.baselines should be a pattern such as "{EACH_FEATURE}_0", or a mapping. A '
+            "baseline that all features share belongs in test.covariates."
+        )
+    is_open = test.response == "auto" and "response" in marginal_kind(config.marginal).accepts
+    may_be_either = not (genotypes or test.contrasts or test.kinship)
+    if test.interaction and config.several_outcomes and is_open and may_be_either:
+        yield (
+            "With several outcomes of a table, test.interaction needs test.response: feature or "
+            "outcome, since the two are different models."
+        )
 
 
 def _block_conflicts(config: Config, genotypes: bool) -> Iterator[str]:

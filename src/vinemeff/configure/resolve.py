@@ -7,19 +7,23 @@ from typing import Literal
 
 from vinemeff.config.conversions import absolute
 from vinemeff.config.file import read_config
-from vinemeff.config.sections import Config, Family, MarginalConfig, VineConfig
+from vinemeff.config.sections import Config, Copula, MarginalConfig, VineConfig
 from vinemeff.config.settings import Findings
 from vinemeff.config.validation import adapter, validated
 from vinemeff.configure.conflicts import checked
+from vinemeff.configure.derived import with_response
 from vinemeff.data.formats import genotype_format
 from vinemeff.errors import InputError
-from vinemeff.marginal import default_kind, marginal_class, marginal_kinds
+from vinemeff.marginal import default_kind, marginal_kind, marginal_kinds
 from vinemeff.null import null_class, null_kinds
 from vinemeff.records import Plain
 
-_PAPER_FAMILIES: tuple[Family, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
+_PAPER_COPULAS: tuple[Copula, ...] = ("indep", "gaussian", "clayton", "gumbel", "frank", "joe")
+# A judgement: the draws grow as 1 / precision², and each of thousands of genes needs an M_eff.
 _CIS_PRECISION = 0.05
+# Two trees are enough to group the features into blocks, and each further one costs time.
 _DISSMANN_TREES = 2
+# A judgement: a star is not cut off after two trees, which takes too long for more features.
 _WIDEST_USUAL_STAR = 200
 
 
@@ -38,11 +42,11 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
     if config.in_cis and not (given.get("null_model") or {}).get("precision"):
         null = replace(null, precision=_CIS_PRECISION)
     if null.kind == "auto":
-        null = replace(null, kind=marginal_class(config.marginal).default_null)
+        null = replace(null, kind=marginal_kind(config.marginal).default_null)
 
     vine = config.vine
     if vine.families == "auto":
-        vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_FAMILIES)
+        vine = replace(vine, families=("gaussian",) if genotypes else _PAPER_COPULAS)
 
     blocks = config.blocks
     has_sizes = bool(blocks.count or blocks.size)
@@ -90,7 +94,10 @@ def for_outcome(config: Config, study: Findings) -> Config:
     """The config once the data have shown their width, and their outcome with its levels."""
     is_narrow = study.n_features <= _WIDEST_USUAL_STAR
     config = replace(config, vine=_with_structure(config.vine, "star" if is_narrow else "dissmann"))
-    given = marginal_class(config.marginal)
+    test = with_response(config.test, study.n_levels, study.genotypes)
+    if test is not config.test:
+        config = checked(replace(config, test=test))
+    given = marginal_kind(config.marginal)
     if not study.has_outcome and given.without_outcome:
         kind = given.without_outcome
         finding = "The genotypes have no phenotype, so the threshold alone is computed."

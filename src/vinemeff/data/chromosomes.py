@@ -11,6 +11,7 @@ from vinemeff.data.log import InputLog
 if TYPE_CHECKING:
     import pandas as pd
 
+# People have 22, and PLINK numbers X, Y, XY and MT from 23 on.
 _HUMAN_AUTOSOMES = 22
 # PLINK's numbers for a human. Its 25 is the part that X and Y share.
 _HUMAN_NUMBERS = {"X": "23", "Y": "24", "MT": "26"}

@@ -6,18 +6,23 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
+from vinemeff.data.events import events_counted
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
 
 _POSITIVE = "A positive statistic means that the feature"
+_POSITIVE_INTERACTION = "A positive statistic means that the modifier adds to how much the feature"
 
 
 @dataclass(frozen=True)
 class CodedOutcome:
-    """`n_levels` is zero for a quantity. `direction` names the outcome, its file and the sign."""
+    """`direction` names the outcome, its file and the sign.
+
+    `levels` names its groups in the order of their values. A quantity has none.
+    """
 
     values: Array
-    n_levels: int
+    levels: tuple[str, ...]
     direction: str
 
 
@@ -29,6 +34,11 @@ def coded_outcome(
     name = outcome.name
     values = outcome.values[samples]
     place = f"{name!r} of {outcome.source}"
+    positive = _POSITIVE_INTERACTION if test.interaction else _POSITIVE
+    if outcome.event:
+        until = f"{place}, a time until {outcome.event} ({events_counted(values)})"
+        _baseline(test.reference, [], name)
+        return CodedOutcome(values, (), f"{until}. {positive} goes with an earlier event.")
     present, sizes = np.unique(values, return_counts=True)
     if len(present) == 1:
         [level] = _labels(outcome, present)
@@ -38,7 +48,7 @@ def coded_outcome(
             raise InputError(_too_many_levels(outcome, present, "have two levels"))
         if outcome.levels is None:
             _baseline(test.reference, [], name)  # Refuses a reference, which no quantity has.
-            return CodedOutcome(values, 0, f"{place}. {_POSITIVE} rises with it.")
+            return CodedOutcome(values, (), f"{place}. {positive} rises with it.")
         if only_two_levels:
             raise InputError(_too_many_levels(outcome, present, "be numeric or have two levels"))
 
@@ -51,12 +61,14 @@ def coded_outcome(
                 f"test.outcome: {name!r} has {len(levels):,} levels, most with a single sample: "
                 f"{examples(levels)}. It should be numeric, or name groups."
             )
-        direction = f"{place}, with the groups {_first_few(groups, 8)}. F has no sign."
-        return CodedOutcome(values, len(levels), direction)
+        direction = f"{place}, with the groups {_first_few(groups, 8)}."
+        sign = "Each term names its difference." if test.contrasts else "F has no sign."
+        return CodedOutcome(values, tuple(levels), f"{direction} {sign}")
     if outcome.levels or baseline:
         values = (values != present[baseline]).astype(float)
     meaning = f"is higher in {groups[1 - baseline]} than in {groups[baseline]}"
-    return CodedOutcome(values, 2, f"{place}. {_POSITIVE} {meaning}.")
+    ordered = (levels[baseline], levels[1 - baseline])
+    return CodedOutcome(values, ordered, f"{place}. {positive} {meaning}.")
 
 
 def _labels(outcome: Variable, codes: Array) -> list[str]:

@@ -1,5 +1,7 @@
 """Reading, checking and repairing a correlation matrix."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from vinemeff.arrays import Array, unit_rows
@@ -9,11 +11,13 @@ from vinemeff.data.tables.square import is_triangle, read_triangle, whole_matrix
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
 
-# What rounding to a few decimals can do to one entry, and to the matrix; and what gaps can do.
+# Judgements of what rounding can do: to a correlation of ±1, and to entries that should be equal.
 _ROUNDING = 1e-6
 _ASYMMETRY = 1e-3
+# Judgements: a repair may move an entry this far for rounding, and that far for missing calls.
 _SMALL_REPAIR = 0.05
 _LARGEST_REPAIR = 0.3
+# A judgement: correlations beyond this lower M_eff the most, so a large repair may raise none.
 _STRONG = 0.5
 
 
@@ -26,32 +30,57 @@ def read_correlation(path: str) -> Table:
     if table.has_header:
         is_data = rows != width and all(map(looks_numeric, table.names))
         return read_table(path, TableOptions(header=False)) if is_data else table
-    if np.abs(table.numbers[0]).max() <= 1 + _ROUNDING:
-        is_header = rows == width + 1
-    else:  # A first row of data has its name, and then the 1 of the diagonal.
-        is_header = rows > width or width == 1 or table.numbers[0, 1] != 1
+    is_header = rows == width + 1 or (rows == width and _has_numbers_as_labels(table.numbers[:, :]))
     return read_table(path, TableOptions(header=True)) if is_header else table
 
 
-def checked_correlation(table: Table) -> tuple[list[str] | None, Array]:
-    """The features' names, if the table has any, and their matrix."""
+def _has_numbers_as_labels(square: Array) -> bool:
+    """In its first row and column: with an empty corner, or around a diagonal of ones."""
+    diagonal = np.diag(square)
+    if len(square) == 1 or np.isnan(diagonal[0]):
+        return len(square) > 1
+    return bool(diagonal[0] != 1 and np.all(diagonal[1:] == 1) and np.abs(square[0, 1:]).max() > 1)
+
+
+@dataclass(frozen=True)
+class Correlations:
+    names: list[str] | None
+    matrix: Array
+    notes: list[str]
+
+
+def checked_correlation(table: Table) -> Correlations:
+    """A covariance is rescaled. A few odd entries in a diagonal of ones are more likely slips."""
     names, matrix = whole_matrix(table)
     columns = np.arange(len(table.names) - len(matrix), len(table.names))
-    for wrong, cause in (
-        (np.isnan(matrix), "is missing. Leave out features that do not vary"),
-        (np.abs(matrix) > 1 + _ROUNDING, "is beyond ±1, so this is no correlation matrix"),
-        (np.diag(np.abs(np.diag(matrix) - 1) > _ASYMMETRY), "is on the diagonal but is not 1"),
-        (np.abs(matrix - matrix.T) > _ASYMMETRY, "differs from its mirror entry: not symmetric"),
-    ):
+
+    def refuse(wrong: Array, cause: str) -> None:
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise InputError(f"{table.cell(row, columns[column])} {cause}.")
+
+    refuse(np.isnan(matrix), "is missing. Leave out features that do not vary")
+    diagonal = np.diag(matrix)
+    refuse(np.diag(diagonal <= 0), "is on the diagonal but is not positive, as a distance's is not")
+    notes = []
+    beyond = "is beyond ±1, so this is no correlation matrix"
+    if 2 * np.count_nonzero(np.abs(diagonal - 1) > _ASYMMETRY) >= len(diagonal):
+        matrix = matrix / np.sqrt(diagonal) / np.sqrt(diagonal)[:, None]
+        beyond = "is larger than its two variances allow, so this is no covariance matrix"
+        notes.append(
+            f"The diagonal runs from {diagonal.min():.3g} to {diagonal.max():.3g}, so the matrix "
+            "was taken for a covariance, and rescaled to correlations."
+        )
+    refuse(np.abs(matrix) > 1 + (_ASYMMETRY if notes else _ROUNDING), beyond)
+    refuse(np.diag(np.abs(np.diag(matrix) - 1) > _ASYMMETRY), "is on the diagonal but is not 1")
+    refuse(np.abs(matrix - matrix.T) > _ASYMMETRY, "differs from its mirror entry: not symmetric")
     matrix = np.clip((matrix + matrix.T) / 2, -1, 1)
     np.fill_diagonal(matrix, 1)
-    return names, matrix
+    return Correlations(names, matrix, notes)
 
 
 def sign_warnings(matrix: Array) -> list[str]:
+    # Fewer than five features may well have no negative correlation.
     if len(matrix) < 5 or matrix.min() < 0 or np.count_nonzero(matrix) == len(matrix):
         return []
     return [
@@ -97,6 +126,7 @@ def _rank_warnings(matrix: Array, spectrum: Array) -> list[str]:
     noise = min(-2 * spectrum[0], 0.006 * np.sqrt(len(matrix)))
     rank = int(np.sum(spectrum > max(noise, 1e-9 * spectrum[-1])))
     copies = np.tril(np.abs(matrix) > 1 - _ROUNDING, -1).any(axis=1)
+    # A judgement: a rank above two thirds of the distinct features is no sign of few samples.
     if 3 * rank > 2 * np.count_nonzero(~copies):
         return []
     return [

@@ -1,33 +1,66 @@
 """The covariates as the numbers that a regression needs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, residuals, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, row_dots, unit_rows
 from vinemeff.data.log import InputLog
+from vinemeff.span import Span
 
 if TYPE_CHECKING:
     from vinemeff.data.variables import Variable
 
-# A vector is explained when its residual is this much shorter than itself.
+# A vector is explained when its residual is this much shorter than itself, which is about the
+# rounding of single precision.
 EXPLAINED = 1e-7
+# A judgement: finer strata allow for more covariates, but a sample alone in one is never shuffled.
 _MOST_ALONE_IN_STRATA = 0.2
+# Beyond so many levels, means within them cost less than a row for each. Results are the same.
+MOST_LEVELS_AS_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Modifier:
+    """The column of test.interaction, as `rows` with a column per sample.
+
+    A quantity is one row. Otherwise each level but the first has one, which marks its samples.
+    `terms` names the product with each row. The last so many `columns` of the covariates are the
+    modifier and its powers. In a design, so many `other_rows` of the basis come before theirs.
+    """
+
+    terms: tuple[str, ...]
+    rows: Array
+    columns: int = 1
+    other_rows: int = 0
+
+    @staticmethod
+    def of(variable: "Variable", samples: Array) -> "Modifier":
+        values = variable.values[samples]
+        if variable.levels is None:
+            return Modifier((f"× {variable.name}",), values[None])
+        first, *others = (variable.levels[int(code)] for code in np.unique(values))
+        terms = tuple(f"× {variable.name} ({level} - {first})" for level in others)
+        return Modifier(terms, _indicators(values).astype(float))
+
+    def among(self, samples: Array) -> "Modifier":
+        return replace(self, rows=self.rows[:, samples])
 
 
 @dataclass(frozen=True)
 class Covariates:
     """`values` has a row for each, and a column per sample. A categorical one's are codes.
 
-    Samples with the same code in `subjects` belong together.
+    Samples with the same code in `subjects` belong together. A `modifier` is a covariate too.
     """
 
     names: tuple[str, ...]
     values: Array
     categorical: Array
     subjects: Array | None = None
+    modifier: Modifier | None = None
 
     @staticmethod
     def of(
@@ -43,28 +76,40 @@ class Covariates:
 
     def among(self, samples: Array) -> "Covariates":
         subjects = None if self.subjects is None else self.subjects[samples]
-        return Covariates(self.names, self.values[:, samples], self.categorical, subjects)
+        modifier = self.modifier.among(samples) if self.modifier else None
+        return Covariates(self.names, self.values[:, samples], self.categorical, subjects, modifier)
+
+    def modifier_in_design(self) -> Modifier | None:
+        if self.modifier is None:
+            return None
+        others = slice(-self.modifier.columns)
+        before = Covariates(self.names[others], self.values[others], self.categorical[others])
+        return replace(self.modifier, other_rows=len(covariate_basis(before, InputLog()).rows))
 
     def each(self) -> Iterator[tuple[str, Array, bool]]:
         return zip(self.names, self.values, self.categorical.tolist(), strict=True)
 
 
-def covariate_basis(covariates: Covariates, log: InputLog) -> Array:
-    """Orthonormal rows that span the centred covariates. Redundant ones are dropped."""
-    basis = np.empty((0, covariates.values.shape[1]))
-    for name, values, categorical in covariates.each():
+def covariate_basis(covariates: Covariates, log: InputLog) -> Span:
+    """What the centred covariates span. Redundant ones are dropped."""
+    basis = Span.none(covariates.values.shape[1])
+    rest = list(covariates.each())
+    levels = [len(np.unique(values)) * categorical for _, values, categorical in rest]
+    if max(levels, default=0) > MOST_LEVELS_AS_ROWS:
+        _, codes, _ = rest.pop(int(np.argmax(levels)))
+        basis = Span(basis.rows, np.unique(codes, return_inverse=True)[1])
+    for name, values, categorical in rest:
         before = len(basis)
         columns = _indicators(values) if categorical else values[None]
         for column in columns.astype(float):
             if not is_explained(column, basis):
                 # Projecting twice keeps the basis orthogonal when covariates nearly coincide.
-                rest = residuals(residuals(column[None], basis), basis)
-                basis = np.vstack([basis, unit_rows(rest)])
+                basis = basis.with_rows(unit_rows(basis.residuals(basis.residuals(column[None]))))
         if len(basis) - before < max(len(columns), 1):
             part = "was" if len(basis) == before else "had levels"
             log.warnings.append(
                 f"Covariate {name!r} {part} dropped as redundant: constant, or collinear with "
-                "earlier covariates."
+                "other covariates."
             )
     return basis
 
@@ -90,25 +135,24 @@ def strata_of(covariates: Covariates) -> Array | None:
     return strata if strata.any() else None
 
 
-def is_explained(values: Array, basis: Array) -> bool:
-    rest = np.linalg.norm(residuals(values[None], basis))
+def is_explained(values: Array, basis: Span) -> bool:
+    rest = np.linalg.norm(basis.residuals(values[None]))
     return bool(np.ptp(values) == 0 or rest <= EXPLAINED * np.std(values) * len(values) ** 0.5)
 
 
-def explained_features(values: Array, basis: Array) -> Array:
+def explained_features(values: Array, basis: Span) -> Array:
     """Whether the covariates leave nothing of each row."""
     deviations = centred(values)
-    fitted = deviations @ basis.T
     total = row_dots(deviations, deviations)
-    return total - row_dots(fitted, fitted) <= 100 * EXPLAINED**2 * total
+    return total - basis.explained_squares(deviations) <= 100 * EXPLAINED**2 * total
 
 
-def transformed(values: Array, basis: Array, transform: str) -> Array:
+def transformed(values: Array, basis: Span, transform: str) -> Array:
     if transform == "none" or is_explained(values, basis):
         return values
     from scipy import special, stats
 
     if len(basis):
         # Ranking the outcome itself would bend its line on a covariate, and leave that behind.
-        values = np.round(residuals(values[None], basis)[0] / np.std(values), 11)
+        values = np.round(basis.residuals(values[None])[0] / np.std(values), 11)
     return special.ndtri((stats.rankdata(values) - 0.5) / len(values))

@@ -5,9 +5,16 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from vinemeff.arrays import Array, gap_counts
+from vinemeff.arrays import Array, gap_counts, rows_of
 from vinemeff.config.settings import DataNeeds, IndexSettings
-from vinemeff.data.counts import are_raw_counts, normalised_logarithms
+from vinemeff.data.baselines import baselines_of
+from vinemeff.data.counts import (
+    FEWEST_TO_SHOW_DEPTH,
+    Normalising,
+    are_raw_counts,
+    depths,
+    warn_of_depth,
+)
 from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.kinship import require_markers
 from vinemeff.data.lists import FeatureLists, require_exclusions
@@ -30,7 +37,8 @@ def tested_features(
 ) -> Iterator[Chunk]:
     """For z and t they have the null mean 0 and, for z, the standard deviation 1.
 
-    If another tool has `tested` some, the others are left out.
+    If another tool has `tested` some, the others are left out. With test.baselines, a feature's
+    row goes on with its baseline.
     """
     data = settings.data
     log = study.log
@@ -43,15 +51,27 @@ def tested_features(
         names = described["feature"].to_numpy()
         if lists is None:  # A table comes as one chunk, so these are all of its names.
             lists = FeatureLists.of_features(data, names.tolist(), log)
-        if needs.normalised and not genotypes and are_raw_counts(values):
-            values = normalised_logarithms(values)
-            log.notes.append(
-                "The table holds raw counts or intensities. Their correlations were taken after "
-                "scaling each sample to the same depth, and taking logarithms."
-            )
+        baselines = None
+        if settings.test.baselines:
+            baselines = baselines_of(settings.test.baselines, names.tolist(), values, study)
+            described = described[baselines.are_features]
+            names = names[baselines.are_features]
+            values = values[baselines.are_features]
+        given = values
+        normalising = None if genotypes else _normalising(given, names, data.normalize, needs)
+        if normalising:
+            values = normalising.applied(given)
+            log.notes += normalising.notes(is_asked=data.normalize != "none")
+        rows = baselines.after(values, names, data.normalize) if baselines else values
+        values = rows[:, : study.n_samples]
         unfit = lists.unlisted(names) | (tested.lacking(described) if tested else {})
         unfit |= unfit_values(values, gap_counts(values), study.basis, rarity)
-        keep = log.screen(names, either_unfit(unfit, untestable(values)))
+        if normalising:  # Normalising would give these the samples' depth to vary with.
+            unfit["constant"] |= np.fmin.reduce(given, axis=1) == np.fmax.reduce(given, axis=1)
+        keep = log.screen(names, either_unfit(unfit, untestable(rows)))
+        if normalising and study.outcomes and not needs.normalised:
+            counts = rows_of(given, np.flatnonzero(keep))
+            warn_of_depth(counts, normalising, study.outcomes.terms(), study.basis, log)
         if not keep.any():
             continue
         if needs.standardised:
@@ -66,10 +86,20 @@ def tested_features(
         if needs.complete or data.missing == "error":
             _require_complete(study, names[keep], values, needs)
         count += len(values)
-        yield described, values
-    require_features(count, log.excluded())
+        yield described, rows[keep] if baselines else values
+    if tested is None or tested.expected:
+        require_features(count, log.excluded())
     if data.exclude:
         require_exclusions(data.exclude, log.reasons("feature"))
+
+
+def _normalising(values: Array, names: Array, method: str, needs: DataNeeds) -> Normalising | None:
+    """None for a table that holds no counts, and is to stay as it is."""
+    if method == "none" and needs.normalised:  # As the other tool's model sees them.
+        return Normalising("counts", 1.0, depths(values)) if are_raw_counts(values) else None
+    if method == "none" and not are_raw_counts(values, FEWEST_TO_SHOW_DEPTH):
+        return None
+    return Normalising.of(method, values, names)
 
 
 def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
@@ -77,7 +107,7 @@ def _identifiable(described: pd.DataFrame, genotypes: bool) -> pd.DataFrame:
     if genotypes:
         return with_names(described)
     named = described.assign(feature=unique_names(described["feature"]))
-    return named.drop(columns=["start", "end"], errors="ignore")  # Only a cis window needs them.
+    return named.drop(columns=["start", "end"], errors="ignore")  # Only tests in cis need them.
 
 
 def _standardised(

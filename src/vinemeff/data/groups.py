@@ -6,19 +6,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, residuals, row_dots
+from vinemeff.arrays import Array, row_dots
 from vinemeff.data.design import Covariates
-from vinemeff.data.headers import is_quantity, is_subject_name
+from vinemeff.data.headers import (
+    are_stages,
+    is_quantity,
+    is_subject_name,
+)
 from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError, counted
+from vinemeff.span import Span
 
 if TYPE_CHECKING:
     from vinemeff.data.variables import Variable
 
+# A judgement: the F test of an outcome between groups raises a false alarm this often at most.
 _LEVEL = 0.02
+# A judgement: each subject is one independent unit, and fewer are more likely batches.
 _FEWEST_SUBJECTS = 4
+# A judgement: litters and cages are this small. Larger groups count only if nested in the outcome.
 _LARGEST_SMALL_GROUP = 8
+# A judgement: with so many samples each, subjects may differ in their response to the outcome.
 _FEWEST_REPEATS = 4
+# A staging system has up to a dozen classes. Cages and litters are planned, and so alike in size.
+_MANY_GROUPS = 13
+_MOST_UNEVEN = 3
+# A judgement: the F test takes the first so many outcomes, as each costs time and some power.
 _MOST_OUTCOMES = 20
 
 
@@ -33,7 +46,7 @@ def require_subjects(name: str, subjects: Array, log: InputLog) -> None:
 
 
 def warn_of_numbered_groups(
-    covariates: Covariates, basis: Array, outcomes: Array, measured: Collection[str], log: InputLog
+    covariates: Covariates, basis: Span, outcomes: Array, measured: Collection[str], log: InputLog
 ) -> None:
     """Batches that were given numbers would be adjusted for as if they were a dose.
 
@@ -45,6 +58,7 @@ def warn_of_numbered_groups(
         codes, sizes = np.unique(values, return_counts=True)
         if len(codes) <= 2 or any(codes % 1):
             continue
+        # A judgement: labels are a dozen at most, with three samples each on average.
         few = len(codes) <= min(12, len(values) // 3)
         balanced = sizes.max() > 1 and np.median(sizes) == sizes.max()
         if not (few or balanced):
@@ -67,7 +81,7 @@ def warn_of_subjects(
     columns: list["Variable"],
     samples: Array,
     covariates: Covariates,
-    basis: Array,
+    basis: Span,
     outcomes: Array | None,
     log: InputLog,
 ) -> None:
@@ -86,6 +100,8 @@ def warn_of_subjects(
         labels = column.values[samples]
         # A sample without a label is alone.
         labels = np.where(np.isnan(labels), -1 - np.arange(len(labels)), labels)
+        if are_stages(column.name, column.levels or ()):
+            continue
         if not _may_be_subjects(column.name, labels, covariates, basis, outcomes):
             continue
         log.caveats.append(f"samples share their {column.name!r} (set test.subject)")
@@ -100,9 +116,10 @@ def warn_of_subjects(
 
 
 def _may_be_subjects(
-    name: str, labels: Array, covariates: Covariates, basis: Array, outcomes: Array | None
+    name: str, labels: Array, covariates: Covariates, basis: Span, outcomes: Array | None
 ) -> bool:
     sizes = np.unique(labels, return_counts=True)[1]
+    # A judgement: repeats in under a tenth of the samples do little harm.
     if len(sizes) < _FEWEST_SUBJECTS or np.sum(sizes[sizes > 1]) < 0.1 * len(labels):
         return False
     if _is_adjusted_for(labels, covariates):
@@ -111,6 +128,9 @@ def _may_be_subjects(
         return True
     if outcomes is None:
         return False
+    # A few groups of very different sizes are kinds of samples, such as stages, and no litters.
+    if len(sizes) < _MANY_GROUPS and sizes.max() > _MOST_UNEVEN * sizes.min():
+        return False
     factors = [values for values in covariates.values if _count(values) <= len(sizes)]
     cells = [outcomes[0], *factors]
     if _count(*cells) == _count(*cells, labels) <= len(sizes):  # It only names the design's cells.
@@ -118,6 +138,7 @@ def _may_be_subjects(
     if np.median(sizes) > _LARGEST_SMALL_GROUP:
         is_nested = _count(labels, outcomes[0]) == len(sizes)
         return is_nested and len(sizes) >= 3 * _count(outcomes[0])
+    # The level is stricter here, since every unused column of labels is tried.
     return _differ_between(labels, outcomes, basis, _LEVEL / 10)
 
 
@@ -134,23 +155,13 @@ def _is_adjusted_for(labels: Array, covariates: Covariates) -> bool:
     )
 
 
-def _differ_between(labels: Array, outcomes: Array, basis: Array, level: float) -> bool:
+def _differ_between(labels: Array, outcomes: Array, basis: Span, level: float) -> bool:
     """An F test of whether some outcome differs between the groups beyond the covariates."""
-    codes = np.unique(labels, return_inverse=True)[1]
-    sizes = np.bincount(codes)
-
-    def within_groups(rows: Array) -> Array:
-        return np.array([row - (np.bincount(codes, row) / sizes)[codes] for row in rows])
-
-    rest = residuals(outcomes[:_MOST_OUTCOMES], basis)
-    within = within_groups(rest)
-    axes = np.zeros((0, len(codes)))
-    if len(basis):
-        _, lengths, axes = np.linalg.svd(within_groups(basis), full_matrices=False)
-        axes = axes[lengths > 1e-7]
-    within -= within @ axes.T @ axes
-    left = len(codes) - len(sizes) - len(axes)
-    taken = len(codes) - 1 - len(basis) - left
+    rest = basis.residuals(outcomes[:_MOST_OUTCOMES])
+    with_groups = basis.with_levels(np.unique(labels, return_inverse=True)[1])
+    within = with_groups.residuals(rest)
+    left = len(labels) - 1 - len(with_groups)
+    taken = len(with_groups) - len(basis)
     if left < 1 or taken < 1:
         return False
     share = row_dots(within, within) / np.maximum(row_dots(rest, rest), 1e-300)

@@ -54,6 +54,20 @@ _ANNOTATION_ROLES = {
     "description": _DESCRIPTION,
     "other": _OTHER_ANNOTATION,
 }
+_STAGE_NAME = re.compile(
+    r".*(stage|staging|grade|grading|subtype|histology|severity|tnm|ajcc|figo).*"
+)
+_STAGE = re.compile(
+    r"(stage|grade|who)?(0|i{1,3}|iv|v|is|x)[abc]?[12]?|[cyp]*[tnmg](is|[0-4x])[abc]?"
+)
+_TIME_WORDS = {
+    *("time", "futime", "followup", "survival", "duration", "tte", "days", "months", "years"),
+    *("os", "pfs", "dfs", "rfs", "dss"),
+}
+_EVENT = re.compile(
+    r".*(event|status|censor|death|dead|died|deceased|relapse|fustat).*|cens|os|pfs"
+)
+_CONTROL = re.compile(r"controls?|ctrl|placebo|vehicle|sham|untreated|healthy|wt|wildtype|none")
 _QUANTITIES = {"age", "bmi", "height", "weight", "years", "days", "dose", "score"}
 
 
@@ -74,6 +88,25 @@ def may_be_id_name(name: str) -> bool:
 def is_subject_name(name: str) -> bool:
     """Whether samples with the same value under this header belong together."""
     return bool(_SUBJECT.fullmatch(plain(name)))
+
+
+def are_stages(name: str, levels: Sequence[str]) -> bool:
+    """Whether a column says how far a disease has gone, as I, IIa, IIb and III do."""
+    spelled = sum(bool(_STAGE.fullmatch(plain(level))) for level in levels)
+    is_spelled_so = spelled > 0.75 * len(levels) and not is_subject_name(name)
+    return is_spelled_so or bool(_STAGE_NAME.fullmatch(plain(name)))
+
+
+def is_time_name(name: str) -> bool:
+    return "time" in name.lower() or not _TIME_WORDS.isdisjoint(re.findall(r"[a-z]+", name.lower()))
+
+
+def is_event_name(name: str) -> bool:
+    return bool(_EVENT.fullmatch(plain(name)))
+
+
+def is_control_name(level: str) -> bool:
+    return bool(_CONTROL.fullmatch(plain(level)))
 
 
 def is_numbered(names: Sequence[str]) -> bool:

@@ -9,6 +9,7 @@ from vinemeff.data.samples import Overlap, SampleIds, overlap, overlap_with_cell
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
 
+# A judgement: IDs stand among the first columns, and searching all of a wide table is slow.
 _MOST_COLUMNS_SEARCHED = 50
 
 # The column of the IID, and that of the FID if there is one.

@@ -61,7 +61,8 @@ def require_features(count: int, excluded: "pd.DataFrame") -> None:
             "No row of data.results was found in the data, whose features have names such as "
             f"{examples(features['name'][:3])}. Variants match by name, or by position in the same "
             "genome build. If a table has a row per feature, set data.features_in: rows. If the "
-            "results have their names in another column, set data.feature_column."
+            "results have their names or positions in another column, set data.feature_column or "
+            "data.position_column."
         )
     listed = "; ".join(f"{number:,} {reason}" for reason, number in reasons.items())
     raise InputError(f"No feature is left to test ({listed or 'there are none'}).")

@@ -31,9 +31,8 @@ def open_inputs(
     data: DataConfig, test: MarginalConfig, tables: Sequence[Table], log: InputLog
 ) -> Inputs:
     """`tables`, the data first, stand in for the files that the settings would name."""
-    outcomes = [name for name in (test.outcome, *test.outcomes) if name]
-    subject = [test.subject] if test.subject else []
-    named = (*outcomes, *subject, *test.covariates)
+    modifier = [test.interaction] if test.interaction else []
+    named = (*test.never_covariates, *modifier, *test.covariates)
     for path in data.path:
         check_fileset(path)
     options = TableOptions.of(data)
@@ -53,8 +52,9 @@ def open_inputs(
         # Columns that fit are no features, but only the join shows which do. A file keeps its
         # table, so that is not read twice.
         variables = _joined(files, sheets, replace(reading, log=InputLog())).variables
-        covariates = variables.expanded(test.covariates, [*outcomes, *subject])
-        reading = replace(reading, variables=frozenset([*outcomes, *subject, *covariates]))
+        covariates = variables.expanded(test.covariates, test.never_covariates)
+        used = frozenset([*test.never_covariates, *modifier, *covariates])
+        reading = replace(reading, variables=used)
     return _joined(files, sheets, reading)
 
 

@@ -10,6 +10,7 @@ from vinemeff.config.sections import DataConfig
 from vinemeff.data.formats import genotype_format, recognise
 from vinemeff.data.formats.generic import Generic, sample_rows_source
 from vinemeff.data.formats.protocol import DataFile, Reading, Source
+from vinemeff.data.formats.unsupported import refuse_unsupported
 from vinemeff.data.joins import line_up
 from vinemeff.data.log import InputLog
 from vinemeff.data.per_feature import unique_names
@@ -37,8 +38,10 @@ def read_outcomes(
     """The file is a sample table, or has any layout of a table with a row per feature."""
     if genotype_format(path):
         raise InputError(f"data.outcomes: {path} holds genotypes. Those belong in data.path.")
+    refuse_unsupported(path)
     own = InputLog()
     source = _open(path, data, ids, genotypes, own)
+    log.notes += own.notes
     log.warnings += own.warnings
     rows, _ = line_up(ids, source.ids, genotypes, log)
     _report_join(path, rows, len(source.ids), log)

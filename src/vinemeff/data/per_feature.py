@@ -1,6 +1,5 @@
 """Small tables that say one thing about each feature: its block, null mean or p-value."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,18 +12,15 @@ from vinemeff.data.headers import plain
 from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.data.results.header import first_header
 from vinemeff.data.results.numbers import p_values_of
+from vinemeff.data.results.p_columns import is_other_result
 from vinemeff.data.results.reader import read_result_rows
 from vinemeff.data.tables.reader import read_table
 from vinemeff.data.tables.table import Table, TableOptions
+from vinemeff.data.variants import variant_frame
 from vinemeff.errors import InputError, examples
 
 _DETECTED = TableOptions()
 _P_HEADERS = ("p", "pvalue", "pval", "pwald", "plrt", "pscore", "pvalnominal")
-_OTHER_RESULT = re.compile(
-    r"(b|beta|effect|estimate|coef|slope|or|hr|logor|log2?fc|se|stderr|z|t|chisq|f|r2?|info|"
-    r"[zt]?(score|stat|statistic)|(m|e|)af|a1freq|freq|frq|(neg|m|minus)?log10p\w*|lod|pip|"
-    r"q(val|value)?|fdr|padj|adjp\w*)"
-)
 
 
 def unique_names(names: pd.Series) -> pd.Series:
@@ -38,15 +34,23 @@ def unique_names(names: pd.Series) -> pd.Series:
     return names
 
 
+def all_features(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """As one table with distinct names. Only another tool's tests of genes leave no variant."""
+    if not parts:
+        return variant_frame([])
+    features = pd.concat(parts, ignore_index=True)
+    return features.assign(feature=unique_names(features["feature"]))
+
+
 def read_p_values(path: str, features: Sequence[str], by_name: bool) -> Array:
     if by_name and first_header(path).format() is not ANY_TABLE:
-        rows = read_result_rows(ResultsSettings((path,))).rows
+        rows = read_result_rows(ResultsSettings((path,))).possible[0].rows
         found = _rows_by_name(path, rows["feature"].tolist(), features, "p-values")
         return p_values_of(rows["neg_log10_p"].to_numpy()[found])
     table = read_table(path)
     column, rows = _locate(table, features, "p-values", _P_HEADERS, by_name)
     name = table.names[column]
-    if _OTHER_RESULT.fullmatch(plain(name)):
+    if is_other_result(name):
         raise InputError(
             f"p-values: the column {name!r} of {path} does not hold p-values, by its name. "
             "Give a file with a column 'p'."

@@ -8,11 +8,14 @@ import numpy as np
 from vinemeff.arrays import Array, batches
 from vinemeff.data.design import explained_features
 from vinemeff.data.formats.calls import Calls, Tally
+from vinemeff.limits import SMALLEST_RANGE
+from vinemeff.span import Span
 
 # For each reason, which of some features have to be left out.
 Unfit = dict[str, Array]
 
 _EXPLAINED = "explained fully by the covariates"
+# This affects only speed and memory.
 _CELLS_AT_ONCE = 2**22
 
 
@@ -60,7 +63,7 @@ class Rarity:
         return np.all(self._is_below(called, total) | (called == 0), axis=1)
 
 
-def unfit_values(values: Array, gaps: Array, basis: Array, rarity: Rarity | None) -> Unfit:
+def unfit_values(values: Array, gaps: Array, basis: Span, rarity: Rarity | None) -> Unfit:
     """`gaps` counts each row's. `rarity` is for genotypes alone."""
     called = values.shape[1] - gaps
     lowest = np.fmin.reduce(values, axis=1)
@@ -68,6 +71,8 @@ def unfit_values(values: Array, gaps: Array, basis: Array, rarity: Rarity | None
     unfit = {
         "all values missing": called == 0,
         "constant": highest - lowest <= 1e-14 * np.abs(highest),
+        f"varies by less than {SMALLEST_RANGE:g}": (highest - lowest).astype(float)
+        < SMALLEST_RANGE,
     }
     if rarity:
         total = np.fmax(values, 0).sum(axis=1).astype(np.float64)
@@ -82,9 +87,9 @@ class CallScreen:
     """`basis` spans the covariates of everyone, and `subsample_basis` those of the `subsample`."""
 
     rarity: Rarity
-    basis: Array
+    basis: Span
     subsample: Array
-    subsample_basis: Array
+    subsample_basis: Span
 
     def unfit(self, calls: Calls, tally: Tally) -> Unfit:
         unfit = {"all values missing": tally.called == 0, "constant": tally.constant}
@@ -92,8 +97,8 @@ class CallScreen:
         rows = np.flatnonzero(~np.any(list(unfit.values()), axis=0))
         if len(self.basis) and len(rows):
             # What is explained in everyone is so in the subsample too, which is faster to check.
-            sampled = calls.values(rows, self.subsample)
-            candidates = rows[explained_features(sampled, self.subsample_basis)]
+            in_subsample = calls.values(rows, self.subsample)
+            candidates = rows[explained_features(in_subsample, self.subsample_basis)]
             explained = candidates[explained_features(calls.values(candidates), self.basis)]
             unfit[_EXPLAINED] = np.isin(np.arange(len(tally.called)), explained)
         return unfit

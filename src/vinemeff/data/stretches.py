@@ -15,10 +15,12 @@ from vinemeff.data.formats.protocol import Catalogue
 from vinemeff.data.log import InputLog
 from vinemeff.errors import InputError
 
+# Judgements: enough jobs to work in parallel, few enough for a scheduler, and the calls that one
+# should scan. The cuts move blocks and seeds, and so M_eff a little.
 _MOST_STRETCHES = 400
 _FEWEST_STRETCHES = 8
 _ENOUGH_CELLS = 4e9
-# A compressed VCF spends about a quarter of a byte on a call.
+# A rough guess, which only sizes the jobs: a compressed VCF spends a quarter of a byte on a call.
 _CELLS_PER_BYTE = 4
 
 

@@ -14,6 +14,7 @@ from vinemeff.data.groups import require_subjects, warn_of_numbered_groups, warn
 from vinemeff.data.kinship import GivenKinship, read_kinship, require_few_enough
 from vinemeff.data.lists import listed_samples
 from vinemeff.data.log import InputLog
+from vinemeff.data.modifier import with_modifier
 from vinemeff.data.opening import Inputs, open_inputs
 from vinemeff.data.outcome_table import OutcomeTable
 from vinemeff.data.outcomes import CodedOutcomes, find_outcomes, one_outcome, several_outcomes
@@ -22,6 +23,7 @@ from vinemeff.data.screening import SampleSets
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted
+from vinemeff.span import Span
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Study:
     inputs: Inputs
     samples: Array
     covariates: Covariates
-    basis: Array
+    basis: Span
     outcomes: CodedOutcomes | None
     kinship: Array | None
     log: InputLog
@@ -82,6 +84,9 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
         inputs.variables.covariate(name, is_named(name, test.categorical))
         for name in test.covariates
     ]
+    modifier = _modifier(test, inputs)
+    if modifier:
+        variables = [*(own for own in variables if own.name != modifier.name), modifier]
     subject = inputs.variables.subject(test.subject) if test.subject else None
     needed = [*variables, subject] if subject else variables
     _drop_without_values(selection, found, needed, settings.several_outcomes)
@@ -93,6 +98,8 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
 
     samples = selection.samples
     covariates = Covariates.of(variables, samples, subject)
+    if modifier:
+        covariates = with_modifier(covariates, modifier, samples)
     basis = covariate_basis(covariates, log)
     if covariates.subjects is not None:
         require_subjects(str(test.subject), covariates.subjects, log)
@@ -108,7 +115,7 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     if outcomes:
         warn_of_numbered_groups(covariates, basis, outcomes.values, data.measured, log)
     if not (test.subject or test.kinship):
-        used = [*test.covariates, *(outcomes.names if outcomes else ())]
+        used = [*covariates.names, *test.event_columns, *(outcomes.names if outcomes else ())]
         columns = inputs.variables.labelling_columns([*used, *data.measured, *data.ignore])
         values = outcomes.values if outcomes else None
         warn_of_subjects(columns, samples, covariates, basis, values, log)
@@ -120,8 +127,15 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
 
 
 def _with_matching_covariates(test: MarginalConfig, inputs: Inputs) -> MarginalConfig:
-    outcomes = [name for name in (test.outcome, *test.outcomes, test.subject) if name]
-    return replace(test, covariates=inputs.variables.expanded(test.covariates, outcomes))
+    covariates = inputs.variables.expanded(test.covariates, test.never_covariates)
+    return replace(test, covariates=covariates)
+
+
+def _modifier(test: MarginalConfig, inputs: Inputs) -> Variable | None:
+    if not test.interaction:
+        return None
+    is_categorical = is_named(test.interaction, test.categorical)
+    return inputs.variables.covariate(test.interaction, is_categorical, "test.interaction")
 
 
 def _listed_and_joined(inputs: Inputs, data: DataConfig, log: InputLog) -> _Selection:

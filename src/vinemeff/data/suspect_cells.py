@@ -9,14 +9,21 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.data.log import InputLog
 from vinemeff.data.tables.table import Table
-from vinemeff.errors import InputError
+from vinemeff.errors import InputError, counted, shortened
 
+# These are customary codes for a missing value, such as PLINK's −9.
 _NINES = np.array([99, 999, 9999, 99999, 99.9, 999.9, 99.99, 888, 8888])
 _CODES = np.concatenate([[-9, -666], -_NINES, _NINES])
-# A code is suspect when it lies this many times the range of the other values away from them.
+# A judgement: a code is suspect when it lies this many times the others' range away from them.
 _FAR = 3
+# A judgement: in fewer rows, whole numbers are too often distinct or in order by chance.
 _FEWEST_ROWS = 6
+# A rare label is compared with so many of the commonest, which limits the time.
 _MOST_LABELS = 50
+# Five features with mostly distinct values do not agree in two samples by chance.
+_FEWEST_TELLING = 5
+# The telling features are sought among so many, which limits the time.
+_FEATURES_COMPARED = 200
 _PUNCTUATION = " *.,;:?!'`\""
 
 
@@ -50,6 +57,24 @@ def refuse_numeric_ids(
                 "data.id_column; if it is a feature, list it in data.measured; otherwise list it "
                 "in data.ignore."
             )
+
+
+def warn_of_repeated_rows(table: Table, features: Array, log: InputLog) -> None:
+    """Without IDs, only its values show that a sample is there twice."""
+    numbers = table.numbers[:, features[:_FEATURES_COMPARED]]
+    is_varied = np.count_nonzero(np.diff(np.sort(numbers, axis=0), axis=0) > 0, axis=0)
+    telling = numbers[:, is_varied > len(numbers) / 2]
+    if telling.shape[1] < _FEWEST_TELLING:
+        return
+    _, first, same = np.unique(telling, axis=0, return_index=True, return_inverse=True)
+    again = np.flatnonzero(first[same.ravel()] != np.arange(len(telling)))
+    if len(again):
+        earlier = first[same.ravel()[again[0]]]
+        log.warnings.append(
+            f"{table.source}, row {table.lines[again[0]]} has the same values as row "
+            f"{table.lines[earlier]}, and {counted(len(again), 'row')} in all repeat an earlier "
+            "one. Each was taken for a sample of its own. If they are copies, remove them."
+        )
 
 
 def check_missing_codes(
@@ -110,4 +135,6 @@ def _resembles(label: str, other: str) -> bool:
     """Labels such as batch1 and batch2 are meant to differ in their number alone."""
     if re.sub(r"\d+", "0", label) == re.sub(r"\d+", "0", other):
         return False
-    return sorted(label) == sorted(other) or SequenceMatcher(None, label, other).ratio() >= 0.75
+    likeness = SequenceMatcher(None, shortened(label), shortened(other)).ratio()
+    # A judgement: 0.75 is the likeness of two four-letter labels that differ in one letter.
+    return sorted(label) == sorted(other) or likeness >= 0.75

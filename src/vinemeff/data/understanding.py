@@ -14,27 +14,30 @@ if TYPE_CHECKING:
     from vinemeff.data.study import Study
 
 TO_TEST = "To test"
+# This only shortens a line of the summary.
 _MOST_COVARIATES_SHOWN = 12
 
 
-def findings(study: "Study", counts: Counts) -> Findings:
+def findings(study: "Study", counts: Counts | None, terms: tuple[str, ...] = ()) -> Findings:
+    """There are no `counts` while the features are still to be read."""
     log = study.log
     return Findings(
         n_samples=study.n_samples,
         n_covariates=len(study.basis),
         n_levels=study.outcomes.n_levels if study.outcomes else 0,
         n_dependence=study.n_samples,
-        counts=counts,
+        counts=counts or Counts(),
         genotypes=study.inputs.genotypes,
-        understood=tuple(_lines(study, counts.features)),
+        understood=tuple(_lines(study, counts.features if counts else None, terms)),
         notes=tuple(log.notes),
         warnings=tuple(log.warnings),
         caveats=tuple(log.caveats),
+        n_cells=len(study.basis.cells or ()),
         has_outcome=study.outcomes is not None,
     )
 
 
-def _lines(study: "Study", features: int) -> list[tuple[str, str]]:
+def _lines(study: "Study", features: int | None, terms: tuple[str, ...]) -> list[tuple[str, str]]:
     """A label and a text for each."""
     inputs = study.inputs
     ids = inputs.source.ids
@@ -45,6 +48,8 @@ def _lines(study: "Study", features: int) -> list[tuple[str, str]]:
         lines.append(("Outcome", study.outcomes.description))
     if study.covariates.names:
         lines.append(("Covariates", _covariate_line(study.covariates)))
+    if terms:
+        lines.append(("Terms", f"{examples(terms, 6)}, of each feature."))
     tested = tested_line(features, inputs.genotypes, study.n_samples, study.log.excluded())
     return [*lines, (TO_TEST, tested)]
 
@@ -59,10 +64,13 @@ def _covariate_line(covariates: Covariates) -> str:
     return "; ".join(codings)
 
 
-def tested_line(features: int, genotypes: bool, samples: int, excluded: "pd.DataFrame") -> str:
-    """With no features, they have not been read yet."""
-    tested = counted(features, "variant" if genotypes else "feature")
-    line = tested if features else "the variants that pass the screen,"
+def tested_line(
+    features: int | None, genotypes: bool, samples: int, excluded: "pd.DataFrame"
+) -> str:
+    """`features` is None while they are still to be read."""
+    line = "the variants that pass the screen,"
+    if features is not None:
+        line = counted(features, "variant" if genotypes else "feature")
     line += f" in {counted(samples, 'sample')}"
     left_out = [counted(n, str(kind)) for kind, n in excluded["kind"].value_counts().items()]
     return f"{line}; left out {', '.join(left_out)}." if left_out else f"{line}."

@@ -14,8 +14,10 @@ from vinemeff.data.id_columns import labels_groups
 from vinemeff.data.joins import Joined
 from vinemeff.data.patterns import fits
 from vinemeff.data.suspect_cells import check_missing_codes, mistyped_label
+from vinemeff.data.tables.cells import looks_numeric
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples, suggestion
+from vinemeff.limits import SMALLEST_RANGE
 
 _PEDIGREE = {"FID", "IID", "SID", "PAT", "MAT", "SEX"}
 _USUAL_COVARIATE = re.compile(
@@ -33,6 +35,8 @@ class Variable:
     values: Array
     levels: list[str] | None = None
     source: str = ""
+    # For the signed ranks of times, what counts as their event.
+    event: str | None = None
 
     def as_levels(self) -> "Variable":
         if self.levels is not None:
@@ -64,14 +68,16 @@ class Variables:
         rows = np.arange(len(source.ids.individual))
         self._own = [Joined(table, rows, source.ids.columns) for table in source.variables]
 
-    def outcome(self, name: str) -> Variable:
-        return self.as_outcome(self._read(self._find(name, "test.outcome"), "test.outcome"))
+    def outcome(self, name: str, is_count: bool) -> Variable:
+        return self.as_outcome(self.column(name, "test.outcome"), is_count)
 
-    def usual_outcome(self, covariates: Sequence[str], wanted: str) -> Variable | None:
+    def usual_outcome(
+        self, covariates: Sequence[str], wanted: str, is_count: bool
+    ) -> Variable | None:
         """The phenotype that comes with genotypes. `wanted` is as in `DataNeeds`."""
         offered = self._possible_outcomes(covariates) if self._genotypes else []
         if len(offered) == 1:
-            usual = self.as_outcome(self._read(offered[0], "test.outcome"))
+            usual = self.as_outcome(self._read(offered[0], "test.outcome"), is_count)
             is_rarely_known = np.isnan(usual.values).mean() > 0.5
             return None if is_rarely_known and wanted == "if clear" else usual
         if offered and wanted != "if clear":
@@ -85,23 +91,59 @@ class Variables:
             )
         return None
 
-    def as_outcome(self, variable: Variable) -> Variable:
-        if not self._genotypes:
+    def as_outcome(self, variable: Variable, is_count: bool) -> Variable:
+        if is_count or not self._genotypes:
             return variable
         meaning = (
             "1 is a control, 2 a case, and 0 is missing. If it is a count, add 1 to every value."
         )
         return self._without_zero(variable, meaning)
 
-    def covariate(self, name: str, categorical: bool) -> Variable:
-        variable = self._read(self._find(name, "test.covariates"), "test.covariates")
+    def names(self) -> set[str]:
+        return {name for holder in self._sheets + self._own for name in holder.table.names}
+
+    def column(self, name: str, setting: str) -> Variable:
+        return self._read(self._find(name, setting), setting)
+
+    def quantity(self, name: str, setting: str) -> Array:
+        variable = self.column(name, setting)
+        if variable.levels is not None:
+            raise InputError(f"{setting}: {name!r} must be numeric.")
+        return variable.values
+
+    def covariate(self, name: str, categorical: bool, setting: str = "test.covariates") -> Variable:
+        column = self._find(name, setting)
+        variable = self._read(column, setting)
+        if categorical and variable.levels is None:
+            variable = self._apart_by_spelling(variable, column)
         if self._genotypes and plain(name) == "sex":
             variable = self._without_zero(variable, "1 is male, 2 female, and 0 is missing.")
         return variable.as_levels() if categorical else variable
 
     def subject(self, name: str) -> Variable:
         column = self._find(name, "test.subject")
-        return _labels(column.holder, column.holder.table.column(column.name, "test.subject"))
+        return self._labels_of(column, "test.subject")
+
+    def _apart_by_spelling(self, numbers: Variable, column: _Column) -> Variable:
+        """As labels, 1.1 and 1.10 are two."""
+        labels = self._labels_of(column, "test.covariates")
+        seen = ~np.isnan(numbers.values)
+        if len(np.unique(labels.values[seen])) == len(np.unique(numbers.values[seen])):
+            return numbers
+        return replace(labels, values=np.where(seen, labels.values, np.nan))
+
+    def _labels_of(self, column: _Column, setting: str) -> Variable:
+        table = column.holder.table
+        position = table.column(column.name, setting)
+        labels = _labels(column.holder, position)
+        numbers = table.numbers[:, position]
+        words = {word for word in labels.levels or () if looks_numeric(word)}
+        if len(words) > len(np.unique(numbers[~np.isnan(numbers)])):
+            self._reading.log.notes.append(
+                f"Labels of {column.name!r} that spell one number in two ways, as 1.1 and 1.10 "
+                "do, count as different ones."
+            )
+        return labels
 
     def labelling_columns(self, used: Sequence[str]) -> list[Variable]:
         """The unused columns that hold text, or are headed as subjects."""
@@ -203,6 +245,11 @@ class Variables:
             if levels is None:
                 measured = self._reading.settings.measured
                 check_missing_codes(table, np.array([column]), measured, log)
+                if 0 < np.fmax.reduce(values) - np.fmin.reduce(values) < SMALLEST_RANGE:
+                    raise InputError(
+                        f"{setting}: {name!r} varies by less than {SMALLEST_RANGE:g}, which is the "
+                        "limit. Rescale it."
+                    )
         values = np.where(rows >= 0, values[rows], np.nan)
         return Variable(name, values, levels, table.source)
 
@@ -258,15 +305,19 @@ class Variables:
 
 
 def _labels(holder: Joined, column: int) -> Variable:
-    """Each different cell is a level. Case and the spelling of a number make no difference."""
+    """Each different cell is a level. Case makes no difference, nor the .0 that pandas adds."""
     table = holder.table
     numbers = table.numbers[:, column]
+    is_text = table.is_text[:, column]
     words = [" ".join(cell.casefold().split()) for cell in table.text(column)]
-    cells = np.where(table.is_text[:, column], words, numbers.astype(str))
-    levels, codes = np.unique(cells, return_inverse=True)
-    values = np.where(table.is_text[:, column] | ~np.isnan(numbers), codes, np.nan)
+    spelled = [word.removesuffix(".0") if looks_numeric(word) else word for word in words]
+    # Equal numbers stand together, however they are spelled.
+    cells = list(zip(np.where(is_text, words, numbers.astype(str)).tolist(), spelled, strict=True))
+    levels = sorted(set(cells))
+    code = {cell: number for number, cell in enumerate(levels)}
+    values = np.where(is_text | ~np.isnan(numbers), [code[cell] for cell in cells], np.nan)
     values = np.where(holder.rows >= 0, values[holder.rows], np.nan)
-    return Variable(table.names[column], values, levels.tolist(), table.source)
+    return Variable(table.names[column], values, [word for _, word in levels], table.source)
 
 
 def _unused(holders: list[Joined], used: list[_Column]) -> list[_Column]:

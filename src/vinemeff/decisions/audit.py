@@ -7,10 +7,14 @@ from vinemeff.arrays import Array
 from vinemeff.decisions.summary import Audit
 from vinemeff.meff.curve import EffectiveTests, sidak_tests
 
+# A judgement: a threshold whose error rate is exactly alpha fails its audit this often at most.
 AUDIT_LEVEL = 0.01
+# So many measure an error rate of 5% with a standard error of half a point.
 FEWEST_PERMUTATIONS = 2_000
 # There are few choices, so that small edits to the data keep the cached permutations.
 _AUTOMATIC_COUNTS = (20_000, 10_000, 5_000, FEWEST_PERMUTATIONS)
+# A judgement: above this share of alpha, too little power is lost for permutations to take over.
+_STRICT_SHARE = 0.9
 
 
 def affordable_permutations(work_of_each: float, budget: float) -> int:
@@ -29,7 +33,7 @@ class PermutationNull:
         return int(self._reaching(level)) / self.count
 
     def audit(self, level: float, alpha: float) -> Audit:
-        """Fails if a one-sided binomial test finds the FWER above `alpha`."""
+        """The FWER at `level`. It fails if a one-sided binomial test finds it above `alpha`."""
         hits = int(self._reaching(level))
         passed = hits == 0 or scipy.special.bdtrc(hits - 1, self.count, alpha) > AUDIT_LEVEL
         return Audit(self.count, hits / self.count, bool(passed))
@@ -57,8 +61,8 @@ class PermutationNull:
         return Audit(self.count, alone.fwer, passed, size / features), note
 
     def finds_too_strict(self, level: float, alpha: float) -> bool:
-        """Whether the FWER is clearly below 0.9 × `alpha`, and permutations allow more."""
-        chance = scipy.special.bdtr(int(self._reaching(level)), self.count, 0.9 * alpha)
+        """Whether the FWER is clearly below `_STRICT_SHARE` × `alpha`, and a higher level holds."""
+        chance = scipy.special.bdtr(int(self._reaching(level)), self.count, _STRICT_SHARE * alpha)
         return bool(chance <= AUDIT_LEVEL and self.local_level(alpha) > level)
 
     def error_rate(self, level: Array) -> Array:
@@ -79,11 +83,11 @@ class PermutationNull:
             return None
         # The order statistics two standard errors either side show how fast the level moves.
         rank = alpha * self.count
-        spread = 2 * np.sqrt(self.count * alpha * (1 - alpha))
-        ranks = np.clip(np.rint([rank - spread, rank + spread]).astype(int), 1, self.count)
+        margin = 2 * np.sqrt(self.count * alpha * (1 - alpha))
+        ranks = np.clip(np.rint([rank - margin, rank + margin]).astype(int), 1, self.count)
         low, high = np.log(np.maximum(-np.log1p(-self._smallest[ranks - 1] * (1 - 1e-12)), 1e-300))
         m_eff = sidak_tests(alpha, level)
-        return m_eff, m_eff * float((high - low) * spread / 2 / max(np.ptp(ranks), 1))
+        return m_eff, m_eff * float((high - low) * margin / 2 / max(np.ptp(ranks), 1))
 
     def _noticed_rate(self, nominal: float) -> float:
         """The lowest measured error rate at which an audit against `nominal` fails."""

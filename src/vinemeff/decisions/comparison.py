@@ -37,7 +37,10 @@ def compare_methods(
     permutations: PermutationNull | None,
     stepwise: Mapping[str, Stepwise],
 ) -> dict[str, Method]:
-    """`configured` is our M_eff and local level; `others` maps further methods to their M_eff."""
+    """Each method's M_eff, threshold, number of rejections and FWER under permutation.
+
+    `configured` is our M_eff and local level. `others` maps further methods to their M_eff.
+    """
     methods = {name: (m_eff, sidak_level(alpha, m_eff)) for name, m_eff in others.items()}
     methods["bonferroni"] = (features, alpha / features)
     methods["sidak"] = (features, sidak_level(alpha, features))

@@ -13,7 +13,10 @@ from vinemeff.meff.curve import LevelCurve
 
 @dataclass(frozen=True)
 class Decisions:
-    """`rejected` is exactly `adjusted_p <= alpha`. `decided_by` is "m_eff" or "permutation"."""
+    """The adjusted p-value and the decision of each feature.
+
+    `rejected` is exactly `adjusted_p <= alpha`. `decided_by` is "m_eff" or "permutation".
+    """
 
     adjusted_p: Array
     rejected: Array

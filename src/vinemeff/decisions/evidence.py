@@ -8,16 +8,16 @@ from vinemeff.arrays import Array
 from vinemeff.decisions.remaining import RemainingPermutations
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.statistics import Statistics
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.null.protocol import NullCurves, Removal
 
 
 class Subsets(Protocol):
-    """The nulls that depend on the p-values. None means that one is not worth its cost."""
+    """The null distributions of subsets that the p-values pick. None means too costly."""
 
     def remaining_tests(self, removal: Removal) -> Array | None:
-        """M_eff after each step, at each of `LEVELS`."""
+        """M_eff of the tests left after each step of the step-down, as steps × `LEVELS`."""
 
     def remaining_permutations(
         self, removal: Removal, count: int, calibrated: Calibrated | None, ceiling: float

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.marginal.linear import tail_quantile
 from vinemeff.marginal.proportions import Proportions, reach_of_difference
-from vinemeff.marginal.protocol import Statistics, oriented
+from vinemeff.marginal.scales import tail_quantile
+from vinemeff.marginal.statistics import Statistics, oriented
 
+# A rejected feature's interval ends here at least, so that it leaves out zero.
 NEXT_TO_ZERO = 1e-300
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The tests' `threshold`, and how often an interval may miss, which is never more."""
+    """The tests' `threshold`, and the chances that one interval misses, which are no higher."""
 
     threshold: float
     of_the_rejected: float
@@ -24,7 +25,10 @@ class Levels:
 def simultaneous_intervals(
     found: Statistics, critical: Array, rejected: Array, levels: Levels, alternative: str
 ) -> tuple[Array, Array]:
-    """Each leaves out zero just if its feature is `rejected`, at its `critical` value."""
+    """The lower and upper ends for each feature, from its `critical` value.
+
+    An interval leaves out zero if and only if its feature is `rejected`.
+    """
     if found.effect is None or found.standard_error is None:
         raise ValueError("An interval needs an effect and its standard error.")
     critical = oriented(critical, alternative)
@@ -49,6 +53,7 @@ def simultaneous_intervals(
     # Where the end that faces zero contradicts the test, it moves just far enough to agree.
     near = np.where(rejected, np.fmax(size - inwards, NEXT_TO_ZERO), np.fmin(size - inwards, 0))
     far = size + outwards if alternative == "two-sided" else np.full(len(size), np.inf)
+    near[found.are_void] = far[found.are_void] = np.nan
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
 
 

@@ -24,7 +24,7 @@ def _error_rate(m_eff: Array, level: Array, bound: str) -> Array:
 
 @dataclass(frozen=True)
 class WholeTests:
-    """Each counts as one. Under the union bound, that is Holm's method."""
+    """The bound that counts each remaining test as one. With the union bound, it is Holm's."""
 
     count: int
     bound: str = "union"
@@ -35,7 +35,7 @@ class WholeTests:
 
 @dataclass(frozen=True)
 class RemainingTests:
-    """`m_eff` has a row for each of the first steps, and a column for each of `LEVELS`."""
+    """The bound from the M_eff of the remaining tests, which is given as steps × `LEVELS`."""
 
     m_eff: Array
     bound: str
@@ -53,21 +53,21 @@ class RemainingTests:
 def bounds_by_m_eff(
     tests: int, m_eff: Array | None, bound: str, two_sided: bool
 ) -> list[Remaining]:
-    """Šidák's inequality is for two-sided tests alone."""
+    """The bounds for a step-down by M_eff. Only two-sided tests get Šidák's inequality."""
     whole = WholeTests(tests, bound if two_sided else "union")
     return [whole] if m_eff is None else [whole, RemainingTests(m_eff, bound)]
 
 
 @dataclass(frozen=True)
 class RemainingPermutations:
-    """Each of the `nulls` is that of the tests from one of the `starts` on."""
+    """The bound from permutations. Each of the `nulls` covers the ranks from its start on."""
 
     starts: Array
     nulls: Sequence[PermutationNull]
 
     @staticmethod
     def of(starts: Array, smallest_p: Array) -> "RemainingPermutations":
-        """`smallest_p` has a row for the tests from each start up to the next."""
+        """From `smallest_p`, as starts × permutations, of the ranks from each start to the next."""
         from_there_on = np.minimum.accumulate(smallest_p[::-1], axis=0)[::-1]
         return RemainingPermutations(starts, list(map(PermutationNull, from_there_on)))
 

@@ -14,13 +14,15 @@ from vinemeff.null.protocol import LEVELS, Removal
 
 # Taking out a test lowers M_eff by one at most, so fewer steps than this share of it gain nothing.
 LEAST_GAIN = 0.01
+# A judgement of precision against time: the remaining tests share this many draws / precision².
 _DRAWS = 3
+# The logarithm of a level spans about 700, which so many halvings narrow to below 1e-15.
 _BISECTIONS = 60
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """The p-values in ascending `order`, among so many `tests`. Top hits are not all of them."""
+    """The p-values in ascending `order`. There are more `tests` if only top hits are known."""
 
     order: Array
     p_values: Array
@@ -53,14 +55,14 @@ class Ranking:
         )
 
     def q_values(self) -> Array:
-        """Benjamini and Hochberg's."""
+        """Benjamini and Hochberg's adjusted p-values, in input order."""
         scaled = self.p_values * self.tests / np.arange(1, len(self.order) + 1)
         return self.in_input_order(np.minimum(np.minimum.accumulate(scaled[::-1])[::-1], 1))
 
 
 @dataclass(frozen=True)
 class Stepwise:
-    """The threshold of the `decisions` is that of the last step."""
+    """A step-down's `decisions`, with the threshold of its last step, and that of its first."""
 
     decisions: Decisions
     first_threshold: float
@@ -74,7 +76,7 @@ def holm(ranking: Ranking, alpha: float) -> Stepwise:
 def step_down(
     ranking: Ranking, single_step: Decisions, bounds: Sequence[Remaining], alpha: float
 ) -> Stepwise:
-    """Each step takes the least of the `bounds`, and is never stricter than the `single_step`."""
+    """Step-down decisions by the least of the `bounds`, never stricter than the `single_step`."""
     p_values = ranking.p_values
     removed = np.searchsorted(p_values, p_values)
     rate = single_step.adjusted_p[ranking.order]

@@ -29,7 +29,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Summary:
-    """docs/outputs.md explains each entry. Those with defaults are absent from older results."""
+    """One outcome's summary, as in docs/outputs.md. Older results lack the fields with defaults."""
 
     n_samples: int
     n_features: int
@@ -64,11 +64,18 @@ class Summary:
     step_down: bool = False
     n_rejected_step_down: int | None = None
     effect: str | None = None
+    terms: tuple[str, ...] = ()
+    n_void: int = 0
+    weighted: bool = False
+
+    @property
+    def n_tests(self) -> int:
+        return self.n_features * max(len(self.terms), 1)
 
 
 @dataclass(frozen=True)
 class FamilySummary:
-    """That of a run with several outcomes. `audit` is pooled over the audited ones."""
+    """The summary of a run with several outcomes. `audit` is pooled over the audited ones."""
 
     n_outcomes: int
     n_samples: int
@@ -92,3 +99,4 @@ class FamilySummary:
     study_audit: Audit | None = None
     n_study_audited: int = 0
     n_study_rejected: int | None = None
+    n_weighted: int = 0

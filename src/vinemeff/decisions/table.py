@@ -8,8 +8,7 @@ from vinemeff.decisions.evidence import Evidence
 from vinemeff.decisions.intervals import Levels, simultaneous_intervals
 from vinemeff.decisions.verdict import Judgement
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.linear import linear
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import MarginalTest
 
 # Effects in fewer features than this share of M_eff cannot change it by more.
 _FEW_EFFECTS = 0.05
@@ -22,14 +21,14 @@ def decision_columns(
     judgement: Judgement,
     rows: Array,
 ) -> dict[str, Array]:
-    """For some of the features."""
+    """The table's columns for the tests in `rows`, with intervals if the test has effects."""
     statistics = evidence.statistics[rows]
     tails = evidence.tails[rows] if evidence.tails else None
 
     def critical_values(level: float) -> Array:
         if tails:
-            return Calibrated(linear(test), tails, statistics.df).critical_values(level)
-        return test.critical_values(level, statistics.df)
+            return Calibrated(test.scale, tails, statistics.df).critical_values(level)
+        return test.scale.critical_values(level, statistics.df)
 
     critical = critical_values(judgement.decisions.p_threshold)
     columns = {
@@ -40,6 +39,8 @@ def decision_columns(
         "model_p": statistics.p_value,
         **adjusted_columns(judgement, rows),
     }
+    if terms := test.hypotheses.terms:
+        columns["term"] = np.array(terms, dtype=object)[rows % len(terms)]
     if statistics.effect is None or statistics.standard_error is None:
         return columns
     single = judgement.single_step
@@ -50,13 +51,13 @@ def decision_columns(
         critical=critical_values(single.p_threshold) if settings.step_down else critical,
         rejected=single.rejected[rows],
         levels=_levels(evidence, judgement),
-        alternative=test.alternative,
+        alternative=test.scale.alternative,
     )
     return columns
 
 
 def adjusted_columns(judgement: Judgement, rows: Array | slice) -> dict[str, Array]:
-    """Those that follow from the p-values alone."""
+    """The columns that follow from the p-values alone."""
     columns = {
         "adjusted_p": judgement.decisions.adjusted_p,
         "rejected": judgement.decisions.rejected,

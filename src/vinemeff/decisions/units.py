@@ -9,9 +9,11 @@ _IN_THE_EFFECTS_UNIT = ["effect", "standard_error", "ci_low", "ci_high"]
 
 
 def in_own_units(decisions: "pd.DataFrame") -> "pd.DataFrame":
-    """Any ploidy is tested from 0 to 2, and a z test's feature in units of its `sd`."""
+    """Rescale effects to each feature's own unit, from 0 to 2 copies or from a z test's `sd`."""
     if "ploidy" in decisions:
         unit = 2 / decisions["ploidy"].fillna(2)
+        if "term" in decisions:  # These codings are 0 or 1 on any chromosome.
+            unit = unit.mask(decisions["term"].str.startswith(("dominant", "recessive")), 1)
     elif "sd" in decisions:
         unit = decisions["sd"]
     else:

@@ -16,8 +16,7 @@ from vinemeff.decisions.step_down import Ranking, holm, step_down
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.linear import linear
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import MarginalTest
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.meff.discrete import with_attained_levels
 from vinemeff.meff.solve import block_meff
@@ -57,7 +56,7 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     study = settings.study
     effective = evidence.effective
     if evidence.tails:
-        effective = with_attained_levels(effective, evidence.tails, test.alternative, alpha)
+        effective = with_attained_levels(effective, evidence.tails, test.scale.alternative, alpha)
     permuted = _permutations(settings, evidence, effective.alpha_local)
     others = dict(evidence.formulas)
     if others:  # They are computed together with order 2.
@@ -82,13 +81,14 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         q_values = ranking.q_values() if settings.is_lone else None
     stepped = stepwise["step_down"].decisions if stepwise else None
     decisions = stepped if stepped and settings.step_down else single_step
+    model_p = evidence.statistics.p_value[~evidence.statistics.are_void]
     inflation = None
-    if has_p_values and evidence.complete:
-        inflation = warnings.inflation(evidence.statistics.p_value, test.two_sided)
+    if len(model_p) and evidence.complete:
+        inflation = warnings.inflation(model_p, test.scale.two_sided)
     source = "calibrated" if evidence.tails else "model"
     summary = Summary(
         n_samples=study.n_samples,
-        n_features=len(labels),
+        n_features=len(labels) // test.n_terms,
         n_missing=study.counts.missing,
         n_blocks=len(stated.block_sizes),
         alpha=alpha,
@@ -119,17 +119,19 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         variance_explained=settings.variance_explained,
         dependence_samples=study.n_dependence,
         p_values=source if has_p_values else "none",
-        variance="equal" if test.design.flips is None else "unequal",
-        bootstrap=test.design.bootstrap,
+        variance="unequal" if test.design.form == "unequal" else "equal",
+        bootstrap=test.design.form == "bootstrap",
         most_df=test.design.most_df,
         between_blocks="exact" if effective.block_sum else "independent",
         step_down=decisions is stepped,
         n_rejected_step_down=int(stepped.rejected.sum()) if stepped else None,
-        effect=test.effect_described(),
+        effect=test.hypotheses.effect_described(),
+        terms=test.hypotheses.terms,
+        n_void=len(evidence.statistics.p_value) - len(model_p),
+        weighted=test.model.is_least_squares and test.design.weights is not None,
     )
     if not settings.one_locus:
         too_few = evidence.smallest_p is not None and not (permuted.audit or permuted.null)
-        model_p = evidence.statistics.p_value
         summary = warnings.with_warnings(summary, settings, test, model_p, too_few)
     step_down_p = stepped.adjusted_p if stepped else None
     blocks, order = _as_they_appear(labels)
@@ -147,14 +149,14 @@ def _bounds_of_the_rest(
     removal = ranking.removal(evidence.effective, settings.null_model.precision)
     if isinstance(decider, LevelCurve):
         m_eff = evidence.subsets.remaining_tests(removal) if removal else None
-        return bounds_by_m_eff(ranking.tests, m_eff, settings.bound, test.two_sided)
+        return bounds_by_m_eff(ranking.tests, m_eff, settings.bound, test.scale.two_sided)
     bounds: list[Remaining] = []
     # Where p-values are too small far in the tail, Holm's method fails as well.
     if decider.audit(settings.alpha / ranking.tests, settings.alpha).passed:
         bounds.append(WholeTests(ranking.tests))
     if removal:
         tails = evidence.tails
-        calibrated = Calibrated(linear(test), tails, evidence.statistics.df) if tails else None
+        calibrated = Calibrated(test.scale, tails, evidence.statistics.df) if tails else None
         ceiling = min(2 * max(ranking.p_values[removal.steps], settings.alpha / ranking.tests), 1)
         if found := evidence.subsets.remaining_permutations(
             removal, decider.count, calibrated, ceiling
@@ -174,7 +176,8 @@ def _permutations(settings: VerdictSettings, evidence: Evidence, level: float) -
         return _Permutations(audit=audit, notes=(note,))
     if null_class(settings.null_model.kind).permutations_decide:
         return _Permutations(null, decide=True)
-    if settings.finest_p >= 0.9 * alpha:  # Too few of them differ for any to be rejected.
+    # Too few of them differ for any to be rejected. The tenth allows for M_eff's error.
+    if settings.finest_p >= 0.9 * alpha:
         return _Permutations()
     audit = null.audit(level, alpha)
     if settings.one_locus:  # It is judged together with those of other loci.

@@ -6,16 +6,22 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array
-from vinemeff.config.settings import FEWEST_FOR_VINE, MOST_RELATED_SAMPLES, VerdictSettings
+from vinemeff.config.settings import FEWEST_FOR_VINE, VerdictSettings
 from vinemeff.decisions.summary import Audit, Summary
-from vinemeff.marginal.assumptions import Caveat
-from vinemeff.marginal.linear import LinearTest, linear
-from vinemeff.marginal.protocol import MarginalTest
-from vinemeff.marginal.structure import structure_caveat
+from vinemeff.errors import counted
+from vinemeff.marginal.caveat import Caveat
+from vinemeff.marginal.checks.structure import structure_caveat, structure_remedy
+from vinemeff.marginal.kind import MarginalTest
+from vinemeff.marginal.resampling.protocol import Resampling
 from vinemeff.null import null_class
 
+# A judgement: among fewer features, λ is too noisy, and a few true effects move it.
 _FEWEST_FOR_INFLATION = 200
+# A judgement: structure counts once it could inflate the χ² of a fully heritable trait by 5%.
 LEAST_STRUCTURE = 0.05
+# λ of m independent tests has this standard error times 1 / √m. It is 1 / (2 x f(x)), for the
+# median x and the density f of χ² with one degree of freedom.
+_INFLATION_ERROR = 2.33
 
 
 def with_warnings(
@@ -36,7 +42,7 @@ def with_warnings(
                 "alone, which takes the errors to be normal.",
             )
         )
-    inflated = _structure_caveats(settings.structure, summary, model_p, test.two_sided)
+    inflated = _structure_caveats(settings, summary, model_p, test.scale.two_sided)
     caveats += [caveat for caveat in inflated if caveat.reason not in summary.caveats]
     reasons = [caveat.reason for caveat in caveats]
     if summary.audit and not summary.audit.passed and summary.decided_by == "m_eff":
@@ -51,19 +57,33 @@ def with_warnings(
 
 
 def _structure_caveats(
-    structure: float, summary: Summary, p_values: Array, two_sided: bool
+    settings: VerdictSettings, summary: Summary, p_values: Array, two_sided: bool
 ) -> list[Caveat]:
     """Structure matters if the statistics are inflated too, in both halves of the genome."""
-    if structure < LEAST_STRUCTURE or summary.inflation is None:
+    if settings.structure < LEAST_STRUCTURE or summary.inflation is None:
         return []
-    halves = [inflation(half, two_sided) for half in np.array_split(p_values, 2)]
-    if summary.inflation < 1.02 + 1.5 * 2.33 / np.sqrt(summary.m_eff) or min(halves) < 1:
+    region = settings.linked_region
+    parts = np.array_split(p_values, 2)
+    least = 1.0
+    if region and region.ends:  # One true effect inflates most of a region, but not both ends.
+        first, last = (round(share * len(p_values)) for share in region.ends)
+        parts = [p_values[:first], p_values[-last:]]
+        least = _beyond_chance(summary.m_eff * min(region.ends))
+    if summary.inflation < _beyond_chance(summary.m_eff):
+        return []
+    if min(inflation(part, two_sided) for part in parts) < least:
         return []
     finding = (
         "Variants far apart are correlated, as among relatives or several populations, and the "
         f"statistics are inflated (λ = {summary.inflation:.2f})."
     )
-    return [structure_caveat(summary.n_samples <= MOST_RELATED_SAMPLES, finding)]
+    remedy = structure_remedy(summary.n_samples, is_region=region is not None)
+    return [structure_caveat(remedy, finding)]
+
+
+def _beyond_chance(tests: float) -> float:
+    """A λ that is 1.5 standard errors above 1.02. The margin is small, as structure was seen."""
+    return float(1.02 + 1.5 * _INFLATION_ERROR / np.sqrt(tests))
 
 
 def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
@@ -79,7 +99,13 @@ def _notes(settings: VerdictSettings, summary: Summary) -> list[str]:
             "The p-values are calibrated: each comes from the feature's own tail under "
             "permutation. The classical ones are in the column model_p."
         )
-    if not summary.caveats:
+    if summary.n_void:
+        notes.append(
+            f"{counted(summary.n_void, 'test')} would rest on one or two samples, or on none, and "
+            "so got no effect and a model_p of 1."
+        )
+    # In a region, one true effect reaches most variants.
+    if not (summary.caveats or settings.linked_region):
         notes += _inflation_notes(summary, settings.study.genotypes)
     if settings.without_vine:
         notes.append(f"A vine needs {FEWEST_FOR_VINE} samples, so the run did without one.")
@@ -96,12 +122,14 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
     audit = summary.audit
     model = null_class(settings.null_model.kind)
     if audit and not audit.passed:
-        found.append(_failed_audit(audit, settings, linear(test)))
+        found.append(_failed_audit(audit, settings, test.resampling))
+    # Fewer than ten expected false positives give the error rate to no better than about a third.
     if audit and audit.permutations * settings.alpha < 10:
         found.append(
             f"{audit.permutations:,} permutations say little about so small an alpha. "
             f"Set audit.permutations to {round(100 / settings.alpha):,} or more."
         )
+    # A judgement: the standard error is itself an estimate, and a rougher one from permutations.
     allowed = (1.3 if model.permutations_decide else 1.05) * settings.null_model.precision
     used_everyone = settings.study.n_dependence == summary.n_samples
     if summary.m_eff_se > allowed * summary.m_eff and used_everyone:
@@ -120,7 +148,7 @@ def _result_warnings(settings: VerdictSettings, summary: Summary, test: Marginal
     return found
 
 
-def _failed_audit(audit: Audit, settings: VerdictSettings, test: LinearTest) -> str:
+def _failed_audit(audit: Audit, settings: VerdictSettings, test: Resampling) -> str:
     cause, remedies = test.audit_advice(settings.transform, settings.study.genotypes)
     if audit.share_of_features < 1:
         return (
@@ -152,12 +180,12 @@ def inflation(p_values: Array, two_sided: bool) -> float:
 
 def _inflation_notes(summary: Summary, genotypes: bool) -> list[str]:
     factor = summary.inflation
-    features = summary.n_features
+    features = summary.n_tests
     m_eff = summary.m_eff
     if factor is None or features < _FEWEST_FOR_INFLATION:
         return []
-    # The factor's standard error is 2.33 / √m among m independent tests.
-    if factor < 1.05 + 3 * 2.33 / np.sqrt(m_eff):
+    # A judgement: with no other sign of structure, λ must be three standard errors above 1.05.
+    if factor < 1.05 + 3 * _INFLATION_ERROR / np.sqrt(m_eff):
         return []
     confounder = (
         "population structure or relatedness" if genotypes else "batches or related samples"

@@ -4,11 +4,12 @@ import numpy as np
 
 from vinemeff.arrays import Array
 
+# Rows that differ by no more than this share are equal but for rounding in double precision.
 _TOLERANCE = 1e-11
 
 
 def distinct_rows(directions: Array, *, mirrored: bool) -> Array:
-    """The first of each set of equal rows; of opposite rows too, if `mirrored`."""
+    """The index of the first of each set of equal rows. If `mirrored`, opposite rows are equal."""
     probe = np.cos(np.arange(1.0, directions.shape[1] + 1) ** 1.5)
     projection = directions @ probe
     sign = np.where(mirrored & (projection < 0), -1, 1)

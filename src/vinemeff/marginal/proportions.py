@@ -14,10 +14,10 @@ _SMALLEST_TAIL = 1e-30
 
 @dataclass(frozen=True)
 class Proportions:
-    """A row for each feature. `step` lies between its two values, and is NaN if it has more.
+    """The counts of yes-or-no features, with a row for each feature.
 
     `hits` counts the higher value in each of two groups of these `sizes`. In a one-sample test the
-    first group is empty.
+    first group is empty. `step` is the distance between the two values, and NaN if there are more.
     """
 
     hits: Array
@@ -50,7 +50,7 @@ class Proportions:
 
 
 def reach_of_difference(counts: Proportions, tail: Array) -> tuple[Array, Array]:
-    """How far below and above the second proportion less the first its limits lie.
+    """How far the confidence limits lie below and above the second proportion less the first.
 
     Each proportion has Jeffreys' limits with this `tail`, and they are combined as Newcombe's are.
     """

@@ -55,7 +55,7 @@ class LevelCurve:
         return float(own if self.bound == "union" else -np.expm1(-own))
 
     def lowered_to(self, level: float, alpha: float) -> "LevelCurve":
-        """With as many times more tests as bring the local level down to this, if it is above."""
+        """The curve with M_eff scaled up, if need be, until its local level is at most `level`."""
         own = self.local_level(alpha)
         factor = 1.0
         if 1e-300 < level < own:

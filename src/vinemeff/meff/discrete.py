@@ -8,18 +8,19 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.tails import BY_MODEL, Tails
 from vinemeff.meff.curve import EffectiveTests
 
+# A judgement of accuracy against time: so many tests stand for all.
 _MOST_TESTS = 3000
 
 
 def with_attained_levels(
     effective: EffectiveTests, tails: Tails, alternative: str, alpha: float
 ) -> EffectiveTests:
-    """M_eff becomes the sum of the M_eff largest shares of the level that the tests attain.
+    """Lower M_eff to the sum of the M_eff largest shares of the level that the tests attain.
 
     Which tests dependence makes redundant is not known, so those that attain least are taken to be.
     """
     count = min(len(tails.kind), _MOST_TESTS)
-    # An even selection after sorting by kind is a stratified sample.
+    # An even selection after sorting by the lattice's step is stratified by it.
     places = ((np.arange(count) + 0.5) * len(tails.kind) / count).astype(int)
     kinds = tails.kind[np.argsort(tails.shapes.step[tails.kind], kind="stable")[places]]
     discrete = (tails.shapes.step[kinds] != 0) & (kinds != BY_MODEL)

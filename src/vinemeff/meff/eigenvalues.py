@@ -5,10 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import MarginalTest
 
+# Up to the first, all features are decomposed at once, and else runs of the second. A judgement:
+# the cost is cubic, and the figures are only for comparison.
 _WHOLE = 1000
 _CHUNK = 500
+# For the same reason, so many windows stand for a shard, and about so many runs for a window.
 _MOST_WINDOWS = 2
 _MOST_RUNS = 8
 
@@ -32,7 +35,7 @@ def eigenvalue_formulas(correlation: Array) -> dict[str, float]:
 
 
 def sampled_windows(sizes: list[int]) -> list[int]:
-    """The windows of a shard that stand for all of it, evenly spread over its features."""
+    """The indices of the windows that stand for a shard, evenly spaced over its features."""
     if len(sizes) <= _MOST_WINDOWS:
         return list(range(len(sizes)))
     points = (np.arange(_MOST_WINDOWS) + 0.5) * sum(sizes) / _MOST_WINDOWS
@@ -49,7 +52,7 @@ def summed_formulas(
         runs = list(batches(len(values), _WHOLE if only_shard and features <= _WHOLE else _CHUNK))
         for part in runs[:: len(runs) // (_MOST_RUNS + 1) + 1]:
             covered += part.stop - part.start
-            margins = test.null_margins(values[part])
+            margins = test.hypotheses.null_margins(values[part])
             rows = unit_rows(margins - margins.mean(axis=1, keepdims=True))
             for name, m_eff in eigenvalue_formulas(rows @ rows.T).items():
                 totals[name] = totals.get(name, 0) + m_eff

@@ -11,7 +11,7 @@ from vinemeff.null.protocol import LEVELS, Removal
 def remaining_tests(
     added: Array, labels: Array, removal: Removal, effective: EffectiveTests
 ) -> Array:
-    """A row for each number of removed tests, and a column for each of `LEVELS`.
+    """M_eff of the remaining tests: a row for each number removed, a column for each of `LEVELS`.
 
     `added`, `labels` and `removal` are of the features of some whole blocks, and the other blocks
     keep all their tests. Each block is scaled to what step 5 has found for it.

@@ -9,6 +9,7 @@ from vinemeff.arrays import Array
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.null.protocol import LEVELS, NullCurves
 
+# A judgement: the fine grid is interpolated linearly, and a finer one takes more memory.
 _POINTS_BETWEEN_LEVELS = 128
 
 
@@ -57,8 +58,23 @@ def block_meff(
     )
 
 
+def whole_tests(count: int, alpha: float, bound: str) -> EffectiveTests:
+    """The `EffectiveTests` of one block of `count` independent tests."""
+    levels = fine_levels()
+    curve = LevelCurve(levels, np.full(len(levels), float(count)), count, bound)
+    return EffectiveTests(
+        m_eff=float(count),
+        m_eff_se=0.0,
+        alpha_local=curve.local_level(alpha),
+        pairwise_m_eff=float(count),
+        block_sizes=np.array([count]),
+        block_m_eff=np.array([float(count)]),
+        curve=curve,
+    )
+
+
 def with_whole_tests(effective: EffectiveTests, count: int, alpha: float) -> EffectiveTests:
-    """With one more block, of so many independent tests."""
+    """Add a block of `count` independent tests, and solve for the local level again."""
     curve = effective.curve
     curve = replace(curve, m_eff=curve.m_eff + count, distinct=curve.distinct + count)
     m_eff = curve.effective_tests(alpha)
@@ -83,13 +99,13 @@ def relative_errors(curves: NullCurves, bound: str) -> Array:
 
 
 def interpolation_weights(level: float) -> Array:
-    """How much each of `LEVELS` counts at this level."""
+    """The weight of each of `LEVELS` in interpolating at `level`, linearly in the logarithm."""
     indicators = np.eye(len(LEVELS))
     return np.array([np.interp(np.log(level), np.log(LEVELS), row) for row in indicators])
 
 
 def fine_levels() -> Array:
-    """Those of every `LevelCurve`."""
+    """The fine grid of levels that every `LevelCurve` has."""
     return 2 * scipy.special.ndtr(_fine_quantiles())
 
 

@@ -22,12 +22,17 @@ from vinemeff.null.protocol import (
     block_curves,
 )
 
+# Judgements: the statistics held at once take 600 MB, and a run that needs more than so many rounds
+# of them is refused as too slow.
 _MOST_CELLS = 1.5e8
 _MOST_ROUNDS = 8
+# A judgement: these draws only choose the predecessors, and any choice is valid.
 _PILOT_DRAWS = 1024
-# A level is in reach when every statistic exceeds this often, and all of them together so often.
+# A judgement: a level is in reach when every statistic exceeds this often, and all of them together
+# so often. Fewer would make the counts too noisy.
 _FEWEST_EACH = 3
 _FEWEST_IN_ALL = 50
+# A judgement: a step-down takes this many draws over the squared precision.
 _DRAWS_FOR_SUBSETS = 4
 
 
@@ -75,7 +80,11 @@ def counted_curves(
         excess = excess_error(curves)
         if excess <= 1:
             return curves
+        # The error falls with the root of the draws. The margin makes a further round unlikely.
         needed = 1.3 * excess**2 * scores.shape[1]
+        # A rough estimate, so that a hopeless precision is refused before the costly draws.
+        if needed > 2 * _MOST_ROUNDS * room:
+            break
     del scores  # More do not fit, so further rounds are counted on their own.
     _refuse_beyond(_MOST_ROUNDS * room, needed, features, request)
     rounds = [curves]
@@ -127,7 +136,7 @@ def _block(
 
 
 def _critical_scores(scores: Array) -> Array:
-    """Each statistic's at each of `LEVELS`. It is infinite where the level is out of reach."""
+    """Each statistic's critical value at each of `LEVELS`; infinite where that is out of reach."""
     distinct, draws = scores.shape
     counts = (LEVELS * draws).astype(np.intp)
     critical = np.array([np.sort(row)[draws - 1 - counts] for row in scores])

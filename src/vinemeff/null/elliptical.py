@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from vinemeff.arrays import Array, members_by_label, row_dots
+from vinemeff.limits import MOST_DRAWS
 from vinemeff.null.predecessors import Affinity, predecessors
 from vinemeff.null.protocol import (
     HAZARD,
@@ -18,21 +19,27 @@ from vinemeff.null.protocol import (
     block_curves,
 )
 from vinemeff.null.spherical import SphericalLaw
-from vinemeff.null.tail_sampling import TailSampler
+from vinemeff.null.tail_sampling import TailSampler, require_affordable
 
+# A judgement: a pilot has two draws in each stratum, enough to size the real run at little cost.
 _PILOT_STRATA = 512
-# Among many blocks a pilot of all would cost as much as the real run, so it takes about so many.
+# A judgement: a pilot of all blocks would cost as much as the real run, so it takes about so many.
 _PILOT_BLOCKS = 24
+# At full order, order 2 is only shown. To save time, a block of more tests than this gets it only
+# if it is among the first 12, or is every sixth.
 _COSTLY_TREE = 200
 _FIRST_COMPARED = 12
 _LATER_COMPARED_ONE_IN = 6
+# Judgements: even a small block gets so many strata, and so many draws in a step-down.
 _FEWEST_STRATA = 4
 _FEWEST_DRAWS = 256
 # Draws aim at a third of the error asked for, as long as that takes fewer statistics than this.
 _CHEAP_WORK = 1e6
-# The precision holds for error rates up to 1 − e^−0.4; levels beyond 1 − e^−8 are not drawn.
+# Judgements: the precision holds for error rates up to 1 − e^−0.4, which is a third. Levels beyond
+# 1 − e^−8 are not drawn.
 PRECISE_HAZARD = 0.4
 _USEFUL_HAZARD = 8
+# To save time, a lone block of more than 1,000 tests is drawn only up to 1 − e^−0.8, or 55%.
 _USEFUL_HAZARD_OF_ONE_BLOCK = 0.8
 _MOST_AT_ALL_LEVELS = 1000
 
@@ -93,7 +100,9 @@ def elliptical_curves(
             break
     needed = _PILOT_STRATA * (_relative_error(pilot, scale) / request.precision) ** 2
     cheap = _CHEAP_WORK / 2 / max(block.distinct for block in prepared)
+    # Half as many again cover the pilot's error. Nine times the draws give a third of the error.
     strata = max(2 * _PILOT_STRATA, 1.5 * needed, min(9 * needed, cheap))
+    require_affordable(2 * strata, request.precision)
     while True:
         curves = estimate(prepared, strata, min(levels, len(LEVELS)))
         excess = _relative_error(curves) / request.precision
@@ -123,7 +132,7 @@ def elliptical_added_tests(
         removal.draws * staying * np.log(size / staying), 2 * removal.removed, _FEWEST_DRAWS
     )
     sampler = TailSampler(law, rows[removal.order], None)
-    union = sampler.nested(removal.removed, int(draws), removal.levels, rng)
+    union = sampler.nested(removal.removed, int(min(draws, MOST_DRAWS)), removal.levels, rng)
     return removal.added_tests(union, law.two_sided)
 
 
@@ -160,7 +169,7 @@ def _prepare(tests: Tests, request: Request, compared: bool, rng: np.random.Gene
     @cache
     def order_two(optimized: bool) -> Bounds:
         before = predecessors(affinity(), 2, optimized)
-        if law.rank > 1:  # It has no formula.
+        if not law.is_of_one_vector:
             return TailSampler(law, rows, before).estimate(_PILOT_STRATA, len(LEVELS), rng)
         return law.pair_bounds(row_dots(rows[1:], rows[before[1:, 0]]))
 
@@ -168,7 +177,7 @@ def _prepare(tests: Tests, request: Request, compared: bool, rng: np.random.Gene
     source: Bounds | TailSampler
     if request.order == 1:
         source = independent
-    elif law.rank == 1 and (request.order == 2 or distinct <= 2):
+    elif law.is_of_one_vector and (request.order == 2 or distinct <= 2):
         source = order_two(request.optimized)
     elif request.order is None or request.is_full(distinct):
         source = TailSampler(law, rows, None)

@@ -6,15 +6,17 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches
 
+# It affects only speed and memory.
 _TILE_CELLS = 2**17
-# With more of a tile in reach, picking those cells out costs more than going through all.
+# With more of a tile in reach, going through all cells is faster. It affects only speed.
 _SPARSE_SHARE = 0.04
+# A margin of about 80 times single precision's rounding, so that no exceedance is screened out.
 _ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
 class TailDraws:
-    """In each draw one of the `tests` exceeds, and the rest of the random vector is its `noise`.
+    """Draws in each of which one of the `tests` exceeds. The rest of the random vector is `noise`.
 
     A test with the direction x exceeds where `along` × x·own + `across` × x·noise is above one.
     Those two have a row per level and a column per draw.

@@ -7,14 +7,18 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, batches, evenly_drawn
-from vinemeff.marginal.linear import tail_quantile
+from vinemeff.marginal.scales import tail_quantile
 from vinemeff.null.protocol import LEVELS
 from vinemeff.null.spherical import SphericalLaw
 from vinemeff.null.tail_sampling import TailSampler
 
+# A judgement: beyond this chance of any rejection the logarithm magnifies the error, so the share
+# of the last level below it stands in.
 _LARGEST_CHANCE = 0.5
+# A pair's overlap is simulated among so many neighbours. A judgement: the cost grows with both.
 _NEAREST_FEATURES = 48
 _NEAREST_OUTCOMES = 32
+# A judgement of accuracy against time. The result is rounded up by its standard error.
 _PAIRS = 1024
 _DRAWS_FOR_EACH_PAIR = 8
 
@@ -23,23 +27,23 @@ def outcome_share(
     law: SphericalLaw,
     outcomes: Array,
     weights: Array,
-    windows: Array | None,
+    cis: Array | None,
     draws: int,
     rng: np.random.Generator,
 ) -> Array:
-    """The effective number of these unit vectors over their number, at each of `LEVELS`.
+    """The outcomes' effective number over their number, at each of `LEVELS`.
 
-    It is their mean by these `weights`. In cis, an outcome meets only those whose `windows` hold
-    the same variant.
+    `outcomes` has unit rows, and the share is a mean over them by `weights`. `cis` has the start
+    and stop of each one's variants, and an outcome then meets only those with the same variant.
     """
     if len(outcomes) == 1:
         return np.ones(len(LEVELS))
     drawn = evenly_drawn(weights, rng.random(draws))
     watched = None
     together = float(len(outcomes))
-    if windows is not None:
-        variant = rng.integers(windows[drawn, :1], windows[drawn, 1:])
-        covers = (windows[:, 0] <= variant) & (variant < windows[:, 1])
+    if cis is not None:
+        variant = rng.integers(cis[drawn, :1], cis[drawn, 1:])
+        covers = (cis[:, 0] <= variant) & (variant < cis[:, 1])
         watched = np.where(covers, np.arange(len(outcomes)), -1)
         together = covers.sum() / draws
     share = TailSampler(law, outcomes, None).shares(drawn, watched, rng).mean(axis=1, dtype=float)
@@ -64,6 +68,7 @@ def crossed_share(
     """
     # Normal statistics overlap less at the t's critical value than t statistics do.
     critical = float(tail_quantile(level, law.dimension - 1, law.two_sided))
+    # Further out, the normal tail is below 1e-197. A share of one is on the safe side.
     if not critical < 30:
         return 1.0
     by_feature = _neighbourhoods(features, _NEAREST_FEATURES, rng)

@@ -1,4 +1,4 @@
-"""The rotation null of many overlapping runs of tests, such as the windows of neighbouring genes.
+"""The rotation null of many overlapping runs of tests, such as neighbouring genes have in cis.
 
 All runs share their random draws. Low levels use tail sampling, and high ones plain counting.
 """
@@ -11,26 +11,32 @@ import scipy
 from vinemeff.arrays import Array, batches, row_dots, unit_rows
 from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves
 from vinemeff.null.spherical import SphericalLaw
+from vinemeff.null.tail_sampling import require_affordable
 
+# To save time only these of `LEVELS` are drawn, and M_eff is interpolated between them.
 _SAMPLED_LEVELS = np.searchsorted(
     LEVELS, 0.99 * np.array([1e-13, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
 )
+# Judgements of accuracy against time: a run's first tail draws, the plain draws, and the most
+# rounds of tail draws. The plain ones measure a rate of 30% to 3.4% of itself.
 _PILOT_DRAWS = 500
 _PLAIN_DRAWS = 2000
 _MOST_ROUNDS = 8
-# Plain counting takes over from this error rate.
+# A draw is marked for every run. So many marks take the memory that a draw of one block does.
+_RUNS_IN_A_DRAW = 50
+# A judgement: plain counting takes over from this error rate, where few draws suffice for it.
 _COUNTED_FROM = 0.3
 
 
 @dataclass(frozen=True)
 class RunCurves:
-    """A row for each run and a column for each of `LEVELS`."""
+    """M_eff and its relative error, with a row for each run and a column for each of `LEVELS`."""
 
     m_eff: Array
     relative_error: Array
 
     def of_run(self, run: int, size: int) -> NullCurves:
-        """One block at full order, where the union bound is the chance of any rejection."""
+        """One run's curves, as one block at full order. Its union bound is then exact."""
         product = self.m_eff[run][None]
         hazard = product * HAZARD
         union = -np.expm1(-hazard) / LEVELS
@@ -50,14 +56,16 @@ class RunCurves:
 def run_curves(
     rows: Array, runs: Array, law: SphericalLaw, precision: float, rng: np.random.Generator
 ) -> RunCurves:
-    """`rows` are unit vectors in the law's space, and `runs` has each run's start and stop."""
+    """Each run's M_eff. `rows` are unit vectors in the law's space, and `runs` starts and stops."""
     sizes = runs[:, 1] - runs[:, 0]
     levels = _SAMPLED_LEVELS[LEVELS[_SAMPLED_LEVELS] * sizes.min() < 5]
     sums = np.zeros((2, len(runs), len(levels)))
     count = np.zeros(len(runs))
     wanted = np.full(len(runs), float(_PILOT_DRAWS))
     for _ in range(_MOST_ROUNDS):
-        tests, used = _drawn_tests(runs, wanted, len(rows), rng)
+        density = _density(runs, wanted, len(rows))
+        require_affordable(density.sum() * max(len(runs) / _RUNS_IN_A_DRAW, 1), precision)
+        tests, used = _drawn_tests(runs, density, rng)
         for part in batches(len(tests), max(2**18 // sizes.max(), 32)):
             active = used[part].any(axis=0)
             if not active.any():
@@ -71,10 +79,10 @@ def run_curves(
             sums[:, active] += [np.einsum("dr,ldr->rl", kept, shares**power) for power in (1, 2)]
             count[active] += kept.sum(axis=0)
         mean = sums[0] / count[:, None]
-        spread = np.sqrt(np.maximum(sums[1] / count[:, None] / mean**2 - 1, 0))
+        relative_sd = np.sqrt(np.maximum(sums[1] / count[:, None] / mean**2 - 1, 0))
         # Adjusted p-values up to 0.1 lie among the levels below this.
         relevant = sizes[:, None] * mean * LEVELS[levels] < _COUNTED_FROM
-        needed = (np.max(spread * relevant, axis=1) / precision) ** 2
+        needed = (np.max(relative_sd * relevant, axis=1) / precision) ** 2
         if np.all(needed <= count):
             break
         wanted = np.where(needed > count, 1.15 * needed - count, 0)
@@ -84,7 +92,7 @@ def run_curves(
     ]
     rate = sizes[:, None] * mean * LEVELS[levels]
     return _joined(
-        rate, spread / np.sqrt(count)[:, None], levels, np.concatenate(largest), law, sizes
+        rate, relative_sd / np.sqrt(count)[:, None], levels, np.concatenate(largest), law, sizes
     )
 
 
@@ -92,16 +100,16 @@ def _noise(count: int, rows: Array, rng: np.random.Generator) -> Array:
     return unit_rows(rng.standard_normal((count, rows.shape[1]), rows.dtype))
 
 
-def _drawn_tests(
-    runs: Array, wanted: Array, total: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Tests drawn as densely as the neediest run over them asks, and each run's use of each draw.
-
-    A run takes a draw with the chance that makes its own draws even.
-    """
+def _density(runs: Array, wanted: Array, total: int) -> Array:
+    """For each test, as many draws as the neediest run over it asks."""
     density = np.zeros(total)
     for (start, stop), draws in zip(runs, wanted, strict=True):
         np.maximum(density[start:stop], draws / (stop - start), out=density[start:stop])
+    return density
+
+
+def _drawn_tests(runs: Array, density: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The drawn tests, and a draw × run mask that thins them to be uniform within each run."""
     mass = np.cumsum(density)
     points = np.arange(int(np.ceil(mass[-1])))
     tests = np.searchsorted(mass, (points + rng.random(len(points))) * mass[-1] / len(points))
@@ -144,8 +152,8 @@ def _shares(
 def _largest_in_runs(scores: Array, runs: Array, two_sided: bool) -> Array:
     edges, places = np.unique(runs, return_inverse=True)
     scores = np.abs(scores) if two_sided else scores
-    pieces = np.maximum.reduceat(scores[:, : edges[-1]], edges[:-1], axis=1)
-    return np.transpose([pieces[:, a:b].max(axis=1) for a, b in places.reshape(runs.shape)])
+    segments = np.maximum.reduceat(scores[:, : edges[-1]], edges[:-1], axis=1)
+    return np.transpose([segments[:, a:b].max(axis=1) for a, b in places.reshape(runs.shape)])
 
 
 def _joined(
@@ -157,16 +165,16 @@ def _joined(
     errors = []
     for run, size in enumerate(sizes):
         rates = np.mean(largest[:, run, None] > law.critical, axis=0)
-        spread = np.sqrt((1 - rates) / np.maximum(rates * len(largest), 1))
+        relative_sd = np.sqrt((1 - rates) / np.maximum(rates * len(largest), 1))
         known = (rates >= _COUNTED_FROM) & (rates < 0.995)
         sampled = (rate[run] < _COUNTED_FROM) & ~known[levels]
         known[levels[sampled]] = True
         rates[levels[sampled]] = rate[run, sampled]
-        spread[levels[sampled]] = error[run, sampled]
+        relative_sd[levels[sampled]] = error[run, sampled]
         m_eff = np.maximum(-np.log1p(-rates[known]) / HAZARD[known], 1)
         m_eff = np.minimum(m_eff, size) if law.two_sided or size == 1 else m_eff
         curves.append(np.exp(np.interp(axis, axis[known], np.log(m_eff))))
         errors.append(
-            np.interp(axis, axis[known], spread[known]) if size > 1 else np.zeros_like(axis)
+            np.interp(axis, axis[known], relative_sd[known]) if size > 1 else np.zeros_like(axis)
         )
     return RunCurves(np.array(curves), np.array(errors))

@@ -5,7 +5,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.vine.spanning import prim, prim_by_rows
 
+# Larger blocks choose in single precision, for speed. Any choice of predecessors is valid.
 _SMALL_ROWS = 200
+# Up to here the whole matrix is held, in 64 MB. It affects only speed and memory.
 _DENSE_ROWS = 4096
 
 
@@ -13,7 +15,6 @@ class Affinity:
     """How much two tests overlap: the correlation of unit rows, or its size if two-sided."""
 
     def __init__(self, rows: Array, two_sided: bool) -> None:
-        # Any choice of predecessors is valid, so large blocks can choose in single precision.
         rows = rows.astype(np.float32) if len(rows) > _SMALL_ROWS else rows
         self._rows = rows
         self._two_sided = two_sided

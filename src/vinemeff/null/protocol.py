@@ -10,18 +10,19 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
-from vinemeff.marginal.assumptions import Caveat
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.caveat import Caveat
+from vinemeff.marginal.kind import Kind, MarginalTest
 from vinemeff.vine.dilution import Statistic, needed_dilution
 from vinemeff.vine.model import Star, Vine
 from vinemeff.vine.sampling import VineSampler, without_chance_edges
 
-# M_eff depends on the local level, so it is found on this grid and α is applied later.
+# M_eff depends on the local level, so it is found on this grid and α is applied later. A judgement:
+# each level costs time, so they lie further apart at the low end, where M_eff changes slowly.
 LEVELS = np.append(10 ** np.r_[-13, -11, -9, -8, -7, -6:-2:0.5, -2:-0.25:0.25], 0.45)
 
 # What one independent test adds to −log P(no rejection).
 HAZARD = -np.log1p(-LEVELS)
-# The logarithm magnifies the error of a probability near one.
+# A judgement: larger chances count as unknown, since the logarithm magnifies their error.
 LARGEST_PROBABILITY = 0.9
 
 
@@ -49,8 +50,15 @@ class Window:
     labels: Array
     vine: Vine | None = None
 
+    def of_tests(self, test: MarginalTest) -> "Window":
+        """From a row for each feature to a row for each of its tests, which share its block."""
+        return Window(test.tests_of(self.values), np.repeat(self.labels, test.n_terms), self.vine)
+
     def sampler(self, margins: Array, statistic: Statistic | None = None) -> VineSampler:
-        """`margins` are the values as the statistic sees them. A mean need not be given."""
+        """A sampler of the vine, without dependence that the data do not support.
+
+        `margins` are the values as the `statistic` sees them. Without one, it is a mean.
+        """
         if self.vine is None:
             raise ValueError("This null model needs a fitted vine, and the window has none.")
         if not isinstance(self.vine, Star):
@@ -157,7 +165,7 @@ class Bounds:
 def block_curves(
     size: int, distinct: int, bounds: Bounds, pairwise: Array, two_sided: bool
 ) -> NullCurves:
-    """Complete one block's curves on the safe side."""
+    """One block's `NullCurves`, with the levels out of reach filled in on the safe side."""
 
     def completed(m_eff: Array, variance: Array) -> tuple[Array, Array]:
         variance = np.append(0, variance)[_nearest_known(m_eff[None])]
@@ -210,16 +218,22 @@ class NullModel(ABC):
         self.test = test
 
     @classmethod
-    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+    def conflicts(cls, config: Config, test: Kind) -> Iterator[str]:
         """A message for each thing in the config that it cannot work with."""
         if cls.uses_vine and config.test.kinship:
             yield "null_model.kind: test.kinship needs rotation or permutation."
+        has_terms = config.test.interaction or config.test.has_genetic_models
+        if cls.uses_vine and (has_terms or config.test.contrasts or config.test.baselines):
+            yield (
+                "null_model.kind: contrasts, interactions, baselines and genetic models need "
+                "rotation or permutation."
+            )
         if cls.uses_vine and not test.can_be_simulated:
             yield f"null_model.kind: test.kind: {config.test.kind} needs rotation or permutation."
 
     @classmethod
     def adapted(cls, settings: NullSettings, alpha: float) -> NullSettings:
-        """The settings of its step."""
+        """The settings with which this model's step runs."""
         return settings
 
     @classmethod

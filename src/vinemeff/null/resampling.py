@@ -10,22 +10,25 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches, in_pieces, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.linear import LinearTest, Scorer, product_scorers
-from vinemeff.marginal.protocol import oriented
-from vinemeff.marginal.swaps import Hands, SwappedOutcomes
+from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
+from vinemeff.marginal.resampling.swaps import Hands, SwappedOutcomes
+from vinemeff.marginal.statistics import oriented
 
+# The sizes of a batch of draws, and of its shuffles where hands are swapped. They are set for speed
+# and memory, but also decide which permutations a seed gives.
 _BATCH_CELLS = 2**21
-_FEWEST_ROWS = 400
 _MOST_SWAPPED = 256
-# Covers the rounding of single precision, so that a tie counts against rejection.
+# Smaller scorers are joined. It affects only speed.
+_FEWEST_ROWS = 400
+# About 30 times the rounding of single precision, so that a tie counts against rejection.
 _TIE_TOLERANCE = 4e-6
 
 # A row for each of the scorer's, and a column for each permutation of a batch.
 _Scoring = Callable[[Scorer], Array]
 
 
-def all_scorers(test: LinearTest, windows: Iterable[Array], start: int = 0) -> list[Scorer]:
-    """Their rows count from `start`. Small windows are joined, since a product of few is slow."""
+def all_scorers(test: Resampling, windows: Iterable[Array], start: int = 0) -> list[Scorer]:
+    """Scorers for all features, with rows counted from `start`. Small ones are joined for speed."""
     scorers: list[Scorer] = []
     small: list[Scorer] = []
     for values in in_pieces(windows):
@@ -39,6 +42,21 @@ def all_scorers(test: LinearTest, windows: Iterable[Array], start: int = 0) -> l
     return scorers + _joined(small)
 
 
+def with_own_tails(test: Resampling, windows: Iterator[Array]) -> tuple[list[Scorer], Calibrated]:
+    """The scorers of these features, and their calibration, from one pass over them."""
+    calibrator = test.calibrator(shared=True)
+
+    def enrolled(values: Array) -> Array:
+        calibrator.add(values)
+        return values
+
+    scorers = all_scorers(test, map(enrolled, windows))
+    df = np.empty(sum(len(scorer.rows) for scorer in scorers))
+    for scorer in scorers:
+        df[scorer.rows] = scorer.df
+    return scorers, Calibrated(test.scale, calibrator.tails(), df)
+
+
 def _joined(scorers: list[Scorer]) -> list[Scorer]:
     if len(scorers) < 2:
         return scorers
@@ -48,19 +66,19 @@ def _joined(scorers: list[Scorer]) -> list[Scorer]:
 
 
 def ceiling_for(features: int) -> float:
-    """About 8 to 32 of each permutation's p-values lie below it."""
+    """A p-value below which a permutation of so many features has about 8 to 32 of its own."""
     return min(8 / 4 ** int(math.log(features, 4)), 1.0)
 
 
 def smallest_among(
-    test: LinearTest,
+    test: Resampling,
     groups: Sequence[list[Scorer]],
     count: int,
     seed: int,
     calibrated: Calibrated | None,
     ceiling: float,
 ) -> Array:
-    """A row for each group of features, and a column for each permutation.
+    """The smallest p-value in each group of features, a row, under each permutation, a column.
 
     The permutations depend on the seed and the design alone, so all shards see the same.
     Calibrated p-values are looked up only below `ceiling`, which stands in for larger ones.
@@ -77,17 +95,17 @@ def smallest_among(
 
 
 def _permutations(
-    test: LinearTest, count: int, rng: np.random.Generator
+    test: Resampling, count: int, rng: np.random.Generator
 ) -> Iterator[tuple[slice, _Scoring]]:
-    size = int(np.clip(_BATCH_CELLS // test.n_samples, 128, 1024))
-    residual = test.swappable_outcome()
+    size = int(np.clip(_BATCH_CELLS // test.design.n_samples, 128, 1024))
+    residual = test.shuffled_residual
     if residual is not None and (hands := Hands.of(test.design)):
         for part in batches(count, len(hands) * min(size, _MOST_SWAPPED)):
             swapped = SwappedOutcomes(hands, residual, test.design, part.stop - part.start, rng)
             yield part, partial(_swapped_scores, swapped)
         return
     for part in batches(count, size):
-        outcomes = test.permuted_outcomes(part.stop - part.start, rng)
+        outcomes = test.draws(part.stop - part.start, rng)
         yield part, partial(_plain_scores, outcomes.astype(np.float32, copy=False))
 
 
@@ -104,7 +122,7 @@ def _lenient(score: Array, direction: int = 1) -> Array:
     return score + direction * _TIE_TOLERANCE * (np.abs(score) + 0.05)
 
 
-def _by_model(test: LinearTest, scorers: list[Scorer], scores_of: _Scoring) -> Array:
+def _by_model(test: Resampling, scorers: list[Scorer], scores_of: _Scoring) -> Array:
     """Among features with the same degrees of freedom, the largest score has the smallest p."""
     largest: dict[float, Array] = {}
     for scorer in scorers:
@@ -112,21 +130,23 @@ def _by_model(test: LinearTest, scorers: list[Scorer], scores_of: _Scoring) -> A
         for df in np.unique(scorer.df).tolist():
             own = scores if np.all(scorer.df == df) else scores[scorer.df == df]
             best = largest.setdefault(df, np.full(scores.shape[1], -np.inf))
-            if test.alternative != "less":
+            if test.scale.alternative != "less":
                 np.maximum(best, own.max(axis=0), out=best)
-            if test.alternative != "greater":
+            if test.scale.alternative != "greater":
                 np.maximum(best, -own.min(axis=0), out=best)
-    return np.min([test.score_p_values(_lenient(best), df) for df, best in largest.items()], axis=0)
+    return np.min(
+        [test.scale.score_p_values(_lenient(best), df) for df, best in largest.items()], axis=0
+    )
 
 
 def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], scores_of: _Scoring) -> Array:
     found = []
     for scorer in scorers:
         scores = scores_of(scorer)
-        if test.test.two_sided:
+        if test.scale.two_sided:
             np.abs(scores, out=scores)
         else:
-            scores = oriented(scores, test.test.alternative)
+            scores = oriented(scores, test.scale.alternative)
         places = np.flatnonzero(scores > lowest[scorer.rows, None])
         count = scores.shape[1]
         found.append((scorer.rows[places // count], places % count, scores.flat[places]))

@@ -7,25 +7,33 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array
-from vinemeff.marginal.linear import tail_quantile
+from vinemeff.marginal.scales import tail_quantile
 from vinemeff.null.protocol import HAZARD, LEVELS, Bounds
 
-# Tail quantiles are tabulated over −log(p / level), and the overlap of two tests over an angle.
+# Tail quantiles are tabulated over −log(p / level), and the overlap of two tests over an angle. The
+# steps are judgements of accuracy, and only e^−20 of a tail lies beyond the last depth.
 _DEPTHS = 20 * np.linspace(0, 1, 129) ** 2
 _ANGLE_STEPS = 4096
 
 
 @dataclass(frozen=True)
 class SphericalLaw:
-    """Uniform on the unit sphere of `dimension`; standard normal where that is infinite.
+    """A random vector, uniform on the sphere of `dimension`, or normal where that is infinite.
 
     With a `rank` above one, a random space of that dimension takes the random vector's place, and
-    the statistic is the length of the projection on it.
+    the statistic is the length of the projection on it. With a `frame`, each statistic is the t of
+    one contrast within so many, and the `dimension` is that of one t alone.
     """
 
     dimension: float
     two_sided: bool
     rank: int = 1
+    frame: int = 0
+
+    @property
+    def is_of_one_vector(self) -> bool:
+        """Then only the inner products of the tests matter, and a pair of them has a formula."""
+        return self.rank == 1 and not self.frame
 
     @property
     def is_gaussian(self) -> bool:
@@ -47,7 +55,7 @@ class SphericalLaw:
         return table.take(cell, axis=1) + np.diff(table).take(cell, axis=1) * share
 
     def pair_bounds(self, correlation: Array) -> Bounds:
-        """Order 2 for a block in which these are the correlations of tests and predecessors."""
+        """A block's exact bounds of order 2, from each test's correlation with its predecessor."""
         half_angle = np.arccos(np.clip(correlation, -1, 1)) / 2
         alone = self._share_within(half_angle)
         if self.two_sided:
@@ -91,4 +99,5 @@ class SphericalLaw:
         return widest / _ANGLE_STEPS, mass / mass[:, -1:]
 
 
+# Each law's tables are computed once. The cache's size affects only speed and memory.
 spherical_law = lru_cache(maxsize=128)(SphericalLaw)

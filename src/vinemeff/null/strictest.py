@@ -4,11 +4,12 @@ import numpy as np
 
 from vinemeff.arrays import Array, random_stream, unit_rows
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Spectrum
 from vinemeff.null.elliptical import Tests, elliptical_curves
 from vinemeff.null.protocol import LEVELS, Request
 from vinemeff.null.spherical import spherical_law
 
+# The kinship's shares of the variance that are tried. A judgement: each costs one M_eff.
 _SHARES_OF_VARIANCE = np.array([0, 0.25, 0.5, 0.75, 0.9, 0.99])
 _PAIRWISE = Request(order=2, optimized=True, precision=1)
 

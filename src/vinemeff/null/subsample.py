@@ -10,28 +10,30 @@ from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import Window
 
-# Up to here everyone is used.
+# A judgement: up to here, a subsample would save too little time, and everyone is used.
 MOST_WITHOUT_SUBSAMPLE = 5000
+# The least size gives a correlation a standard error of 0.02 at most. The largest size, and the
+# copies of the rarest allele, are judgements of accuracy against time.
 _FEWEST = 2500
 _MOST = 20_000
 _COPIES_WANTED = 20
 
 
 def automatic_size(samples: int, min_maf: float) -> int:
-    """Enough to expect twenty copies of the rarest allele that is tested."""
+    """The subsample's size: within limits, enough for twenty copies of the rarest tested allele."""
     wanted = round(np.clip(_COPIES_WANTED / 2 / max(min_maf, 1e-9), _FEWEST, _MOST))
     return samples if samples <= MOST_WITHOUT_SUBSAMPLE else min(wanted, samples)
 
 
 def subsample(seed: int, eligible: Array, size: int) -> Array:
-    """The first in one random order of all samples, so that outcomes with gaps share most."""
+    """The first `size` eligible samples in one random order, so that outcomes share most."""
     order = random_stream(seed, "subsample").permutation(len(eligible))
     return np.sort(order[eligible[order]][:size])
 
 
 @dataclass(frozen=True)
 class SamplingError:
-    """Of a `total` of effective tests. Variances add over shards, and so do biases."""
+    """The subsample's error in a `total` of effective tests. Variance and bias add over shards."""
 
     total: float
     variance: float
@@ -50,7 +52,10 @@ def sampling_error(
     by_block: Callable[[Design, Window], Array],
     rng: np.random.Generator,
 ) -> SamplingError:
-    """From the two halves of the subsample, which have twice its variance and twice its bias."""
+    """The error that the subsample adds to the M_eff of so many `features`, from one window.
+
+    It compares the subsample's two halves, which have twice its variance and twice its bias.
+    """
     halves = []
     for members in (np.arange(start, design.n_samples, 2) for start in (0, 1)):
         values = window.values[:, members]

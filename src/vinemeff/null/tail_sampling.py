@@ -4,54 +4,70 @@ The relative error does not grow as the level falls (Naiman & Priebe 2001; Owen,
 Chertkov 2019). All levels share their random numbers, so the curves are smooth.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from vinemeff.arrays import Array, batches, evenly_drawn, row_dots, unit_rows
+from vinemeff.errors import InputError
+from vinemeff.limits import MOST_DRAWS
 from vinemeff.null.exceedances import TailDraws, other_exceedances
+from vinemeff.null.frames import exceeding_contrasts
 from vinemeff.null.protocol import HAZARD, LARGEST_PROBABILITY, LEVELS, Bounds
 from vinemeff.null.spherical import SphericalLaw
 
+# It is set for speed and memory, but also decides which draws a seed gives.
 _BATCH_CELLS = 2**16
+# It bounds the memory, and is even, so that the two draws of a stratum stay together.
+_BATCHES_HELD = 16
+# A judgement: from so many tests, `other_exceedances` is the faster way to count.
 _WIDE = 200
 
 
-class TailSampler:
-    """`rows` are unit vectors, in coordinates of the law's space.
+def require_affordable(draws: float, error: float) -> None:
+    """Refuse the run if the `draws` that this relative `error` in M_eff needs are too many."""
+    if draws > MOST_DRAWS:
+        factor = math.ceil(math.sqrt(2 * draws / MOST_DRAWS))
+        raise InputError(
+            f"An error of {error:.2g} in M_eff would take about {draws:,.0f} random draws, and the "
+            f"limit is {MOST_DRAWS:,}. Make null_model.precision at least {factor} times as large."
+        )
 
-    `before` lists each test's predecessors; None is full order.
+
+class TailSampler:
+    """Estimates one block's chance of any exceedance, by importance sampling.
+
+    `rows` are unit vectors, in coordinates of the law's space. `before` lists each test's
+    predecessors; None is full order.
     """
 
     def __init__(self, law: SphericalLaw, rows: Array, before: Array | None) -> None:
         self._law = law
         self._before = before
         self.size = len(rows)
-        if rows.shape[1] > self.size and law.rank == 1:
+        if rows.shape[1] > self.size and law.is_of_one_vector:
             # Only the span of the rows matters. The ridge lets dependent rows through.
             rows = np.linalg.cholesky(rows @ rows.T + 1e-11 * np.eye(self.size))
         # With very few samples, critical cosines are too close to one for single precision.
         crowded = not law.is_gaussian and law.critical[0] > 0.999
         self._rows: Array = rows.astype(np.float64 if crowded else np.float32)
-        self._is_wide = self.size >= _WIDE and law.rank == 1 and not crowded
+        self._is_wide = self.size >= _WIDE and law.is_of_one_vector and not crowded
 
     def estimate(self, strata: int, levels: int, rng: np.random.Generator) -> Bounds:
         """Bounds at the lowest `levels` levels, from two draws in each stratum of the tests."""
         places = np.arange(strata)[:, None] + rng.random((strata, 2))
         tests = (places * self.size / strata).ravel().astype(np.intp)
         tests = np.minimum(tests, self.size - 1)
-        terms = np.full((2, len(LEVELS), 2 * strata), np.nan, dtype=np.float32)
-        for part in self._batches(len(tests)):
-            drawn = tests[part]
-            if self._before is None:
-                found = self._full_order(drawn, levels, rng)
-            else:
-                found = self._finite_order(drawn, self._before[drawn], levels, rng)
-            terms[:, :levels, part] = found
-        product, union = self.size * terms.mean(axis=2, dtype=np.float64)
-        gaps = terms[:, :, ::2] - terms[:, :, 1::2]
-        weight = self.size / len(tests)
-        product_variance, union_variance = (gaps**2).sum(axis=2, dtype=np.float64) * weight**2
+        sums = np.zeros((2, len(LEVELS)))
+        squared_gaps = np.zeros((2, len(LEVELS)))
+        for part in batches(len(tests), _BATCHES_HELD * self._batch_size):
+            terms = self._terms(tests[part], levels, rng)
+            sums += terms.sum(axis=2, dtype=np.float64)
+            gaps = terms[:, :, ::2] - terms[:, :, 1::2]
+            squared_gaps += (gaps**2).sum(axis=2, dtype=np.float64)
+        product, union = self.size * (sums / len(tests))
+        product_variance, union_variance = squared_gaps * (self.size / len(tests)) ** 2
         if self._before is None:
             chance = np.where(union * LEVELS < LARGEST_PROBABILITY, union * LEVELS, np.nan)
             product = -np.log1p(-chance) / HAZARD
@@ -68,7 +84,7 @@ class TailSampler:
         """
         counts = [
             self._exceedances(tests[p], None if watched is None else watched[p], len(LEVELS), rng)
-            for p in self._batches(len(tests))
+            for p in batches(len(tests), self._batch_size)
         ]
         return 1 / np.hstack(counts)
 
@@ -84,7 +100,7 @@ class TailSampler:
         places = np.arange(removed, dtype=np.min_scalar_type(removed))[:, None]
         by_last = np.full((removed + 1, len(LEVELS)), np.nan)
         by_last[:, :levels] = 0
-        for part in self._batches(draws):
+        for part in batches(draws, self._batch_size):
             drawn = tests[part]
             for level, exceeds in enumerate(self._exceeding(drawn, None, levels, rng)):
                 exceeds[drawn, np.arange(len(drawn))] = True
@@ -95,10 +111,22 @@ class TailSampler:
                 by_last[:, level] += np.bincount(last, weight, removed + 1)
         return np.cumsum(by_last[::-1], axis=0)[::-1] / draws
 
-    def _batches(self, draws: int) -> Iterator[slice]:
-        return batches(
-            draws, max(256 if self._is_wide else 128, _BATCH_CELLS // max(self._rows.shape))
-        )
+    @property
+    def _batch_size(self) -> int:
+        return max(256 if self._is_wide else 128, _BATCH_CELLS // max(self._rows.shape))
+
+    def _terms(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
+        """The axes are the bound (product, then union), the level and the draw."""
+        terms = np.full((2, len(LEVELS), len(tests)), np.nan, dtype=np.float32)
+        for part in batches(len(tests), self._batch_size):
+            drawn = tests[part]
+            if self._before is None:
+                terms[:, :levels, part] = self._full_order(drawn, levels, rng)
+            else:
+                terms[:, :levels, part] = self._finite_order(
+                    drawn, self._before[drawn], levels, rng
+                )
+        return terms
 
     def _full_order(self, tests: Array, levels: int, rng: np.random.Generator) -> Array:
         """P(any exceeds) = size × level × E[1 / S], where S counts the exceedances."""
@@ -155,6 +183,11 @@ class TailSampler:
         law = self._law
         rows = self._rows
         draws = np.arange(len(tests))
+        if law.frame:
+            for exceeds in exceeding_contrasts(law, rows, tests, levels, rng):
+                exceeds[tests, draws] = False
+                yield _of_watched(exceeds, watched)
+            return
         distinct, position = np.unique(tests, return_inverse=True)
         along = (rows @ rows[distinct].T).take(position, axis=1)
         noise = self._noise(tests, rng)

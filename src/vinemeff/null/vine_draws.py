@@ -10,24 +10,28 @@ from vinemeff.arrays import Array, batches, members_by_label
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
 from vinemeff.data.formats import genotype_format
-from vinemeff.marginal.protocol import MarginalTest, oriented
+from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.statistics import oriented
 from vinemeff.null.counting import counted_curves, counted_nested, nested_draws
 from vinemeff.null.protocol import LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.vine.sampling import VineSampler
 
-# Draws are made precise down to this α, so that larger ones share them.
+# Draws are made precise down to the usual α, so that larger ones share them.
 _USUAL_ALPHA = 0.05
+# A judgement: the centre only guards against rounding, so a few draws do.
 _DRAWS_FOR_THE_CENTRE = 15
+# It affects speed and memory, and at most which draws a seed gives.
 _BATCH_CELLS = 2**18
 
 
 class PlainDraws(NullModel):
     uses_vine = True
     samples_tails = False
+    # A judgement: more features need a lower level, and so more draws of more statistics.
     widest_block = 500
 
     @classmethod
-    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+    def conflicts(cls, config: Config, test: Kind) -> Iterator[str]:
         yield from super().conflicts(config, test)
         if any(map(genotype_format, config.data.path)):
             yield "null_model.kind: plain draws cannot reach the levels of a genome. Use rotation."
@@ -61,7 +65,7 @@ class PlainDraws(NullModel):
         for block in members_by_label(window.labels):
             own = removal.of(block)
             union = counted_nested(scores[block[own.order]], own.removed)
-            added[block] = own.added_tests(union, self.test.two_sided)
+            added[block] = own.added_tests(union, self.test.scale.two_sided)
         return added
 
     @property
@@ -72,16 +76,18 @@ class PlainDraws(NullModel):
 
     def _window(self, window: Window, request: Request, rng: np.random.Generator) -> NullCurves:
         blocks = [
-            (len(members), members[self.test.distinct(window.values[members])])
+            (len(members), members[self.test.model.distinct(window.values[members])])
             for members in members_by_label(window.labels)
         ]
         draw = self._drawing(window, rng)
-        return counted_curves(draw, blocks, request, self._alpha, self.test.two_sided)
+        return counted_curves(draw, blocks, request, self._alpha, self.test.scale.two_sided)
 
     def _drawing(self, window: Window, rng: np.random.Generator) -> Callable[[int], Array]:
         """A function that draws so many vectors of oriented statistics."""
-        margins = self.test.null_margins(window.values)
-        sampler = window.sampler(margins, None if self.test.is_mean else self.test.statistic)
+        margins = self.test.model.null_margins(window.values)
+        sampler = window.sampler(
+            margins, None if self.test.kind.is_mean else self.test.model.statistic
+        )
         simulate = self._simulator(sampler, margins, rng)
 
         def simulated(count: int) -> Iterator[tuple[slice, Array]]:
@@ -89,7 +95,7 @@ class PlainDraws(NullModel):
                 statistics = simulate(part.stop - part.start)
                 if not np.isfinite(statistics).all():
                     statistics = np.nan_to_num(statistics)
-                yield part, oriented(statistics, self.test.alternative)
+                yield part, oriented(statistics, self.test.scale.alternative)
 
         # Maxima differ in their last digits only, which single precision keeps once centred.
         centre = np.hstack([some for _, some in simulated(_DRAWS_FOR_THE_CENTRE)])

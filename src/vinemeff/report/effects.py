@@ -22,6 +22,13 @@ def _with_effects(result: Result) -> pd.DataFrame:
     return result.decisions
 
 
+def _names(rows: pd.DataFrame, longest: int = 28) -> list[str]:
+    names = [as_text(name, longest) for name in rows["feature"]]
+    if "term" not in rows:
+        return names
+    return [f"{name}: {as_text(term, 36)}" for name, term in zip(names, rows["term"], strict=True)]
+
+
 def _end(value: float) -> str:
     if 0 < abs(value) < NEXT_TO_ZERO**0.5:  # It may have been converted to the feature's unit.
         return "over 0" if value > 0 else "under 0"
@@ -32,12 +39,12 @@ def _end(value: float) -> str:
 def forest(result: Result) -> Figure:
     """The effects with their simultaneous intervals; of the strongest forty, if there are more."""
     shown = np.sort(np.argsort(-strengths(result), kind="stable")[:FOREST_FEATURES])
-    rows = _with_effects(result).iloc[shown]
+    rows = _with_effects(result).iloc[shown].dropna(subset="effect")
     label = str(result._summary.effect)
     ends = rows[["ci_low", "effect", "ci_high"]].to_numpy()
     numbers = [f"{effect:.3g} ({_end(low)} to {_end(high)})" for low, effect, high in ends]
     errors = rows["standard_error"].to_numpy()
-    if errors.max() > _WIDEST_RANGE * errors.min() > 0:
+    if len(rows) and errors.max() > _WIDEST_RANGE * errors.min() > 0:
         ends = ends / errors[:, None]
         label += ", in standard errors"
     finite = np.append(ends[np.isfinite(ends)], 0)
@@ -51,7 +58,7 @@ def forest(result: Result) -> Figure:
     axes.axvline(0, color=INK, lw=0.8)
     axes.hlines(places, low, high, list(colours), lw=1.3)
     axes.scatter(effect, places, 22, colours, marker="s", linewidths=0)
-    axes.set_yticks(places, [as_text(name) for name in rows["feature"]])
+    axes.set_yticks(places, _names(rows))
     axes.set(xlabel=label, xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     beside = axes.secondary_yaxis("right")
     beside.set_yticks(places, [text.replace("-", "−").replace("inf", "∞") for text in numbers])
@@ -65,7 +72,7 @@ def forest(result: Result) -> Figure:
 def volcano(result: Result) -> Figure:
     """Each feature's p-value against its effect."""
     decisions = _with_effects(result)
-    effect = decisions["effect"].to_numpy()
+    effect = decisions["effect"].fillna(0).to_numpy()
     log_p = strengths(result)
     rejected = decisions["rejected"].to_numpy()
     figure = Figure((8.6, 4.2))
@@ -78,7 +85,7 @@ def volcano(result: Result) -> Figure:
         is_close = np.abs(effect[named] - effect[row]) < 0.15 * np.ptp(effect)
         if not np.any(is_close & (log_p[named] - log_p[row] < 0.04 * log_p.max())):
             named.append(row)
-            name = as_text(decisions["feature"].iloc[row], 16)
+            [name] = _names(decisions.iloc[[row]], 16)
             place = effect[row], log_p[row]
             axes.annotate(name, place, (4, 0), textcoords="offset points", fontsize=8, va="center")
     draw_thresholds(axes, result)

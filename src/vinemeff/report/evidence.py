@@ -126,7 +126,7 @@ def qq(result: Result) -> Figure:
     """Observed against expected p-values, with the 95% band for independent true nulls."""
     figure = Figure((4.2, 3.6))
     axes = figure.subplots()
-    count = result.n_features
+    count = result._summary.n_tests
     observed = np.sort(strengths(result))[::-1]
     expected = _minus_log10(np.arange(1, count + 1) / (count + 1))
     ranks = np.unique(np.rint(np.geomspace(1, count, 120))).astype(int)
@@ -181,12 +181,12 @@ def meff_curve(result: Result) -> Figure:
     level = curve.local_level(result.alpha)
     shown = (curve.error_rate(curve.level) <= max(0.5, result.alpha)) | (curve.level < 1e-12)
     axes.semilogx(curve.level[shown], curve.m_eff[shown], color=BLUE, label="Effective number")
-    axes.axhline(result.n_features, color=INK, lw=0.8, ls=(0, (4, 3)), label="All tests")
+    axes.axhline(result._summary.n_tests, color=INK, lw=0.8, ls=(0, (4, 3)), label="All tests")
     m_eff = curve.effective_tests(result.alpha)
     axes.plot(
         level, m_eff, "o", color=ORANGE, label=f"{effective_number(m_eff)} at α = {result.alpha:g}"
     )
-    top = 1.05 * max(result.n_features, curve.m_eff[shown].max())
+    top = 1.05 * max(result._summary.n_tests, curve.m_eff[shown].max())
     axes.set(xlabel="Local level of each test", ylabel="Number of tests", ylim=(0, top))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.xaxis.set_major_locator(LogLocator(numticks=5))

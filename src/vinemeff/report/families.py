@@ -13,11 +13,11 @@ from vinemeff.config.sections import Config
 from vinemeff.data.formats import genotype_format
 from vinemeff.decisions.summary import FamilySummary
 from vinemeff.errors import counted
-from vinemeff.marginal import marginal_class
+from vinemeff.marginal import marginal_kind
 from vinemeff.null import null_class
 from vinemeff.records import Plain
 from vinemeff.report import wording
-from vinemeff.report.methods import STEP_DOWN, cited_in, unequal_sentence
+from vinemeff.report.methods import STEP_DOWN, WEIGHTED, cited_in, unequal_sentence
 from vinemeff.report.page import as_image, reasons_left_out, template
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -26,11 +26,12 @@ _MOST_ROWS = 500
 _COLUMNS = {
     "outcome": "Outcome",
     "feature": "Best feature",
+    "term": "Test",
     "p_value": "p",
     "adjusted_p": "Adjusted p",
     "study_adjusted_p": "Whole study",
     "q_value": "q",
-    "n_features": "Tests",
+    "n_features": "Features",
     "m_eff": "Effective tests",
     "p_threshold": "Threshold",
 }
@@ -56,7 +57,7 @@ def render_families(
         summary=summary,
         wording=wording,
         figures=figures,
-        columns=_COLUMNS,
+        columns={name: title for name, title in _COLUMNS.items() if name in families},
         top=top.assign(rejected=top["q_value"] <= summary.alpha).to_dict("records"),
         excluded=reasons_left_out(verdict.excluded.data),
         methods=methods,
@@ -85,10 +86,11 @@ def _adjusted_p_values(families: pd.DataFrame, alpha: float) -> Figure:
 
 def _effective_sizes(families: pd.DataFrame) -> Figure:
     figure = Figure((4.2, 3.6))
-    most = families["n_features"].max()
+    tests = families.get("n_tests", families["n_features"])
+    most = tests.max()
     axes = figure.subplots()
     axes.plot([0, most], [0, most], color=GREY, lw=0.8, ls=(0, (4, 3)), label="Bonferroni")
-    axes.scatter(families["n_features"], families["m_eff"], 12, BLUE, linewidths=0, rasterized=True)
+    axes.scatter(tests, families["m_eff"], 12, BLUE, linewidths=0, rasterized=True)
     axes.set(xlabel="Tests of an outcome", ylabel="Effective number of tests", xlim=0, ylim=0)
     axes.legend(loc="upper left")
     return figure
@@ -102,6 +104,8 @@ def _methods(summary: FamilySummary, config: Config) -> str:
     some = summary.dependence_samples or summary.n_samples
     if some < summary.n_samples:
         sentences.append(f"The dependence was estimated from a random {some:,} of the samples.")
+    if summary.n_weighted:
+        sentences.append(f"{WEIGHTED} That was done for {counted(summary.n_weighted, 'outcome')}.")
     if summary.n_calibrated:
         sentences.append(
             f"For {counted(summary.n_calibrated, 'outcome')}, p-values were calibrated by "
@@ -142,7 +146,7 @@ def _methods(summary: FamilySummary, config: Config) -> str:
 
 def _tests(summary: FamilySummary, config: Config) -> str:
     test = config.marginal
-    kind = marginal_class(test)
+    kind = marginal_kind(test)
     against = f"up to {counted(summary.n_features, 'feature')}"
     if any(map(genotype_format, config.data.path)):
         against = (
@@ -157,7 +161,7 @@ def _tests(summary: FamilySummary, config: Config) -> str:
     return (
         f"We tested each of {counted(summary.n_outcomes, 'outcome')} against {against}, in up to "
         f"{summary.n_samples:,} samples, by "
-        f"{kind.sides_described(test.alternative)}{kind.described(test)}."
+        f"{kind.tests_described(test)}."
     )
 
 

@@ -3,21 +3,22 @@
 from vinemeff import __version__
 from vinemeff.api.result import Result
 from vinemeff.config.sections import MarginalConfig
+from vinemeff.configure.derived import groups_by_vine, needs_vine, null_model
 from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.errors import counted
-from vinemeff.marginal import marginal_class
-from vinemeff.marginal.kinds.t import BootstrapT
-from vinemeff.marginal.linear import LinearTest
-from vinemeff.marginal.unequal import unequal_form
+from vinemeff.marginal import marginal_kind
+from vinemeff.marginal.design import Form
 from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, percent, reasons
 from vinemeff.steps.fit_vine import vine_route
-from vinemeff.steps.shared.settings import groups_by_vine, needs_vine, null_model
 
 _REFERENCES = {
     "Benjamini & Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery "
     "rate: a practical and powerful approach to multiple testing. Journal of the Royal Statistical "
     "Society B 57, 289–300.",
+    "Bi et al. 2020": "Bi W, Fritsche LG, Mukherjee B, Kim S, Lee S (2020). A fast and accurate "
+    "method for genome-wide time-to-event data analysis and its application to UK Biobank. "
+    "American Journal of Human Genetics 107, 222–233.",
     "Dißmann et al. 2013": "Dißmann J, Brechmann EC, Czado C, Kurowicka D (2013). Selecting and "
     "estimating regular vine copulae and application to financial returns. Computational "
     "Statistics & Data Analysis 59, 52–69.",
@@ -38,6 +39,10 @@ _REFERENCES = {
 }
 
 
+WEIGHTED = (
+    "Samples were weighted by one over the outcome's variance, as fitted to the modifier by a "
+    "gamma regression."
+)
 STEP_DOWN = (
     "The p-values were then tested from the smallest up, each among the tests that were not yet "
     "rejected (step-down; Westfall & Young 1993)."
@@ -52,6 +57,8 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
         sentences.append(
             f"Kinship explained {percent(summary.variance_explained)} of the variance."
         )
+    if summary.weighted:
+        sentences.append(WEIGHTED)
     if summary.variance == "unequal":
         sentences.append(unequal_sentence(result._config.test, summary.p_values == "calibrated"))
     elif summary.most_df:
@@ -84,7 +91,7 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     else:
         sentences.append(
             f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
-            f"the {_features(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
+            f"the {_rows(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
         )
     if summary.caveats:
         sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
@@ -110,25 +117,35 @@ def cited_in(text: str) -> list[str]:
     return [reference for cited, reference in _REFERENCES.items() if cited in text]
 
 
+def _rows(result: Result) -> str:
+    summary = result._summary
+    return counted(summary.n_tests, "test") if summary.terms else _features(result)
+
+
 def _features(result: Result) -> str:
+    if not result._has_values or ("term" in result.decisions and not result._summary.terms):
+        return counted(result.n_features, "test")
     return counted(result.n_features, "variant" if result._of_variants else "feature")
 
 
 def _tests(result: Result) -> str:
     test = result._config.test
     data = result._config.data
-    kind = marginal_class(test)
-    how = kind.described(test)
+    kind = marginal_kind(test)
+    how = kind.tests_described(test)
     tested = _features(result)
     if result._of_variants and not data.results:
         tested += f" with a minor allele frequency of at least {data.min_maf:g}"
-    sides = kind.sides_described(test.alternative)
     if not kind.computes_p_values:
-        return _external_tests(result, f"{sides}{how}", tested)
-    text = f"We tested {tested} in {result.n_samples:,} samples by {sides}{how}."
+        return _external_tests(result, how, tested)
+    text = f"We tested {tested} in {result.n_samples:,} samples by {how}."
     if data.missing == "drop-samples":
         return f"{text} Samples with a missing value were excluded."
-    return f"{text} {kind.gaps_described(data.missing)}" if result._summary.n_missing else text
+    if not result._summary.n_missing:
+        return text
+    if data.missing == "mean" and kind.needs.outcome:
+        return f"{text} Missing values were replaced by the feature's mean."
+    return f"{text} Each feature was tested on its observed values."
 
 
 def _external_tests(result: Result, tests: str, features: str) -> str:
@@ -142,7 +159,10 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
         f"correlations between them came from data on {samples}."
     )
     if summary.n_unmatched:
-        text += f" Those data lacked {summary.n_unmatched:,}, which counted as independent tests."
+        text += (
+            f" Of the tests, {summary.n_unmatched:,} had no feature of their own in those data, "
+            "and counted as independent."
+        )
     if len(result.decisions) < result.n_features and summary.inflation is None:
         text += " Only the smallest p-values were at hand, so all features of the data counted."
     return text
@@ -210,17 +230,16 @@ def _permutations(result: Result) -> str:
     test = result._config.test
     count = result._summary.n_permutations
     count = result.audit.permutations if result.audit else count
-    marginal = marginal_class(test)
+    form: Form = "bootstrap" if result._summary.bootstrap else "usual"
     if result._summary.variance == "unequal":
-        marginal = unequal_form(marginal)
-    elif result._summary.bootstrap:
-        marginal = BootstrapT
-    kind = marginal.resampling_described(test) if issubclass(marginal, LinearTest) else "draws"
+        form = "unequal"
+    resampling = marginal_kind(test).resamplings.get(form)
+    kind = resampling.described(test) if resampling else "draws"
     return f"single-step minimum-p resampling with {count:,} {kind} (Westfall & Young 1993)"
 
 
 def _audit(result: Result) -> str:
-    if not marginal_class(result._config.test).computes_p_values:
+    if not marginal_kind(result._config.test).computes_p_values:
         return "Neither the p-values nor the threshold were checked by permutation."
     if result.audit is None:
         return "Its threshold was not checked by permutation."

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -20,6 +19,7 @@ from vinemeff import plots
 from vinemeff.api.result import Result
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import counted
+from vinemeff.forking import can_fork
 from vinemeff.null import null_class
 from vinemeff.report import wording
 from vinemeff.report.effects import FOREST_FEATURES
@@ -39,6 +39,7 @@ _FEWEST_ROWS = 25
 _MOST_ROWS = 500
 _COLUMNS = {
     "feature": "Feature",
+    "term": "Test",
     "description": "Description",
     "chromosome": "Chr",
     "position": "Position",
@@ -63,6 +64,8 @@ def render_report(
     has_vine = result.vine is not None and result.vine.dimension > 1
     names = [name for name in plots.__all__ if has_vine or name not in _VINE_FIGURES]
     names = [name for name in names if name not in _EFFECT_FIGURES] + _effect_figure(result)
+    if not result._has_values:
+        names.remove("heat_map")
     top = []
     found_loci = []
     if result.n_rejected is None:
@@ -111,7 +114,7 @@ def _effect_figure(result: Result) -> list[str]:
     """The one that suits the result, if any does."""
     if "ci_low" not in result.decisions:
         return []
-    if result.n_features <= FOREST_FEATURES:
+    if len(result.decisions) <= FOREST_FEATURES:
         return ["forest"]
     return [] if result._of_variants else ["volcano"]
 
@@ -136,16 +139,18 @@ def reasons_left_out(excluded: pd.DataFrame) -> list[tuple[object, ...]]:
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, float) and np.isnan(value):
+        return ""
     if isinstance(value, float):
         return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
 def _figures(names: list[str], result: Result, processes: int) -> dict[str, str]:
-    if processes == 1 or sys.platform != "linux":
-        return {name: _embedded(name, result) for name in names}
     # Forked workers inherit the result, which is costly to send. So it has to be loaded by now.
     _ = result.curve, result.vine
+    if processes == 1 or not can_fork():
+        return {name: _embedded(name, result) for name in names}
     slowest_first = sorted(names, key=lambda name: name not in ("pair_copulas", "manhattan"))
     with ProcessPoolExecutor(
         processes, get_context("fork"), initializer=_inherited.append, initargs=(result,)

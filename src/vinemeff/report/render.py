@@ -9,9 +9,9 @@ from vinemeff.records import to_plain
 from vinemeff.report.families import render_families
 from vinemeff.report.folders import Folders
 from vinemeff.report.page import render_report
+from vinemeff.shards.records import Frame
 from vinemeff.steps.decide import Verdict
 from vinemeff.steps.gather_families import FamilyVerdict
-from vinemeff.steps.shared.records import Frame
 from vinemeff.versions import package_versions
 
 

@@ -207,7 +207,7 @@ def pair_copulas(result: Result) -> Figure:
 
 
 def _edges_to_show(vine: Vine, tree: int) -> Array:
-    """Up to six, spread over the range of τ. Copies and independent pairs show nothing."""
+    """Up to six, from the range of τ. Copies and independent pairs show nothing."""
     edges = np.flatnonzero(vine.tree == tree)
     edges = edges[:: len(edges) // _EDGES_TO_CHOOSE_FROM + 1]
     tau = np.array([abs(vine.pair_copula(edge).tau) for edge in edges.tolist()])
@@ -215,5 +215,5 @@ def _edges_to_show(vine: Vine, tree: int) -> Array:
     moderate = (tau[order] > 0.1) & (tau[order] < 0.85)
     if moderate.any():
         order = order[moderate]
-    spread = np.linspace(0, len(order) - 1, min(len(order), 6)).round().astype(int)
-    return edges[order[spread]]
+    evenly = np.linspace(0, len(order) - 1, min(len(order), 6)).round().astype(int)
+    return edges[order[evenly]]

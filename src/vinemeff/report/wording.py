@@ -122,6 +122,8 @@ def _with_left_out(summary: Summary | FamilySummary, tested: str, has_files: boo
 def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
     is_ours = summary.p_values not in ("external", "none")
     tested = f"{counted(summary.n_features, 'feature')} in {summary.n_samples:,} samples"
+    if len(summary.terms) > 1:
+        tested += f", each in {len(summary.terms)} ways"
     if summary.n_missing:
         tested += f", with {counted(summary.n_missing, 'value')} missing"
     rate = f"family-wise error rate {percent(summary.alpha)}"
@@ -141,7 +143,7 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
     if summary.n_rejected is None:
         lines.append(labelled("Šidák", f"would demand p ≤ {sidak.p_threshold:.3g}"))
     else:
-        found = counted(summary.n_rejected, "feature")
+        found = counted(summary.n_rejected, "test" if summary.terms else "feature")
         others = f"Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g}"
         lines.append(labelled("Significant", f"{found} ({others})"))
     if words := step_down_outcome(summary):

@@ -8,8 +8,8 @@ from scipy import special
 
 from vinemeff.api.by_hand import fit_vine, group_blocks, rank_transform, simulate_null
 from vinemeff.arrays import Array, random_stream
-from vinemeff.marginal.linear import tail_quantile
-from vinemeff.marginal.protocol import oriented
+from vinemeff.marginal.scales import tail_quantile
+from vinemeff.marginal.statistics import oriented
 from vinemeff.meff.curve import sidak_level
 from vinemeff.meff.solve import block_meff
 from vinemeff.vine.model import Vine

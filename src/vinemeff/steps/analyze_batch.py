@@ -13,19 +13,21 @@ import numpy as np
 from vinemeff.arrays import batches
 from vinemeff.config.settings import Counts
 from vinemeff.data.design import Covariates
+from vinemeff.families.family import Family, Outcomes, Subsampling, families_of
+from vinemeff.families.null_fit import Spectra
+from vinemeff.outcomes.batches import CisRegion
 from vinemeff.records import Ref, held
-from vinemeff.steps.batch_outcomes import Region
+from vinemeff.running.in_memory import InMemory
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.features import Features, Shard
+from vinemeff.shards.records import Frame, Labels, Windows, one_window
 from vinemeff.steps.decide_families import DecidedFamilies, joined
-from vinemeff.steps.decompose_kinship import Spectra
 from vinemeff.steps.graph.groundwork import Groundwork, Plan
 from vinemeff.steps.graph.outcomes import decided_families, for_samples
-from vinemeff.steps.shared.families import Family, Outcomes, Subsampling, families_of
-from vinemeff.steps.shared.in_memory import InMemory
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Frame, Labels, Windows, one_window
-from vinemeff.steps.shared.shards import Features, Shard
-from vinemeff.steps.shared.step import Context, Step
 
+# The memory for the outcomes that a job takes together, and an estimate for one test. In cis those
+# share their draws, so these move M_eff within its Monte Carlo error.
 _BYTES_AT_ONCE = 5e8
 _BYTES_PER_TEST = 100
 
@@ -35,7 +37,7 @@ class AnalyzeReads:
     groundwork: Groundwork
     outcomes: Ref[Outcomes]
     covariates: Ref[Covariates]
-    region: Region | None
+    region: CisRegion | None
 
 
 def analyze_batch(plan: Plan, reads: AnalyzeReads, context: Context) -> DecidedFamilies:
@@ -68,12 +70,12 @@ def analyze_batch(plan: Plan, reads: AnalyzeReads, context: Context) -> DecidedF
     return joined(parts, context)
 
 
-def _chromosomes(outcomes: Outcomes, work: Groundwork, region: Region) -> dict[str, str | None]:
+def _chromosomes(outcomes: Outcomes, work: Groundwork, region: CisRegion) -> dict[str, str | None]:
     """The one that each gene's kinship leaves out, if it leaves out any."""
     places = region.variants.load().data[["shard", "row"]].to_numpy()
-    windows = outcomes.windows if outcomes.windows is not None else ()
+    runs = outcomes.cis if outcomes.cis is not None else ()
     found = {}
-    for name, (start, _) in zip(outcomes.names, windows, strict=True):
+    for name, (start, _) in zip(outcomes.names, runs, strict=True):
         shard, row = places[start]
         pieces = work.shards[shard].features.pieces()
         found[name] = next(piece.chromosome for piece in pieces if row < piece.span.stop)
@@ -88,14 +90,14 @@ def _by_samples(families: list[Family], chromosomes: dict[str, str | None]) -> l
 
 
 def _few_at_a_time(plan: Plan, families: list[Family]) -> Iterator[tuple[Family, ...]]:
-    windows = [family.window for family in families if family.window]
-    features = max((stop - start for start, stop in windows), default=plan.study.n_features)
+    runs = [family.cis for family in families if family.cis]
+    features = max((stop - start for start, stop in runs), default=plan.study.n_features)
     each = _BYTES_PER_TEST * features + plan.whitening_bytes * plan.kinships
     for part in batches(len(families), int(_BYTES_AT_ONCE // each)):
         yield tuple(families[part])
 
 
-def _of_region(work: Groundwork, region: Region, samples: int) -> Groundwork:
+def _of_region(work: Groundwork, region: CisRegion, samples: int) -> Groundwork:
     """The variants near the outcomes, in everyone, as one shard with one block."""
     variants = region.variants.load().data
     values = region.values([shard.features for shard in work.shards], samples)

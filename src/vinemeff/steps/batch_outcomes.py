@@ -1,49 +1,21 @@
-"""Dealing many outcomes to jobs: by their place in cis, and otherwise by lot."""
+"""The jobs of many outcomes, and the sets of samples that several of those share."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.arrays import Array, members_by_label
-from vinemeff.data.chromosomes import as_the_variants_name_them, plain_names
 from vinemeff.data.log import InputLog
-from vinemeff.errors import InputError, examples
+from vinemeff.families.family import Family, Subsampling, family_of_samples, samples_name
+from vinemeff.families.index import ManyOutcomes
+from vinemeff.outcomes.batches import Batch, BatchSettings, batch_of, by_lot, by_region
 from vinemeff.records import Ref
-from vinemeff.steps.shared.families import (
-    Family,
-    Outcomes,
-    Subsampling,
-    family_of_samples,
-    lot,
-    samples_name,
-)
-from vinemeff.steps.shared.index import ManyOutcomes
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Frame
-from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Frame
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_MOST_JOBS = 64
+# A judgement of repeated work against more jobs: so many sets of samples get steps of their own.
 _MOST_COMMON_SETS = 16
-_REGION_BASES = 6_000_000
-_FEWEST_IN_REGION = 32
-_MOST_IN_REGION = 500
-# Chromosomes are laid end to end, this far apart, so that a window is a run of sorted variants.
-_BETWEEN_CHROMOSOMES = 2**42
-
-
-@dataclass(frozen=True)
-class BatchSettings:
-    """`shard_sizes` has the number of features in each shard."""
-
-    cis_window: int | None
-    shard_sizes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -54,44 +26,8 @@ class BatchReads:
 
 
 @dataclass(frozen=True)
-class Region:
-    """The `variants` near some outcomes, in order. Each is a `row` of a `shard` among `shards`."""
-
-    variants: Ref[Frame]
-    shards: tuple[int, ...]
-    size: int
-
-    def values(self, shards: Sequence[Features], samples: int) -> Array:
-        """`shards` are its own, and have so many samples."""
-        variants = self.variants.load().data
-        rows = variants["row"].to_numpy()
-        values = np.empty((self.size, samples), dtype=np.float32)
-        for features, own in zip(
-            shards, members_by_label(variants["shard"].to_numpy()), strict=True
-        ):
-            wanted = np.zeros(len(features), dtype=bool)
-            wanted[rows[own]] = True
-            in_file_order = own[np.argsort(rows[own])]
-            start = 0
-            for some in features.values(wanted, np.arange(samples)):
-                values[in_file_order[start : start + len(some)]] = some
-                start += len(some)
-        return values
-
-
-@dataclass(frozen=True)
-class Batch:
-    """The outcomes of one job. `samples` names the sets of samples that they have."""
-
-    names: tuple[str, ...]
-    samples: tuple[str, ...]
-    outcomes: Ref[Outcomes]
-    region: Region | None
-
-
-@dataclass(frozen=True)
 class Batches:
-    """The `common` sets of samples are those whose steps are done once, for several batches."""
+    """The batches of outcomes. The steps of the `common` sets of samples are done once for all."""
 
     batches: tuple[Batch, ...]
     common: tuple[Family, ...]
@@ -112,14 +48,14 @@ def batch_outcomes(settings: BatchSettings, reads: BatchReads, context: Context)
     if reads.many.places and settings.cis_window is not None:
         places = reads.many.places.load().data
         features = reads.features.load().data
-        batches = _by_region(outcomes, places, features, settings, log, context)
+        batches = by_region(outcomes, places, features, settings, log, context)
     else:
         # An uncommon set of samples stays in one batch, which does its steps once.
         first = dict(zip(reversed(sets), reversed(outcomes.names), strict=True))
         keys = [
             n if its in common else first[its] for n, its in zip(outcomes.names, sets, strict=True)
         ]
-        batches = [_batch(outcomes.some(rows), None, context) for rows in _by_lot(keys)]
+        batches = [batch_of(outcomes.some(rows), None, context) for rows in by_lot(keys)]
 
     covariates = reads.many.covariates.load()
     whole = Subsampling.none(seen.shape[1])
@@ -134,90 +70,6 @@ def batch_outcomes(settings: BatchSettings, reads: BatchReads, context: Context)
         excluded=context.keep(Frame(excluded)),
         warnings=tuple(log.warnings),
     )
-
-
-def _batch(outcomes: Outcomes, region: Region | None, context: Context) -> Batch:
-    sets = dict.fromkeys(map(samples_name, ~np.isnan(outcomes.values)))
-    return Batch(outcomes.names, tuple(sets), context.keep(outcomes), region)
-
-
-def _by_lot(keys: list[str]) -> list[Array]:
-    """A few have a job each. Many are dealt by lot, so that a new one changes one job."""
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    if len(numbers) > _MOST_JOBS:
-        numbers = {key: lot(key, 0) % _MOST_JOBS for key in numbers}
-    return members_by_label(np.array([numbers[key] for key in keys]))
-
-
-def _by_region(
-    outcomes: Outcomes,
-    places: "pd.DataFrame",
-    features: "pd.DataFrame",
-    settings: BatchSettings,
-    log: InputLog,
-    context: Context,
-) -> list[Batch]:
-    variants, along, intervals = _laid_end_to_end(features, places, log)
-    distance = settings.cis_window or 0
-    windows = np.searchsorted(along, intervals + np.array([-distance, distance + 1]))
-    names = np.array(outcomes.names, dtype=object)
-    near = log.screen(
-        names, {"no variant in its window": windows[:, 0] == windows[:, 1]}, "outcome"
-    )
-    if not near.any():
-        raise InputError(
-            "No outcome has a variant within test.cis_window. The outcomes lie on "
-            f"{examples(places['chromosome'].unique(), 3)}, and the variants on "
-            f"{examples(features['chromosome'].unique(), 3)}."
-        )
-    in_order = np.flatnonzero(near)[np.argsort(intervals[near, 1], kind="stable")]
-    ends = np.cumsum(settings.shard_sizes)
-    batches = []
-    for members in _regions(intervals[in_order, 1]):
-        rows = in_order[members]
-        reached = np.unique(np.concatenate([np.arange(*window) for window in windows[rows]]))
-        own = variants.iloc[reached]
-        slot = own["slot"].to_numpy()
-        shard = np.searchsorted(ends, slot, side="right")
-        shards, position = np.unique(shard, return_inverse=True)
-        row = slot - (ends - settings.shard_sizes)[shard]
-        own = own.assign(slot=np.arange(len(own)), shard=position, row=row)
-        region = Region(context.keep(Frame(own)), tuple(shards.tolist()), len(own))
-        some = replace(outcomes.some(rows), windows=np.searchsorted(reached, windows[rows]))
-        batches.append(_batch(some, region, context))
-    return batches
-
-
-def _laid_end_to_end(
-    features: "pd.DataFrame", places: "pd.DataFrame", log: InputLog
-) -> tuple["pd.DataFrame", Array, Array]:
-    """The variants in order, their positions on one line, and the outcomes' intervals there."""
-    import pandas as pd
-
-    if "position" not in features:
-        raise InputError("test.cis_window needs the variants' positions, which this file lacks.")
-    codes, known = pd.factorize(plain_names(features["chromosome"]))
-    along = codes * _BETWEEN_CHROMOSOMES + features["position"].to_numpy()
-    order = np.argsort(along, kind="stable")
-    wanted = as_the_variants_name_them(plain_names(places["chromosome"]), set(known), log)
-    if absent := sorted(set(wanted).difference(known)):
-        log.warnings.append(
-            f"Some outcomes lie on chromosomes without a tested variant: {examples(absent)}."
-        )
-    offsets = pd.Index(known).get_indexer(wanted) * _BETWEEN_CHROMOSOMES
-    intervals = offsets[:, None] + places[["start", "end"]].to_numpy()
-    return features.iloc[order], along[order], intervals
-
-
-def _regions(positions: Array) -> list[Array]:
-    """Fixed stretches of the genome, so that a new gene changes one job. Sparse ones are joined."""
-    found: list[Array] = []
-    for members in members_by_label(positions // _REGION_BASES):
-        if found and len(found[-1]) + len(members) < _FEWEST_IN_REGION:
-            found[-1] = np.append(found[-1], members)
-        else:
-            found += np.array_split(members, -(-len(members) // _MOST_IN_REGION))
-    return found
 
 
 def _needs(_: BatchSettings, size: Size) -> Needs:

@@ -9,41 +9,39 @@ import numpy as np
 
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import MarginalSettings
-from vinemeff.marginal import marginal_class
+from vinemeff.configure.derived import usual_alpha
+from vinemeff.families.family import Family, Screens, cis_span, tested, tested_pieces
+from vinemeff.families.null_fit import NullFit
+from vinemeff.marginal import marginal_kind
 from vinemeff.marginal.calibration.calibrated import ROOM
-from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import LinearTest
-from vinemeff.records import Ref
-from vinemeff.steps.fit_null import NullFit
-from vinemeff.steps.shared.families import Family, Screens, region_of, tested, tested_pieces
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.observing import (
+from vinemeff.marginal.observed import (
     Calibration,
-    InStretch,
     Observed,
+    can_share_region,
     from_region,
-    from_sums,
     from_values,
 )
-from vinemeff.steps.shared.settings import usual_alpha
-from vinemeff.steps.shared.shards import Features, InFile
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.marginal.summed import InStretch, from_sums
+from vinemeff.records import Ref
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.features import Features, InFile
 
 
 @dataclass(frozen=True)
 class StatisticSettings:
-    """The families that have none of the `calibrations` keep the model's p-values."""
+    """The test, and `calibrations` by family. A family without one keeps the model's p-values."""
 
     test: MarginalSettings
     calibrations: Mapping[str, Calibration]
 
 
 def calibration_of(config: Config, fit: NullFit, genotypes: bool) -> Calibration:
-    level = usual_alpha(config) / fit.counts.features
+    level = usual_alpha(config) / fit.n_tests
     if fit.unequal:
         return Calibration(genotypes, 1 if genotypes else level / ROOM)
-    kind = marginal_class(config.marginal)
-    is_optional = issubclass(kind, LinearTest) and kind.calibration != "always"
+    usual = marginal_kind(config.marginal).resamplings.get("usual")
+    is_optional = usual is not None and usual.calibration != "always"
     # A genome's number of variants stays out, so that an edit leaves the other shards alone.
     if is_optional and config.test.p_values == "auto" and fit.counts.incomplete and not genotypes:
         return Calibration(False, level / ROOM)
@@ -59,7 +57,7 @@ class StatisticReads:
 
 @dataclass(frozen=True)
 class ShardStatistics:
-    """Those of the families that have any feature in the shard."""
+    """The statistics and p-values of each family that has features in the shard."""
 
     by_name: Mapping[str, Ref[Observed]]
 
@@ -69,19 +67,19 @@ def compute_statistics(
 ) -> ShardStatistics:
     features = reads.features
     families = [f for f in reads.families if tested(f, reads.screens, len(features)).any()]
-    kind = marginal_class(settings.test)
-    shares_residuals = not (kind.fits_design or settings.test.observed)
-    # The faster ways take a statistic from a few sums, which flipped scores are not.
-    flipped = [family for family in families if family.design.load().flips is not None]
-    classical = [family for family in families if family not in flipped]
-    found = _one_by_one(settings, reads, flipped)
-    if features.in_file:
-        found = chain(found, _in_file(settings, reads, classical, features.in_file))
-    elif shares_residuals and all(family.window for family in families):
-        found = chain(found, _by_region(settings, reads, classical))
+    fast = [family for family in families if _has_faster_way(settings.test, features, family)]
+    found = _one_by_one(settings, reads, [family for family in families if family not in fast])
+    if fast and features.in_file:
+        found = chain(found, _in_file(settings, reads, fast, features.in_file))
     else:
-        found = chain(found, _one_by_one(settings, reads, classical))
+        found = chain(found, _by_region(settings, reads, fast))
     return ShardStatistics({family.name: context.keep(observed) for family, observed in found})
+
+
+def _has_faster_way(settings: MarginalSettings, features: Features, family: Family) -> bool:
+    if features.in_file:
+        return family.test(settings).sums is not None
+    return family.cis is not None and can_share_region(family.test(settings))
 
 
 def _one_by_one(
@@ -104,9 +102,9 @@ def _by_region(
     for family in families:
         by_model[family.model].append(family)
     for alike in by_model.values():
-        rows, runs = region_of(alike, reads.screens, len(reads.features))
+        rows, runs = cis_span(alike, reads.screens, len(reads.features))
         [values] = reads.features.values(rows, alike[0].members.load().everyone)
-        tests = [_regression(settings.test, family) for family in alike]
+        tests = [family.test(settings.test) for family in alike]
         found = from_region(tests, values, runs, alike[0].name in settings.calibrations)
         yield from zip(alike, found, strict=True)
 
@@ -114,12 +112,10 @@ def _by_region(
 def _in_file(
     settings: StatisticSettings, reads: StatisticReads, families: list[Family], in_file: InFile
 ) -> Iterator[tuple[Family, Observed]]:
-    if not families:
-        return
     screens = [reads.screens.load().of(family) if reads.screens else None for family in families]
     own = [
         InStretch(
-            test=_regression(settings.test, family),
+            test=family.test(settings.test),
             model=family.model,
             samples=family.members.load().everyone,
             tested=tested(family, reads.screens, len(reads.features)),
@@ -131,13 +127,6 @@ def _in_file(
     batches = in_file.batches(np.any([family.tested for family in own], axis=0))
     has_gaps = any(screen.counts.missing for screen in screens if screen)
     yield from zip(families, from_sums(own, in_file.file.load(), batches, has_gaps), strict=True)
-
-
-def _regression(settings: MarginalSettings, family: Family) -> Regression:
-    test = family.test(settings)
-    if not isinstance(test, Regression):
-        raise TypeError("A test of genotypes has to be a regression.")
-    return test
 
 
 def _needs(_: StatisticSettings, size: Size) -> Needs:

@@ -8,19 +8,19 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.columns import BLOCKS, DECISIONS
 from vinemeff.config.settings import VerdictSettings
+from vinemeff.data.results.matching import best_reading
+from vinemeff.decisions.other_tools.deciding import Decided, on_results, threshold_alone
 from vinemeff.decisions.summary import Summary
 from vinemeff.decisions.table import decision_columns
 from vinemeff.decisions.units import in_own_units
 from vinemeff.decisions.verdict import judge
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref, held
-from vinemeff.steps.fit_vine import Vines
+from vinemeff.running.needs import whole_study
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Frame, Vines, Windows
+from vinemeff.steps.evidence.loading import AllEvidence, EvidenceReads
 from vinemeff.steps.read_results import Results
-from vinemeff.steps.shared.evidence import AllEvidence, EvidenceReads
-from vinemeff.steps.shared.external import Decided, on_results, threshold_alone
-from vinemeff.steps.shared.needs import whole_study
-from vinemeff.steps.shared.records import Frame, Windows
-from vinemeff.steps.shared.step import Context, Step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,28 +28,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DecideReads:
-    """`vines` are not read. The result points to them, for the figures."""
+    """What `decide` reads. The `vines` are only passed on to the result, for the figures."""
 
     evidence: EvidenceReads
     results: Results | None
     excluded: Ref[Frame]
-    vines: tuple[Ref[Vines], ...]
+    vines: tuple[Ref[Vines], ...] = ()
 
 
 @dataclass(frozen=True)
 class Details:
-    """Where the curve is, and the window of the strongest result, with its rows of decisions.
+    """What the figures need: the curve, and the window of the strongest result with its `rows`.
 
-    Where the decisions are not about the data's features, those of the window are in `features`.
-    If the vine has its trees alone, `families` are those to fit to its edges.
+    Where the decisions are not about the data's features, those of the window are in `features`. If
+    the vine has its trees alone, `families` are the copulas to fit to its edges. There are no
+    `values` if the data have none of another tool's features.
     """
 
-    values: Ref[Windows]
-    row_group: int
-    vine: Ref[Vines] | None
-    window: int
-    rows: tuple[int, ...]
     meff: Ref[EffectiveTests]
+    values: Ref[Windows] | None = None
+    row_group: int = 0
+    vine: Ref[Vines] | None = None
+    window: int = 0
+    rows: tuple[int, ...] = ()
     features: Ref[Frame] | None = None
     families: tuple[str, ...] = ()
 
@@ -68,18 +69,34 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
 
     everything = AllEvidence(reads.evidence)
     [family] = reads.evidence.families
-    found = everything.of(family, settings)
+    found = everything.of(family, settings) if reads.evidence.shards else None
     test = family.test(settings.test)
     excluded = reads.excluded.load().data
-    if test.computes_p_values:
+    if reads.results:
+        evidence = found.evidence if found else None
+        readings = reads.results.readings
+        possible = [reading.rows.load().data for reading in readings]
+        best, matches = best_reading(possible, everything.features)
+        decided = on_results(
+            settings,
+            test,
+            evidence,
+            everything.features,
+            rows=possible[best],
+            matches=matches,
+            account=readings[best].account,
+            excluded=excluded if reads.results.expects_features else None,
+        )
+        excluded = _with_untested(excluded, readings[best].excluded.load().data)
+    elif found is None:
+        raise ValueError("Only another tool's results can be decided on without features.")
+    elif test.kind.computes_p_values:
         judgement = judge(settings, test, found.evidence)
-        columns = decision_columns(settings, test, found.evidence, judgement, found.rows)
-        decisions = in_own_units(everything.features.assign(**columns))
+        tests = np.arange(len(found.rows))
+        columns = decision_columns(settings, test, found.evidence, judgement, tests)
+        features = everything.features.iloc[found.rows].reset_index(drop=True)
+        decisions = in_own_units(features.assign(**columns))
         decided = Decided(judgement, decisions, decisions)
-    elif reads.results:
-        results = reads.results
-        decided = on_results(settings, test, found.evidence, everything.features, results, excluded)
-        excluded = _with_untested(excluded, results.excluded.load().data)
     else:
         decided = threshold_alone(settings, test, found.evidence, everything.features)
 
@@ -92,10 +109,16 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
     }
     left_out = excluded["kind"].value_counts()
     counts = {kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")}
-    strongest = int(decided.features["p_value"].argmin())
-    details = _details(strongest, everything.slot, reads, context.keep(effective))
-    details = replace(details, families=settings.families_on_demand)
-    if not test.computes_p_values:
+    details = Details(context.keep(effective))
+    if found:
+        p_values = decided.features["p_value"].to_numpy().reshape(-1, test.n_terms)
+        strongest = int(decided.features["p_value"].argmin()) // test.n_terms
+        details = _details(strongest, everything.slot, reads, details.meff)
+        # A feature is drawn by its strongest term.
+        best = test.n_terms * np.arange(len(p_values)) + p_values.argmin(axis=1)
+        details = replace(details, rows=tuple(best[list(details.rows)].tolist()))
+    details = replace(details, families=settings.copulas_on_demand)
+    if not test.kind.computes_p_values:
         window = decided.features.iloc[list(details.rows)]
         details = replace(details, features=context.keep(Frame(window)))
     return Verdict(
@@ -129,7 +152,7 @@ def _details(feature: int, slot: Array, reads: DecideReads, meff: Ref[EffectiveT
             if end > slot[feature]:
                 rows = np.flatnonzero((slot >= end - size) & (slot < end)).tolist()
                 vine = reads.vines[shard] if reads.vines else None
-                return Details(values, group, vine, number, tuple(rows), meff)
+                return Details(meff, values, group, vine, number, tuple(rows))
     raise IndexError(feature)
 
 

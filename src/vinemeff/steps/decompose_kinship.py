@@ -1,19 +1,18 @@
 """The eigenvectors of the kinship, which all outcomes with the same samples share."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.marginal.mixed import Spectrum, decomposed
+from vinemeff.families.family import Members
+from vinemeff.families.kinship import RelateReads, kinship_of
+from vinemeff.marginal.models.mixed import Spectrum, decomposed
 from vinemeff.records import Ref
-from vinemeff.steps.relate_samples import RelateReads, kinship_of
-from vinemeff.steps.shared.families import Members
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Kinship
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Kinship
 
-# Up to here, a second thread gains less than a second job.
+# This is for speed: up to here, a second thread gains less than a second job.
 _FEW_SAMPLES = 3000
 
 
@@ -24,9 +23,9 @@ class Without:
 
 @dataclass(frozen=True)
 class DecomposeReads:
-    """The parts of the `kinship` are those of the `members`, or of all the study's samples.
+    """The parts whose sum is the `kinship`, of the `members` or of all the study's samples.
 
-    The shards that hold the chromosome to be `left_out` come with them.
+    `left_out` has the shards of the chromosome whose share is subtracted.
     """
 
     kinship: tuple[Ref[Kinship], ...]
@@ -34,24 +33,11 @@ class DecomposeReads:
     members: Ref[Members]
 
 
-@dataclass(frozen=True)
-class Spectra:
-    """That of the `whole` kinship, and those `without` each chromosome if they are wanted."""
-
-    whole: Ref[Spectrum]
-    without: Mapping[str, Ref[Spectrum]] = field(default_factory=dict)
-
-
 def decompose_kinship(without: Without, reads: DecomposeReads, _: Context) -> Spectrum:
     triangle = sum(part.load().triangle.astype(np.float64) for part in reads.kinship)
     if reads.left_out:
         triangle -= kinship_of(reads.left_out, without.chromosome).triangle
-    samples = int(np.sqrt(2 * np.size(triangle)))
-    matrix = np.zeros((samples, samples))
-    matrix[np.tri(samples, dtype=bool)] = triangle
-    matrix += np.tril(matrix, -1).T
-    everyone = reads.members.load().everyone
-    return decomposed(matrix if len(everyone) == samples else matrix[np.ix_(everyone, everyone)])
+    return decomposed(Kinship(np.asarray(triangle)).matrix(reads.members.load().everyone))
 
 
 def _needs(_: Without, size: Size) -> Needs:

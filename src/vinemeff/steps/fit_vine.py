@@ -6,16 +6,16 @@ from typing import Literal
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings
+from vinemeff.configure.derived import null_model
 from vinemeff.records import Ref
+from vinemeff.running.needs import DENSE_ROWS, Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Vines, Windows, streamed
 from vinemeff.steps.rank_transform import rank_settings
-from vinemeff.steps.shared.needs import DENSE_ROWS, Needs, Size, needs_of
-from vinemeff.steps.shared.records import Windows, streamed
-from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.step import Context, Step
 from vinemeff.vine.model import Vine
 from vinemeff.vine.ranks import pseudo_observations
 
-# In a table with more values, fitting every edge's family takes over a second or so.
+# In a table with more values, fitting every edge's copula takes over a second or so.
 _MOST_FITTED_AT_ONCE = 20_000
 # A user who sizes the blocks lets the vine decide, and that is worth a few seconds more.
 _MOST_FITTED_FOR_BLOCKS = 500_000
@@ -25,7 +25,7 @@ Route = Literal["dissmann", "star", "genotype tables", "trees alone"]
 
 @dataclass(frozen=True)
 class VineSettings:
-    families: tuple[str, ...]
+    copulas: tuple[str, ...]
     truncation: int | Literal["auto"]
     route: Route
 
@@ -36,10 +36,10 @@ def vine_settings(config: Config, study: Findings) -> VineSettings:
     return VineSettings(tuple(vine.families), vine.truncation or "auto", route)
 
 
-def families_on_demand(config: Config, study: Findings) -> tuple[str, ...]:
-    """Those that are left to be fitted when the result's vine is read."""
+def copulas_on_demand(config: Config, study: Findings) -> tuple[str, ...]:
+    """The copulas to fit when the result's vine is read, if the run fits only its trees."""
     settings = vine_settings(config, study)
-    return settings.families if settings.route == "trees alone" else ()
+    return settings.copulas if settings.route == "trees alone" else ()
 
 
 def vine_route(config: Config, genotypes: bool, values: int) -> Route:
@@ -59,13 +59,6 @@ class VineReads:
     ranks: Ref[Windows]
 
 
-@dataclass(frozen=True)
-class Vines:
-    """One for each window."""
-
-    vines: tuple[Vine, ...]
-
-
 def fit_vine(settings: VineSettings, reads: VineReads, context: Context) -> Vines:
     from vinemeff.vine.dissmann import fit_dissmann
     from vinemeff.vine.genotypes import fit_genotype_vine
@@ -79,7 +72,7 @@ def fit_vine(settings: VineSettings, reads: VineReads, context: Context) -> Vine
             return fit_wide_vine(ranks, int(settings.truncation))
         uniforms = pseudo_observations(ranks)
         fit_trees = fit_star if settings.route == "star" else fit_dissmann
-        return fit_trees(uniforms, settings.families, settings.truncation, context.threads)
+        return fit_trees(uniforms, settings.copulas, settings.truncation, context.threads)
 
     return Vines(tuple(map(fit, streamed([reads.ranks]))))
 

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.config.settings import Counts, Findings
+from vinemeff.data.extent import region_of
 from vinemeff.data.lists import require_exclusions
 from vinemeff.data.log import require_features
 from vinemeff.data.stretches import require_all_read
 from vinemeff.data.understanding import TO_TEST, tested_line
 from vinemeff.errors import counted
+from vinemeff.families.index import ToScan
 from vinemeff.records import Ref
+from vinemeff.running.needs import whole_study
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.features import Features, InFile, Shard
+from vinemeff.shards.records import Frame
 from vinemeff.steps.scan_genotypes import Scan
-from vinemeff.steps.shared.index import ToScan
-from vinemeff.steps.shared.needs import whole_study
-from vinemeff.steps.shared.records import Frame
-from vinemeff.steps.shared.shards import Features, InFile, Shard
-from vinemeff.steps.shared.step import Context, Step
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class GatherSettings:
     study: Findings
     exclude: str | None
     uses_subsample: bool
+    expects_features: bool
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,19 @@ class Gathered:
 def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context) -> Gathered:
     import pandas as pd
 
-    from vinemeff.data.per_feature import unique_names
+    from vinemeff.data.per_feature import all_features
 
     scans = [scan.load() for scan in reads.scans]
     _require_all_read(reads.stretches, scans)
     left_out = [reads.excluded, *(scan.excluded for scan in scans)]
     excluded = pd.concat([part.load().data for part in left_out], ignore_index=True)
     counts = sum((scan.counts for scan in scans), Counts())
-    require_features(counts.features, excluded)
+    if settings.expects_features:
+        require_features(counts.features, excluded)
     if settings.exclude:
         require_exclusions(settings.exclude, excluded["reason"])
     frames = [scan.features.load().data for scan in scans if scan.layout]
-    features = pd.concat(frames, ignore_index=True)
-    features["feature"] = unique_names(features["feature"])
+    features = all_features(frames)
     features["slot"] = np.arange(len(features))
 
     study = settings.study
@@ -66,6 +68,7 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
     study = replace(
         study,
         counts=counts,
+        region=region_of(features),
         understood=tuple((at, line if at == TO_TEST else text) for at, text in study.understood),
         notes=(*study.notes, *notes),
     )

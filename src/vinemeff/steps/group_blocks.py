@@ -10,15 +10,14 @@ from vinemeff.blocks.sizes import block_sizes, consecutive_blocks
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Layout
 from vinemeff.records import Ref
-from vinemeff.steps.fit_vine import Vines
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Labels, by_window, window_sizes
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Labels, Vines, by_window, window_sizes
 
 
 @dataclass(frozen=True)
 class BlockSettings:
-    """`per_feature` is blocks.count over the study's features, so that windows can share it."""
+    """How blocks are sized. `per_feature` is blocks.count over the study's number of features."""
 
     size: int | None
     per_feature: float | None
@@ -42,14 +41,14 @@ def block_settings(config: Config, features: int, parts: tuple[Layout, ...]) -> 
 
 @dataclass(frozen=True)
 class BlockReads:
-    """With neither, the blocks are consecutive."""
+    """The vines to group by, or the user's blocks. With neither, blocks are consecutive."""
 
     vine: Ref[Vines] | None
     given: Ref[Labels] | None
 
 
 def group_blocks(settings: BlockSettings, reads: BlockReads, _: Context) -> Labels:
-    """Blocks are numbered from zero within the shard."""
+    """Each feature's block, numbered from zero within the shard."""
     if reads.given:
         given = by_window(reads.given.load().label, settings.parts)
         windows = [np.unique(labels, return_inverse=True)[1] for labels in given]

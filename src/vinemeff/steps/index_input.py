@@ -11,6 +11,8 @@ import numpy as np
 from vinemeff.arrays import Array, gap_counts
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import MOST_RELATED_SAMPLES, Counts, IndexSettings
+from vinemeff.configure.derived import applied_min_maf, null_model, with_response
+from vinemeff.data.extent import region_of
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.formats.calls import FileMap
 from vinemeff.data.formats.protocol import Chunk
@@ -20,12 +22,7 @@ from vinemeff.data.stretches import cut_files
 from vinemeff.data.tables.table import Table
 from vinemeff.data.understanding import findings
 from vinemeff.errors import InputError
-from vinemeff.marginal import marginal_class, marginal_test
-from vinemeff.marginal.design import Design, Response
-from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size
-from vinemeff.records import Ref
-from vinemeff.steps.screen_features import any_outcome_test, counts_of
-from vinemeff.steps.shared.families import (
+from vinemeff.families.family import (
     ONLY,
     Family,
     Members,
@@ -35,28 +32,35 @@ from vinemeff.steps.shared.families import (
     families_of,
     samples_name,
 )
-from vinemeff.steps.shared.index import Index, ManyOutcomes, Scanning, ToScan
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Frame, Kinship, Labels
-from vinemeff.steps.shared.settings import applied_min_maf, null_model
-from vinemeff.steps.shared.sharding import (
+from vinemeff.families.index import Index, ManyOutcomes, Scanning, ToScan
+from vinemeff.families.screening import counts_of
+from vinemeff.marginal import marginal_kind, marginal_test
+from vinemeff.marginal.design import Design, Response
+from vinemeff.marginal.kind import MarginalTest
+from vinemeff.marginal.stand_in import for_any_outcome
+from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size
+from vinemeff.records import Ref
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.cutting import (
     Part,
     PartWriter,
     chromosomes_to_leave_out,
     deal_into_shards,
     shard_name,
 )
-from vinemeff.steps.shared.shards import Features, Shard
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.shards.features import Features, Shard
+from vinemeff.shards.records import Frame, Kinship, Labels, Windows
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from vinemeff.data.study import Study
 
-# Covariates use up a subsample's dimensions, and chance correlations grow.
+# A judgement: covariates may use up 2% of a subsample's dimensions, as chance correlations grow.
 _SAMPLES_PER_COVARIATE = 50
-_SAMPLED_BYTES = 2**16
+# This only enters the estimate of memory.
+_PEEKED_BYTES = 2**16
 
 
 def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
@@ -64,9 +68,7 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
 
     scans = can_scan(config)
     return IndexSettings(
-        data=replace(
-            config.data, results=(), p_column=None, feature_column=None, results_rows=None
-        ),
+        data=config.data.without_results(),
         test=replace(config.test, alternative="two-sided", p_values="auto", variance="auto"),
         block_file=config.blocks.path,
         vine_is_null=null_model(config).uses_vine,
@@ -79,9 +81,10 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
 
 @dataclass(frozen=True)
 class IndexReads:
-    """`tables` in memory, the data first, take the place of the files that the settings would name.
+    """What `index_input` reads besides the files that its settings name.
 
-    If another tool has `tested` some features, only those are kept.
+    `tables` in memory, the data first, take the place of those files. If another tool has `tested`
+    some features, only those are kept.
     """
 
     tables: tuple[Table, ...] = ()
@@ -91,7 +94,22 @@ class IndexReads:
 def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
     from vinemeff.data.study import read_study
 
-    return read_study(settings, marginal_class(settings.marginal).needs, tables)
+    return read_study(settings, marginal_kind(settings.marginal).needs, tables)
+
+
+def screening_test(study: "Study", settings: IndexSettings) -> MarginalTest:
+    """The test of a lone outcome. Otherwise one that leaves out what no outcome could test."""
+    kind = marginal_kind(settings.marginal)
+    outcomes = study.outcomes
+    n_levels = outcomes.n_levels if outcomes else 0
+    config = with_response(settings.marginal, n_levels, study.inputs.genotypes)
+    marginal = marginal_kind(config).settings_from(config, settings.data.missing == "observed")
+    design = Design(study.basis, modifier=study.covariates.modifier)
+    lacks_outcome = kind.needs.outcome and not outcomes
+    if settings.several_outcomes or lacks_outcome or not kind.computes_p_values:
+        return for_any_outcome(marginal, design)
+    response = Response(outcomes.values[0], levels=outcomes.levels[0]) if outcomes else None
+    return marginal_test(marginal, design, response)
 
 
 def tested_chunks(
@@ -99,17 +117,12 @@ def tested_chunks(
 ) -> Iterator[Chunk]:
     from vinemeff.data.features import tested_features
 
-    kind = marginal_class(settings.marginal)
-    marginal = kind.settings_from(settings.marginal, settings.data.missing == "observed")
-    design = Design(study.basis)
-    lacks_outcome = kind.needs.outcome and not study.outcomes
-    if settings.several_outcomes or lacks_outcome or not kind.computes_p_values:
-        test = any_outcome_test(marginal, design)
-    else:
-        response = Response(study.outcomes.values[0]) if study.outcomes else None
-        test = marginal_test(marginal, design, response)
-    for features, values in tested_features(study, settings, kind.needs, test.untestable, tested):
-        test.try_out(values)
+    test = screening_test(study, settings)
+    needs = marginal_kind(settings.marginal).needs
+    for features, values in tested_features(
+        study, settings, needs, test.hypotheses.untestable, tested
+    ):
+        test.model.try_out(values)
         yield features, values
 
 
@@ -121,7 +134,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     size = _subsample_size(study, settings)
     scanning = _left_to_scans(study, settings, reads, context) if size else None
     if scanning:
-        features, shards, counts = pd.DataFrame({"slot": []}), list[Shard](), Counts()
+        features, shards, counts = pd.DataFrame({"slot": []}), list[Shard](), None
     else:
         features, shards, counts = _stored(study, settings, reads, context)
 
@@ -129,7 +142,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     if study.outcomes:
         seen = ~np.isnan(study.outcomes.values)
     subsampling = Subsampling.none(study.n_samples)
-    if size:  # A cis window takes everyone, so its outcomes need no subsample of their own.
+    if size:  # Tests in cis take everyone, so their outcomes need no subsample of their own.
         drawn_for = np.any(seen, axis=0, keepdims=True) if in_cis else seen
         subsampling = Subsampling.of(drawn_for, size, settings.seed)
     everyone = _everyone(study, subsampling, context)
@@ -137,8 +150,15 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     # Large files are read once for all outcomes, and stored shards again by each batch of them.
     has_batches = in_cis or (settings.several_outcomes and not scanning)
     families = [] if has_batches else _families(study, settings, everyone, subsampling, context)
+    test = screening_test(study, settings)
+    one_feature = np.zeros((1, study.n_samples * (2 if settings.test.baselines else 1)))
     return Index(
-        study=replace(findings(study, counts), n_dependence=size or study.n_samples),
+        study=replace(
+            findings(study, counts, test.hypotheses.terms),
+            growth=test.hypotheses.tests_of(one_feature).size // study.n_samples,
+            n_dependence=size or study.n_samples,
+            region=region_of(features) if study.inputs.genotypes else None,
+        ),
         features=context.keep(Frame(features)),
         excluded=context.keep(Frame(study.log.excluded())),
         shards=tuple(shards),
@@ -185,7 +205,7 @@ def _families(
     if study.outcomes is None:
         return [replace(everyone, name=ONLY)]
     names = study.outcomes.names if settings.several_outcomes else [ONLY]
-    outcomes = Outcomes(tuple(names), study.outcomes.values)
+    outcomes = Outcomes(tuple(names), study.outcomes.values, tuple(study.outcomes.levels))
     transform = settings.test.transform
     families, left_out = families_of(outcomes, study.covariates, subsampling, transform, context)
     for outcome in left_out:
@@ -201,7 +221,7 @@ def _many_outcomes(study: "Study", in_cis: bool, context: Context) -> ManyOutcom
         raise InputError("test.cis_window needs positions: give data.outcomes as a phenotype BED.")
     return ManyOutcomes(
         count=len(found.names),
-        outcomes=context.keep(Outcomes(tuple(found.names), found.values)),
+        outcomes=context.keep(Outcomes(tuple(found.names), found.values, tuple(found.levels))),
         covariates=context.keep(study.covariates),
         places=context.keep(Frame(found.places)) if in_cis else None,
     )
@@ -250,7 +270,7 @@ def _stored(
 ) -> tuple["pd.DataFrame", list[Shard], Counts]:
     from vinemeff.data.per_feature import read_blocks
 
-    features, parts, counts = _write_parts(study, settings, reads, context)
+    features, parts, baselines, counts = _write_parts(study, settings, reads, context)
     labels = None
     if settings.block_file:
         names = features["feature"].tolist()
@@ -268,26 +288,31 @@ def _stored(
             layout=tuple(part.layout for part in own),
             windows=tuple(part.values for part in own),
             chromosomes=tuple(left_out[part.chromosome] for part in own) if left_out else (),
+            baselines=baselines,
         )
         given = None if labels is None else context.keep(Labels(labels[rows]))
         shards.append(Shard(shard_name(own), stored, given))
-    features["slot"] = np.argsort(np.concatenate(in_shard_order))
+    features["slot"] = np.argsort(np.concatenate([np.zeros(0, dtype=int), *in_shard_order]))
     return features, shards, counts
 
 
 def _write_parts(
     study: "Study", settings: IndexSettings, reads: IndexReads, context: Context
-) -> tuple["pd.DataFrame", list[Part], Counts]:
+) -> tuple["pd.DataFrame", list[Part], Ref[Windows] | None, Counts]:
     import pandas as pd
 
-    from vinemeff.data.per_feature import unique_names
+    from vinemeff.data.per_feature import all_features
 
     genotypes = study.inputs.genotypes
     writer = PartWriter(context, settings.data.window if genotypes else None)
     described = []
     counts = Counts()
     tested = reads.tested.load() if reads.tested else None
+    baselines = None
     for features, values in _read_ahead(tested_chunks(study, settings, tested)):
+        if settings.test.baselines:  # A table comes as one chunk.
+            values, own = map(np.ascontiguousarray, np.hsplit(values, 2))
+            baselines = context.keep(Windows.of([own]))
         if genotypes and "chromosome" in features:
             codes, names = pd.factorize(features["chromosome"])
             writer.add([f"chromosome {name}" for name in names], codes, values)
@@ -295,8 +320,7 @@ def _write_parts(
             writer.add(["variants" if genotypes else "table"], np.zeros(len(values)), values)
         described.append(features)
         counts += counts_of(gap_counts(values))
-    features = pd.concat(described, ignore_index=True)
-    return features.assign(feature=unique_names(features["feature"])), writer.finish(), counts
+    return all_features(described), writer.finish(), baselines, counts
 
 
 def _read_ahead(chunks: Iterator[Chunk]) -> Iterator[Chunk]:
@@ -338,10 +362,10 @@ def _table_bytes(path: str) -> float:
     size = os.path.getsize(path)
     with open(path, "rb") as file:
         file.seek(size // 2)
-        sample = file.read(_SAMPLED_BYTES)
-    if not (sample and sample.isascii()):
+        middle = file.read(_PEEKED_BYTES)
+    if not (middle and middle.isascii()):
         return 8 * size
-    cells = size * sum(map(sample.count, b",;\t \n")) / len(sample)
+    cells = size * sum(map(middle.count, b",;\t \n")) / len(middle)
     return min(8 * size, 1.7e9 + 19 * cells)
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
+from vinemeff.configure.derived import null_model
+from vinemeff.families.family import Family, Screens, tested
 from vinemeff.records import Ref
-from vinemeff.steps.shared.families import Family, Screens, tested
-from vinemeff.steps.shared.needs import one_pass
-from vinemeff.steps.shared.records import Windows, streamed
-from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.running.needs import one_pass
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.features import Features
+from vinemeff.shards.records import Windows, streamed
 from vinemeff.vine.ranks import genotype_classes, midranks
 
 
@@ -31,7 +31,7 @@ def rank_settings(config: Config, genotypes: bool) -> RankSettings:
 
 @dataclass(frozen=True)
 class RankReads:
-    """With a `family`, it ranks what that family's statistic sees, and otherwise all values."""
+    """The features to rank. With a `family`, its tested ones are ranked, net of its covariates."""
 
     features: Features
     screens: Ref[Screens] | None = None

@@ -3,24 +3,25 @@
 import os
 from dataclasses import dataclass
 
-from vinemeff.config.sections import Config
+from vinemeff.config.conversions import as_list
+from vinemeff.config.sections import RESULTS_KEYS, Config
 from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.formats import genotype_format
 from vinemeff.data.results.account import Account
 from vinemeff.data.results.keys import Tested
 from vinemeff.records import Ref
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.records import Frame
-from vinemeff.steps.shared.step import Context, Step
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.records import Frame
 
 
 def results_settings(config: Config, fingerprint: str = "") -> ResultsSettings:
     data = config.data
+    described = {key: getattr(data, key) for key in RESULTS_KEYS}
+    described["results_rows"] = tuple(as_list(data.results_rows or ()))
     return ResultsSettings(
         paths=data.results,
-        p_column=data.p_column,
-        feature_column=data.feature_column,
-        rows=data.results_rows,
+        **described,
         encoding=data.encoding,
         extract=data.extract,
         exclude=data.exclude,
@@ -35,27 +36,33 @@ class NoReads:
 
 
 @dataclass(frozen=True)
-class Results:
-    """`tested` is None where all features of the data count."""
-
+class Reading:
     rows: Ref[Frame]
-    n_rows: int
-    tested: Ref[Tested] | None
     excluded: Ref[Frame]
     account: Account
+
+
+@dataclass(frozen=True)
+class Results:
+    """The `readings` of the results, likeliest first. `tested` is None if all features count."""
+
+    readings: tuple[Reading, ...]
+    n_rows: int
+    tested: Ref[Tested] | None
+    expects_features: bool
 
 
 def read_results(settings: ResultsSettings, _: NoReads, context: Context) -> Results:
     from vinemeff.data.results.reader import read_result_rows
 
     found = read_result_rows(settings)
-    return Results(
-        rows=context.keep(Frame(found.rows)),
-        n_rows=len(found.rows),
-        tested=context.keep(found.tested) if found.tested else None,
-        excluded=context.keep(Frame(found.excluded)),
-        account=found.account,
+    readings = tuple(
+        Reading(context.keep(Frame(own.rows)), context.keep(Frame(own.excluded)), own.account)
+        for own in found.possible
     )
+    tested = context.keep(found.tested) if found.tested else None
+    expects_features = found.tested is None or found.tested.expected
+    return Results(readings, len(found.possible[0].rows), tested, expects_features)
 
 
 def _needs(settings: ResultsSettings, _: Size) -> Needs:
@@ -67,5 +74,5 @@ def _needs(settings: ResultsSettings, _: Size) -> Needs:
 
 
 READ_RESULTS = Step(
-    read_results, ("results.json",), _needs, "Leave out columns of data.results", uses_pandas=True
+    read_results, ("results.json",), _needs, "Ask for the threshold alone", uses_pandas=True
 )

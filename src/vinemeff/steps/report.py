@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from vinemeff.config.sections import Config
 from vinemeff.records import Ref
+from vinemeff.running.needs import whole_study
+from vinemeff.running.step import Context, Step
 from vinemeff.steps.decide import Verdict
 from vinemeff.steps.gather_families import FamilyVerdict
-from vinemeff.steps.shared.needs import whole_study
-from vinemeff.steps.shared.step import Context, Step
 
 
 @dataclass(frozen=True)
 class ReportSettings:
-    """`inputs` has the SHA-256 of each input file."""
+    """The config, and in `inputs` the SHA-256 of each input file."""
 
     config: Config
     inputs: Mapping[str, str]

@@ -15,16 +15,16 @@ from vinemeff.data.log import InputLog
 from vinemeff.data.results.keys import Tested
 from vinemeff.data.screening import Rarity, SampleSets
 from vinemeff.data.variants import variant_frame, with_names
+from vinemeff.families.family import Family
+from vinemeff.families.screening import call_screen, counts_of
 from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.records import Ref
-from vinemeff.steps.screen_features import call_screen, counts_of
-from vinemeff.steps.shared.families import Family
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.rarest import Rarest
-from vinemeff.steps.shared.records import Frame, Windows
-from vinemeff.steps.shared.sharding import PartWriter
-from vinemeff.steps.shared.shards import ScannedCalls, checksums
-from vinemeff.steps.shared.step import ByteRange, Context, Step
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import ByteRange, Context, Step
+from vinemeff.shards.cutting import PartWriter
+from vinemeff.shards.features import ScannedCalls, checksums
+from vinemeff.shards.rarest import Rarest
+from vinemeff.shards.records import Frame, Windows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ScanSettings:
-    """`piece` is this job's share of the file's bytes to hash, and `rarest` of variants to keep."""
+    """One scan's settings. It hashes the bytes of `piece`, and keeps so many `rarest` variants."""
 
     stretch: Stretch
     number: int
@@ -56,7 +56,7 @@ class ScanReads:
 
 @dataclass(frozen=True)
 class Scan:
-    """`windows` are the subsample's. `rarest` has a few variants of everyone, for the null fit."""
+    """A scanned stretch. `windows` hold the subsample, and `rarest` a few variants of everyone."""
 
     layout: tuple[Layout, ...]
     windows: tuple[Ref[Windows], ...]

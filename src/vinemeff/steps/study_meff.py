@@ -1,41 +1,35 @@
 """Steps 4 and 5 across outcomes: one threshold for all pairs of outcome and feature."""
 
 from dataclasses import dataclass
-from itertools import chain
 
-import numpy as np
-
+from vinemeff.families.family import Family
 from vinemeff.meff.curve import LevelCurve
-from vinemeff.records import Ref, held
-from vinemeff.steps.batch_outcomes import Region
-from vinemeff.steps.decide_families import DecidedFamilies
-from vinemeff.steps.shared.crossed import CrossedStudy, StudySettings
-from vinemeff.steps.shared.families import Family
-from vinemeff.steps.shared.joint_audit import (
+from vinemeff.outcomes.batches import CisRegion
+from vinemeff.outcomes.crossed import CrossedStudy, StudySettings
+from vinemeff.outcomes.joint_audit import (
     JointAudit,
-    affordable_share,
-    joint_audit,
-    neighbouring_genes,
 )
-from vinemeff.steps.shared.needs import Needs, Size, needs_of
-from vinemeff.steps.shared.shards import Features
-from vinemeff.steps.shared.step import Context, Step
-from vinemeff.steps.shared.traits import Outline
+from vinemeff.outcomes.threshold import study_threshold
+from vinemeff.records import Ref
+from vinemeff.running.needs import Needs, Size, needs_of
+from vinemeff.running.step import Context, Step
+from vinemeff.shards.features import Features
+from vinemeff.steps.decide_families import DecidedFamilies
 
 
 @dataclass(frozen=True)
 class StudyReads:
-    """In cis, the `shards` are those of the `region`, which is that of the first of `decided`."""
+    """What `study_meff` reads. In cis, `region` and `shards` are those of the first `decided`."""
 
     decided: tuple[Ref[DecidedFamilies], ...]
     shards: tuple[Features, ...]
     everyone: Family
-    region: Region | None
+    region: CisRegion | None
 
 
 @dataclass(frozen=True)
 class StudyThreshold:
-    """There is no `curve` if no outcome could be tested."""
+    """The whole study's M_eff curve and its audit. There is none if no outcome could be tested."""
 
     curve: Ref[LevelCurve] | None
     audit: JointAudit | None = None
@@ -47,30 +41,10 @@ def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> 
     if not groups:
         return StudyThreshold(None)
     study = CrossedStudy(settings, reads.shards, reads.everyone)
-    tests = sum(row.n_features for part in decided for row in part.rows)
+    tests = sum(row.n_tests for part in decided for row in part.rows)
     outcomes = sum(len(part.rows) for part in decided)
-    if not reads.region:  # In cis, the genes of different regions count as independent.
-        groups = [held(Outline.join([group.load() for group in groups]))]
-    # One region's outline is held at a time, besides the first.
-    first = groups[0].load()
-    outlines = chain([first], (group.load() for group in groups[1:]))
-    found = [(study.applied_m_eff(outline, outcomes), outline.largest) for outline in outlines]
-    m_eff = np.sum([applied for applied, _ in found], axis=0)
-    largest = np.max([own for _, own in found], axis=0)
-    crossed_share = 1.0
-    if not reads.region:
-        crossed_share = study.crossed_share(first, study.fine_curve(m_eff, tests))
-    curve = study.fine_curve(np.maximum(crossed_share * m_eff, largest), tests)
-    traits = first.traits[first.traits.has_direction]
-    if not (len(traits) and settings.audit.permutations) or (reads.region and not decided[0].rows):
-        return StudyThreshold(context.keep(curve))
-    if reads.region:
-        part = neighbouring_genes(study, traits, reads.region)
-    else:
-        part = affordable_share(study, traits)
-    audit = joint_audit(study, part, curve, outcomes, crossed_share)
-    if settings.audit.on_failure == "permutation":
-        curve = curve.lowered_to(curve.local_level(settings.alpha) / audit.excess, settings.alpha)
+    can_be_audited = not reads.region or bool(decided[0].rows)
+    curve, audit = study_threshold(study, groups, tests, outcomes, reads.region, can_be_audited)
     return StudyThreshold(context.keep(curve), audit)
 
 

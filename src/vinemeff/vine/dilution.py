@@ -1,7 +1,8 @@
 """Checking a star against its data, and mixing in noise where it claims more than they show.
 
-Each family extends what it sees in the middle of the data into the tails. Ties, or a batch of
-samples that lies apart, can make that far more dependence than there is.
+A copula family extends what it sees in the middle of the data into the tails. Ties, or a batch of
+samples that lies apart, can make that far more dependence than there is. The limits here are
+judgements, which the tables `vine-nulls` and `vine-batches` of docs/validation.md exercise.
 """
 
 from collections.abc import Callable
@@ -12,19 +13,25 @@ import scipy
 from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.vine.sampling import VineSampler, diluted, with_margins
 
+# The star is checked on so many simulated data sets, of at most so many samples, and its
+# correlations on so many draws. More would be more precise, and slower.
 _DATA_SETS = 100
 _MOST_SAMPLES = 500
 _DRAWS_FOR_CORRELATIONS = 2**14
+# The extremes are this share of the values, and at least 3. A smaller share is further in the tail,
+# and noisier. At most 9 are clipped to see which tail a statistic reads.
 _EXTREME_SHARE = 0.03
 _FEWEST_EXTREMES = 3
 _MOST_CLIPPED = 9
 # In standard errors of the statistic. Clipping moves a maximum by over one, a mean by a fifth.
 _DECIDING = 0.5
-# Among new data sets. The one that the star was fitted to strays far less.
+# The star fails if a smaller share of its data sets has extremes together as seldom as the data do.
+# The share is high, since the data that it was fitted to stray far less than new ones.
 _UNLIKELY = 0.1
 # The data's correlations may be lower by this share. Noise would spoil a maximum's far tail.
 _TOLERANCE_FOR_MEANS = 0.01
 _TOLERANCE = 0.05
+# They find the share of noise to 1/256, rounded up.
 _BISECTIONS = 8
 
 # From a row of values for each feature. It may overwrite them.
@@ -36,7 +43,7 @@ _Draws = Callable[[float, int], Array]
 def needed_dilution(sampler: VineSampler, data: Array, statistic: Statistic | None) -> float:
     """The share of noise with which the draws are no more dependent than these rows of data.
 
-    Without a `statistic`, it is a mean.
+    A `statistic` of None stands for the mean.
     """
     rng = np.random.default_rng(0)  # It is part of the fit, which has no seed.
     samples = min(data.shape[1], _MOST_SAMPLES)
@@ -118,7 +125,7 @@ def _for_extremes(extremes: _Extremes, deciding: Array, least: float) -> float:
     heavier = np.arange(2) == np.argmax(expected[0].mean(axis=1))
     checked = deciding if deciding.any() else heavier
     # A star that has failed one check has to match the data in all. So has its lighter tail
-    # always, since the families were chosen for the other.
+    # always, since the copulas were chosen for the other.
     if not least and checked[heavier] and not extremes.too_rare_in_data(expected)[:, checked].any():
         return 0
 

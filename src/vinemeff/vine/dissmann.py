@@ -15,7 +15,8 @@ from vinemeff.vine.model import Edge, Vine
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop
 
-_PRIOR_OF_DEPENDENCE = 0.9  # ψ₀ of mBICV (Nagler, Bumann & Czado 2019)
+# ψ₀ of mBICV (Nagler, Bumann & Czado 2019), at pyvinecopulib's default.
+_PRIOR_OF_DEPENDENCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -47,16 +48,16 @@ def fit_dissmann(
     cliques = [[_Arm(j, j, frozenset(), row) for j, row in enumerate(uniforms)]]
     edges: list[Edge] = []
     depth = dimension - 1 if truncation == "auto" else min(int(truncation), dimension - 1)
-    for level in range(1, depth + 1):
+    for tree in range(1, depth + 1):
         pairs = [pair for clique in cliques for pair in _span(clique)]
         with ThreadPoolExecutor(threads) as pool:
             fitted = pool.map(fit, [pairs[part] for part in batches(len(pairs), 64)])
             copulas = [copula for part in fitted for copula in part]
-        if truncation == "auto" and level > 1 and not _lowers_mbicv(copulas, level, samples):
+        if truncation == "auto" and tree > 1 and not _lowers_mbicv(copulas, tree, samples):
             break
         for (a, b), copula in zip(pairs, copulas, strict=True):
             edges.append(Edge(a.feature, b.feature, sorted(a.given), copula))
-        if level < depth:
+        if tree < depth:
             cliques = _next_cliques(pairs, copulas)
     return Vine.of_edges(dimension, edges)
 
@@ -79,9 +80,9 @@ def _next_cliques(pairs: list[tuple[_Arm, _Arm]], copulas: list["Bicop"]) -> lis
     return [clique for clique in around.values() if len(clique) > 1]
 
 
-def _lowers_mbicv(copulas: list["Bicop"], level: int, samples: int) -> bool:
+def _lowers_mbicv(copulas: list["Bicop"], tree: int, samples: int) -> bool:
     """Whether a tree does better than independence on all its edges."""
-    prior = _PRIOR_OF_DEPENDENCE**level
+    prior = _PRIOR_OF_DEPENDENCE**tree
     change = sum(
         -2 * copula.loglik() + np.log(samples) * copula.npars - 2 * np.log(prior / (1 - prior))
         for copula in copulas

@@ -10,8 +10,9 @@ from vinemeff.vine.spanning import kruskal, prim
 
 PairMeasure = Callable[[Array, Array], Array]
 
+# A judgement: from here two features count as copies, whose partial correlations would be noise.
 _LARGEST_CORRELATION = 0.9999
-# Enough to choose tree 2 well, where all pairs around a hub would be too many.
+# A judgement: tree 2 compares an edge with so many others, since all pairs at a hub are too many.
 PARTNERS = 8
 
 
@@ -38,7 +39,7 @@ def vine_on_tree(
     depth: int,
     partners: int | None = None,
 ) -> Vine:
-    """Tree 1 is given, and tree 2 is chosen on partial association. The copulas are Gaussian.
+    """A Gaussian vine on the given tree 1, whose tree 2 is chosen on partial association.
 
     An edge is compared with so many of the `partners` that follow it at a node.
     """
@@ -89,7 +90,7 @@ def _adjacent_edges(first: Array, second: Array, partners: int | None) -> tuple[
 
 def _partial(between: Array, left: Array, right: Array) -> Array:
     """The association of two features given a third; zero if one is a copy of the third."""
-    spread = (1 - left**2) * (1 - right**2)
+    variances = (1 - left**2) * (1 - right**2)
     copy = np.maximum(np.abs(left), np.abs(right)) >= _LARGEST_CORRELATION
-    partial = (between - left * right) / np.sqrt(np.where(copy, np.inf, spread))
+    partial = (between - left * right) / np.sqrt(np.where(copy, np.inf, variances))
     return np.clip(partial, -_LARGEST_CORRELATION, _LARGEST_CORRELATION)

@@ -9,8 +9,9 @@ from vinemeff.vine.gaussian import PARTNERS, vine_on_tree
 from vinemeff.vine.model import Vine
 from vinemeff.vine.spanning import prim
 
+# Steps of the integral that gives a latent correlation. A judgement of accuracy against time.
 _ANGLES = 32
-# From twice so many samples on, an even share of them ranks the pairs.
+# For speed, twice so many samples or more are thinned to rank the pairs. Any tree is valid.
 _SAMPLES_FOR_THE_TREE = 800
 
 
@@ -45,7 +46,7 @@ class GenotypeTables:
         return (high_high * low_low - high_low * low_high) / scale
 
     def latent_correlation(self, a: Array, b: Array) -> Array:
-        """The Gaussian copula under which the two variants have their observed covariance.
+        """The correlation of the Gaussian copula that gives each pair its observed covariance.
 
         By Plackett's identity that covariance is an integral over θ = arcsin ρ of a positive
         function, so one cumulative sum inverts it.
@@ -69,7 +70,7 @@ class GenotypeTables:
 
 
 def fit_genotype_vine(classes: Array, depth: int) -> Vine:
-    """Tree 1 on the correlation r and tree 2 on Kendall's partial τ, allowing for ties.
+    """Fit a Gaussian vine: tree 1 on the correlation r, and tree 2 on Kendall's partial τ-b.
 
     With three values, r ranks pairs much as τ-b does, for a third of the products.
     """

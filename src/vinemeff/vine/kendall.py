@@ -6,12 +6,14 @@ from vinemeff.arrays import Array, batches, row_dots
 from vinemeff.vine.ranks import midranks
 from vinemeff.vine.spanning import kruskal, prim
 
-# Limits of the exact route by sign matrices: rows held as a square, and multiplications.
+# Limits of the exact route by sign matrices, for memory and time: rows, and multiplications.
 _DENSE_ROWS = 4096
 _DENSE_WORK = 2e11
-# Beyond them each row keeps at least this many candidates, and more while that is cheap.
+# Beyond them each row keeps at least this many candidates, and more while that is cheap. A
+# judgement: fewer may miss the best tree, which costs only power.
 _CANDIDATES = 12
 _CANDIDATE_WORK = 3e7
+# It affects only speed and memory, as long as it is below 2²⁴.
 _BATCH_CELLS = 2**22
 
 

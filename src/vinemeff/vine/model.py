@@ -75,11 +75,11 @@ class Vine:
         """The `pyvinecopulib.Bicop` of an edge, with arguments (first, second)."""
         import pyvinecopulib as pv
 
-        family = str(self.family[edge])
+        name = str(self.family[edge])
         values = self.parameters[edge][~np.isnan(self.parameters[edge])]
-        width = round(len(values) ** 0.5) if family == "tll" else min(len(values), 1)
+        width = round(len(values) ** 0.5) if name == "tll" else min(len(values), 1)
         return pv.Bicop(
-            family=getattr(pv.BicopFamily, family),
+            family=getattr(pv.BicopFamily, name),
             rotation=int(self.rotation[edge]),
             parameters=values.reshape(len(values) // max(width, 1), width),
         )
@@ -92,9 +92,9 @@ class Vine:
             [] for _ in range(self.tree.max(initial=0))
         ]
         edge_of = {}
-        for edge, level in enumerate(self.tree):
+        for edge, depth in enumerate(self.tree):
             pair = (int(self.first[edge]) + 1, int(self.second[edge]) + 1)
-            trees[level - 1].append((*pair, (self.conditioning[edge, : level - 1] + 1).tolist()))
+            trees[depth - 1].append((*pair, (self.conditioning[edge, : depth - 1] + 1).tolist()))
             edge_of[pair] = edge
 
         def copula(a: int, b: int) -> "Bicop":

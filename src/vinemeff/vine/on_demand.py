@@ -45,7 +45,7 @@ class PairFits:
 
 
 class VineOnDemand(Vine):
-    """Its `tau` is the one that chose the trees.
+    """A vine that fits its pair copulas when they are read. `tau` is what chose the trees.
 
     Reading `family`, `rotation` or `parameters` fits all edges, and `pair_copula` just one.
     """

@@ -12,8 +12,10 @@ import scipy
 from vinemeff.arrays import Array, batches, centred, evenly_drawn, unit_rows
 from vinemeff.vine.sampling import VineSampler, with_margins
 
-# In standard deviations of the noise.
+# In standard deviations of the noise; one in three million is 5. A judgement, which the maxima in
+# the table `vine-nulls` of docs/validation.md exercise.
 _PUSHES = np.array([-4.5, -3, 3, 4.5])
+# It affects only speed and memory.
 _BATCH_CELLS = 2**20
 # Draws beyond a feature's last value are ordered within this share of the gap to the next.
 _ROOM_FOR_TIES = 1e-3
@@ -21,13 +23,13 @@ _ROOM_FOR_TIES = 1e-3
 
 @dataclass(frozen=True)
 class Pool:
-    """`uniforms` has a row per feature. Each draw has its `chance`."""
+    """Weighted draws from a vine. `uniforms` has a row per feature, and each draw its `chance`."""
 
     uniforms: Array
     chance: Array
 
     def like(self, data: Array) -> Array:
-        """With the data's own margins and means, a row per draw. No two extremes are tied."""
+        """The draws with the data's margins and means, a row per draw. No two extremes are tied."""
         samples = data.shape[1]
         ordered = np.sort(data, axis=1)
         values = with_margins(self.uniforms, data)

@@ -10,8 +10,9 @@ from vinemeff.arrays import Array, batches
 from vinemeff.vine.model import Star, Vine
 from vinemeff.vine.star_draws import StarInverse
 
+# It affects only speed and memory.
 _BATCH_CELLS = 2**22
-# In more dimensions, some pairs of Sobol' coordinates are strongly correlated.
+# A judgement: in more dimensions, some pairs of Sobol' coordinates are strongly correlated.
 _SOBOL_DIMENSIONS = 32
 
 
@@ -27,7 +28,7 @@ def without_chance_edges(vine: Vine, samples: int) -> Vine:
 
 
 class VineSampler:
-    """Uniform draws, a row per feature. They may be `diluted` by a share of independent noise."""
+    """Draws uniforms from a vine, a row per feature, which independent noise may have `diluted`."""
 
     def __init__(self, vine: Vine) -> None:
         self._features = vine.dimension
@@ -58,13 +59,13 @@ class VineSampler:
         return self.dependent(self.even_noise(power, rng))
 
     def even_noise(self, power: int, rng: np.random.Generator) -> Array:
-        """2^power rows; if `is_even`, scrambled Sobol' points, which settle moments sooner."""
+        """2^power rows of uniforms; if `is_even`, Sobol' points, which settle moments sooner."""
         if not self.is_even:
             return rng.random((2**power, self._noise_columns))
         return scipy.stats.qmc.Sobol(self._noise_columns, seed=rng).random_base2(power)
 
     def dependent(self, noise: Array) -> Array:
-        """It overwrites the `noise`, which has a row of independent uniforms for each draw."""
+        """Turn `noise`, a row of uniforms per draw, into draws of the vine. It is overwritten."""
         draws = noise[:, : self._features]
         if self._inverse:
             for part in batches(len(noise), _BATCH_CELLS // self._features):
@@ -73,7 +74,7 @@ class VineSampler:
 
 
 def diluted(uniforms: Array, noise: Array, share: float) -> Array:
-    """On the normal scale, the uniform `noise` makes up this share of the variance."""
+    """Mix uniform `noise` into the draws, as this share of their variance on the normal scale."""
     if not share:
         return uniforms
     own, other = scipy.special.ndtri([uniforms, noise]).clip(-8, 8)

@@ -17,12 +17,16 @@ from vinemeff.vine.model import Edge, Star
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop
 
+# The false discovery rate among a tree's edges, and how many of the possible roots may show its
+# dependence by chance. Judgements: false edges make the null lenient, and missed ones strict.
 _FALSE_EDGES = 0.1
-# How many of the possible roots may show a tree's dependence by chance.
 _FALSE_ROOTS = 0.5
+# A judgement: a smaller Fisher's z is taken for noise when the root is chosen.
 _NOISY_Z = 2
 _WITHOUT_ROTATIONS = ("indep", "gaussian", "student", "frank", "tll")
+# Steps of the EM algorithm for the copulas' prior. A judgement: they cost little beside the fits.
 _POOLING_ROUNDS = 50
+# It affects only speed and memory.
 _BATCH_CELLS = 2**22
 
 
@@ -89,7 +93,7 @@ def _pooled_fits(
 ) -> list["Bicop"]:
     """A copula for each pair, by AIC and a prior that is learnt from all of them.
 
-    A few hundred samples often put a pair's tail dependence in the wrong family, and one such edge
+    A few hundred samples often put a pair's tail dependence in the wrong copula, and one such edge
     cuts its feature off from the others' extremes.
     """
     import pyvinecopulib as pv
@@ -118,8 +122,8 @@ def _pooled_fits(
     return [row[best] for row, best in zip(fits, np.argmax(support + log_prior, 1), strict=True)]
 
 
-def _rotations(family: str, negative: bool) -> tuple[int, ...]:
-    """For either sign, they come in the order of the root's tail that they tie."""
-    if family in _WITHOUT_ROTATIONS:
+def _rotations(name: str, negative: bool) -> tuple[int, ...]:
+    """A copula's rotations for this sign of dependence, in the order of the root's tied tail."""
+    if name in _WITHOUT_ROTATIONS:
         return (0,)
     return (270, 90) if negative else (0, 180)

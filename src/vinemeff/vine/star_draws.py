@@ -9,6 +9,7 @@ from vinemeff.arrays import Array
 from vinemeff.vine.model import Star
 
 # Other edges are interpolated in a table, since a star has thousands and each inverse is a search.
+# It reaches a tail of 2e-10, and its steps are a judgement of accuracy against time.
 _REACH = 6.25
 _STEPS = 64
 

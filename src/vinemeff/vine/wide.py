@@ -8,16 +8,20 @@ from vinemeff.vine.gaussian import PARTNERS, tau_of_correlation, vine_on_tree
 from vinemeff.vine.model import Vine
 from vinemeff.vine.spanning import kruskal, prim, prims
 
+# Up to here all pairs are compared, in a matrix of 64 MB.
 _MOST_FOR_ALL_PAIRS = 4096
+# Beyond, trees are found in runs of this length, after so many sortings around so many pivots.
+# Judgements: more would find stronger edges, and take longer.
 _LEAF = 384
-_LEAVES_AT_ONCE = 32
 _SORTINGS = 3
 _MOST_PIVOTS = 64
+# These affect only speed and memory.
+_LEAVES_AT_ONCE = 32
 _PAIRS_AT_ONCE = 512
 
 
 def fit_wide_vine(ranks: Array, depth: int) -> Vine:
-    """One or two trees, with Gaussian copulas."""
+    """Fit a Gaussian vine of one or two trees to `ranks`, which has a row per feature."""
     samples = ranks.shape[1]
     by_half_rank = scipy.special.ndtri(np.arange(2 * samples + 1) / (2 * samples + 2))
     by_half_rank = by_half_rank.astype(np.float32)

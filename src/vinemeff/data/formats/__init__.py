@@ -4,13 +4,14 @@ import importlib
 from collections.abc import Iterator
 
 from vinemeff.data.formats.protocol import DataFile, Format
+from vinemeff.data.formats.unsupported import refuse_unsupported
 from vinemeff.data.results.header import refuse_as_data
 from vinemeff.data.tables.table import TableOptions
 from vinemeff.errors import InputError
 from vinemeff.text import require_file
 
 # These tell their files by the name or the first lines, and are light to import.
-_GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "bgen", "plink_raw", "plink_traw", "unsupported")
+_GENOTYPE_FORMATS = ("bed", "pgen", "vcf", "bgen", "plink_raw", "plink_traw", "bimbam")
 _TABLE_FORMATS = ("geo", "gct", "phenotype_bed", "featurecounts", "maxquant", "generic")
 
 
@@ -40,9 +41,10 @@ def fileset(path: str) -> list[str]:
 
 
 def check_fileset(path: str) -> None:
-    """Refuse absent, empty and cut files, those that do not fit together, and mere results."""
+    """Refuse files that are absent, empty or cut, do not fit together, or are no data of ours."""
     for file in fileset(path):
         require_file(file)
+    refuse_unsupported(path)
     refuse_as_data(path)
     if format := genotype_format(path):
         format.check(path)

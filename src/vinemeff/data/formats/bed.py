@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAGIC = b"\x6c\x1b\x01"
+# The size of one read, which is chosen for speed and memory.
 _BATCH_BYTES = 2**21
 
 

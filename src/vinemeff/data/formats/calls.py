@@ -64,7 +64,7 @@ class FileMap:
         bits[2 * self.columns] = 1
         return np.packbits(bits, bitorder="little").view(np.uint64)
 
-    def spread(self, rows: Array) -> Array:
+    def in_file_order(self, rows: Array) -> Array:
         """Rows over the study's samples, as columns over the file's, with zero for the others."""
         result = np.zeros((32 * self.n_words, len(rows)), dtype=np.float32)
         result[self.columns] = rows.T
@@ -158,3 +158,18 @@ class PackedCalls(Calls):
         for part in batches(cells.shape[1], _TILE // 4):
             tile = _UNPACKED_GAPS.take(cells[:, part]).view(np.float32)
             yield slice(4 * part.start, 4 * part.stop), tile
+
+
+@dataclass(frozen=True)
+class CallBatch:
+    """Some of a shard's features, which are these `rows` of the `calls`."""
+
+    features: Array
+    calls: Calls
+    rows: Array
+    means: Array
+
+
+def few_at_a_time(rows: Array, samples: int) -> list[Array]:
+    """The `rows` in parts whose values in so many samples take some tens of megabytes."""
+    return [rows[part] for part in batches(len(rows), 2**22 // samples)]

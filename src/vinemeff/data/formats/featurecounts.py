@@ -1,7 +1,6 @@
 """The counts of Subread's featureCounts, whose samples are named by their BAM files."""
 
 import re
-from dataclasses import replace
 
 from vinemeff.data.formats.matrix import Matrix, columns_after, listed_in_sheets, matrix_source
 from vinemeff.data.formats.protocol import DataFile, Format, Reading, Source
@@ -28,7 +27,7 @@ class FeatureCounts(Format):
             (paths, files, stems, bare),
             key=lambda ids: len(listed_in_sheets(list(ids.values()), reading)),
         )
-        return matrix_source(Matrix(replace(table, notes=()), 0, samples), reading)
+        return matrix_source(Matrix(table, 0, samples), reading)
 
 
 FORMAT = FeatureCounts()

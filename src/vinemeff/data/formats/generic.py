@@ -1,7 +1,9 @@
 """Any table that no format claims. It stops where two readings are plausible."""
 
 from functools import partial
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from vinemeff.data.formats.generic_matrix import guessed_matrix
@@ -11,8 +13,9 @@ from vinemeff.data.formats.sample_rows import feature_columns, one_chunk
 from vinemeff.data.headers import is_feature_noun
 from vinemeff.data.id_columns import find_ids, labels_groups
 from vinemeff.data.samples import SampleIds
-from vinemeff.data.suspect_cells import refuse_numeric_ids
+from vinemeff.data.suspect_cells import refuse_numeric_ids, warn_of_repeated_rows
 from vinemeff.data.tables.table import Table
+from vinemeff.data.words import with_words_as_numbers
 from vinemeff.errors import InputError, examples
 
 
@@ -55,7 +58,11 @@ def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source
             j for j, name in enumerate(table.names) if name not in taken and labels_groups(table, j)
         ],
     }
+    no_features = {*ids.columns, *chain.from_iterable(left_out.values())}
+    table = _with_worded_features(table, no_features, reading)
     features = feature_columns(table, ids, reading, left_out)
+    if not ids.origin or ids.row_numbers:
+        warn_of_repeated_rows(table, features, log)
     refuse_numeric_ids(table, features, measured, named=bool(ids.origin) and not ids.row_numbers)
     id_header = table.names[ids.columns[0]] if ids.columns else ""
     if is_feature_noun(id_header):
@@ -65,6 +72,20 @@ def sample_rows_source(table: Table, ids: SampleIds, reading: Reading) -> Source
         )
     described = pd.DataFrame({"feature": [table.names[j] or f"V{j + 1}" for j in features]})
     return Source(ids, (table,), partial(one_chunk, table, features, described), "a row per sample")
+
+
+def _with_worded_features(table: Table, no_features: set[int], reading: Reading) -> Table:
+    """Columns of two words are features if data.measured names them, or if none has numbers."""
+    variables = reading.columns_of(table)
+    free = [
+        j for j, name in enumerate(table.names) if j not in no_features and name not in variables
+    ]
+    worded = [j for j in free if table.text_columns[j]]
+    is_empty = np.isnan(np.fmax.reduce(table.numbers))
+    if not all(table.text_columns[j] or is_empty[j] for j in free):
+        measured = table.spellings(reading.settings.measured)
+        worded = [j for j in worded if table.names[j] in measured]
+    return with_words_as_numbers(table, worded, reading.log) if worded else table
 
 
 def _ignored_name(table: Table, name: str) -> str:

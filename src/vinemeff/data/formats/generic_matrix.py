@@ -12,8 +12,9 @@ from vinemeff.data.headers import annotation_role, may_head_row_numbers, names_f
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
 
-# A column is odd when its typical value is this many times that of the others, or as much smaller.
+# A judgement: a column is odd when its mean size is this many times the others', or as much less.
 _OTHER_SCALE = 30
+# This affects only speed and memory.
 _CELLS_AT_ONCE = 2**24
 _SIGNAL = re.compile(r"[ ._:-]AVG[ ._](Signal|Beta)$|^AVG[ ._](Signal|Beta)[ ._:-]", re.IGNORECASE)
 

@@ -41,6 +41,8 @@ def fileset_source(variant_file: str, table: Table, read: ValueReader) -> Source
 
 
 def pedigree_ids(table: Table) -> SampleIds:
+    if "IID" not in table.names:
+        raise InputError(f"{table.source} has no column IID above its rows. It may be damaged.")
     iid = table.names.index("IID")
     if "FID" not in table.names:
         return SampleIds(table.source, table.text(iid), "IID", columns=(iid,))

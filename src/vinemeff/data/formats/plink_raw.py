@@ -28,6 +28,7 @@ class PlinkRaw(Format):
         from vinemeff.data.tables.dialects import without_unknown_sex
 
         table = file.table_with_header()
+        reading.log.about(table)
         added = reading.columns_of(table)
         ignored = {table.column(name, "data.ignore") for name in reading.settings.ignore}
         reading.log.exclude(

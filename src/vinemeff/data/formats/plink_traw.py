@@ -23,6 +23,7 @@ class PlinkTraw(Format):
         import pandas as pd
 
         table = file.table_with_header()
+        reading.log.about(table)
         columns = list(range(6, len(table.names)))
         table.require_numbers([3])
         require_dosages(table, columns)

@@ -27,6 +27,7 @@ Chunk = tuple["pd.DataFrame", Array]
 # Some variants' calls, with the variants themselves unless the format lists them apart.
 Batch = tuple[list[Variant] | None, Calls]
 
+# The number of calls in one read, which is chosen for speed and memory.
 CHUNK_CELLS = 2**21
 
 

@@ -13,8 +13,9 @@ from vinemeff.data.suspect_cells import check_missing_codes
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError, examples
 
+# This affects only speed and memory.
 _FEATURES_AT_ONCE = 256
-# What htseq-count and STAR append: reads that belong to no gene.
+# What htseq-count, STAR, HUMAnN and MetaPhlAn add: reads that belong to no feature.
 _TALLIES = {
     "no_feature",
     "ambiguous",
@@ -25,6 +26,12 @@ _TALLIES = {
     "N_multimapping",
     "N_noFeature",
     "N_ambiguous",
+    "UNMAPPED",
+    "READS_UNMAPPED",
+    "UNINTEGRATED",
+    "UNGROUPED",
+    "UNCLASSIFIED",
+    "UNKNOWN",
 }
 
 
@@ -47,7 +54,7 @@ def feature_columns(
     candidate = np.array([name not in variables for name in names])
     candidate[list(ids.columns)] = False
     log.exclude("column", names[list(ids.columns[1:])], "names the samples")
-    tallies = [j for j, name in enumerate(names) if name.removeprefix("X_").lstrip("_") in _TALLIES]
+    tallies = [j for j, name in enumerate(names) if _is_tally(name)]
     for reason, columns in {**left_out, "is a tally of other reads": tallies}.items():
         chosen = [column for column in sorted(columns) if candidate[column]]
         log.exclude("column", names[chosen], reason)
@@ -55,13 +62,21 @@ def feature_columns(
     text = candidate & table.text_columns
     if text.any():
         log.exclude("column", names[text], "holds text")
-        log.warnings.append(f"Left out because they hold text: {examples(names[text])}.")
+        log.warnings.append(
+            f"Left out because they hold text: {examples(names[text])}. To test one that has two "
+            "words, such as yes and no, list it in data.measured."
+        )
     features = np.flatnonzero(candidate & ~text)
     if not len(features):
         raise InputError(f"{table.source} has no numeric feature. It has {examples(names)}.")
     table.require_numbers(features, " If this is no feature, list it in data.ignore.")
     check_missing_codes(table, features, reading.settings.measured, log)
     return features
+
+
+def _is_tally(name: str) -> bool:
+    """HUMAnN also lists each species' part of a tally, after a bar."""
+    return name.removeprefix("X_").lstrip("_").partition("|")[0] in _TALLIES
 
 
 def one_chunk(

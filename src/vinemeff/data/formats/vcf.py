@@ -27,7 +27,7 @@ from vinemeff.data.log import InputLog
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.variants import Variant, in_batches, variant_frame
 from vinemeff.errors import InputError
-from vinemeff.text import first_bytes, open_bytes
+from vinemeff.text import bounded_lines, first_bytes, open_bytes
 
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 
@@ -59,6 +59,7 @@ class Vcf(Format):
         from cyvcf2 import VCF
 
         path = file.path
+        _require_usual_header(path)
         try:
             individual = list(VCF(path).samples)
         except Exception as error:  # cyvcf2 raises nothing more specific.
@@ -91,6 +92,15 @@ class Vcf(Format):
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         for described, values in _batches(stretch, skip, 4 * CHUNK_CELLS // file.n_samples):
             yield described, Calls(values, file)
+
+
+def _require_usual_header(path: str) -> None:
+    """htslib would hold a line of any length."""
+    with open_bytes(path) as file:
+        if not file.read(3).startswith(b"BCF"):
+            lines = bounded_lines(file, path)
+            next(lines, None)
+            next((line for line in lines if not line.startswith(b"#")), None)
 
 
 def _indexed_reader(path: str, **options: object) -> Any:
@@ -185,10 +195,11 @@ def _count_records(path: str) -> tuple[int, set[str]]:
     with open_bytes(path) as file:
         if file.read(5).startswith(b"BCF"):
             return _bcf_records(file), set()
-        for line in file:
+        lines = bounded_lines(file, path)
+        for line in lines:
             if line.startswith(b"#CHROM"):
                 break
-        starts = Counter(line[: line.find(b"\t")] for line in file)
+        starts = Counter(line[: line.find(b"\t")] for line in lines)
     return starts.total(), {name.decode(errors="replace") for name in starts}
 
 

@@ -9,6 +9,7 @@ from vinemeff.arrays import Array
 _HAPLOID_CHROMOSOMES = {"X", "Y", "Z", "W", "M", "MT", "23", "24", "26"}
 # Dosages are printed with few digits, and those of several alleles are summed.
 _ROUNDING = 0.011
+# The BCF specification's 32-bit codes for a missing value and for the end of a vector.
 _HTSLIB_MISSING_INTEGERS = (-(2**31), 1 - 2**31)
 
 

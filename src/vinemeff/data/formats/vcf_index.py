@@ -6,8 +6,10 @@ import struct
 import zlib
 from dataclasses import dataclass
 
-# No block of a bgzip file is longer, and only empty ones follow the last record.
+# A BGZF block has at most 2¹⁶ bytes, and only empty ones follow that of the last record.
 _LONGEST_TAIL = 2**17
+# From the tabix specification: the levels of bins below the root, and the bytes of the seven
+# integers from `format` to `l_nm`.
 _TABIX_DEPTH = 5
 _TABIX_SETTINGS = 28
 
@@ -44,8 +46,7 @@ def index_file(path: str) -> str | None:
 
 
 def checked_index(path: str, index: str) -> VcfIndex:
-    if os.path.getmtime(index) < os.path.getmtime(path):
-        raise UnusableIndex("is older than its file")
+    """By content alone: downloads, and htslib before 1.20, leave sound ones older than the file."""
     try:
         with gzip.open(index) as file:
             found = _parsed(file.read())

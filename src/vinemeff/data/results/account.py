@@ -9,6 +9,7 @@ class Account:
 
     `top_hits` says that rows with large p-values are absent. The test is `additive` if it has one
     degree of freedom for the copies of an allele. `ResultsFormat` explains the other signs.
+    `effect` says what the file's effects are, if they were read.
     """
 
     tool: str
@@ -23,9 +24,13 @@ class Account:
     classical: bool
     of_counts: bool
     additive: bool
+    effect: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def may_have_more_samples(self, samples: int) -> bool:
-        """Whether data with so many samples could be a reference panel."""
-        return self.n_samples is None or self.n_samples > samples
+    def may_be_of_other_samples(self, samples: int) -> bool:
+        """Whether data with so many samples could be a reference panel.
+
+        A size far below theirs is that of other people, or counts the studies of a meta-analysis.
+        """
+        return self.n_samples is None or not samples / 2 <= self.n_samples <= samples

@@ -12,13 +12,15 @@ _MAIN_EFFECT = "ADD|DOM|REC"
 class ResultsFormat:
     """All strings are patterns for whole headings. Of several, the first that fits counts.
 
-    A heading of `samples` may add up two columns, as in `N_case+N_ctrl`. The `selector` column
-    tells apart the rows of one variant, of which the `usual` ones are taken.
+    An effect is for the `counted` allele, or else for the first of the `alleles`. A format may
+    have no `signed_effect` that is known to belong to either. A heading of `samples` may add up two
+    columns, as in `N_case+N_ctrl`. The `selector` column tells apart the rows of one variant, of
+    which the `usual` ones are taken.
 
     The others are signs, looked for among the headings, the file's name and the selected rows'
     label. They show a `mixed` model, a `case_control` or a `quantitative` outcome, a `corrected`
-    tail, a `classical` t or score test, and a test with `one_df`. The column that is `signed` has
-    no negative value if the test has more.
+    tail, a `classical` t or score test, a test with `one_df`, and one with `several_df`. The column
+    that is `signed` has no negative value if the test has several.
     """
 
     name: str
@@ -28,6 +30,8 @@ class ResultsFormat:
     chromosome: tuple[str, ...] = ()
     position: tuple[str, ...] = ()
     alleles: tuple[str, str] | None = None
+    counted: str | None = None
+    signed_effect: bool = True
     samples: tuple[str, ...] = ()
     cases: tuple[str, ...] = ()
     selector: str | None = None
@@ -42,6 +46,7 @@ class ResultsFormat:
     corrected: str | None = None
     classical: str | None = ALWAYS
     one_df: str = ALWAYS
+    several_df: str | None = None
     signed: str | None = None
 
 
@@ -98,7 +103,7 @@ FORMATS = (
         chromosome=("CHR",),
         position=("POS",),
         alleles=("Allele2", "Allele1"),
-        samples=("N", "N_case+N_ctrl"),
+        samples=("N", "N_case+N_ctrl", "N_event+N_censor"),
         cases=("N_case",),
         mixed=ALWAYS,
         case_control=r"p\.value\.NA",
@@ -124,6 +129,7 @@ FORMATS = (
         alleles=("allele1", "allele0"),
         samples=("n_obs",),
         mixed="n_miss",  # With -lm the heading is n_mis.
+        several_df="beta_2",  # Several traits at once
     ),
     ResultsFormat(
         name="GCTA fastGWA",
@@ -199,12 +205,30 @@ FORMATS = (
         feature=("SNP",),
         chromosome=("CHR",),
         position=("BP",),
+        counted="A1",
         samples=("NMISS",),
         selector="TEST",
         usual=_MAIN_EFFECT,
         case_control="OR",
         quantitative="R2",
         classical="R2|BETA",
+    ),
+    ResultsFormat(
+        name="PLINK 1.9 --meta-analysis",  # Its N counts studies.
+        marks=("SNP", r"P\(R\)"),
+        p=("P",),
+        feature=("SNP",),
+        chromosome=("CHR",),
+        position=("BP",),
+        alleles=("A1", "A2"),
+        classical=None,
+    ),
+    ResultsFormat(
+        name="PLINK --adjust",
+        marks=("(NEG_)?(LOG10_)?UNADJ",),
+        p=("UNADJ", "NEG_LOG10_UNADJ", "LOG10_UNADJ"),
+        feature=("SNP", "ID"),
+        classical=None,
     ),
     ResultsFormat(
         name="PLINK 2",
@@ -214,6 +238,7 @@ FORMATS = (
         chromosome=("CHROM",),
         position=("POS",),
         alleles=("ALT", "REF"),
+        counted="A1",
         samples=("OBS_CT",),
         selector="TEST",
         usual=_MAIN_EFFECT,
@@ -221,13 +246,6 @@ FORMATS = (
         quantitative="T_STAT",
         corrected=r".*\.glm\.firth(\..+)?",
         classical="T_STAT",
-    ),
-    ResultsFormat(
-        name="PLINK --adjust",
-        marks=("UNADJ",),
-        p=("UNADJ",),
-        feature=("SNP", "ID"),
-        classical=None,
     ),
     ResultsFormat(
         name="GAPIT",
@@ -247,6 +265,7 @@ FORMATS = (
         chromosome=("CHROM",),
         position=("POS",),
         alleles=("ALT", "REF"),
+        signed_effect=False,
         mixed=r".+\.(MLM|FarmCPU)",
     ),
     ResultsFormat(
@@ -287,7 +306,7 @@ ANY_TABLE = ResultsFormat(
     name="a table",
     marks=(),
     p=(r"(?i)p[ ._-]?(val(ue)?)?",),
-    selector="(?i)test",
+    selector="(?i)test|term|metadata|covariate|predictor|parameter",
     usual="ADD",
     classical=None,
 )

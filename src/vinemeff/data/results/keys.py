@@ -5,8 +5,9 @@ where they are unknown, and is the same in any order and on either strand.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,14 +20,24 @@ if TYPE_CHECKING:
 # The reasons for which a feature is left out.
 NOT_IN_RESULTS = "not in data.results"
 NO_CHROMOSOME = f"{NOT_IN_RESULTS}, which has nothing on chromosome "
+# A key is a hash whose lowest byte stands for the alleles. Zero means that there is no key.
 ALLELES = np.uint64(0xFF)
 NO_KEY = np.uint64(0)
 
+# This affects only speed and memory.
 _ROWS_AT_ONCE = 2**18
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
 # PLINK's numbers. In another species they may be autosomes, but a whole place will hardly repeat.
 _NUMBERED = {"X": "23", "XY": "23", "25": "23", "PAR1": "23", "PAR2": "23", "Y": "24"}
 _NUMBERED |= {"M": "26", "MT": "26"}
+
+
+class Claim(IntEnum):
+    """How a row of results may be found among the data's features."""
+
+    NONE = 0
+    BY_NAME = 1
+    BY_NAME_OR_PLACE = 2
 
 
 @dataclass(frozen=True)
@@ -46,28 +57,40 @@ class Keys:
             keys.place[part] = _with_alleles(_place_hashes(some), alleles)
         return keys
 
+    def claimed(self, rows: "pd.DataFrame") -> "Keys":
+        """Those by which these rows of results may be found."""
+        claim = rows["claim"].to_numpy()
+        return Keys(
+            name=np.where(claim >= Claim.BY_NAME, self.name, NO_KEY),
+            place=np.where(claim == Claim.BY_NAME_OR_PLACE, self.place, NO_KEY),
+        )
+
 
 @dataclass(frozen=True)
 class Tested:
-    """The keys of the features that the other tool tested, each once and in ascending order.
+    """For each reading, the keys of what the other tool tested, each once and in ascending order.
 
-    There are no `chromosomes` if its file does not name them.
+    There are no `chromosomes` if its file does not name them. Tests of genes are not `expected` to
+    be found among variants.
     """
 
-    keys: Array
+    keys: Mapping[str, Array]
     chromosomes: tuple[str, ...] = ()
+    expected: bool = True
 
     @staticmethod
-    def of(keys: Keys, chromosomes: Iterable[str] = ()) -> "Tested":
-        both = np.concatenate([keys.name, keys.place])
-        both.sort()
-        is_first = np.append(True, both[1:] != both[:-1])
+    def of(
+        readings: Iterable[Keys], chromosomes: Iterable[str] = (), expected: bool = True
+    ) -> "Tested":
+        keys = {str(number): _distinct(own) for number, own in enumerate(readings)}
         numbers = set(map(chromosome_number, chromosomes)) - {""}
-        return Tested(both[is_first & (both != NO_KEY)], tuple(sorted(numbers)))
+        return Tested(keys, tuple(sorted(numbers)), expected)
 
     def lacking(self, features: "pd.DataFrame") -> dict[str, Array]:
+        """By the reading that has the most of them."""
         own = Keys.of(features)
-        absent = ~(self._has(own.name) | self._has(own.place))
+        present = [_has(keys, own.name) | _has(keys, own.place) for keys in self.keys.values()]
+        absent = ~max(present, key=np.count_nonzero)
         found = {}
         if self.chromosomes and "chromosome" in features:
             for name in features["chromosome"].unique():
@@ -77,17 +100,25 @@ class Tested:
                     )
         return {**found, NOT_IN_RESULTS: absent}
 
-    def _has(self, keys: Array) -> Array:
-        if not len(self.keys):
-            return np.zeros(len(keys), dtype=bool)
 
-        def at_or_after(wanted: Array) -> Array:
-            return self.keys.take(np.searchsorted(self.keys, wanted), mode="clip")
+def _distinct(keys: Keys) -> Array:
+    both = np.concatenate([keys.name, keys.place])
+    both.sort()
+    is_first = np.append(True, both[1:] != both[:-1])
+    return both[is_first & (both != NO_KEY)]
 
-        bare = keys & ~ALLELES
-        first = at_or_after(bare)
-        either_unknown = (first == bare) | ((keys == bare) & (first & ~ALLELES == bare))
-        return (keys != NO_KEY) & (either_unknown | (at_or_after(keys) == keys))
+
+def _has(known: Array, keys: Array) -> Array:
+    if not len(known):
+        return np.zeros(len(keys), dtype=bool)
+
+    def at_or_after(wanted: Array) -> Array:
+        return known.take(np.searchsorted(known, wanted), mode="clip")
+
+    bare = keys & ~ALLELES
+    first = at_or_after(bare)
+    either_unknown = (first == bare) | ((keys == bare) & (first & ~ALLELES == bare))
+    return (keys != NO_KEY) & (either_unknown | (at_or_after(keys) == keys))
 
 
 def chromosome_number(name: str) -> str:

@@ -1,17 +1,22 @@
 """Finding each row of the results among the data's features."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.results.keys import ALLELES, NO_KEY, Keys, chromosome_number
+from vinemeff.data.results.keys import ALLELES, NO_KEY, Claim, Keys, chromosome_number
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# This marks a row without a feature. As an index it picks the last label, which is such a row's.
 UNMATCHED = -1
+# Between two genome builds nearly all variants move, and within one hardly any.
+MOST_MOVED = 0.1
+# So many rows give the share that moved to about 0.2 points, and more only cost time.
 _ROWS_COMPARED = 100_000
 
 
@@ -19,7 +24,9 @@ _ROWS_COMPARED = 100_000
 class MatchCounts:
     """Of the rows that match by name, so large a share is `moved`, or even `elsewhere`.
 
-    That is, at another position or on another chromosome.
+    That is, at another position or on another chromosome. Of the `unmatched`, so many are
+    `no_variants`' additive tests, and so many are `unproven`: they have a place, but nothing shows
+    that they test the variant there.
     """
 
     by_name: int
@@ -27,10 +34,16 @@ class MatchCounts:
     unmatched: int
     moved: float
     elsewhere: float
+    no_variants: int
+    unproven: int
 
     @property
     def n_rows(self) -> int:
         return self.by_name + self.by_place + self.unmatched
+
+    @property
+    def n_matched(self) -> int:
+        return self.by_name + self.by_place
 
     def described(self) -> str:
         ways = {"by name": self.by_name, "by position": self.by_place}
@@ -38,7 +51,7 @@ class MatchCounts:
         text = f"Of the {self.n_rows:,} results, the data match {how or 'none'}."
         if self.unmatched:
             text += (
-                f" The other {self.unmatched:,} have no feature of their own that varies there, "
+                f" The other {self.unmatched:,} are not the test of a feature that varies there, "
                 "and count as whole tests."
             )
         return text
@@ -52,9 +65,18 @@ class Matches:
     counts: MatchCounts
 
 
+def best_reading(
+    readings: Iterable["pd.DataFrame"], features: "pd.DataFrame"
+) -> tuple[int, Matches]:
+    """The first, unless another matches more, and has its named variants where the data have."""
+    first, *others = (match_results(rows, features) for rows in readings)
+    credible = [(n, own) for n, own in enumerate(others, 1) if own.counts.moved <= MOST_MOVED]
+    return max([(0, first), *credible], key=lambda found: found[1].counts.n_matched)
+
+
 def match_results(rows: "pd.DataFrame", features: "pd.DataFrame") -> Matches:
     """By name and then by place. Alleles must agree where both sides know them."""
-    theirs = Keys.of(rows)
+    theirs = Keys.of(rows).claimed(rows)
     ours = Keys.of(features)
     found = np.full(len(rows), UNMATCHED)
     _match(theirs.name, ours.name, found)
@@ -69,12 +91,16 @@ def match_results(rows: "pd.DataFrame", features: "pd.DataFrame") -> Matches:
         our_numbers = list(map(chromosome_number, features["chromosome"].iloc[found[placed]]))
         elsewhere = float(np.mean(np.array(their_numbers) != np.array(our_numbers)))
     unmatched = int(np.count_nonzero(found == UNMATCHED))
+    claim = rows["claim"].to_numpy()
+    is_unproven = (claim == Claim.BY_NAME) & (rows["position"].to_numpy() > 0)
     counts = MatchCounts(
         by_name=len(named),
         by_place=len(rows) - len(named) - unmatched,
         unmatched=unmatched,
         moved=moved,
         elsewhere=elsewhere,
+        no_variants=int(np.count_nonzero(claim == Claim.NONE)),
+        unproven=int(np.count_nonzero(is_unproven & (found == UNMATCHED))),
     )
     return Matches(found, counts)
 

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -11,214 +11,256 @@ import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import ResultsSettings
+from vinemeff.data.results import p_columns
 from vinemeff.data.results.account import Account
-from vinemeff.data.results.blocks import Block, opened
-from vinemeff.data.results.formats import ResultsFormat
-from vinemeff.data.results.header import Columns, Header, find_columns, has_sign
-from vinemeff.data.results.metadata import metadata_file
-from vinemeff.data.results.numbers import format_value, info_value, minus_log10_p, numbers_in
-from vinemeff.data.results.selection import Selection, filtered
-from vinemeff.data.tables.cells import MISSING
+from vinemeff.data.results.blocks import Block, Opened, filtered, opened
+from vinemeff.data.results.cells import RowCells
+from vinemeff.data.results.header import has_sign
+from vinemeff.data.results.keys import Claim
+from vinemeff.data.results.numbers import format_value, numbers_in
+from vinemeff.data.results.roles import Columns, possible_columns
+from vinemeff.data.results.selection import Selection
+from vinemeff.data.results.variants import VariantEvidence, are_masks
+from vinemeff.data.tables.endings import looks_cut, without_line_end
 from vinemeff.errors import InputError, counted, examples
-from vinemeff.text import open_text
 
-# Such as 1:12345, chr1:12345:A:G or 1_12345_A_G.
-_PLACE_AS_NAME = r"(?i)^(?:chr)?(?P<chromosome>\d{1,2}|[XY]|MT?)[:_](?P<position>\d+)(?:[:_]|$)"
 _ADDITIVE = "(ADD|TREND|ALLELIC)(-(?!INT)[A-Z]+)*"
+# The heading of the p-values of an interaction, a joint test, or another genetic model.
+_OTHER_TEST = re.compile(
+    r"(?i).*(gxe|g_by_e|\ddf|joint|interaction).*|(.*[._])?(dom|rec|geno|int)([._].*)?"
+)
+# A judgement: so many rows of each block show the typical sample size, and more only cost time.
 _ROWS_FOR_SIZES = 1000
+# A judgement: so many signed statistics are hardly ever all positive, even if they are correlated.
 _FEWEST_FOR_SIGNS = 100
-# So many correlated tests are taken for one, where the largest p-value is judged.
+# A judgement: so many correlated tests are taken for one, where the largest p-value is judged.
 _ROWS_PER_TEST = 50
+# A variant with only two of its three genotypes has one degree of freedom in any test.
+_LEAST_SHARE_OF_SEVERAL_DF = 0.05
+# A judgement: a column with larger degrees of freedom has the residuals', and not the test's.
+_MOST_TESTED_DF = 10
 
 
 @dataclass(frozen=True)
 class FileResults:
-    """`rows` are tables with the same columns. `untested` names the rows without a p-value."""
+    """`rows` are tables with the same columns. `untested` names the rows without a p-value.
 
+    The file can be read in so many `readings`.
+    """
+
+    path: str
     rows: list[pa.Table]
     untested: list[str]
     account: Account
+    columns: Columns
+    readings: int
 
 
-def read_file(path: str, settings: ResultsSettings) -> FileResults:
+def read_file(path: str, settings: ResultsSettings, reading: int) -> FileResults:
     with opened(path, settings.p_column, settings.encoding) as file:
-        numbered = all(cell.isdigit() for cell in file.first_cells)
-        columns = find_columns(
-            path, file.header, settings.p_column, settings.feature_column, numbered
-        )
-        reader = _Reader(path, file.header, columns, settings)
-        rows = list(reader.rows(file.blocks(reader.headings())))
-    reader.selection.require_one()
+        possible = possible_columns(path, file.header, file.head, settings)
+        columns = possible[reading if reading < len(possible) else 0]
+        reader = _Reader(path, file, columns, settings)
+        rows = list(reader.rows())
+    reader.selection.require_found()
     if not sum(map(len, rows)):
-        raise InputError(f"data.results: {path} has no p-value in its column {columns.p!r}.")
-    return FileResults(rows, reader.untested, replace(reader.account(rows), warnings=file.warnings))
+        raise InputError(
+            f"data.results: {path} has no p-value in its column {columns.p.heading!r}."
+        )
+    return FileResults(path, rows, reader.untested, reader.account(rows), columns, len(possible))
 
 
 class _Reader:
     def __init__(
-        self, path: str, header: Header, columns: Columns, settings: ResultsSettings
+        self, path: str, file: Opened, columns: Columns, settings: ResultsSettings
     ) -> None:
         self._path = path
-        self._header = header
-        self._format: ResultsFormat = header.format()
+        self._file = file
+        self._header = header = file.header
+        self._format = header.format()
         self._columns = columns
-        self._decimal = "." if self._format.packing else None
-        self._offset = 1 if _counts_from_zero(path) else 0
+        self._cells = RowCells(path, header, columns, settings.genotypes)
+        self._evidence = VariantEvidence(header, file.head, columns, settings)
         self._samples: list[float] = []
         self._cases: list[float] = []
+        self._df: list[float] = []
         self._lowest_signed = np.inf if self._format.signed in header.headings else -np.inf
-        self.selection = Selection(path, columns.selector, self._format, settings.rows)
+        others = file.head[columns.alleles[1]] if columns.alleles else []
+        of_masks = bool(others) and bool(are_masks(pa.array(others)).all())
+        self.selection = Selection(path, header, file.head, settings.results_rows, of_masks)
         self.untested: list[str] = []
 
-    def headings(self) -> list[str]:
-        packed = {"": [], "info": ["Info"], "vcf": ["FORMAT", "INFO"]}[self._format.packing]
-        present = [
-            name
-            for name in (*packed, self._format.signed)
-            if name and name in self._header.headings
-        ]
-        return [*self._columns.headings(), *present]
+    def rows(self) -> Iterator[pa.Table]:
+        signed = [self._format.signed] if self._format.signed in self._header.headings else []
+        wanted = [*self._cells.headings(), *self.selection.headings(), *filter(None, signed)]
+        for block in self._file.blocks(list(dict.fromkeys(wanted))):
+            self._require_whole_p_value()
+            block = self.selection.of(block)
+            if len(block[self._columns.p.heading]):
+                yield self._tested(block)
 
-    def rows(self, blocks: Iterator[Block]) -> Iterator[pa.Table]:
-        for block in map(self.selection.of, blocks):
-            # Files that were joined repeat their header.
-            block = filtered(block, pc.not_equal(block[self._columns.p], self._columns.p))
-            if not len(block[self._columns.p]):
-                continue
-            strength = self._minus_log10_p(block)
-            names = self._names(block)
-            # TASSEL opens each trait with the model that has no marker.
-            is_row = ~np.asarray(pc.equal(names, "None"))
-            failed = np.isnan(strength) & is_row
-            self.untested += [name for name in names.filter(failed).to_pylist() if name != "."]
-            tested = ~failed & is_row
-            block = filtered(block, pa.array(tested))
-            names = names.filter(tested)
-            self._note_sizes(block)
-            self._note_signs(block)
-            described = {"feature": names, **self._places(block, names), **self._alleles(block)}
-            yield pa.table({**described, "neg_log10_p": strength[tested]})
+    def _tested(self, block: Block) -> pa.Table:
+        rows = self._cells.table(block)
+        names = rows["feature"].combine_chunks()
+        is_row = np.ones(len(rows), dtype=bool)
+        if self._format.selector == "Trait":  # TASSEL opens each with the model that has no marker.
+            is_row = np.asarray(pc.not_equal(names, "None"))
+        failed = np.isnan(rows["neg_log10_p"].to_numpy()) & is_row
+        self.untested += self._cells.labels(rows.filter(failed))
+        alleles = (rows[name].cast(pa.string()) for name in ("effect_allele", "other_allele"))
+        claims = self._evidence.claims(names, *alleles)
+        terms = pa.repeat("", len(rows))
+        if self.selection.takes_several:
+            terms = block[str(self.selection.column)]
+            claims[~self._may_borrow(terms)] = Claim.NONE
+        rows = rows.append_column("term", terms.dictionary_encode())
+        rows = rows.append_column("claim", pa.array(claims))
+        tested = ~failed & is_row
+        first = {name: cells[:_ROWS_FOR_SIZES] for name, cells in block.items()}
+        self._note_sizes(filtered(first, tested[:_ROWS_FOR_SIZES]))
+        self._note_signs(block)
+        return rows.filter(tested)
+
+    def _may_borrow(self, terms: pa.Array) -> Array:
+        """Of several genetic models, only the additive one has the genotypes' own linkage."""
+        if not self._format.usual or not has_sign(self.selection.labels, _ADDITIVE):
+            return np.ones(len(terms), dtype=bool)
+        labels = pc.unique(terms).to_pylist()
+        additive = [label for label in labels if has_sign([label.upper()], _ADDITIVE)]
+        return np.asarray(pc.is_in(terms, pa.array(additive, pa.string())))
+
+    def _require_whole_p_value(self) -> None:
+        """A cut may turn 0.31 into 0, or 1e-15 into 1e-1. One after 0.3 changes no decision."""
+        last = self._last_cell()
+        heading = self._columns.p.heading
+        if last is None or self._header.headings[-1] != heading:
+            return
+        is_plain = self._columns.p.scale == "p"
+        is_zero = is_plain and bool(re.fullmatch("0[.,]?0*", last))
+        is_large = is_plain and bool(re.fullmatch(r"0[.,]([1-9]|0[5-9])\d*", last))
+        if is_zero or (self._looks_cut(last) and not is_large):
+            raise InputError(
+                f"data.results: {self._path} seems to be cut short: it ends within the p-value "
+                f"{last!r}, without a line end. Fetch or write it again. If it is whole, end its "
+                "last line."
+            )
+
+    def _last_cell(self) -> str | None:
+        """That of a last row which has no line end."""
+        cells = self._file.lines.unended
+        if not cells or len(cells) != len(self._header.headings):
+            return None
+        return None if self._header.is_repeated_by(cells) else cells[-1]
+
+    def _looks_cut(self, last: str) -> bool:
+        above = self._file.head[self._header.headings[-1]]
+        has_the_last = len(above) == self._file.lines.kinds["row"]
+        return looks_cut(last, above[:-1] if has_the_last else above)
 
     def account(self, rows: list[pa.Table]) -> Account:
         format = self._format
-        labels = list(self.selection.labels)
-        words = [*self._header.headings, os.path.basename(self._path), *labels]
-        count = sum(map(len, rows))
-        weakest = min(pc.min(part["neg_log10_p"]).as_py() for part in rows if len(part))
-        tests = max(min(count, 5), count / _ROWS_PER_TEST)
-        is_other_model = bool(format.usual and labels) and not has_sign(labels, _ADDITIVE)
-        is_interaction = "GXE" in self._columns.p.upper()
-        has_no_sign = count >= _FEWEST_FOR_SIGNS and self._lowest_signed >= 0
+        p = self._columns.p
+        words = [*self._header.headings, os.path.basename(self._path), *self.selection.labels]
+        strength = np.concatenate([part["neg_log10_p"].to_numpy() for part in rows])
+        tests = max(min(len(strength), 5), len(strength) / _ROWS_PER_TEST)
         case_control = has_sign(words, format.case_control)
+        notes = [self._roles(), *p.notes(self._path), *self._lines()]
+        warnings = [*self._file.warnings, *p_columns.doubts(self._path, p, strength)]
+        if (last := self._last_cell()) is not None:
+            # A tool ends its last line, but a person may not.
+            is_doubtful = bool(format.marks) or self._looks_cut(last)
+            remark = without_line_end(self._path, self._file.lines.kinds.total())
+            (warnings if is_doubtful else notes).append(remark)
         return Account(
             tool=format.name,
-            description=self._description(count),
+            description=self._description(len(strength)),
             n_samples=_typical(self._samples),
             n_cases=_typical(self._cases) if case_control else None,
-            top_hits=10 ** (-weakest * tests) < 0.05,
+            top_hits=bool(10 ** (-min(strength.min(), 300) * tests) < 0.05),
             mixed=has_sign(words, format.mixed),
             case_control=case_control,
             # Another column of the same file may lack the correction.
             corrected=has_sign(words, format.corrected)
-            and self._columns.p in self._header.p_columns(format),
+            and p.heading in self._header.p_columns(format),
             of_counts=format.of_counts,
             quantitative=has_sign(words, format.quantitative),
             classical=has_sign(words, format.classical),
-            additive=has_sign(words, format.one_df)
-            and not (is_other_model or is_interaction or has_no_sign),
+            additive=self._is_additive(words, len(strength)),
+            effect=self._cells.effect_described(),
+            notes=tuple(notes),
+            warnings=tuple(warnings),
         )
+
+    def _is_additive(self, words: list[str], count: int) -> bool:
+        format = self._format
+        labels = [label.upper() for label in self.selection.labels]
+        usual_columns = self._header.fitting([format.selector or ""])
+        names_models = bool(format.usual) and self.selection.column in usual_columns
+        is_other_model = names_models and bool(labels) and not has_sign(labels, _ADDITIVE)
+        if not format.marks:  # In any table, a label may be a term's name.
+            is_other_model = any(map(_names_other_test, labels))
+        has_no_sign = count >= _FEWEST_FOR_SIGNS and self._lowest_signed >= 0
+        has_several_df = has_sign(words, format.several_df) or _are_several(np.array(self._df))
+        is_other_test = bool(_OTHER_TEST.fullmatch(self._columns.p.heading))
+        is_other = is_other_model or is_other_test or has_no_sign or has_several_df
+        return has_sign(words, format.one_df) and not is_other
 
     def _description(self, count: int) -> str:
         text = f"{self._path}: {self._format.name}, with {counted(count, 'p-value')} in the column "
-        text += f"{self._columns.p!r}"
+        text += f"{self._columns.p.heading!r}"
         if self.selection.labels:
             text += f", from the rows for {examples(self.selection.labels)}"
         if others := self.selection.passed_over():
-            text += f" and not those for {examples(others, 3)}"
+            text += f", and not from the rows for {examples(others, 3)}"
         return f"{text}."
 
-    def _place(self, heading: str) -> str:
-        return f"data.results: the column {heading!r} of {self._path}"
+    def _roles(self) -> str:
+        taken = []
+        for role, heading in self._columns.by_role().items():
+            taken.append(f"{repr(heading) if heading else 'the row names'} for {role}")
+        return f"Of the columns of {self._path}, the run took {', '.join(taken)}."
 
-    def _minus_log10_p(self, block: Block) -> Array:
-        heading = self._columns.p
-        cells = block[heading]
-        if self._format.packing == "vcf":
-            cells = format_value(block["FORMAT"], cells, "LP")
-        if self._decimal is None:
-            self._decimal = "," if pc.any(pc.match_substring(cells, ",")).as_py() else "."
-        found = minus_log10_p(cells, self._columns.scale, self._decimal, self._place(heading))
-        if "Info" in block and heading == "Pval":  # That has a floor.
-            exact = minus_log10_p(info_value(block["Info"], "LOG10P"), "-log10", ".", "Info")
-            return np.where(np.isnan(exact), found, exact)
-        return found
-
-    def _names(self, block: Block) -> pa.Array:
-        """A dot stands for none."""
-        if self._columns.feature is None:
-            return pa.repeat(".", len(block[self._columns.p]))
-        names = block[self._columns.feature]
-        if "INFO" in block:
-            names = pc.if_else(pc.equal(names, "."), info_value(block["INFO"], "RSID"), names)
-        return pc.if_else(pc.is_in(pc.utf8_lower(names), pa.array(MISSING)), ".", names)
-
-    def _places(self, block: Block, names: pa.Array) -> dict[str, pa.Array]:
-        """An unknown chromosome is empty, and an unknown position zero."""
-        columns = self._columns
-        if columns.chromosome and columns.position:
-            chromosomes = block[columns.chromosome]
-            cells = block[columns.position]
-        else:
-            parts = pc.extract_regex(names, _PLACE_AS_NAME)
-            chromosomes = pc.fill_null(pc.struct_field(parts, "chromosome"), "")
-            cells = pc.fill_null(pc.struct_field(parts, "position"), "0")
-        positions = numbers_in(cells, self._decimal or ".", self._place(columns.position or ""))
-        positions = np.nan_to_num(positions + self._offset, posinf=0).astype(np.int64)
-        chromosomes = pc.replace_substring_regex(chromosomes, r"\.0$", "")  # From pandas
-        if self._format.mitochondrion != "26":
-            chromosomes = pc.if_else(
-                pc.equal(chromosomes, self._format.mitochondrion), "MT", chromosomes
-            )
-        return {"chromosome": chromosomes.dictionary_encode(), "position": pa.array(positions)}
-
-    def _alleles(self, block: Block) -> dict[str, pa.Array]:
-        unknown = pa.repeat(".", len(block[self._columns.p]))
-        effect, other = (unknown, unknown)
-        if self._columns.alleles:
-            effect, other = (pc.utf8_upper(block[name]) for name in self._columns.alleles)
-        return {
-            "effect_allele": effect.dictionary_encode(),
-            "other_allele": other.dictionary_encode(),
-        }
+    def _lines(self) -> list[str]:
+        """Nothing, unless there is more than a header and the rows."""
+        kinds = self._file.lines.kinds
+        if kinds.total() - kinds["row"] == kinds["header"] <= 1:
+            return []
+        parts = ", ".join(counted(count, kind) for kind, count in kinds.most_common())
+        return [f"The {kinds.total():,} lines of {self._path} are {parts}."]
 
     def _note_signs(self, block: Block) -> None:
-        heading = self._format.signed
-        if heading and heading in block:
-            values = numbers_in(block[heading], self._decimal or ".", self._place(heading))
+        if (heading := self._format.signed) and heading in block:
+            values = numbers_in(block[heading], self._cells.decimal)
             self._lowest_signed = np.fmin.reduce(values, initial=self._lowest_signed)
 
-    def _note_sizes(self, block: Block) -> None:
-        first = {name: cells[:_ROWS_FOR_SIZES] for name, cells in block.items()}
-        sizes = [first[name] for name in self._columns.samples]
+    def _note_sizes(self, first: Block) -> None:
+        columns = self._columns
+        decimal = self._cells.decimal
+        sizes = [first[name] for name in columns.samples]
         if self._format.packing == "vcf":
-            values = first[self._columns.p]
+            values = first[columns.p.heading]
             sizes = [format_value(first["FORMAT"], values, key) for key in ("SS", "NS")]
-        counts = [numbers_in(cells, self._decimal or ".", self._place("N")) for cells in sizes]
-        if counts:
-            self._samples += np.nansum(counts, axis=0).tolist()
-        if self._columns.cases:
-            cases = self._columns.cases
-            self._cases += numbers_in(first[cases], ".", self._place(cases)).tolist()
+        if sizes:
+            numbers = [numbers_in(cells, decimal) for cells in sizes]
+            self._samples += np.nansum(numbers, axis=0).tolist()
+        if columns.cases:
+            self._cases += numbers_in(first[columns.cases], decimal).tolist()
+        # TASSEL's df is that of its p, and not of its add_p.
+        if columns.df and columns.p.suffix == "":
+            self._df += numbers_in(first[columns.df], decimal).tolist()
+
+
+def _names_other_test(label: str) -> bool:
+    return bool(_OTHER_TEST.fullmatch(label)) or ":" in label or "ADDX" in label
+
+
+def _are_several(df: Array) -> bool:
+    """Large ones are those of the residuals."""
+    if not len(df) or np.nanmax(df, initial=0) > _MOST_TESTED_DF:
+        return False
+    return bool(np.mean(df > 1) > _LEAST_SHARE_OF_SEVERAL_DF)
 
 
 def _typical(counts: list[float]) -> int | None:
-    known = [count for count in counts if count > 0]
+    known = [count for count in counts if 0 < count < np.inf]
     return round(float(np.median(known))) if known else None
-
-
-def _counts_from_zero(path: str) -> bool:
-    metadata = metadata_file(path)
-    if metadata is None:
-        return False
-    with open_text(metadata) as text:
-        return any(re.match(r"coordinate_system:\W*0-based", line) for line in text)

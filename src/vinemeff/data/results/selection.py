@@ -1,64 +1,151 @@
-"""Where a file has several rows for each feature, those of one test or trait."""
+"""Where a file has several rows for each feature, those of the tests that are wanted."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vinemeff.data.results.blocks import Block
-from vinemeff.data.results.formats import ANY_TABLE, ResultsFormat
-from vinemeff.data.results.header import has_sign
+from vinemeff.arrays import Array
+from vinemeff.data.results.blocks import Block, filtered
+from vinemeff.data.results.formats import ANY_TABLE
+from vinemeff.data.results.header import Header, has_sign
+from vinemeff.data.results.roles import named_column
+from vinemeff.data.results.variants import names_variants
 from vinemeff.errors import InputError, examples
+
+_SETTING = "data.results_rows"
 
 
 class Selection:
-    """The rows that the user names, or else the usual ones, or else the only kind."""
+    """The rows that the user names, or else the usual ones, or else the only kind.
+
+    `column` has the rows' labels, and `labels` are those of the rows that were taken. If the rows
+    are `of_masks`, all kinds are tests of their own.
+    """
 
     def __init__(
-        self, path: str, column: str | None, format: ResultsFormat, given: str | None
+        self,
+        path: str,
+        header: Header,
+        head: Mapping[str, Sequence[str]],
+        given: Sequence[str],
+        of_masks: bool,
     ) -> None:
-        if given and not column:
-            raise InputError(f"data.results_rows: {path} has only one kind of row.")
+        format = header.format()
+        usual_column = next(
+            iter(header.fitting([format.selector] if format.selector else [])), None
+        )
         self._path = path
-        self._column = column
         self._usual = format.usual
-        self._optional = format is ANY_TABLE  # There the column may mean anything.
-        self._wanted = re.escape(given) if given else None
-        self._given = given
+        self._given = _by_column(path, header, given, usual_column)
+        self.column = usual_column
+        if self._given and usual_column not in self._given:
+            has_usual = usual_column and has_sign(map(str.upper, head[usual_column]), self._usual)
+            self.column = usual_column if has_usual else next(iter(self._given))
+        self._wanted = self._given.pop(self.column or "", [])
+        self._is_free = of_masks
+        self._is_optional = format is ANY_TABLE  # There the column may mean anything.
+        self._pattern = "|".join(map(re.escape, self._wanted))
+        self._has_variants = False
         self._seen: dict[str, None] = {}
+        self._seen_elsewhere: dict[str, dict[str, None]] = defaultdict(dict)
         self.labels: dict[str, None] = {}
 
+    def headings(self) -> list[str]:
+        return [name for name in (self.column, *self._given) if name is not None]
+
     def of(self, block: Block) -> Block:
-        if self._column is None:
+        for column, wanted in self._given.items():
+            self._seen_elsewhere[column] |= dict.fromkeys(pc.unique(block[column]).to_pylist())
+            block = filtered(block, _among(block[column], "|".join(map(re.escape, wanted))))
+        if self.column is None:
             return block
-        found = pc.unique(block[self._column]).to_pylist()
-        found = [label for label in found if label not in ("", self._column)]
-        if not (self._seen or self._wanted):
-            if has_sign(map(str.upper, found), self._usual):
-                self._wanted = self._usual
-            elif self._optional:
-                self._column = None
-                return block
-        self._seen |= dict.fromkeys(found)
-        wanted = rf"(?i)({self._wanted or '.*'})\.?"
-        kept = [label for label in found if re.fullmatch(wanted, label)]
+        cells = block[self.column]
+        if not (self._seen or self._pattern or self._is_free or self._has_variants):
+            self._settle(cells)
+        if self.column is None:
+            return block
+        if self._has_variants:  # rvtests labels a variant's own row with its place.
+            is_own = names_variants(cells)
+            self._seen |= dict.fromkeys(pc.unique(cells.filter(~is_own)).to_pylist())
+            return filtered(block, is_own)
+        self._seen |= dict.fromkeys(filter(None, pc.unique(cells).to_pylist()))
+        block = filtered(block, _among(cells, self._pattern or ".*"))
+        kept = filter(None, pc.unique(block[self.column]).to_pylist())
         self.labels |= dict.fromkeys(map(self._spelled, kept))
-        return filtered(block, pc.is_in(block[self._column], pa.array(kept, pa.string())))
+        return block
+
+    @property
+    def takes_several(self) -> bool:
+        return self.column is not None and (self._is_free or len(self._wanted) > 1)
 
     def passed_over(self) -> list[str]:
         return [label for label in self._seen if self._spelled(label) not in self.labels]
 
+    def require_found(self) -> None:
+        for column, wanted in self._given.items():
+            self._require_among(column, wanted, list(self._seen_elsewhere[column]))
+        self._require_among(self.column, self._wanted, list(self._seen))
+        if len(self.labels) > 1 and not (self.takes_several or self._wanted):
+            raise several_kinds(self._path, str(self.column), list(self._seen), is_usual=True)
+
+    def _settle(self, cells: pa.Array) -> None:
+        if has_sign(map(str.upper, pc.unique(cells).to_pylist()), self._usual):
+            self._pattern = str(self._usual)
+        elif self._is_optional:
+            self._has_variants = bool(names_variants(cells.filter(pc.not_equal(cells, "."))).any())
+            self.column = self.column if self._has_variants else None
+
     def _spelled(self, label: str) -> str:
-        return label.upper().rstrip(".") if self._usual else label
+        usual = label.upper().rstrip(".")
+        return usual if has_sign([usual], self._usual) else label
 
-    def require_one(self) -> None:
-        if self._seen and len(self.labels) != 1:
-            problem = f"no row for {self._given!r}" if self._given else "several kinds of row"
+    def _require_among(self, column: str | None, wanted: list[str], seen: list[str]) -> None:
+        for label in wanted:
+            if not _among(pa.array(seen, pa.string()), re.escape(label)).any():
+                raise InputError(
+                    f"data.results: {self._path} has no row for {label!r}. Set {_SETTING} to one "
+                    f"of {examples(seen, 10)}, which stand in its column {column!r}."
+                )
+
+
+def several_kinds(path: str, column: str, labels: Sequence[str], is_usual: bool) -> InputError:
+    settings = labels if is_usual else [f"{column}={label}" for label in labels]
+    return InputError(
+        f"data.results: {path} has several kinds of row. Set {_SETTING} to one of "
+        f"{examples(settings, 10)}, which stand in its column {column!r}, or to a list of those "
+        "that are all your tests."
+    )
+
+
+def _among(cells: pa.Array, pattern: str) -> Array:
+    """PLINK ends a label that it has cut with a full stop."""
+    found = [
+        label
+        for label in pc.unique(cells).to_pylist()
+        if re.fullmatch(rf"(?i)({pattern})\.?", label)
+    ]
+    return np.asarray(pc.is_in(cells, pa.array(found, pa.string())))
+
+
+def _by_column(
+    path: str, header: Header, given: Sequence[str], usual_column: str | None
+) -> dict[str, list[str]]:
+    """Each is a label of the usual column, or COLUMN=VALUE."""
+    wanted = defaultdict(list)
+    for entry in given:
+        column, equals, label = entry.partition("=")
+        is_heading = column.isdigit() or bool(header.fitting([f"(?i){re.escape(column)}"]))
+        if equals and (is_heading or usual_column is None):
+            wanted[named_column(path, header, column, _SETTING)].append(label)
+        elif usual_column is not None:
+            wanted[usual_column].append(entry)
+        else:
             raise InputError(
-                f"data.results: {self._path} has {problem}. Set data.results_rows to one of "
-                f"{examples(self._seen, 10)}, which stand in its column {self._column!r}."
+                f"{_SETTING}: {path} has no usual column of labels. Name the column too, as in "
+                f"COLUMN={entry}."
             )
-
-
-def filtered(block: Block, rows: pa.Array) -> Block:
-    return {name: cells.filter(rows) for name, cells in block.items()}
+    return dict(wanted)

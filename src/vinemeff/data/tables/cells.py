@@ -12,9 +12,9 @@ from vinemeff.errors import InputError
 
 MISSING = ("", ".", "na", "nan", "n/a", "#n/a", "#na", "<na>", "null")
 
-_NUMBER = r"^[+-]?((\d+{0}?\d*|{0}\d+)(e[+-]?\d+)?|inf|infinity)$"
+_NUMBER = r"^[+-]?((\d+({0}\d*)?|{0}\d+)(e[+-]?\d+)?|inf|infinity)$"
 _EITHER_MARK = re.compile(_NUMBER.format("[.,]"), re.IGNORECASE | re.ASCII)
-_AMOUNT = re.compile(r"[-+−(<>$€£ ]*\d[\d.,'\s]*[-%)$€£ ]*")
+_AMOUNT = re.compile(r"[-+−(<>$€£ ]*\d[\d.,'\s]*+[-%)$€£ ]*")
 _WITH_COMMA = r"^[+-]?\d*,\d+([eE][+-]?\d+)?$"
 _WITH_POINT = r"^[+-]?\d*\.\d+([eE][+-]?\d+)?$"
 _THOUSANDS = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -60,7 +60,9 @@ def without_missing_numbers(numbers: Array, missing: tuple[str, ...]) -> None:
     for code in filter(looks_numeric, missing):
         value = float(code.replace("−", "-").replace(",", "."))
         # A file may hold the code in single precision.
-        numbers[(numbers == value) | (numbers == float(np.float32(value)))] = np.nan
+        with np.errstate(over="ignore"):
+            single = float(np.float32(value))
+        numbers[(numbers == value) | (numbers == single)] = np.nan
 
 
 def parse_cells(

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from vinemeff.data.tables.layout import Row, first_rows, used_width
+from vinemeff.data.tables.layout import first_rows, used_width
+from vinemeff.data.tables.lines import Row
 from vinemeff.data.tables.rows import table_from_rows, table_with_names
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError

@@ -1,28 +1,18 @@
 """Finding the delimiter, the header and the body among the lines of a table."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice, pairwise
 
 from vinemeff.data.headers import is_id_name
 from vinemeff.data.tables.cells import MISSING, looks_numeric
+from vinemeff.data.tables.lines import Row, plain_width, split_lines
+from vinemeff.errors import InputError
 
-Row = tuple[int, list[str]]  # A line's number in the file, and its cells.
-
-SAMPLE_ROWS = 60
-_SAMPLE_CELLS = 2**22
-
-
-def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank. A space as delimiter stands for any run of white space."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        if any(map(str.strip, cells)):
-            yield reader.line_num, cells
+# Judgements: so many rows show a table's titles and header, and a wide one is cut short for speed.
+HEAD_ROWS = 60
+_HEAD_CELLS = 2**22
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -33,9 +23,10 @@ def find_delimiter(lines: list[str]) -> str:
     body = lines[len(lines) // 2 :]
     for delimiter in "\t;,| ":
         try:
-            widths = Counter(len(cells) for _, cells in islice(split_lines(body, delimiter), 20))
-        except csv.Error:  # With the wrong delimiter, a wide row is one cell of illegal length.
-            continue
+            rows = islice(split_lines(body, delimiter, ""), 20)
+            widths = Counter(len(cells) for _, cells in rows)
+        except InputError:  # If this is the delimiter, reading the table says what is wrong.
+            widths = Counter(plain_width(line, delimiter) for line in body[:20])
         width, count = widths.most_common(1)[0] if widths else (0, 0)
         # Commas in the body alone are decimal commas.
         in_header = delimiter != "," or _commas_delimit(lines, width)
@@ -70,16 +61,16 @@ def is_comment(cells: list[str], width: int) -> bool:
 
 def first_rows(rows: Iterator[Row]) -> list[Row]:
     """Enough rows to show the layout, however many comments come first."""
-    sample = []
+    head = []
     counted = 0
     for row in rows:
-        sample.append(row)
+        head.append(row)
         _, cells = row
         if not cells[0].startswith("#"):
             counted += 1
-        if counted == SAMPLE_ROWS or counted * len(cells) > max(_SAMPLE_CELLS, 20 * len(cells)):
+        if counted == HEAD_ROWS or counted * len(cells) > max(_HEAD_CELLS, 20 * len(cells)):
             break
-    return sample
+    return head
 
 
 def preamble_length(rows: list[Row]) -> int:
@@ -114,12 +105,29 @@ def _is_marked_header(
 
 
 def _is_title(cells: list[str], following: list[str], width: int) -> bool:
-    if not cells[0].strip():
+    if not cells[0].strip() or _looks_like_data(cells, width):
         return False
     filled = _filled(cells)
     short = filled < width - 1 and filled <= max(1, width // 2)
     above_header = filled < width and _could_head(following, width)
     return short or above_header or cells[0].startswith("sep=")
+
+
+def _looks_like_data(cells: list[str], width: int) -> bool:
+    """A title may hold a year or a version, but a row of full length with numbers is no title."""
+    numbers = sum(map(looks_numeric, cells))
+    return len(cells) >= width and numbers > 1 and 2 * numbers >= _filled(cells)
+
+
+def late_header(rows: list[Row]) -> int | None:
+    """The line of the one row of distinct words that stands among rows of numbers."""
+    width = max(used_width(cells) for _, cells in rows)
+    worded = [(line, cells) for line, cells in rows if not any(map(looks_numeric, cells))]
+    if len(worded) != 1 or len(rows) < 3:
+        return None
+    [(line, cells)] = worded
+    words = {cell.strip().lower() for cell in cells}.difference(MISSING)
+    return line if len(words) >= max(width - 1, 2) and line != rows[0][0] else None
 
 
 def _filled(cells: list[str]) -> int:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from vinemeff.data.headers import is_feature_noun, is_id_name, is_numbered, is_variant_noun
 from vinemeff.data.tables.cells import looks_numeric
-from vinemeff.data.tables.layout import Row
+from vinemeff.data.tables.lines import Row
 from vinemeff.data.tables.rows import table_with_names
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError
@@ -17,6 +17,7 @@ _QUOTED = r'"((?:[^"]|"")*)"'
 _ANY_SEPARATOR = re.compile(r'[\s,;|"]')
 _WORD = re.compile(r"[^\s|]+")
 _TRAILING_REMARK = re.compile(r"\s+#\s.*")
+# A judgement: a list's header is sought in so many lines, since titles are few.
 _MOST_TITLE_LINES = 10
 
 

@@ -1,20 +1,19 @@
 """The one way in to a table: delimited text, xlsx, Parquet, or a statistics package's file."""
 
-import csv
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
 from vinemeff.data.tables import layout
 from vinemeff.data.tables.dialects import ending, table_in_any_dialect
+from vinemeff.data.tables.endings import looks_cut, without_line_end
+from vinemeff.data.tables.lines import split_lines
 from vinemeff.data.tables.lists import ListedNames, list_from_lines, list_from_table
 from vinemeff.data.tables.statistics_packages import package_of, read_package_file
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.errors import InputError
-from vinemeff.text import encoding_warnings, first_bytes, open_text
+from vinemeff.text import PARQUET_MAGIC, encoding_warnings, first_bytes, open_text
 
 _DETECTED = TableOptions()
-_PARQUET = b"PAR1"
 _ZIP = b"PK\x03\x04"
 
 
@@ -35,12 +34,12 @@ def read_list(path: str, options: TableOptions, expected: ListedNames) -> Table:
 
 def is_text(path: str) -> bool:
     magic = first_bytes(path, 32)
-    return not (magic.startswith((_PARQUET, _ZIP)) or package_of(path, magic))
+    return not (magic.startswith((PARQUET_MAGIC, _ZIP)) or package_of(path, magic))
 
 
 def _read_binary(path: str, options: TableOptions) -> Table | None:
     magic = first_bytes(path, 32)
-    if magic.startswith(_PARQUET):
+    if magic.startswith(PARQUET_MAGIC):
         from vinemeff.data.tables.frames import read_parquet
 
         return read_parquet(path, options)
@@ -69,12 +68,26 @@ def read_delimited(text: Iterable[str], source: str, options: TableOptions) -> T
         lines.append(line)
         if line.strip() and not line.startswith("#"):
             counted += 1
-        if counted == 2 * layout.SAMPLE_ROWS:
+        if counted == 2 * layout.HEAD_ROWS:
             break
-    try:
-        by_plink = ending(source) in ("fam", "psam")
-        delimiter = " " if by_plink else layout.find_delimiter(lines or [""])
-        rows = layout.split_lines(chain(lines, text), delimiter)
-        return table_in_any_dialect(rows, source, options, delimiter)
-    except csv.Error as error:
-        raise InputError(f"{source} has a quotation mark that never closes ({error}).") from None
+    by_plink = ending(source) in ("fam", "psam")
+    delimiter = " " if by_plink else layout.find_delimiter(lines or [""])
+    unended = []
+
+    def all_lines() -> Iterator[str]:
+        for number, line in enumerate(chain(lines, text), 1):
+            if not line.endswith("\n"):
+                unended.append(number)
+            yield line
+
+    rows = split_lines(all_lines(), delimiter, source)
+    table = table_in_any_dialect(rows, source, options, delimiter)
+    return _with_doubted_end(table) if table.lines[-1] in unended else table
+
+
+def _with_doubted_end(table: Table) -> Table:
+    *above, last = table.text(len(table.names) - 1)
+    remark = without_line_end(table.source, table.lines[-1])
+    if looks_cut(last, above):
+        return replace(table, warnings=(*table.warnings, remark))
+    return replace(table, notes=(*table.notes, remark))

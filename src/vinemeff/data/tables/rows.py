@@ -1,5 +1,6 @@
 """From rows of text to a table."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -11,41 +12,49 @@ import pyarrow.compute as pc
 from vinemeff.arrays import Array
 from vinemeff.data.tables import layout
 from vinemeff.data.tables.cell_store import CellStore
-from vinemeff.data.tables.cells import decimal_mark, parse_cells
+from vinemeff.data.tables.cells import decimal_mark, looks_numeric, parse_cells
+from vinemeff.data.tables.lines import Row
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, counted
 
+# This affects only speed and memory.
 _BATCH_CELLS = 2**16
 
 
 def table_from_rows(
-    rows: Iterator[layout.Row], source: str, options: TableOptions, delimiter: str = ""
+    rows: Iterator[Row], source: str, options: TableOptions, delimiter: str = ""
 ) -> Table:
-    sample = layout.first_rows(rows)
+    head = layout.first_rows(rows)
     header = options.header
-    skipped = layout.preamble_length(sample)
-    sample = sample[skipped:]
-    if sample and header is None:
-        header = layout.is_header(sample[0][1], [cells for _, cells in sample[1:]])
-    body = sample[1:] if header else sample
+    skipped = layout.preamble_length(head)
+    head = head[skipped:]
+    if head and header is None:
+        header = layout.is_header(head[0][1], [cells for _, cells in head[1:]])
+        if not header and (line := layout.late_header(head)):
+            raise InputError(
+                f"{source}, row {line} looks like the header, but rows of data stand above it, as "
+                "after sorting. Move it to the top."
+            )
+    body = head[1:] if header else head
     if not body:
         raise InputError(f"{source} has no rows of data.")
-    names = _column_names(sample[0][1] if header else None, [cells for _, cells in body])
+    names = _column_names(head[0][1] if header else None, [cells for _, cells in body])
     table = table_with_names(names, chain(body, rows), source, options, delimiter)
     if skipped:
         note = f"Skipped {counted(skipped, 'line')} above the table in {source}."
-        table = replace(table, notes=(note,))
+        table = replace(table, notes=(note, *table.notes))
     return replace(table, has_header=header)
 
 
 def table_with_names(
     names: list[str],
-    body: Iterable[layout.Row],
+    body: Iterable[Row],
     source: str,
     options: TableOptions,
     delimiter: str = "",
 ) -> Table:
-    cells, lines = _collect(body, len(names), source)
+    passed_over: Counter[str] = Counter()
+    cells, lines = _collect(_rows_of_data(body, names, source, passed_over), len(names))
     if not len(lines):
         raise InputError(f"{source} has no rows of data.")
     decimal = options.decimal or decimal_mark(cells, source, delimiter)
@@ -65,7 +74,9 @@ def table_with_names(
         return found
 
     shape = (len(lines), len(names))
-    return Table(source, names, numbers.reshape(shape), is_text.reshape(shape), text, lines)
+    table = Table(source, names, numbers.reshape(shape), is_text.reshape(shape), text, lines)
+    notes = (f"Skipped {counted(n, kind)} within {source}." for kind, n in passed_over.items())
+    return replace(table, notes=tuple(notes))
 
 
 def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:
@@ -83,19 +94,52 @@ def _column_names(header: list[str] | None, body: list[list[str]]) -> list[str]:
     return names + [""] * (min(width, len(header)) - len(names))
 
 
-def _collect(rows: Iterable[layout.Row], width: int, source: str) -> tuple[CellStore, Array]:
+def _rows_of_data(
+    rows: Iterable[Row], names: list[str], source: str, passed_over: Counter[str]
+) -> Iterator[Row]:
+    """Each row is one of these, or is counted by its kind in `passed_over`, or is refused."""
+    width = len(names)
+    words = {name for name in names if name and not looks_numeric(name)}
+    for line, cells in rows:
+        if layout.is_comment(cells, width):
+            passed_over["comment line"] += 1
+        elif _is_another_header(cells, words):
+            if _headings(cells) != _headings(names):
+                raise InputError(
+                    f"{source}, row {line} is a second header, with other columns than the first. "
+                    "If files were joined, give them the same columns in the same order."
+                )
+            passed_over["repeated header"] += 1
+        elif len(cells) < width or layout.used_width(cells) > width:
+            raise InputError(
+                f"{source}, row {line} has {counted(len(cells), 'cell')}, but the table has "
+                f"{counted(width, 'column')}. It begins with {cells[0][:40]!r}. The file may be "
+                "damaged or cut short."
+            )
+        else:
+            yield line, cells
+
+
+def _is_another_header(cells: list[str], words: set[str]) -> bool:
+    """Whether most of its cells are among these `words` of the first header."""
+    ends = (cells[0], cells[len(cells) // 2], cells[-1])
+    if words.isdisjoint(map(str.strip, ends)):
+        return False
+    headings = _headings(cells)
+    shared = len(words.intersection(headings))
+    return shared > 1 and 2 * shared > len(headings)
+
+
+def _headings(cells: list[str]) -> list[str]:
+    return [heading for cell in cells if (heading := cell.strip().lstrip("# \ufeff"))]
+
+
+def _collect(rows: Iterable[Row], width: int) -> tuple[CellStore, Array]:
     """All cells, and each row's line."""
     chunks = CellStore()
     pending = []
     lines = []
     for line, cells in rows:
-        if layout.is_comment(cells, width):
-            continue
-        if len(cells) < width or layout.used_width(cells) > width:
-            raise InputError(
-                f"{source}, row {line} has {counted(len(cells), 'cell')}, but the table has "
-                f"{counted(width, 'column')}. It begins with {cells[0][:40]!r}."
-            )
         pending += cells[:width]
         lines.append(line)
         if len(pending) >= _BATCH_CELLS:

@@ -9,8 +9,10 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches
 from vinemeff.config.sections import DataConfig
-from vinemeff.errors import InputError, suggestion
+from vinemeff.errors import InputError, shortened, suggestion
+from vinemeff.limits import LARGEST_VALUE
 
+# This affects only speed and memory.
 _CELLS_AT_ONCE = 2**20
 
 
@@ -118,10 +120,18 @@ class Table:
                 f"{self.cell(row, columns[position])} is not a finite number. Correct it, or if "
                 f"it means missing, list it in data.missing_values.{advice}"
             )
+        sizes = np.fmax(np.fmax.reduce(self.numbers), -np.fmin.reduce(self.numbers))[columns]
+        if np.any(sizes > LARGEST_VALUE):
+            column = columns[int(np.argmax(sizes > LARGEST_VALUE))]
+            row = int(np.argmax(np.abs(self.numbers[:, column]) > LARGEST_VALUE))
+            raise InputError(
+                f"{self.cell(row, column)} is beyond ±{LARGEST_VALUE:g}, which is the limit. "
+                "Rescale the values, or if it means missing, list it in data.missing_values."
+            )
 
     def cell(self, row: int, column: int) -> str:
-        place = f"row {self.lines[row]}, column {self.names[column]!r}"
-        return f"{self.source}, {place}: {self.text(column)[row]!r}"
+        place = f"row {self.lines[row]}, column {shortened(self.names[column])!r}"
+        return f"{self.source}, {place}: {shortened(self.text(column)[row])!r}"
 
     def select(self, columns: Sequence[int]) -> "Table":
         return replace(

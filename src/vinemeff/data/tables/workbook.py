@@ -1,5 +1,6 @@
 """xlsx workbooks: finding the sheet, and refusing formulas that were never calculated."""
 
+import os
 import re
 import zipfile
 from collections.abc import Iterator
@@ -8,12 +9,13 @@ from typing import IO
 
 import openpyxl
 
-from vinemeff.data.tables import layout
 from vinemeff.data.tables.cells import looks_numeric
 from vinemeff.data.tables.dialects import table_in_any_dialect
 from vinemeff.data.tables.frames import cell_text
+from vinemeff.data.tables.lines import Row
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, examples, suggestion
+from vinemeff.text import require_usual_packing
 
 Grid = list[list[str]]
 
@@ -21,6 +23,9 @@ Grid = list[list[str]]
 def read_workbook(path: str, options: TableOptions) -> Table:
     with open(path, "rb") as file:
         try:
+            with zipfile.ZipFile(file) as archive:
+                unpacked = sum(part.file_size for part in archive.infolist())
+            require_usual_packing(path, os.path.getsize(path), unpacked)
             sheets = _filled_sheets(file)
             title = _chosen_sheet(sheets, path, options)
             if _has_formulas(file):
@@ -101,7 +106,7 @@ def _require_calculated(file: IO[bytes], title: str, path: str) -> None:
         )
 
 
-def _rows(rows: Grid) -> Iterator[layout.Row]:
+def _rows(rows: Grid) -> Iterator[Row]:
     width = max(map(len, rows))
     margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
     for line, cells in enumerate(rows, 1):

@@ -9,7 +9,7 @@ from vinemeff.arrays import Array, row_dots
 
 @dataclass(frozen=True)
 class Atoms:
-    """The last axis runs over the atoms. `count` is how many samples each stands for."""
+    """Discrete distributions along the last axis. `count` is how many samples have each `value`."""
 
     value: Array
     count: Array
@@ -35,7 +35,7 @@ class Atoms:
 def gauss_atoms(values: Array, counts: Array, size: int) -> Atoms:
     """`size` atoms for each row keep its first 2 × size − 1 moments (Golub & Welsch 1969).
 
-    They settle on outliers first, and are exact for a row with no more distinct values than that.
+    The atoms fit outliers first, and are exact for a row with at most `size` distinct values.
     """
     values = np.asarray(values, dtype=np.float64)
     total = counts.sum(axis=1, dtype=np.float64)

@@ -17,15 +17,16 @@ from vinemeff.marginal.calibration.calibrator import (
 from vinemeff.marginal.calibration.saddlepoint import Assignments
 from vinemeff.marginal.calibration.tails import Shapes
 
+# A judgement: samples are pooled into so many groups of like risk. More are closer, and slower.
 _RISK_GROUPS = 6
-# Up to this standard deviation, in steps, a variant's lattice matters and it gets its own table.
+# A judgement: up to this standard deviation, in steps, a lattice is worth a table of its own.
 _FINEST_LATTICE = 5
 
 
 class BernoulliScores(Calibrator):
-    """The number of cases is held fixed. `adjusted` frees features of the covariates.
+    """Tabulates the tails of logistic scores, given the number of cases.
 
-    A score is multiplied by `scale` before its tail is read.
+    `adjusted` frees features of the covariates. Scores are multiplied by `scale` for the lookup.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class BernoulliScores(Calibrator):
         adjusted = self._adjusted(values)
         squares = adjusted * adjusted
         sd = np.sqrt(squares @ self._weight.astype(adjusted.dtype))
-        step, offset = self._lattice(values, sd)
+        step, offset = self._lattice(values[:, : len(self._chance)], sd)
         keys = self._moment_keys(adjusted, squares, sd)
         alike = np.flatnonzero((step == 0) & self.shared)
         alone = np.setdiff1d(np.arange(len(values)), alike)
@@ -53,6 +54,7 @@ class BernoulliScores(Calibrator):
         kinds[alone] = self._new_kinds("all", len(alone))
         rows = np.concatenate([alike[new], alone])
         if len(rows):
+            # Atoms for each risk group. A genome has many tables, so it takes fewer.
             size = 3 if self.shared else 5
             parts = (adjusted[np.ix_(rows, group)] for group in self._groups)
             atoms = [gauss_atoms(part, np.ones(part.shape), size) for part in parts]
@@ -65,6 +67,7 @@ class BernoulliScores(Calibrator):
         weight = self._weight.astype(adjusted.dtype)
         skew = (squares * adjusted) @ (weight * (1 - 2 * self._chance).astype(weight.dtype)) / sd**3
         kurtosis = (squares * squares) @ (weight * (1 - 6 * weight)) / sd**4
+        # A judgement: finer classes give closer tails, and more tables.
         skew_class = np.rint(np.arcsinh(skew / 0.05) / 0.05)
         kurtosis_class = np.rint(np.arcsinh(kurtosis / 0.03) / 0.1)
         return skew_class * 1000 + kurtosis_class
@@ -83,7 +86,7 @@ class BernoulliScores(Calibrator):
         offset[rows] = -shifted @ self._chance
         return step * (sd <= _FINEST_LATTICE * step), offset
 
-    def _shapes(self, family: str) -> Shapes:
+    def _shapes(self, method: str) -> Shapes:
         atoms = Atoms.join(self._atoms)
         step, offset, exact_sd = np.concatenate(self._lattices, axis=1)
         each = atoms.value.shape[1] // len(self._groups)

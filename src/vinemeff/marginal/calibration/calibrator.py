@@ -1,8 +1,9 @@
-"""Collecting the kinds of features over a shard's windows, and tabulating each kind once."""
+"""Sorting a shard's features into sets that share a tail, and tabulating each tail once."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import scipy
@@ -17,6 +18,7 @@ from vinemeff.marginal.calibration.tails import Shapes, Tails
 # rounding, and half where gaps or covariates blur them.
 EXACT = 0.01
 BLURRED = 0.5
+# Statistics that are tabulated at once. It affects only speed and memory.
 _BATCH = 1024
 
 
@@ -36,7 +38,7 @@ class Lattices:
 def saddlepoint_shapes(
     law: Callable[[slice], Law], sd: Array, lattices: Lattices, log_ways: Array
 ) -> Shapes:
-    """`law` gives some of the statistics, followed by their negatives.
+    """Saddlepoint tables of the tails. `law(part)` gives some statistics, then their negatives.
 
     No tail is less than one in the number of ways to permute, whose logarithm is given.
     """
@@ -45,13 +47,14 @@ def saddlepoint_shapes(
         found = np.array(upper_tails(law(part), np.tile(lattices.step[part], 2)))
         tables.append(found.reshape(2, 2, part.stop - part.start, -1).transpose(0, 2, 1, 3))
     score, quantile = np.concatenate(tables, axis=1)
+    # A tail is at most about a half, e^−0.7. Beyond a quantile of 38 it underflows.
     most = -scipy.special.ndtri_exp(-np.maximum(log_ways, 0.7))
     quantile = np.minimum(np.nan_to_num(quantile), np.minimum(most, 38)[:, None, None])
     return _standardised(np.nan_to_num(score), quantile, sd, lattices)
 
 
 def sign_flip_shapes(sizes: Atoms) -> Shapes:
-    """Those of sums of these sizes with random signs. Such a sum is its own negative in law."""
+    """Tail tables for sums of these sizes with random signs, which are symmetric about zero."""
     return saddlepoint_shapes(
         lambda part: Flips(Atoms.join([sizes[part], sizes[part]])),
         sd=np.sqrt(sizes.squares()),
@@ -61,7 +64,7 @@ def sign_flip_shapes(sizes: Atoms) -> Shapes:
 
 
 def enumerated_shapes(laws: Sequence[tuple[Array, Array]], slack: Array) -> Shapes:
-    """From the sums that each statistic can take, and their chances."""
+    """Exact tail tables, from the sums that each statistic can take and their chances."""
     tables = [enumerated_tails(sums, chances) for sums, chances in laws]
     score = np.array([scores for scores, _ in tables])
     quantile = np.array([quantiles for _, quantiles in tables])
@@ -83,7 +86,7 @@ def _standardised(score: Array, quantile: Array, sd: Array, lattices: Lattices) 
 
 
 def moment_keys(rows: Array) -> Array:
-    """Centred rows with nearly the same skewness and kurtosis get the same key.
+    """A key for each centred row, equal for rows with nearly the same skewness and kurtosis.
 
     For genotypes those two fix the whole distribution, which has three values.
     """
@@ -93,11 +96,20 @@ def moment_keys(rows: Array) -> Array:
     kurtosis = row_dots(squares, squares) / rows.shape[1] / variance**2
     # No distribution has a kurtosis below 1 + skewness².
     excess = np.log(np.maximum(kurtosis / (1 + skew**2), 1))
+    # A judgement: finer steps give closer tails, and more tables.
     return np.rint(np.arcsinh(skew) / 0.04) * 1000 + np.rint(excess / 0.06)
 
 
+class Calibrating(Protocol):
+    """Takes features by `add`, and then gives their `tails` under the draws."""
+
+    def add(self, values: Array) -> None: ...
+
+    def tails(self) -> Tails: ...
+
+
 class Calibrator(ABC):
-    """If `shared`, similar features get one table, as a genome needs."""
+    """Tabulates the features' tails. If `shared`, similar ones get one table, as a genome needs."""
 
     def __init__(self, shared: bool) -> None:
         self.shared = shared
@@ -111,35 +123,35 @@ class Calibrator(ABC):
             self._features.append(self._describe(values[part]))
 
     def tails(self) -> Tails:
-        shapes = Shapes.join([self._shapes(family) for family in self._members])
+        shapes = Shapes.join([self._shapes(method) for method in self._members])
         order = np.argsort(np.concatenate(list(self._members.values())))
         kind, scale, power = map(np.concatenate, zip(*self._features, strict=True))
         return Tails(shapes[order], kind, scale, power)
 
-    def _enrol(self, family: str, keys: Sequence[Hashable]) -> tuple[Array, Array]:
-        """Each feature's kind, one for each key, and the features that are first of a new kind."""
+    def _enrol(self, method: str, keys: Sequence[Hashable]) -> tuple[Array, Array]:
+        """Each feature's table number, one for each key, and each new table's first feature."""
         kinds = np.empty(len(keys), dtype=np.int32)
         new: list[int] = []
         for feature, key in enumerate(keys):
-            if (family, key) not in self._kinds:
-                self._kinds[family, key] = self._count + len(new)
+            if (method, key) not in self._kinds:
+                self._kinds[method, key] = self._count + len(new)
                 new.append(feature)
-            kinds[feature] = self._kinds[family, key]
-        self._new_kinds(family, len(new))
+            kinds[feature] = self._kinds[method, key]
+        self._new_kinds(method, len(new))
         return kinds, np.array(new, dtype=np.intp)
 
-    def _new_kinds(self, family: str, count: int) -> Array:
-        """The numbers of so many further kinds, as for features that each get their own table."""
+    def _new_kinds(self, method: str, count: int) -> Array:
+        """Reserve `count` further table numbers, and return them."""
         kinds = self._count + np.arange(count, dtype=np.int32)
         if count:
-            self._members.setdefault(family, []).extend(kinds.tolist())
+            self._members.setdefault(method, []).extend(kinds.tolist())
         self._count += count
         return kinds
 
     @abstractmethod
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
-        """The features' kinds, scales and powers. It keeps what the new kinds' shapes need."""
+        """The features' `kind`, `scale` and `power` for `Tails`. It keeps what new tables need."""
 
     @abstractmethod
-    def _shapes(self, family: str) -> Shapes:
-        """Those of all kinds of one family, in the order of their enrolment."""
+    def _shapes(self, method: str) -> Shapes:
+        """The tables that one method computes, in the order of their enrolment."""

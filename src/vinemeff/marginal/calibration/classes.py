@@ -7,12 +7,17 @@ from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
 from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Design
 
+# The classes' widths in arcsinh skewness and log kurtosis. A judgement: finer classes give closer
+# tails, but each costs a table for every outcome.
 _SKEW_STEP = 0.12
 _KURTOSIS_STEP = 0.3
 
 
 class VariantClasses:
-    """`directions` are residuals of length one. A class's middle member stands for it."""
+    """Variants in classes of like skewness and kurtosis, each represented by its middle member.
+
+    `directions` has a row of unit residuals for each variant.
+    """
 
     def __init__(self, directions: Array, design: Design, two_sided: bool) -> None:
         self._directions = directions
@@ -28,7 +33,7 @@ class VariantClasses:
         self._middle = np.array([members[_most_central(shape[:, members])] for members in classes])
 
     def tails(self, outcome: Array, rows: slice) -> Tails:
-        """`outcome` is a residual of length one."""
+        """The permutation tails of the variants in `rows`, against the unit residual `outcome`."""
         present, own = np.unique(self._class[rows], return_inverse=True)
         design = self._design
         middles = self._directions[self._middle[present]].astype(float)
@@ -44,11 +49,11 @@ class VariantClasses:
             return tails
         # Within strata the variance is each variant's own.
         sizes = np.bincount(design.strata)
-        spread = (np.bincount(design.strata, outcome**2) / np.maximum(sizes - 1, 1))[design.strata]
-        variance = np.maximum(np.square(self._directions[rows]) @ spread, 1e-12)
+        squares = (np.bincount(design.strata, outcome**2) / np.maximum(sizes - 1, 1))[design.strata]
+        variance = np.maximum(np.square(self._directions[rows]) @ squares, 1e-12)
         return Tails(tails.shapes, tails.kind, variance**-0.5, tails.power)
 
 
 def _most_central(points: Array) -> int:
-    """`points` has a column for each."""
+    """The index of the column of `points` that is nearest to their mean."""
     return int(np.square(points - points.mean(axis=1, keepdims=True)).sum(axis=0).argmin())

@@ -6,7 +6,10 @@ import scipy
 from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.saddlepoint import KNOTS
 
+# A judgement: features with a wider range count as continuous. Twice this must fit into int16.
 _WIDEST = 2000
+# Enumeration stops at so many chosen samples off the mode, and so many possible sums. A judgement:
+# it costs time, and the saddlepoint serves for wider laws.
 _MOST_COUNTED = 120
 _MOST_SUMS = 700
 
@@ -68,7 +71,7 @@ def sum_of_flipped(tally: Array) -> tuple[Array, Array]:
 
 
 def enumerated_tails(sums: Array, chances: Array) -> tuple[Array, Array]:
-    """As the saddlepoint's tables, for the upper and the lower tail."""
+    """`KNOTS` centred sums and the normal quantiles of their exact tails: upper row, then lower."""
     possible = np.flatnonzero(chances)
     ends = slice(possible[0], possible[-1] + 1)
     centred = sums[ends] - sums @ chances
@@ -79,8 +82,8 @@ def enumerated_tails(sums: Array, chances: Array) -> tuple[Array, Array]:
         first = max(int(np.searchsorted(score, 0)) - 1, 0)
         last = len(score) - 1
         # All points if there are few; otherwise the last six, where the tail is least smooth.
-        spread = np.linspace(first, max(last - 6, min(first + KNOTS - 7, last)), KNOTS - 6)
-        points = np.rint(spread).astype(int)
+        even = np.linspace(first, max(last - 6, min(first + KNOTS - 7, last)), KNOTS - 6)
+        points = np.rint(even).astype(int)
         points = np.append(points, np.minimum(points[-1] + np.arange(1, 7), last))
         scores[side] = score[points]
         tails[side] = np.cumsum(chance[::-1])[::-1][points]

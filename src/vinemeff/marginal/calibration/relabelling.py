@@ -22,10 +22,13 @@ from vinemeff.marginal.calibration.calibrator import (
 from vinemeff.marginal.calibration.saddlepoint import Assignments
 from vinemeff.marginal.calibration.tails import Shapes
 
-# A lattice matters up to this standard deviation in steps, and is enumerated up to the second.
+# A lattice matters up to the first standard deviation, in steps, and is enumerated up to the second
+# or in few samples. Judgements of cost, which the table `tails` of docs/validation.md exercises.
 _FINEST_LATTICE = 24
 _COARSE_LATTICE = 2.5
 _FEW_SAMPLES = 30
+# Strata are pooled into about so many parts at most, of so many samples at least. A judgement: each
+# part costs time, and the saddlepoint is poor in a tiny one.
 _MOST_PARTS = 16
 _SMALLEST_PART = 6
 
@@ -54,9 +57,10 @@ class _Discrete:
 
 
 class Relabelling(Calibrator):
-    """`cases` marks one of two groups, where the outcome is just that and nothing is adjusted for.
+    """Tabulates the tails of features' scores when the outcome is permuted within strata.
 
-    The score is a cosine; if `lost` is given, that times √(n − lost).
+    `cases` marks one of two groups, where the outcome is just that and nothing is adjusted for. The
+    score is a cosine; if `lost` is given, that times √(n − lost).
     """
 
     def __init__(
@@ -96,8 +100,9 @@ class Relabelling(Calibrator):
         residuals = self._residuals(values)
         kinds = np.full(len(values), -1, dtype=np.int32)
         if self._cases is not None:
-            for family, found in _discrete_features(values, residuals.seen, self._cases).items():
-                kinds[list(found)] = self._enrol_discrete(family, list(found.values()))
+            tested = values[:, : len(self._cases)]
+            for method, found in _discrete_features(tested, residuals.seen, self._cases).items():
+                kinds[list(found)] = self._enrol_discrete(method, list(found.values()))
         rest = np.flatnonzero(kinds < 0)
         kinds[rest] = self._enrol_smooth(residuals, rest)
 
@@ -108,7 +113,7 @@ class Relabelling(Calibrator):
         return kinds, 1 / np.sqrt(variance), (residuals.df - 0.5) / (samples - strata - 1.5)
 
     def _variance(self, residuals: Residuals) -> tuple[Array, Array]:
-        """That of the permuted cosine, and the number of strata that each feature is seen in."""
+        """Each feature's variance of the permuted cosine, and how many strata it is seen in."""
         count = len(residuals.features)
         if not self._strata:
             return np.ones(count) / (residuals.seen.sum(axis=1) - 1), np.ones(count)
@@ -116,11 +121,11 @@ class Relabelling(Calibrator):
         starts = np.cumsum([0, *map(len, self._strata[:-1])])
         outcome = np.add.reduceat((residuals.outcome**2)[:, order], starts, axis=1)
         seen = np.add.reduceat(residuals.seen.astype(float)[:, order], starts, axis=1)
-        spread = np.empty_like(residuals.outcome)
+        squares = np.empty_like(residuals.outcome)
         sizes = list(map(len, self._strata))
-        spread[:, order] = np.repeat(outcome / np.maximum(seen - 1, 1), sizes, axis=1)
-        spread = np.broadcast_to(spread, residuals.features.shape)
-        variance = np.einsum("ij,ij,ij->i", residuals.features, residuals.features, spread)
+        squares[:, order] = np.repeat(outcome / np.maximum(seen - 1, 1), sizes, axis=1)
+        squares = np.broadcast_to(squares, residuals.features.shape)
+        variance = np.einsum("ij,ij,ij->i", residuals.features, residuals.features, squares)
         return np.maximum(variance, 1e-12), np.count_nonzero(seen, axis=1) * np.ones(count)
 
     def _atoms_of(self, residuals: Residuals, rows: Array) -> tuple[Atoms, Atoms]:
@@ -156,17 +161,17 @@ class Relabelling(Calibrator):
             self._atoms.append(self._atoms_of(residuals, tabulated))
         return kinds
 
-    def _enrol_discrete(self, family: str, features: list[_Discrete]) -> Array:
+    def _enrol_discrete(self, method: str, features: list[_Discrete]) -> Array:
         keys = [(feature.tally.tobytes(), feature.cases, feature.slack) for feature in features]
-        kinds, new = self._enrol(family, keys)
-        self._discrete[family] += [features[j] for j in new]
+        kinds, new = self._enrol(method, keys)
+        self._discrete[method] += [features[j] for j in new]
         return kinds
 
-    def _shapes(self, family: str) -> Shapes:
-        if family == "counted":
-            return _counted_shapes(self._discrete[family])
-        if family == "stepped":
-            return _stepped_shapes(self._discrete[family])
+    def _shapes(self, method: str) -> Shapes:
+        if method == "counted":
+            return _counted_shapes(self._discrete[method])
+        if method == "stepped":
+            return _stepped_shapes(self._discrete[method])
         features = Atoms.join([atoms for atoms, _ in self._atoms])
         if self._paired:
             return sign_flip_shapes(features)
@@ -175,7 +180,7 @@ class Relabelling(Calibrator):
 
 
 def _discrete_features(values: Array, seen: Array, cases: Array) -> dict[str, dict[int, _Discrete]]:
-    """The features whose lattice matters, by family and row.
+    """The features whose lattice matters, by method and row.
 
     The law of a "counted" one is enumerated. A "stepped" one gets a saddlepoint on its lattice.
     """
@@ -193,6 +198,7 @@ def _discrete_features(values: Array, seen: Array, cases: Array) -> dict[str, di
     squares = tallies @ steps**2 - (tallies @ steps) ** 2 / samples
     share = cases.mean()
     sd = np.sqrt(squares * share * (1 - share))
+    # A judgement: in up to 60 samples, even a fine lattice is allowed for.
     matters = (sd > 0) & ((sd <= _FINEST_LATTICE) | (samples <= 60))
 
     # Lists are faster than arrays in the loop.
@@ -200,13 +206,13 @@ def _discrete_features(values: Array, seen: Array, cases: Array) -> dict[str, di
     slack = np.where(gaps.any(axis=1), BLURRED, EXACT).tolist()
     widths = (tallies.shape[1] - np.argmax(tallies[:, ::-1] > 0, axis=1)).tolist()
     coarse = ((sd <= _COARSE_LATTICE) | (samples <= _FEW_SAMPLES)).tolist()
-    families: dict[str, dict[int, _Discrete]] = {"counted": {}, "stepped": {}}
+    by_method: dict[str, dict[int, _Discrete]] = {"counted": {}, "stepped": {}}
     for j in np.flatnonzero(matters).tolist():
         tally = tallies[j, : widths[j]]
         exact = coarse[j] and (widths[j] <= 3 or lattice.can_enumerate(tally, chosen[j]))
-        family = "counted" if exact else "stepped"
-        families[family][int(rows[j])] = _Discrete(tally, chosen[j], slack[j])
-    return families
+        method = "counted" if exact else "stepped"
+        by_method[method][int(rows[j])] = _Discrete(tally, chosen[j], slack[j])
+    return by_method
 
 
 def _pooled_strata(strata: list[Array], outcome: Array) -> list[Array]:

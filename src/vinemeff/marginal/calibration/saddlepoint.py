@@ -12,9 +12,14 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.atoms import Atoms
 
+# Points in the table of one tail. A judgement of accuracy against time, which the table `tails` of
+# docs/validation.md exercises.
 KNOTS = 30
+# Newton's method stops after so many steps, or once its decrement is below the second. Half the
+# decrement is about the error of the cumulant, and is corrected for.
 _MOST_NEWTON_STEPS = 40
 _CONVERGED = 2e-4
+# It keeps the covariance of the class sizes invertible where a class is empty.
 _RIDGE = 1e-10
 
 
@@ -29,7 +34,7 @@ class Tilted:
 
 
 class Law(Protocol):
-    """Many statistics at once."""
+    """The null distributions of many statistics, which can be tilted exponentially."""
 
     def __len__(self) -> int: ...
 
@@ -114,13 +119,13 @@ class Assignments:
         total = chance.sum(axis=1, keepdims=True)
         chance /= total
         expected = np.einsum("bcn,bcn->bn", chance, term)
-        spread = term - expected[:, None]
+        deviations = term - expected[:, None]
         filled = chance * count[:, None]
         sizes = filled.sum(axis=0)[1:]
         covariance = -np.einsum("bcn,bdn->cdn", filled[:, 1:], chance[:, 1:])
         diagonal = np.arange(len(sizes))
         covariance[diagonal, diagonal] += sizes * (1 + _RIDGE) + _RIDGE
-        filled *= spread
+        filled *= deviations
         link = filled.sum(axis=0)[1:]
         lacking = size[1:] - sizes
         (step, slope), log_determinant = _solved(covariance, np.array([lacking, link]))
@@ -130,7 +135,7 @@ class Assignments:
             [
                 cumulant - decrement / 2,
                 (count * expected).sum(axis=0) + (link * step).sum(axis=0),
-                np.einsum("bcn,bcn->n", filled, spread) - (link * slope).sum(axis=0),
+                np.einsum("bcn,bcn->n", filled, deviations) - (link * slope).sum(axis=0),
                 log_determinant,
             ]
         )
@@ -171,8 +176,8 @@ def upper_tails(law: Law, step: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             root = np.sqrt(2 * (t * at.mean - at.cumulant + null.cumulant))
             pull = np.where(step > 0, 2 * np.sinh(t * step / 2) / step, t)
-            spread = np.log(at.variance) + at.log_determinant - null.log_determinant
-            quantiles[knot] = root + (np.log(pull / root) + spread / 2) / root
+            log_ratio = np.log(at.variance) + at.log_determinant - null.log_determinant
+            quantiles[knot] = root + (np.log(pull / root) + log_ratio / 2) / root
             scores[knot] = at.mean - null.mean + step / 2
             # Knots lie evenly in the root, and closer where the variance grows fast.
             even = np.maximum(0.4, 0.35 * (root - 5)) * root / (t * at.variance)

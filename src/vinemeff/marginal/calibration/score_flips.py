@@ -10,18 +10,22 @@ from vinemeff.arrays import Array, batches, row_dots
 from vinemeff.marginal.calibration.atoms import Atoms, gauss_atoms
 from vinemeff.marginal.calibration.calibrator import Calibrator, sign_flip_shapes
 from vinemeff.marginal.calibration.tails import Shapes
-from vinemeff.marginal.flips import Terms
+from vinemeff.marginal.score_terms import Terms
 
+# A judgement of accuracy against time. So many atoms keep 23 moments of the terms' sizes.
 _ATOMS = 12
-# Beyond this z a feature has its own table, even where others share theirs.
+# A judgement: beyond the tail of this z a feature may matter, and is worth a table of its own.
 _STRONG = 3
+# A judgement: the others share a table if their moments agree to about a tenth.
 _MOMENT_STEP = 0.1
+# An F test's tail is averaged over at least so many directions. A judgement: each costs a table.
 _DIRECTIONS = 12
+# It affects only speed and memory.
 _TABLES_AT_ONCE = 256
 
 
-class ScoreFlips(Calibrator):
-    """A score is z over the root of the number of `subjects`."""
+class FlippedTerms(Calibrator):
+    """Tabulates the tails of scores whose terms get random signs. A score is z / √`subjects`."""
 
     def __init__(self, terms: Callable[[Array], Terms], subjects: int, shared: bool) -> None:
         super().__init__(shared)
@@ -31,7 +35,11 @@ class ScoreFlips(Calibrator):
 
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
         terms = self._terms(values)
-        is_alike = (np.abs(terms.z) < _STRONG) & self.shared
+        squares = terms.sizes * terms.sizes
+        # Where a few terms are large, the tail ends early, and a smaller z is as far out in it.
+        # Signs that are tilted to a z give a mean score of at least z / (1 + z² Σt⁴ / 3).
+        strong = _STRONG / (1 + _STRONG**2 * row_dots(squares, squares) / 3)
+        is_alike = (np.abs(terms.z) < strong) & self.shared
         alike = np.flatnonzero(is_alike)
         alone = np.flatnonzero(~is_alike)
         kinds = np.empty(len(values), dtype=np.int32)
@@ -40,15 +48,15 @@ class ScoreFlips(Calibrator):
         self._sizes.append(_atoms(terms.sizes[np.concatenate([alike[new], alone])]))
         return kinds, np.full(len(values), np.sqrt(self._subjects)), np.ones(len(values))
 
-    def _shapes(self, family: str) -> Shapes:
+    def _shapes(self, method: str) -> Shapes:
         return sign_flip_shapes(Atoms.join(self._sizes))
 
 
-class LengthFlips(Calibrator):
-    """For the length of several scores. `axes` gives each feature's terms as orthonormal rows.
+class FlippedLengths(Calibrator):
+    """Tabulates the tails of the length of several flipped scores, as the F test needs.
 
-    Along one direction the score has a normal quantile, and the length has the tail of a χ at that
-    quantile. The tail is the mean of those over the directions.
+    `axes` gives each feature's terms as orthonormal rows. Along one direction the score has a
+    normal quantile, and the length the tail of a χ there. The tail is the mean over the directions.
     """
 
     def __init__(self, axes: Callable[[Array], Array], subjects: int) -> None:
@@ -66,7 +74,7 @@ class LengthFlips(Calibrator):
             np.ones(count),
         )
 
-    def _shapes(self, family: str) -> Shapes:
+    def _shapes(self, method: str) -> Shapes:
         return Shapes.join(self._parts)
 
     def _tabulated(self, values: Array) -> Shapes:

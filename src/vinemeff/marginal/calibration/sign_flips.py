@@ -15,11 +15,16 @@ from vinemeff.marginal.calibration.calibrator import (
 )
 from vinemeff.marginal.calibration.tails import Shapes
 
+# A judgement of accuracy against time. The row "Sign flips" of the table `tails` in
+# docs/validation.md exercises it.
 _ATOMS = 12
 
 
-class SignFlips(Calibrator):
-    """`scale` gives the factors that turn the features' scores into their sum over their length."""
+class FlippedValues(Calibrator):
+    """Tabulates the tails of one-sample scores when the values get random signs.
+
+    `scale` gives the factors that turn the features' scores into their sum over their length.
+    """
 
     def __init__(self, scale: Callable[[Array], Array]) -> None:
         super().__init__(shared=False)
@@ -42,8 +47,8 @@ class SignFlips(Calibrator):
         self._sizes.append(gauss_atoms(rest, rest > 0, _ATOMS))
         return kinds, self._scale(values), np.ones(len(values))
 
-    def _shapes(self, family: str) -> Shapes:
-        if family == "counted":
+    def _shapes(self, method: str) -> Shapes:
+        if method == "counted":
             laws = list(map(lattice.sum_of_flipped, self._tallies))
             return enumerated_shapes(laws, np.full(len(laws), EXACT))
         return sign_flip_shapes(Atoms.join(self._sizes))

@@ -7,16 +7,19 @@ import scipy
 
 from vinemeff.arrays import Array, batches
 
-# The kind of a feature that keeps the model's p-value.
+# In `Tails.kind`, it marks a feature that keeps the model's p-value.
 BY_MODEL = -1
+# They find a critical score to 2⁻³⁶ of its range, about 1e-11, and a rough one to 1/256.
 _BISECTIONS = 36
 _ROUGH_BISECTIONS = 8
+# A lattice counts as discrete if so many points reach past 8 standard deviations. A judgement: a
+# finer one is taken to spend the whole level, which is on the safe side.
 _POINTS_EACH_SIDE = 96
 
 
 @dataclass(frozen=True)
 class Shapes:
-    """A row for each kind of feature, in units of the statistic's standard deviation.
+    """Tables of null tails, a row for each, in units of the statistic's standard deviation.
 
     `score` and `quantile` tabulate the upper tail, then the lower. Where `step` is above zero the
     statistic lies on a lattice through `offset`, and has reached a point `slack` steps before it.
@@ -40,7 +43,7 @@ class Shapes:
         return Shapes(*(np.concatenate([getattr(part, n) for part in parts]) for n in names))
 
     def p_values(self, kind: Array, score: Array, alternative: str) -> Array:
-        """`score` is oriented: large values speak against the null."""
+        """The p-value of each oriented `score`, from the table that `kind` gives for it."""
         if alternative == "two-sided":
             further = np.argmax(self.score[kind, :, -1], axis=1)
             both = self.tail(kind, 0, score) + self.tail(kind, 1, score)
@@ -56,7 +59,7 @@ class Shapes:
         return p_value
 
     def critical(self, level: float, alternative: str, rough: bool = False) -> Array:
-        """For each kind, the oriented score beyond which p is at most `level`.
+        """For each table, the oriented score beyond which p is at most `level`.
 
         A `rough` one may be a little too low.
         """
@@ -72,7 +75,7 @@ class Shapes:
         return np.where(attainable, low if rough else high, np.inf)
 
     def attained(self, levels: Array, alternative: str) -> Array:
-        """For each kind, the chance that its p-value is at most each of these ascending levels."""
+        """For each table, the chance that its p-value is at most each of these ascending levels."""
         found = np.tile(levels, (len(self), 1))
         coarse = np.flatnonzero(self.step * _POINTS_EACH_SIDE > 8)
         points = np.arange(-_POINTS_EACH_SIDE, _POINTS_EACH_SIDE + 1)
@@ -116,7 +119,7 @@ class Shapes:
 
 @dataclass(frozen=True)
 class Tails:
-    """Each feature's `kind` among the shapes, and how its score turns into their unit.
+    """Each feature's null tail: `kind` is its row of `shapes`, and `scale` standardises its score.
 
     A `power` below one maps a cosine that has lost degrees of freedom to covariates to the cosine
     that is as surprising without them (by Wallace's 1959 approximation).
@@ -148,7 +151,7 @@ class Tails:
         return replace(self, kind=np.where(where, BY_MODEL, self.kind))
 
     def p_values(self, score: Array, alternative: str) -> Array:
-        """Of each feature's oriented score; NaN where the model's stands."""
+        """The p-value of each feature's oriented score; NaN where the model's stands."""
         standard = _wallace(score, self.power) * self.scale
         found = self.shapes.p_values(np.maximum(self.kind, 0), standard, alternative)
         return np.where(self.kind == BY_MODEL, np.nan, found)

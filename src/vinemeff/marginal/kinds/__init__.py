@@ -1,1 +1,1 @@
-"""One module for each value of test.kind, named after it, with its class as `TEST`."""
+"""One module for each value of test.kind, named after it, with its `Kind` as `KIND`."""

@@ -14,7 +14,10 @@ from vinemeff.config.sections import Distribution, MarginalConfig
 from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.errors import InputError, suggestion
 from vinemeff.marginal.design import Design, Response
-from vinemeff.marginal.protocol import MarginalTest, Statistics
+from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.models.protocol import Model
+from vinemeff.marginal.scales import Scale
+from vinemeff.marginal.statistics import Statistics
 
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_frozen
@@ -55,14 +58,44 @@ def _frozen(spec: Distribution) -> "rv_frozen":
     return distribution
 
 
-class CustomTest(MarginalTest):
-    """The function maps one feature's values to a number. Simulated data have the mean `mu`."""
+class GivenScale(Scale):
+    def __init__(self, alternative: str, distribution: "rv_frozen") -> None:
+        super().__init__(alternative)
+        self._distribution = distribution
 
-    accepts = ("statistic", "statistic_folder", "distribution", "mu")
-    reads = accepts
-    needs = DataNeeds(complete=True)
-    default_null = "vine-resample"
-    is_mean = False
+    def critical_values(self, level: float, df: Array) -> Array:
+        from scipy import optimize
+
+        null = self._distribution
+        if self.alternative == "less":
+            critical = null.ppf(level)
+        elif self.alternative == "greater" or level == 0:
+            critical = null.isf(level)
+        else:
+            beyond = max(abs(null.isf(level / 4)), abs(null.ppf(level / 4))) + 1
+            critical = optimize.brentq(lambda t: self.p_values(np.array(t), df) - level, 0, beyond)
+        return np.full(len(df), float(critical))
+
+    def quantile(self, probability: Array) -> Array:
+        return self._distribution.ppf(probability)
+
+    def p_values(self, statistic: Array, df: Array) -> Array:
+        if self.alternative == "two-sided":
+            size = np.abs(statistic)
+            return np.minimum(self._at_least(size) + self._distribution.cdf(-size), 1)
+        if self.alternative == "greater":
+            return self._at_least(statistic)
+        return self._distribution.cdf(statistic)
+
+    def _at_least(self, statistic: Array) -> Array:
+        null = self._distribution
+        if hasattr(null, "pmf"):
+            return null.sf(statistic) + null.pmf(statistic)
+        return null.sf(statistic)
+
+
+class OwnStatistic(Model):
+    """A user's function from one feature's values to a number. Simulated data have mean `mu`."""
 
     def __init__(
         self, settings: MarginalSettings, design: Design, response: Response | None = None
@@ -71,27 +104,17 @@ class CustomTest(MarginalTest):
         if settings.statistic is None or settings.distribution is None:
             raise InputError(_INCOMPLETE)
         self._function = _loaded(settings.statistic, settings.statistic_folder)
-        self._distribution = _frozen(settings.distribution)
+        self.scale = GivenScale(settings.alternative, _frozen(settings.distribution))
         self._apply: Callable[[Array], object] | None = None
 
-    @classmethod
-    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
-        if not (test.statistic and test.distribution):
-            yield _INCOMPLETE
-        if isinstance(test.mu, str):
-            yield "test.mu must be one number for a custom statistic."
-
-    @classmethod
-    def described(cls, test: MarginalConfig) -> str:
-        if test.distribution is None:
-            raise InputError(_INCOMPLETE)
-        return f"tests of a custom statistic with a {test.distribution.name} null distribution"
+    def untestable(self, values: Array) -> dict[str, Array]:
+        return {}
 
     def try_out(self, values: Array) -> None:
         self.evaluate(values)
 
     def statistic(self, values: Array) -> Array:
-        """The function may write to `values`."""
+        """Each row's statistic. The user's function may overwrite `values`."""
         try:
             if self._apply is None:
                 self._apply = self._fastest_call(values[:3])
@@ -107,23 +130,8 @@ class CustomTest(MarginalTest):
         if np.isnan(statistic).any():
             position = int(np.argmax(np.isnan(statistic))) + 1
             raise InputError(f"test.statistic returned NaN for tested feature {position}.")
-        return Statistics(statistic, self._p_values(statistic), np.full(len(values), np.nan))
-
-    def critical_values(self, level: float, df: Array) -> Array:
-        from scipy import optimize
-
-        null = self._distribution
-        if self.alternative == "less":
-            critical = null.ppf(level)
-        elif self.alternative == "greater" or level == 0:
-            critical = null.isf(level)
-        else:
-            beyond = max(abs(null.isf(level / 4)), abs(null.ppf(level / 4))) + 1
-            critical = optimize.brentq(lambda t: self._p_values(np.array(t)) - level, 0, beyond)
-        return np.full(len(df), float(critical))
-
-    def quantile(self, probability: Array) -> Array:
-        return self._distribution.ppf(probability)
+        df = np.full(len(values), np.nan)
+        return Statistics(statistic, self.scale.p_values(statistic, df), df)
 
     def distinct(self, values: Array) -> Array:
         # Nothing is known of the function's symmetries, so only equal features coincide.
@@ -131,20 +139,6 @@ class CustomTest(MarginalTest):
 
     def null_margins(self, values: Array) -> Array:
         return centred(values) + float(self.settings.mu)
-
-    def _p_values(self, statistic: Array) -> Array:
-        if self.alternative == "two-sided":
-            size = np.abs(statistic)
-            return np.minimum(self._at_least(size) + self._distribution.cdf(-size), 1)
-        if self.alternative == "greater":
-            return self._at_least(statistic)
-        return self._distribution.cdf(statistic)
-
-    def _at_least(self, statistic: Array) -> Array:
-        null = self._distribution
-        if hasattr(null, "pmf"):
-            return null.sf(statistic) + null.pmf(statistic)
-        return null.sf(statistic)
 
     def _fastest_call(self, probe: Array) -> Callable[[Array], object]:
         """One call for all features, if on `probe` that agrees with a call for each."""
@@ -164,4 +158,28 @@ class CustomTest(MarginalTest):
         return one_by_one
 
 
-TEST = CustomTest
+def _conflicts(test: MarginalConfig) -> Iterator[str]:
+    if not (test.statistic and test.distribution):
+        yield _INCOMPLETE
+    if isinstance(test.mu, str):
+        yield "test.mu must be one number for a custom statistic."
+
+
+def _described(test: MarginalConfig) -> str:
+    if test.distribution is None:
+        raise InputError(_INCOMPLETE)
+    return f"tests of a custom statistic with a {test.distribution.name} null distribution"
+
+
+_KEYS = ("statistic", "statistic_folder", "distribution", "mu")
+KIND = Kind(
+    model=OwnStatistic,
+    described=_described,
+    accepts=_KEYS,
+    reads=_KEYS,
+    own_conflicts=_conflicts,
+    needs=DataNeeds(complete=True),
+    default_null="vine-resample",
+    can_be_simulated=True,
+    is_mean=False,
+)

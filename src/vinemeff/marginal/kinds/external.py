@@ -1,66 +1,56 @@
 """Another tool's tests. Whatever is close to a regression shares its rotation null."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.assumptions import Caveat
+from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.marginal.carriers import made_independent, too_thin
-from vinemeff.marginal.design import Design
-from vinemeff.marginal.kinds.regression import Regression
+from vinemeff.marginal.design import Design, Fitted
+from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.kinds.cox import martingale_residuals
+from vinemeff.marginal.models.linear import LinearModel
+from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.protocol import Model
+from vinemeff.marginal.resampling.shuffles import Shuffles
+from vinemeff.marginal.statistics import Statistics
 
-# In a panel, two variants with so few carriers may have the same ones by chance.
+# A judgement: in a panel, variants with one or two carriers may have the same ones by chance.
 _FEWEST_CARRIERS_IN_A_PANEL = 2.5
+# A judgement: an outcome with more distinct values is a quantity, and not groups.
 _MOST_GROUPS = 50
+# A t test needs one dimension for the slope, and one for its error.
 _FEWEST_DIMENSIONS = 2
 
 
-class External(Regression):
-    """An outcome is not tested. It says which samples took part, and what is in the model."""
+class OtherToolsModel(Model):
+    """Stands in for another tool's model. The outcome only sets the samples and the design."""
 
-    accepts = ("outcome", "covariates", "categorical", "transform", "reference", "kinship")
-    needs = DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3)
-    computes_p_values = False
-    can_be_calibrated = False
-    can_be_simulated = False
-    with_many_levels = None
-    without_outcome = None
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        if self.settings.event:
+            residuals = martingale_residuals(self.design, self.outcome)
+            return LinearModel(self.settings, self.design, residuals).fitted(spectrum)
+        if self.response and self.settings.table and not spectrum:
+            return Fitted(_within_groups(self.design, self.outcome), None)
+        return LinearModel(self.settings, self.design, self.response).fitted(spectrum)
 
-    @classmethod
-    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
-        yield from ()
-
-    @classmethod
-    def described(cls, test: MarginalConfig) -> str:
-        words = "tests of association"
-        if test.covariates:
-            words += f", adjusted for {', '.join(test.covariates)}"
-        if test.kinship:
-            words += ", in a linear mixed model (Kang et al. 2010)"
-        return words
-
-    def effect_described(self) -> str | None:
-        return None
-
-    def notes(self, genotypes: bool) -> list[str]:
-        return []
-
-    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        return []
-
-    def mapped(self, values: Array) -> Array:
-        if not self.settings.panel:
-            return values
-        thin = too_thin(values, _FEWEST_CARRIERS_IN_A_PANEL)
-        return made_independent(np.array(values), thin, np.random.default_rng(0))
+    def evaluate(self, values: Array) -> Statistics:
+        """A classical t test, whose tail is judged in place of the tool's."""
+        found = LinearModel(self.settings, self.design, self.response).evaluate(values)
+        return Statistics(found.statistic, found.p_value, found.df)
 
 
-def within_groups(design: Design, outcome: Array) -> Design:
-    """For a table, whose features may all differ in one group while two others are compared.
+def _without_thin_variants(values: Array, settings: MarginalSettings) -> Array:
+    if not settings.panel:
+        return values
+    thin = too_thin(values, _FEWEST_CARRIERS_IN_A_PANEL)
+    return made_independent(np.array(values), thin, np.random.default_rng(0))
+
+
+def _within_groups(design: Design, outcome: Array) -> Design:
+    """Add the outcome's groups to the covariates, since one may differ while others are compared.
 
     An outcome with few values counts as groups, unless that would leave too few dimensions.
     """
@@ -72,7 +62,25 @@ def within_groups(design: Design, outcome: Array) -> Design:
     added = axes[lengths > 1e-7 * lengths[0]]
     if design.dimension - len(added) < _FEWEST_DIMENSIONS:
         return design
-    return replace(design, basis=np.vstack([design.basis, added]))
+    return replace(design, basis=design.basis.with_rows(added))
 
 
-TEST = External
+def _described(test: MarginalConfig) -> str:
+    words = "tests of association"
+    if test.covariates:
+        words += f", adjusted for {', '.join(test.covariates)}"
+    if test.kinship:
+        words += ", in a linear mixed model (Kang et al. 2010)"
+    return words
+
+
+KIND = Kind(
+    model=OtherToolsModel,
+    resamplings={"usual": Shuffles},
+    mapping=_without_thin_variants,
+    described=_described,
+    accepts=("outcome", "covariates", "categorical", "transform", "reference", "kinship", "event"),
+    needs=DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3),
+    for_genotypes=True,
+    computes_p_values=False,
+)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import final
 
 import numpy as np
 import scipy
@@ -13,108 +14,93 @@ from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError, counted
 from vinemeff.marginal.calibration.bernoulli import BernoulliScores
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.design import Design, Fitted, Response
-from vinemeff.marginal.gaps import OwnSamples
-from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import Scorer, product_scorers
-from vinemeff.marginal.logit import fit_logits
-from vinemeff.marginal.mixed import Spectrum
-from vinemeff.marginal.odds import LARGEST_ONE_STEP, log_odds_ratios
-from vinemeff.marginal.protocol import Statistics
+from vinemeff.marginal.checks.independence import harmless_gaps, independent_samples
+from vinemeff.marginal.design import Fitted, Response
+from vinemeff.marginal.gaps import OwnCovariates, OwnSamples, with_own
+from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.models.logit import fit_logits
+from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.odds import LARGEST_ONE_STEP, log_odds_ratios
+from vinemeff.marginal.models.protocol import Model, Sums
+from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
+from vinemeff.marginal.resampling.shuffles import Shuffles, finest_of_shuffles, relabelling
+from vinemeff.marginal.statistics import Statistics
+from vinemeff.marginal.wording import outcome_described
 
-# Beyond this z, the covariates are fitted again together with the feature.
+# A judgement: beyond this z, an odds ratio is worth fitting together with the covariates.
 _REFITTED = 3
+# A judgement: a feature's own covariates are fitted if they would change some log odds by more.
+_SMALL_CHANGE = 0.25
+# It affects only speed and memory.
+_BATCH_CELLS = 2**22
 
+# A judgement: with fewer samples for each covariate, the score test overstates the evidence. The
+# row `logistic-25` of docs/validation.md has ten.
 _FEWEST_FOR_EACH_COVARIATE = 8
 
 
-class Logistic(Regression):
-    """With weights μ(1 − μ), the score is a feature's inner product with Pearson's residuals."""
+@final
+class LogisticModel(Model):
+    """The logistic score test: with weights μ(1 − μ), a feature times Pearson's residuals."""
 
-    accepts = ("outcome", "covariates", "categorical", "reference")
-    needs = DataNeeds(outcome="two levels", fewest_samples=4)
-    can_be_simulated = False
-    with_many_levels = None
     fits_design = True
 
-    @classmethod
-    def conflicts(cls, test: MarginalConfig, has_outcome: bool) -> Iterator[str]:
-        yield from super().conflicts(test, has_outcome)
-        if test.kinship:
-            yield (
-                "test.kinship cannot go with test.kind: logistic. For related cases and controls, "
-                "leave test.kind empty: that is a linear mixed model, with calibrated p-values."
-            )
-
-    @classmethod
-    def described(cls, test: MarginalConfig) -> str:
-        return f"score tests in a logistic regression of {cls.model_described(test)}"
-
-    @classmethod
-    def resampling_described(cls, test: MarginalConfig) -> str:
-        drawn = "outcomes drawn from the fitted null model"
-        return drawn if test.covariates else super().resampling_described(test)
-
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        remedies = ["a higher data.min_maf"] if genotypes else []
-        return "few cases, or skewed values", remedies
+        return "few cases, or skewed values", ["a higher data.min_maf"] if genotypes else []
 
     def effect_described(self) -> str | None:
-        return f"Log odds ratio per {self._unit}"
+        return f"Log odds ratio per {self.unit}"
 
-    def without_effects(self, values: Array) -> Array:
-        return Regression(
-            self.settings, Design.plain(self.n_samples), self.response
-        ).without_effects(values)
-
-    def notes(self, genotypes: bool) -> list[str]:
-        return []
+    @property
+    def effects_ignore_gaps(self) -> bool:
+        return self.settings.table  # A variant's few gaps are not worth a fit of their own.
 
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
         covariates = len(self.design.basis)
-        if covariates >= 4 and self.n_samples < _FEWEST_FOR_EACH_COVARIATE * covariates:
+        # A judgement: up to three covariates are allowed in a study of any size.
+        if covariates >= 4 and self.design.n_samples < _FEWEST_FOR_EACH_COVARIATE * covariates:
             raise InputError(
                 f"test.kind: logistic cannot fit {covariates:,} covariate columns to "
-                f"{self.n_samples:,} samples without overstating the evidence, as with matched "
-                "pairs or sets. Leave test.kind empty: the linear model allows for them."
+                f"{self.design.n_samples:,} samples without overstating the evidence, as with "
+                "matched pairs or sets. Leave test.kind empty: the linear model allows for them."
             )
-        cases = self._groups.astype(float)
+        cases = self.levels.astype(float)
         chance = _null_chances(self.design.matrix, cases)
-        weights = np.sqrt(chance * (1 - chance))
-        design = Design(np.linalg.qr((self.design.matrix * weights).T)[0].T, weights=weights)
-        return Fitted(design, Response(cases, chance))
-
-    def second_group(self) -> Array | None:
-        return None
+        design = self.design.weighted(np.sqrt(chance * (1 - chance)))
+        return Fitted(replace(design, strata=None), Response(cases, chance))
 
     def evaluate(self, values: Array) -> Statistics:
-        x = self.design.residuals(values)
-        score = x @ self._outcome_residual.astype(x.dtype)
+        x = self.adjustment.residuals(values)[0]
+        score = x @ self.residual
         variance = row_dots(x, x)
-        for rows, _ in self._fits(values):
-            score[rows], variance[rows] = self._on_own_samples(values[rows])
-        score = score.astype(float)
-        variance = variance.astype(float)
+        changed = self._with_another_null(values)
+        for part in batches(len(changed), _BATCH_CELLS // self.design.matrix.size):
+            rows = changed[part]
+            score[rows], variance[rows] = self._under_own_null(values[rows])
         found = self.from_sums(score, variance)
-        effect, error = log_odds_ratios(x / self._weights, self._chance, score, variance)
+        effect, error = log_odds_ratios(x / self.weights, self.expected, score, variance)
         error_df = np.full(len(values), np.inf)
         strong = np.flatnonzero(np.abs(found.statistic) > _REFITTED)
-        for part in batches(len(strong), 2**22 // self.design.matrix.size):
+        if self.settings.interaction or self.settings.baselines:
+            strong = np.union1d(strong, changed)  # The study's chances are far from theirs.
+        for part in batches(len(strong), _BATCH_CELLS // self.design.matrix.size):
             rows = strong[part]
             fitted, its_error, converged = self._refitted(values[rows])
             effect[rows[converged]] = fitted[converged]
             error[rows[converged]] = its_error[converged]
             error_df[rows[~converged]] = 0
-        found = replace(found, effect=effect, standard_error=error, error_df=error_df)
-        # A variant's few missing calls are not worth a fit of their own.
-        return self._with_observed_effects(found, values) if self.settings.table else found
+        return replace(found, effect=effect, standard_error=error, error_df=error_df)
+
+    @property
+    def sums(self) -> Sums | None:
+        return self
 
     def from_sums(self, product: Array, squares: Array) -> Statistics:
         z = product / np.sqrt(squares)
         df = np.full(len(product), np.inf)
         return Statistics(
             statistic=z,
-            p_value=self._p_values(z, df),
+            p_value=self.scale.p_values(z, df),
             df=df,
             effect=product / squares,
             standard_error=squares**-0.5,
@@ -125,79 +111,99 @@ class Logistic(Regression):
     def is_rough(self, found: Statistics) -> Array:
         return np.abs(np.asarray(found.effect)) > LARGEST_ONE_STEP
 
-    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        """As many cases as there are, by Rosén's Pareto sampling: a shuffle, for equal chances."""
-        chance = self._chance
-        cases = round(chance.sum())
-        uniform = rng.random((count, self.n_samples), dtype=np.float32)
-        keys = uniform / (1 - uniform) * ((1 - chance) / chance).astype(np.float32)
-        drawn = keys <= np.partition(keys, cases - 1, axis=1)[:, cases - 1, None]
-        return (drawn - chance.astype(np.float32)) / self._weights.astype(np.float32)
-
-    def scorers(self, values: Array) -> list[Scorer]:
-        return product_scorers(
-            self._score_sd * self.directions(values), np.full(len(values), np.inf)
-        )
-
-    def calibrator(self, shared: bool) -> Calibrator:
-        if len(self.design.matrix) > 1:
-            return BernoulliScores(self._adjusted, self._chance, 1 / self._score_sd, shared)
-        return self._z_calibrator(shared, lost=0)
-
-    @property
-    def _score_sd(self) -> float:
-        """Fitted covariates take their share of a score's variance twice, and of the score once."""
-        return float(np.sqrt((self.n_samples - 1) / self.design.dimension))
-
-    @property
-    def _chance(self) -> Array:
-        if self.response is None or self.response.chance is None:
-            raise ValueError("The logistic test needs the response that `fitted` returns.")
-        return self.response.chance
-
-    @property
-    def _weights(self) -> Array:
-        if self.design.weights is None:
-            raise ValueError("The logistic test needs the design that `fitted` returns.")
-        return self.design.weights
-
     @cached_property
-    def _outcome_residual(self) -> Array:
+    def residual(self) -> Array:
         if self.design.weights is None:  # The null model is still to be fitted.
-            return centred(self.outcome[None])[0]
-        return (self.outcome - self._chance) / self._weights
+            return np.asarray(centred(self.outcome[None])[0])
+        return np.asarray((self.outcome - self.expected) / self.weights)
 
     @cached_property
     def _plain_design(self) -> Array:
-        return np.linalg.qr((self.design.matrix / self._weights).T)[0].T
+        return np.linalg.qr((self.design.matrix / self.weights).T)[0].T
 
-    def _adjusted(self, values: Array) -> Array:
-        x = self._feature_residuals(values)[0]
-        return np.divide(x, self._weights, out=x, casting="unsafe")
+    def _with_another_null(self, values: Array) -> Array:
+        """The rows whose null model is not the study's, for their gaps or their own covariates."""
+        is_other = np.zeros(len(values), dtype=bool)
+        for rows, fit in self.adjustment.fits(values):
+            is_other[rows] = True
+            if isinstance(fit, OwnCovariates):
+                change = (self.residual - fit.residuals(self.residual)) / self.weights
+                is_other[rows] = np.abs(change).max(axis=1) > _SMALL_CHANGE
+        return np.flatnonzero(is_other)
 
-    def _on_own_samples(self, values: Array) -> tuple[Array, Array]:
-        """The score and its variance, with the null model refitted on each feature's samples."""
-        seen = ~np.isnan(values)
-        start = scipy.special.logit(self._chance)
-        designs = OwnSamples(seen.astype(float), self._plain_design).bases
+    def _covariates(self, values: Array) -> Array:
+        own = self.adjustment.own(values)
+        return self._plain_design if own is None else with_own(self._plain_design, own)
+
+    def _seen(self, values: Array) -> Array:
+        return np.broadcast_to(self.adjustment.seen(values), (len(values), self.design.n_samples))
+
+    def _under_own_null(self, values: Array) -> tuple[Array, Array]:
+        """The score and its variance, with the null model refitted for each feature."""
+        seen = self._seen(values)
+        covariates = self._covariates(values)
+        start = scipy.special.logit(self.expected)
+        designs = OwnSamples(seen.astype(float), covariates).bases
         chance = scipy.special.expit(fit_logits(designs, self.outcome, start, seen)[0])
         weights = seen * np.sqrt(np.maximum(chance * (1 - chance), 1e-20))
-        x = OwnSamples(weights, self._plain_design).residuals(centred(values))
+        x = OwnSamples(weights, covariates).residuals(centred(self.adjustment.tested(values)))
         pearson = seen * (self.outcome - chance) / np.where(seen, weights, 1)
         return row_dots(x, pearson), np.maximum(row_dots(x, x), 1e-300)
 
     def _refitted(self, values: Array) -> tuple[Array, Array, Array]:
         """The maximum likelihood estimate, its standard error, and whether it exists."""
-        seen = ~np.isnan(values) if self.settings.observed else np.ones(values.shape, dtype=bool)
-        x = centred(values).astype(float)
-        covariates = np.broadcast_to(self._plain_design, (len(x), *self._plain_design.shape))
-        designs = np.concatenate([covariates, unit_rows(x)[:, None]], axis=1)
-        start = scipy.special.logit(self._chance)
+        seen = self._seen(values)
+        x = centred(self.adjustment.tested(values))
+        covariates = self._covariates(values)
+        bases = OwnSamples(seen.astype(float), covariates).bases
+        designs = np.concatenate([bases, unit_rows(x)[:, None]], axis=1)
+        start = scipy.special.logit(self.expected)
         odds, added, converged = fit_logits(designs, self.outcome, start, seen)
         weights = seen * np.sqrt(scipy.special.expit(odds) * scipy.special.expit(-odds))
-        rest = OwnSamples(weights, self._plain_design).residuals(x)
+        rest = OwnSamples(weights, covariates).residuals(x)
         error = np.maximum(row_dots(rest, rest), 1e-300) ** -0.5
         return added[:, -1] / np.sqrt(row_dots(x, x)), error, converged
+
+
+class BernoulliDraws(Resampling):
+    """Draws outcomes from the fitted null model, keeping the number of cases. A score is a z."""
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        drawn = "outcomes drawn from the fitted null model"
+        return drawn if test.covariates else Shuffles.described(test)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Pearson's residuals of outcomes from Rosén's Pareto sampling, a row for each draw."""
+        chance = self.model.expected
+        cases = round(chance.sum())
+        uniform = rng.random((count, len(chance)), dtype=np.float32)
+        keys = uniform / (1 - uniform) * ((1 - chance) / chance).astype(np.float32)
+        drawn = keys <= np.partition(keys, cases - 1, axis=1)[:, cases - 1, None]
+        return np.asarray(
+            (drawn - chance.astype(np.float32)) / self.model.weights.astype(np.float32)
+        )
+
+    def scorers(self, values: Array) -> list[Scorer]:
+        weights = self._score_sd * self.model.directions(values)
+        return product_scorers(weights, np.full(len(values), np.inf))
+
+    def finest_p(self, values: Array) -> Array:
+        return finest_of_shuffles(self.hypotheses, values)
+
+    def calibrator(self, shared: bool) -> Calibrator:
+        if len(self.design.matrix) == 1:
+            return relabelling(self.model, shared, lost=0)
+        return BernoulliScores(self._unweighted, self.model.expected, 1 / self._score_sd, shared)
+
+    @property
+    def _score_sd(self) -> float:
+        """Fitted covariates take their share of a score's variance twice, and of the score once."""
+        return float(np.sqrt((self.design.n_samples - 1) / self.design.dimension))
+
+    def _unweighted(self, values: Array) -> Array:
+        x = self.adjustment.residuals(values)[0]
+        return np.asarray(np.divide(x, self.model.weights, out=x, casting="unsafe"))
 
 
 def _null_chances(matrix: Array, cases: Array) -> Array:
@@ -206,6 +212,7 @@ def _null_chances(matrix: Array, cases: Array) -> Array:
     [odds], _, [converged] = fit_logits(matrix[None], cases, start, np.ones((1, len(cases))))
     if converged:
         return np.clip(scipy.special.expit(odds), 1e-12, 1 - 1e-12)
+    # Log odds of 15 are a chance within 3e-7 of certainty.
     if certain := int(np.sum(np.abs(odds) > 15)):
         raise InputError(
             f"The covariates predict the outcome of {counted(certain, 'sample')} perfectly "
@@ -215,4 +222,30 @@ def _null_chances(matrix: Array, cases: Array) -> Array:
     raise InputError("The logistic model of the covariates did not converge. Use fewer of them.")
 
 
-TEST = Logistic
+def _conflicts(test: MarginalConfig) -> Iterator[str]:
+    if test.kinship:
+        yield (
+            "test.kinship cannot go with test.kind: logistic. For related cases and controls, "
+            "leave test.kind empty: that is a linear mixed model, with calibrated p-values."
+        )
+
+
+def _described(test: MarginalConfig) -> str:
+    tested = f" of the interaction with {test.interaction}" if test.interaction else ""
+    return f"score tests{tested} in a logistic regression of {outcome_described(test)}"
+
+
+KIND = Kind(
+    model=LogisticModel,
+    resamplings={"usual": BernoulliDraws},
+    checks=(independent_samples, harmless_gaps),
+    described=_described,
+    accepts=(
+        *("outcome", "covariates", "categorical", "reference"),
+        *("interaction", "baselines", "genetic_models"),
+    ),
+    own_conflicts=_conflicts,
+    needs=DataNeeds(outcome="two levels", fewest_samples=4),
+    for_genotypes=True,
+    without_outcome="external",
+)

@@ -1,5 +1,6 @@
 """Welch's t test of two groups whose variances may differ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,167 +11,202 @@ from numpy.typing import DTypeLike
 from vinemeff.arrays import Array, batches, centred, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.assumptions import Caveat
+from vinemeff.marginal.adjustment import Adjustment, Sphere
 from vinemeff.marginal.calibration.calibrated import ROOM
+from vinemeff.marginal.caveat import Caveat
+from vinemeff.marginal.checks.equal_variances import (
+    signs_in_features,
+    skewed_scores,
+    unequal_groups,
+)
+from vinemeff.marginal.checks.evidence import Checked, Sampled
+from vinemeff.marginal.checks.independence import independent_samples
 from vinemeff.marginal.design import Design, Fitted
-from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.linear import LinearTest, Scorer, Sphere, tail_quantile
-from vinemeff.marginal.mixed import Spectrum
-from vinemeff.marginal.protocol import Statistics, oriented
-from vinemeff.marginal.shuffles import shuffled
+from vinemeff.marginal.kind import Kind, MarginalTest
+from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.protocol import Model
+from vinemeff.marginal.resampling.orders import shuffled
+from vinemeff.marginal.resampling.protocol import Resampling, Scorer
+from vinemeff.marginal.resampling.shuffles import Shuffles, finest_of_shuffles
+from vinemeff.marginal.scales import tail_quantile
+from vinemeff.marginal.stand_in import stand_in
+from vinemeff.marginal.statistics import Statistics, oriented
 
+# A judgement: fewer samples of a group say too little about the features' correlations in it.
 _FEWEST_FOR_DEPENDENCE = 4
-# The group size from which Satterthwaite's tail serves, for few features and for many.
+# A judgement: Satterthwaite's tail serves from these group sizes, for few features and for many.
 _ENOUGH_FOR_FEW = 7
 _ENOUGH_FOR_MANY = 12
-# With gaps, a group has the size that it has in this share of the features.
+_MANY_FEATURES = 50
+# A judgement: with gaps, a group's size is this quantile of its sizes over the features.
 _SPARSEST_SHARE = 0.1
-# The tail under permutation is counted at this level or above, from about so many events.
+# The tail under permutation is counted at this level or above, from 100 events for an error of
+# about a tenth. At that level, 256 features need nearly 20,000 permutations for them.
 _LOWEST_COUNTED = 2e-5
 _EVENTS = 100
 _MOST_PERMUTATIONS = 20_000
+# A smaller excess is within three standard errors of such a count.
 _LEAST_EXCESS = 1.3
-# Beyond this size, the degrees of freedom hardly matter.
+# A judgement: beyond this size, the degrees of freedom hardly matter.
 _LARGEST_LIMITED_GROUP = 100
+# A judgement: with fewer samples, a group's variance can be lost in single precision.
+_FEWEST_IN_SINGLE_PRECISION = 30
 
 
-class Welch(Regression):
-    accepts = ("outcome", "reference")
-    needs = DataNeeds(outcome="two levels", fewest_samples=4)
-    for_genotypes = False
-    can_be_calibrated = False
-    can_be_simulated = False
-    can_fill_gaps = False
-    calibration = "never"
-    with_many_levels = None
+class WelchModel(Model):
     fits_design = True
 
-    @classmethod
-    def described(cls, test: MarginalConfig) -> str:
-        return f"Welch t tests between the two groups of {test.outcome}"
-
-    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        return "a small group, or skewed values", ["taking logarithms"]
-
-    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        fewest = int(np.quantile(self._in_smaller_group(values), _SPARSEST_SHARE))
-        enough = _ENOUGH_FOR_MANY if len(values) >= 50 else _ENOUGH_FOR_FEW
-        if fewest >= enough or not self._unequal_groups(values):
-            return []
-        return [
-            Caveat(
-                "a group is too small for Welch's test at so low a level",
-                f"The groups differ in variance, and one has only {fewest} values. Welch's "
-                "p-values are then too small far in the tail, and the audit cannot see it. "
-                "Logarithms may make the variances equal.",
-            )
-        ]
-
     def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        return Fitted(replace(self.design, groups=self._groups), self.response)
-
-    def untestable(self, values: Array) -> dict[str, Array]:
-        groups = [values[:, self._groups == group] for group in (0, 1)]
-        flat = [np.fmax.reduce(own, axis=1) == np.fmin.reduce(own, axis=1) for own in groups]
-        return {
-            "observed in fewer than two samples of a group": self._in_smaller_group(values) < 2,
-            "constant within both groups": flat[0] & flat[1],
-        }
+        return Fitted(replace(self.design, groups=self.levels), self.response)
 
     def evaluate(self, values: Array) -> Statistics:
-        first = _Moments.of(values[:, self._groups == 0])
-        second = _Moments.of(values[:, self._groups == 1])
+        first = _Moments.of(values[:, self.levels == 0])
+        second = _Moments.of(values[:, self.levels == 1])
         statistic, df = _welch(first, second)
-        model_p = self._p_values(statistic, df)
         return Statistics(
             statistic,
-            model_p,
-            np.minimum(df, self._most_df),
+            self.scale.p_values(statistic, df),
+            np.minimum(df, self.design.most_df or np.inf),
             effect=second.mean - first.mean,
             standard_error=np.sqrt(first.variance_of_mean + second.variance_of_mean),
         )
 
-    def uncalibrated_p(self, found: Statistics) -> Array:
-        return self._p_values(found.statistic, found.df)
+    def untestable(self, values: Array) -> dict[str, Array]:
+        groups = [values[:, self.levels == group] for group in (0, 1)]
+        flat = [np.fmax.reduce(own, axis=1) == np.fmin.reduce(own, axis=1) for own in groups]
+        return {
+            "observed in fewer than two samples of a group": _in_smaller_group(values, self) < 2,
+            "constant within both groups": flat[0] & flat[1],
+        }
 
-    def most_df_for(self, values: Array, level: float, rng: np.random.Generator) -> float | None:
-        """A limit on the degrees of freedom that makes the tail right under permutation.
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "a small group, or skewed values", ["taking logarithms"]
 
-        A t is large mostly when the small group is quiet by chance, and Satterthwaite then gives it
-        the large group's degrees of freedom. A lower level for all would cost far more power.
-        """
-        level = max(level, _LOWEST_COUNTED)
-        values = values[self.finest_p(values) * ROOM <= level]
-        smaller = np.bincount(self._groups).min()
-        if not len(values) or smaller > _LARGEST_LIMITED_GROUP:
-            return None
-        count = int(min(_EVENTS / (level * len(values)), _MOST_PERMUTATIONS)) + 1
-        x, seen = _standardised(values, np.float64)
-        least = tail_quantile(level, np.inf, self.two_sided)
-        large = []
-        for part in batches(count, 256):
-            t, df = _permuted_welch(x, seen, self.permuted_outcomes(part.stop - part.start, rng))
-            is_large = oriented(t, self.alternative) > least
-            large.append([t[is_large], df[is_large]])
-        t, df = np.concatenate(large, axis=1)
+    def effect_described(self) -> str | None:
+        return "Difference between the groups' means"
 
-        def excess(most_df: float) -> float:
-            p_values = self._p_values(t, np.minimum(df, most_df))
-            return float(np.sum(p_values <= level) / (level * count * len(values)))
+    def second_group(self) -> Array | None:
+        return np.asarray(self.levels == 1)
 
-        if excess(np.inf) < _LEAST_EXCESS:
-            return None
-        limits = np.geomspace(self.n_samples, smaller - 1, 100)
-        return float(next((limit for limit in limits if excess(limit) <= 1), limits[-1]))
 
-    def _in_smaller_group(self, values: Array) -> Array:
-        seen = ~np.isnan(values)
-        second = np.sum(seen[:, self._groups == 1], axis=1)
-        return np.minimum(seen.sum(axis=1) - second, second)
+class WelchShuffles(Resampling):
+    """Shuffles the groups. A draw marks the second, and only a batch's extreme t are scored."""
 
-    @property
-    def _most_df(self) -> float:
-        return self.design.most_df or np.inf
+    calibration = "never"
 
-    def geometries(self) -> list[LinearTest]:
-        """Either group may dominate the statistic, so the dependence within each is tried."""
-        if self.design.groups is None:
-            raise ValueError("Welch's test needs the design that `fitted` returns.")
-        tests: list[LinearTest] = []
-        for group in (0, 1):
-            members = self.design.groups == group
-            if members.sum() >= _FEWEST_FOR_DEPENDENCE:
-                tests.append(_WithinGroup(self.settings, replace(self.design, groups=members)))
-        if len(tests) < 2:  # The pooled dependence stands in for that of a small group.
-            tests.append(Regression(self.settings, self.design))
-        return tests
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return Shuffles.described(test)
 
-    def permuted_outcomes(self, count: int, rng: np.random.Generator) -> Array:
-        return shuffled(np.tile(self._groups == 1, (count, 1)), self.design.strata, rng)
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        return shuffled(np.tile(self.model.levels == 1, (count, 1)), self.design.strata, rng)
 
     def scorers(self, values: Array) -> list[Scorer]:
-        # With few samples, a group's variance can be lost in the rounding of single precision.
-        x, seen = _standardised(values, np.float64 if self.n_samples < 30 else np.float32)
-        extremes = partial(_extremes, self._most_df)
+        is_small = self.design.n_samples < _FEWEST_IN_SINGLE_PRECISION
+        x, seen = _standardised(values, np.float64 if is_small else np.float32)
+        extremes = partial(_extremes, self.design.most_df or np.inf)
         return [
             Scorer(np.arange(2), np.full(2, np.inf), partial(extremes, x[part], seen[part]))
             for part in batches(len(values), 128)
         ]
 
+    def finest_p(self, values: Array) -> Array:
+        return finest_of_shuffles(self.hypotheses, values)
 
-class _WithinGroup(Regression):
-    """The features' directions among the samples that the design's `groups` mark."""
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        return self.scale.p_values(found.statistic, found.df)
 
-    def spheres(self, values: Array) -> list[Sphere]:
-        own = values[:, self.design.groups]
+    def geometries(self) -> list[Callable[[Array], list[Sphere]]]:
+        """The features' dependence within each group, since either may dominate the statistic."""
+        if self.design.groups is None:
+            raise ValueError("Welch's test needs the design that `fitted` returns.")
+        groups = [self.design.groups == group for group in (0, 1)]
+        found: list[Callable[[Array], list[Sphere]]] = [
+            partial(self._within, members)
+            for members in groups
+            if members.sum() >= _FEWEST_FOR_DEPENDENCE
+        ]
+        # The pooled dependence stands in for that of a small group.
+        return found if len(found) == 2 else [*found, self.model.spheres]
+
+    def _within(self, members: Array, values: Array) -> list[Sphere]:
+        own = values[:, members]
         informative = np.sum(~np.isnan(own), axis=1) >= _FEWEST_FOR_DEPENDENCE
         informative &= np.fmax.reduce(own, axis=1) > np.fmin.reduce(own, axis=1)
-        within = Regression(self.settings, Design.plain(own.shape[1]))
+        within = Adjustment(Design.plain(own.shape[1]), self.adjustment.observed)
         spheres = [Sphere(row, np.array([[1.0, 0]])) for row in np.argwhere(~informative)]
         if informative.any():
             rows = np.flatnonzero(informative)
             spheres += [Sphere(rows[part.members], part.rows) for part in within.spheres(own[rows])]
         return spheres
+
+
+def _right_tail(test: MarginalTest, sampled: Sampled) -> Checked:
+    """Limits the degrees of freedom where permutations call for it, and doubts skewed scores."""
+    most_df = _most_df(test, sampled) if sampled.settings.may_mend_tail else None
+    caveats = tuple(skewed_scores(test, sampled.whole, sampled.level))
+    classical = stand_in(test.settings, test.design, test.response)
+    if caveats and not signs_in_features(classical, sampled.whole, sampled):
+        caveats = ()
+    if most_df is None:
+        return Checked(caveats=caveats)
+    note = (
+        "Permutations gave too many of Satterthwaite's small p-values, so no test has more than "
+        f"{most_df:.1f} degrees of freedom. The classical p-values are in the column model_p."
+    )
+    return Checked(replace(test.design, most_df=most_df), (note,), caveats)
+
+
+def _most_df(test: MarginalTest, sampled: Sampled) -> float | None:
+    """A limit on the degrees of freedom that makes the tail right under permutation.
+
+    A t is large mostly when the small group is quiet by chance, and Satterthwaite then gives it
+    the large group's degrees of freedom. A lower level for all would cost far more power.
+    """
+    level = max(sampled.level, _LOWEST_COUNTED)
+    values = sampled.whole[test.resampling.finest_p(sampled.whole) * ROOM <= level]
+    smaller = np.bincount(test.model.levels).min()
+    if not len(values) or smaller > _LARGEST_LIMITED_GROUP:
+        return None
+    count = int(min(_EVENTS / (level * len(values)), _MOST_PERMUTATIONS)) + 1
+    x, seen = _standardised(values, np.float64)
+    least = tail_quantile(level, np.inf, test.scale.two_sided)
+    large = []
+    for part in batches(count, 256):
+        t, df = _permuted_welch(x, seen, test.resampling.draws(part.stop - part.start, sampled.rng))
+        is_large = oriented(t, test.scale.alternative) > least
+        large.append([t[is_large], df[is_large]])
+    t, df = np.concatenate(large, axis=1)
+
+    def excess(most_df: float) -> float:
+        p_values = test.scale.p_values(t, np.minimum(df, most_df))
+        return float(np.sum(p_values <= level) / (level * count * len(values)))
+
+    if excess(np.inf) < _LEAST_EXCESS:
+        return None
+    limits = np.geomspace(test.design.n_samples, smaller - 1, 100)
+    return float(next((limit for limit in limits if excess(limit) <= 1), limits[-1]))
+
+
+def _large_groups(test: MarginalTest, sampled: Sampled) -> Checked:
+    values = sampled.whole
+    fewest = int(np.quantile(_in_smaller_group(values, test.model), _SPARSEST_SHARE))
+    enough = _ENOUGH_FOR_MANY if len(values) >= _MANY_FEATURES else _ENOUGH_FOR_FEW
+    if fewest >= enough or not unequal_groups(test, values):
+        return Checked()
+    caveat = Caveat(
+        "a group is too small for Welch's test at so low a level",
+        f"The groups differ in variance, and one has only {fewest} values. Welch's p-values are "
+        "then too small far in the tail, and the audit cannot see it. Logarithms may make the "
+        "variances equal.",
+    )
+    return Checked(caveats=(caveat,))
+
+
+def _in_smaller_group(values: Array, model: Model) -> Array:
+    seen = ~np.isnan(values)
+    second = np.sum(seen[:, model.levels == 1], axis=1)
+    return np.asarray(np.minimum(seen.sum(axis=1) - second, second))
 
 
 @dataclass(frozen=True)
@@ -243,4 +279,12 @@ def _extremes(most_df: float, x: Array, seen: Array, groups: Array) -> Array:
     return -np.sign(t) * scipy.special.ndtri(tail)
 
 
-TEST = Welch
+KIND = Kind(
+    model=WelchModel,
+    resamplings={"usual": WelchShuffles},
+    checks=(independent_samples, _right_tail, _large_groups),
+    described=lambda test: f"Welch t tests between the two groups of {test.outcome}",
+    accepts=("outcome", "reference"),
+    needs=DataNeeds(outcome="two levels", fewest_samples=4),
+    can_fill_gaps=False,
+)

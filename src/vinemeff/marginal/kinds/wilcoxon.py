@@ -4,72 +4,77 @@ The statistic is the standardised sum, allowing for ties. Its normal tail is far
 levels, so it is calibrated even in small studies.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from vinemeff.arrays import Array, row_dots
 from vinemeff.config.sections import MarginalConfig
-from vinemeff.config.settings import DataNeeds
-from vinemeff.marginal.assumptions import Caveat
+from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.calibration.sign_flips import SignFlips
-from vinemeff.marginal.kinds.regression import Regression
-from vinemeff.marginal.kinds.t import OneSampleT
-from vinemeff.marginal.linear import Scorer, product_scorers
-from vinemeff.marginal.protocol import MarginalTest, Statistics
+from vinemeff.marginal.caveat import Caveat
+from vinemeff.marginal.checks.equal_variances import unequal_groups
+from vinemeff.marginal.checks.evidence import Checked, Sampled
+from vinemeff.marginal.checks.independence import independent_samples
+from vinemeff.marginal.checks.symmetry import symmetric_values
+from vinemeff.marginal.kind import Kind, MarginalTest
+from vinemeff.marginal.models.one_sample import OneSample
+from vinemeff.marginal.models.protocol import Model
+from vinemeff.marginal.resampling.protocol import Resampling, Scorer
+from vinemeff.marginal.resampling.shuffles import Shuffles, finest_of_shuffles, relabelling
+from vinemeff.marginal.resampling.sign_flips import SignFlips
+from vinemeff.marginal.statistics import Statistics
+
+_AUDIT_ADVICE = "few samples, or many ties"
+# Taking away a mean like 5.1 would break ties, so sizes are rounded to this share of the largest.
+_TIED = 2.0**-32
 
 
-def _ranks(values: Array) -> Array:
+def _ranks(values: Array, _: MarginalSettings) -> Array:
     from scipy.stats import rankdata
 
-    return rankdata(values, axis=1, nan_policy="omit")
+    return np.asarray(rankdata(values, axis=1, nan_policy="omit"))
 
 
-class RankSum(Regression):
-    accepts = ("outcome", "reference")
-    reads = ("outcome",)
-    needs = DataNeeds(outcome="two levels", fewest_samples=3)
-    for_genotypes = False
-    can_be_simulated = False
-    can_fill_gaps = False
+def _signed_ranks(values: Array, settings: MarginalSettings) -> Array:
+    """Zeros are left out, as Wilcoxon did."""
+    largest = np.fmax.reduce(np.abs(values), axis=1)[:, None]
+    sizes = np.rint(np.abs(values) / largest / _TIED)
+    ranks = _ranks(np.where(sizes == 0, np.nan, sizes), settings)
+    return np.asarray(np.sign(values) * np.nan_to_num(ranks))
+
+
+class RankSum(Model):
+    def evaluate(self, values: Array) -> Statistics:
+        paired = self.adjustment.paired(values, self.residual)
+        x = paired.x
+        y = paired.y
+        z = np.sum(x * y, axis=1) * np.sqrt((paired.df + 1) / row_dots(x, x) / row_dots(y, y))
+        df = np.full(len(values), np.inf)
+        return Statistics(z, self.scale.p_values(z, df), df)
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return _AUDIT_ADVICE, []
+
+
+class RankShuffles(Resampling):
+    """Shuffles the groups. Its score is a z: the cosine of `Shuffles` times √(n − 1)."""
+
     calibration = "always"
-    with_many_levels = None
-
-    @classmethod
-    def variant(cls, test: MarginalConfig) -> type[MarginalTest]:
-        return cls if test.outcome else SignedRank
 
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
-        return f"Wilcoxon rank-sum tests between the two groups of {test.outcome}"
+        return Shuffles.described(test)
 
-    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        return "few samples, or many ties", []
-
-    def effect_described(self) -> str | None:
-        return None
-
-    def caveats(self, values: Array, genotypes: bool) -> list[Caveat]:
-        advice = "That alone can give small p-values, and the audit cannot see it. "
-        advice += "Leave test.kind empty, for a test that allows for it."
-        found = self._unequal_groups(self.mapped(values))
-        return [Caveat(sign.reason, f"{sign.warning} {advice}") for sign in found]
-
-    def mapped(self, values: Array) -> Array:
-        return _ranks(values)
-
-    def evaluate(self, values: Array) -> Statistics:
-        x, y, df = self._residuals(values)
-        statistic = np.sum(x * y, axis=1) * np.sqrt((df + 1) / row_dots(x, x) / row_dots(y, y))
-        df = np.full(len(values), np.inf)
-        return Statistics(statistic, self._p_values(statistic, df), df)
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        return Shuffles(self.hypotheses).draws(count, rng)
 
     def scorers(self, values: Array) -> list[Scorer]:
-        return [_as_z_scorer(cosines) for cosines in super().scorers(values)]
+        return list(map(_as_z_scorer, Shuffles(self.hypotheses).scorers(values)))
+
+    def finest_p(self, values: Array) -> Array:
+        return finest_of_shuffles(self.hypotheses, values)
 
     def calibrator(self, shared: bool) -> Calibrator:
-        return self._z_calibrator(shared, lost=1)
+        return relabelling(self.model, shared, lost=1)
 
 
 def _as_z_scorer(cosines: Scorer) -> Scorer:
@@ -77,47 +82,57 @@ def _as_z_scorer(cosines: Scorer) -> Scorer:
     return Scorer(
         rows=cosines.rows,
         df=np.full(len(cosines.df), np.inf),
-        scores=lambda outcomes: cosines.scores(outcomes) * scale,
+        scores=lambda draws: cosines.scores(draws) * scale,
     )
 
 
-class SignedRank(OneSampleT):
-    can_bootstrap = False
-    can_be_simulated = False
-    calibration = "always"
+def _similar_variances(test: MarginalTest, sampled: Sampled) -> Checked:
+    advice = "That alone can give small p-values, and the audit cannot see it. "
+    advice += "Leave test.kind empty, for a test that allows for it."
+    found = unequal_groups(test, test.mapped(sampled.whole))
+    return Checked(caveats=tuple(Caveat(sign.reason, f"{sign.warning} {advice}") for sign in found))
 
-    @classmethod
-    def described(cls, test: MarginalConfig) -> str:
-        centre = "given values" if isinstance(test.mu, str) else f"{test.mu:g}"
-        return f"Wilcoxon signed-rank tests of symmetry about {centre}"
 
-    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
-        return "few samples, or many ties", []
-
-    def effect_described(self) -> str | None:
-        return None
+class SignedRank(OneSample):
+    def terms(self, values: Array) -> Array:
+        return self.directions(values)
 
     def evaluate(self, values: Array) -> Statistics:
-        return replace(super().evaluate(values), effect=None, standard_error=None)
+        z = self.terms(values).sum(axis=1)
+        df = self.df(values)
+        return Statistics(z, self.scale.p_values(z, df), df)
 
-    def mapped(self, values: Array) -> Array:
-        """Zeros are left out, as Wilcoxon did."""
-        # Taking away a mean like 5.1 would break ties, all in one direction.
-        largest = np.fmax.reduce(np.abs(values), axis=1)[:, None]
-        sizes = np.rint(np.abs(values) / largest * 2**32)
-        return np.sign(values) * np.nan_to_num(_ranks(np.where(sizes == 0, np.nan, sizes)))
-
-    def statistic(self, values: Array) -> Array:
-        return self.directions(values).sum(axis=1)
-
-    def scorers(self, values: Array) -> list[Scorer]:
-        return product_scorers(self.directions(values), self._df(values))
-
-    def calibrator(self, shared: bool) -> Calibrator:
-        return SignFlips(lambda values: np.ones(len(values)))
-
-    def _df(self, values: Array) -> Array:
-        return np.full(len(values), np.inf)
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return _AUDIT_ADVICE, []
 
 
-TEST = RankSum
+class RankFlips(SignFlips):
+    calibration = "always"
+
+
+def _signed_ranks_described(test: MarginalConfig) -> str:
+    centre = "given values" if isinstance(test.mu, str) else f"{test.mu:g}"
+    return f"Wilcoxon signed-rank tests of symmetry about {centre}"
+
+
+_ONE_SAMPLE = Kind(
+    model=SignedRank,
+    resamplings={"usual": RankFlips},
+    checks=(symmetric_values,),
+    mapping=_signed_ranks,
+    described=_signed_ranks_described,
+    accepts=("mu",),
+    needs=DataNeeds(standardised=True),
+)
+KIND = Kind(
+    model=RankSum,
+    resamplings={"usual": RankShuffles},
+    checks=(independent_samples, _similar_variances),
+    mapping=_ranks,
+    described=lambda test: f"Wilcoxon rank-sum tests between the two groups of {test.outcome}",
+    accepts=("outcome", "reference"),
+    reads=("outcome",),
+    needs=DataNeeds(outcome="two levels", fewest_samples=3),
+    can_fill_gaps=False,
+    variant=lambda test: None if test.outcome else _ONE_SAMPLE,
+)

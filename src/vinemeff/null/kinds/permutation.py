@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import NullSettings
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import Kind
 from vinemeff.null.kinds.rotation import RotationNull
 
 
 class PermutationModel(RotationNull):
-    """Its curves are those of the rotation null at order 2, for comparison."""
+    """Lets permutations decide. Its curves are the rotation null's at order 2, for comparison."""
 
     permutations_decide = True
 
     @classmethod
-    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
+    def conflicts(cls, config: Config, test: Kind) -> Iterator[str]:
         yield from super().conflicts(config, test)
         if config.audit.permutations == 0:
             yield "null_model.kind: permutation cannot work with audit.permutations: 0."

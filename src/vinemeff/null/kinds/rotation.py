@@ -1,29 +1,29 @@
 """The rotation null: the outcome is uniform on the sphere of the residual space."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from vinemeff.arrays import Array, members_by_label, rows_of
 from vinemeff.config.sections import Config
+from vinemeff.marginal.adjustment import Sphere
 from vinemeff.marginal.copies import distinct_rows
-from vinemeff.marginal.linear import LinearTest, linear
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import Kind, MarginalTest
 from vinemeff.null.elliptical import Tests, elliptical_added_tests, elliptical_curves
 from vinemeff.null.protocol import LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.null.spherical import SphericalLaw, spherical_law
 
 
 class RotationNull(NullModel):
-    """Exact for any sample size if the outcome or the features are normal. It needs no vine."""
+    """The null of a randomly rotated outcome, exact if the outcome or the features are normal."""
 
     description = (
         "the rotation null distribution, which is exact for linear models with normal errors"
     )
 
     @classmethod
-    def conflicts(cls, config: Config, test: type[MarginalTest]) -> Iterator[str]:
-        if not issubclass(test, LinearTest):
+    def conflicts(cls, config: Config, test: Kind) -> Iterator[str]:
+        if not test.resamplings:
             yield (
                 f"null_model.kind: a {config.test.kind} statistic needs vine-resample, vine or "
                 "vine-direct."
@@ -32,20 +32,23 @@ class RotationNull(NullModel):
     def curves(
         self, windows: Iterable[Window], request: Request, rng: np.random.Generator
     ) -> NullCurves:
-        geometries = linear(self.test).geometries()
+        geometries = self.test.resampling.geometries()
         if len(geometries) > 1:
             windows = list(windows)
-        found = [rotation_curves(test, windows, request, rng) for test in geometries]
+        found = [
+            rotation_curves(self.test, spheres_of, windows, request, rng)
+            for spheres_of in geometries
+        ]
         return max(found, key=lambda curves: np.log(curves.product.sum(axis=0)).sum())
 
     def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
         found = []
-        for test in linear(self.test).geometries():
+        for spheres_of in self.test.resampling.geometries():
             added = np.empty((len(window.values), len(LEVELS)))
             for block in members_by_label(window.labels):
-                for sphere in test.spheres(window.values[block]):
+                for sphere in spheres_of(window.values[block]):
                     members = block[sphere.members]
-                    law = _law_of(test, sphere.rows)
+                    law = _law_of(self.test, sphere)
                     added[members] = elliptical_added_tests(
                         law, sphere.rows, removal.of(members), rng
                     )
@@ -54,7 +57,8 @@ class RotationNull(NullModel):
 
 
 def rotation_curves(
-    test: LinearTest,
+    test: MarginalTest,
+    spheres_of: Callable[[Array], list[Sphere]],
     windows: Iterable[Window],
     request: Request,
     rng: np.random.Generator,
@@ -64,10 +68,10 @@ def rotation_curves(
     def groups() -> Iterator[Tests]:
         for window in windows:
             for members in members_by_label(window.labels):
-                spheres = test.spheres(rows_of(window.values, members))
+                spheres = spheres_of(rows_of(window.values, members))
                 starts.append(starts[-1] + len(spheres))
                 for sphere in spheres:
-                    yield _tests_on_sphere(test, sphere.rows)
+                    yield _tests_on_sphere(test, sphere)
 
     # A block's curves are the sums of those of its spheres.
     by_sphere = elliptical_curves(groups(), request, rng).columns()
@@ -75,14 +79,16 @@ def rotation_curves(
     return NullCurves(**by_block)
 
 
-def _law_of(test: LinearTest, rows: Array) -> SphericalLaw:
-    dimension = rows.shape[1] + test.design.unseen
-    return spherical_law(dimension, test.two_sided, test.design.contrasts)
+def _law_of(test: MarginalTest, sphere: Sphere) -> SphericalLaw:
+    dimension = sphere.rows.shape[1] - sphere.frame + test.design.unseen
+    dimension -= max(sphere.frame - 1, 0)  # The other contrasts are covariates to one t.
+    return spherical_law(dimension, test.scale.two_sided, test.design.contrasts, sphere.frame)
 
 
-def _tests_on_sphere(test: LinearTest, rows: Array) -> Tests:
-    law = _law_of(test, rows)
-    kept = distinct_rows(rows, mirrored=test.two_sided)
+def _tests_on_sphere(test: MarginalTest, sphere: Sphere) -> Tests:
+    law = _law_of(test, sphere)
+    rows = sphere.rows
+    kept = distinct_rows(rows, mirrored=test.scale.two_sided and not sphere.frame)
     return Tests(law, size=len(rows), rows=rows_of(rows, kept))
 
 

@@ -7,21 +7,24 @@ import numpy as np
 
 from vinemeff.arrays import Array, centred, members_by_label, row_dots, unit_rows
 from vinemeff.config.settings import NullSettings
-from vinemeff.marginal.assumptions import Caveat
+from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.copies import distinct_rows
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.kind import MarginalTest
 from vinemeff.null.elliptical import Tests, added_tests_by_block, elliptical_curves
 from vinemeff.null.predecessors import Affinity, predecessors
 from vinemeff.null.protocol import HAZARD, LEVELS, NullCurves, NullModel, Removal, Request, Window
 from vinemeff.null.spherical import spherical_law
 from vinemeff.vine.sampling import with_margins
 
-# The correlations are simulated, in independent parts whose spread shows their error.
+# The correlations are simulated in so many independent parts, whose variance gives their error.
 _PARTS = 8
+# Judgements of accuracy against cost: a part starts with 2⁹ draws, a step-down takes 2¹² in all,
+# and the draws stop growing at 128 MB.
 _FIRST_POWER = 9
 _POWER_FOR_SUBSETS = 12
 _MOST_CELLS = 2**24
-# The precision is shared out between that error, at order 2, and the tail sampling's.
+# The precision is shared out between that error, at order 2, and the tail sampling's. A judgement:
+# the squares add up to 0.73, which leaves room for the first to grow at higher orders.
 _CORRELATION_SHARE = 0.3
 _SAMPLING_SHARE = 0.8
 
@@ -32,15 +35,16 @@ class VineNull(NullModel):
     description = "a Gaussian null distribution with the correlations that the fitted vine implies"
     uses_vine = True
     prefers_star = True
+    # A judgement: simulating a wider vine takes too much time and memory.
     widest_block = 2000
 
     def __init__(self, settings: NullSettings, test: MarginalTest) -> None:
         super().__init__(settings, test)
-        self._law = spherical_law(np.inf, test.two_sided)
+        self._law = spherical_law(np.inf, test.scale.two_sided)
 
     @classmethod
     def caveats(cls, test: MarginalTest) -> list[Caveat]:
-        if test.is_mean:
+        if test.kind.is_mean:
             return []
         return [
             Caveat(
@@ -71,7 +75,7 @@ class VineNull(NullModel):
         return _with_correlation_error(elliptical_curves(blocks(), sampling, rng), sum(variances))
 
     def added_tests(self, window: Window, removal: Removal, rng: np.random.Generator) -> Array:
-        margins = self.test.null_margins(window.values)
+        margins = self.test.model.null_margins(window.values)
         uniforms = window.sampler(margins).even(_POWER_FOR_SUBSETS, rng)
         rows = unit_rows(centred(with_margins(uniforms, margins)))
         return added_tests_by_block(self._law, rows, window.labels, removal, rng)
@@ -80,7 +84,7 @@ class VineNull(NullModel):
         self, window: Window, precision: float, rng: np.random.Generator
     ) -> tuple[list[Tests], Array]:
         """The window's blocks, and the variance that simulating gives its M_eff of order 2."""
-        margins = self.test.null_margins(window.values)
+        margins = self.test.model.null_margins(window.values)
         two_sided = self._law.two_sided
         sampler = window.sampler(margins)
         blocks = members_by_label(window.labels)
@@ -97,6 +101,7 @@ class VineNull(NullModel):
             by_part = np.sum([self._pairwise_by_part(rows) for rows in directions], axis=0)
             m_eff = by_part.mean(axis=0)
             variance = by_part.var(axis=0, ddof=1) / _PARTS
+            # The precision is asked of error rates up to about 10%.
             error = (np.sqrt(variance) / m_eff)[m_eff * HAZARD <= 0.1].max()
             room = int(np.log2(_MOST_CELLS / draws.size))
             if error <= precision or room < 1:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.marginal.assumptions import Caveat
-from vinemeff.marginal.protocol import MarginalTest
+from vinemeff.marginal.caveat import Caveat
+from vinemeff.marginal.kind import MarginalTest
 from vinemeff.null.vine_draws import PlainDraws
 from vinemeff.vine.sampling import VineSampler
 
@@ -30,7 +30,7 @@ class VineDirectNull(PlainDraws):
     def _simulator(
         self, sampler: VineSampler, margins: Array, rng: np.random.Generator
     ) -> Callable[[int], Array]:
-        return lambda count: self.test.quantile(sampler.random(count, rng))
+        return lambda count: self.test.scale.quantile(sampler.random(count, rng))
 
 
 MODEL = VineDirectNull

@@ -10,6 +10,8 @@ from vinemeff.null.vine_draws import PlainDraws
 from vinemeff.vine.pool import plain_pool, pool_with_tails
 from vinemeff.vine.sampling import VineSampler
 
+# The pool has 2¹⁴ Sobol' points, or 2¹⁶ random ones, which settle more slowly. Judgements, which
+# the maxima and means in the table `vine-nulls` of docs/validation.md exercise.
 _EVEN_POOL_POWER = 14
 _RANDOM_POOL_POWER = 16
 
@@ -27,7 +29,7 @@ class VineResampleNull(PlainDraws):
         features, samples = margins.shape
         # Picking rows from one large pool costs far less than inverting the vine for each row.
         power = _EVEN_POOL_POWER if sampler.is_even else _RANDOM_POOL_POWER
-        pool = (plain_pool if self.test.is_mean else pool_with_tails)(sampler, power, rng)
+        pool = (plain_pool if self.test.kind.is_mean else pool_with_tails)(sampler, power, rng)
         rows = pool.like(margins)
         urn = DiscreteAliasUrn(pool.chance, random_state=rng)
 
@@ -36,7 +38,7 @@ class VineResampleNull(PlainDraws):
 
         def simulate(count: int) -> Array:
             data = rows.take(urn.rvs(samples * count), axis=0, mode="clip", out=buffer(count))
-            return self.test.statistic(data.reshape(samples, -1).T).reshape(count, features).T
+            return self.test.model.statistic(data.reshape(samples, -1).T).reshape(count, features).T
 
         return simulate
 

@@ -13,6 +13,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from vinemeff.errors import InputError
+from vinemeff.forking import avoid_native_threads
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.store.files import input_fingerprint, sha256
 from vinemeff.pipeline.store.layout import RECORD
@@ -63,9 +64,17 @@ def run_task(work: Path, task: Task, run_id: str, threads: int = 1) -> None:
         duration_s=round(time.perf_counter() - clock, 3),
         peak_memory_mb=_peak_memory_mb(),
         threads=threads,
-        cluster_job_id=os.environ.get("SLURM_JOB_ID"),
+        cluster_job_id=_cluster_job_id(),
     )
     write_sealed(work / task.file(RECORD), record)
+
+
+def _cluster_job_id() -> str | None:
+    """That of Slurm, PBS, LSF or Grid Engine, whose variable other programs set too."""
+    names = ["SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID"]
+    if "SGE_ROOT" in os.environ:
+        names.append("JOB_ID")
+    return next(filter(None, map(os.environ.get, names)), None)
 
 
 def _described(name: str, path: Path) -> FileRecord:
@@ -106,6 +115,7 @@ def _write_benchmark(path: Path, seconds: float) -> None:
 
 
 def tune_process() -> None:
+    avoid_native_threads()
     # A notebook exports its own backend, which only exists there.
     os.environ["MPLBACKEND"] = "agg"
     # Jobs are short and many: collecting cycles, and tidying up at exit, cost a fifth of each.

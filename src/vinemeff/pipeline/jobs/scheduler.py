@@ -6,15 +6,10 @@ It writes to the file descriptor `messages`, or else where this process does.
 import gc
 import os
 import sys
-import threading
 import traceback
 from collections.abc import Mapping, Sequence
 
 _STREAMS = (1, 2)
-
-
-def can_fork() -> bool:
-    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def spawned(arguments: Sequence[str], environment: Mapping[str, str], messages: int | None) -> int:

@@ -3,6 +3,7 @@
 A fresh interpreter spends about half a second on those, which is more than most jobs' work.
 """
 
+import fcntl
 import gc
 import importlib
 import os
@@ -11,7 +12,6 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,9 +19,9 @@ from functools import cache, partial
 
 from threadpoolctl import ThreadpoolController
 
+from vinemeff.forking import can_fork
 from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.client import TAKEN
-from vinemeff.pipeline.jobs.scheduler import can_fork
 from vinemeff.versions import package_versions
 
 SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
@@ -81,6 +81,7 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
     to_load: list[Callable[[], object]] = [partial(importlib.import_module, n) for n in _PRELOADED]
     to_load.append(_first_figure)
     pools = cache(ThreadpoolController)
+    is_safe = True
     while True:
         ready = select.select([listener.fileno(), lifeline], [], [], 0 if to_load else None)[0]
         if lifeline in ready:
@@ -88,11 +89,13 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
         if not ready:
             to_load.pop(0)()
             pools.cache_clear()  # A library may have brought a pool of threads.
+            is_safe = can_fork()
             gc.freeze()
             continue
         with listener.accept()[0] as client:
             known = pools()
-            if not os.fork():
+            # A client that gets no answer runs its job itself.
+            if is_safe and not os.fork():
                 _run_job(client, known)
 
 
@@ -100,6 +103,13 @@ def _first_figure() -> None:
     from vinemeff.report.page import load_fonts
 
     load_fonts()
+
+
+def _end_with(client: socket.socket) -> None:
+    """Snakemake stops a job by killing its client. The socket's closing then sends SIGIO."""
+    signal.signal(signal.SIGIO, signal.SIG_DFL)
+    fcntl.fcntl(client, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(client, fcntl.F_SETFL, fcntl.fcntl(client, fcntl.F_GETFL) | os.O_ASYNC)
 
 
 def _run_job(client: socket.socket, pools: ThreadpoolController) -> None:
@@ -110,9 +120,8 @@ def _run_job(client: socket.socket, pools: ThreadpoolController) -> None:
         for own, given in zip((1, 2), streams, strict=True):
             os.dup2(given, own)
         sys.stdout = sys.stderr = open(2, "w", closefd=False)  # noqa: SIM115
+        _end_with(client)
         client.send(TAKEN)
-        # Snakemake stops a job by killing its client.
-        threading.Thread(target=lambda: client.recv(1) or os._exit(1), daemon=True).start()
         folder, key, threads, *others = map(os.fsdecode, request.split(b"\0"))
         os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads))
         pools.limit(limits=int(threads))

@@ -21,16 +21,16 @@ from vinemeff.pipeline.planning.identity import (
 )
 from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
 from vinemeff.pipeline.store.layout import FAMILY_RESULTS, RECORD, RESULTS, WORK_FOLDER, step_file
-from vinemeff.pipeline.store.provenance import JobRecord
+from vinemeff.pipeline.store.provenance import JobRecord, read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, from_plain, references, to_plain
+from vinemeff.running.needs import Needs, Size
+from vinemeff.running.step import Reads, Settings, Step, Writes
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
 from vinemeff.steps.index_input import INDEX_INPUT
 from vinemeff.steps.read_results import READ_RESULTS
 from vinemeff.steps.report import REPORT, ReportReads, ReportSettings
-from vinemeff.steps.shared.needs import Needs, Size
-from vinemeff.steps.shared.step import Reads, Settings, Step, Writes
 
 # The steps that read the user's files whole.
 _SOURCES = {READ_RESULTS.name: results_inputs, INDEX_INPUT.name: data_inputs}
@@ -47,6 +47,15 @@ class Jobs:
     config: Config
     tasks: Mapping[str, Task]
     waiting_for: Task | None
+
+
+@dataclass(frozen=True)
+class _Begun:
+    """What a plan has besides its config. A scheduler may not pass the environment on to jobs."""
+
+    code: str
+    fingerprints: Fingerprints
+    run_id: str
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,9 @@ class Plan:
     def marker(self) -> str:
         """The file that says that the results in `output` are those of this plan."""
         return step_file("publish", self.key, "done.json")
+
+    def record_begun(self) -> None:
+        write_sealed(_begun_file(self.config), _Begun(self.code, self.fingerprints, self.run_id))
 
     def jobs(self, finished: Callable[[Task], bool]) -> Jobs:
         """As far as they are known. `finished` is asked about each checkpoint in turn."""
@@ -159,6 +171,17 @@ class _Planner:
             return Workspace(self.plan.work).ref(kind, task.file()).load()
 
         return Ref(task.file(), load)
+
+
+def begun_plan(config: Config) -> Plan | None:
+    """That of the last run of this config, as its main process saw the inputs and the code."""
+    begun = read_sealed(_Begun, _begun_file(config))
+    return Plan(config, begun.code, begun.fingerprints, begun.run_id) if begun else None
+
+
+def _begun_file(config: Config) -> Path:
+    name = step_file("plans", short(digest(to_plain(config))), "plan.json")
+    return Path(config.output) / WORK_FOLDER / name
 
 
 def new_plan(config: Config, run_id: str | None = None, environment: Path | None = None) -> Plan:

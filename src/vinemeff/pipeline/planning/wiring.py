@@ -15,17 +15,16 @@ from vinemeff.errors import InputError
 from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.server import SERVER_VARIABLE
 from vinemeff.pipeline.planning.identity import input_files
-from vinemeff.pipeline.planning.plan import Jobs, Plan, new_plan
+from vinemeff.pipeline.planning.plan import Jobs, Plan, begun_plan, new_plan
 from vinemeff.pipeline.store import lock, upkeep
-from vinemeff.pipeline.store.files import digest, read_json, short, write_text
+from vinemeff.pipeline.store.files import read_json, write_text
 from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, REFUSAL, sibling, task_file
 from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
-from vinemeff.records import from_plain, to_plain
+from vinemeff.records import from_plain
 from vinemeff.report.wording import labelled
-from vinemeff.steps.graph.study import Fingerprints
+from vinemeff.running.needs import refuse_beyond_memory
 from vinemeff.steps.index_input import INDEX_INPUT
-from vinemeff.steps.shared.needs import refuse_beyond_memory
 
 RUN_ID_VARIABLE = "VINEMEFF_RUN_ID"
 UNDERSTOOD_MARK = "vinemeff | "
@@ -89,16 +88,12 @@ class Wiring:
         is_main = self._workflow.is_main_process
         resolved = resolve_config(config, Path(config_files[-1]).parent if config_files else ".")
         # Cluster jobs read the Snakefile again, and must not see later changes to the inputs.
-        variable = f"VINEMEFF_PLAN_{short(digest(to_plain(resolved)))}"
-        if not is_main and variable in os.environ:
-            code, data, results, run_id = os.environ[variable].split()
-            self.plan = Plan(resolved, code, Fingerprints(data, results), run_id)
-        else:
+        plan = None if is_main else begun_plan(resolved)
+        if plan is None:
             pinned = workflow_folder().parent / "envs" / "vinemeff.yaml"
             conda = pinned if self._python[0] != sys.executable else None
-            self.plan = plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE), conda)
-            state = plan.fingerprints
-            os.environ[variable] = f"{plan.code} {state.data} {state.results} {plan.run_id}"
+            plan = new_plan(resolved, os.environ.get(RUN_ID_VARIABLE), conda)
+        self.plan = plan
         self._output = Path(os.path.relpath(self.plan.output.resolve()))
         if _SPECIAL_TO_SNAKEMAKE.search(str(self._output)):
             raise InputError(
@@ -111,8 +106,9 @@ class Wiring:
             self._sweeper = prepare(self.plan)
 
     def begin(self) -> None:
-        if lock.acquire(self.plan.work):
-            upkeep.remove_partial_files(self.plan.output, self.plan.work)
+        lock.acquire(self.plan.work)
+        self.plan.record_begun()
+        upkeep.remove_partial_files(self.plan.output, self.plan.work)
         upkeep.forget_failures(self.plan.work)
 
     def explain_failure(self) -> None:

@@ -57,7 +57,8 @@ def _write(path: Path, table: pa.Table, details: Mapping[str, Plain], **options:
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Plain]]:
     file, details = _open(path)
-    return file.read(), details
+    # Arrow's threads would stay, and keep the report from forking.
+    return file.read(use_threads=False), details
 
 
 def write_arrays(path: Path, columns: Mapping[str, Array], **details: Plain) -> None:

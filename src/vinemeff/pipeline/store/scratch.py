@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, T
-from vinemeff.steps.shared.in_memory import InMemory
-from vinemeff.steps.shared.needs import Size
-from vinemeff.steps.shared.records import Windows
-from vinemeff.steps.shared.step import Reads, Settings, Step, Writes
+from vinemeff.running.in_memory import InMemory
+from vinemeff.running.needs import Size
+from vinemeff.running.step import Reads, Settings, Step, Writes
+from vinemeff.shards.records import Windows
 
 _MOST_THREADS = 8
 

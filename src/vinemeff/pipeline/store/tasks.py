@@ -8,7 +8,7 @@ from vinemeff.pipeline.store.files import digest, short
 from vinemeff.pipeline.store.layout import RECORD, step_file, task_file
 from vinemeff.pipeline.store.provenance import read_sealed
 from vinemeff.records import Plain
-from vinemeff.steps.shared.needs import Needs
+from vinemeff.running.needs import Needs
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,16 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from vinemeff.pipeline.store.files import atomic
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ROWS_AT_ONCE = 2**14
 _FORMULA_STARTS = "-=+@'\t\r"
@@ -43,11 +47,9 @@ def _has(column: pa.ChunkedArray, pattern: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
 
 
-def read_text_tsv(path: Path, columns: list[str]) -> pa.Table:
-    """Text columns as they were before `write_tsv`."""
-    table = pa.csv.read_csv(
-        path,
-        parse_options=pa.csv.ParseOptions(delimiter="\t", newlines_in_values=True),
-        convert_options=pa.csv.ConvertOptions(column_types=dict.fromkeys(columns, pa.string())),
-    )
-    return pa.table({name: pc.replace_substring_regex(table[name], "^'", "") for name in columns})
+def read_text_tsv(path: Path) -> "pd.DataFrame":
+    """Text columns as they were before `write_tsv`. Arrow's reader would leave threads behind."""
+    import pandas as pd
+
+    table = pd.read_csv(path, sep="\t", dtype=str, na_filter=False, skip_blank_lines=False)
+    return table.assign(**{name: table[name].str.removeprefix("'") for name in table})

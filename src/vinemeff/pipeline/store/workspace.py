@@ -6,7 +6,6 @@ from itertools import chain, pairwise
 from pathlib import Path
 from typing import cast
 
-from vinemeff.columns import EXCLUDED
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.pipeline.store.files import (
@@ -22,11 +21,10 @@ from vinemeff.pipeline.store.files import (
 from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, sibling
 from vinemeff.pipeline.store.provenance import FileRecord, JobRecord, read_sealed
 from vinemeff.records import Ref, T, from_plain, to_plain
+from vinemeff.running.step import ByteRange
+from vinemeff.shards.records import Frame, Vines, Windows
 from vinemeff.steps.decide import DECIDE, Details, Verdict
-from vinemeff.steps.fit_vine import Vines
 from vinemeff.steps.gather_families import GATHER_FAMILIES, FamilyVerdict
-from vinemeff.steps.shared.records import Frame, Windows
-from vinemeff.steps.shared.step import ByteRange
 
 
 class Workspace:
@@ -93,7 +91,7 @@ class Workspace:
         if kind is EffectiveTests:
             return parquet.read_effective_tests(path)
         if kind is Frame:
-            return Frame(parquet.read_table(path)[0].to_pandas())
+            return Frame(parquet.read_table(path)[0].to_pandas(use_threads=False))
         return from_plain(kind, parquet.read_record(path), self.ref)
 
     def _write_verdict(self, name: str, verdict: Verdict | FamilyVerdict) -> None:
@@ -178,8 +176,8 @@ def _tables(path: Callable[[str], Path], *stems: str) -> list[Frame]:
     from vinemeff.pipeline.store.tsv import read_text_tsv
 
     tables = [parquet.read_table(path(f"{stem}.parquet"))[0] for stem in stems]
-    tables.append(read_text_tsv(path("excluded.tsv"), EXCLUDED.names))
-    return [Frame(table.to_pandas()) for table in tables]
+    frames = [table.to_pandas(use_threads=False) for table in tables]
+    return list(map(Frame, [*frames, read_text_tsv(path("excluded.tsv"))]))
 
 
 def _write_windows(path: Path, windows: Windows) -> None:

@@ -5,23 +5,23 @@ from dataclasses import dataclass, field
 
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, MarginalSettings
-from vinemeff.marginal import marginal_class
+from vinemeff.configure.derived import null_model
+from vinemeff.families.family import Screens
+from vinemeff.families.kinship import RelateReads
+from vinemeff.families.null_fit import Spectra
+from vinemeff.marginal import marginal_kind
 from vinemeff.records import Ref
+from vinemeff.shards.features import Shard
+from vinemeff.shards.records import Frame, Kinship, Labels, Vines
 from vinemeff.steps.block_meff import Thresholds
-from vinemeff.steps.decompose_kinship import Spectra
-from vinemeff.steps.fit_vine import Vines
-from vinemeff.steps.relate_samples import RelateReads
-from vinemeff.steps.shared.families import Screens
-from vinemeff.steps.shared.records import Frame, Kinship, Labels
-from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.shards import Shard
 
 
 @dataclass(frozen=True)
 class Plan:
-    """If some outcome `has_gaps`, the features have not been screened for anyone in particular.
+    """The config, and what the graph has learned of the study.
 
-    A mixed model fits each outcome to so many `kinships`.
+    If some outcome `has_gaps`, each set of samples screens the features again. A mixed model fits
+    each outcome to so many `kinships`.
     """
 
     config: Config
@@ -40,7 +40,7 @@ class Plan:
     def shares_null(self) -> bool:
         """Whether steps 4 and 5 see an outcome through its samples alone."""
         config = self.config
-        kind = marginal_class(self.test)
+        kind = marginal_kind(self.test)
         may_have_groups = not (kind.computes_p_values or self.study.genotypes)
         by_outcome = kind.fits_design or may_have_groups or null_model(config).uses_outcome
         return not (by_outcome or config.test.kinship or config.in_cis)

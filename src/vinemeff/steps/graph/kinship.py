@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from vinemeff.marginal.mixed import Spectrum
+from vinemeff.families.family import Family
+from vinemeff.families.kinship import RelateReads
+from vinemeff.families.null_fit import Spectra
+from vinemeff.marginal.models.mixed import Spectrum
 from vinemeff.records import Ref
-from vinemeff.steps.decompose_kinship import DECOMPOSE_KINSHIP, DecomposeReads, Spectra, Without
+from vinemeff.running.step import Runner
+from vinemeff.shards.records import NoSettings
+from vinemeff.steps.decompose_kinship import DECOMPOSE_KINSHIP, DecomposeReads, Without
 from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
 from vinemeff.steps.graph.sizes import largest_size
-from vinemeff.steps.relate_samples import RELATE_SAMPLES, RelateReads
-from vinemeff.steps.shared.families import Family
-from vinemeff.steps.shared.records import NoSettings
-from vinemeff.steps.shared.step import Runner
+from vinemeff.steps.relate_samples import RELATE_SAMPLES
 
-# Each such job writes a matrix of all samples, which the job of each chromosome reads again.
+# Chosen for speed: each job writes a matrix of all samples, which each chromosome's reads again.
 _MOST_JOBS = 16
 _MOST_JOBS_WITH_CHROMOSOMES_OUT = 2
 

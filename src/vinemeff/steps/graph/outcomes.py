@@ -6,11 +6,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from vinemeff.config.settings import VerdictSettings
+from vinemeff.config.settings import MarginalSettings, VerdictSettings
+from vinemeff.configure.derived import null_model
 from vinemeff.data.screening import Rarity
-from vinemeff.marginal import marginal_class
+from vinemeff.families.family import Family, LeftOut, Screens
+from vinemeff.families.fit_settings import fit_settings
+from vinemeff.families.joint_null import NullReads
+from vinemeff.families.null_fit import NullFit
+from vinemeff.families.screening import ScreenSettings
+from vinemeff.families.threshold import SolveSettings
+from vinemeff.marginal import default_kind, marginal_kind
 from vinemeff.records import Ref
-from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads, SolveSettings
+from vinemeff.running.step import Runner
+from vinemeff.shards.features import Shard
+from vinemeff.shards.rarest import fitted_stretches, rarest_count
+from vinemeff.shards.records import Vines
+from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads
 from vinemeff.steps.compute_statistics import (
     COMPUTE_STATISTICS,
     ShardStatistics,
@@ -19,27 +30,17 @@ from vinemeff.steps.compute_statistics import (
     calibration_of,
 )
 from vinemeff.steps.decide_families import DECIDE_FAMILIES, DecidedFamilies, FamilySettings
-from vinemeff.steps.fit_null import FIT_NULL, FitReads, NullFit, NullFits, fit_settings
-from vinemeff.steps.fit_vine import FIT_VINE, VineReads, Vines, vine_settings
+from vinemeff.steps.evidence.loading import EvidenceReads
+from vinemeff.steps.evidence.settings import verdict_settings
+from vinemeff.steps.fit_null import FIT_NULL, FitReads, NullFits
+from vinemeff.steps.fit_vine import FIT_VINE, VineReads, vine_settings
 from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
 from vinemeff.steps.graph.kinship import related, spectra_of
 from vinemeff.steps.graph.permutations import permutations
 from vinemeff.steps.graph.sizes import largest_size, size_of, size_with_everyone
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, RankReads, rank_settings
-from vinemeff.steps.screen_features import SCREEN_FEATURES, ScreenReads, ScreenSettings
-from vinemeff.steps.shared.evidence import EvidenceReads, verdict_settings
-from vinemeff.steps.shared.families import Family, LeftOut, Screens
-from vinemeff.steps.shared.rarest import fitted_stretches, rarest_count
-from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.shards import Shard
-from vinemeff.steps.shared.step import Runner
-from vinemeff.steps.simulate_null import (
-    SIMULATE_NULL,
-    NullReads,
-    ShardNulls,
-    is_joint,
-    null_settings,
-)
+from vinemeff.steps.screen_features import SCREEN_FEATURES, ScreenReads
+from vinemeff.steps.simulate_null import SIMULATE_NULL, ShardNulls, is_joint, null_settings
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class AllFound:
 
 
 def for_samples(run: Runner, plan: Plan, work: Groundwork, sets: tuple[Family, ...]) -> Groundwork:
-    """What is not there yet of their screens, their kinship and, if they share it, their null."""
+    """Add the screens, kinship spectra and shared thresholds that these `sets` of samples lack."""
     if plan.has_gaps:
         work = _with_screens(run, plan, work, sets)
     if plan.config.test.kinship:
@@ -128,7 +129,7 @@ def _with_screens(
 def vine_of(
     run: Runner, plan: Plan, shard: Shard, screens: Ref[Screens] | None, family: Family | None
 ) -> Ref[Vines]:
-    """Steps 1 and 2."""
+    """Schedule steps 1 and 2 for a shard: its ranks, and then its vines."""
     size = size_of(plan, shard)
     ranking = rank_settings(plan.config, plan.study.genotypes)
     reads = RankReads(shard.features.without_file(), screens, family)
@@ -138,15 +139,17 @@ def vine_of(
 
 
 def kinship_of_all(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> Related:
-    """It leaves out the variants that only some outcome's samples can test."""
+    """The kinship of all samples, less the variants that only some outcome's samples can test."""
     screened = _with_screens(run, plan, work, (everyone,)) if plan.has_gaps else work
     return related(run, plan, screened, everyone)
 
 
 def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> float:
-    """How much relatives and populations could inflate χ², which no cis window shows."""
+    """How much relatives and populations could inflate χ², which cis variants cannot show."""
     config = replace(plan.config, test=replace(plan.config.test, cis_window=None))
-    untested = replace(plan, config=config, test=replace(plan.test, kind="external"))
+    without_tests = default_kind(plan.test, genotypes=True, has_results=True)
+    test = MarginalSettings(without_tests, observed=plan.test.observed)
+    untested = replace(plan, config=config, test=test)
     [fit] = _fitted(run, untested, work, (everyone,)).load().fits
     return fit.structure
 
@@ -211,14 +214,14 @@ def _fitted(
     size = largest_size(plan, work, len(families))
     if study.n_dependence < study.n_samples:
         size = replace(size, subsample=study.n_dependence)
-    settings = fit_settings(plan.config, plan.test, study.counts, study.genotypes)
+    settings = fit_settings(plan.config, plan.test, study)
     return run(FIT_NULL, settings, reads, size)
 
 
 def _statistics(
     run: Runner, plan: Plan, work: Groundwork, fits: tuple[NullFit, ...]
 ) -> tuple[Ref[ShardStatistics], ...]:
-    if not marginal_class(plan.test).computes_p_values:
+    if not marginal_kind(plan.test).computes_p_values:
         return ()
     calibrations = {
         fit.family.name: calibration_of(plan.config, fit, plan.study.genotypes)

@@ -7,32 +7,28 @@ import numpy as np
 from vinemeff.arrays import batches, random_stream
 from vinemeff.blocks.sizes import DEFAULT_SIZE
 from vinemeff.config.settings import Findings
-from vinemeff.marginal import marginal_class
-from vinemeff.marginal.linear import LinearTest
+from vinemeff.configure.derived import null_model
+from vinemeff.families.null_fit import NullFit
+from vinemeff.families.permuting import PermuteSettings, Segment, permuting_of
+from vinemeff.marginal import marginal_kind
 from vinemeff.records import Ref
+from vinemeff.running.step import Runner
 from vinemeff.steps.compute_statistics import (
     ShardStatistics,
 )
-from vinemeff.steps.fit_null import NullFit
 from vinemeff.steps.graph.groundwork import Groundwork, Plan
 from vinemeff.steps.graph.sizes import size_for_everyone, size_of
-from vinemeff.steps.permute import (
-    PERMUTE,
-    Permutations,
-    PermuteReads,
-    PermuteSettings,
-    Segment,
-    permuting_of,
-)
-from vinemeff.steps.shared.settings import null_model
-from vinemeff.steps.shared.step import Runner
+from vinemeff.steps.permute import PERMUTE, Permutations, PermuteReads
 from vinemeff.steps.simulate_null import (
     null_settings,
 )
 
+# Judgements of time against what the audit of a large file sees: the calls that one job permutes,
+# the share of the variants that it aims at, and the most jobs.
 _CALLS_IN_A_JOB = 2e8
 _USUAL_SHARE = 0.0125
 _MOST_JOBS = 32
+# A judgement: this moves an error rate of 5% by 0.1 points, which is below the audit's own error.
 _PRECISION_OF_A_SHARE = 0.02
 
 
@@ -45,9 +41,7 @@ def permutations(
 ) -> tuple[Ref[Permutations], ...]:
     decides = null_model(plan.config).permutations_decide
     audited = [fit for fit in fits if decides or fit.family.name in plan.audited]
-    kind = marginal_class(plan.test)
-    can_be_permuted = issubclass(kind, LinearTest) and kind.computes_p_values
-    if not (audited and can_be_permuted and plan.config.audit.permutations):
+    if not (audited and marginal_kind(plan.test).can_be_audited and plan.config.audit.permutations):
         return ()
     segments = [
         Segment(shard.features, screens, 0, len(shard.features))
@@ -102,7 +96,7 @@ def _of_a_share(
 def audited_share(
     shards: list[Segment], study: Findings, share: float | str, seed: int
 ) -> list[tuple[Segment, ...]]:
-    """Segments of about a block's length, drawn until the budget is spent, and dealt to jobs."""
+    """Draw the segments to audit, each about a block long, and deal them to jobs."""
     in_a_job = max(int(_CALLS_IN_A_JOB / study.n_samples), 1)
     jobs = int(np.clip(_USUAL_SHARE * study.n_features / in_a_job, 1, _MOST_JOBS))
     wanted = jobs * in_a_job if isinstance(share, str) else share * study.n_features

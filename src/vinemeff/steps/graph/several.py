@@ -6,11 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
-from vinemeff.config.settings import MOST_RELATED_SAMPLES, Counts, Findings
-from vinemeff.marginal.structure import structure_caveat
+from vinemeff.config.settings import Counts, Findings
+from vinemeff.configure.derived import null_model
+from vinemeff.families.family import lot, sample_sets
+from vinemeff.families.index import Index, ManyOutcomes
+from vinemeff.marginal.checks.structure import structure_caveat, structure_remedy
+from vinemeff.outcomes.across import AuditedAs
+from vinemeff.outcomes.batches import Batch, BatchSettings
+from vinemeff.outcomes.crossed import StudySettings
 from vinemeff.records import Ref
+from vinemeff.running.needs import Size
+from vinemeff.running.step import Runner
 from vinemeff.steps.analyze_batch import ANALYZE_BATCH, AnalyzeReads
-from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, Batch, BatchReads, BatchSettings
+from vinemeff.steps.batch_outcomes import BATCH_OUTCOMES, BatchReads
 from vinemeff.steps.decide_families import DecidedFamilies
 from vinemeff.steps.gather_families import (
     GATHER_FAMILIES,
@@ -25,20 +33,15 @@ from vinemeff.steps.graph.outcomes import (
     structure_of,
 )
 from vinemeff.steps.graph.sizes import largest_size
-from vinemeff.steps.shared.crossed import StudySettings
-from vinemeff.steps.shared.families import lot, sample_sets
-from vinemeff.steps.shared.index import Index, ManyOutcomes
-from vinemeff.steps.shared.needs import Size
-from vinemeff.steps.shared.settings import (
-    null_model,
-)
-from vinemeff.steps.shared.step import Runner
 from vinemeff.steps.study_meff import STUDY_MEFF, StudyReads, StudyThreshold
 
+# Judgements of time against coverage: the outcomes × samples × features that are audited, and the
+# fewest and the most outcomes.
 _AUDITED_CELLS = 3e8
 _FEWEST_AUDITED = 2
 _MOST_AUDITED = 20
-# Pairs of siblings have 0.25.
+# A judgement: a study of pairs of siblings has 0.25. The designs of siblings and of unrelated
+# people in cis, in docs/validation.md, try it out.
 _LEAST_STRUCTURE_IN_CIS = 0.1
 
 
@@ -79,7 +82,7 @@ def several_outcomes(run: Runner, plan: Plan, work: Groundwork, index: Index) ->
     return run(
         GATHER_FAMILIES,
         GatherFamiliesSettings(
-            config.alpha, precision, config.in_cis, study, order, config.audit.on_failure
+            AuditedAs(config.alpha, precision, config.in_cis, config.audit.on_failure), study, order
         ),
         GatherFamiliesReads(tuple(decided), overall, excluded),
         Size(study=study.n_features + 100 * len(order)),
@@ -113,7 +116,7 @@ def _with_relatives_noted(study: Findings, structure: float) -> Findings:
     if structure < _LEAST_STRUCTURE_IN_CIS:
         return study
     finding = "Variants far apart are correlated, as among relatives or several populations."
-    caveat = structure_caveat(study.n_samples <= MOST_RELATED_SAMPLES, finding)
+    caveat = structure_caveat(structure_remedy(study.n_samples, study.region is not None), finding)
     return replace(
         study, warnings=(*study.warnings, caveat.warning), caveats=(*study.caveats, caveat.reason)
     )

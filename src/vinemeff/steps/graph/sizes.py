@@ -2,14 +2,14 @@
 
 from vinemeff.blocks.sizes import DEFAULT_SIZE
 from vinemeff.config.settings import Findings
+from vinemeff.running.needs import Size
+from vinemeff.shards.features import Shard
+from vinemeff.shards.records import window_sizes
 from vinemeff.steps.graph.groundwork import Groundwork, Plan
-from vinemeff.steps.shared.needs import Size
-from vinemeff.steps.shared.records import window_sizes
-from vinemeff.steps.shared.shards import Shard
 
 
 def size_of(plan: Plan, shard: Shard, families: int = 1) -> Size:
-    """For the steps that read a shard's windows."""
+    """The size of a step that reads a shard's windows."""
     study = plan.study
     blocks = plan.config.blocks
     windows = window_sizes(shard.features.layout)
@@ -17,20 +17,20 @@ def size_of(plan: Plan, shard: Shard, families: int = 1) -> Size:
     return Size(
         samples=study.n_dependence,
         study=study.n_features,
-        shard=sum(windows),
-        window=max(windows),
-        block=min(max(windows), 2 * wanted + 2),
+        shard=sum(windows) * study.growth,
+        window=max(windows) * study.growth,
+        block=min(max(windows), 2 * wanted + 2) * study.growth,
         whitening_bytes=plan.whitening_bytes,
         families=families,
     )
 
 
 def size_for_everyone(study: Findings, variants: int, families: int = 1) -> Size:
-    """For the steps that read the user's file."""
+    """The size of a step that reads all samples from the user's file."""
     return Size(
         samples=study.n_samples,
-        shard=variants,
-        columns=study.n_covariates + 2,
+        shard=variants * study.growth,
+        columns=study.n_columns + 2,
         subsample=study.n_dependence,
         families=families,
     )

@@ -1,17 +1,32 @@
 """The graph from the index to the verdict.
 
-A run is three choices. Its features are stored or left in the user's files (`shared/shards.py`),
+A run is three choices. Its features are stored or left in the user's files (`shards/`),
 its p-values come from a kind of test (`marginal/`) or from another tool, and it has one family or
-many (`shared/families.py`). Every run takes the same steps.
+many (`families/`). Every run takes the same steps.
 """
 
 from dataclasses import dataclass, replace
 
 from vinemeff.config.sections import Config
+from vinemeff.configure.derived import (
+    applied_min_maf,
+    groups_by_vine,
+    marginal_settings,
+    needs_vine,
+    null_model,
+)
 from vinemeff.configure.resolve import for_outcome
 from vinemeff.data.tables.table import Table
+from vinemeff.families.family import ONLY, sample_sets
+from vinemeff.families.index import Index, Scanning
+from vinemeff.families.null_fit import NullFit
 from vinemeff.records import Ref
+from vinemeff.running.needs import Size
+from vinemeff.running.step import Runner
+from vinemeff.shards.rarest import rarest_count
 from vinemeff.steps.decide import DECIDE, DecideReads, Verdict
+from vinemeff.steps.evidence.loading import EvidenceReads
+from vinemeff.steps.evidence.settings import verdict_settings
 from vinemeff.steps.gather_families import (
     FamilyVerdict,
 )
@@ -29,18 +44,6 @@ from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
 from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
 from vinemeff.steps.read_results import READ_RESULTS, NoReads, Results, results_settings
 from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
-from vinemeff.steps.shared.families import ONLY, sample_sets
-from vinemeff.steps.shared.index import Index, Scanning
-from vinemeff.steps.shared.needs import Size
-from vinemeff.steps.shared.rarest import rarest_count
-from vinemeff.steps.shared.settings import (
-    applied_min_maf,
-    groups_by_vine,
-    marginal_settings,
-    needs_vine,
-    null_model,
-)
-from vinemeff.steps.shared.step import Runner
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Fingerprints:
-    """They stand for the state of the files of the data, and of another tool's results."""
+    """Stand-ins for the state of the data's files, and of the files of another tool's results."""
 
     data: str = ""
     results: str = ""
@@ -59,7 +62,7 @@ class Fingerprints:
 
 @dataclass(frozen=True)
 class Inputs:
-    """`config` is complete, now that the data have shown their outcome."""
+    """The index, another tool's results, and the `config` as the data have completed it."""
 
     config: Config
     index: Index
@@ -69,7 +72,7 @@ class Inputs:
 def read_inputs(
     run: Runner, config: Config, fingerprints: Fingerprints, tables: tuple[Table, ...] = ()
 ) -> Inputs:
-    """`tables` in memory, the data first, take the place of the files of the data."""
+    """Read any results and index the data. `tables` in memory, the data first, replace files."""
     results = None
     if config.data.results:
         reading = results_settings(config, fingerprints.results)
@@ -83,19 +86,21 @@ def read_inputs(
 def analysis(
     run: Runner, inputs: Inputs, source: str | None = None, compared: bool = True
 ) -> Analysis:
-    """`source` is the digest of a user's own statistic.
+    """Schedule every step from the index to the verdict.
 
-    Unless one outcome's threshold is to be `compared`, the other methods are not computed.
+    `source` is the digest of a user's own statistic. Unless one outcome's threshold is to be
+    `compared`, the other methods are not computed.
     """
     config = inputs.config
     index = inputs.index
     results = inputs.results
     n_results = results.n_rows if results else 0
     if index.scanning:
-        index = _scanned(run, config, index, index.scanning, n_results)
+        index = _scanned(run, config, index, index.scanning, results)
     test = replace(marginal_settings(config, source), table=not index.study.genotypes)
     if results and index.study.genotypes:
-        test = replace(test, panel=results.account.may_have_more_samples(index.study.n_samples))
+        account = results.readings[0].account
+        test = replace(test, panel=account.may_be_of_other_samples(index.study.n_samples))
     plan = Plan(
         config=config,
         test=test,
@@ -105,6 +110,8 @@ def analysis(
         compared=compared and not config.several_outcomes,
         kinships=1 + len({name for shard in index.shards for name in shard.features.chromosomes}),
     )
+    if not index.shards:  # No row of the results is a feature's test, so each counts in full.
+        return _without_features(run, plan, index, results)
     work = _groundwork(run, plan, index)
     size = largest_size(plan, work)
     if config.several_outcomes:
@@ -117,12 +124,22 @@ def analysis(
     return Analysis(verdict, size)
 
 
+def _without_features(run: Runner, plan: Plan, index: Index, results: Results | None) -> Analysis:
+    fit = NullFit.untested(plan.study, index.families[0])
+    settings = verdict_settings(plan.config, plan.test, plan.study, fit)
+    reads = DecideReads(EvidenceReads(index.features, index.families), results, index.excluded)
+    size = Size(study=results.n_rows if results else 0)
+    verdict = run(DECIDE, settings, reads, size)
+    return Analysis(verdict, size)
+
+
 def _scanned(
-    run: Runner, config: Config, index: Index, scanning: Scanning, n_results: int
+    run: Runner, config: Config, index: Index, scanning: Scanning, results: Results | None
 ) -> Index:
     """The index with its shards, each of which is a stretch."""
     study = index.study
-    # Outcomes with gaps find their own rarest variants, and a cis window takes everyone.
+    n_results = results.n_rows if results else 0
+    # Outcomes with gaps find their own rarest variants, and tests in cis take everyone.
     keeps_rarest = not (index.sample_sets or config.in_cis)
     scans = []
     for number, part in enumerate(scanning.stretches):
@@ -148,7 +165,12 @@ def _scanned(
         scans.append(run(SCAN_GENOTYPES, settings, reads, size, part.name))
     found = run(
         GATHER_SCANS,
-        GatherSettings(study, config.data.exclude, uses_subsample=not config.in_cis),
+        GatherSettings(
+            study,
+            config.data.exclude,
+            uses_subsample=not config.in_cis,
+            expects_features=results is None or results.expects_features,
+        ),
         GatherReads(scanning.stretches, tuple(scans), index.excluded),
         Size(study=sum(part.n_variants for part in scanning.stretches)),
     ).load()
@@ -168,7 +190,7 @@ def _groundwork(run: Runner, plan: Plan, index: Index) -> Groundwork:
     work = Groundwork(
         index.features, index.shards, kinship=Related((index.kinship,)) if index.kinship else None
     )
-    if config.in_cis:  # Each window is one block, and sees too little of the genome for a kinship.
+    if config.in_cis:  # A gene's cis variants are one block, and too few for a kinship.
         if config.test.kinship and not work.kinship:
             return replace(work, kinship=kinship_of_all(run, plan, work, index.everyone))
         return work

@@ -1,0 +1,1 @@
+"""Step 6 where the tests are another tool's."""

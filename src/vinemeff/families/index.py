@@ -1,0 +1,71 @@
+"""The index: all that later steps know of the inputs."""
+
+from dataclasses import dataclass
+
+from vinemeff.config.settings import Findings
+from vinemeff.data.design import Covariates
+from vinemeff.data.formats.calls import FileMap, Stretch
+from vinemeff.data.results.keys import Tested
+from vinemeff.data.screening import SampleSets
+from vinemeff.families.family import Family, Outcomes
+from vinemeff.records import Ref
+from vinemeff.running.step import ByteRange
+from vinemeff.shards.features import Shard
+from vinemeff.shards.records import Frame, Kinship
+
+
+@dataclass(frozen=True)
+class ToScan:
+    """A stretch that is left to a job of its own. For a VCF, `n_variants` is a guess.
+
+    `n_in_file` is the number that all stretches of its file must have together, if that is known.
+    """
+
+    name: str
+    stretch: Stretch
+    piece: ByteRange
+    n_variants: int
+    file: Ref[FileMap]
+    variants: Ref[Frame] | None
+    n_in_file: int | None
+
+
+@dataclass(frozen=True)
+class Scanning:
+    """The stretches of large files, and the lists of variants that their jobs apply."""
+
+    stretches: tuple[ToScan, ...]
+    extract: Ref[Frame] | None
+    exclude: Ref[Frame] | None
+    tested: Ref[Tested] | None
+
+
+@dataclass(frozen=True)
+class ManyOutcomes:
+    """The outcomes that are still to be dealt to jobs. `places` has their positions, for cis."""
+
+    count: int
+    outcomes: Ref[Outcomes]
+    covariates: Ref[Covariates]
+    places: Ref[Frame] | None
+
+
+@dataclass(frozen=True)
+class Index:
+    """The checked inputs. A feature's `slot` is its position when the shards are joined.
+
+    Until large files are through `scanning`, there are no features and no shards. `everyone` has
+    the study's samples, and `sample_sets` those of outcomes with gaps. The outcomes are either
+    `families` that every job takes together, or `many` that are dealt to jobs of their own.
+    """
+
+    study: Findings
+    features: Ref[Frame]
+    excluded: Ref[Frame]
+    shards: tuple[Shard, ...]
+    scanning: Scanning | None
+    everyone: Family
+    sample_sets: Ref[SampleSets] | None
+    kinship: Ref[Kinship] | None
+    families: tuple[Family, ...]
+    many: ManyOutcomes | None

@@ -1,0 +1,178 @@
+"""The score test of a feature in Cox's model of a time to an event (as in Bi et al. 2020)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import final
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches, dots_with, members_by_label, row_dots, rows_of
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.settings import DataNeeds
+from vinemeff.errors import InputError, counted
+from vinemeff.marginal.checks.independence import harmless_gaps, independent_samples
+from vinemeff.marginal.design import Design, Fitted, Response
+from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.models.hazards import CoxFit
+from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.protocol import Model
+from vinemeff.marginal.resampling.shuffles import ResidualShuffles
+from vinemeff.marginal.statistics import Statistics
+from vinemeff.marginal.wording import outcome_described
+
+# A variant beyond this statistic is fitted in full. That is just short of a lone test's at 5%.
+_REFITTED = 1.9
+# The fits of one batch have so many numbers, which stay in the cache. It changes no result.
+_BATCH_CELLS = 2**17
+# Judgements: with fewer events, in all or for each covariate column, the fit takes up the outcome.
+_FEWEST_EVENTS = 3
+_EVENTS_FOR_EACH_COVARIATE = 2
+
+
+def martingale_residuals(design: Design, times: Array) -> Response:
+    """Each sample's events less those that the covariates let expect, as the outcome."""
+    events = int(np.sum(times > 0))
+    needed = max(_FEWEST_EVENTS, _EVENTS_FOR_EACH_COVARIATE * len(design.basis))
+    if events < needed:
+        raise InputError(
+            f"The study has {counted(events, 'event')}, and a Cox model with "
+            f"{counted(len(design.basis), 'covariate column')} needs at least {needed}."
+        )
+    expected = CoxFit(times, design.basis.dense).expected
+    residuals: Array = (times > 0) - expected
+    # An event that is not certain leaves far more, and a fit without a top far less.
+    if np.sum(residuals**2) < 1e-6:
+        raise InputError("test.covariates explain the order of the events fully.")
+    return Response(residuals, expected, times=times)
+
+
+@final
+class CoxModel(Model):
+    """The score is a feature's product with the martingale residuals, and the statistic its t.
+
+    The classical p-value is that of the score over the root of its information.
+    """
+
+    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+        return Fitted(self.design, martingale_residuals(self.design, self.outcome))
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return "few events, or skewed values", ["a higher data.min_maf"] if genotypes else []
+
+    def effect_described(self) -> str | None:
+        return f"Log hazard ratio per {self.unit}"
+
+    @property
+    def effects_ignore_gaps(self) -> bool:
+        return self.settings.table
+
+    def evaluate(self, values: Array) -> Statistics:
+        paired = self.adjustment.paired(values, self.residual)
+        squares = np.square(paired.x)
+        total = np.maximum(squares.sum(axis=1), 1e-300)
+        cosine = dots_with(paired.x, paired.y) / np.sqrt(total * row_dots(paired.y, paired.y))
+        # Permutations take each residual's variance for the same. It is not, where those who stand
+        # out in a feature were followed for longer, or are at a higher risk.
+        cosine /= np.sqrt(np.maximum(squares @ self._relative_variances / total, 1))
+        statistic = self.scale.statistic_of(cosine, paired.df)
+        sets = self._by_samples(values)
+        found = []
+        for rows in sets:
+            [seen] = self.adjustment.seen(values[rows[:1]])
+            x = rows_of(paired.x, rows) if seen.all() else paired.x[rows][:, seen]
+            found.append(self._classical(self._null_among(seen), x, statistic[rows]))
+        order = np.argsort(np.concatenate(sets))
+        return replace(Statistics.join(found, order), statistic=statistic, df=paired.df)
+
+    @cached_property
+    def _relative_variances(self) -> Array:
+        """A residual's variance is its expected events, here without what they owe to itself."""
+        residual = self.outcome
+        variances = self.expected - residual * (self.expected @ residual) / (residual @ residual)
+        return np.asarray(variances / variances.mean())
+
+    @property
+    def _times(self) -> Array:
+        if self.response is None or self.response.times is None:
+            raise ValueError("A Cox model needs the response that `fitted` returns.")
+        return self.response.times
+
+    @cached_property
+    def _of_everyone(self) -> CoxFit:
+        return CoxFit(self._times, self.design.basis.dense)
+
+    def _by_samples(self, values: Array) -> list[Array]:
+        """The sets of rows that are tested in the same samples."""
+        seen = self.adjustment.seen(values)
+        if seen.all():
+            return [np.arange(len(values))]
+        patterns = np.unique(np.packbits(seen, axis=1), axis=0, return_inverse=True)[1]
+        return members_by_label(patterns.ravel())
+
+    def _null_among(self, seen: Array) -> CoxFit:
+        if seen.all():
+            return self._of_everyone
+        return CoxFit(self._times[seen], self.design.basis.among(np.flatnonzero(seen)).dense)
+
+    def _classical(self, fit: CoxFit, x: Array, statistic: Array) -> Statistics:
+        """The score test. An effect is the estimate, or for a weak variant the first step to it."""
+        score, variance = fit.scores(x)
+        z = score / np.sqrt(variance)
+        effect = score / variance
+        error = variance**-0.5
+        error_df = np.full(len(x), np.inf)
+        is_strong = np.maximum(np.abs(z), np.abs(statistic)) > _REFITTED
+        strong = np.flatnonzero(is_strong | self.settings.table)
+        for part in batches(len(strong), _BATCH_CELLS // self.design.matrix.size):
+            rows = strong[part]
+            found = fit.estimates(x[rows])
+            effect[rows[found.exists]] = found.effect[found.exists]
+            error[rows[found.exists]] = found.error[found.exists]
+            error_df[rows[~found.exists]] = 0
+        df = np.full(len(x), np.inf)
+        p_value = self.scale.p_values(z, df)
+        return Statistics(z, p_value, df, effect, error, error_df, null_error=variance**-0.5)
+
+
+@final
+class MartingaleShuffles(ResidualShuffles):
+    """The residuals are so skewed that no classical tail serves, even with hundreds of events."""
+
+    calibration = "always"
+
+    @classmethod
+    def described(cls, test: MarginalConfig) -> str:
+        return "permutations of the martingale residuals"
+
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        return self.scale.p_values(found.statistic, found.df)
+
+
+def _conflicts(test: MarginalConfig) -> Iterator[str]:
+    if not test.event:
+        yield "test.kind: cox needs test.event, the column that says whose time ended in the event."
+    if test.p_values == "model":
+        yield (
+            "test.p_values: model is not offered for a time to an event, since the Cox test's own "
+            "tail is far off. Its p-values are in the column model_p."
+        )
+
+
+def _described(test: MarginalConfig) -> str:
+    return (
+        f"score tests in a Cox model of {outcome_described(test)}, with Efron's method for ties "
+        "(Bi et al. 2020)"
+    )
+
+
+KIND = Kind(
+    model=CoxModel,
+    resamplings={"usual": MartingaleShuffles},
+    checks=(independent_samples, harmless_gaps),
+    described=_described,
+    accepts=("outcome", "event", "covariates", "categorical", "genetic_models"),
+    own_conflicts=_conflicts,
+    needs=DataNeeds(outcome="any", fewest_samples=4),
+    for_genotypes=True,
+)

@@ -1,0 +1,118 @@
+"""What a way to resample answers: the null draws, one score's tail, and the joint null's space."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from vinemeff.arrays import Array, batches
+from vinemeff.config.sections import MarginalConfig
+from vinemeff.marginal.adjustment import Sphere
+from vinemeff.marginal.calibration.calibrator import Calibrating
+from vinemeff.marginal.hypotheses import Hypotheses
+from vinemeff.marginal.models.protocol import Sums
+from vinemeff.marginal.statistics import Statistics
+
+# So many features' scores of a batch of draws fit the cache. It changes no result.
+SCORED_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Scores the features in some `rows` of a window against draws.
+
+    `scores(draws)` has a row for each of those features, and a column for each draw.
+    """
+
+    rows: Array
+    df: Array
+    scores: Callable[[Array], Array]
+    # If the scores are just the products of these rows with the draws.
+    weights: Array | None = None
+
+
+def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
+    """Scorers whose scores are the products of the rows of `weights` with the draws."""
+    rows = np.arange(len(df)) if rows is None else rows
+    weights = weights.astype(np.float32, copy=False)
+
+    def scorer(part: slice) -> Scorer:
+        return Scorer(rows[part], df[part], lambda draws: weights[part] @ draws.T, weights[part])
+
+    return list(map(scorer, batches(len(weights), SCORED_AT_ONCE)))
+
+
+class Resampling(ABC):
+    """The null distribution of the hypotheses' scores, given the data."""
+
+    # When `test.p_values: auto` takes each feature's own tail.
+    calibration: ClassVar[Literal["never", "if needed", "always"]] = "if needed"
+
+    def __init__(self, hypotheses: Hypotheses) -> None:
+        self.hypotheses = hypotheses
+        self.model = hypotheses.model
+        self.design = self.model.design
+        self.adjustment = self.model.adjustment
+        self.scale = hypotheses.scale
+
+    @classmethod
+    @abstractmethod
+    def described(cls, test: MarginalConfig) -> str:
+        """For the methods paragraph: the words after the number of draws."""
+
+    @abstractmethod
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        """`count` null draws for the scorers, usually with a row each and a column per sample."""
+
+    def permuted_contrasts(self, count: int, rng: np.random.Generator) -> Array:
+        """The hypotheses' `contrasts` under so many draws: contrast × draw × sample."""
+        return self.draws(count, rng).reshape(len(self.hypotheses.contrasts), count, -1)
+
+    @abstractmethod
+    def scorers(self, values: Array) -> list[Scorer]: ...
+
+    @abstractmethod
+    def finest_p(self, values: Array) -> Array:
+        """For each feature, the smallest p-value that its draws can give."""
+
+    def calibrator(self, shared: bool) -> Calibrating:
+        """A new calibrator of the tails under these draws. If `shared`, like features share one."""
+        raise TypeError(f"{type(self).__name__} cannot be calibrated.")
+
+    def evaluate(self, values: Array) -> Statistics:
+        """The statistics whose null this is, with the classical p-values."""
+        return self.hypotheses.evaluate(values)
+
+    def uncalibrated_p(self, found: Statistics) -> Array:
+        """The p-values that decide without a calibration."""
+        return found.p_value
+
+    def geometries(self) -> list[Callable[[Array], list[Sphere]]]:
+        """Functions from features to spheres for the rotation null. The largest M_eff counts."""
+        return [self.model.spheres]
+
+    def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
+        return self.model.audit_advice(transform, genotypes)
+
+    def for_permutations(
+        self, windows: Iterable[Array], decides: bool
+    ) -> tuple["Resampling", Iterable[Array]]:
+        """The resampling and values to use uncalibrated, in the audit or if it `decides`."""
+        return self, windows
+
+    @property
+    def sums(self) -> Sums | None:
+        """The faster way from two sums, or None if `evaluate` does not follow from them."""
+        return self.hypotheses.sums
+
+    @property
+    def shuffled_residual(self) -> Array | None:
+        """The outcome's residuals, if each score is a plain cosine with a shuffle of them."""
+        return None
+
+    @property
+    def is_plain_regression(self) -> bool:
+        """Whether the outcome keeps its null when it is shuffled together with other outcomes."""
+        return False

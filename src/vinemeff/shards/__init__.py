@@ -1,0 +1,1 @@
+"""Where the features are, and the general records that hold them."""

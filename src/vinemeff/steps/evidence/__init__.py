@@ -1,0 +1,1 @@
+"""What step 6 loads of the earlier steps, and its settings."""
