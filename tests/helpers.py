@@ -31,6 +31,16 @@ from vinemeff.steps.index_input import tested_chunks as chunks_to_test
 
 ROOT = Path(__file__).parents[1]
 TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
+# The settings that send a study of the outcomes a and b through each route.
+ROUTES = {
+    "table": ["data.path={folder}/table.csv", "test.outcome=a"],
+    "table, several outcomes": ["data.path={folder}/table.csv", "test.outcome=[a, b]"],
+    "stored": ["test.outcome=a"],
+    "stored, several outcomes": ["test.outcome=[a, b]"],
+    "large file": ["test.outcome=a", "data.dependence_samples=300"],
+    "large file, several outcomes": ["test.outcome=[a, b]", "data.dependence_samples=300"],
+    "cis": ["data.outcomes={folder}/genes.bed", "test.cis_window=200000"],
+}
 QUICK = {"null_model": {"precision": 0.05}, "audit": {"permutations": 2000}}
 
 

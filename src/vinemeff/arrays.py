@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
@@ -88,6 +89,13 @@ def mean_imputed(values: Array) -> Array:
     if not missing.any():
         return values
     return np.where(missing, np.nanmean(values, axis=1, keepdims=True), values)
+
+
+def normal_scores(values: Array) -> Array:
+    """The normal quantiles of each row's ranks. Ties share their mean rank, and gaps stay."""
+    ranks = scipy.stats.rankdata(values, axis=-1, nan_policy="omit")
+    counts = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True)
+    return np.asarray(scipy.special.ndtri((ranks - 0.5) / counts))
 
 
 def members_by_label(labels: Array) -> list[Array]:

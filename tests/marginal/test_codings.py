@@ -4,20 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import genotypes, run_jobs, write_bed, write_config, write_genes
+from helpers import ROUTES, genotypes, run_jobs, write_bed, write_config, write_genes
 
 import vinemeff
 
 SAMPLES = 600
 CAUSAL = 30
-ROUTES = {
-    "table": ["data.path={folder}/table.csv", "test.outcome=a"],
-    "stored": ["test.outcome=a"],
-    "stored, several outcomes": ["test.outcome=[a, b]"],
-    "large file": ["test.outcome=a", "data.dependence_samples=300"],
-    "large file, several outcomes": ["test.outcome=[a, b]", "data.dependence_samples=300"],
-    "cis": ["data.outcomes={folder}/genes.bed", "test.cis_window=200000"],
-}
 CODINGS = {"additive": lambda g: g, "dominant": lambda g: g > 0, "recessive": lambda g: g > 1}
 QUICK = {"blocks": {"method": "fixed"}, "null_model": {"precision": 0.05}}
 
@@ -72,7 +64,7 @@ def test_interactions_equal_least_squares(route, study, tmp_path):
         np.testing.assert_allclose([row.effect, row.standard_error, row.model_p], own, rtol=1e-6)
 
 
-@pytest.mark.parametrize("route", list(ROUTES)[1:])
+@pytest.mark.parametrize("route", [route for route in ROUTES if "table" not in route])
 def test_genetic_models_equal_least_squares(route, study, tmp_path):
     calls, _, sheet = study
     found = run(study, tmp_path, route, genetic_models=list(CODINGS), variance="equal")

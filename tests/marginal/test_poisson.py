@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import genotypes, run_jobs, write_bed, write_config, write_genes
+from helpers import ROUTES, genotypes, run_jobs, write_bed, write_config, write_genes
 from scipy import stats
 
 import vinemeff
@@ -15,15 +15,6 @@ VARIANTS = 240
 CAUSAL = {"a": 30, "b": 100}
 # The chance that a sound test fails one statistical check.
 FALSE_ALARM = 1e-4
-ROUTES = {
-    "table": ["data.path={folder}/table.csv", "test.outcome=a"],
-    "table, several outcomes": ["data.path={folder}/table.csv", "test.outcome=[a, b]"],
-    "stored": ["test.outcome=a"],
-    "stored, several outcomes": ["test.outcome=[a, b]"],
-    "large file": ["test.outcome=a", "data.dependence_samples=300"],
-    "large file, several outcomes": ["test.outcome=[a, b]", "data.dependence_samples=300"],
-    "cis": ["data.outcomes={folder}/genes.bed", "test.cis_window=200000"],
-}
 QUICK = {
     "vine": {"families": "gaussian"},
     "null_model": {"precision": 0.1},

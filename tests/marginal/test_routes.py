@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_survival, genotypes, run_jobs, write_bed, write_config, write_genes
+from helpers import ROUTES, as_survival, genotypes, run_jobs, write_bed, write_config, write_genes
 
 import vinemeff
 from vinemeff.config.sections import MarginalConfig
@@ -15,15 +15,6 @@ from vinemeff.span import Span
 SAMPLES = 1500
 # So many variants that those of a large file are not all done again with care.
 VARIANTS = 240
-ROUTES = {
-    "table": ["data.path={folder}/table.csv", "test.outcome=a"],
-    "table, several outcomes": ["data.path={folder}/table.csv", "test.outcome=[a, b]"],
-    "stored": ["test.outcome=a"],
-    "stored, several outcomes": ["test.outcome=[a, b]"],
-    "large file": ["test.outcome=a", "data.dependence_samples=300"],
-    "large file, several outcomes": ["test.outcome=[a, b]", "data.dependence_samples=300"],
-    "cis": ["data.outcomes={folder}/genes.bed", "test.cis_window=200000"],
-}
 # Two kinds that a route would get wrong if it took them for the regression that they resemble.
 PROBES = {
     "dominant": """

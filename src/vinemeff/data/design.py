@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, row_dots, unit_rows
+from vinemeff.arrays import Array, centred, normal_scores, row_dots, unit_rows
 from vinemeff.data.log import InputLog
 from vinemeff.span import Span
 
@@ -150,9 +150,7 @@ def explained_features(values: Array, basis: Span) -> Array:
 def transformed(values: Array, basis: Span, transform: str) -> Array:
     if transform == "none" or is_explained(values, basis):
         return values
-    from scipy import special, stats
-
     if len(basis):
         # Ranking the outcome itself would bend its line on a covariate, and leave that behind.
         values = np.round(basis.residuals(values[None])[0] / np.std(values), 11)
-    return special.ndtri((stats.rankdata(values) - 0.5) / len(values))
+    return normal_scores(values)

@@ -1,9 +1,8 @@
 """The ways in which a feature enters the model: by a genetic model, or times a modifier."""
 
 import numpy as np
-import scipy
 
-from vinemeff.arrays import Array, centred, unit_rows
+from vinemeff.arrays import Array, centred, normal_scores, unit_rows
 from vinemeff.config.sections import GeneticModel
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.data.design import Modifier
@@ -119,9 +118,7 @@ def curves(values: Array) -> list[Array]:
 
     Normal scores of the ranks follow a logarithm, which no low power of a skewed quantity does.
     """
-    ranks = scipy.stats.rankdata(values, axis=1, nan_policy="omit")
-    counts = np.count_nonzero(~np.isnan(values), axis=1)[:, None]
-    return [unit_rows(centred(values)) ** 2, scipy.special.ndtri((ranks - 0.5) / counts)]
+    return [unit_rows(centred(values)) ** 2, normal_scores(values)]
 
 
 def _curves_if_confounded(values: Array, modifier: Modifier) -> list[Array]:

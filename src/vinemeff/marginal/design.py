@@ -80,6 +80,13 @@ class Design:
         return self._with_intercept(self.basis.dense) if self.basis.cells else self.rows
 
     @cached_property
+    def unweighted_matrix(self) -> Array:
+        """What `matrix` was before the samples were weighted, for fits with other weights."""
+        if self.weights is None:
+            return self.matrix
+        return np.linalg.qr((self.matrix / self.weights).T)[0].T
+
+    @cached_property
     def rows(self) -> Array:
         """The rows of `matrix`, without those that the cells of the basis stand for."""
         return self.basis.rows if self.basis.cells else self._with_intercept(self.basis.rows)

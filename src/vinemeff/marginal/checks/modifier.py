@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, centred, has_two_values, unit_rows
+from vinemeff.arrays import Array, centred, has_two_values, normal_scores, unit_rows
 from vinemeff.data.design import Modifier
 from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.checks.equal_variances import flipped_scores
@@ -147,7 +147,7 @@ def _axes(modifier: Modifier) -> Array:
     """Centred rows of length one, along which the logarithm of the variance may change."""
     rows = modifier.rows
     if not has_two_values(rows).all():
-        scores = scipy.special.ndtri((scipy.stats.rankdata(rows[0]) - 0.5) / rows.shape[1])
+        scores = normal_scores(rows[0])
         rows = np.array([rows[0], scores, scores**2])
     return unit_rows(centred(rows))
 

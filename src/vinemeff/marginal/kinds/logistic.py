@@ -117,10 +117,6 @@ class LogisticModel(Model):
             return np.asarray(centred(self.outcome[None])[0])
         return np.asarray((self.outcome - self.expected) / self.weights)
 
-    @cached_property
-    def _plain_design(self) -> Array:
-        return np.linalg.qr((self.design.matrix / self.weights).T)[0].T
-
     def _with_another_null(self, values: Array) -> Array:
         """The rows whose null model is not the study's, for their gaps or their own covariates."""
         is_other = np.zeros(len(values), dtype=bool)
@@ -133,7 +129,8 @@ class LogisticModel(Model):
 
     def _covariates(self, values: Array) -> Array:
         own = self.adjustment.own(values)
-        return self._plain_design if own is None else with_own(self._plain_design, own)
+        shared = self.design.unweighted_matrix
+        return shared if own is None else with_own(shared, own)
 
     def _seen(self, values: Array) -> Array:
         return np.broadcast_to(self.adjustment.seen(values), (len(values), self.design.n_samples))

@@ -107,10 +107,6 @@ class PoissonModel(Model):
         error, df = sandwich(effects.paired.x, effects.paired.y, subjects)
         return np.where(effects.exists, error, np.inf), df
 
-    @cached_property
-    def _plain_design(self) -> Array:
-        return np.linalg.qr((self.design.matrix / self.weights).T)[0].T
-
     def _effects(self, values: Array, null: Paired) -> _Effects:
         """Maximum likelihood estimates, or for weak variants the first step towards them."""
         effect, error = _slopes(null)
@@ -139,14 +135,14 @@ class PoissonModel(Model):
         """The covariates are fitted again, together with each feature."""
         tested = self.adjustment.tested(values)
         seen = np.broadcast_to(self.adjustment.seen(values), tested.shape)
-        covariates = OwnSamples(seen.astype(float), self._plain_design)
+        covariates = OwnSamples(seen.astype(float), self.design.unweighted_matrix)
         x = covariates.residuals(centred(tested))
         designs = np.concatenate([covariates.bases, unit_rows(x)[:, None]], axis=1)
         rates, added, settled = _fit_rates(designs, self.outcome, self.expected)
         # Rates may vanish for a covariate's sake, where gaps leave one of its levels only zeros.
         weights = seen * np.sqrt(rates)
-        rest = OwnSamples(weights, self._plain_design).residuals(x)
-        at_start = OwnSamples(seen * self.weights, self._plain_design).residuals(x)
+        rest = OwnSamples(weights, self.design.unweighted_matrix).residuals(x)
+        at_start = OwnSamples(seen * self.weights, self.design.unweighted_matrix).residuals(x)
         is_known = row_dots(rest, rest) > _VANISHED * row_dots(at_start, at_start)
         pearson = seen * (self.outcome - rates) / np.sqrt(rates)
         effect = added[:, -1] / np.sqrt(np.maximum(row_dots(x, x), _TINY))
