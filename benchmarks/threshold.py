@@ -10,11 +10,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import vinemeff
-from benchmarks.measure import measure, workflow
+from benchmarks.measure import measure, row, workflow
 from benchmarks.parts import run_parts
-from benchmarks.simulate import read_haplotypes, write_mosaics
+from benchmarks.simulate import read_haplotypes, write_genotypes, write_mosaics
 from validation.measured import read_bed, smallest_p_values
 from validation.real_data import QTL_FILES, fileset
 
@@ -83,7 +84,39 @@ def biobank(data, folder):
     )
 
 
+READ = """
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from vinemeff.config.settings import ResultsSettings
+from vinemeff.data.results.reader import read_result_rows
+def read(path):
+    read_result_rows(ResultsSettings((path,), genotypes=True))
+with ProcessPoolExecutor(2) as pool:
+    list(pool.map(read, sys.argv[1:]))
+"""
+
+
+def many_traits(_, folder):
+    """PLINK 2's files for 100 correlated traits of 400 people and a million variants."""
+    bed = write_genotypes(folder / "study.bed", 400, 1_000_000)
+    rng = np.random.default_rng(0)
+    factors = np.repeat(rng.normal(size=(400, 20)), 5, axis=1)
+    traits = pd.DataFrame(2 * factors + rng.normal(size=factors.shape)).add_prefix("y")
+    traits.index = pd.Index([f"i{number}" for number in range(400)], name="IID")
+    traits.to_csv(folder / "traits.tsv", sep="\t")
+    start = ("--bfile", bed.with_suffix(""), "--pheno", folder / "traits.tsv")
+    measure("plink2", *start, "--glm", "allow-no-covars", "--out", folder / "gwas")
+    os.sync()
+    reading = measure(sys.executable, "-c", READ, *folder.glob("gwas.*.glm.linear"))
+    settings = (f"data.path={bed}", "data.results=gwas.{outcome}.glm.linear")
+    row(
+        "100 traits of a million variants, against reading them",
+        workflow(folder / "results", *settings),
+        reading,
+    )
+
+
 if __name__ == "__main__":
     compileall.compile_dir(Path(vinemeff.__file__).parent, quiet=1)
     heading = "| Data | Ours | GEC | Time ratio | Our M_eff and FWER | GEC's |\n"
-    sys.exit(run_parts(__doc__, (hlc, dense, biobank), heading + "| --- " * 6 + "|\n"))
+    sys.exit(run_parts(__doc__, (hlc, dense, biobank, many_traits), heading + "| --- " * 6 + "|\n"))

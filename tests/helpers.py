@@ -20,14 +20,15 @@ from validation.cases import autoregressive
 from vinemeff.config.settings import Counts, MarginalSettings
 from vinemeff.configure.resolve import load_config, resolve_config
 from vinemeff.data.understanding import findings
+from vinemeff.families.opening import open_study
+from vinemeff.families.opening import tested_chunks as chunks_to_test
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design, Response
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
 from vinemeff.span import Span
-from vinemeff.steps.index_input import index_settings, open_study
-from vinemeff.steps.index_input import tested_chunks as chunks_to_test
+from vinemeff.steps.index_input import index_settings
 
 ROOT = Path(__file__).parents[1]
 TABLES = ("decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")

@@ -37,7 +37,7 @@ LAYERS = [
     ),
     *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions"),
     *("configure", "running", "shards", "families", "outcomes", "steps", "api"),
-    *("plots", "report", "pipeline", "reproduction", "cli", "__main__", "__init__"),
+    *("plots", "report", "pipeline", "export", "reproduction", "cli", "__main__", "__init__"),
 ]
 
 

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
-_DTYPES = {"text": "str", "integer": "int64", "number": "float64", "true or false": "bool"}
+_MAY_BE_EMPTY = "integer or empty"
+_DTYPES = {
+    "text": "str",
+    "integer": "int64",
+    _MAY_BE_EMPTY: "Int64",
+    "number": "float64",
+    "true or false": "bool",
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,14 @@ class ResultTable:
         present = [c for c in self.columns if c.name in frame.columns or not c.optional]
         return frame[[c.name for c in present]].astype({c.name: _DTYPES[c.type] for c in present})
 
+    def as_stored(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        """A frame that was read from Parquet, whose integers with gaps have become floats."""
+        with_gaps = [c.name for c in self.columns if c.type == _MAY_BE_EMPTY and c.name in frame]
+        return frame.astype(dict.fromkeys(with_gaps, _DTYPES[_MAY_BE_EMPTY]))
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
 
 _STUDY_ADJUSTED = "the chance of so small a p-value anywhere in the study"
 DECISIONS = ResultTable(
@@ -45,8 +60,8 @@ DECISIONS = ResultTable(
         Column(
             "statistic",
             "number",
-            "The signed t or z, or F for `anova`. For another tool's p-value, the size of the z "
-            "that has it",
+            "The signed t or z, or F for `anova`. For another tool's p-value, the z that has it, "
+            "without its sign if the test is two-sided",
             True,
         ),
         Column(
@@ -98,6 +113,37 @@ DECISIONS = ResultTable(
             "ci_low", "number", "Where the effect's simultaneous confidence interval begins", True
         ),
         Column("ci_high", "number", "Where it ends", True),
+        Column("frequency", "number", "For variants: that of the effect allele", True),
+        Column("n_samples", _MAY_BE_EMPTY, "For variants: the tested samples with a call", True),
+        Column("locus", _MAY_BE_EMPTY, "For a significant variant: its row in `loci.tsv`", True),
+        Column(
+            "distance",
+            _MAY_BE_EMPTY,
+            "Where the outcome is a gene with a position: the bases from it to the feature, which "
+            "are negative before its start. Empty on another chromosome",
+            True,
+        ),
+        Column(
+            "cis",
+            "true or false",
+            "Whether that distance is within `test.cis_window`, or else within 1 Mb",
+            True,
+        ),
+    ),
+)
+OF_THE_BEST_VARIANT = (
+    *("outcome", "feature", "term", "chromosome", "position", "effect_allele", "other_allele"),
+    *("frequency", "effect", "standard_error", "p_value", "neg_log10_p", "adjusted_p"),
+    *("study_adjusted_p", "distance", "cis"),
+)
+LOCI = ResultTable(
+    "loci",
+    (
+        Column("locus", "integer", "Its number. Each outcome's strongest locus comes first"),
+        *map(DECISIONS.column, OF_THE_BEST_VARIANT),
+        Column("start", _MAY_BE_EMPTY, "The position of its first significant variant"),
+        Column("end", _MAY_BE_EMPTY, "That of its last"),
+        Column("n_variants", "integer", "Its significant variants"),
     ),
 )
 BLOCKS = ResultTable(
@@ -123,16 +169,23 @@ FAMILIES = ResultTable(
         Column("n_samples", "integer", "The samples that it was tested in"),
         Column("n_features", "integer", "The features that it was tested against"),
         Column("n_tests", "integer", "With terms: the tests of all those features", True),
-        Column("feature", "text", "The one with the smallest p-value"),
+        Column("feature", "text", "The one with the smallest p-value", True),
         Column("term", "text", "With terms: the one that has it", True),
-        Column("p_value", "number", "That p-value"),
-        Column("adjusted_p", "number", "The chance of so small a p-value among those features"),
-        Column("adjusted_p_se", "number", "Its Monte Carlo standard error"),
+        Column("p_value", "number", "That p-value", True),
+        Column(
+            "adjusted_p", "number", "The chance of so small a p-value among those features", True
+        ),
+        Column("adjusted_p_se", "number", "Its Monte Carlo standard error", True),
         Column("m_eff", "number", "The effective number of tests at `alpha`"),
         Column("p_threshold", "number", "The p-value at which a feature is significant for it"),
         Column("variance", "text", "`equal` or `unequal`, as its tests took it"),
-        Column("q_value", "number", "`adjusted_p` corrected across outcomes by Benjamini–Hochberg"),
-        Column("study_adjusted_p", "number", f"For that feature, {_STUDY_ADJUSTED}"),
+        Column(
+            "q_value",
+            "number",
+            "`adjusted_p` corrected across outcomes by Benjamini–Hochberg",
+            True,
+        ),
+        Column("study_adjusted_p", "number", f"For that feature, {_STUDY_ADJUSTED}", True),
         Column("effect_meaning", "text", "What its `effect` in the decisions measures"),
     ),
 )

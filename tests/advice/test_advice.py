@@ -10,9 +10,9 @@ from helpers import ROOT
 from planted import calls, fileset, run, saved, table
 
 import vinemeff
-from advice import CASES, of_designs, of_inputs, of_questions, of_results
+from advice import CASES, of_designs, of_inputs, of_questions, of_results, of_traits
 
-MODULES_THAT_REGISTER_CASES = (of_designs, of_inputs, of_questions, of_results)
+MODULES_THAT_REGISTER_CASES = (of_designs, of_inputs, of_questions, of_results, of_traits)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.study.__name__)
@@ -42,7 +42,11 @@ CONFLICTS = {
     ),
     "leave blocks empty": (IN_CIS | {"blocks.size": 5}, "blocks.size"),
     "With data.results, ": (RESULTS | {"test.kind": "regression"}, "test.kind"),
-    "two-sided tests: leave": (RESULTS | {"test.alternative": "less"}, "test.alternative"),
+    "its direction: leave": (
+        GENOTYPES
+        | {"data.results": "d.tsv", "data.discovery": "d.tsv", "test.alternative": "less"},
+        "test.alternative",
+    ),
     "no direction: leave": (
         TABLE | {"test.kind": "anova", "test.alternative": "less"},
         "test.alternative",
@@ -90,6 +94,7 @@ def test_a_conflict_says_what_resolves_it(tmp_path, rng, words):
     saved(tmp_path, table(rng))
     fileset(tmp_path, calls(rng, 40, 5), rng.normal(size=40))
     (tmp_path / "r.tsv").write_text("SNP P\nrs0 0.1\nrs1 0.9\n")
+    (tmp_path / "d.tsv").write_text("SNP A1 BETA P\nrs0 T 1 0.1\nrs1 T 1 0.9\n")
     genes = pd.DataFrame(rng.normal(size=(2, 40))).add_prefix("i")
     genes.T.add_prefix("gene").rename_axis("IID").to_csv(tmp_path / "o.csv")
     places = pd.DataFrame({"#chr": 1, "start": 999, "end": 1000, "gene": ["a", "b"]})

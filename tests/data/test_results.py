@@ -13,7 +13,7 @@ from results_files import WRITERS, results
 
 from vinemeff import InputError
 from vinemeff.config.settings import ResultsSettings
-from vinemeff.data.results import blocks, keys
+from vinemeff.data.results import blocks, keys, tested
 from vinemeff.data.results.formats import FORMATS
 from vinemeff.data.results.matching import match_results
 from vinemeff.data.results.numbers import p_values_of
@@ -281,7 +281,7 @@ def variants(*rows):
 def test_how_a_row_finds_its_variant(row, expected):
     data = variants("rs1 1 100 T C", "rs2 1 200 G A", "rs2#2 1 200 C A", "x X 300 T C", "u 0 0 T C")
     assert match_results(variants(row), data).feature.tolist() == [expected]
-    lacking = keys.Tested.of([keys.Keys.of(variants(row))]).lacking(data)[keys.NOT_IN_RESULTS]
+    lacking = tested.Tested.of([keys.Keys.of(variants(row))]).lacking(data)[keys.NOT_IN_RESULTS]
     assert np.flatnonzero(~lacking).tolist() == [expected][: expected + 1]
 
 
@@ -310,7 +310,9 @@ def test_matches_are_one_to_one_and_none_is_missed(theirs, ours):
     free = [feature for number, feature in enumerate(ours) if number not in taken]
     for row, number in zip(theirs, found, strict=True):
         assert fit(row, ours[number]) if number >= 0 else not any(fit(row, f) for f in free)
-    [lacking] = keys.Tested.of([keys.Keys.of(variants(*theirs))]).lacking(variants(*ours)).values()
+    [lacking] = (
+        tested.Tested.of([keys.Keys.of(variants(*theirs))]).lacking(variants(*ours)).values()
+    )
     assert lacking.tolist() == [not any(fit(row, feature) for row in theirs) for feature in ours]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import QUICK, run_jobs, small_study, write_config
-
 from vinemeff.report.loci import WIDEST_GAP, loci
 
 

@@ -67,10 +67,14 @@ def test_the_gwas_tutorial(tmp_path):
 
 
 def test_the_results_tutorial(tmp_path):
-    printed, genome, genes = follow("tutorial-results.md", tmp_path)
+    printed, genome, traits, genes = follow("tutorial-results.md", tmp_path)
+    loci = vinemeff.load_result(tmp_path / "traits").loci
+    assert loci["outcome"].tolist() == ["height", "leg", "weight"]
+    assert (loci["feature"].str.removeprefix("rs").astype(int) // 10).tolist() == [10, 10, 150]
+    assert "3 loci" in " ".join(traits.split())
     assert "2,000 by name" in printed
     assert re.search(r"\n  rs100 ", printed)
-    assert "Warning" not in printed + genome + genes
+    assert "Warning" not in printed + genome + traits + genes
     found = vinemeff.load_result(tmp_path / "genes").decisions.query("rejected")["feature"]
     assert set() < set(found) <= {f"gene{number}" for number in range(0, 300, 60)}
 

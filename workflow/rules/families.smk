@@ -5,6 +5,7 @@ checkpoint batch_outcomes:
     """Deal many outcomes to jobs."""
     input:
         many=wiring.reads("many"),
+        places=wiring.reads("places"),
         features=wiring.reads("features"),
         excluded=wiring.reads("excluded"),
     output:
@@ -42,6 +43,23 @@ use rule rank_transform as analyze_batch with:
         wiring.file("logs/{key}.analyze_batch.log"),
     benchmark:
         wiring.file("logs/{key}.analyze_batch.tsv")
+    priority: 0
+
+
+use rule rank_transform as analyze_results with:
+    """Decide on another tool's results of some outcomes."""
+    input:
+        groundwork=wiring.reads("groundwork"),
+        everyone=wiring.reads("everyone"),
+        shared=wiring.reads("shared"),
+        outcomes=wiring.reads("outcomes"),
+    output:
+        wiring.file("analyze_results/{key}.decided.json"),
+        wiring.file("analyze_results/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.analyze_results.log"),
+    benchmark:
+        wiring.file("logs/{key}.analyze_results.tsv")
     priority: 0
 
 
@@ -90,13 +108,16 @@ use rule rank_transform as gather_families with:
         decided=wiring.reads("decided"),
         threshold=wiring.reads("threshold"),
         excluded=wiring.reads("excluded"),
+        places=wiring.reads("places"),
     output:
         wiring.file("gather_families/{key}.summary.json"),
         wiring.file("gather_families/{key}.families.parquet"),
         wiring.file("gather_families/{key}.families.tsv"),
         wiring.file("gather_families/{key}.decisions.parquet"),
         wiring.file("gather_families/{key}.decisions.tsv"),
+        wiring.file("gather_families/{key}.loci.tsv"),
         wiring.file("gather_families/{key}.excluded.tsv"),
+        wiring.file("gather_families/{key}.points.parquet"),
         wiring.file("gather_families/{key}.record.json"),
     log:
         wiring.file("logs/{key}.gather_families.log"),

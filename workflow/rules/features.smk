@@ -35,6 +35,7 @@ use rule rank_transform as scan_genotypes with:
         variants=wiring.reads("variants"),
         extract=wiring.reads("extract"),
         exclude=wiring.reads("exclude"),
+        regions=wiring.reads("regions"),
         tested=wiring.reads("tested"),
     output:
         wiring.file("scan_genotypes/{key}.scan.json"),

@@ -1,7 +1,7 @@
 # Where the p-values come from: another tool, or our null model, statistics and permutations.
 
 
-checkpoint read_results:
+use rule rank_transform as read_results with:
     """Read another tool's p-values, and which features it tested."""
     input:
         sources=wiring.sources,
@@ -12,6 +12,20 @@ checkpoint read_results:
         wiring.file("logs/{key}.read_results.log"),
     benchmark:
         wiring.file("logs/{key}.read_results.tsv")
+    priority: 6
+
+
+checkpoint gather_results:
+    """Join what that tool has tested for all outcomes."""
+    input:
+        parts=wiring.reads("parts"),
+    output:
+        wiring.file("gather_results/{key}.results.json"),
+        wiring.file("gather_results/{key}.record.json"),
+    log:
+        wiring.file("logs/{key}.gather_results.log"),
+    benchmark:
+        wiring.file("logs/{key}.gather_results.tsv")
     conda:
         "../../envs/vinemeff.yaml"
     threads: wiring.threads

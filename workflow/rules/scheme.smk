@@ -103,6 +103,7 @@ use rule rank_transform as decide with:
         wiring.file("decide/{key}.summary.json"),
         wiring.file("decide/{key}.decisions.parquet"),
         wiring.file("decide/{key}.decisions.tsv"),
+        wiring.file("decide/{key}.loci.tsv"),
         wiring.file("decide/{key}.blocks.parquet"),
         wiring.file("decide/{key}.excluded.tsv"),
         wiring.file("decide/{key}.details.json"),

@@ -36,6 +36,8 @@ def analyze(
     null_model: Section | str = None,
     meff: Section = None,
     audit: Section = None,
+    decisions: Section = None,
+    loci: Section = None,
 ) -> Result | FamilyResult:
     """Test every feature of a table, holding the family-wise error rate at `alpha`.
 
@@ -56,7 +58,7 @@ def analyze(
         The accepted chance of one or more false positives.
     seed
         Seeds all random numbers.
-    data, test, vine, blocks, null_model, meff, audit
+    data, test, vine, blocks, null_model, meff, audit, decisions, loci
         The sections of config.yaml, as dicts. A string for `test` or `null_model` is its `kind`.
 
     Returns
@@ -109,6 +111,8 @@ def analyze(
             "null_model": {"kind": null_model} if isinstance(null_model, str) else null_model,
             "meff": meff,
             "audit": audit,
+            "decisions": decisions,
+            "loci": loci,
         }
     )
     if config.data.path:

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
+from vinemeff.decisions.loci import loci_table
 from vinemeff.decisions.summary import Audit
 from vinemeff.records import Plain, to_plain
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -26,7 +28,7 @@ class FamilyResult:
 
     n_outcomes: int
     alpha: float
-    n_discoveries: int
+    n_discoveries: int | None
     audit: Audit | None
     warnings: list[str]
     summary: Mapping[str, Plain] = field(repr=False)
@@ -54,3 +56,8 @@ class FamilyResult:
             study_m_eff=summary.study_m_eff,
             study_p_threshold=summary.study_p_threshold,
         )
+
+    @cached_property
+    def loci(self) -> pd.DataFrame:
+        """The table of loci.tsv. It is empty unless some variant is significant."""
+        return loci_table(self.decisions)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config
+from vinemeff.decisions.loci import loci_table
 from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.meff.curve import LevelCurve
@@ -93,6 +94,11 @@ class Result:
     def curve(self) -> LevelCurve:
         """M_eff as a function of the local level."""
         return self._details.load().meff.load().curve
+
+    @cached_property
+    def loci(self) -> pd.DataFrame:
+        """The table of loci.tsv. It is empty unless some variant is significant."""
+        return loci_table(self.decisions)
 
     @cached_property
     def _config(self) -> Config:

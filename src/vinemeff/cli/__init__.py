@@ -42,6 +42,7 @@ _MEFF_NOTES = """\
 examples:
   vinemeff meff study.bed
   vinemeff meff chr*.vcf.gz --p-values chr*.regenie
+  vinemeff meff study.bed --p-values 'gwas.{outcome}.glm.linear'
   vinemeff meff study.bed --set data.samples=pcs.txt 'test.covariates=PC*' data.min_maf=0.05
   vinemeff meff mice.bed --p-values gemma.assoc.txt --set test.kinship=genotypes
 
@@ -133,6 +134,19 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("folder", type=_path, metavar="RESULTS_DIR")
     verify.add_argument("--inputs", type=_path, metavar="DIR", help="where the inputs are now")
     verify.add_argument("--recompute", action="store_true", help="repeat the run and compare")
+
+    export = command("export", "write a result in a form that other tools take")
+    export.add_argument("folder", type=_path, metavar="RESULTS_DIR")
+    export.add_argument("target", type=_path, metavar="DIR", help="a new or empty folder")
+    export.add_argument("--format", required=True, choices=["gwas-ssf"])
+    export.add_argument(
+        "--metadata",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="what a run cannot know, such as genome_assembly=GRCh38",
+    )
 
     clean = command("clean", "remove intermediates that the current result does not need")
     clean.add_argument("folder", nargs="?", default="results", type=_path, metavar="RESULTS_DIR")

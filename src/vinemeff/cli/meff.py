@@ -16,8 +16,9 @@ from vinemeff.errors import InputError, counted
 from vinemeff.pipeline.store.files import FORMAT_VERSION
 from vinemeff.pipeline.store.scratch import scratch_runner
 from vinemeff.records import Plain, to_plain
-from vinemeff.report.wording import labelled, step_down_offer, summary_lines
+from vinemeff.report.wording import family_lines, labelled, step_down_offer, summary_lines
 from vinemeff.steps.decide import Verdict
+from vinemeff.steps.gather_families import FamilyVerdict
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
 
 if TYPE_CHECKING:
@@ -63,7 +64,11 @@ def meff(
                 "--samples is for a correlation matrix. For a table of the samples, use "
                 "--set data.samples=FILE."
             )
-        _show_genotypes(_of_genotypes(files, results, p_column, overrides, _Method(**flags)), json)
+        verdict = _of_genotypes(files, results, p_column, overrides, _Method(**flags))
+        if isinstance(verdict, FamilyVerdict):
+            _show_outcomes(verdict, json)
+        else:
+            _show_genotypes(verdict, json)
     elif len(files) > 1 or len(results) > 1 or overrides or p_column:
         raise InputError(
             f"{files[0]} holds no genotypes, and so is taken for a correlation matrix. That takes "
@@ -81,7 +86,7 @@ def _of_genotypes(
     p_column: str | None,
     overrides: Sequence[str],
     method: _Method,
-) -> Verdict:
+) -> Verdict | FamilyVerdict:
     sections: dict[str, dict[str, Plain]] = {
         "data": {"path": files, "results": results, "p_column": p_column},
         "test": {"kind": "external", "alternative": method.alternative},
@@ -98,10 +103,7 @@ def _of_genotypes(
         raise InputError("`vinemeff meff` runs no test of its own. For that, use `vinemeff run`.")
     with scratch_runner() as run:
         inputs = read_inputs(run, config, Fingerprints())
-        verdict = analysis(run, inputs, compared=False).verdict.load()
-    if not isinstance(verdict, Verdict):
-        raise TypeError("Another tool's tests have one outcome.")
-    return verdict
+        return analysis(run, inputs, compared=False).verdict.load()
 
 
 def _show_genotypes(verdict: Verdict, json: bool) -> None:
@@ -112,15 +114,50 @@ def _show_genotypes(verdict: Verdict, json: bool) -> None:
         significant = decisions[decisions["rejected"]].sort_values("neg_log10_p", ascending=False)
     if json:
         _show_warnings(summary.warnings)
-        _show_json({**to_plain(summary), "significant": significant.to_dict("records")})
+        _show_json({**to_plain(summary), "significant": _records(significant)})
         return
-    for label, text in summary.understood:
-        if label not in ("Joined", "Outcome", TO_TEST):  # The lines below have those.
-            print(labelled(label, text))
+    _show_understood(summary.understood)
     print(*summary_lines(summary, has_files=False), sep="\n")
     _show_features(significant[:_MOST_LISTED])
-    if len(significant) > _MOST_LISTED:
-        print(f"  and {len(significant) - _MOST_LISTED:,} more, which --json lists")
+    _show_rest(len(significant))
+
+
+def _show_outcomes(verdict: FamilyVerdict, json: bool) -> None:
+    summary = verdict.summary
+    families = verdict.families.data
+    decisions = verdict.decisions.data
+    if json:
+        significant = decisions[decisions["rejected"]] if summary.n_rejected else decisions[:0]
+        _show_warnings(summary.warnings)
+        tables = {"families": _records(families), "significant": _records(significant)}
+        _show_json({**to_plain(summary), **tables})
+        return
+    _show_understood(summary.understood)
+    print(*family_lines(summary, has_files=False), sep="\n")
+    for row in families[:_MOST_LISTED].to_dict("records"):
+        line = f"  {row['outcome']}  p_threshold {row['p_threshold']:.3g}"
+        if "feature" in row:
+            line += f"; best {row['feature']}, p = {row['p_value']:.3g}"
+            line += (
+                f", adjusted {row['adjusted_p']:.3g}, in the study {row['study_adjusted_p']:.3g}"
+            )
+        print(line)
+    _show_rest(len(families))
+
+
+def _show_understood(understood: Sequence[tuple[str, str]]) -> None:
+    for label, text in understood:
+        if label not in ("Joined", "Outcome", TO_TEST):  # The summary's lines have those.
+            print(labelled(label, text))
+
+
+def _show_rest(count: int) -> None:
+    if count > _MOST_LISTED:
+        print(f"  and {count - _MOST_LISTED:,} more, which --json lists")
+
+
+def _records(table: "pd.DataFrame") -> Plain:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _show_matrix(

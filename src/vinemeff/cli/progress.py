@@ -17,6 +17,7 @@ _RULES = {
     "read_results": "Reading the other tool's results",
     "index_input": "Reading and checking the input",
     "analyze_batch": "Testing the outcomes",
+    "analyze_results": "Deciding on each outcome's results",
     "screen_features": "Screening for each outcome's samples",
     "scan_genotypes": "Screening the variants",
     "relate_samples": "Kinship",

@@ -26,15 +26,15 @@ class Converted:
 
 @dataclass(frozen=True)
 class Absolute:
-    """A path that starts at the folder in the validation's context, unless it is a keyword."""
+    """A path that starts at the folder in the validation's context, `unless` it fits a pattern."""
 
-    keywords: tuple[str, ...] = ()
+    unless: str | None = None
 
     def __get_pydantic_core_schema__(self, source: object, handler: Plain) -> Plain:
         from pydantic import AfterValidator
 
         def resolved(path: str, info: Plain) -> str:
-            if path in self.keywords:
+            if self.unless and re.fullmatch(self.unless, path):
                 return path
             return absolute(path, info.context["folder"])
 

@@ -1,14 +1,15 @@
 """Reading config.yaml, and the overrides of --set."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
-from vinemeff.config.conversions import absolute, as_list, as_number
-from vinemeff.config.sections import OWN_KINSHIPS
+from vinemeff.config.conversions import absolute, as_number
+from vinemeff.config.sections import OUTCOME_NAME, OWN_KINSHIPS, REGION
 from vinemeff.errors import InputError
 from vinemeff.limits import DEEPEST_CONFIG, LONGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
 from vinemeff.records import Plain
@@ -110,6 +111,7 @@ _PATH_KEYS = {
     "data.samples",
     "data.outcomes",
     "data.results",
+    "data.discovery",
     "data.keep",
     "data.remove",
     "data.extract",
@@ -122,10 +124,7 @@ def _apply(given: dict[str, Plain], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals:
         raise InputError(f"--set takes KEY=VALUE, such as meff.order=3, but got {override!r}.")
-    value = _parsed(key, text)
-    if value and _is_path(key, text):
-        paths = [absolute(str(item), os.curdir) for item in as_list(value)]
-        value = paths if isinstance(value, list) else paths[0]
+    value = _with_absolute_paths(key, _parsed(key, text))
     *sections, last = key.split(".", DEEPEST_CONFIG)
     for section in sections:
         if not isinstance(given.get(section), dict):
@@ -137,7 +136,7 @@ def _apply(given: dict[str, Plain], override: str) -> None:
 def _parsed(key: str, text: str) -> Plain:
     if text in ("", "null"):
         return None
-    if text[0] + text[-1] not in ("[]", "{}"):
+    if text[0] + text[-1] not in ("[]", "{}") or text == OUTCOME_NAME:
         return text
     try:
         return _loaded(text, f"--set {key}")
@@ -145,9 +144,19 @@ def _parsed(key: str, text: str) -> Plain:
         raise InputError(f"--set {key}: {text!r} is not a list like [a, b].") from None
 
 
+def _with_absolute_paths(key: str, value: Plain) -> Plain:
+    if isinstance(value, dict):
+        return {name: _with_absolute_paths(key, inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_with_absolute_paths(key, inner) for inner in value]
+    return absolute(str(value), os.curdir) if value and _is_path(key, str(value)) else value
+
+
 def _is_path(key: str, text: str) -> bool:
     if key in ("test.mu", "test.sd"):
         return isinstance(as_number(text), str)
     if key == "test.kinship":
         return text not in OWN_KINSHIPS
+    if key == "data.regions":
+        return not re.fullmatch(REGION, text)
     return key in _PATH_KEYS

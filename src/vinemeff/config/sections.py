@@ -22,6 +22,10 @@ from vinemeff.config.conversions import (
 EACH_OUTCOME = "each outcome"
 # What stands for a feature's name in test.baselines.
 EACH_FEATURE = "{feature}"
+# What stands for an outcome's name in data.results and data.p_column.
+OUTCOME_NAME = "{outcome}"
+# An entry of data.regions that is no file: a chromosome with a range or a position, or a whole one.
+REGION = r"[\w.-]+:\d[\d,]*(-\d[\d,]*)?|(?i:(chr)?(\d+|[XYWZ]|XY|MT?))"
 # The values of test.kinship that are no file.
 OWN_KINSHIPS = ("genotypes", "loco")
 
@@ -47,6 +51,11 @@ Name = Annotated[str, Converted(as_text)]
 File = Annotated[str, MinLen(1), Converted(as_text), Absolute()]
 Files = Annotated[tuple[File, ...], Converted(as_list, list[str] | str)]
 Names = Annotated[tuple[Name, ...], Converted(as_list, list[str | float] | str)]
+Regions = Annotated[
+    tuple[Annotated[str, MinLen(1), Converted(as_text), Absolute(REGION)], ...],
+    Converted(as_list, list[str | int] | str | int),
+]
+_UNLESS_OWN_KINSHIP = Absolute("|".join(OWN_KINSHIPS))
 # The lower bounds are part of these types' meaning.
 Count = Annotated[int, Ge(1), Converted(not_a_switch)]
 CountOrZero = Annotated[int, Ge(0), Converted(not_a_switch)]
@@ -85,7 +94,10 @@ class DataConfig(_Section):
     remove: File | None = None
     extract: File | None = None
     exclude: File | None = None
-    results: Files = ()
+    regions: Regions = ()
+    results: Files | Mapping[Name, Files] = ()
+    outcome_column: Name | None = None
+    discovery: File | None = None
     p_column: Name | None = None
     feature_column: Name | None = None
     results_rows: Name | Names | None = None
@@ -97,6 +109,19 @@ class DataConfig(_Section):
     effect_column: Name | None = None
     standard_error_column: Name | None = None
     sample_size_column: Name | None = None
+    frequency_column: Name | None = None
+
+    @property
+    def results_by_outcome(self) -> Mapping[str, tuple[str, ...]]:
+        """Files that do not belong to one of several outcomes stand under the empty name."""
+        if isinstance(self.results, Mapping):
+            return self.results
+        return {"": self.results} if self.results else {}
+
+    @property
+    def has_results_of_several(self) -> bool:
+        in_columns = bool(self.outcome_column) or OUTCOME_NAME in (self.p_column or "")
+        return bool(self.results) and (isinstance(self.results, Mapping) or in_columns)
 
     def without_results(self) -> "DataConfig":
         unset = {key: getattr(DataConfig, key) for key in RESULTS_KEYS}
@@ -115,7 +140,10 @@ RESULTS_KEYS = (
     "effect_column",
     "standard_error_column",
     "sample_size_column",
+    "frequency_column",
+    "outcome_column",
     "results_rows",
+    "discovery",
 )
 
 
@@ -137,6 +165,7 @@ class MarginalConfig(_Section):
     cis_window: CountOrZero | None = None
     covariates: Names = ()
     categorical: Names = ()
+    condition: Names = ()
     reference: Name | None = None
     contrasts: Names = ()
     interaction: Name | None = None
@@ -144,7 +173,7 @@ class MarginalConfig(_Section):
     event: Names = ()
     response: Literal["auto", "feature", "outcome"] = "auto"
     genetic_models: GeneticModels = ("additive",)
-    kinship: Annotated[str, MinLen(1), Converted(as_text), Absolute(OWN_KINSHIPS)] | None = None
+    kinship: Annotated[str, MinLen(1), Converted(as_text), _UNLESS_OWN_KINSHIP] | None = None
     variance: Literal["auto", "equal", "unequal"] = "auto"
     subject: Name | None = None
     p_values: Literal["auto", "model", "calibrated"] = "auto"
@@ -152,6 +181,10 @@ class MarginalConfig(_Section):
     statistic: Statistic | None = None
     statistic_folder: File | None = None
     distribution: Annotated[Distribution, Converted(as_distribution, object)] | None = None
+
+    @property
+    def has_own_kinship(self) -> bool:
+        return self.kinship in OWN_KINSHIPS
 
     @property
     def leaves_chromosomes_out(self) -> bool:
@@ -165,6 +198,10 @@ class MarginalConfig(_Section):
     def is_classical(self) -> bool:
         """Whether the user has asked for the textbook's test, without our safeguards."""
         return self.variance == "equal"
+
+    @property
+    def adjusted_for(self) -> tuple[str, ...]:
+        return (*self.covariates, *self.condition)
 
     @property
     def event_columns(self) -> list[str]:
@@ -219,6 +256,22 @@ class AuditConfig(_Section):
 
 
 @dataclass(frozen=True)
+class DecisionsConfig(_Section):
+    rows: Literal["auto", "all"] | Annotated[float, Gt(0), Le(1)] = "auto"
+
+    @property
+    def largest_p(self) -> float:
+        """Of several outcomes, the rows up to this p-value are kept besides the findings."""
+        return {"auto": 0.0, "all": 1.0}[self.rows] if isinstance(self.rows, str) else self.rows
+
+
+@dataclass(frozen=True)
+class LociConfig(_Section):
+    r2: Annotated[float, Ge(0), Le(1)] = 0.1
+    distance: CountOrZero = 1_000_000
+
+
+@dataclass(frozen=True)
 class Config(_Section):
     """The settings of a vinemeff run."""
 
@@ -232,10 +285,12 @@ class Config(_Section):
     null_model: NullConfig = NullConfig()
     meff: MeffConfig = MeffConfig()
     audit: AuditConfig = AuditConfig()
+    decisions: DecisionsConfig = DecisionsConfig()
+    loci: LociConfig = LociConfig()
 
     @property
     def several_outcomes(self) -> bool:
-        return bool(self.test.outcomes or self.data.outcomes)
+        return bool(self.test.outcomes or self.data.outcomes) or self.data.has_results_of_several
 
     @property
     def in_cis(self) -> bool:

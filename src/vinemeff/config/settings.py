@@ -1,9 +1,17 @@
 """Settings that several layers read. Each step's own are beside it, in `steps/`."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from vinemeff.config.sections import DataConfig, MarginalConfig, NullConfig, Scale
+from vinemeff.config.sections import (
+    OUTCOME_NAME,
+    DataConfig,
+    LociConfig,
+    MarginalConfig,
+    NullConfig,
+    Scale,
+)
 
 # With fewer, pyvinecopulib answers with the independence copula.
 FEWEST_FOR_VINE = 10
@@ -37,7 +45,8 @@ class IndexSettings:
     """`fingerprint` stands for the state of the input files.
 
     If `can_scan`, the other settings allow large genotype files to be read by many jobs.
-    `min_maf` is the one that applies, since another tool may have tested rarer variants.
+    `min_maf` is the one that applies, since another tool may have tested rarer variants. There may
+    be `several_outcomes` without their values, if that tool's results name them.
     """
 
     data: DataConfig
@@ -48,10 +57,7 @@ class IndexSettings:
     min_maf: float
     fingerprint: str = ""
     can_scan: bool = False
-
-    @property
-    def several_outcomes(self) -> bool:
-        return bool(self.test.outcomes or self.data.outcomes)
+    several_outcomes: bool = False
 
     @property
     def marginal(self) -> MarginalConfig:
@@ -60,7 +66,10 @@ class IndexSettings:
 
 @dataclass(frozen=True)
 class ResultsSettings:
-    """How to read another tool's results. Most are the keys of that name under `data`."""
+    """How to read another tool's results. Most are the keys of that name under `data` or `test`.
+
+    The files are those of one `outcome`, which has a name if there are others.
+    """
 
     paths: tuple[str, ...]
     p_column: str | None = None
@@ -73,12 +82,28 @@ class ResultsSettings:
     effect_column: str | None = None
     standard_error_column: str | None = None
     sample_size_column: str | None = None
+    frequency_column: str | None = None
+    outcome_column: str | None = None
     results_rows: tuple[str, ...] = ()
+    discovery: str | None = None
+    outcome: str = ""
+    alternative: str = "two-sided"
+    genetic_models: tuple[str, ...] = ("additive",)
+    interaction: str | None = None
+    regions: tuple[str, ...] = ()
     encoding: str | None = None
     extract: str | None = None
     exclude: str | None = None
     genotypes: bool = False
     fingerprint: str = ""
+
+    @property
+    def has_outcomes_in_headings(self) -> bool:
+        return OUTCOME_NAME in (self.p_column or "")
+
+    @property
+    def has_several_outcomes(self) -> bool:
+        return bool(self.outcome_column) or self.has_outcomes_in_headings
 
 
 @dataclass(frozen=True)
@@ -86,12 +111,13 @@ class MarginalSettings(MarginalConfig):
     """The keys that a statistic reads, and the digest of its source if it is the user's own.
 
     If `observed`, each feature is tested on its observed samples; otherwise the mean fills gaps.
-    If the genotypes may be a reference `panel`, they are not those of the tested samples. The
-    features of a `table` are measurements, and not variants.
+    Tests that are made `elsewhere` are another tool's. If the genotypes may be a reference `panel`,
+    they are not those of the tested samples. The features of a `table` are measurements.
     """
 
     source: str | None = None
     observed: bool = False
+    elsewhere: bool = False
     panel: bool = False
     table: bool = False
 
@@ -172,6 +198,14 @@ class Findings:
     region: Region | None = None
     # How many times a feature's values its tests take, with their terms and own covariates.
     growth: int = 1
+    # The groups of each outcome that has any, with the reference first.
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Whether the variants lie on all autosomes of a human.
+    is_human: bool = False
+    # For each reason, how many features another tool's results lack.
+    absent: Mapping[str, int] = field(default_factory=dict)
+    # Where a kinship has more variants than are tested: all of them, and its largest chromosome's.
+    kinship_variants: tuple[int, int] | None = None
 
     @property
     def n_columns(self) -> int:
@@ -183,7 +217,7 @@ class Findings:
 
     def without_words(self) -> "Findings":
         """They name files and outcomes, which would make a job run again for no reason."""
-        return replace(self, understood=(), notes=(), warnings=(), caveats=())
+        return replace(self, understood=(), notes=(), warnings=(), caveats=(), groups={})
 
 
 @dataclass(frozen=True)
@@ -217,3 +251,4 @@ class VerdictSettings:
     is_lone: bool
     step_down: bool
     copulas_on_demand: tuple[str, ...]
+    loci: LociConfig

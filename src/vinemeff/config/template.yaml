@@ -6,7 +6,7 @@ alpha: 0.05               # the accepted chance of one or more false positives
 seed: 1
 
 data:
-  path: example.csv       # a table, or a .bed, .pgen or VCF file; for genotypes also a list
+  path: example.csv       # a table, or a .bed, .pgen or VCF file; for genotypes also a list, or chr*.bed
   id_column:              # name it if it is not found by itself
   features_in: columns    # rows, for an expression matrix with a column per sample
   samples:                # a table (or a list) with outcome and covariates, joined on ID
@@ -27,7 +27,11 @@ data:
   remove:                 # a file of samples to leave out
   extract:                # a file of the variants or features to test
   exclude:                # a file of those to leave out
-  results:                # another tool's results (or a list of files), to decide on its p-values
+  regions: []             # such as 22:17400000-17650000, a whole chromosome, or a BED file
+  results:                # another tool's results, to decide on its p-values: a file, a list, or a
+                          # pattern, in which {outcome} names each trait: gwas.{outcome}.regenie
+  outcome_column:         # where one file has the rows of several traits
+  discovery:              # for a replication: the hits to test, each in the direction it had there
   p_column:               # their column of p-values, if the format is unknown or has several
   feature_column:         # their column of names, if it is not found by itself
   results_rows:           # their test or trait, if they have rows for several: ADD, or COLUMN=VALUE
@@ -39,6 +43,7 @@ data:
   effect_column:
   standard_error_column:
   sample_size_column:
+  frequency_column:
 
 test:
   kind:                   # regression if there is an outcome, anova if that has three or more
@@ -51,6 +56,7 @@ test:
   cis_window:             # with data.outcomes: base pairs on each side of an outcome's interval
   covariates: []          # columns to adjust for, of numbers or of groups; also "PC*"
   categorical: []         # covariates whose numbers are labels, as of batches or pairs
+  condition: []           # variants to take as covariates
   reference:              # the outcome's baseline level; else the first alphabetically
   contrasts: []           # dunnett (each group against reference) | tukey | ["high - low", ...]
   interaction:            # a column; the test is of its product with what is otherwise tested
@@ -96,3 +102,10 @@ audit:
   permutations: auto      # 20,000 where that is cheap, never under 2,000; 0 turns the audit off
   on_failure: permutation # or warn, to keep a threshold that the audit found too lenient
   share_of_features: auto # of a biobank, the share that the audit covers; 1 is all
+
+decisions:
+  rows: auto              # with several outcomes, all or a largest p-value; auto keeps the findings
+
+loci:
+  r2: 0.1                 # a significant variant joins a stronger one from this r²,
+  distance: 1000000       # and within so many base pairs

@@ -1,10 +1,11 @@
 """Settings that cannot go together. docs/configuration.md lists the statistical ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 
 from vinemeff.config.sections import (
     EACH_FEATURE,
+    OUTCOME_NAME,
     RESULTS_KEYS,
     BlocksConfig,
     Config,
@@ -18,7 +19,9 @@ from vinemeff.marginal import marginal_kind, marginal_kinds
 from vinemeff.marginal.kind import Kind
 from vinemeff.null import null_class
 
-_KEYS_OF_EVERY_TEST = ("kind", "alternative", "p_values", "cis_window", "statistic_folder")
+_KEYS_OF_EVERY_TEST = (
+    *("kind", "alternative", "p_values", "cis_window", "condition", "statistic_folder"),
+)
 
 
 def checked(config: Config) -> Config:
@@ -36,7 +39,7 @@ def _conflicts(config: Config) -> Iterator[str]:
             "test.contrasts and test.response: feature are for tables. A variant explains the "
             "outcome, and has no unit of its own."
         )
-    yield from _external_conflicts(config)
+    yield from _external_conflicts(config, genotypes)
     yield from kind.conflicts(config.marginal, genotypes or bool(config.marginal.outcome))
     yield from _unaccepted_keys(config.marginal)
     yield from _data_conflicts(config, genotypes)
@@ -52,6 +55,8 @@ def _outcome_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
         yield "Set data.outcomes or test.outcome, not both."
     if len(set(test.outcomes)) < len(test.outcomes):
         yield "test.outcome names a column twice."
+    if not (config.several_outcomes or isinstance(config.decisions.rows, str)):
+        yield "decisions.rows is for several outcomes. One outcome always keeps all its rows."
     if not config.in_cis:
         return
     if not config.data.outcomes:
@@ -64,14 +69,15 @@ def _outcome_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
         yield "test.cis_window fits no vine, so it needs null_model.kind: rotation or permutation."
 
 
-def _external_conflicts(config: Config) -> Iterator[str]:
+def _external_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
     data = config.data
     kind = marginal_kind(config.marginal)
     if not data.results:
         for key in RESULTS_KEYS:
             if getattr(data, key) != getattr(DataConfig, key):
                 yield f"data.{key} describes data.results, which is not set."
-    if len(set(data.results)) < len(data.results):
+    files = [path for paths in data.results_by_outcome.values() for path in paths]
+    if len(set(files)) < len(files):
         yield "data.results names a file twice."
     if kind.computes_p_values:
         if data.results:
@@ -80,12 +86,37 @@ def _external_conflicts(config: Config) -> Iterator[str]:
                 "leave test.kind empty."
             )
         return
-    if config.several_outcomes:
-        yield "Another tool's tests are judged for one outcome at a time: name one, or none."
     if config.null_model.kind != kind.default_null:
         yield f"null_model.kind: another tool's tests need {kind.default_null}."
-    if data.results and config.test.alternative != "two-sided":
-        yield "data.results are taken for two-sided tests: leave test.alternative empty."
+    if config.test.interaction and not genotypes:
+        yield "test.interaction: another tool's interactions are followed for genotypes alone."
+    if data.results:
+        yield from _results_conflicts(config, genotypes)
+
+
+def _results_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
+    data = config.data
+    in_headings = OUTCOME_NAME in (data.p_column or "")
+    ways = isinstance(data.results, Mapping) + bool(data.outcome_column) + in_headings
+    if ways > 1:
+        yield (
+            "The outcomes are named in just one way: by the files in data.results, by "
+            f"data.outcome_column, or by {OUTCOME_NAME} in data.p_column."
+        )
+    if config.several_outcomes and not ways:
+        yield (
+            "There are several outcomes, but data.results does not say which of them a row belongs "
+            f"to. Put {OUTCOME_NAME} where it stands in the files' names, or set "
+            "data.outcome_column."
+        )
+    if not all(data.results_by_outcome.values()):
+        yield "data.results has an outcome without a file."
+    if config.in_cis:
+        yield "test.cis_window chooses our own tests. Of data.results, all rows count."
+    if data.discovery and not genotypes:
+        yield "data.discovery is for variants, whose alleles give each effect its direction."
+    if data.discovery and config.test.alternative == "less":
+        yield "data.discovery gives each test its direction: leave test.alternative empty."
 
 
 def _unaccepted_keys(test: MarginalConfig) -> Iterator[str]:
@@ -170,6 +201,8 @@ def _question_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
         yield "test.transform does not apply to a time to an event, of which only the order counts."
     if test.interaction and test.interaction in (*outcomes, test.subject):
         yield "test.interaction is the outcome or test.subject."
+    if test.condition and not genotypes:
+        yield "test.condition names variants. A table's column belongs in test.covariates."
     if test.has_genetic_models and not genotypes:
         yield "test.genetic_models needs genotypes in data.path."
     if len(set(test.genetic_models)) < len(test.genetic_models):

@@ -1,18 +1,28 @@
 """Replacing each `auto` and each default that depends on other settings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from vinemeff.config.conversions import absolute
 from vinemeff.config.file import read_config
-from vinemeff.config.sections import Config, Copula, MarginalConfig, VineConfig
+from vinemeff.config.sections import (
+    OUTCOME_NAME,
+    Config,
+    Copula,
+    DataConfig,
+    MarginalConfig,
+    VineConfig,
+)
 from vinemeff.config.settings import Findings
 from vinemeff.config.validation import adapter, validated
 from vinemeff.configure.conflicts import checked
 from vinemeff.configure.derived import with_response
+from vinemeff.data.file_patterns import files_by_outcome, fitting_files, is_pattern
 from vinemeff.data.formats import genotype_format
+from vinemeff.data.results.header import p_columns_of_outcomes
+from vinemeff.data.results.terms import Term
 from vinemeff.errors import InputError
 from vinemeff.marginal import default_kind, marginal_kind, marginal_kinds
 from vinemeff.null import null_class, null_kinds
@@ -34,7 +44,7 @@ def load_config(path: Path | None, overrides: Iterable[str] = ()) -> Config:
 
 def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Config:
     """All settings, with each `auto` replaced that the settings alone decide."""
-    config = validated(_with_listed_outcomes(given), folder)
+    config = _with_files(validated(_with_listed_outcomes(given), folder))
     genotypes = any(map(genotype_format, config.data.path))
     config = replace(config, test=_resolved_test(config, genotypes, folder))
 
@@ -67,6 +77,30 @@ def resolve_config(given: Mapping[str, Plain], folder: str | Path = ".") -> Conf
     return checked(replace(config, data=data, null_model=null, vine=vine, blocks=blocks, meff=meff))
 
 
+def _with_files(config: Config) -> Config:
+    """With the files that patterns stand for, and with what those say about the question."""
+    data = config.data
+    data = replace(data, path=fitting_files(data.path, "data.path"), results=_results_files(data))
+    is_open = isinstance(data.results, tuple) and not (data.p_column or data.outcome_column)
+    if data.results and is_open:
+        data = replace(data, p_column=p_columns_of_outcomes(data.results_by_outcome[""][0]))
+    test = config.test
+    if data.has_results_of_several and test.outcome:
+        test = replace(test, outcome=None, outcomes=(test.outcome,))
+    if data.discovery and test.alternative == "two-sided":
+        test = replace(test, alternative="greater")
+    return replace(config, data=data, test=test)
+
+
+def _results_files(data: DataConfig) -> tuple[str, ...] | Mapping[str, tuple[str, ...]]:
+    setting = "data.results"
+    if isinstance(data.results, Mapping):
+        return {name: fitting_files(paths, setting) for name, paths in data.results.items()}
+    if any(OUTCOME_NAME in path and is_pattern(path) for path in data.results):
+        return files_by_outcome(data.results, setting)
+    return fitting_files(data.results, setting)
+
+
 def _with_structure(vine: VineConfig, usual: Literal["dissmann", "star"]) -> VineConfig:
     structure = usual if vine.structure == "auto" else vine.structure
     truncation = vine.truncation or ("auto" if structure == "star" else _DISSMANN_TREES)
@@ -88,6 +122,21 @@ def _with_listed_outcomes(given: Mapping[str, Plain]) -> Mapping[str, Plain]:
     if isinstance(test, Mapping) and test.get("outcome") and test.get("outcomes"):
         raise InputError("Set test.outcome or test.outcomes, not both.")
     return given
+
+
+def for_results(config: Config, terms: Collection[Term]) -> Config:
+    """The config once another tool's results have shown which `terms` their rows test.
+
+    An interaction is followed only if the modifier is known, as test.interaction or a covariate.
+    """
+    test = config.test
+    modifiers = {term.modifier for term in terms if term.modifier}
+    if not test.interaction and len(modifiers) == 1 and modifiers <= set(test.covariates):
+        test = replace(test, interaction=modifiers.pop())
+    followed = [term for term in terms if bool(term.modifier) == bool(test.interaction)]
+    if followed and not test.has_genetic_models:
+        test = replace(test, genetic_models=tuple(dict.fromkeys(own.model for own in followed)))
+    return replace(config, test=test)
 
 
 def for_outcome(config: Config, study: Findings) -> Config:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # People have 22, and PLINK numbers X, Y, XY and MT from 23 on.
-_HUMAN_AUTOSOMES = 22
+HUMAN_AUTOSOMES = 22
 # PLINK's numbers for a human. Its 25 is the part that X and Y share.
 _HUMAN_NUMBERS = {"X": "23", "Y": "24", "MT": "26"}
 
@@ -46,7 +46,7 @@ def _could_be_human(lettered: Collection[str], numbered: Collection[str]) -> boo
         return max((int(name) for name in names if name.isdecimal()), default=0)
 
     return (
-        highest(lettered) <= _HUMAN_AUTOSOMES
+        highest(lettered) <= HUMAN_AUTOSOMES
         and highest(numbered) <= int(_HUMAN_NUMBERS["MT"])
         and {"X", "Y"}.isdisjoint(numbered)
     )

@@ -6,6 +6,8 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import END_SHARE, Region
+from vinemeff.data.chromosomes import HUMAN_AUTOSOMES
+from vinemeff.data.results.keys import chromosome_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +21,8 @@ _LONGEST_LOCUS = 25_000_000
 _MOST_IN_A_REGION = 10_000
 # In base pairs for each variant. Closer positions are only numbers in a row, as from a simulation.
 _LEAST_SPACING = 5
+# Chromosome 1 has 249 Mb in GRCh37 and in GRCh38.
+_LONGEST_HUMAN_CHROMOSOME = 250_000_000
 
 
 def region_of(variants: "pd.DataFrame") -> Region | None:
@@ -41,6 +45,17 @@ def region_of(variants: "pd.DataFrame") -> Region | None:
     best = int(np.argmax(np.minimum(first, last)))
     shares = np.round([first[best] / len(place), last[best] / len(place)], 3)
     return Region((float(shares[0]), float(shares[1])))
+
+
+def is_human(variants: "pd.DataFrame") -> bool:
+    """Whether they lie on all of a human's autosomes, and on no chromosome that a human lacks."""
+    if "chromosome" not in variants:
+        return False
+    names = (chromosome_number(str(name)) for name in variants["chromosome"].unique())
+    numbers = {int(name) for name in names if name.isdecimal()}
+    has_all = numbers.issuperset(range(1, HUMAN_AUTOSOMES + 1))
+    is_short = variants["position"].max() <= _LONGEST_HUMAN_CHROMOSOME
+    return bool(has_all and is_short and max(numbers) <= int(chromosome_number("MT")))
 
 
 def _has_positions(variants: "pd.DataFrame") -> bool:

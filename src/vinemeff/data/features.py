@@ -20,11 +20,11 @@ from vinemeff.data.kinship import require_markers
 from vinemeff.data.lists import FeatureLists, require_exclusions
 from vinemeff.data.log import require_features
 from vinemeff.data.per_feature import read_numbers, unique_names
-from vinemeff.data.results.keys import Tested
+from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import Rarity, Unfit, either_unfit, unfit_values
 from vinemeff.data.study import Study
 from vinemeff.data.tables.table import TableOptions
-from vinemeff.data.variants import with_names
+from vinemeff.data.variants import of_other_allele, with_counts, with_names, with_other_allele
 from vinemeff.errors import InputError
 
 
@@ -64,7 +64,7 @@ def tested_features(
             log.notes += normalising.notes(is_asked=data.normalize != "none")
         rows = baselines.after(values, names, data.normalize) if baselines else values
         values = rows[:, : study.n_samples]
-        unfit = lists.unlisted(names) | (tested.lacking(described) if tested else {})
+        unfit = lists.unlisted(described) | (tested.lacking(described) if tested else {})
         unfit |= unfit_values(values, gap_counts(values), study.basis, rarity)
         if normalising:  # Normalising would give these the samples' depth to vary with.
             unfit["constant"] |= np.fmin.reduce(given, axis=1) == np.fmax.reduce(given, axis=1)
@@ -74,6 +74,8 @@ def tested_features(
             warn_of_depth(counts, normalising, study.outcomes.terms(), study.basis, log)
         if not keep.any():
             continue
+        if genotypes:
+            described, values = _as_counted(described, values, tested)
         if needs.standardised:
             values, sd = _standardised(values, names.tolist(), keep, settings)
             if np.any(sd != 1):
@@ -91,6 +93,15 @@ def tested_features(
         require_features(count, log.excluded())
     if data.exclude:
         require_exclusions(data.exclude, log.reasons("feature"))
+
+
+def _as_counted(variants: pd.DataFrame, copies: Array, tested: Tested | None) -> Chunk:
+    """With their frequencies, and for the allele that another tool has counted, if that matters."""
+    called = copies.shape[1] - gap_counts(copies)
+    variants = with_counts(variants, np.fmax(copies, 0).sum(axis=1, dtype=float), called)
+    if tested and (rows := tested.count_other_allele(variants)).any():
+        return with_other_allele(variants, rows), of_other_allele(copies, rows)
+    return variants, copies
 
 
 def _normalising(values: Array, names: Array, method: str, needs: DataNeeds) -> Normalising | None:

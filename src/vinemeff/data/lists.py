@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +10,14 @@ from vinemeff.arrays import Array
 from vinemeff.config.sections import DataConfig
 from vinemeff.data.headers import is_variant_noun, names_features
 from vinemeff.data.log import InputLog
+from vinemeff.data.regions import OUTSIDE, Regions
 from vinemeff.data.samples import SampleIds, match_list
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.errors import InputError, counted, examples
 from vinemeff.text import open_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EXCLUDED = "in data.exclude"
 
@@ -81,10 +86,11 @@ def _naming_columns(table: Table, known: Collection[str]) -> list[int]:
 
 @dataclass(frozen=True)
 class FeatureLists:
-    """The names in data.extract and in data.exclude, where those are set."""
+    """The names in data.extract and in data.exclude, and data.regions, where those are set."""
 
     extract: Collection[str] | None
     exclude: Collection[str] | None
+    regions: Regions | None
 
     @staticmethod
     def of_variants(data: DataConfig, log: InputLog) -> "FeatureLists":
@@ -92,6 +98,7 @@ class FeatureLists:
         return FeatureLists(
             listed_variants(data.extract, options, log) if data.extract else None,
             listed_variants(data.exclude, options, log) if data.exclude else None,
+            Regions.of(data.regions, data.encoding),
         )
 
     @staticmethod
@@ -100,15 +107,20 @@ class FeatureLists:
         return FeatureLists(
             listed_features(data.extract, options, features, log) if data.extract else None,
             listed_features(data.exclude, options, features, log) if data.exclude else None,
+            Regions.of(data.regions, data.encoding),
         )
 
-    def unlisted(self, names: Array) -> dict[str, Array]:
+    def unlisted(self, features: "pd.DataFrame") -> dict[str, Array]:
         """For each reason, which of these features to leave out."""
+        names = features["feature"]
         found = {}
         if self.exclude is not None:
-            found[_EXCLUDED] = np.array([name in self.exclude for name in names], bool)
+            found[_EXCLUDED] = np.array([name in self.exclude for name in names.tolist()], bool)
         if self.extract is not None:
-            found["not in data.extract"] = np.array([n not in self.extract for n in names], bool)
+            absent = [name not in self.extract for name in names.tolist()]
+            found["not in data.extract"] = np.array(absent, bool)
+        if self.regions is not None:
+            found[OUTSIDE] = ~self.regions.have(features)
         return found
 
 
@@ -117,5 +129,5 @@ def require_exclusions(path: str, reasons: Iterable[str]) -> None:
     if _EXCLUDED not in set(reasons):
         raise InputError(
             f"data.exclude: {path} names none of the features. It takes their names, not ranges "
-            "or places."
+            "or places. To test some ranges alone, set data.regions."
         )

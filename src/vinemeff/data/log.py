@@ -51,6 +51,11 @@ class InputLog:
         return EXCLUDED.conformed(pd.DataFrame(self._excluded, columns=EXCLUDED.names))
 
 
+def absent_from_results(reasons: Mapping[str, int]) -> dict[str, int]:
+    """Of the counts of features by the reason that they were left out, those for another tool's."""
+    return {key: int(count) for key, count in reasons.items() if key.startswith(NOT_IN_RESULTS)}
+
+
 def require_features(count: int, excluded: "pd.DataFrame") -> None:
     if count:
         return

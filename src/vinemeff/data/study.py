@@ -9,6 +9,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import OWN_KINSHIPS, DataConfig, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE, DataNeeds, IndexSettings
+from vinemeff.data.conditions import conditions
 from vinemeff.data.design import Covariates, covariate_basis
 from vinemeff.data.groups import require_subjects, warn_of_numbered_groups, warn_of_subjects
 from vinemeff.data.kinship import GivenKinship, read_kinship, require_few_enough
@@ -79,11 +80,15 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
     test = _with_matching_covariates(settings.test, inputs)
     selection = _listed_and_joined(inputs, data, log)
 
-    found = find_outcomes(inputs, data, test, needs, log) if needs.outcome else None
+    # The phenotype that comes with genotypes is not one of those that another tool's results name.
+    lacks_values = settings.several_outcomes and not (test.outcomes or data.outcomes)
+    has_outcomes = needs.outcome and not lacks_values
+    found = find_outcomes(inputs, data, test, needs, log) if has_outcomes else None
     variables = [
         inputs.variables.covariate(name, is_named(name, test.categorical))
         for name in test.covariates
     ]
+    variables += conditions(test.condition, data.path, inputs.source)
     modifier = _modifier(test, inputs)
     if modifier:
         variables = [*(own for own in variables if own.name != modifier.name), modifier]
@@ -113,7 +118,8 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
             [only] = found.variables
             outcomes = one_outcome(only, samples, basis, test, needs, inputs.genotypes, log)
     if outcomes:
-        warn_of_numbered_groups(covariates, basis, outcomes.values, data.measured, log)
+        measured = (*data.measured, *test.condition)
+        warn_of_numbered_groups(covariates, basis, outcomes.values, measured, log)
     if not (test.subject or test.kinship):
         used = [*covariates.names, *test.event_columns, *(outcomes.names if outcomes else ())]
         columns = inputs.variables.labelling_columns([*used, *data.measured, *data.ignore])

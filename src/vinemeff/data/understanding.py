@@ -6,6 +6,7 @@ import numpy as np
 
 from vinemeff.config.settings import Counts, Findings
 from vinemeff.data.design import Covariates
+from vinemeff.data.log import absent_from_results
 from vinemeff.errors import counted, examples
 
 if TYPE_CHECKING:
@@ -21,6 +22,8 @@ _MOST_COVARIATES_SHOWN = 12
 def findings(study: "Study", counts: Counts | None, terms: tuple[str, ...] = ()) -> Findings:
     """There are no `counts` while the features are still to be read."""
     log = study.log
+    outcomes = study.outcomes
+    levels = zip(outcomes.names, outcomes.levels, strict=True) if outcomes else ()
     return Findings(
         n_samples=study.n_samples,
         n_covariates=len(study.basis),
@@ -34,6 +37,8 @@ def findings(study: "Study", counts: Counts | None, terms: tuple[str, ...] = ())
         caveats=tuple(log.caveats),
         n_cells=len(study.basis.cells or ()),
         has_outcome=study.outcomes is not None,
+        groups={name: own for name, own in levels if own},
+        absent=absent_from_results(log.reasons("feature")),
     )
 
 

@@ -40,3 +40,29 @@ def with_names(variants: "pd.DataFrame") -> "pd.DataFrame":
     parts = variants[["position", "other_allele", "effect_allele"]].astype(str)
     by_place = variants["chromosome"].astype(str).str.cat(parts, ":")
     return variants.assign(feature=names.mask(unnamed, by_place))
+
+
+def with_counts(variants: "pd.DataFrame", total: Array, called: Array) -> "pd.DataFrame":
+    """With each one's frequency and samples, from the `total` of copies in those `called`."""
+    return variants.assign(frequency=frequencies(total / np.maximum(called, 1)), n_samples=called)
+
+
+def frequencies(mean_copies: Array) -> Array:
+    """Six decimals hide how the copies were summed."""
+    return np.round(mean_copies.astype(float) / 2, 6)
+
+
+def with_other_allele(variants: "pd.DataFrame", rows: Array) -> "pd.DataFrame":
+    """The marked `rows` count their other allele from here on."""
+    effect = variants["effect_allele"]
+    other = variants["other_allele"]
+    return variants.assign(
+        effect_allele=effect.mask(rows, other),
+        other_allele=other.mask(rows, effect),
+        frequency=variants["frequency"].mask(rows, (1 - variants["frequency"]).round(6)),
+    )
+
+
+def of_other_allele(copies: Array, rows: Array) -> Array:
+    """Variants × samples, in which the marked `rows` count their other allele."""
+    return np.where(rows[:, None], 2 - copies, copies)

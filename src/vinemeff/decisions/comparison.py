@@ -10,9 +10,12 @@ from vinemeff.decisions.step_down import Stepwise
 from vinemeff.decisions.summary import Method
 from vinemeff.meff.curve import sidak_level, sidak_tests
 
+# The threshold that human studies use by convention: 5% over a million tests.
+_GENOME_WIDE = 5e-8
 METHOD_LABELS = {
     "bonferroni": "Bonferroni",
     "sidak": "Šidák",
+    "genome_wide": "Customary 5 × 10⁻⁸",
     "holm": "Holm",
     "order_2": "Order 2",
     "block_sum": "Sum of blocks",
@@ -36,6 +39,7 @@ def compare_methods(
     p_values: Array | None,
     permutations: PermutationNull | None,
     stepwise: Mapping[str, Stepwise],
+    is_human: bool = False,
 ) -> dict[str, Method]:
     """Each method's M_eff, threshold, number of rejections and FWER under permutation.
 
@@ -45,6 +49,8 @@ def compare_methods(
     methods["bonferroni"] = (features, alpha / features)
     methods["sidak"] = (features, sidak_level(alpha, features))
     methods["configured"] = configured
+    if is_human:
+        methods["genome_wide"] = (sidak_tests(alpha, _GENOME_WIDE), _GENOME_WIDE)
     if permutations is not None:
         found = permutations.effective_tests(alpha)
         if found is not None:

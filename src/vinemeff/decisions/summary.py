@@ -1,20 +1,45 @@
 """The records of summary.json. They are light enough for the command to import."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import NormalDist
 
 
 @dataclass(frozen=True)
 class Audit:
     """The FWER of a threshold over `permutations` data sets in which every null is true.
 
-    If it covers only a share of the features, the threshold is the one that those have alone.
+    If it covers only a share of the features, the threshold is the one that those have alone. The
+    FWER's 95% `interval` is that of independent permutations, unless it is given.
     """
 
     permutations: int
     fwer: float
     passed: bool
     share_of_features: float = 1.0
+    interval: tuple[float, float] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if not any(self.interval):
+            object.__setattr__(self, "interval", rate_interval(self.fwer, self.permutations))
+
+    @property
+    def rate(self) -> str:
+        """The FWER with its interval, in words."""
+        low, high = map(percent, self.interval)
+        return f"{percent(self.fwer)} (95% interval {low} to {high})"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def rate_interval(rate: float, trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval of a binomial rate."""
+    squared = NormalDist().inv_cdf(0.975) ** 2 / trials
+    margin = (squared * (rate * (1 - rate) + squared / 4)) ** 0.5
+    low, high = ((rate + squared / 2 + side * margin) / (1 + squared) for side in (-1, 1))
+    return max(low, 0.0), min(high, 1.0)
 
 
 @dataclass(frozen=True)
@@ -67,6 +92,8 @@ class Summary:
     terms: tuple[str, ...] = ()
     n_void: int = 0
     weighted: bool = False
+    n_loci: int | None = None
+    groups: tuple[str, ...] = ()
 
     @property
     def n_tests(self) -> int:
@@ -81,8 +108,8 @@ class FamilySummary:
     n_samples: int
     n_features: int
     alpha: float
-    n_discoveries: int
-    n_rejected: int
+    n_discoveries: int | None
+    n_rejected: int | None
     n_calibrated: int
     n_audited: int
     audit: Audit | None
@@ -100,3 +127,8 @@ class FamilySummary:
     n_study_audited: int = 0
     n_study_rejected: int | None = None
     n_weighted: int = 0
+    n_loci: int | None = None
+    p_values: str = "own"
+    results_tool: str | None = None
+    correlations_from: str | None = "outcomes"
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

@@ -38,9 +38,8 @@ def decision_columns(
         "critical_value": critical,
         "model_p": statistics.p_value,
         **adjusted_columns(judgement, rows),
+        **term_column(test, rows),
     }
-    if terms := test.hypotheses.terms:
-        columns["term"] = np.array(terms, dtype=object)[rows % len(terms)]
     if statistics.effect is None or statistics.standard_error is None:
         return columns
     single = judgement.single_step
@@ -54,6 +53,11 @@ def decision_columns(
         alternative=test.scale.alternative,
     )
     return columns
+
+
+def term_column(test: MarginalTest, rows: Array) -> dict[str, Array]:
+    terms = test.hypotheses.terms
+    return {"term": np.array(terms, dtype=object)[rows % len(terms)]} if terms else {}
 
 
 def adjusted_columns(judgement: Judgement, rows: Array | slice) -> dict[str, Array]:

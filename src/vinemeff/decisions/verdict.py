@@ -71,10 +71,12 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     decider = permuted.null if permuted.null and permuted.decide else effective.curve
     single_step = decisions_from(decider, evidence.p_values, alpha)
     has_p_values = len(evidence.p_values) > 0
+    # Another tool may have left out some of the tests that the data have.
+    tests = len(evidence.p_values) if has_p_values and evidence.complete else len(labels)
     stepwise = {}
     q_values = None
     if has_p_values and (settings.is_lone or settings.step_down):
-        ranking = Ranking.of(evidence.p_values, len(labels))
+        ranking = Ranking.of(evidence.p_values, tests)
         bounds = _bounds_of_the_rest(settings, test, evidence, ranking, decider)
         stepwise["step_down"] = step_down(ranking, single_step, bounds, alpha)
         stepwise["holm"] = holm(ranking, alpha)
@@ -86,9 +88,11 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
     if len(model_p) and evidence.complete:
         inflation = warnings.inflation(model_p, test.scale.two_sided)
     source = "calibrated" if evidence.tails else "model"
+    # The rows of another tool's results are counted one by one, whatever their terms.
+    terms = () if has_p_values and settings.test.elsewhere else test.hypotheses.terms
     summary = Summary(
         n_samples=study.n_samples,
-        n_features=len(labels) // test.n_terms,
+        n_features=tests // max(len(terms), 1),
         n_missing=study.counts.missing,
         n_blocks=len(stated.block_sizes),
         alpha=alpha,
@@ -103,12 +107,13 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         n_permutations=permuted.null.count if permuted.null else 0,
         comparison=compare_methods(
             alpha=alpha,
-            features=len(labels),
+            features=tests,
             configured=(stated.m_eff, stated.alpha_local),
             others=others,
             p_values=evidence.p_values if has_p_values else None,
             permutations=permuted.null,
             stepwise=stepwise,
+            is_human=study.is_human,
         ),
         inflation=inflation,
         excluded={},
@@ -126,7 +131,8 @@ def judge(settings: VerdictSettings, test: MarginalTest, evidence: Evidence) -> 
         step_down=decisions is stepped,
         n_rejected_step_down=int(stepped.rejected.sum()) if stepped else None,
         effect=test.hypotheses.effect_described(),
-        terms=test.hypotheses.terms,
+        terms=terms,
+        groups=next(iter(study.groups.values()), ()),
         n_void=len(evidence.statistics.p_value) - len(model_p),
         weighted=test.model.is_least_squares and test.design.weights is not None,
     )

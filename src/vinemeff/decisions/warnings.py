@@ -163,7 +163,7 @@ def _failed_audit(audit: Audit, settings: VerdictSettings, test: Resampling) -> 
     )
     return (
         f"The audit failed: in {audit.permutations:,} permutations the threshold from M_eff gave a "
-        f"false positive {audit.fwer:.1%} of the time, where {100 * settings.alpha:g}% is "
+        f"false positive {audit.rate} of the time, where {100 * settings.alpha:g}% is "
         f"allowed. The usual cause is that p-values are too small far in the tail, through "
         f"{cause}. {action} To try: {'; '.join([*remedies, 'more audit.permutations'])}."
     )

@@ -104,14 +104,16 @@ class LeftOut:
 class Screen:
     """Which of a shard's features a family leaves out, and why.
 
-    Each feature's `reason` counts from 1 among the `reasons`, and is 0 if it is tested. Features in
-    the user's file have their `mean` in the family's samples, and perhaps the `rarest` there.
+    Each feature's `reason` counts from 1 among the `reasons`, and is 0 if it is tested. Variants
+    have their `mean` in the family's samples, and the number that are `called`. Those in the user's
+    file may have the `rarest` there.
     """
 
     reason: Array
     reasons: tuple[str, ...]
     counts: Counts
     mean: Array
+    called: Array
     rarest: Ref[Windows] | None
 
 

@@ -30,6 +30,7 @@ class FitSettings:
     has_results: bool
     checks: CheckSettings
     region: Region | None
+    kinship_variants: tuple[int, int] | None
 
 
 def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> FitSettings:
@@ -45,6 +46,7 @@ def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> Fit
         counts=study.counts,
         genotypes=study.genotypes,
         region=study.region,
+        kinship_variants=study.kinship_variants,
         sampled=typical,
         seed=config.seed,
         has_results=bool(config.data.results),

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from vinemeff.config.settings import Findings
 from vinemeff.data.design import Covariates
 from vinemeff.data.formats.calls import FileMap, Stretch
-from vinemeff.data.results.keys import Tested
+from vinemeff.data.regions import Regions
+from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import SampleSets
 from vinemeff.families.family import Family, Outcomes
 from vinemeff.records import Ref
@@ -37,17 +38,17 @@ class Scanning:
     stretches: tuple[ToScan, ...]
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
+    regions: Ref[Regions] | None
     tested: Ref[Tested] | None
 
 
 @dataclass(frozen=True)
 class ManyOutcomes:
-    """The outcomes that are still to be dealt to jobs. `places` has their positions, for cis."""
+    """The outcomes that are still to be dealt to jobs."""
 
     count: int
     outcomes: Ref[Outcomes]
     covariates: Ref[Covariates]
-    places: Ref[Frame] | None
 
 
 @dataclass(frozen=True)
@@ -56,16 +57,19 @@ class Index:
 
     Until large files are through `scanning`, there are no features and no shards. `everyone` has
     the study's samples, and `sample_sets` those of outcomes with gaps. The outcomes are either
-    `families` that every job takes together, or `many` that are dealt to jobs of their own.
+    `families` that every job takes together, or `many` that are dealt to jobs of their own. Those
+    that are genes have their `places`. A kinship comes from the `genome`, if not all is tested.
     """
 
     study: Findings
     features: Ref[Frame]
     excluded: Ref[Frame]
     shards: tuple[Shard, ...]
+    genome: tuple[Shard, ...]
     scanning: Scanning | None
     everyone: Family
     sample_sets: Ref[SampleSets] | None
     kinship: Ref[Kinship] | None
     families: tuple[Family, ...]
     many: ManyOutcomes | None
+    places: Ref[Frame] | None

@@ -121,7 +121,8 @@ def null_fit(
             without.append((chromosome, context.keep(own)))
         family = replace(family, without=tuple(without))
         notes.append(_CHROMOSOMES_LEFT_OUT)
-        caveats += thin_kinship(drawn.typical, drawn.counts.features, drawn.on_one_chromosome)
+        variants = settings.kinship_variants or (drawn.counts.features, drawn.on_one_chromosome)
+        caveats += thin_kinship(drawn.typical, *variants)
     if spectrum and drawn.linked_region:
         caveats += kinship_of_one_region(spectrum, drawn.typical)
     choice = choose_p_values(settings.p_values, test, drawn.whole, settings.genotypes, level)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, gap_counts
 from vinemeff.config.settings import Counts, MarginalSettings
+from vinemeff.data.results.keys import NOT_IN_RESULTS
 from vinemeff.data.screening import CallScreen, Rarity, Unfit, either_unfit, unfit_values
 from vinemeff.families.family import Family, Members, Screen
 from vinemeff.marginal.design import Design
@@ -42,7 +43,8 @@ class Screening:
         self._codes: dict[str, int] = {}
         self._reasons: list[Array] = []
         self._counts = Counts()
-        self.means = [np.zeros(0)]
+        self._means = [np.zeros(0)]
+        self._called = [np.zeros(0, dtype=np.int32)]
 
     def add(self, unfit: Unfit, gaps: Array) -> Array:
         """Record why features of this batch are unfit, and return a mask of the tested ones."""
@@ -53,12 +55,17 @@ class Screening:
         self._counts += counts_of(gaps[reason == 0])
         return reason == 0
 
+    def add_tally(self, total: Array, called: Array) -> None:
+        self._means.append(total / np.maximum(called, 1))
+        self._called.append(called.astype(np.int32))
+
     def screen(self, context: Context) -> Screen:
         return Screen(
             reason=np.concatenate(self._reasons),
             reasons=tuple(self._codes),
             counts=self._counts,
-            mean=np.concatenate(self.means),
+            mean=np.concatenate(self._means),
+            called=np.concatenate(self._called),
             rarest=self.rarest.kept(context),
         )
 
@@ -74,6 +81,8 @@ def screen_values(settings: ScreenSettings, features: Features, family: Family) 
         gaps = gap_counts(own)
         unfit = unfit_values(own, gaps, design.basis, settings.rarity)
         found.add(either_unfit(unfit, test.hypotheses.untestable(values)), gaps)
+        if settings.rarity:
+            found.add_tally(np.fmax(own, 0).sum(axis=1, dtype=float), own.shape[1] - gaps)
     return found
 
 
@@ -96,5 +105,13 @@ def screen_calls(
             tally = calls.tally()
             tested = findings.add(screen.unfit(calls, tally), len(own_file.columns) - tally.called)
             findings.rarest.add(calls, tally, tested)
-            findings.means.append(tally.mean)
+            findings.add_tally(tally.total, tally.called)
     return found
+
+
+def narrowed(screen: Screen | None, wanted: Array) -> Screen:
+    """The screen, or one that passed all, without the features that another tool did not test."""
+    none = Screen(np.zeros(len(wanted), np.uint8), (), Counts(), np.zeros(0), np.zeros(0), None)
+    screen = screen or none
+    reason = np.where(wanted, screen.reason, len(screen.reasons) + 1).astype(np.uint8)
+    return replace(screen, reason=reason, reasons=(*screen.reasons, NOT_IN_RESULTS))

@@ -68,7 +68,7 @@ class Codings:
         void = np.flatnonzero(is_void)
         tests[void, :width] = 0
         tests[void, :samples] = tested[void // len(terms)]
-        if self._adjustment.design.unseen:  # The whole study may have enough such samples.
+        if self._has_more_samples:  # The whole study may have enough such samples.
             made_independent(tests[:, :samples], is_void, np.random.default_rng(0))
         return tests
 
@@ -76,6 +76,11 @@ class Codings:
         if tests.shape[1] % self._adjustment.design.n_samples:
             return np.asarray(tests[:, -1] == 1)
         return np.zeros(len(tests), dtype=bool)
+
+    @property
+    def _has_more_samples(self) -> bool:
+        """Whether the tests are made in more samples than these."""
+        return bool(self._adjustment.design.unseen) or self._settings.panel
 
     def _blocks(self, values: Array, model: GeneticModel) -> list[list[Array]]:
         """For each term of this genetic model: what is tested, and then its own covariates."""
@@ -98,6 +103,8 @@ class Codings:
         span = np.fmax.reduce(tested, axis=1) - np.fmin.reduce(tested, axis=1)
         squares = np.square(x, out=x)
         is_void = (squares.sum(axis=1) <= _EXPLAINED * span**2) | (span == 0) | (dimensions < 2)
+        if self._settings.elsewhere and not self._has_more_samples:  # Other tools test these too.
+            return np.asarray(is_void)
         fewest = FEWEST_CARRIERS if self._adjustment.design.unseen else _FEWEST_SAMPLES
         is_thin = rest_on_few(squares, fewest)
         if not self._modifier:  # The additive test stays what it is without other codings.

@@ -94,7 +94,12 @@ class Kind:
         keys = (*_QUESTION_KEYS, *self.reads, *(["variance"] if test.interaction else []))
         read = {key: getattr(test, key) for key in keys}
         return MarginalSettings(
-            kind=test.kind, alternative=test.alternative, source=source, observed=observed, **read
+            kind=test.kind,
+            alternative=test.alternative,
+            source=source,
+            observed=observed,
+            elsewhere=not self.computes_p_values,
+            **read,
         )
 
 

@@ -69,9 +69,12 @@ def tail_excess(test: MarginalTest, values: Array, shared: bool, level: float) -
 
 def excess_if_known(test: MarginalTest, values: Array, shared: bool, level: float) -> float | None:
     """`tail_excess`, or None without an outcome or with too few permutations to tell."""
-    if not (test.response and len(values)) or test.resampling.finest_p(values).max() * ROOM > level:
+    if not (test.response and len(values)):
         return None
-    return tail_excess(test, values, shared, level)
+    tests = test.hypotheses.tests_of(values)
+    if test.resampling.finest_p(tests).max() * ROOM > level:
+        return None
+    return tail_excess(test, tests, shared, level)
 
 
 def model_is_right(test: MarginalTest, values: Array, shared: bool, level: float) -> bool:

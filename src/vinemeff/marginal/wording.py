@@ -10,7 +10,7 @@ def outcome_described(test: MarginalConfig) -> str:
         words = "that outcome"
     if test.transform != "none":
         words += ", after a rank-based normal transform"
-        if test.covariates:
+        if test.adjusted_for:
             words += " of its residuals"
     words += _adjustment_described(test)
     if test.has_genetic_models:
@@ -19,7 +19,7 @@ def outcome_described(test: MarginalConfig) -> str:
 
 
 def _adjustment_described(test: MarginalConfig) -> str:
-    names = [*test.covariates, *(["each feature's baseline"] if test.baselines else [])]
+    names = [*test.adjusted_for, *(["each feature's baseline"] if test.baselines else [])]
     words = f", adjusted for {', '.join(names)}" if names else ""
     if test.interaction:
         words += ", with both main effects, along a curve where they are quantities"

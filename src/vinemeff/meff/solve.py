@@ -92,6 +92,23 @@ def with_whole_tests(effective: EffectiveTests, count: int, alpha: float) -> Eff
     )
 
 
+def at_most(effective: EffectiveTests, count: int, alpha: float) -> EffectiveTests:
+    """The bound for any `count` of these tests, which never count for more than their number."""
+    curve = effective.curve
+    curve = replace(
+        curve, m_eff=np.minimum(curve.m_eff, count), distinct=min(curve.distinct, count)
+    )
+    m_eff = curve.effective_tests(alpha)
+    return replace(
+        effective,
+        m_eff=m_eff,
+        alpha_local=curve.local_level(alpha),
+        pairwise_m_eff=min(effective.pairwise_m_eff, count),
+        block_m_eff=effective.block_m_eff * (m_eff / effective.m_eff),
+        curve=curve,
+    )
+
+
 def relative_errors(curves: NullCurves, bound: str) -> Array:
     """The standard error of M_eff, as a share of it, at each of `LEVELS`."""
     by_block, variance = curves.of_bound(bound)

@@ -3,6 +3,8 @@
 Two statistics correlate as their features do, times as their outcomes do.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
@@ -22,28 +24,36 @@ _NEAREST_OUTCOMES = 32
 _PAIRS = 1024
 _DRAWS_FOR_EACH_PAIR = 8
 
+# For each of some drawn outcomes, it draws a test, and marks the outcomes that have that test too.
+Meeting = Callable[[Array, np.random.Generator], Array]
+
+
+def meeting_in_cis(cis: Array, drawn: Array, rng: np.random.Generator) -> Array:
+    """`cis` has the start and the stop of each outcome's variants."""
+    variant = rng.integers(cis[drawn, :1], cis[drawn, 1:])
+    return np.asarray((cis[:, 0] <= variant) & (variant < cis[:, 1]))
+
 
 def outcome_share(
     law: SphericalLaw,
     outcomes: Array,
     weights: Array,
-    cis: Array | None,
+    meeting: Meeting | None,
     draws: int,
     rng: np.random.Generator,
 ) -> Array:
     """The outcomes' effective number over their number, at each of `LEVELS`.
 
-    `outcomes` has unit rows, and the share is a mean over them by `weights`. `cis` has the start
-    and stop of each one's variants, and an outcome then meets only those with the same variant.
+    `outcomes` has unit rows, and the share is a mean over them by `weights`. Without a `meeting`,
+    all outcomes have the same tests.
     """
     if len(outcomes) == 1:
         return np.ones(len(LEVELS))
     drawn = evenly_drawn(weights, rng.random(draws))
     watched = None
     together = float(len(outcomes))
-    if cis is not None:
-        variant = rng.integers(cis[drawn, :1], cis[drawn, 1:])
-        covers = (cis[:, 0] <= variant) & (variant < cis[:, 1])
+    if meeting is not None:
+        covers = meeting(drawn, rng)
         watched = np.where(covers, np.arange(len(outcomes)), -1)
         together = covers.sum() / draws
     share = TailSampler(law, outcomes, None).shares(drawn, watched, rng).mean(axis=1, dtype=float)

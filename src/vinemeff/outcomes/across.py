@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import scipy
 
 from vinemeff.decisions.audit import AUDIT_LEVEL
-from vinemeff.decisions.summary import Audit
+from vinemeff.decisions.summary import Audit, rate_interval
 from vinemeff.errors import counted, examples
 from vinemeff.outcomes.joint_audit import JointAudit
 from vinemeff.outcomes.rows import FamilyRow
@@ -34,9 +34,10 @@ class AuditedAs:
 
 @dataclass(frozen=True)
 class SaidOfAll:
-    """The outcomes' audits as one, and their warnings and caveats with each said once."""
+    """The outcomes' audits as one, and their notes, warnings and caveats with each said once."""
 
     audit: Audit | None
+    notes: tuple[str, ...]
     warnings: tuple[str, ...]
     caveats: tuple[str, ...]
 
@@ -53,7 +54,7 @@ def said_of_all(
         caveats.append("the audit failed")
         warnings.append(
             f"The audit failed: the threshold of {worst.outcome!r} gave a false positive in "
-            f"{worst.audit.fwer:.1%} of its permutations, and others may be too lenient as well. "
+            f"{worst.audit.rate} of its permutations, and others may be too lenient as well. "
             f"{_REMEDIES}"
         )
     elif audit and not audit.passed:
@@ -62,14 +63,25 @@ def said_of_all(
         if len(audits) < len(rows):
             warnings.append(
                 f"The audit failed: the thresholds of {counted(len(audits), 'outcome')} gave a "
-                f"false positive in {audit.fwer:.1%} of their permutations, so the others' may be "
+                f"false positive in {audit.rate} of their permutations, so the others' may be "
                 f"too lenient. {_REMEDIES}"
             )
     if together and not together.audit.passed:
         warnings.append(_failed_together(together.audit, settings))
         if not (together.is_exact and settings.on_failure == "permutation"):
             caveats.append("the audit of the whole study's threshold failed")
-    return SaidOfAll(audit, tuple(warnings), tuple(caveats))
+    return SaidOfAll(audit, tuple(_notes(rows)), tuple(warnings), tuple(caveats))
+
+
+def _notes(rows: list[FamilyRow]) -> Iterator[str]:
+    """Of another tool's results, the first outcome's notes stand for all."""
+    if read := rows[0].read:
+        yield f"For {rows[0].outcome!r}: {' '.join(read.notes)}"
+    if unequal := [row.outcome for row in rows if row.variance == "unequal"]:
+        yield (
+            f"The tests of {counted(len(unequal), 'outcome')} allow for a spread that differs with "
+            f"the outcome (test.variance: unequal): {examples(unequal, 3)}."
+        )
 
 
 def _failed_together(audit: Audit, settings: AuditedAs) -> str:
@@ -78,7 +90,7 @@ def _failed_together(audit: Audit, settings: AuditedAs) -> str:
         action = "It stands all the same, as audit.on_failure is warn."
     return (
         "With all outcomes permuted together, the threshold for the whole study gave a false "
-        f"positive in {audit.fwer:.1%} of {audit.permutations:,} permutations. {action}"
+        f"positive in {audit.rate} of {audit.permutations:,} permutations. {action}"
     )
 
 
@@ -93,7 +105,7 @@ def _pooled(audits: list[Audit], settings: AuditedAs) -> Audit | None:
     trials = min(count, max(_MOST_POOLED_TRIALS, *(audit.permutations for audit in audits)))
     passed = scipy.stats.binom.sf(round(fwer * trials) - 1, trials, allowed) > AUDIT_LEVEL
     share = min(audit.share_of_features for audit in audits)
-    return Audit(count, fwer, bool(passed), share)
+    return Audit(count, fwer, bool(passed), share, rate_interval(fwer, trials))
 
 
 def _failed_alone(rows: list[FamilyRow], settings: AuditedAs) -> FamilyRow | None:

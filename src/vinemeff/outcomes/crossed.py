@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from vinemeff.marginal.stand_in import stand_in
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.meff.solve import dense_curve, fine_levels
 from vinemeff.null.kinds.rotation import rotation_curves
-from vinemeff.null.outcomes import crossed_share, outcome_share
+from vinemeff.null.outcomes import Meeting, crossed_share, meeting_in_cis, outcome_share
 from vinemeff.null.protocol import LEVELS, Request, Window
 from vinemeff.null.spherical import SphericalLaw, spherical_law
 from vinemeff.outcomes.traits import Outline, Traits
@@ -44,6 +45,24 @@ class StudySettings:
     audit: AuditConfig
 
 
+@dataclass(frozen=True)
+class Overlap:
+    """How some outcomes' statistics of one feature depend on each other.
+
+    Those that are marked `is_linked` have unit `rows`, which correlate as the statistics do under
+    the `law`. The others count as independent. It `is_crossed` if all have the same features, and
+    otherwise has a `meeting`. The rows' `source` is the outcomes' values, or their results.
+    """
+
+    is_linked: Array
+    rows: Array
+    law: SphericalLaw
+    meeting: Meeting | None = None
+    is_crossed: bool = True
+    source: str | None = "outcomes"
+    warnings: tuple[str, ...] = ()
+
+
 class CrossedStudy:
     """Computes the M_eff of all pairs of outcome and feature.
 
@@ -69,39 +88,64 @@ class CrossedStudy:
     def fine_curve(self, m_eff: Array, tests: int) -> LevelCurve:
         return LevelCurve(fine_levels(), m_eff, max(tests, int(m_eff[0]) + 1), self.settings.bound)
 
-    def applied_m_eff(self, outline: Outline, outcomes: int) -> Array:
+    def overlap_of(self, traits: Traits) -> Overlap:
+        """By the outcomes' values."""
+        linked = traits[traits.has_direction]
+        design = self._design
+        rows = design.coordinates(unit_rows(design.residuals(linked.direction)))
+        # An outcome with gaps has a t of fewer degrees of freedom, which overlaps others less.
+        fewest = int(linked.dimension.min(initial=design.dimension))
+        dimension = min(max(fewest, len(rows)), design.dimension)
+        law = spherical_law(dimension, self.settings.test.alternative == "two-sided")
+        if not self.settings.in_cis:
+            return Overlap(traits.has_direction, rows, law)
+        return Overlap(traits.has_direction, rows, law, partial(meeting_in_cis, linked.cis), False)
+
+    def applied_m_eff(self, outline: Outline, overlap: Overlap, outcomes: int) -> Array:
         """The outcomes' joint M_eff at `fine_levels()`, from the curves that were applied."""
-        share = self.m_eff(outline.traits, outcomes) / outline.traits.m_eff.sum(axis=0)
+        share = self.m_eff(outline.traits, overlap, outcomes) / outline.traits.m_eff.sum(axis=0)
         return outline.summed * np.interp(np.log(fine_levels()), np.log(LEVELS), share)
 
-    def m_eff(self, traits: Traits, outcomes: int) -> Array:
+    def m_eff(self, traits: Traits, overlap: Overlap, outcomes: int) -> Array:
         """The joint M_eff of `traits` at each of `LEVELS`. They are some of so many `outcomes`."""
-        alone = traits.m_eff[~traits.has_direction].sum(axis=0)
-        traits = traits[traits.has_direction]
-        if not len(traits):
+        alone = traits.m_eff[~overlap.is_linked].sum(axis=0)
+        linked = traits.m_eff[overlap.is_linked]
+        if not len(linked):
             return alone
-        rows, law = self._outcome_rows(traits)
+        rows = overlap.rows
         draws = np.clip(_WORK_FOR_DRAWS / (len(rows) * min(rows.shape)), *_DRAWS)
-        draws = max(int(draws * len(traits) / outcomes), _FEWEST_DRAWS_IN_A_REGION)
-        runs = traits.cis if self.settings.in_cis else None
+        draws = max(int(draws * len(linked) / outcomes), _FEWEST_DRAWS_IN_A_REGION)
         # The outcomes' M_eff at one level weigh them at all levels.
-        weights = traits.m_eff[:, np.searchsorted(LEVELS, 1e-6)]
-        share = outcome_share(law, rows, weights, runs, draws, self.rng)
-        return alone + share * traits.m_eff.sum(axis=0)
+        weights = linked[:, np.searchsorted(LEVELS, 1e-6)]
+        share = outcome_share(overlap.law, rows, weights, overlap.meeting, draws, self.rng)
+        return alone + share * linked.sum(axis=0)
 
-    def crossed_share(self, outline: Outline, product: LevelCurve) -> float:
+    def crossed_share(self, outline: Outline, overlap: Overlap, product: LevelCurve) -> float:
         """The pairs' M_eff over the `product` of outcomes' and features', at its threshold."""
         level = product.local_level(self.settings.alpha)
-        traits = outline.traits
         summed = np.interp(level, fine_levels(), outline.summed)
         is_independent = product.m_eff_at(np.array(level)) > _NEARLY_INDEPENDENT * summed
-        if is_independent or not traits.has_direction.all():
+        if is_independent or not (overlap.is_crossed and overlap.is_linked.all() and self.shards):
             return 1.0
-        outcomes, law = self._outcome_rows(traits)
         values = self.some_features(_TYPICAL_FEATURES).values
         test = stand_in(self.settings.test, self.stored_design)
         features = test.model.directions(test.tests_of(values))
-        return crossed_share(features, outcomes, level, law, self.rng)
+        return crossed_share(features, overlap.rows, level, overlap.law, self.rng)
+
+    def independent_features(self) -> float:
+        """How many independent features would give the outcomes' correlations as precisely as all.
+
+        That is one over the mean r² of all pairs, less what chance gives to unlinked ones.
+        """
+        if not self.shards:
+            return np.inf
+        some = self.some_features(_TYPICAL_FEATURES)
+        rows = unit_rows(self.stored_design.residuals(some.values)).astype(np.float32)
+        squares = np.square(rows @ rows.T) - 1 / self.stored_design.dimension
+        is_near = some.labels[:, None] == some.labels
+        near = squares[is_near].sum(dtype=float) / len(rows) / sum(map(len, self.shards))
+        far = squares[~is_near].mean(dtype=float) if not is_near.all() else 0
+        return float(1 / (max(near, 0) + max(far, 0) + np.finfo(float).eps))
 
     def some_features(self, count: int) -> Window:
         """About `count` features in random runs. Each run of variants is a block, as is a table."""
@@ -131,10 +175,3 @@ class CrossedStudy:
         tests = features.of_tests(test)
         curves = rotation_curves(test, test.model.spheres, [tests], request, self.rng)
         return curves.of_bound(self.settings.bound)[0].sum(axis=0)
-
-    def _outcome_rows(self, traits: Traits) -> tuple[Array, SphericalLaw]:
-        design = self._design
-        rows = design.coordinates(unit_rows(design.residuals(traits.direction)))
-        # An outcome with gaps has a t of fewer degrees of freedom, which overlaps others less.
-        dimension = min(max(int(traits.dimension.min()), len(rows)), design.dimension)
-        return rows, spherical_law(dimension, self.settings.test.alternative == "two-sided")

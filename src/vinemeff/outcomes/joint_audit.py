@@ -86,9 +86,8 @@ def joint_audit(
     if not is_exact:
         if not settings.in_cis:
             traits = replace(traits, m_eff=np.tile(study.m_eff_of(part.features), (len(traits), 1)))
-        m_eff = np.maximum(
-            crossed_share * study.m_eff(traits, len(traits)), traits.m_eff.max(axis=0)
-        )
+        together = study.m_eff(traits, study.overlap_of(traits), len(traits))
+        m_eff = np.maximum(crossed_share * together, traits.m_eff.max(axis=0))
         curve = study.curve(m_eff, len(traits) * features)
     count = settings.audit.permutations
     if count == "auto":

@@ -11,6 +11,8 @@ from vinemeff.families.family import Family
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.null.protocol import LEVELS
+from vinemeff.outcomes.scores import Scores
+from vinemeff.records import Ref
 
 
 @dataclass(frozen=True)
@@ -66,19 +68,21 @@ class Traits:
 class Outline:
     """Some outcomes, with the sum and the largest of the curves that were applied to them.
 
-    Those are on the fine grid of levels, since a discrete test's curve jumps.
+    Those are on the fine grid of levels, since a discrete test's curve jumps. Another tool's
+    results have their `scores` too.
     """
 
     traits: Traits
     summed: Array
     largest: Array
+    scores: tuple[Ref[Scores], ...]
 
     @staticmethod
-    def of(traits: Traits, judgement: Judgement) -> "Outline":
+    def of(traits: Traits, judgement: Judgement, scores: Ref[Scores] | None) -> "Outline":
         curve = judgement.effective.curve
         # Where permutations have found the curve too lenient, it is so at lower levels too.
         m_eff = curve.lowered_to(judgement.single_step.p_threshold, judgement.summary.alpha).m_eff
-        return Outline(traits, m_eff, m_eff)
+        return Outline(traits, m_eff, m_eff, (scores,) if scores else ())
 
     @staticmethod
     def join(parts: Sequence["Outline"]) -> "Outline":
@@ -86,4 +90,5 @@ class Outline:
             traits=Traits.join([part.traits for part in parts]),
             summed=np.sum([part.summed for part in parts], axis=0),
             largest=np.max([part.largest for part in parts], axis=0),
+            scores=tuple(own for part in parts for own in part.scores),
         )

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from vinemeff.api.result import Result
-from vinemeff.decisions.intervals import NEXT_TO_ZERO
 from vinemeff.errors import InputError
 from vinemeff.report.evidence import draw_points, draw_thresholds, point_size, strengths
 from vinemeff.report.style import BLUE, INK, ORANGE, as_text, styled
+from vinemeff.report.tables import interval_end
 
 FOREST_FEATURES = 40
 # Standard errors further apart than this show that the features have different units.
@@ -29,12 +29,6 @@ def _names(rows: pd.DataFrame, longest: int = 28) -> list[str]:
     return [f"{name}: {as_text(term, 36)}" for name, term in zip(names, rows["term"], strict=True)]
 
 
-def _end(value: float) -> str:
-    if 0 < abs(value) < NEXT_TO_ZERO**0.5:  # It may have been converted to the feature's unit.
-        return "over 0" if value > 0 else "under 0"
-    return f"{value:.3g}"
-
-
 @styled
 def forest(result: Result) -> Figure:
     """The effects with their simultaneous intervals; of the strongest forty, if there are more."""
@@ -42,7 +36,9 @@ def forest(result: Result) -> Figure:
     rows = _with_effects(result).iloc[shown].dropna(subset="effect")
     label = str(result._summary.effect)
     ends = rows[["ci_low", "effect", "ci_high"]].to_numpy()
-    numbers = [f"{effect:.3g} ({_end(low)} to {_end(high)})" for low, effect, high in ends]
+    numbers = [
+        f"{effect:.3g} ({interval_end(low)} to {interval_end(high)})" for low, effect, high in ends
+    ]
     errors = rows["standard_error"].to_numpy()
     if len(rows) and errors.max() > _WIDEST_RANGE * errors.min() > 0:
         ends = ends / errors[:, None]
@@ -61,7 +57,7 @@ def forest(result: Result) -> Figure:
     axes.set_yticks(places, _names(rows))
     axes.set(xlabel=label, xlim=limits, ylim=(len(rows) - 0.4, -0.6))
     beside = axes.secondary_yaxis("right")
-    beside.set_yticks(places, [text.replace("-", "−").replace("inf", "∞") for text in numbers])
+    beside.set_yticks(places, [text.replace("-", "−") for text in numbers])
     beside.spines["right"].set_visible(False)
     for side in (axes, beside):
         side.tick_params(axis="y", length=0)

@@ -10,11 +10,12 @@ from scipy import special
 from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
+from vinemeff.decisions.summary import percent
 from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
-from vinemeff.report.wording import applied_method, effective_number, percent
+from vinemeff.report.wording import applied_method, effective_number
 
-_LOG_P = "−log₁₀ p"
+LOG_P = "−log₁₀ p"
 
 
 def _minus_log10(p_values: object) -> Array:
@@ -56,7 +57,7 @@ def draw_thresholds(axes: Axes, result: Result) -> None:
     axes.axhline(float(_minus_log10(sidak)), color=INK, lw=0.8, ls=(0, (4, 3)), label=label)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
     axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    axes.set_ylabel(_LOG_P)
+    axes.set_ylabel(LOG_P)
 
 
 @styled
@@ -69,7 +70,7 @@ def manhattan(result: Result) -> Figure:
     rejected = decisions["rejected"].to_numpy()
     size = point_size(len(log_p))
     if "chromosome" in decisions and "position" in decisions:
-        x, odd = _genome_axis(axes, decisions)
+        x, odd = genome_axis(axes, decisions)
         draw_points(axes, x[odd], log_p[odd], SKY, size)
         draw_points(axes, x[~odd], log_p[~odd], BLUE, size)
     else:
@@ -86,7 +87,7 @@ def manhattan(result: Result) -> Figure:
     return figure
 
 
-def _genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
+def genome_axis(axes: Axes, decisions: pd.DataFrame) -> tuple[Array, Array]:
     """Each variant's place, and whether its chromosome is an odd one out of all.
 
     Where positions are unknown (zero or negative) for more than a few, the order serves.
@@ -138,7 +139,7 @@ def qq(result: Result) -> Figure:
     draw_points(axes, expected[: len(observed)], observed, BLUE, 4.5 if count <= 100 else 3)
     if result._summary.inflation is not None:
         axes.text(0.04, 0.93, f"λ = {result._summary.inflation:.2f}", transform=axes.transAxes)
-    axes.set(xlabel=f"Expected {_LOG_P}", ylabel=f"Observed {_LOG_P}", xlim=0, ylim=0)
+    axes.set(xlabel=f"Expected {LOG_P}", ylabel=f"Observed {LOG_P}", xlim=0, ylim=0)
     return figure
 
 

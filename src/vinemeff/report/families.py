@@ -10,31 +10,35 @@ from matplotlib.figure import Figure
 
 from vinemeff import __version__
 from vinemeff.config.sections import Config
+from vinemeff.data.file_patterns import in_natural_order
 from vinemeff.data.formats import genotype_format
-from vinemeff.decisions.summary import FamilySummary
+from vinemeff.decisions.loci import loci_table
+from vinemeff.decisions.summary import FamilySummary, percent
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_kind
 from vinemeff.null import null_class
 from vinemeff.records import Plain
 from vinemeff.report import wording
-from vinemeff.report.methods import STEP_DOWN, WEIGHTED, cited_in, unequal_sentence
+from vinemeff.report.evidence import LOG_P, draw_points, genome_axis, point_size
+from vinemeff.report.methods import (
+    STEP_DOWN,
+    WEIGHTED,
+    cited_in,
+    groups_named,
+    loci_sentence,
+    tool_named,
+    unequal_sentence,
+)
 from vinemeff.report.page import as_image, reasons_left_out, template
-from vinemeff.report.style import BLUE, GREY, INK, ORANGE, STYLE
+from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, STYLE
+from vinemeff.report.tables import MOST_ROWS, Listing
 from vinemeff.steps.gather_families import FamilyVerdict
 
-_MOST_ROWS = 500
-_COLUMNS = {
-    "outcome": "Outcome",
-    "feature": "Best feature",
-    "term": "Test",
-    "p_value": "p",
-    "adjusted_p": "Adjusted p",
-    "study_adjusted_p": "Whole study",
-    "q_value": "q",
-    "n_features": "Features",
-    "m_eff": "Effective tests",
-    "p_threshold": "Threshold",
-}
+_FURTHER_OUTCOMES = 25
+# A judgement: the groups of so many outcomes fit a paragraph.
+_MOST_WITH_GROUPS = 5
+# A judgement: where more variants have no position, all are drawn in their order.
+_MOST_WITHOUT_A_POSITION = 0.01
 
 
 def render_families(
@@ -46,19 +50,33 @@ def render_families(
 ) -> str:
     summary = verdict.summary
     families = verdict.families.data
-    top = families.nsmallest(min(summary.n_discoveries + 25, _MOST_ROWS), "adjusted_p")
+    decisions = verdict.decisions.data
     methods = _methods(summary, config)
+    top = Listing.of(families[:MOST_ROWS])
+    pairs = loci = None
     with matplotlib.rc_context(STYLE):
-        figures = {
-            "qq": as_image(_adjusted_p_values(families, summary.alpha)),
-            "sizes": as_image(_effective_sizes(families)),
-        }
+        figures = {"sizes": as_image(_effective_sizes(families))}
+        if summary.n_discoveries is not None:
+            figures["qq"] = as_image(_adjusted_p_values(families, summary.alpha))
+        if verdict.points and len(points := verdict.points.load().data):
+            figures["manhattan"] = as_image(_manhattan(points, families, summary))
+    if summary.n_discoveries is not None:
+        best = families.nsmallest(
+            min(summary.n_discoveries + _FURTHER_OUTCOMES, MOST_ROWS), "adjusted_p"
+        )
+        top = Listing.of(best, best["q_value"] <= summary.alpha, feature="Best feature")
+        pairs = _strongest(decisions[decisions["rejected"]], summary.alpha, step_down_p=None)
+    if summary.n_loci:
+        loci = _strongest(loci_table(decisions), summary.alpha, feature="Best variant")
     return template("families.html.j2").render(
         summary=summary,
         wording=wording,
         figures=figures,
-        columns={name: title for name, title in _COLUMNS.items() if name in families},
-        top=top.assign(rejected=top["q_value"] <= summary.alpha).to_dict("records"),
+        in_cis=config.in_cis,
+        top=top,
+        loci=loci,
+        linkage=config.loci,
+        pairs=pairs,
         excluded=reasons_left_out(verdict.excluded.data),
         methods=methods,
         references=cited_in(methods),
@@ -67,6 +85,49 @@ def render_families(
         seed=config.seed,
         settings=yaml.safe_dump(settings, sort_keys=False, allow_unicode=True),
     )
+
+
+def _strongest(rows: pd.DataFrame, alpha: float, **titles: str | None) -> Listing:
+    rows = rows.nsmallest(MOST_ROWS, "p_value")
+    in_study = rows["study_adjusted_p"] <= alpha
+    hidden = dict.fromkeys(("standard_error", "statistic", "neg_log10_p"))
+    return Listing.of(rows, in_study, **hidden, **titles)
+
+
+def _manhattan(points: pd.DataFrame, families: pd.DataFrame, summary: FamilySummary) -> Figure:
+    """All outcomes over each other along the genome, or a table's outcomes side by side."""
+    figure = Figure((8.6, 3.3))
+    axes = figure.subplots()
+    label = None
+    if "chromosome" not in points:
+        points = points.assign(chromosome=points["outcome"], position=points["feature"] + 1)
+        label = "Outcome"
+    elif np.mean(points["position"] <= 0) > _MOST_WITHOUT_A_POSITION:
+        points = points.assign(position=points["feature"] + 1)
+        label = "Chromosome (variants in input order)"
+    points = points[points["position"] > 0]
+    if not len(points):
+        return figure
+    if label != "Outcome":
+        names = sorted(points["chromosome"].unique(), key=in_natural_order)
+        points = points.iloc[np.argsort(pd.Index(names).get_indexer(points["chromosome"]))]
+    x, odd = genome_axis(axes, points)
+    strength = points["strength"].to_numpy()
+    size = point_size(len(points))
+    rejected = points["rejected"].to_numpy()
+    for rows, colour in ((odd, SKY), (~odd, BLUE), (rejected, ORANGE)):
+        draw_points(axes, x[rows], strength[rows], colour, size)
+    own = float(families["p_threshold"].median())
+    for level, words, line in (
+        (summary.study_p_threshold or 0, "Whole study", {"color": ORANGE, "lw": 1}),
+        (own, "One outcome (median)", {"color": INK, "lw": 0.8, "ls": (0, (4, 3))}),
+    ):
+        if level > 0:
+            axes.axhline(-np.log10(level), label=f"{words}, p = {level:.2g}", **line)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
+    axes.set(ylim=(strength.min(), 1.05 * axes.get_ylim()[1]), ylabel=LOG_P)
+    axes.set_xlabel(label or "Chromosome")
+    return figure
 
 
 def _adjusted_p_values(families: pd.DataFrame, alpha: float) -> Figure:
@@ -97,9 +158,13 @@ def _effective_sizes(families: pd.DataFrame) -> Figure:
 
 
 def _methods(summary: FamilySummary, config: Config) -> str:
-    rate = wording.percent(summary.alpha)
+    rate = percent(summary.alpha)
+    has_p_values = summary.n_discoveries is not None
+    adjusted = "p-values were adjusted" if has_p_values else "a threshold was found"
     sentences = [_tests(summary, config)]
-    if config.data.missing == "mean":
+    for outcome, groups in list(summary.groups.items())[:_MOST_WITH_GROUPS]:
+        sentences.append(f"The groups of {outcome} were {groups_named(groups, config.test)}.")
+    if config.data.missing == "mean" and summary.p_values == "own":
         sentences.append("Any missing values were replaced by the feature's mean.")
     some = summary.dependence_samples or summary.n_samples
     if some < summary.n_samples:
@@ -119,7 +184,7 @@ def _methods(summary: FamilySummary, config: Config) -> str:
             method = unequal_sentence(config.test, by_flips)
             sentences.append(f"{method} That was done for {counted(count, 'outcome')}.")
     sentences.append(
-        f"Within each outcome, p-values were adjusted with vinemeff {__version__} by "
+        f"Within each outcome, {adjusted} with vinemeff {__version__} by "
         f"{_adjustment(config)}, for a family-wise error rate of {rate}."
     )
     if config.meff.step_down:
@@ -127,18 +192,25 @@ def _methods(summary: FamilySummary, config: Config) -> str:
     if summary.audit:
         sentences.append(
             f"For a random {counted(summary.n_audited, 'outcome')}, permutations measured that "
-            f"rate as {wording.percent(summary.audit.fwer)}."
+            f"rate as {summary.audit.rate}."
         )
-    sentences.append(
-        "Across outcomes, each one's smallest adjusted p-value was corrected for a false discovery "
-        f"rate of {rate} (Benjamini & Hochberg 1995), which left {summary.n_discoveries:,}."
-    )
-    sentences.append(
-        "For all outcomes and features together, allowing for the outcomes' correlations, the "
-        f"effective number of tests was {wording.effective_number(summary.study_m_eff or 0)}. A "
-        f"family-wise error rate of {rate} then required p ≤ {summary.study_p_threshold:.3g}, "
-        f"which {counted(summary.n_study_rejected or 0, 'pair')} reached."
-    )
+    if summary.n_loci:
+        sentences.append(f"{loci_sentence(summary.n_loci, config.loci)} Each outcome had its own.")
+    if has_p_values:
+        sentences.append(
+            "Across outcomes, each one's smallest adjusted p-value was corrected for a false "
+            f"discovery rate of {rate} (Benjamini & Hochberg 1995), which left "
+            f"{summary.n_discoveries:,}."
+        )
+    reached = f", which {counted(summary.n_study_rejected or 0, 'pair')} reached" * has_p_values
+    sentences += [
+        wording.correlations(summary),
+        "For all outcomes and features together, the effective number of tests was then "
+        f"{wording.effective_number(summary.study_m_eff or 0)}. A family-wise error rate of {rate} "
+        f"required p ≤ {summary.study_p_threshold:.3g}{reached}.",
+    ]
+    if summary.p_values != "own":
+        sentences.append("Neither the p-values nor the thresholds were checked by permutation.")
     if summary.caveats:
         sentences.append(f"These rates are not assured, because {wording.reasons(summary)}.")
     return " ".join(sentences)
@@ -147,6 +219,14 @@ def _methods(summary: FamilySummary, config: Config) -> str:
 def _tests(summary: FamilySummary, config: Config) -> str:
     test = config.marginal
     kind = marginal_kind(test)
+    outcomes = counted(summary.n_outcomes, "outcome")
+    if summary.results_tool:
+        return (
+            f"The p-values of up to {counted(summary.n_features, 'test')} for each of {outcomes} "
+            f"came from {tool_named(summary.results_tool)}, and were taken for "
+            f"{kind.tests_described(test)}. The correlations between them came from data on up to "
+            f"{summary.n_samples:,} samples."
+        )
     against = f"up to {counted(summary.n_features, 'feature')}"
     if any(map(genotype_format, config.data.path)):
         against = (
@@ -158,9 +238,14 @@ def _tests(summary: FamilySummary, config: Config) -> str:
             f"the variants within {test.cis_window:,} bp of its position that had a minor allele "
             f"frequency of at least {config.data.min_maf:g}"
         )
+    samples = f"up to {summary.n_samples:,} samples"
+    if not kind.computes_p_values:
+        return (
+            f"We took the dependence between {kind.tests_described(test)}, for each of {outcomes} "
+            f"and {against}, from {samples}."
+        )
     return (
-        f"We tested each of {counted(summary.n_outcomes, 'outcome')} against {against}, in up to "
-        f"{summary.n_samples:,} samples, by "
+        f"We tested each of {outcomes} against {against}, in {samples}, by "
         f"{kind.tests_described(test)}."
     )
 

@@ -1,15 +1,18 @@
 """A methods paragraph that says what this run did, and its references."""
 
+from collections.abc import Sequence
+
 from vinemeff import __version__
 from vinemeff.api.result import Result
-from vinemeff.config.sections import MarginalConfig
+from vinemeff.config.sections import LociConfig, MarginalConfig
 from vinemeff.configure.derived import groups_by_vine, needs_vine, null_model
 from vinemeff.data.results.formats import ANY_TABLE
+from vinemeff.decisions.summary import percent
 from vinemeff.errors import counted
 from vinemeff.marginal import marginal_kind
 from vinemeff.marginal.design import Form
 from vinemeff.null import null_class
-from vinemeff.report.wording import effective_number, percent, reasons
+from vinemeff.report.wording import effective_number, loci, reasons
 from vinemeff.steps.fit_vine import vine_route
 
 _REFERENCES = {
@@ -53,6 +56,8 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
     sentences = [_tests(result)]
     summary = result._summary
     rate = percent(result.alpha)
+    if summary.groups:
+        sentences.append(f"The groups were {groups_named(summary.groups, result._config.test)}.")
     if summary.variance_explained is not None:
         sentences.append(
             f"Kinship explained {percent(summary.variance_explained)} of the variance."
@@ -93,10 +98,27 @@ def methods_paragraph(result: Result) -> tuple[str, list[str]]:
             f"At the resulting threshold of p ≤ {result.p_threshold:.3g}, {result.n_rejected:,} of "
             f"the {_rows(result)} {'was' if result.n_rejected == 1 else 'were'} significant."
         )
+    if summary.n_loci:
+        sentences.append(loci_sentence(summary.n_loci, result._config.loci))
     if summary.caveats:
         sentences.append(f"That error rate is not assured, because {reasons(summary)}.")
     text = " ".join(sentences)
     return text, cited_in(text)
+
+
+def groups_named(groups: Sequence[str], test: MarginalConfig) -> str:
+    """The first is the reference, unless no group is compared with one."""
+    first, *others = groups
+    has_reference = len(groups) == 2 or "dunnett" in map(str.casefold, test.contrasts)
+    names = [f"{first} (the reference)" if has_reference else first, *others]
+    return f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def loci_sentence(count: int, settings: LociConfig) -> str:
+    return (
+        f"The significant variants formed {loci(count)}. From the strongest on, each variant took "
+        f"those within {settings.distance:,} bp that had an r² of at least {settings.r2:g} with it."
+    )
 
 
 def unequal_sentence(test: MarginalConfig, by_flips: bool) -> str:
@@ -153,10 +175,9 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
     samples = f"{result.n_samples:,} samples"
     if summary.results_tool is None:
         return f"We took the dependence between {tests}, for {features}, from {samples}."
-    tool = "another tool" if summary.results_tool == ANY_TABLE.name else summary.results_tool
     text = (
-        f"The p-values of {features} came from {tool}, and were taken for {tests}. The "
-        f"correlations between them came from data on {samples}."
+        f"The p-values of {features} came from {tool_named(summary.results_tool)}, and were "
+        f"taken for {tests}. The correlations between them came from data on {samples}."
     )
     if summary.n_unmatched:
         text += (
@@ -166,6 +187,10 @@ def _external_tests(result: Result, tests: str, features: str) -> str:
     if len(result.decisions) < result.n_features and summary.inflation is None:
         text += " Only the smallest p-values were at hand, so all features of the data counted."
     return text
+
+
+def tool_named(format: str) -> str:
+    return "another tool" if format == ANY_TABLE.name else format
 
 
 def _vine(result: Result) -> str:
@@ -248,11 +273,11 @@ def _audit(result: Result) -> str:
         return (
             f"On a random {percent(share)} of the variants the method was checked by "
             f"{_permutations(result)}, and {'held' if result.audit.passed else 'did not hold'} its "
-            f"level (error rate {percent(result.audit.fwer)})."
+            f"level, with an error rate of {result.audit.rate}."
         )
     measured = (
         f"Checked by {_permutations(result)}, its threshold had an error rate of "
-        f"{percent(result.audit.fwer)}"
+        f"{result.audit.rate}"
     )
     if result.audit.passed and result.decided_by == "permutation":
         return (

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from vinemeff import plots
 from vinemeff.api.result import Result
 from vinemeff.decisions.comparison import METHOD_LABELS
+from vinemeff.decisions.summary import percent, rate_interval
 from vinemeff.errors import counted
 from vinemeff.forking import can_fork
 from vinemeff.null import null_class
@@ -25,9 +26,9 @@ from vinemeff.report import wording
 from vinemeff.report.effects import FOREST_FEATURES
 from vinemeff.report.evidence import strengths
 from vinemeff.report.heat_map import HEAT_MAP_FEATURES
-from vinemeff.report.loci import WIDEST_GAP, loci
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
+from vinemeff.report.tables import MOST_ROWS, Listing
 from vinemeff.report.vine_figures import WHOLE_VINE
 
 _inherited: list[Result] = []
@@ -36,23 +37,6 @@ _VINE_FIGURES = ("vine_trees", "pair_copulas")
 _P_VALUE_FIGURES = ("manhattan", "qq")
 _EFFECT_FIGURES = ("forest", "volcano")
 _FEWEST_ROWS = 25
-_MOST_ROWS = 500
-_COLUMNS = {
-    "feature": "Feature",
-    "term": "Test",
-    "description": "Description",
-    "chromosome": "Chr",
-    "position": "Position",
-    "effect_allele": "Allele",
-    "effect": "Effect",
-    "standard_error": "SE",
-    "block": "Block",
-    "statistic": "Statistic",
-    "p_value": "p",
-    "neg_log10_p": "−log₁₀ p",
-    "adjusted_p": "Adjusted p",
-    "step_down_p": "Step-down p",
-}
 
 
 def render_report(
@@ -66,15 +50,13 @@ def render_report(
     names = [name for name in names if name not in _EFFECT_FIGURES] + _effect_figure(result)
     if not result._has_values:
         names.remove("heat_map")
-    top = []
-    found_loci = []
+    top = None
     if result.n_rejected is None:
         names = [name for name in names if name not in _P_VALUE_FIGURES]
     else:
-        count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, _MOST_ROWS))
-        strongest = pd.Series(strengths(result)).nlargest(count).index
-        top = _with_known_positions(result.decisions.iloc[strongest]).to_dict("records")
-        found_loci = loci(result.decisions, strengths(result)) if result._of_variants else []
+        count = int(np.clip(result.n_rejected + 10, _FEWEST_ROWS, MOST_ROWS))
+        rows = result.decisions.iloc[pd.Series(strengths(result)).nlargest(count).index]
+        top = Listing.of(rows, rows["rejected"], q_value=None)
     methods, references = methods_paragraph(result)
     return template("report.html.j2").render(
         result=result,
@@ -85,12 +67,10 @@ def render_report(
         figures=_figures(names, result, processes),
         heat_map_features=HEAT_MAP_FEATURES,
         whole_vine=WHOLE_VINE,
-        columns={name: title for name, title in _COLUMNS.items() if name in result.decisions},
         top=top,
-        n_loci=sum(locus.start is not None for locus in found_loci),
-        n_unplaced=sum(locus.n_variants for locus in found_loci if locus.start is None),
-        loci=found_loci[:_MOST_ROWS],
-        widest_gap=WIDEST_GAP,
+        loci=Listing.of(result.loci[:MOST_ROWS], feature="Best variant", standard_error=None),
+        linkage=result._config.loci,
+        rate_interval=rate_interval,
         labels=METHOD_LABELS,
         excluded=reasons_left_out(result.excluded),
         methods=methods,
@@ -100,14 +80,6 @@ def render_report(
         seed=result.config["seed"],
         settings=yaml.safe_dump(dict(result.config), sort_keys=False, allow_unicode=True),
     )
-
-
-def _with_known_positions(decisions: pd.DataFrame) -> pd.DataFrame:
-    """Files mark an unknown one by 0 or −9."""
-    if "position" not in decisions:
-        return decisions
-    position = decisions["position"]
-    return decisions.assign(position=position.astype(object).where(position > 0, ""))
 
 
 def _effect_figure(result: Result) -> list[str]:
@@ -127,7 +99,7 @@ def template(name: str) -> jinja2.Template:
         trim_blocks=True,
     )
     environment.filters.update(
-        percent=wording.percent, effective=wording.effective_number, counted=counted, cell=_cell
+        percent=percent, effective=wording.effective_number, counted=counted, cell=_cell
     )
     return environment.get_template(name)
 

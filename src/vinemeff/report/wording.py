@@ -2,14 +2,10 @@
 
 import textwrap
 
-from vinemeff.decisions.summary import Audit, FamilySummary, Summary
+from vinemeff.decisions.summary import Audit, FamilySummary, Summary, percent
 from vinemeff.errors import counted
 
 _LABEL_WIDTH = 13
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
 
 
 def effective_number(value: float) -> str:
@@ -85,7 +81,11 @@ def _verdict(audit: Audit) -> str:
 
 
 def _rate(audit: Audit) -> str:
-    return f"gave a false positive in {percent(audit.fwer)} of {audit.permutations:,} permutations"
+    return f"gave a false positive in {audit.rate} of {audit.permutations:,} permutations"
+
+
+def loci(count: int) -> str:
+    return f"{count:,} {'locus' if count == 1 else 'loci'}"
 
 
 def reasons(summary: Summary | FamilySummary) -> str:
@@ -144,6 +144,8 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
         lines.append(labelled("Šidák", f"would demand p ≤ {sidak.p_threshold:.3g}"))
     else:
         found = counted(summary.n_rejected, "test" if summary.terms else "feature")
+        if summary.n_loci:
+            found += f" in {loci(summary.n_loci)}"
         others = f"Šidák: {sidak.n_rejected:,} at p ≤ {sidak.p_threshold:.3g}"
         lines.append(labelled("Significant", f"{found} ({others})"))
     if words := step_down_outcome(summary):
@@ -151,9 +153,23 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
     return lines
 
 
-def three_answers(summary: FamilySummary) -> list[tuple[str, str]]:
+def answers(summary: FamilySummary) -> list[tuple[str, str]]:
     """Each has a label, and says which question it serves."""
     rate = percent(summary.alpha)
+    if summary.n_discoveries is None:
+        return [
+            (
+                "One outcome",
+                "For an outcome that you chose beforehand, go by its own p_threshold. The chance "
+                f"of any false positive is {rate} for each outcome, and adds up across them.",
+            ),
+            (
+                "Whole study",
+                f"If you look at all outcomes, go by p ≤ {summary.study_p_threshold:.3g} "
+                f"({effective_number(summary.study_m_eff or 0)} effective tests). The chance of "
+                f"any false positive in the whole study is {rate}.",
+            ),
+        ]
     return [
         (
             "One outcome",
@@ -178,6 +194,8 @@ def three_answers(summary: FamilySummary) -> list[tuple[str, str]]:
 
 def family_audit(summary: FamilySummary) -> str:
     audit = summary.audit
+    if summary.p_values != "own":
+        return "was not possible, since the tests are another tool's"
     if not audit:
         return "was not run"
     outcomes = counted(summary.n_audited, "outcome")
@@ -191,19 +209,34 @@ def family_audit(summary: FamilySummary) -> str:
     return text
 
 
-def family_lines(summary: FamilySummary) -> list[str]:
+def correlations(summary: FamilySummary) -> str:
+    """Where the outcomes' correlations came from."""
+    if summary.correlations_from is None:
+        return "The outcomes counted as independent of each other."
+    source = "their values"
+    if summary.correlations_from == "results":
+        source = "their z scores away from the findings, less what many small effects could add"
+    return f"The outcomes' correlations came from {source}."
+
+
+def family_lines(summary: FamilySummary, has_files: bool = True) -> list[str]:
+    is_ours = summary.p_values == "own"
     tested = f"{counted(summary.n_outcomes, 'outcome')} in up to {summary.n_samples:,} samples"
-    doubts = [f"Not assured, because {reasons(summary)}."] if summary.caveats else []
-    return [
+    lines = [
         *_opening_lines(summary),
-        labelled("Tested", _with_left_out(summary, tested)),
+        labelled("Tested" if is_ours else "Counted", _with_left_out(summary, tested, has_files)),
         labelled("Audit", family_audit(summary)),
-        *(labelled("Error rates", doubt) for doubt in doubts),
-        *(labelled(*answer) for answer in three_answers(summary)),
-        labelled(
-            "Significant",
-            f"{counted(summary.n_discoveries, 'outcome')} at q ≤ {summary.alpha:g}; "
-            f"{counted(summary.n_rejected, 'pair')} of outcome and feature within their outcome, "
-            f"and {summary.n_study_rejected:,} in the whole study",
-        ),
     ]
+    if not is_ours:
+        lines.append(labelled("Overlap", correlations(summary)))
+    if summary.caveats:
+        lines.append(labelled("Error rates", f"Not assured, because {reasons(summary)}."))
+    lines += [labelled(*answer) for answer in answers(summary)]
+    if summary.n_discoveries is None or summary.n_rejected is None:
+        return lines
+    pairs = f"{counted(summary.n_rejected, 'pair')} of outcome and feature within their outcome"
+    if summary.n_loci:
+        pairs += f", in {loci(summary.n_loci)}"
+    found = f"{counted(summary.n_discoveries, 'outcome')} at q ≤ {summary.alpha:g}; {pairs}"
+    found += f", and {summary.n_study_rejected:,} in the whole study"
+    return [*lines, labelled("Significant", found)]

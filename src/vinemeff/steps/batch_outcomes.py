@@ -21,6 +21,7 @@ _MOST_COMMON_SETS = 16
 @dataclass(frozen=True)
 class BatchReads:
     many: ManyOutcomes
+    places: Ref[Frame] | None
     features: Ref[Frame]
     excluded: Ref[Frame]
 
@@ -45,8 +46,8 @@ def batch_outcomes(settings: BatchSettings, reads: BatchReads, context: Context)
     commonest = Counter(sets).most_common(_MOST_COMMON_SETS)
     common = sorted(name for name, count in commonest if count > 1)
     log = InputLog()
-    if reads.many.places and settings.cis_window is not None:
-        places = reads.many.places.load().data
+    if reads.places and settings.cis_window is not None:
+        places = reads.places.load().data
         features = reads.features.load().data
         batches = by_region(outcomes, places, features, settings, log, context)
     else:

@@ -8,17 +8,15 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.columns import BLOCKS, DECISIONS
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.results.matching import best_reading
-from vinemeff.decisions.other_tools.deciding import Decided, on_results, threshold_alone
+from vinemeff.data.results.matching import UNMATCHED
+from vinemeff.decisions.loci import count_loci
 from vinemeff.decisions.summary import Summary
-from vinemeff.decisions.table import decision_columns
-from vinemeff.decisions.units import in_own_units
-from vinemeff.decisions.verdict import judge
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.records import Ref, held
 from vinemeff.running.needs import whole_study
 from vinemeff.running.step import Context, Step
 from vinemeff.shards.records import Frame, Vines, Windows
+from vinemeff.steps.evidence.judging import JudgedFamily, judged_family, matched
 from vinemeff.steps.evidence.loading import AllEvidence, EvidenceReads
 from vinemeff.steps.read_results import Results
 
@@ -69,65 +67,52 @@ def decide(settings: VerdictSettings, reads: DecideReads, context: Context) -> V
 
     everything = AllEvidence(reads.evidence)
     [family] = reads.evidence.families
-    found = everything.of(family, settings) if reads.evidence.shards else None
-    test = family.test(settings.test)
     excluded = reads.excluded.load().data
+    results = None
     if reads.results:
-        evidence = found.evidence if found else None
-        readings = reads.results.readings
-        possible = [reading.rows.load().data for reading in readings]
-        best, matches = best_reading(possible, everything.features)
-        decided = on_results(
-            settings,
-            test,
-            evidence,
-            everything.features,
-            rows=possible[best],
-            matches=matches,
-            account=readings[best].account,
-            excluded=excluded if reads.results.expects_features else None,
-        )
-        excluded = _with_untested(excluded, readings[best].excluded.load().data)
-    elif found is None:
-        raise ValueError("Only another tool's results can be decided on without features.")
-    elif test.kind.computes_p_values:
-        judgement = judge(settings, test, found.evidence)
-        tests = np.arange(len(found.rows))
-        columns = decision_columns(settings, test, found.evidence, judgement, tests)
-        features = everything.features.iloc[found.rows].reset_index(drop=True)
-        decisions = in_own_units(features.assign(**columns))
-        decided = Decided(judgement, decisions, decisions)
-    else:
-        decided = threshold_alone(settings, test, found.evidence, everything.features)
-
-    order = decided.judgement.order
-    effective = decided.judgement.effective
+        results = matched(reads.results, everything.features, family.test(settings.test))
+        untested = reads.results.readings[results.reading].excluded.load().data
+        excluded = _with_untested(excluded, untested)
+    own = judged_family(settings, family, everything, results)
+    judgement = own.judged.judgement
+    decisions = DECISIONS.conformed(own.table(slice(None)))
     blocks = {
-        "block": np.arange(1, len(order) + 1),
-        "size": effective.block_sizes[order],
-        "m_eff": effective.block_m_eff[order],
+        "block": np.arange(1, len(judgement.order) + 1),
+        "size": judgement.effective.block_sizes[judgement.order],
+        "m_eff": judgement.effective.block_m_eff[judgement.order],
     }
     left_out = excluded["kind"].value_counts()
     counts = {kind: int(left_out.get(kind, 0)) for kind in ("sample", "feature", "column")}
-    details = Details(context.keep(effective))
-    if found:
-        p_values = decided.features["p_value"].to_numpy().reshape(-1, test.n_terms)
-        strongest = int(decided.features["p_value"].argmin()) // test.n_terms
-        details = _details(strongest, everything.slot, reads, details.meff)
-        # A feature is drawn by its strongest term.
-        best = test.n_terms * np.arange(len(p_values)) + p_values.argmin(axis=1)
-        details = replace(details, rows=tuple(best[list(details.rows)].tolist()))
-    details = replace(details, families=settings.copulas_on_demand)
-    if not test.kind.computes_p_values:
-        window = decided.features.iloc[list(details.rows)]
-        details = replace(details, features=context.keep(Frame(window)))
+    details = Details(context.keep(judgement.effective), families=settings.copulas_on_demand)
     return Verdict(
-        summary=replace(decided.judgement.summary, excluded=counts),
-        decisions=Frame(DECISIONS.conformed(decided.decisions)),
+        summary=replace(judgement.summary, excluded=counts, n_loci=count_loci(decisions)),
+        decisions=Frame(decisions),
         blocks=Frame(BLOCKS.conformed(pd.DataFrame(blocks))),
         excluded=Frame(excluded),
-        details=held(details),
+        details=held(_with_window(details, own, reads, context) if own.found else details),
     )
+
+
+def _with_window(
+    details: Details, own: JudgedFamily, reads: DecideReads, context: Context
+) -> Details:
+    """With the window of the strongest result, where a feature is drawn by its best test."""
+    judged = own.judged
+    features = own.everything.features
+    strength = judged.strength if len(judged.strength) else np.zeros(len(judged.feature))
+    strongest = int(np.where(judged.feature == UNMATCHED, -1, strength).argmax())
+    details = _located(details, max(judged.feature[strongest], 0), own.everything.slot, reads)
+    window = np.array(details.rows)
+    rows = np.flatnonzero(np.isin(judged.feature, window))
+    rows = rows[np.argsort(-strength[rows], kind="stable")]
+    tested, first = np.unique(judged.feature[rows], return_index=True)
+    if own.test.kind.computes_p_values:
+        return replace(details, rows=tuple(rows[first].tolist()))
+    p_values = np.ones(len(window))
+    p_values[np.searchsorted(window, tested)] = 10 ** -strength[rows[first]]
+    blocks = judged.judgement.blocks[window * own.test.n_terms]
+    known = features[["feature"]].iloc[window].assign(block=blocks, p_value=p_values)
+    return replace(details, features=context.keep(Frame(known)))
 
 
 def _with_untested(excluded: "pd.DataFrame", untested: "pd.DataFrame") -> "pd.DataFrame":
@@ -138,7 +123,7 @@ def _with_untested(excluded: "pd.DataFrame", untested: "pd.DataFrame") -> "pd.Da
     return pd.concat([excluded[~is_untested], untested], ignore_index=True)
 
 
-def _details(feature: int, slot: Array, reads: DecideReads, meff: Ref[EffectiveTests]) -> Details:
+def _located(details: Details, feature: int, slot: Array, reads: DecideReads) -> Details:
     end = 0
     for shard, features in enumerate(reads.evidence.shards):
         parts = zip(features.layout, features.windows, strict=True)
@@ -152,10 +137,24 @@ def _details(feature: int, slot: Array, reads: DecideReads, meff: Ref[EffectiveT
             if end > slot[feature]:
                 rows = np.flatnonzero((slot >= end - size) & (slot < end)).tolist()
                 vine = reads.vines[shard] if reads.vines else None
-                return Details(meff, values, group, vine, number, tuple(rows))
+                return replace(
+                    details,
+                    values=values,
+                    row_group=group,
+                    vine=vine,
+                    window=number,
+                    rows=tuple(rows),
+                )
     raise IndexError(feature)
 
 
 # summary.json is removed first and written last, so that it marks a complete result.
-DECIDED = ("summary.json", "decisions.parquet", "decisions.tsv", "blocks.parquet", "excluded.tsv")
+DECIDED = (
+    "summary.json",
+    "decisions.parquet",
+    "decisions.tsv",
+    "loci.tsv",
+    "blocks.parquet",
+    "excluded.tsv",
+)
 DECIDE = Step(decide, (*DECIDED, "details.json"), whole_study, uses_pandas=True)

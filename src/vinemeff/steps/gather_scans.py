@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vinemeff.config.settings import Counts, Findings
-from vinemeff.data.extent import region_of
+from vinemeff.data.extent import is_human, region_of
 from vinemeff.data.lists import require_exclusions
-from vinemeff.data.log import require_features
+from vinemeff.data.log import absent_from_results, require_features
 from vinemeff.data.stretches import require_all_read
 from vinemeff.data.understanding import TO_TEST, tested_line
 from vinemeff.errors import counted
@@ -69,6 +69,8 @@ def gather_scans(settings: GatherSettings, reads: GatherReads, context: Context)
         study,
         counts=counts,
         region=region_of(features),
+        is_human=is_human(features),
+        absent=absent_from_results(excluded["reason"].value_counts().to_dict()),
         understood=tuple((at, line if at == TO_TEST else text) for at, text in study.understood),
         notes=(*study.notes, *notes),
     )

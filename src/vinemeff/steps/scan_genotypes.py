@@ -12,9 +12,16 @@ from vinemeff.data.formats import streamed_format
 from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.lists import FeatureLists
 from vinemeff.data.log import InputLog
-from vinemeff.data.results.keys import Tested
+from vinemeff.data.regions import Regions
+from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import Rarity, SampleSets
-from vinemeff.data.variants import variant_frame, with_names
+from vinemeff.data.variants import (
+    of_other_allele,
+    variant_frame,
+    with_counts,
+    with_names,
+    with_other_allele,
+)
 from vinemeff.families.family import Family
 from vinemeff.families.screening import call_screen, counts_of
 from vinemeff.marginal.carriers import made_independent, too_thin
@@ -51,6 +58,7 @@ class ScanReads:
     variants: Ref[Frame] | None
     extract: Ref[Frame] | None
     exclude: Ref[Frame] | None
+    regions: Ref[Regions] | None
     tested: Ref[Tested] | None
 
 
@@ -82,8 +90,11 @@ class _Subsample:
         self._rng = random_stream(settings.seed, "thin", settings.number)
         self._chromosomes: dict[str, int] = {}
 
-    def add(self, calls: Calls, rows: Array, chromosomes: "pd.Series") -> None:
+    def add(self, calls: Calls, rows: Array, chromosomes: "pd.Series", swapped: Array) -> None:
+        """The rows that are marked as `swapped` count their other allele."""
         values = calls.values(rows, self._samples)
+        if swapped.any():
+            values = of_other_allele(values, swapped)
         thin = too_thin(values) & self._partial
         self.n_thin += int(thin.sum())
         seen = self._chromosomes
@@ -100,8 +111,9 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
     samples = len(members.everyone)
     rarity = Rarity(settings.min_maf, reads.sample_sets.load() if reads.sample_sets else None)
     screen = call_screen(rarity, reads.everyone.design.load(), members)
-    lists = FeatureLists(_names(reads.extract), _names(reads.exclude))
-    in_results = reads.tested.load() if reads.tested else None
+    regions = reads.regions.load() if reads.regions else None
+    lists = FeatureLists(_names(reads.extract), _names(reads.exclude), regions)
+    in_results = reads.tested.load() if reads.tested else Tested({})
     subsample = _Subsample(settings, members.subsample, len(members.subsample) < samples, context)
     rarest = Rarest(settings.rarest)
     log = InputLog()
@@ -111,12 +123,14 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
     for variants, calls in _described_calls(settings.stretch, reads.file.load(), reads.variants):
         tally = calls.tally()
         names = variants["feature"].to_numpy()
-        unlisted = lists.unlisted(names) | (in_results.lacking(variants) if in_results else {})
+        unlisted = lists.unlisted(variants) | in_results.lacking(variants)
         tested = log.screen(names, unlisted | screen.unfit(calls, tally))
         scanned.append((checksums(calls.cells), tested, tally.mean))
         if tested.any():
-            described.append(variants[tested])
-            subsample.add(calls, np.flatnonzero(tested), described[-1]["chromosome"])
+            kept = with_counts(variants[tested], tally.total[tested], tally.called[tested])
+            swapped = in_results.count_other_allele(kept)
+            described.append(with_other_allele(kept, swapped) if swapped.any() else kept)
+            subsample.add(calls, np.flatnonzero(tested), kept["chromosome"], swapped)
             rarest.add(calls, tally, tested)
             counts += counts_of(samples - tally.called[tested])
     context.witness(settings.piece)

@@ -29,10 +29,15 @@ class StudyReads:
 
 @dataclass(frozen=True)
 class StudyThreshold:
-    """The whole study's M_eff curve and its audit. There is none if no outcome could be tested."""
+    """The whole study's M_eff curve and its audit. There is none if no outcome could be tested.
+
+    The outcomes' correlations come from their values, from another tool's results, or from nowhere.
+    """
 
     curve: Ref[LevelCurve] | None
     audit: JointAudit | None = None
+    correlations_from: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> StudyThreshold:
@@ -43,9 +48,10 @@ def study_meff(settings: StudySettings, reads: StudyReads, context: Context) -> 
     study = CrossedStudy(settings, reads.shards, reads.everyone)
     tests = sum(row.n_tests for part in decided for row in part.rows)
     outcomes = sum(len(part.rows) for part in decided)
-    can_be_audited = not reads.region or bool(decided[0].rows)
-    curve, audit = study_threshold(study, groups, tests, outcomes, reads.region, can_be_audited)
-    return StudyThreshold(context.keep(curve), audit)
+    can_be_audited = not settings.test.elsewhere and (not reads.region or bool(decided[0].rows))
+    found = study_threshold(study, groups, tests, outcomes, reads.region, can_be_audited)
+    overlap = found.overlap
+    return StudyThreshold(context.keep(found.curve), found.audit, overlap.source, overlap.warnings)
 
 
 def _needs(_: StudySettings, size: Size) -> Needs:

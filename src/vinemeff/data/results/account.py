@@ -1,15 +1,19 @@
 """What is known of another tool's results besides their rows. Light enough for any job."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from vinemeff.data.results.terms import Term
 
 
 @dataclass(frozen=True)
 class Account:
     """`description` says what was read. The counts of samples and cases are typical ones.
 
-    `top_hits` says that rows with large p-values are absent. The test is `additive` if it has one
-    degree of freedom for the copies of an allele. `ResultsFormat` explains the other signs.
-    `effect` says what the file's effects are, if they were read.
+    `top_hits` says that rows with large p-values are absent. A test with `one_df` is `additive` if
+    that is for the copies of an allele. `ResultsFormat` explains the other signs. `effect` says
+    what the file's effects are, if they were read. `terms` has those that the rows' labels stand
+    for. If all rows have one label, it is the empty one.
     """
 
     tool: str
@@ -23,7 +27,9 @@ class Account:
     corrected: bool
     classical: bool
     of_counts: bool
+    one_df: bool
     additive: bool
+    terms: Mapping[str, Term]
     effect: str | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -48,16 +48,19 @@ class RowCells:
         return [*self._columns.headings(), *packed]
 
     def table(self, block: Block) -> pa.Table:
-        """An unknown name or allele is a dot, an unknown chromosome empty, and a position zero."""
+        """An unknown name or allele is a dot, a chromosome empty, and a position or sign zero."""
         strength = self._minus_log10_p(block)
         names = self._names(block)
+        effects = self._effects(block)
         p = self._columns.p
         return pa.table(
             {
                 "feature": names,
                 **self._places(block, names),
                 **self._alleles(block),
-                **self._effects(block),
+                **effects,
+                **self._sizes(block),
+                "sign": self._signs(block, effects.get("effect")),
                 "neg_log10_p": strength,
                 "is_bound": is_upper_bound(block[p.heading], p.scale),
             }
@@ -142,6 +145,33 @@ class RowCells:
             "effect_allele": effect.dictionary_encode(),
             "other_allele": other.dictionary_encode(),
         }
+
+    def _sizes(self, block: Block) -> dict[str, Array]:
+        """The effect allele's frequency and the number of samples, where the file has them."""
+        columns = self._columns
+        frequency = block[columns.frequency] if columns.frequency else None
+        sizes = [block[name] for name in columns.samples]
+        if self._format.packing == "vcf":
+            values = block[columns.p.heading]
+            frequency, *sizes = (
+                format_value(block["FORMAT"], values, key) for key in ("AF", "SS", "NS")
+            )
+        found = {}
+        if frequency is not None:
+            numbers = numbers_in(frequency, self.decimal)
+            found["frequency"] = np.where((numbers >= 0) & (numbers <= 1), numbers, np.nan)
+        if sizes:
+            total = np.nansum([numbers_in(cells, self.decimal) for cells in sizes], axis=0)
+            is_size = (total >= 1) & (total < _FARTHEST_POSITION)
+            found["n_samples"] = np.where(is_size, total, np.nan)
+        return found
+
+    def _signs(self, block: Block, effect: Array | None) -> Array:
+        if effect is None and self._columns.signed:
+            effect = numbers_in(block[self._columns.signed], self.decimal)
+        if effect is None:
+            return np.zeros(len(block[self._columns.p.heading]), dtype=np.int8)
+        return (effect > 0).astype(np.int8) - (effect < 0)
 
     def _effects(self, block: Block) -> dict[str, Array]:
         columns = self._columns

@@ -13,9 +13,9 @@ class ResultsFormat:
     """All strings are patterns for whole headings. Of several, the first that fits counts.
 
     An effect is for the `counted` allele, or else for the first of the `alleles`. A format may
-    have no `signed_effect` that is known to belong to either. A heading of `samples` may add up two
-    columns, as in `N_case+N_ctrl`. The `selector` column tells apart the rows of one variant, of
-    which the `usual` ones are taken.
+    have no `signed_effect` that is known to belong to either. The `frequency` is of that allele. A
+    heading of `samples` may add up two columns, as in `N_case+N_ctrl`. The `selector` column tells
+    apart the rows of one variant, of which the `usual` ones are taken.
 
     The others are signs, looked for among the headings, the file's name and the selected rows'
     label. They show a `mixed` model, a `case_control` or a `quantitative` outcome, a `corrected`
@@ -34,6 +34,7 @@ class ResultsFormat:
     signed_effect: bool = True
     samples: tuple[str, ...] = ()
     cases: tuple[str, ...] = ()
+    frequency: tuple[str, ...] = ()
     selector: str | None = None
     usual: str | None = None
     packing: Literal["", "info", "vcf"] = ""
@@ -70,6 +71,7 @@ FORMATS = (
         chromosome=("CHROM",),
         position=("GENPOS",),
         alleles=("ALLELE1", "ALLELE0"),
+        frequency=("A1FREQ",),
         samples=("N",),
         cases=("N_CASES",),
         selector="TEST",
@@ -86,6 +88,7 @@ FORMATS = (
         chromosome=("Chr",),
         position=("Pos",),
         alleles=("Alt", "Ref"),
+        frequency=("AAF",),
         samples=("Num_Cases+Num_Controls",),
         cases=("Num_Cases",),
         selector="Model",
@@ -103,6 +106,7 @@ FORMATS = (
         chromosome=("CHR",),
         position=("POS",),
         alleles=("Allele2", "Allele1"),
+        frequency=("AF_Allele2",),
         samples=("N", "N_case+N_ctrl", "N_event+N_censor"),
         cases=("N_case",),
         mixed=ALWAYS,
@@ -117,6 +121,7 @@ FORMATS = (
         chromosome=("CHR",),
         position=("BP",),
         alleles=("ALLELE1", "ALLELE0"),
+        frequency=("A1FREQ",),
         mixed=ALWAYS,
     ),
     ResultsFormat(
@@ -127,6 +132,7 @@ FORMATS = (
         chromosome=("chr",),
         position=("ps",),
         alleles=("allele1", "allele0"),
+        frequency=("af",),
         samples=("n_obs",),
         mixed="n_miss",  # With -lm the heading is n_mis.
         several_df="beta_2",  # Several traits at once
@@ -139,6 +145,7 @@ FORMATS = (
         chromosome=("CHR",),
         position=("POS",),
         alleles=("A1", "A2"),
+        frequency=("AF1",),
         samples=("N",),
         mixed=ALWAYS,
         case_control="P_noSPA",
@@ -152,6 +159,7 @@ FORMATS = (
         chromosome=("Chr",),
         position=("bp",),
         alleles=("A1", "A2"),
+        frequency=("Freq",),
         mixed=ALWAYS,
     ),
     ResultsFormat(
@@ -162,6 +170,7 @@ FORMATS = (
         chromosome=("Chromosome",),
         position=("Position",),
         alleles=("Allele1", "Allele2"),
+        frequency=("Freq1",),
         samples=("N", "Weight"),
         classical=None,
     ),
@@ -173,6 +182,7 @@ FORMATS = (
         chromosome=("chromosome",),
         position=("base_pair_location",),
         alleles=("effect_allele", "other_allele"),
+        frequency=("effect_allele_frequency",),
         samples=("n",),
         mitochondrion="25",
         classical=None,
@@ -238,6 +248,7 @@ FORMATS = (
         chromosome=("CHROM",),
         position=("POS",),
         alleles=("ALT", "REF"),
+        frequency=("A1_FREQ",),
         counted="A1",
         samples=("OBS_CT",),
         selector="TEST",

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from vinemeff.config.sections import OUTCOME_NAME
 from vinemeff.data.headers import annotation_role, is_feature_noun, plain
 from vinemeff.data.results.formats import ANY_TABLE, FORMATS, ResultsFormat
 from vinemeff.errors import InputError, shortened
@@ -12,6 +13,7 @@ from vinemeff.text import first_lines
 
 _STATISTICS = {"t", "b", "f", "lr", "row", "cil", "cir", "id"}
 _VCF_COLUMNS = ("CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT")
+_COMBINED = "LOG10P."
 _REPEAT = re.compile(r"#\d+$")
 
 
@@ -70,6 +72,14 @@ class Header:
             return list(self.headings[len(_VCF_COLUMNS) :])
         return self.fitting(format.p)
 
+    def by_outcome(self, pattern: str) -> dict[str, str]:
+        """The headings that fit, by what stands for {outcome} in them."""
+        before, _, after = map(re.escape, pattern.partition(OUTCOME_NAME))
+        format = self.format()
+        headings = self.p_columns(format) if format.packing == "vcf" else self.headings
+        fits = (re.fullmatch(f"{before}(.+){after}", heading) for heading in headings)
+        return {fit[1]: fit[0] for fit in fits if fit}
+
     def format(self) -> ResultsFormat:
         words = (*self.headings, *self.marks)
         for format in FORMATS:
@@ -106,6 +116,14 @@ def first_header(path: str) -> Header:
     line = next((line for line in lines if not line.startswith("##")), "")
     delimiter = delimiter_of(line)
     return Header.of((line.split() if delimiter == " " else line.split(delimiter)) or [""])
+
+
+def p_columns_of_outcomes(path: str) -> str | None:
+    """The pattern of its p-values' headings, if this is regenie's one file of several traits."""
+    header = first_header(path)
+    found = header.p_columns(header.format())
+    is_combined = len(found) > 1 and all(name.startswith(_COMBINED) for name in found)
+    return _COMBINED + OUTCOME_NAME if is_combined else None
 
 
 def refuse_as_data(path: str) -> None:

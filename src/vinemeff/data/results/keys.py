@@ -5,7 +5,7 @@ where they are unknown, and is the same in any order and on either strand.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING
@@ -27,6 +27,9 @@ NO_KEY = np.uint64(0)
 # This affects only speed and memory.
 _ROWS_AT_ONCE = 2**18
 _COMPLEMENT = str.maketrans("ACGT", "TGCA")
+_UNKNOWN_ALLELES = (".", "", "0")
+# What `_name_hashes` would change in a name. Most have none of it, which one search shows.
+_RESPELLED = r"[ !-,/;-@-]|^X\d"
 # PLINK's numbers. In another species they may be autosomes, but a whole place will hardly repeat.
 _NUMBERED = {"X": "23", "XY": "23", "25": "23", "PAR1": "23", "PAR2": "23", "Y": "24"}
 _NUMBERED |= {"M": "26", "MT": "26"}
@@ -66,65 +69,22 @@ class Keys:
         )
 
 
-@dataclass(frozen=True)
-class Tested:
-    """For each reading, the keys of what the other tool tested, each once and in ascending order.
-
-    There are no `chromosomes` if its file does not name them. Tests of genes are not `expected` to
-    be found among variants.
-    """
-
-    keys: Mapping[str, Array]
-    chromosomes: tuple[str, ...] = ()
-    expected: bool = True
-
-    @staticmethod
-    def of(
-        readings: Iterable[Keys], chromosomes: Iterable[str] = (), expected: bool = True
-    ) -> "Tested":
-        keys = {str(number): _distinct(own) for number, own in enumerate(readings)}
-        numbers = set(map(chromosome_number, chromosomes)) - {""}
-        return Tested(keys, tuple(sorted(numbers)), expected)
-
-    def lacking(self, features: "pd.DataFrame") -> dict[str, Array]:
-        """By the reading that has the most of them."""
-        own = Keys.of(features)
-        present = [_has(keys, own.name) | _has(keys, own.place) for keys in self.keys.values()]
-        absent = ~max(present, key=np.count_nonzero)
-        found = {}
-        if self.chromosomes and "chromosome" in features:
-            for name in features["chromosome"].unique():
-                if chromosome_number(name) not in self.chromosomes:
-                    found[NO_CHROMOSOME + name] = (
-                        absent & (features["chromosome"] == name).to_numpy()
-                    )
-        return {**found, NOT_IN_RESULTS: absent}
-
-
-def _distinct(keys: Keys) -> Array:
-    both = np.concatenate([keys.name, keys.place])
-    both.sort()
-    is_first = np.append(True, both[1:] != both[:-1])
-    return both[is_first & (both != NO_KEY)]
-
-
-def _has(known: Array, keys: Array) -> Array:
-    if not len(known):
-        return np.zeros(len(keys), dtype=bool)
-
-    def at_or_after(wanted: Array) -> Array:
-        return known.take(np.searchsorted(known, wanted), mode="clip")
-
-    bare = keys & ~ALLELES
-    first = at_or_after(bare)
-    either_unknown = (first == bare) | ((keys == bare) & (first & ~ALLELES == bare))
-    return (keys != NO_KEY) & (either_unknown | (at_or_after(keys) == keys))
-
-
 def chromosome_number(name: str) -> str:
     """It is empty for an unknown one."""
     name = name.upper().removeprefix("CHR").lstrip("0")
     return "" if name in (".", "NA") else _NUMBERED.get(name, name)
+
+
+def allele_hashes(alleles: "pd.Series") -> Array:
+    """Each allele's, and that of the same on the other strand: rows × 2. Zero if it is unknown."""
+
+    def on_both_strands(texts: list[str]) -> Array:
+        forward = [allele.upper() for allele in texts]
+        reverse = [allele.translate(_COMPLEMENT)[::-1] for allele in forward]
+        is_known = ~np.isin(forward, _UNKNOWN_ALLELES)
+        return np.where(is_known, [_hashes(forward), _hashes(reverse)], NO_KEY).T
+
+    return _of_each(alleles, on_both_strands)
 
 
 def _hashes(texts: "pd.Series | list[str]") -> Array:
@@ -145,11 +105,16 @@ def _with_alleles(hashes: Array, alleles: Array) -> Array:
 
 def _name_hashes(features: "pd.DataFrame") -> Array:
     """Without the mark of a repeated name, and without what R changes in a name."""
-    names = features["feature"].astype(str).str.replace(r"#\d+$", "", regex=True)
+    names = features["feature"].astype(str)
+    is_plain = not names.str.contains(_RESPELLED).any()
+    if not is_plain:
+        names = names.str.replace(r"#\d+$", "", regex=True)
     if "effect_allele" in features and "position" not in features:  # PLINK's .raw
         names = names.str.replace(r"_[^_]+$", "", regex=True)
-    spelled = names.str.replace(r"[ !-,/;-@-]", ".", regex=True)
-    spelled = spelled.str.replace(r"^X(\d)", r"\1", regex=True)
+    spelled = names
+    if not is_plain:
+        spelled = spelled.str.replace(r"[ !-,/;-@-]", ".", regex=True)
+        spelled = spelled.str.replace(r"^X(\d)", r"\1", regex=True)
     return np.where(names == ".", NO_KEY, _hashes(spelled))
 
 
@@ -173,13 +138,15 @@ def _allele_bytes(features: "pd.DataFrame") -> Array:
     if "effect_allele" not in features:
         return np.zeros(len(features), np.uint64)
 
-    def on_both_strands(alleles: list[str]) -> Array:
-        forward = [allele.upper() for allele in alleles]
-        reverse = [allele.translate(_COMPLEMENT)[::-1] for allele in forward]
-        is_known = np.array([bool(re.fullmatch("[ACGT]+", allele)) for allele in forward])
-        return np.where(is_known, [_hashes(forward), _hashes(reverse)], NO_KEY).T
+    def of_bases(alleles: "pd.Series") -> Array:
+        is_known = _of_each(alleles, lambda texts: np.array(list(map(_are_bases, texts))))
+        return allele_hashes(alleles) * is_known[:, None]
 
-    effect = _of_each(features["effect_allele"], on_both_strands)
-    other = _of_each(features["other_allele"], on_both_strands)
+    effect = of_bases(features["effect_allele"])
+    other = of_bases(features["other_allele"])
     pair = (effect + other).min(axis=1) % ALLELES + np.uint64(1)
     return np.where((effect[:, 0] == NO_KEY) | (other[:, 0] == NO_KEY), NO_KEY, pair)
+
+
+def _are_bases(allele: str) -> bool:
+    return bool(re.fullmatch("[ACGT]+", allele.upper()))

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.data.results.keys import ALLELES, NO_KEY, Claim, Keys, chromosome_number
+from vinemeff.data.results.keys import (
+    ALLELES,
+    NO_KEY,
+    Claim,
+    Keys,
+    allele_hashes,
+    chromosome_number,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +25,7 @@ UNMATCHED = -1
 MOST_MOVED = 0.1
 # So many rows give the share that moved to about 0.2 points, and more only cost time.
 _ROWS_COMPARED = 100_000
+_ALLELES = ("effect_allele", "other_allele")
 
 
 @dataclass(frozen=True)
@@ -59,29 +67,46 @@ class MatchCounts:
 
 @dataclass(frozen=True)
 class Matches:
-    """`feature` has each row's, or `UNMATCHED`. No two rows have the same."""
+    """`feature` has each row's, or `UNMATCHED`. No two rows have the same with the same `term`."""
 
     feature: Array
+    term: Array
     counts: MatchCounts
 
 
-def best_reading(
-    readings: Iterable["pd.DataFrame"], features: "pd.DataFrame"
-) -> tuple[int, Matches]:
+def best_reading(matches: Iterable[Matches]) -> tuple[int, Matches]:
     """The first, unless another matches more, and has its named variants where the data have."""
-    first, *others = (match_results(rows, features) for rows in readings)
+    first, *others = matches
     credible = [(n, own) for n, own in enumerate(others, 1) if own.counts.moved <= MOST_MOVED]
     return max([(0, first), *credible], key=lambda found: found[1].counts.n_matched)
 
 
-def match_results(rows: "pd.DataFrame", features: "pd.DataFrame") -> Matches:
-    """By name and then by place. Alleles must agree where both sides know them."""
+def match_results(
+    rows: "pd.DataFrame",
+    features: "pd.DataFrame",
+    term: Array | None = None,
+    needs_allele: bool = False,
+) -> Matches:
+    """By name and then by place. Alleles must agree where both sides know them.
+
+    `term` has each row's number among a feature's tests, or `UNMATCHED` if it is none of them. A
+    test that `needs_allele` is another one if it counts the feature's other allele.
+    """
+    term = np.zeros(len(rows), dtype=int) if term is None else term
     theirs = Keys.of(rows).claimed(rows)
     ours = Keys.of(features)
     found = np.full(len(rows), UNMATCHED)
-    _match(theirs.name, ours.name, found)
-    named = np.flatnonzero(found != UNMATCHED)
-    _match(theirs.place, ours.place, found)
+    is_named = np.zeros(len(rows), dtype=bool)
+    for number in range(term.max() + 1):
+        own = np.flatnonzero(term == number)
+        of_term = found[own]
+        _match(theirs.name[own], ours.name, of_term)
+        is_named[own] = of_term != UNMATCHED
+        _match(theirs.place[own], ours.place, of_term)
+        found[own] = of_term
+    if needs_allele and len(features):
+        found[allele_signs(rows, features, found) < 0] = UNMATCHED
+    named = np.flatnonzero(is_named & (found != UNMATCHED))
     placed = named[(theirs.place[named] != NO_KEY) & (ours.place[found[named]] != NO_KEY)]
     placed = placed[:: len(placed) // _ROWS_COMPARED + 1]
     moved = elsewhere = 0.0
@@ -99,21 +124,38 @@ def match_results(rows: "pd.DataFrame", features: "pd.DataFrame") -> Matches:
         unmatched=unmatched,
         moved=moved,
         elsewhere=elsewhere,
-        no_variants=int(np.count_nonzero(claim == Claim.NONE)),
+        no_variants=int(np.count_nonzero((claim == Claim.NONE) | (term == UNMATCHED))),
         unproven=int(np.count_nonzero(is_unproven & (found == UNMATCHED))),
     )
-    return Matches(found, counts)
+    return Matches(found, term, counts)
+
+
+def allele_signs(rows: "pd.DataFrame", variants: "pd.DataFrame", variant: Array) -> Array:
+    """1 where a row counts the effect allele of its `variant`, −1 where the other, and else 0."""
+    signs = np.zeros(len(rows), dtype=np.int8)
+    if "effect_allele" not in variants or not len(variants):
+        return signs
+    theirs = [allele_hashes(rows[name])[:, 0] for name in _ALLELES]
+    ours = [allele_hashes(variants[name])[variant] for name in _ALLELES]
+    for strand in (1, 0):  # Where both fit, as for A and T, the strands are taken to be the same.
+        for sign, paired in ((-1, ours[::-1]), (1, ours)):
+            pairs = zip(theirs, paired, strict=True)
+            fits = [(own == other[:, strand]) & (own != NO_KEY) for own, other in pairs]
+            signs[fits[0] | fits[1]] = sign
+    return np.where(variant == UNMATCHED, 0, signs)
 
 
 def _match(theirs: Array, ours: Array, found: Array) -> None:
     """Fills in the rows that are still unmatched: with equal alleles, then with unknown ones."""
 
     def pair(rows: Array, features: Array, mask: np.uint64) -> None:
+        open_rows = np.flatnonzero(rows & (theirs != NO_KEY) & (found == UNMATCHED))
+        if not len(open_rows):
+            return
         is_free = features & (ours != NO_KEY)
         is_free[found[found != UNMATCHED]] = False
         free = np.flatnonzero(is_free)
-        open_rows = np.flatnonzero(rows & (theirs != NO_KEY) & (found == UNMATCHED))
-        if len(free) and len(open_rows):
+        if len(free):
             left, right = _one_to_one(theirs[open_rows] & mask, ours[free] & mask)
             found[open_rows[left]] = free[right]
 

@@ -1,8 +1,7 @@
-"""The tested rows of one results file."""
+"""The tested rows of one outcome in one results file."""
 
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,18 +12,20 @@ from vinemeff.arrays import Array
 from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.results import p_columns
 from vinemeff.data.results.account import Account
-from vinemeff.data.results.blocks import Block, Opened, filtered, opened
+from vinemeff.data.results.blocks import Block, Opened, filtered
 from vinemeff.data.results.cells import RowCells
 from vinemeff.data.results.header import has_sign
 from vinemeff.data.results.keys import Claim
-from vinemeff.data.results.numbers import format_value, numbers_in
-from vinemeff.data.results.roles import Columns, possible_columns
+from vinemeff.data.results.numbers import numbers_in
+from vinemeff.data.results.roles import Columns
 from vinemeff.data.results.selection import Selection
+from vinemeff.data.results.spool import Spool, Waiting
+from vinemeff.data.results.terms import Term
 from vinemeff.data.results.variants import VariantEvidence, are_masks
 from vinemeff.data.tables.endings import looks_cut, without_line_end
 from vinemeff.errors import InputError, counted, examples
 
-_ADDITIVE = "(ADD|TREND|ALLELIC)(-(?!INT)[A-Z]+)*"
+_JOINT_TEST = re.compile(r"(?i).*([2-9]df|joint).*|(.*[._])?geno([._].*)?")
 # The heading of the p-values of an interaction, a joint test, or another genetic model.
 _OTHER_TEST = re.compile(
     r"(?i).*(gxe|g_by_e|\ddf|joint|interaction).*|(.*[._])?(dom|rec|geno|int)([._].*)?"
@@ -43,37 +44,32 @@ _MOST_TESTED_DF = 10
 
 @dataclass(frozen=True)
 class FileResults:
-    """`rows` are tables with the same columns. `untested` names the rows without a p-value.
-
-    The file can be read in so many `readings`.
-    """
+    """`rows` are tables with the same columns. `untested` names the rows without a p-value."""
 
     path: str
     rows: list[pa.Table]
     untested: list[str]
     account: Account
     columns: Columns
-    readings: int
 
 
-def read_file(path: str, settings: ResultsSettings, reading: int) -> FileResults:
-    with opened(path, settings.p_column, settings.encoding) as file:
-        possible = possible_columns(path, file.header, file.head, settings)
-        columns = possible[reading if reading < len(possible) else 0]
-        reader = _Reader(path, file, columns, settings)
-        rows = list(reader.rows())
-    reader.selection.require_found()
-    if not sum(map(len, rows)):
-        raise InputError(
-            f"data.results: {path} has no p-value in its column {columns.p.heading!r}."
-        )
-    return FileResults(path, rows, reader.untested, reader.account(rows), columns, len(possible))
+class FileReader:
+    """Takes the blocks of a file in one of its `possible` readings, and sums them up at the end."""
 
-
-class _Reader:
     def __init__(
-        self, path: str, file: Opened, columns: Columns, settings: ResultsSettings
+        self,
+        path: str,
+        file: Opened,
+        possible: list[Columns],
+        reading: int,
+        settings: ResultsSettings,
+        spool: Spool,
     ) -> None:
+        columns = possible[reading if reading < len(possible) else 0]
+        self.n_readings = len(possible)
+        self._spool = spool
+        self._rows: list[Waiting] = []
+        self._genotypes = settings.genotypes
         self._path = path
         self._file = file
         self._header = header = file.header
@@ -87,17 +83,31 @@ class _Reader:
         self._lowest_signed = np.inf if self._format.signed in header.headings else -np.inf
         others = file.head[columns.alleles[1]] if columns.alleles else []
         of_masks = bool(others) and bool(are_masks(pa.array(others)).all())
-        self.selection = Selection(path, header, file.head, settings.results_rows, of_masks)
+        self.selection = Selection(path, header, file.head, settings, of_masks)
         self.untested: list[str] = []
 
-    def rows(self) -> Iterator[pa.Table]:
+    def headings(self) -> list[str]:
         signed = [self._format.signed] if self._format.signed in self._header.headings else []
-        wanted = [*self._cells.headings(), *self.selection.headings(), *filter(None, signed)]
-        for block in self._file.blocks(list(dict.fromkeys(wanted))):
-            self._require_whole_p_value()
-            block = self.selection.of(block)
-            if len(block[self._columns.p.heading]):
-                yield self._tested(block)
+        return [*self._cells.headings(), *self.selection.headings(), *filter(None, signed)]
+
+    def add(self, block: Block) -> None:
+        self._require_whole_p_value()
+        block = self.selection.of(block)
+        if len(block[self._columns.p.heading]):
+            self._rows.append(self._spool.put(self._tested(block)))
+
+    def finished(self, outcome: str) -> FileResults:
+        """It can be called once, since it gives the rows away."""
+        self.selection.require_found()
+        rows = [waiting() for waiting in self._rows]
+        self._rows.clear()
+        if not sum(map(len, rows)):
+            whose = f" for {outcome!r}" if outcome else ""
+            raise InputError(
+                f"data.results: {self._path} has no p-value{whose} in its column "
+                f"{self._columns.p.heading!r}."
+            )
+        return FileResults(self._path, rows, self.untested, self._account(rows), self._columns)
 
     def _tested(self, block: Block) -> pa.Table:
         rows = self._cells.table(block)
@@ -116,18 +126,20 @@ class _Reader:
         rows = rows.append_column("term", terms.dictionary_encode())
         rows = rows.append_column("claim", pa.array(claims))
         tested = ~failed & is_row
-        first = {name: cells[:_ROWS_FOR_SIZES] for name, cells in block.items()}
+        first = {name: block[name][:_ROWS_FOR_SIZES] for name in self._columns.headings()}
         self._note_sizes(filtered(first, tested[:_ROWS_FOR_SIZES]))
+        if "n_samples" in rows.column_names:
+            sizes = rows["n_samples"][:_ROWS_FOR_SIZES].to_numpy()
+            self._samples += sizes[tested[:_ROWS_FOR_SIZES]].tolist()
         self._note_signs(block)
         return rows.filter(tested)
 
     def _may_borrow(self, terms: pa.Array) -> Array:
-        """Of several genetic models, only the additive one has the genotypes' own linkage."""
-        if not self._format.usual or not has_sign(self.selection.labels, _ADDITIVE):
+        """Of several kinds of row, only a variant's tests of one degree of freedom may."""
+        known = pa.array(filter(Term.of, pc.unique(terms).to_pylist()), pa.string())
+        if not (self._format.usual and any(map(Term.of, self.selection.labels))):
             return np.ones(len(terms), dtype=bool)
-        labels = pc.unique(terms).to_pylist()
-        additive = [label for label in labels if has_sign([label.upper()], _ADDITIVE)]
-        return np.asarray(pc.is_in(terms, pa.array(additive, pa.string())))
+        return np.asarray(pc.is_in(terms, known))
 
     def _require_whole_p_value(self) -> None:
         """A cut may turn 0.31 into 0, or 1e-15 into 1e-1. One after 0.3 changes no decision."""
@@ -157,7 +169,7 @@ class _Reader:
         has_the_last = len(above) == self._file.lines.kinds["row"]
         return looks_cut(last, above[:-1] if has_the_last else above)
 
-    def account(self, rows: list[pa.Table]) -> Account:
+    def _account(self, rows: list[pa.Table]) -> Account:
         format = self._format
         p = self._columns.p
         words = [*self._header.headings, os.path.basename(self._path), *self.selection.labels]
@@ -171,6 +183,7 @@ class _Reader:
             is_doubtful = bool(format.marks) or self._looks_cut(last)
             remark = without_line_end(self._path, self._file.lines.kinds.total())
             (warnings if is_doubtful else notes).append(remark)
+        one_df = self._has_one_df(words, len(strength))
         return Account(
             tool=format.name,
             description=self._description(len(strength)),
@@ -185,25 +198,41 @@ class _Reader:
             of_counts=format.of_counts,
             quantitative=has_sign(words, format.quantitative),
             classical=has_sign(words, format.classical),
-            additive=self._is_additive(words, len(strength)),
+            one_df=one_df,
+            additive=one_df and self._is_additive(),
+            terms=self._terms(),
             effect=self._cells.effect_described(),
             notes=tuple(notes),
             warnings=tuple(warnings),
         )
 
-    def _is_additive(self, words: list[str], count: int) -> bool:
+    def _has_one_df(self, words: list[str], count: int) -> bool:
+        format = self._format
+        has_no_sign = count >= _FEWEST_FOR_SIGNS and self._lowest_signed >= 0
+        has_several_df = has_sign(words, format.several_df) or _are_several(np.array(self._df))
+        is_joint = any(
+            map(_JOINT_TEST.fullmatch, [self._columns.p.heading, *self.selection.labels])
+        )
+        is_joint &= not any(map(Term.of, self.selection.labels))
+        return has_sign(words, format.one_df) and not (has_no_sign or has_several_df or is_joint)
+
+    def _is_additive(self) -> bool:
         format = self._format
         labels = [label.upper() for label in self.selection.labels]
         usual_columns = self._header.fitting([format.selector or ""])
         names_models = bool(format.usual) and self.selection.column in usual_columns
-        is_other_model = names_models and bool(labels) and not has_sign(labels, _ADDITIVE)
+        has_additive = Term("additive") in map(Term.of, labels)
+        is_other_model = names_models and bool(labels) and not has_additive
         if not format.marks:  # In any table, a label may be a term's name.
             is_other_model = any(map(_names_other_test, labels))
-        has_no_sign = count >= _FEWEST_FOR_SIGNS and self._lowest_signed >= 0
-        has_several_df = has_sign(words, format.several_df) or _are_several(np.array(self._df))
-        is_other_test = bool(_OTHER_TEST.fullmatch(self._columns.p.heading))
-        is_other = is_other_model or is_other_test or has_no_sign or has_several_df
-        return has_sign(words, format.one_df) and not is_other
+        return not (is_other_model or _OTHER_TEST.fullmatch(self._columns.p.heading))
+
+    def _terms(self) -> dict[str, Term]:
+        if not (self._genotypes and self._format.usual):
+            return {}
+        several = self.selection.takes_several
+        known = {label: Term.of(label) for label in self.selection.labels}
+        return {label.upper() if several else "": own for label, own in known.items() if own}
 
     def _description(self, count: int) -> str:
         text = f"{self._path}: {self._format.name}, with {counted(count, 'p-value')} in the column "
@@ -236,13 +265,6 @@ class _Reader:
     def _note_sizes(self, first: Block) -> None:
         columns = self._columns
         decimal = self._cells.decimal
-        sizes = [first[name] for name in columns.samples]
-        if self._format.packing == "vcf":
-            values = first[columns.p.heading]
-            sizes = [format_value(first["FORMAT"], values, key) for key in ("SS", "NS")]
-        if sizes:
-            numbers = [numbers_in(cells, decimal) for cells in sizes]
-            self._samples += np.nansum(numbers, axis=0).tolist()
         if columns.cases:
             self._cases += numbers_in(first[columns.cases], decimal).tolist()
         # TASSEL's df is that of its p, and not of its add_p.

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from vinemeff.arrays import Array
-from vinemeff.config.sections import Scale
+from vinemeff.config.sections import OUTCOME_NAME, Scale
 from vinemeff.data.headers import plain
 from vinemeff.data.results.content import Content
 from vinemeff.data.results.formats import ANY_TABLE
@@ -90,7 +90,7 @@ def find_p_column(
 ) -> PColumn:
     format = header.format()
     if format.packing == "vcf":
-        heading = given or _only(path, header.p_columns(format), "has p-values in several columns")
+        heading = given or _only(path, header.p_columns(format))
         return PColumn(heading, "-log10", None, ())
     if given and _ADJUSTED.fullmatch(plain(given)):
         raise InputError(
@@ -122,7 +122,7 @@ def _usual_column(
 ) -> str:
     tests = [name for name in alike if not _QUALITY_CHECK.fullmatch(plain(name))]
     if found := header.p_columns(header.format()) or tests:
-        return _only(path, found, "has p-values in several columns")
+        return _only(path, found)
     scores = [name for name in header.headings if _Z_SCORE.fullmatch(plain(name))]
     if len(scores) == 1:
         return scores[0]
@@ -145,10 +145,12 @@ def _usual_column(
     )
 
 
-def _only(path: str, found: list[str], problem: str) -> str:
+def _only(path: str, found: list[str]) -> str:
     if len(found) != 1:
         raise InputError(
-            f"data.results: {path} {problem}. Set data.p_column to one of {examples(found, 15)}."
+            f"data.results: {path} has p-values in several columns. Set data.p_column to one of "
+            f"{examples(found, 15)}. If each is that of a trait, give their heading there with "
+            f"{OUTCOME_NAME} in place of the trait's name."
         )
     return found[0]
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
+from vinemeff.config.sections import OUTCOME_NAME
 from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.log import InputLog
 from vinemeff.data.results.blocks import opened
@@ -28,7 +29,7 @@ def copies(
     keys: Keys, rows: pd.DataFrame, columns: Columns, settings: ResultsSettings, log: InputLog
 ) -> Array:
     """Which rows say again what an earlier one has said."""
-    terms = pd.factorize(rows["term"])[0].astype(np.uint64)
+    terms = rows["term"].factorize()[0].astype(np.uint64)
     identity = keys.name + np.uint64(3) * keys.place
     identity = np.where(identity == 0, identity, identity + terms)
     ordered = np.sort(identity)
@@ -55,12 +56,18 @@ def _about_several_tests(
     names: list[str], columns: Columns, settings: ResultsSettings, log: InputLog
 ) -> None:
     path = settings.paths[0]
-    advice = "give that trait's results alone"
+    advice = (
+        f"give that trait's results alone. For that of each, put {OUTCOME_NAME} where its name "
+        "stands in those of the files"
+    )
     if found := _telling_column(path, columns, settings):
         column, labels = found
         if re.fullmatch(str(ANY_TABLE.selector), column):  # A covariate's row would be a finding.
             raise several_kinds(path, column, labels, is_usual=False)
-        advice = f"choose its rows, as with data.results_rows: {column}={labels[0]}"
+        advice = (
+            f"choose its rows, as with data.results_rows: {column}={labels[0]}. For that of each "
+            f"trait, set data.outcome_column: {column}"
+        )
     log.warnings.append(
         f"The results have several p-values for {examples(names)} and others, as they would for "
         "several traits or terms. Each further one counts as a whole test. For the threshold of "

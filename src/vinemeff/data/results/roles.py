@@ -1,7 +1,7 @@
 """Which column of a results file says what, by its heading and by its content."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,10 +17,12 @@ from vinemeff.errors import InputError, suggestion
 # Each in the order of preference. An allele 1 beside an allele 2 may be the counted one or not.
 _COUNTED_ALLELE = ("effectallele|ea|(tested|coded|counted|risk)allele", "a1", "alt")
 _OTHER_ALLELE = ("otherallele|nea|oa|noneffectallele|noncodedallele", "a[02]|allele[02]", "ref")
-_SAMPLE_SIZE = ("n|samplesize|ntotal|totaln|obsct|ninformative",)
+_SAMPLE_SIZE = ("n|nsamples|samplesize|ntotal|totaln|obsct|ninformative",)
 _EFFECT = ("beta|b|effect|effectsize|estimate|coef|slope|logfc|log2foldchange|logor",)
 _RATIO = ("or|oddsratio|hr|hazardratio",)
 _STANDARD_ERROR = ("se|stderr|stderror|standarderror|sebeta|betase|lfcse|logorse|slopese",)
+_FREQUENCY = ("eaf|effectallelefreq(uency)?|a1freq|freq1|af1",)
+_SIGNED = ("beta|z|zscore|zstat|t|tstat",)
 _DEGREES_OF_FREEDOM = ("markerdf", "df|numdf|df1|ndf")
 _BEST_OF_A_SET = re.compile(r"(lead|top|best|index|sentinel)(snp|variant|marker|rs)(id)?")
 # Each reading goes through the whole file.
@@ -32,7 +34,8 @@ class Columns:
     """The headings of what is read.
 
     `alleles` has the effect allele first, unless that is in the column `counted`. An effect that
-    `is_ratio` is one of odds or hazards. The sample size is the sum of `samples`.
+    `is_ratio` is one of odds or hazards. Without an effect, a `signed` statistic may give each
+    test's direction. The sample size is the sum of `samples`.
     """
 
     p: PColumn
@@ -44,6 +47,8 @@ class Columns:
     effect: str | None = None
     is_ratio: bool = False
     standard_error: str | None = None
+    signed: str | None = None
+    frequency: str | None = None
     samples: tuple[str, ...] = ()
     cases: str | None = None
     df: str | None = None
@@ -60,6 +65,7 @@ class Columns:
             "other alleles": None if self.counted else other_allele,
             "ratios of odds or hazards" if self.is_ratio else "effects": self.effect,
             "standard errors": self.standard_error,
+            "frequencies": self.frequency,
             "sample sizes": " + ".join(self.samples) or None,
         }
         return {role: heading for role, heading in roles.items() if heading is not None}
@@ -68,19 +74,15 @@ class Columns:
         """That of the p-values comes first."""
         named = [self.p.heading, self.feature, self.chromosome, self.position, self.counted]
         named += [*(self.alleles or ()), self.effect, self.standard_error]
-        named += [*self.samples, self.cases, self.df]
+        named += [self.signed, self.frequency, *self.samples, self.cases, self.df]
         return list(dict.fromkeys(name for name in named if name is not None))
 
 
 def possible_columns(
-    path: str, header: Header, head: Mapping[str, Sequence[str]], settings: ResultsSettings
+    path: str, header: Header, content: Mapping[str, Content], settings: ResultsSettings
 ) -> list[Columns]:
     """The likeliest reading, and those others of its names and places that the data may prefer."""
-    if not any(head.values()):
-        raise InputError(
-            f"data.results: {path} has no p-value: no row fits its header. It may be cut short."
-        )
-    finder = _Finder(path, header, {name: Content(cells) for name, cells in head.items()}, settings)
+    finder = _Finder(path, header, content, settings)
     columns = finder.with_effects(finder.with_alleles(finder.with_sizes()))
     places = finder.places(columns)
     names = finder.names(columns, places[0][1])
@@ -159,9 +161,12 @@ class _Finder:
         if other := self._given("other_allele_column"):
             first = counted or next((name for name in pair or () if name != other), None)
             pair = (first, other) if first else None
-        return replace(
-            columns, alleles=pair, counted=None if pair and counted == pair[0] else counted
-        )
+        frequency = self._given("frequency_column")
+        if self._settings.genotypes and not self._settings.effect_allele_column:
+            known = self._by_word(_FREQUENCY) if format is ANY_TABLE else None
+            frequency = frequency or known or self._first(format.frequency)
+        counted = None if pair and counted == pair[0] else counted
+        return replace(columns, alleles=pair, counted=counted, frequency=frequency)
 
     def with_effects(self, columns: Columns) -> Columns:
         """They are found only beside the p-values that belong to them, and with their allele."""
@@ -172,7 +177,8 @@ class _Finder:
             effect = effect or self._by_word(_EFFECT, suffix) or self._by_word(_RATIO, suffix)
             error = error or self._by_word(_STANDARD_ERROR, suffix)
         if not effect:
-            return columns
+            signed = None if suffix is None else self._by_word(_SIGNED, suffix)
+            return replace(columns, signed=self._p.heading if self._p.scale == "z" else signed)
         is_ratio = bool(re.fullmatch(_RATIO[0], plain(effect.removesuffix(suffix or ""))))
         return replace(columns, effect=effect, is_ratio=is_ratio, standard_error=error)
 
@@ -199,7 +205,7 @@ class _Finder:
         """The likeliest first. A file with places needs none."""
         if known := self._given("feature_column") or self._first(self._format.feature):
             return [known]
-        taken = {*columns.headings(), position}
+        taken = {*columns.headings(), position, self._given("outcome_column")}
         free = [name for name in self._header.headings if name not in taken]
         texts = [name for name in free if self._content[name].is_text]
         naming = filter(None, [*texts, position])

@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
+from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.results.blocks import Block, filtered
 from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.data.results.header import Header, has_sign
 from vinemeff.data.results.roles import named_column
+from vinemeff.data.results.terms import asked_labels
 from vinemeff.data.results.variants import names_variants
 from vinemeff.errors import InputError, examples
 
@@ -31,13 +33,18 @@ class Selection:
         path: str,
         header: Header,
         head: Mapping[str, Sequence[str]],
-        given: Sequence[str],
+        settings: ResultsSettings,
         of_masks: bool,
     ) -> None:
         format = header.format()
         usual_column = next(
             iter(header.fitting([format.selector] if format.selector else [])), None
         )
+        if usual_column and usual_column == outcome_heading(path, header, settings):
+            usual_column = None
+        given = settings.results_rows
+        if usual_column and not (given or of_masks):
+            given = tuple(asked_labels(dict.fromkeys(head[usual_column]), settings))
         self._path = path
         self._usual = format.usual
         self._given = _by_column(path, header, given, usual_column)
@@ -112,12 +119,17 @@ class Selection:
                 )
 
 
+def outcome_heading(path: str, header: Header, settings: ResultsSettings) -> str | None:
+    given = settings.outcome_column
+    return named_column(path, header, given, "data.outcome_column") if given else None
+
+
 def several_kinds(path: str, column: str, labels: Sequence[str], is_usual: bool) -> InputError:
     settings = labels if is_usual else [f"{column}={label}" for label in labels]
     return InputError(
         f"data.results: {path} has several kinds of row. Set {_SETTING} to one of "
         f"{examples(settings, 10)}, which stand in its column {column!r}, or to a list of those "
-        "that are all your tests."
+        "that are all your tests. If they are traits, name that column in data.outcome_column."
     )
 
 

@@ -1,5 +1,6 @@
 """Deciding on another tool's p-values, or finding the threshold alone."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -8,146 +9,161 @@ import scipy
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.data.results.account import Account
 from vinemeff.data.results.matching import UNMATCHED, Matches
-from vinemeff.data.variants import with_names
 from vinemeff.decisions.evidence import Evidence, Subsets
+from vinemeff.decisions.judged import Judged, Rows, TestedFeatures
 from vinemeff.decisions.other_tools.remarks import (
+    NOT_FOLLOWED,
     Remarks,
     about_absent,
+    about_alleles,
     about_bounds,
     about_dependence,
     about_matches,
     about_p_values,
     about_rounding,
 )
+from vinemeff.decisions.other_tools.rows import MatchedRows, described_rows, given_columns
 from vinemeff.decisions.summary import Summary
-from vinemeff.decisions.table import adjusted_columns
-from vinemeff.decisions.verdict import Judgement, judge
+from vinemeff.decisions.table import adjusted_columns, term_column
+from vinemeff.decisions.verdict import judge
 from vinemeff.marginal.kind import MarginalTest
-from vinemeff.marginal.scales import tail_quantile
 from vinemeff.marginal.statistics import Statistics
-from vinemeff.meff.solve import whole_tests, with_whole_tests
+from vinemeff.meff.solve import at_most, whole_tests, with_whole_tests
 from vinemeff.null.protocol import Removal
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NOT_AUDITED = "The p-values are another tool's, and were neither calibrated nor audited."
-# What stands in the decisions for a row that the data lack.
-_UNKNOWN = {
-    "chromosome": "",
-    "position": 0,
-    "effect_allele": ".",
-    "other_allele": ".",
-    "description": "",
-    "block_name": "",
-}
-
-
-@dataclass(frozen=True)
-class Decided:
-    """A judgement and its table. `features` has the data's blocks and p-values, 1 if untested."""
-
-    judgement: Judgement
-    decisions: "pd.DataFrame"
-    features: "pd.DataFrame"
 
 
 def threshold_alone(
-    settings: VerdictSettings, test: MarginalTest, evidence: Evidence, features: "pd.DataFrame"
-) -> Decided:
+    settings: VerdictSettings, test: MarginalTest, evidence: Evidence, tested: TestedFeatures
+) -> Judged:
     judgement = judge(settings, test, evidence)
     remarks = Remarks()
     about_dependence(settings, judgement.summary, None, remarks)
-    summary = _with_remarks(judgement.summary, remarks)
-    decisions = features.drop(columns="ploidy", errors="ignore").assign(block=judgement.blocks)
-    known = decisions[["feature", "block"]].assign(p_value=1.0)
-    return Decided(replace(judgement, summary=summary), decisions, known)
+    numbers = np.arange(len(tested.feature))
+    return Judged(
+        judgement=replace(judgement, summary=_with_remarks(judgement.summary, remarks)),
+        feature=tested.feature,
+        strength=np.zeros(0),
+        best=None,
+        described=lambda rows: tested.described(tested.feature[rows]),
+        columns=lambda rows: {"block": judgement.blocks[rows], **term_column(test, numbers[rows])},
+    )
 
 
 def on_results(
     settings: VerdictSettings,
     test: MarginalTest,
     evidence: Evidence | None,
-    features: "pd.DataFrame",
-    rows: "pd.DataFrame",
-    matches: Matches,
-    account: Account,
-    excluded: "pd.DataFrame | None",
-) -> Decided:
-    """Decide on the `rows` of another tool's results, with the dependence that the data show.
+    tested: TestedFeatures,
+    results: MatchedRows,
+) -> Judged:
+    """Decide on another tool's `results`, with the dependence that the data show.
 
-    `evidence` is None if no row matches a feature. `excluded` lists what was left out of the data,
-    if all of their features are expected among the rows.
+    `evidence` is None if no row matches a feature.
     """
-    import pandas as pd
-
     from vinemeff.data.results.numbers import p_values_of
 
-    matched = matches.feature != UNMATCHED
-    strength = rows["neg_log10_p"].to_numpy()
+    own_test = _tests_of_rows(results.matches, tested, test.n_terms)
+    matched = own_test != UNMATCHED
+    strength = results.rows["neg_log10_p"].to_numpy()
     p_values = p_values_of(strength)
-    statistic = -scipy.special.ndtri_exp(-np.log(10) * strength - np.log(2)) + 0.0
+    statistic = _z_scores(strength, test.scale.alternative)
     statistics = Statistics(statistic, p_values, df=np.full(1, np.inf))
-    evidence = _with_rows(evidence, statistics, matches, settings)
-    judgement = judge(settings, test, replace(evidence, complete=not account.top_hits))
+    complete = not results.account.top_hits
+    judgement = judge(
+        settings, test, _with_rows(evidence, statistics, own_test, complete, settings)
+    )
+    judgement = replace(judgement, summary=_summary(settings, judgement.summary, results, p_values))
+    [critical] = test.scale.critical_values(judgement.summary.p_threshold, statistics.df)
+    feature = np.where(matched, results.matches.feature, UNMATCHED)
+    given = given_columns(results.rows, settings.study.genotypes)
 
-    summary = judgement.summary
+    def described(rows: Rows) -> "pd.DataFrame":
+        features = tested.described(feature[rows][matched[rows]])
+        own = results.rows.iloc[rows]
+        return described_rows(own, given, matched[rows], features, settings.test.panel)
+
+    def columns(rows: Rows) -> dict[str, Array]:
+        effects = results.rows.filter(["effect", "standard_error"])
+        return {
+            # The unmatched rows are a block of their own, which is the last.
+            "block": judgement.blocks[own_test[rows]],
+            "statistic": statistic[rows],
+            "p_value": p_values[rows],
+            "critical_value": np.full(len(p_values[rows]), critical),
+            **adjusted_columns(judgement, rows),
+            "model_p": p_values[rows],
+            "neg_log10_p": strength[rows],
+            "matched": matched[rows],
+            **{str(name): column.to_numpy()[rows] for name, column in effects.items()},
+        }
+
+    return Judged(judgement, feature, strength, int(strength.argmax()), described, columns)
+
+
+def _tests_of_rows(matches: Matches, tested: TestedFeatures, terms: int) -> Array:
+    """Each row's place among the family's tests, or `UNMATCHED`."""
+    first_of_feature = np.full(tested.count + 1, UNMATCHED)
+    first_of_feature[tested.feature[::terms]] = np.arange(0, len(tested.feature), terms)
+    first = first_of_feature[matches.feature]
+    return np.where(first == UNMATCHED, UNMATCHED, first + matches.term)
+
+
+def _z_scores(strength: Array, alternative: str) -> Array:
+    """Those with these −log10 p. A two-sided one is positive."""
+    log_tail = -np.log(10) * strength - (np.log(2) if alternative == "two-sided" else 0)
+    # A one-sided p-value of 1 would have an infinite z.
+    z = -scipy.special.ndtri_exp(np.minimum(log_tail, -np.finfo(float).tiny)) + 0.0
+    return np.asarray(-z if alternative == "less" else z)
+
+
+def _summary(
+    settings: VerdictSettings, summary: Summary, results: MatchedRows, p_values: Array
+) -> Summary:
+    account = results.account
     remarks = Remarks([*account.notes], [*account.warnings])
-    about_matches(settings, account, matches.counts, remarks)
-    if excluded is not None:
-        left_out = excluded["reason"].value_counts().to_dict()
-        about_absent(settings, account, left_out, remarks)
+    about_matches(settings, account, results.matches.counts, remarks)
+    if results.matches.counts.n_matched:
+        about_absent(
+            settings, account, Counter(settings.study.absent) + Counter(results.absent), remarks
+        )
+        about_alleles(settings, bool((results.rows["effect_allele"] == ".").all()), remarks)
     about_dependence(settings, summary, account, remarks)
+    if not results.followed:
+        remarks.caveats.append(NOT_FOLLOWED)
     about_p_values(settings, account, remarks)
     about_rounding(p_values, summary.p_threshold, remarks)
-    about_bounds(p_values[rows["is_bound"].to_numpy()], summary.p_threshold, remarks)
+    about_bounds(p_values[results.rows["is_bound"].to_numpy()], summary.p_threshold, remarks)
     remarks.notes.append(_NOT_AUDITED)
-    summary = replace(
+    return replace(
         _with_remarks(summary, remarks),
         p_values="external",
-        n_unmatched=matches.counts.unmatched,
+        n_unmatched=results.matches.counts.unmatched,
         results_tool=account.tool,
         effect=account.effect,
         understood=(*summary.understood, ("Results", account.description)),
     )
 
-    critical = float(tail_quantile(summary.p_threshold, np.inf, two_sided=True))
-    columns = {
-        **_described(rows, features, matches.feature, settings.study.genotypes),
-        # The unmatched rows are a block of their own, which is the last.
-        "block": judgement.blocks[matches.feature],
-        "statistic": statistic,
-        "p_value": p_values,
-        "critical_value": np.full(len(rows), critical),
-        **adjusted_columns(judgement, slice(None)),
-        "model_p": p_values,
-        "neg_log10_p": strength,
-        "matched": matched,
-        **{name: rows[name] for name in ("effect", "standard_error") if name in rows},
-    }
-    decisions = pd.DataFrame(columns, copy=False)
-    own_p = np.ones(len(features))
-    own_p[matches.feature[matched]] = p_values[matched]
-    known = features[["feature"]].assign(block=judgement.blocks[: len(features)], p_value=own_p)
-    return Decided(replace(judgement, summary=summary), decisions, known)
-
 
 @dataclass(frozen=True)
 class _SubsetsOfRows:
-    """`Subsets` for the results' rows, each of which is a `feature` among so `many`, or none."""
+    """`Subsets` for the results' rows, each of which is one `test` among so `many`, or none."""
 
     of_features: Subsets | None
     many: int
-    feature: Array
+    test: Array
 
     def remaining_tests(self, removal: Removal) -> Array | None:
         if self.of_features is None:
             return None
-        matched = self.feature != UNMATCHED
+        matched = self.test != UNMATCHED
         rank = np.full(self.many, removal.steps)
-        rank[self.feature[matched]] = removal.rank[matched]
+        rank[self.test[matched]] = removal.rank[matched]
         m_eff = self.of_features.remaining_tests(replace(removal, rank=rank))
         if m_eff is None:
             return None
@@ -162,10 +178,14 @@ class _SubsetsOfRows:
 
 
 def _with_rows(
-    evidence: Evidence | None, rows: Statistics, matches: Matches, settings: VerdictSettings
+    evidence: Evidence | None,
+    rows: Statistics,
+    own_test: Array,
+    complete: bool,
+    settings: VerdictSettings,
 ) -> Evidence:
     alpha = settings.alpha
-    unmatched = matches.counts.unmatched
+    unmatched = int(np.count_nonzero(own_test == UNMATCHED))
     if evidence is None:
         return Evidence(
             labels=np.zeros(unmatched, dtype=int),
@@ -176,10 +196,16 @@ def _with_rows(
             formulas={},
             smallest_p=None,
             covered=None,
-            subsets=_SubsetsOfRows(None, 0, matches.feature),
+            subsets=_SubsetsOfRows(None, 0, own_test),
+            complete=complete,
         )
-    subsets = _SubsetsOfRows(evidence.subsets, len(evidence.labels), matches.feature)
-    evidence = replace(evidence, statistics=rows, p_values=rows.p_value, subsets=subsets)
+    subsets = _SubsetsOfRows(evidence.subsets, len(evidence.labels), own_test)
+    evidence = replace(
+        evidence, statistics=rows, p_values=rows.p_value, subsets=subsets, complete=complete
+    )
+    matched = len(own_test) - unmatched
+    if complete and 0 < matched < len(evidence.labels):
+        evidence = replace(evidence, effective=at_most(evidence.effective, matched, alpha))
     if not unmatched:
         return evidence
     return replace(
@@ -198,42 +224,4 @@ def _with_remarks(summary: Summary, remarks: Remarks) -> Summary:
         notes=(*summary.notes, *remarks.notes),
         warnings=(*warnings, *summary.warnings),
         caveats=tuple(dict.fromkeys([*reasons, *summary.caveats])),
-    )
-
-
-def _described(
-    rows: "pd.DataFrame", features: "pd.DataFrame", feature: Array, genotypes: bool
-) -> dict[str, "pd.Series"]:
-    """The rows' own names, places and alleles. What the file does not give comes from the data."""
-    import pandas as pd
-
-    given = ["feature"]
-    if (rows["term"] != "").any():
-        given.append("term")
-    if genotypes and (rows["position"] > 0).any():
-        given += ["chromosome", "position"]
-    if genotypes and (rows["other_allele"] != ".").any():
-        given += ["effect_allele", "other_allele"]
-    described = rows[given]
-    is_matched = feature != UNMATCHED
-    for column, unknown in _UNKNOWN.items():
-        if column in features and column not in given:
-            own = features[column].iloc[feature[is_matched]].set_axis(np.flatnonzero(is_matched))
-            described = described.assign(**{column: own.reindex(rows.index, fill_value=unknown)})
-    if "effect_allele" in described and "effect_allele" not in given:
-        described = _with_counted_allele(described, pd.Series(rows["effect_allele"], dtype=str))
-    if genotypes:
-        described = with_names(described)
-    return dict(described.items())
-
-
-def _with_counted_allele(described: "pd.DataFrame", counted: "pd.Series") -> "pd.DataFrame":
-    """A file may name only the allele that its effect is for, which the data need not count."""
-    effect = described["effect_allele"]
-    other = described["other_allele"]
-    is_same = (counted == ".") | (counted == effect.str.upper())
-    is_swapped = ~is_same & (counted == other.str.upper())
-    return described.assign(
-        effect_allele=effect.where(is_same, other.where(is_swapped, counted)),
-        other_allele=other.where(is_same, effect.where(is_swapped, ".")),
     )

@@ -8,8 +8,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
 from vinemeff.data.results.account import Account
-from vinemeff.data.results.keys import NO_CHROMOSOME, NOT_IN_RESULTS, chromosome_number
+from vinemeff.data.results.keys import NO_CHROMOSOME, chromosome_number
 from vinemeff.data.results.matching import MOST_MOVED, MatchCounts
+from vinemeff.data.results.terms import depend_on_the_allele
 from vinemeff.decisions.summary import Summary
 from vinemeff.decisions.warnings import LEAST_STRUCTURE
 from vinemeff.errors import counted, examples
@@ -41,6 +42,15 @@ _ROWS_FOR_ROUNDING = 10_000
 # other people, and those whose number is off by this share are of another outcome.
 _PANEL_RATIO = 1.25
 _OTHER_SIZE = 0.2
+
+NOT_FOLLOWED = Caveat(
+    "the tests are not additive ones with one degree of freedom",
+    "The results are not of the additive term. Other tests are less correlated than the features, "
+    "so this threshold is somewhat too lenient for them, and Šidák's holds. For dominant or "
+    "recessive tests set test.genetic_models, and for an interaction name its modifier in "
+    "test.interaction. Tests of several terms at once have no such setting, and a covariate's rows "
+    "are no tests of the variants at all.",
+)
 
 
 @dataclass
@@ -129,7 +139,7 @@ def about_matches(
         )
     if counts.no_variants:
         remarks.notes.append(
-            f"{counts.no_variants:,} of them test a gene, a region or another genetic model. Such "
+            f"{counts.no_variants:,} of them test a gene, a region or another term. Such "
             "tests overlap less than variants do, so they borrow no variant's linkage."
         )
     if counts.unproven:
@@ -166,7 +176,7 @@ def about_absent(
     settings: VerdictSettings, account: Account, left_out: Mapping[str, int], remarks: Remarks
 ) -> None:
     """Remark on the data's features that the results lack. `left_out` counts them by reason."""
-    absent = sum(count for reason, count in left_out.items() if reason.startswith(NOT_IN_RESULTS))
+    absent = sum(left_out.values())
     if not absent:
         return
     present = settings.study.n_features
@@ -211,17 +221,21 @@ def _about_top_hits(
         remarks.warnings.append(warning)
 
 
-def about_p_values(settings: VerdictSettings, account: Account, remarks: Remarks) -> None:
-    if not account.additive:
-        remarks.caveats.append(
-            Caveat(
-                "the tests are not additive ones with one degree of freedom",
-                "The results are not of the additive term. Tests of a dominant, recessive or "
-                "interaction term, or of several terms at once, are less correlated than the "
-                "features. So this threshold is somewhat too lenient for them, and Šidák's holds. "
-                "A covariate's rows are no tests of the variants at all.",
-            )
+def about_alleles(settings: VerdictSettings, are_unknown: bool, remarks: Remarks) -> None:
+    test = settings.test
+    if (
+        are_unknown
+        and not test.table
+        and depend_on_the_allele(test.alternative, test.genetic_models)
+    ):
+        remarks.warnings.append(
+            "The results do not say which allele they count, so that was taken to be the data's "
+            "effect allele. If it is not, the threshold is too lenient. Name their column of "
+            "alleles in data.effect_allele_column."
         )
+
+
+def about_p_values(settings: VerdictSettings, account: Account, remarks: Remarks) -> None:
     if account.corrected:
         return
     excess = settings.tail_excess if _could_be_its_outcome(settings, account) else None

@@ -43,6 +43,15 @@ _UNEQUAL = Caveat(
     f"{_FINDING} The classical test of an interaction is then far off, and the audit may not see "
     "it. Leave test.variance and test.p_values empty.",
 )
+_UNEQUAL_ELSEWHERE = Caveat(
+    _UNEQUAL.reason,
+    f"{_FINDING} The classical test of an interaction is then far off. Unless your tool used "
+    "robust standard errors, leave data.results empty, so that vinemeff runs the tests.",
+)
+_UNCHECKED = (
+    "The classical test of an interaction is far off if the outcome's spread differs with the "
+    "modifier. Name the outcome in test.outcome, and the run checks that."
+)
 _BY_FAMILY = Caveat(
     "the interactions are inflated throughout",
     "The tests of interactions are inflated throughout, as when families or populations differ in "
@@ -125,8 +134,7 @@ def even_spread(test: MarginalTest, sampled: Sampled) -> Checked:
     design = test.design
     if design.modifier is None:
         return Checked()
-    # A floor on one less the leverage keeps a sample that is fitted exactly at zero.
-    squares = test.model.residual**2 / np.maximum(1 - design.leverage, 0.01)
+    squares = _squares(test)
     axes = _axes(design.modifier)
     if not _follows(squares, axes, design.modifier):
         return Checked()
@@ -141,6 +149,25 @@ def even_spread(test: MarginalTest, sampled: Sampled) -> Checked:
     if not settings.may_switch:
         return Checked(caveats=(_UNEQUAL,))
     return replace(flipped_scores(test, sampled), notes=(_FLIPPED,))
+
+
+def spread_for_other_tools(test: MarginalTest, _: Sampled) -> Checked:
+    """Doubt another tool's interactions if the outcome's variance follows the modifier."""
+    modifier = test.design.modifier
+    if modifier is None:
+        return Checked()
+    # A yes or no has the variance that its mean gives it, which a logistic model allows for.
+    if test.response and test.model.has_two_levels:
+        return Checked()
+    if test.response is None:
+        return Checked(notes=(_UNCHECKED,))
+    is_clear = _p_value(_squares(test), _axes(modifier)) <= _LEVEL
+    return Checked(caveats=(_UNEQUAL_ELSEWHERE,) if is_clear else ())
+
+
+def _squares(test: MarginalTest) -> Array:
+    # A floor on one less the leverage keeps a sample that is fitted exactly at zero.
+    return np.asarray(test.model.residual**2 / np.maximum(1 - test.design.leverage, 0.01))
 
 
 def _axes(modifier: Modifier) -> Array:

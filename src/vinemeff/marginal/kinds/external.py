@@ -7,7 +7,9 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds, MarginalSettings
+from vinemeff.data.design import is_explained
 from vinemeff.marginal.carriers import made_independent, too_thin
+from vinemeff.marginal.checks.modifier import spread_for_other_tools
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kind import Kind
 from vinemeff.marginal.kinds.cox import martingale_residuals
@@ -41,6 +43,12 @@ class OtherToolsModel(Model):
         found = LinearModel(self.settings, self.design, self.response).evaluate(values)
         return Statistics(found.statistic, found.p_value, found.df)
 
+    def outcome_direction(self) -> Array | None:
+        """There is none without the outcome, or once its groups are covariates."""
+        if self.response is None or is_explained(self.outcome, self.design.basis):
+            return None
+        return super().outcome_direction()
+
 
 def _without_thin_variants(values: Array, settings: MarginalSettings) -> Array:
     if not settings.panel:
@@ -67,8 +75,12 @@ def _within_groups(design: Design, outcome: Array) -> Design:
 
 def _described(test: MarginalConfig) -> str:
     words = "tests of association"
-    if test.covariates:
-        words += f", adjusted for {', '.join(test.covariates)}"
+    if test.interaction:
+        words = f"tests of the interaction with {test.interaction}"
+    if test.has_genetic_models:
+        words += f", with each variant coded as {' and as '.join(test.genetic_models)}"
+    if test.adjusted_for:
+        words += f", adjusted for {', '.join(test.adjusted_for)}"
     if test.kinship:
         words += ", in a linear mixed model (Kang et al. 2010)"
     return words
@@ -77,9 +89,13 @@ def _described(test: MarginalConfig) -> str:
 KIND = Kind(
     model=OtherToolsModel,
     resamplings={"usual": Shuffles},
+    checks=(spread_for_other_tools,),
     mapping=_without_thin_variants,
     described=_described,
-    accepts=("outcome", "covariates", "categorical", "transform", "reference", "kinship", "event"),
+    accepts=(
+        *("outcome", "covariates", "categorical", "transform", "reference", "kinship", "event"),
+        *("interaction", "genetic_models"),
+    ),
     needs=DataNeeds(outcome="any", usual_outcome="if clear", normalised=True, fewest_samples=3),
     for_genotypes=True,
     computes_p_values=False,

@@ -168,7 +168,7 @@ class BernoulliDraws(Resampling):
     @classmethod
     def described(cls, test: MarginalConfig) -> str:
         drawn = "outcomes drawn from the fitted null model"
-        return drawn if test.covariates else Shuffles.described(test)
+        return drawn if test.adjusted_for else Shuffles.described(test)
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """Pearson's residuals of outcomes from Rosén's Pareto sampling, a row for each draw."""

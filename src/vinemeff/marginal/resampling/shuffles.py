@@ -70,7 +70,7 @@ class ResidualShuffles(Resampling):
     def described(cls, test: MarginalConfig) -> str:
         if test.kinship:
             return "permutations of the outcome's whitened residuals"
-        if test.covariates:
+        if test.adjusted_for:
             return "permutations of the outcome's residuals"
         return "permutations of the outcome"
 

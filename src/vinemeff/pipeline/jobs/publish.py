@@ -8,7 +8,7 @@ from pathlib import Path
 
 from vinemeff.pipeline.store import upkeep
 from vinemeff.pipeline.store.files import atomic, read_json, sha256, write_json
-from vinemeff.pipeline.store.layout import FAMILY_RESULTS, LAST_PROVENANCE, RESULTS
+from vinemeff.pipeline.store.layout import LAST_PROVENANCE
 from vinemeff.pipeline.store.provenance import JobRecord, Provenance, write_sealed
 from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
@@ -33,7 +33,7 @@ def publish(work: Path, task: Task, run_id: str) -> None:
     output = work.parent
     records = [from_plain(JobRecord, read_json(work / name)) for name in task.inputs["records"]]
     written = {file.path.partition(".")[2]: file for record in records for file in record.outputs}
-    names = FAMILY_RESULTS if "families.tsv" in written else RESULTS
+    names = task.reads["results"]
     sources = {name: written[name] for name in names if name in written}
     for source in sources.values():
         if sha256(work / source.path) != source.sha256:

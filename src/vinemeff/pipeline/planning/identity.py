@@ -9,6 +9,7 @@ import vinemeff
 from vinemeff.config.sections import OWN_KINSHIPS, Config
 from vinemeff.data.formats import fileset
 from vinemeff.data.kinship_files import ids_file
+from vinemeff.data.regions import region_files
 from vinemeff.data.results.metadata import results_files
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import digest, sha256, short
@@ -41,14 +42,17 @@ def statistic_file(config: Config) -> str | None:
 
 
 def input_files(config: Config) -> list[str]:
-    return list(dict.fromkeys([*results_inputs(config), *data_inputs(config)]))
+    outcomes = config.data.results_by_outcome
+    results = [path for outcome in outcomes for path in results_inputs(config, outcome)]
+    return list(dict.fromkeys([*results, *data_inputs(config)]))
 
 
-def results_inputs(config: Config) -> list[str]:
-    """What is read together with another tool's results."""
+def results_inputs(config: Config, outcome: str) -> list[str]:
+    """What is read together with another tool's results of this outcome."""
     data = config.data
-    lists = [path for path in (data.extract, data.exclude) if path and data.results]
-    return [*results_files(data.results), *lists]
+    lists = [data.extract, data.exclude, *region_files(data.regions)]
+    discovery = [data.discovery] if data.discovery else []
+    return [*results_files([*data.results_by_outcome[outcome], *discovery]), *filter(None, lists)]
 
 
 def data_inputs(config: Config) -> list[str]:
@@ -68,6 +72,7 @@ def data_inputs(config: Config) -> list[str]:
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
     others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]
+    others += region_files(data.regions)
     if test.kinship not in (None, *OWN_KINSHIPS):
         others += [test.kinship, ids_file(str(test.kinship))]
     return list(

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import get_type_hints
 
 from vinemeff.config.sections import Config
+from vinemeff.config.settings import IndexSettings, ResultsSettings
+from vinemeff.data.formats import genotype_format
 from vinemeff.pipeline.planning.identity import (
     code_digest,
     data_inputs,
@@ -20,7 +22,7 @@ from vinemeff.pipeline.planning.identity import (
     statistic_file,
 )
 from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
-from vinemeff.pipeline.store.layout import FAMILY_RESULTS, RECORD, RESULTS, WORK_FOLDER, step_file
+from vinemeff.pipeline.store.layout import RECORD, WORK_FOLDER, result_files, step_file
 from vinemeff.pipeline.store.provenance import JobRecord, read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
@@ -28,12 +30,7 @@ from vinemeff.records import Ref, from_plain, references, to_plain
 from vinemeff.running.needs import Needs, Size
 from vinemeff.running.step import Reads, Settings, Step, Writes
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
-from vinemeff.steps.index_input import INDEX_INPUT
-from vinemeff.steps.read_results import READ_RESULTS
 from vinemeff.steps.report import REPORT, ReportReads, ReportSettings
-
-# The steps that read the user's files whole.
-_SOURCES = {READ_RESULTS.name: results_inputs, INDEX_INPUT.name: data_inputs}
 
 
 class _Unfinished(Exception):
@@ -75,9 +72,10 @@ class Plan:
     def work(self) -> Path:
         return self.output / WORK_FOLDER
 
-    @property
+    @cached_property
     def results(self) -> tuple[str, ...]:
-        return FAMILY_RESULTS if self.config.several_outcomes else RESULTS
+        genotypes = any(map(genotype_format, self.config.data.path))
+        return result_files(self.config.several_outcomes, genotypes)
 
     @cached_property
     def key(self) -> str:
@@ -108,7 +106,7 @@ class Plan:
             shard=None,
             code=self.code,
             settings=to_plain(jobs.config),
-            reads={},
+            reads={"results": list(self.results)},
             inputs={"records": records},
             outputs=("done.json",),
             needs=Needs(0, 0),
@@ -135,6 +133,13 @@ class _Planner:
     finished: Callable[[Task], bool]
     tasks: dict[str, Task] = field(default_factory=dict)
     waiting_for: Task | None = None
+    _readers: dict[str, str] = field(default_factory=dict)
+
+    def _sources(self, settings: object) -> list[str]:
+        """The user's files that a step with these settings reads whole."""
+        if isinstance(settings, ResultsSettings):
+            return results_inputs(self.plan.config, settings.outcome)
+        return data_inputs(self.plan.config) if isinstance(settings, IndexSettings) else []
 
     def __call__(
         self,
@@ -159,9 +164,14 @@ class _Planner:
             needs=step.needs(settings, size),
             advice=step.advice,
             uses_pandas=step.uses_pandas,
-            sources=tuple(_SOURCES[step.name](self.plan.config) if step.name in _SOURCES else ()),
+            sources=tuple(self._sources(settings)),
+            rests_on=tuple(
+                self._readers[name] for name in references(reads) if name in self._readers
+            ),
         )
         self.tasks[task.key] = task
+        if task.sources:
+            self._readers[task.file()] = task.file(RECORD)
 
         def load() -> Writes:
             if not self.finished(self.tasks[task.key]):
@@ -191,6 +201,9 @@ def new_plan(config: Config, run_id: str | None = None, environment: Path | None
     code = code_digest(environment)
     fingerprints = Fingerprints(
         data=input_fingerprint(data_inputs(config)),
-        results=input_fingerprint(results_inputs(config)),
+        results={
+            outcome: input_fingerprint(results_inputs(config, outcome))
+            for outcome in config.data.results_by_outcome
+        },
     )
     return Plan(config, code, fingerprints, run_id or new_run_id())

@@ -6,12 +6,16 @@ from vinemeff.steps.gather_families import GATHERED
 WORK_FOLDER = "intermediate"
 DATA_FOLDER = "data"
 RECORD = "record.json"
-RESULTS = (*DECIDED, "report.html", "provenance.json")
-FAMILY_RESULTS = (*GATHERED, "report.html", "provenance.json")
 REFUSAL = "logs/refusal.txt"
 FAILURE = "logs/failure.txt"
 ROOM_FOR_FAILURE = "logs/.room"
 LAST_PROVENANCE = "publish/provenance.json"
+
+
+def result_files(several_outcomes: bool, genotypes: bool) -> tuple[str, ...]:
+    tables = GATHERED if several_outcomes else DECIDED
+    own = (name for name in tables if genotypes or name != "loci.tsv")
+    return (*own, "report.html", "provenance.json")
 
 
 def step_file(step: str, key: str, name: str) -> str:

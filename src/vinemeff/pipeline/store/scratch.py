@@ -9,18 +9,23 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from vinemeff.data.results.tested import Tested
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, T
 from vinemeff.running.in_memory import InMemory
 from vinemeff.running.needs import Size
 from vinemeff.running.step import Reads, Settings, Step, Writes
-from vinemeff.shards.records import Windows
+from vinemeff.shards.records import Frame, Windows
 
 _MOST_THREADS = 8
+_MOST_ROWS_HELD = 100_000
 
 
 class _WithScratch(InMemory):
-    """The windows go to a folder, where a call takes two bits in place of four bytes."""
+    """The windows go to a folder, where a call takes two bits in place of four bytes.
+
+    So do long tables, of which each of a hundred outcomes' results may have one.
+    """
 
     def __init__(self, folder: Path, pool: Executor) -> None:
         super().__init__(threads=1)
@@ -28,7 +33,9 @@ class _WithScratch(InMemory):
         self._pool = pool
 
     def keep(self, value: T) -> Ref[T]:
-        return self._workspace.keep(value) if isinstance(value, Windows) else super().keep(value)
+        is_large = isinstance(value, Windows | Tested)
+        is_large |= isinstance(value, Frame) and len(value.data) > _MOST_ROWS_HELD
+        return self._workspace.keep(value) if is_large else super().keep(value)
 
     def __call__(
         self,

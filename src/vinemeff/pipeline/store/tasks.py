@@ -32,6 +32,8 @@ class Task:
     advice: str = ""
     uses_pandas: bool = True
     sources: tuple[str, ...] = ()
+    # The plan reads these records of the user's files once this job is done, so it needs them too.
+    rests_on: tuple[str, ...] = ()
 
     def file(self, name: str | None = None) -> str:
         return step_file(self.step, self.key, name or self.outputs[0])

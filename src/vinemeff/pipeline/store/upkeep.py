@@ -43,6 +43,7 @@ class Sweeper:
         self._work = work
         self._hashed = 0
         self._sound: dict[str, bool] = {}
+        self._whole: dict[str, bool] = {}
 
     def sweep(self, tasks: Iterable[Task]) -> bool:
         """Whether all were sound."""
@@ -51,12 +52,17 @@ class Sweeper:
 
     def is_sound(self, task: Task) -> bool:
         if task.key not in self._sound:
-            record = read_sealed(JobRecord, self._work / task.file(RECORD))
-            self._sound[task.key] = bool(record and all(map(self._matches, record.outputs)))
+            self._sound[task.key] = all(map(self._is_whole, (task.file(RECORD), *task.rests_on)))
             if not self._sound[task.key]:
                 for name in task.files():
                     (self._work / name).unlink(missing_ok=True)
         return self._sound[task.key]
+
+    def _is_whole(self, record_file: str) -> bool:
+        if record_file not in self._whole:
+            record = read_sealed(JobRecord, self._work / record_file)
+            self._whole[record_file] = bool(record and all(map(self._matches, record.outputs)))
+        return self._whole[record_file]
 
     def _matches(self, output: FileRecord) -> bool:
         path = self._work / output.path

@@ -2,10 +2,13 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import cast
 
+from vinemeff.columns import BLOCKS, DECISIONS, FAMILIES, ResultTable
+from vinemeff.decisions.loci import loci_table
 from vinemeff.decisions.summary import FamilySummary, Summary
 from vinemeff.meff.curve import EffectiveTests
 from vinemeff.pipeline.store.files import (
@@ -78,7 +81,8 @@ class Workspace:
             details = self.ref(Details, sibling(name, "details.json"))
             return read_verdict(lambda other: self.path(sibling(name, other)), details)
         if name.startswith(f"{GATHER_FAMILIES.name}/"):
-            return read_family_verdict(lambda other: self.path(sibling(name, other)))
+            verdict = read_family_verdict(lambda other: self.path(sibling(name, other)))
+            return replace(verdict, points=self.ref(Frame, sibling(name, "points.parquet")))
         path = self.path(name)
         if name.endswith(".json"):
             return from_plain(kind, read_json(path), self.ref)
@@ -101,6 +105,8 @@ class Workspace:
         frames = {"decisions": verdict.decisions}
         if isinstance(verdict, FamilyVerdict):
             frames["families"] = verdict.families
+            if verdict.points:
+                self.write(sibling(name, "points.parquet"), verdict.points.load())
         else:
             self.write(sibling(name, "blocks.parquet"), verdict.blocks)
             self.write(sibling(name, "details.json"), verdict.details.load())
@@ -108,8 +114,9 @@ class Workspace:
             table = parquet.arrow_table(frame.data)
             parquet.write_table(self.work / sibling(name, f"{stem}.parquet"), table)
             write_tsv(self.work / sibling(name, f"{stem}.tsv"), table, self.threads)
-        excluded = parquet.arrow_table(verdict.excluded.data)
-        write_tsv(self.work / sibling(name, "excluded.tsv"), excluded)
+        texts = {"loci": loci_table(verdict.decisions.data), "excluded": verdict.excluded.data}
+        for stem, rows in texts.items():
+            write_tsv(self.work / sibling(name, f"{stem}.tsv"), parquet.arrow_table(rows))
         self.write(sibling(name, "summary.json"), verdict.summary)
 
 
@@ -161,22 +168,26 @@ def has_recorded_content(work: Path, name: str, content: str) -> bool:
 
 def read_verdict(path: Callable[[str], Path], details: Ref[Details]) -> Verdict:
     summary = from_plain(Summary, read_json(path("summary.json")))
-    decisions, blocks, excluded = _tables(path, "decisions", "blocks")
+    decisions, blocks, excluded = _tables(path, DECISIONS, BLOCKS)
     return Verdict(summary, decisions, blocks, excluded, details)
 
 
 def read_family_verdict(path: Callable[[str], Path]) -> FamilyVerdict:
     summary = from_plain(FamilySummary, read_json(path("summary.json")))
-    return FamilyVerdict(summary, *_tables(path, "families", "decisions"))
+    return FamilyVerdict(summary, *_tables(path, FAMILIES, DECISIONS))
 
 
-def _tables(path: Callable[[str], Path], *stems: str) -> list[Frame]:
+def _tables(path: Callable[[str], Path], *tables: ResultTable) -> list[Frame]:
     """These, and what was left out."""
     from vinemeff.pipeline.store import parquet
     from vinemeff.pipeline.store.tsv import read_text_tsv
 
-    tables = [parquet.read_table(path(f"{stem}.parquet"))[0] for stem in stems]
-    frames = [table.to_pandas(use_threads=False) for table in tables]
+    frames = [
+        table.as_stored(
+            parquet.read_table(path(f"{table.name}.parquet"))[0].to_pandas(use_threads=False)
+        )
+        for table in tables
+    ]
     return list(map(Frame, [*frames, read_text_tsv(path("excluded.tsv"))]))
 
 

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
+from vinemeff.data.variants import frequencies
 from vinemeff.decisions.evidence import Evidence
+from vinemeff.decisions.judged import TestedFeatures
+from vinemeff.decisions.linkage import as_bits
 from vinemeff.families.family import Family, Screens, tested, tested_pieces
 from vinemeff.families.subsets import InPiece, StoredSubsets
 from vinemeff.families.threshold import Threshold
@@ -19,6 +24,9 @@ from vinemeff.shards.records import Frame, Labels, Vines
 from vinemeff.steps.block_meff import Thresholds
 from vinemeff.steps.compute_statistics import ShardStatistics
 from vinemeff.steps.permute import Permutations
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -42,9 +50,9 @@ class EvidenceReads:
 
 @dataclass(frozen=True)
 class FamilyEvidence:
-    """One family's evidence and threshold, and its tests' `rows` among the study's features."""
+    """One family's evidence and threshold, and which of the study's features it has `tested`."""
 
-    rows: Array
+    tested: TestedFeatures
     evidence: Evidence
     threshold: Threshold
 
@@ -104,7 +112,34 @@ class AllEvidence:
             covered=NullCurves.join(curves) if is_share else None,
             subsets=StoredSubsets(settings, family, pieces, order, labels, effective),
         )
-        return FamilyEvidence(rows, evidence, threshold)
+        own_features = TestedFeatures(len(self.slot), rows, partial(self._described, family))
+        return FamilyEvidence(own_features, evidence, threshold)
+
+    def bits(self, family: Family, features: Array) -> Array:
+        """The calls of these distinct variants in the family's stored samples, `as_bits`."""
+        wanted = np.zeros(len(self.slot), dtype=bool)
+        wanted[self.slot[features]] = True
+        stored = family.members.load().stored
+        ends = np.cumsum([len(shard) for shard in self._shards])
+        parts = [
+            as_bits(values)
+            for shard, own in zip(self._shards, np.split(wanted, ends[:-1]), strict=True)
+            if own.any()
+            for _, values in shard.stored(own, stored)
+        ]
+        return np.concatenate(parts)[np.argsort(np.argsort(self.slot[features]))]
+
+    def _described(self, family: Family, features: Array) -> "pd.DataFrame":
+        """With the frequencies in the family's own samples."""
+        is_all = len(features) == len(self.slot) and np.all(np.diff(features) == 1)
+        described = self.features if is_all else self.features.iloc[features]
+        screens = [shard.load().of(family) for shard in self._screens if shard]
+        if not any(len(screen.called) for screen in screens):
+            return described
+        slots = self.slot[features]
+        mean = np.concatenate([screen.mean for screen in screens])[slots]
+        called = np.concatenate([screen.called for screen in screens])[slots]
+        return described.assign(frequency=frequencies(mean), n_samples=called)
 
     def unfit(self, family: Family) -> Iterator[tuple[str, Array]]:
         """Each reason why the family left out some of the study's features, with their rows."""

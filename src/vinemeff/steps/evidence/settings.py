@@ -20,6 +20,9 @@ def verdict_settings(
         counts=fit.counts,
         genotypes=study.genotypes,
         has_outcome=study.has_outcome,
+        groups=study.groups,
+        is_human=study.is_human,
+        absent=study.absent,
         understood=study.understood,
         notes=(*study.notes, *fit.notes),
         warnings=(*(caveat.warning for caveat in fit.caveats), *study.warnings),
@@ -53,4 +56,5 @@ def verdict_settings(
         is_lone=not config.several_outcomes,
         step_down=config.meff.step_down,
         copulas_on_demand=copulas_on_demand(config, study),
+        loci=config.loci,
     )

@@ -14,6 +14,7 @@ from vinemeff.records import Ref
 from vinemeff.shards.features import Shard
 from vinemeff.shards.records import Frame, Kinship, Labels, Vines
 from vinemeff.steps.block_meff import Thresholds
+from vinemeff.steps.decide_families import Keeping
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Plan:
     @property
     def whitening_bytes(self) -> int:
         return 4 * self.study.n_samples**2 if self.config.test.kinship else 0
+
+    @property
+    def keeping(self) -> Keeping:
+        return Keeping(self.config.decisions.largest_p, self.study.n_samples)
 
     @property
     def shares_null(self) -> bool:

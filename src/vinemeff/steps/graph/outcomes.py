@@ -11,6 +11,7 @@ from vinemeff.configure.derived import null_model
 from vinemeff.data.screening import Rarity
 from vinemeff.families.family import Family, LeftOut, Screens
 from vinemeff.families.fit_settings import fit_settings
+from vinemeff.families.index import Index
 from vinemeff.families.joint_null import NullReads
 from vinemeff.families.null_fit import NullFit
 from vinemeff.families.screening import ScreenSettings
@@ -20,7 +21,7 @@ from vinemeff.records import Ref
 from vinemeff.running.step import Runner
 from vinemeff.shards.features import Shard
 from vinemeff.shards.rarest import fitted_stretches, rarest_count
-from vinemeff.shards.records import Vines
+from vinemeff.shards.records import Frame, Vines
 from vinemeff.steps.block_meff import BLOCK_MEFF, SolveReads
 from vinemeff.steps.compute_statistics import (
     COMPUTE_STATISTICS,
@@ -65,12 +66,18 @@ def for_samples(run: Runner, plan: Plan, work: Groundwork, sets: tuple[Family, .
     return work
 
 
+def screened_by_outcome(
+    run: Runner, plan: Plan, work: Groundwork, families: tuple[Family, ...]
+) -> Groundwork:
+    """Whether a table's feature can be tested also depends on which groups it was observed in."""
+    if not families or plan.study.genotypes:
+        return work
+    return _with_screens(run, plan, work, families)
+
+
 def evidence_for(
     run: Runner, plan: Plan, work: Groundwork, families: tuple[Family, ...]
 ) -> AllFound:
-    # Whether a table's feature can be tested also depends on which groups it was observed in.
-    if families and plan.config.several_outcomes and not plan.study.genotypes:
-        work = _with_screens(run, plan, work, families)
     found = _fitted(run, plan, work, families).load() if families else NullFits((), ())
     fits = found.fits
     fitted = tuple(fit.family for fit in fits)
@@ -106,8 +113,8 @@ def decided_families(
     families: tuple[Family, ...],
     left_out: Sequence[LeftOut] = (),
 ) -> Ref[DecidedFamilies]:
-    found = evidence_for(run, plan, work, families)
-    settings = FamilySettings(found.verdicts, (*left_out, *found.left_out), plan.study.n_samples)
+    found = evidence_for(run, plan, screened_by_outcome(run, plan, work, families), families)
+    settings = FamilySettings(found.verdicts, (*left_out, *found.left_out), plan.keeping)
     return run(DECIDE_FAMILIES, settings, found.evidence, largest_size(plan, work, len(families)))
 
 
@@ -142,6 +149,22 @@ def kinship_of_all(run: Runner, plan: Plan, work: Groundwork, everyone: Family) 
     """The kinship of all samples, less the variants that only some outcome's samples can test."""
     screened = _with_screens(run, plan, work, (everyone,)) if plan.has_gaps else work
     return related(run, plan, screened, everyone)
+
+
+def kinship_of_genome(run: Runner, plan: Plan, work: Groundwork, index: Index) -> Related:
+    """That of all variants, where only some regions are tested. Others are never left out."""
+    whole = related(run, plan, Groundwork(work.features, index.genome), index.everyone)
+    tested = {name for shard in work.shards for name in shard.features.chromosomes}
+    return replace(
+        whole, by_chromosome={name: whole.by_chromosome[name] for name in sorted(tested)}
+    )
+
+
+def without_features(plan: Plan, features: Ref[Frame], family: Family) -> AllFound:
+    """For another tool's results where no row is a feature's test, so that each counts in full."""
+    fit = NullFit.untested(plan.study, family)
+    verdict = verdict_settings(plan.config, plan.test, plan.study, fit)
+    return AllFound((verdict,), EvidenceReads(features, (family,)), ())
 
 
 def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) -> float:

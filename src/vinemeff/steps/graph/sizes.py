@@ -37,6 +37,8 @@ def size_for_everyone(study: Findings, variants: int, families: int = 1) -> Size
 
 
 def largest_size(plan: Plan, work: Groundwork, families: int = 1) -> Size:
+    if not work.shards:
+        return Size(families=families)
     largest = max(work.shards, key=lambda shard: len(shard.features))
     return size_of(plan, largest, families)
 

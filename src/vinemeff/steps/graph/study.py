@@ -5,7 +5,8 @@ its p-values come from a kind of test (`marginal/`) or from another tool, and it
 many (`families/`). Every run takes the same steps.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 from vinemeff.config.sections import Config
 from vinemeff.configure.derived import (
@@ -15,34 +16,35 @@ from vinemeff.configure.derived import (
     needs_vine,
     null_model,
 )
-from vinemeff.configure.resolve import for_outcome
+from vinemeff.configure.resolve import for_outcome, for_results
 from vinemeff.data.tables.table import Table
 from vinemeff.families.family import ONLY, sample_sets
 from vinemeff.families.index import Index, Scanning
-from vinemeff.families.null_fit import NullFit
 from vinemeff.records import Ref
 from vinemeff.running.needs import Size
 from vinemeff.running.step import Runner
 from vinemeff.shards.rarest import rarest_count
+from vinemeff.shards.records import NoSettings
 from vinemeff.steps.decide import DECIDE, DecideReads, Verdict
-from vinemeff.steps.evidence.loading import EvidenceReads
-from vinemeff.steps.evidence.settings import verdict_settings
 from vinemeff.steps.gather_families import (
     FamilyVerdict,
 )
+from vinemeff.steps.gather_results import GATHER_RESULTS, AllResults, GatherResultsReads
 from vinemeff.steps.gather_scans import GATHER_SCANS, GatherReads, GatherSettings
 from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
 from vinemeff.steps.graph.outcomes import (
     evidence_for,
     for_samples,
     kinship_of_all,
+    kinship_of_genome,
     vine_of,
+    without_features,
 )
 from vinemeff.steps.graph.several import several_outcomes
 from vinemeff.steps.graph.sizes import largest_size, size_for_everyone, size_of
 from vinemeff.steps.group_blocks import GROUP_BLOCKS, BlockReads, block_settings
 from vinemeff.steps.index_input import INDEX_INPUT, IndexReads, index_settings
-from vinemeff.steps.read_results import READ_RESULTS, NoReads, Results, results_settings
+from vinemeff.steps.read_results import READ_RESULTS, NoReads, results_settings
 from vinemeff.steps.scan_genotypes import SCAN_GENOTYPES, ScanReads, ScanSettings
 
 
@@ -54,10 +56,10 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Fingerprints:
-    """Stand-ins for the state of the data's files, and of the files of another tool's results."""
+    """Stand-ins for the state of the data's files, and of each outcome's files of results."""
 
     data: str = ""
-    results: str = ""
+    results: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Inputs:
 
     config: Config
     index: Index
-    results: Results | None
+    results: AllResults | None
 
 
 def read_inputs(
@@ -75,12 +77,21 @@ def read_inputs(
     """Read any results and index the data. `tables` in memory, the data first, replace files."""
     results = None
     if config.data.results:
-        reading = results_settings(config, fingerprints.results)
-        results = run(READ_RESULTS, reading, NoReads(), Size()).load()
+        results = all_results(run, config, fingerprints)
+        config = for_results(config, results.terms)
     reads = IndexReads(tables, results.tested if results else None)
     size = Size(study=results.n_rows if results else 0)
     index = run(INDEX_INPUT, index_settings(config, fingerprints.data), reads, size).load()
     return Inputs(for_outcome(config, index.study), index, results)
+
+
+def all_results(run: Runner, config: Config, fingerprints: Fingerprints) -> AllResults:
+    parts = []
+    for outcome in config.data.results_by_outcome:
+        reading = results_settings(config, outcome, fingerprints.results.get(outcome, ""))
+        parts.append(run(READ_RESULTS, reading, NoReads(), Size(), outcome or None))
+    reads = GatherResultsReads(tuple(parts))
+    return run(GATHER_RESULTS, NoSettings(), reads, Size(families=len(parts))).load()
 
 
 def analysis(
@@ -99,42 +110,34 @@ def analysis(
         index = _scanned(run, config, index, index.scanning, results)
     test = replace(marginal_settings(config, source), table=not index.study.genotypes)
     if results and index.study.genotypes:
-        account = results.readings[0].account
-        test = replace(test, panel=account.may_be_of_other_samples(index.study.n_samples))
+        test = replace(test, panel=results.may_be_of_other_samples(index.study.n_samples))
     plan = Plan(
         config=config,
         test=test,
         study=index.study,
-        has_gaps=index.sample_sets is not None,
+        # Another tool has screened the features for each outcome.
+        has_gaps=index.sample_sets is not None and not results,
         audited=(ONLY,),
         compared=compared and not config.several_outcomes,
         kinships=1 + len({name for shard in index.shards for name in shard.features.chromosomes}),
     )
-    if not index.shards:  # No row of the results is a feature's test, so each counts in full.
-        return _without_features(run, plan, index, results)
     work = _groundwork(run, plan, index)
     size = largest_size(plan, work)
     if config.several_outcomes:
-        return Analysis(several_outcomes(run, plan, work, index), size)
-    work = for_samples(run, plan, work, sample_sets(index.families))
-    found = evidence_for(run, plan, work, index.families)
+        return Analysis(several_outcomes(run, plan, work, index, results), size)
+    if work.shards:
+        work = for_samples(run, plan, work, sample_sets(index.families))
+        found = evidence_for(run, plan, work, index.families)
+    else:
+        found = without_features(plan, index.features, index.families[0])
     size = replace(size, study=max(size.study, n_results))
-    reads = DecideReads(found.evidence, results, index.excluded, work.vines)
-    verdict = run(DECIDE, found.verdicts[0], reads, size)
-    return Analysis(verdict, size)
-
-
-def _without_features(run: Runner, plan: Plan, index: Index, results: Results | None) -> Analysis:
-    fit = NullFit.untested(plan.study, index.families[0])
-    settings = verdict_settings(plan.config, plan.test, plan.study, fit)
-    reads = DecideReads(EvidenceReads(index.features, index.families), results, index.excluded)
-    size = Size(study=results.n_rows if results else 0)
-    verdict = run(DECIDE, settings, reads, size)
-    return Analysis(verdict, size)
+    own = results.by_outcome[ONLY] if results else None
+    reads = DecideReads(found.evidence, own, index.excluded, work.vines)
+    return Analysis(run(DECIDE, found.verdicts[0], reads, size), size)
 
 
 def _scanned(
-    run: Runner, config: Config, index: Index, scanning: Scanning, results: Results | None
+    run: Runner, config: Config, index: Index, scanning: Scanning, results: AllResults | None
 ) -> Index:
     """The index with its shards, each of which is a stretch."""
     study = index.study
@@ -159,6 +162,7 @@ def _scanned(
             variants=part.variants,
             extract=scanning.extract,
             exclude=scanning.exclude,
+            regions=scanning.regions,
             tested=scanning.tested,
         )
         size = replace(size_for_everyone(study, part.n_variants), study=n_results)
@@ -190,12 +194,14 @@ def _groundwork(run: Runner, plan: Plan, index: Index) -> Groundwork:
     work = Groundwork(
         index.features, index.shards, kinship=Related((index.kinship,)) if index.kinship else None
     )
+    if index.genome:
+        work = replace(work, kinship=kinship_of_genome(run, plan, work, index))
     if config.in_cis:  # A gene's cis variants are one block, and too few for a kinship.
         if config.test.kinship and not work.kinship:
             return replace(work, kinship=kinship_of_all(run, plan, work, index.everyone))
         return work
     # A vine that serves as the null is fitted to what the statistic sees.
-    adjusted = index.everyone if null_model(config).uses_vine and config.test.covariates else None
+    adjusted = index.everyone if null_model(config).uses_vine and config.test.adjusted_for else None
     vines = []
     labels = []
     for shard in index.shards:

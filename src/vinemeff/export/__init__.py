@@ -1,0 +1,1 @@
+"""Writing a result in the forms that others take."""
