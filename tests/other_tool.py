@@ -18,6 +18,8 @@ class Study:
 
     calls: np.ndarray
     traits: pd.DataFrame
+    chromosomes: int
+    spacing: int
 
     def results(self, trait, coded=lambda copies: copies, swapped=(), label="ADD"):
         """As PLINK 2 has them. The `swapped` variants are tested for their other allele."""
@@ -35,8 +37,8 @@ class Study:
             error = np.sqrt((y @ y / np.sum(x**2, axis=0) - effect**2) / df)
         return pd.DataFrame(
             {
-                "#CHROM": 1 + np.arange(count) * 4 // count,
-                "POS": 50_000 * np.arange(1, count + 1),
+                "#CHROM": 1 + np.arange(count) * self.chromosomes // count,
+                "POS": self.spacing * np.arange(1, count + 1),
                 "ID": [f"rs{number}" for number in range(count)],
                 "REF": "C",
                 "ALT": "T",
@@ -52,14 +54,24 @@ class Study:
         )
 
 
-def study(folder, rng, traits="abc", correlation=0.9, samples=300, variants=2000, linkage=0.8):
+def study(
+    folder,
+    rng,
+    traits="abc",
+    correlation=0.9,
+    samples=300,
+    variants=2000,
+    linkage=0.8,
+    chromosomes=4,
+    spacing=50_000,
+):
     """It writes g.bed and traits.csv. The last trait correlates negatively with the others."""
     values = calls(rng, samples, variants, linkage)
     noise = correlation**0.5 * rng.normal(size=(samples, 1))
     noise = noise + (1 - correlation) ** 0.5 * rng.normal(size=(samples, len(traits)))
     noise[:, -1] *= -1
-    found = Study(values, pd.DataFrame(noise, columns=list(traits)))
-    fileset(folder, values, np.full(samples, -9), chromosomes=4, spacing=50_000)
+    found = Study(values, pd.DataFrame(noise, columns=list(traits)), chromosomes, spacing)
+    fileset(folder, values, np.full(samples, -9), chromosomes=chromosomes, spacing=spacing)
     save_traits(folder, found)
     return found
 

@@ -10,6 +10,7 @@ from vinemeff import InputError
 from vinemeff.data.results.terms import Term
 
 CODINGS = {"ADD": lambda g: g, "DOM": lambda g: g > 0, "REC": lambda g: g > 1}
+ONE_REGION = {"chromosomes": 1, "spacing": 1000}
 DRAWS = 20_000
 # Three standard errors of the simulation, and as many of M_eff.
 MARGIN = 3 * np.hypot(np.sqrt(0.05 * 0.95 / DRAWS), 0.05 * 0.005)
@@ -26,7 +27,7 @@ def fwer_of(directions, df, threshold, rng, sides=2):
 @pytest.mark.parametrize("route", [{}, {"dependence_samples": 399}], ids=["stored", "large file"])
 @pytest.mark.parametrize("labels", [["DOM"], ["REC"], ["ADD", "DOM", "REC"]])
 def test_genetic_models_get_their_own_m_eff_for_the_tools_allele(tmp_path, rng, labels, route):
-    found = study(tmp_path, rng, samples=400, variants=120, linkage=0.98)
+    found = study(tmp_path, rng, samples=400, variants=120, linkage=0.98, **ONE_REGION)
     swapped = np.flatnonzero(rng.random(120) < 0.5)
     rows = pd.concat([found.results("a", CODINGS[own], swapped, own) for own in labels])
     several = {"results_rows": labels} if len(labels) > 1 else {}
@@ -44,7 +45,9 @@ def test_genetic_models_get_their_own_m_eff_for_the_tools_allele(tmp_path, rng, 
     [{"test": {"interaction": "b"}}, {"test": {"covariates": "b"}, "results_rows": "ADDxb"}],
 )
 def test_interactions_get_their_own_m_eff(tmp_path, rng, settings):
-    found = study(tmp_path, rng, correlation=0, samples=400, variants=120, linkage=0.98)
+    found = study(
+        tmp_path, rng, correlation=0, samples=400, variants=120, linkage=0.98, **ONE_REGION
+    )
     modifier = stats.zscore(found.traits["b"].to_numpy())[:, None]
     products = stats.zscore(stats.zscore(found.calls) * modifier)
     rows = pd.concat([found.results("a"), found.results("a", lambda _: products, label="ADDxb")])
@@ -94,7 +97,7 @@ def test_a_model_that_the_file_lacks_is_refused(tmp_path, rng):
 
 @pytest.mark.parametrize("alternative", ["greater", "less"])
 def test_one_sided_tests_follow_each_rows_allele(tmp_path, rng, alternative):
-    found = study(tmp_path, rng, samples=400, variants=60, linkage=0.995)
+    found = study(tmp_path, rng, samples=400, variants=60, linkage=0.995, **ONE_REGION)
     swapped = np.arange(0, 60, 2)
     rows = found.results("a", swapped=swapped)
     own = verdict(tmp_path, {"alternative": alternative}, 0.005, results=save(tmp_path, rows, "r"))

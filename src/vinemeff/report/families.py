@@ -118,12 +118,13 @@ def _manhattan(points: pd.DataFrame, families: pd.DataFrame, summary: FamilySumm
     for rows, colour in ((odd, SKY), (~odd, BLUE), (rejected, ORANGE)):
         draw_points(axes, x[rows], strength[rows], colour, size)
     own = float(families["p_threshold"].median())
-    for level, words, line in (
-        (summary.study_p_threshold or 0, "Whole study", {"color": ORANGE, "lw": 1}),
-        (own, "One outcome (median)", {"color": INK, "lw": 0.8, "ls": (0, (4, 3))}),
+    for level, words, colour, line in (
+        (summary.study_p_threshold or 0, "Whole study", ORANGE, "solid"),
+        (own, "One outcome (median)", INK, "dashed"),
     ):
         if level > 0:
-            axes.axhline(-np.log10(level), label=f"{words}, p = {level:.2g}", **line)
+            legend = f"{words}, p = {level:.2g}"
+            axes.axhline(-np.log10(level), label=legend, color=colour, ls=line, lw=1)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
     axes.set(ylim=(strength.min(), 1.05 * axes.get_ylim()[1]), ylabel=LOG_P)
     axes.set_xlabel(label or "Chromosome")

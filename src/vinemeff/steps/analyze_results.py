@@ -117,8 +117,8 @@ def _own_evidence(
 def _needs(settings: ResultsPlan, size: Size) -> Needs:
     plan = settings.plan
     memory = 700 * size.study + 6 * size.window_bytes + (14 + plan.kinships) * plan.whitening_bytes
-    memory += 500 * size.study * size.families * plan.keeping.largest_p
-    return needs_of(memory, 4e11 + 4000 * size.samples * size.study * size.families)
+    kept = 500 * size.study * size.families * plan.keeping.largest_p
+    return needs_of(memory + kept, 4e11 + 4000 * size.samples * size.study * size.families)
 
 
 ANALYZE_RESULTS = Step(

@@ -13,7 +13,8 @@ class Account:
     `top_hits` says that rows with large p-values are absent. A test with `one_df` is `additive` if
     that is for the copies of an allele. `ResultsFormat` explains the other signs. `effect` says
     what the file's effects are, if they were read. `terms` has those that the rows' labels stand
-    for. If all rows have one label, it is the empty one.
+    for. If all rows have one label, it is the empty one. A `replication` has only the rows of
+    another study's hits.
     """
 
     tool: str
@@ -31,6 +32,7 @@ class Account:
     additive: bool
     terms: Mapping[str, Term]
     effect: str | None = None
+    replication: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

@@ -119,7 +119,7 @@ def _reading(
         rows = _listed(rows, settings, log)
     if discovery is not None:
         rows = as_discovered(rows, discovery, account, log)
-        account = replace(account, top_hits=False)
+        account = replace(account, top_hits=False, replication=True)
     if settings.alternative != "two-sided":
         p = files[0].columns.p
         is_two_sided = account.tool != ANY_TABLE.name or p.scale == "z"

@@ -177,7 +177,7 @@ def about_absent(
 ) -> None:
     """Remark on the data's features that the results lack. `left_out` counts them by reason."""
     absent = sum(left_out.values())
-    if not absent:
+    if not absent or account.replication:
         return
     present = settings.study.n_features
     chromosomes = [

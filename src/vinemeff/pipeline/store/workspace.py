@@ -80,7 +80,7 @@ class Workspace:
         if name.startswith(f"{DECIDE.name}/") and name.endswith(DECIDE.files[0]):
             details = self.ref(Details, sibling(name, "details.json"))
             return read_verdict(lambda other: self.path(sibling(name, other)), details)
-        if name.startswith(f"{GATHER_FAMILIES.name}/"):
+        if name.startswith(f"{GATHER_FAMILIES.name}/") and name.endswith(GATHER_FAMILIES.files[0]):
             verdict = read_family_verdict(lambda other: self.path(sibling(name, other)))
             return replace(verdict, points=self.ref(Frame, sibling(name, "points.parquet")))
         path = self.path(name)
@@ -174,7 +174,8 @@ def read_verdict(path: Callable[[str], Path], details: Ref[Details]) -> Verdict:
 
 def read_family_verdict(path: Callable[[str], Path]) -> FamilyVerdict:
     summary = from_plain(FamilySummary, read_json(path("summary.json")))
-    return FamilyVerdict(summary, *_tables(path, FAMILIES, DECISIONS))
+    families, decisions, excluded = _tables(path, FAMILIES, DECISIONS)
+    return FamilyVerdict(summary, families, decisions, excluded)
 
 
 def _tables(path: Callable[[str], Path], *tables: ResultTable) -> list[Frame]:

@@ -133,7 +133,8 @@ def analysis(
     size = replace(size, study=max(size.study, n_results))
     own = results.by_outcome[ONLY] if results else None
     reads = DecideReads(found.evidence, own, index.excluded, work.vines)
-    return Analysis(run(DECIDE, found.verdicts[0], reads, size), size)
+    verdict = run(DECIDE, found.verdicts[0], reads, size)
+    return Analysis(verdict, size)
 
 
 def _scanned(
