@@ -24,12 +24,13 @@ from validation import (
     robustness,
     tails,
     thresholds,
+    traits,
     vine_nulls,
 )
 
 _MODULES = (
     *(fwer, robustness, questions, question_peers, regions, thresholds, vine_nulls, tails, power),
-    *(intervals, outcomes, loco, designs, qtl, external, peers, formats),
+    *(intervals, outcomes, loco, designs, qtl, external, traits, peers, formats),
 )
 TABLES = {table.name: table for module in _MODULES for table in module.TABLES}
 RESULTS = "validation/results"
