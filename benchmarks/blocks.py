@@ -17,6 +17,7 @@ from vinemeff.config.settings import Layout
 from vinemeff.configure.derived import marginal_settings
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.families.joint_null import null_curves
+from vinemeff.families.opening import open_study, tested_chunks
 from vinemeff.marginal import marginal_test
 from vinemeff.marginal.design import Design
 from vinemeff.null.protocol import LEVELS, Window, block_curves
@@ -28,7 +29,7 @@ from vinemeff.shards.features import Features
 from vinemeff.shards.records import Windows, by_window
 from vinemeff.steps.fit_vine import VineReads, VineSettings, fit_vine, vine_route
 from vinemeff.steps.group_blocks import BlockReads, block_settings, group_blocks
-from vinemeff.steps.index_input import index_settings, open_study, tested_chunks
+from vinemeff.steps.index_input import index_settings
 from vinemeff.steps.rank_transform import RankReads, rank_settings, rank_transform
 from vinemeff.steps.simulate_null import null_settings
 from vinemeff.vine.kendall import screened_tau_tree, tau_matrix, tau_tree

@@ -27,6 +27,7 @@ from vinemeff.marginal.design import Design, Response
 from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
+from vinemeff.pipeline.store.layout import result_files
 from vinemeff.span import Span
 from vinemeff.steps.index_input import index_settings
 
@@ -149,7 +150,8 @@ def run_jobs(config_file, *overrides, publishing=True, drawing=True):
         ran = replace(jobs, tasks={key: task for key, task in jobs.tasks.items() if key in done})
         publish(plan.work, plan.publishing(ran), plan.run_id)
     decided = list(jobs.tasks.values())[-2]
-    names = [name for name in decided.outputs if name.endswith((".tsv", ".parquet"))]
+    published = result_files(plan.config.several_outcomes, genotypes=False)
+    names = [name for name in published if name.endswith((".tsv", ".parquet"))]
     return {name: (plan.work / decided.file(name)).read_bytes() for name in names}
 
 

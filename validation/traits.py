@@ -217,11 +217,12 @@ def as_plink_clumps(name, bed, folder, **settings):
     )
     fam = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", header=None, dtype=str)
     fam[fam[5].notna()].to_csv(folder / "keep", sep=" ", header=False, index=False, columns=[0, 1])
+    start = ("--bfile", bed.with_suffix(""), "--keep", folder / "keep", "--allow-no-sex")
+    call("plink1.9", *start, "--make-founders", "--make-bed", "--out", folder / "sorted")
     call(
-        "plink1.9", "--bfile", bed.with_suffix(""), "--keep", folder / "keep", "--make-founders",
-        "--clump", folder / "p.txt", "--clump-p1", result.p_threshold, "--clump-p2",
-        result.p_threshold, "--clump-r2", 0.1, "--clump-kb", 1000, "--allow-no-sex",
-        "--out", folder / "plink",
+        "plink1.9", "--bfile", folder / "sorted", "--clump", folder / "p.txt", "--clump-p1",
+        result.p_threshold, "--clump-p2", result.p_threshold, "--clump-r2", 0.1, "--clump-kb", 1000,
+        "--allow-no-sex", "--out", folder / "plink",
     )  # fmt: skip
     theirs = set(pd.read_csv(folder / "plink.clumped", sep=r"\s+")["SNP"])
     ours = set(result.loci.query("position > 0")["feature"])
@@ -256,7 +257,7 @@ def conditions(_, folder):
         folder / "results", data__path=bed, data__regions=1, data__missing="observed", **settings
     )
     call(
-        "plink2", "--bfile", bed.with_suffix(""), "--chr", 1, "--condition-list", folder / "chosen",
+        "plink2", "--bfile", bed.with_suffix(""), "--condition-list", folder / "chosen",
         "--glm", "allow-no-covars", "hide-covar", "cols=+a1freq", "--out", folder / "plink",
     )  # fmt: skip
     theirs = pd.read_csv(folder / "plink.PHENO1.glm.linear", sep="\t").dropna(subset="P")

@@ -100,3 +100,11 @@ def families_respond_in_their_own_way(folder, rng):
     }
     yield fileset(folder, calls, trait) | settings | {"test.outcome": "y"}
     yield {"test.subject": "home"}
+
+
+@advice("normalise both yourself and leave data.normalize empty", better=runs_now)
+def one_baseline_of_counts(folder, rng):
+    counts = pd.DataFrame(rng.poisson(100, (40, 30))).add_prefix("g")
+    frame = counts.rename(columns={"g29": "g0_0"}).assign(group=["a", "b"] * 20)
+    yield saved(folder, frame) | {"test.baselines": "{feature}_0", "data.normalize": "counts"}
+    yield {"data.normalize": None}

@@ -55,7 +55,8 @@ def traits_without_signs(folder, rng):
 
 @advice("For dominant or recessive tests set test.genetic_models", better=is_stricter)
 def recessive_tests_without_a_label(folder, rng):
-    rows = study(folder, rng, variants=200, linkage=0.98).results("a", lambda copies: copies > 1)
+    found = study(folder, rng, variants=200, linkage=0.98, chromosomes=1, spacing=1000)
+    rows = found.results("a", lambda copies: copies > 1)
     plain = rows[["ID", "A1"]].assign(P_REC=rows["P"])
     yield GENOTYPES | {"data.results": save(folder, plain, "r"), "null_model.precision": 0.01}
     yield {"test.genetic_models": "recessive"}

@@ -12,8 +12,8 @@ from validation.intervals import coverage
 from validation.rows import is_within
 from vinemeff import plots
 from vinemeff.decisions.intervals import NEXT_TO_ZERO
-from vinemeff.report.effects import _end
 from vinemeff.report.page import render_report
+from vinemeff.report.tables import interval_end
 
 Y = groups(30, 20)
 
@@ -211,7 +211,7 @@ def test_the_forest_plot_draws_the_intervals_and_copes_with_different_units(x):
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_an_end_next_to_zero_is_put_in_words_in_any_unit(unit):
-    assert [_end(end * unit) for end in (NEXT_TO_ZERO, -NEXT_TO_ZERO, 0)] == [
+    assert [interval_end(end * unit) for end in (NEXT_TO_ZERO, -NEXT_TO_ZERO, 0)] == [
         "over 0",
         "under 0",
         "0",

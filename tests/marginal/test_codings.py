@@ -33,6 +33,7 @@ def run(study, folder, route, **test):
     calls, variants, sheet = study
     sheet.to_csv(folder / "sheet.csv", index=False)
     write_bed(folder / "study.bed", calls, variants)
+    test = {"response": "outcome", **test} if "table" in route else test
     table = pd.DataFrame(calls, columns=variants["sid"])
     sheet[["IID"]].join(table).to_csv(folder / "table.csv", index=False)
     write_genes(folder / "genes.bed", [("1", 100_000)] * 2, sheet[["a", "b"]].to_numpy().T)
@@ -57,7 +58,7 @@ def test_interactions_equal_least_squares(route, study, tmp_path):
     assert set(found["term"]) == {"× age"}
     assert found.query("variant == @CAUSAL")["rejected"].all()
     age = sheet["age"] - 50
-    for row in found.dropna().itertuples():
+    for row in found.dropna(subset="effect").itertuples():
         g = calls[:, row.variant]
         fit = last_term(sheet[row.outcome], age, age**2, age**3, g, g * age)
         own = [fit.params[-1], fit.bse[-1], fit.pvalues[-1]]
@@ -83,7 +84,7 @@ def test_one_threshold_over_the_codings_has_the_error_rate_of_permutations(study
     calls = study[0]
     run(study, tmp_path, "stored", genetic_models=list(CODINGS), p_values="model")
     result = vinemeff.load_result(tmp_path / "results")
-    tested = result.decisions.dropna()
+    tested = result.decisions.dropna(subset="effect")
     rows = [CODINGS[row.term](calls[:, int(row.feature[2:])]) for row in tested.itertuples()]
     rows = np.array(rows, dtype=float) - np.mean(rows, axis=1, keepdims=True)
     draws = 20_000
@@ -107,6 +108,24 @@ def test_a_modifier_with_three_levels_gives_two_terms(rng):
     assert found["term"].tolist() == ["× m (b - a)", "× m (c - a)"]
     np.testing.assert_allclose(found["effect"], fit.params.filter(like=":"))
     np.testing.assert_allclose(found["model_p"], fit.pvalues.filter(like=":"))
+
+
+@pytest.mark.parametrize("route", [own for own in ROUTES if "several" in own or own == "cis"])
+@pytest.mark.parametrize("absent", ["u", "v", "uv"])
+def test_an_outcome_has_the_terms_of_its_own_samples(route, absent, study, tmp_path):
+    calls, variants, sheet = study
+    sheet = sheet.assign(site=np.resize(list("uvw"), SAMPLES))
+    sheet["b"] = (sheet["b"] + calls[:, CAUSAL] * (sheet["site"] == "w")).mask(
+        sheet["site"].isin(list(absent))
+    )
+    found = run((calls, variants, sheet), tmp_path, route, interaction="site", variance="equal")
+    own = found.query("outcome == 'b' and variant == @CAUSAL")
+    if absent == "uv":
+        assert "modifier is the same" in (tmp_path / "results/excluded.tsv").read_text()
+        return
+    fit = sm.OLS.from_formula("b ~ x * site", sheet.assign(x=calls[:, CAUSAL]).dropna()).fit()
+    assert own["term"].tolist() == [f"× site (w - {'v' if absent == 'u' else 'u'})"]
+    np.testing.assert_allclose(own["effect"], fit.params.filter(like=":"), 1e-4)
 
 
 @pytest.mark.parametrize("others", [1, 2])

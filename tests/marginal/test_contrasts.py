@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vinemeff
+from vinemeff.data.counts import depths
 from vinemeff.marginal.comparisons import _weights
 from vinemeff.null.protocol import LEVELS
 from vinemeff.null.spherical import spherical_law
@@ -217,8 +218,14 @@ def test_with_missed_visits_changes_are_compared_within_people(rng):
     assert not result.summary["caveats"]
 
 
-def test_dropout_in_one_arm_is_not_assured(rng):
-    frame = visits(rng).query("time < 2 or person % 4 > 0").reset_index(drop=True)
+@pytest.mark.parametrize("lacking", ["rows", "one feature"])
+def test_dropout_in_one_arm_is_not_assured(rng, lacking):
+    frame = visits(rng)
+    attends = frame.eval("time < 2 or person % 4 > 0")
+    if lacking == "rows":
+        frame = frame[attends].reset_index(drop=True)
+    else:
+        frame["f3"] = frame["f3"].where(attends)
     assert analyzed(frame, **BY_TIME).summary["caveats"] == [
         "some groups missed more visits than others"
     ]
@@ -235,13 +242,33 @@ def test_a_slope_that_follows_a_covariate_is_not_taken_for_the_treatments(rng, g
 def test_baselines_have_a_depth_of_their_own(rng):
     means = 200 * rng.lognormal(size=60)
     arm = np.repeat(ARMS[:2], 20)
-    depths = rng.lognormal(sigma=0.3, size=(2, 40, 1))
-    depths[0, 20:] *= 2
-    after, before = (pd.DataFrame(rng.poisson(own * means)).add_prefix("g") for own in depths)
+    depth = rng.lognormal(sigma=0.3, size=(2, 40, 1))
+    depth[0, 20:] *= 2
+    after, before = (pd.DataFrame(rng.poisson(own * means)).add_prefix("g") for own in depth)
     frame = after.join(before.add_suffix("_0")).assign(arm=arm)
     settings = QUICK | {"data": {"normalize": "counts"}}
     found = analyzed(frame, settings, baselines="{feature}_0").decisions
     assert found["p_value"].min() > 1e-3 / 60
+
+
+@pytest.mark.parametrize("gaps", [np.s_[:, 3], np.s_[5:, 3], np.s_[range(60), range(60)]])
+def test_gaps_leave_the_other_samples_depths_alone(rng, gaps):
+    truth = rng.lognormal(sigma=0.3, size=60)
+    counts = 1.0 * rng.poisson(np.outer(500 * rng.lognormal(size=60), truth))
+    counts[0, 30:] *= 100
+    counts[gaps] = np.nan
+    assert np.std(np.delete(np.log(depths(counts) / truth), 3)) < 0.02
+
+
+@pytest.mark.parametrize("reference", [None, "Aa", "aa"])
+@pytest.mark.parametrize("groups", [("AA", "Aa", "aa"), ("Aa", "aa", "none")])
+def test_each_group_keeps_its_name(rng, groups, reference):
+    frame = trial(rng, (9, 7, 12), 1).replace({"arm": dict(zip(ARMS, groups, strict=False))})
+    found = analyzed(frame, contrasts=["dunnett", "aa - Aa"], reference=reference).decisions
+    means = frame.groupby("arm")["f0"].mean()
+    pairs = found["term"].str.split(" - ")
+    assert pairs[0][1] == (reference or groups[0])
+    np.testing.assert_allclose(found["effect"], [means[a] - means[b] for a, b in pairs])
 
 
 @pytest.mark.parametrize("lacking", ["f0", "f0_0"])

@@ -136,6 +136,7 @@ def test_an_event_is_the_same_however_it_is_written(rng, name, values, setting):
     ("name", "values"),
     [
         *(("censored", (0, 1)), ("relapse_free", (0, 1)), ("survived", ("no", "yes"))),
+        *(("no_relapse", (0, 1)), ("survival", (0, 1)), ("ongoing", ("no", "yes"))),
         *(("status", (0, 1, 2)), ("status", ("a", "b")), ("died", (1, np.nan))),
     ],
 )

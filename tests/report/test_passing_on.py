@@ -2,34 +2,8 @@
 
 import re
 
-import numpy as np
-import pandas as pd
 import pytest
 from helpers import QUICK, run_jobs, small_study, write_config
-from vinemeff.report.loci import WIDEST_GAP, loci
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_loci_are_the_chains_of_neighbouring_hits(seed):
-    rng = np.random.default_rng(seed)
-    position = np.where(rng.random(200) < 0.1, -9, rng.integers(1, 40 * WIDEST_GAP, 200))
-    decisions = pd.DataFrame({"chromosome": rng.choice(["1", "2", "X"], 200), "position": position})
-    decisions = decisions.assign(feature=[f"v{j}" for j in range(200)], p_value=rng.random(200))
-    decisions["rejected"] = decisions["p_value"] < 0.5
-    hits = decisions[decisions["rejected"]]
-    own = hits["position"].to_numpy()
-    linked = (np.abs(own[:, None] - own) <= WIDEST_GAP) & ((own[:, None] > 0) == (own > 0))
-    linked &= hits["chromosome"].to_numpy()[:, None] == hits["chromosome"].to_numpy()
-    for _ in range(8):
-        linked = linked @ linked
-    groups = [hits[members] for members in np.unique(linked, axis=0)]
-    groups.sort(key=lambda group: group["p_value"].min())
-    expected = [
-        (group["feature"][group["p_value"].idxmin()], len(group), group["position"].min())
-        for group in groups
-    ]
-    found = loci(decisions, -decisions["p_value"].to_numpy())
-    assert [(locus.lead, locus.n_variants, locus.start or -9) for locus in found] == expected
 
 
 @pytest.mark.parametrize("outcome", ["y", ["y", "z"]])

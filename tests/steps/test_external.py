@@ -325,7 +325,12 @@ def test_new_results_rerun_only_the_last_steps(folder):
     table = results_table(seed=1)[::-1].assign(p=lambda table: table["p"] ** 3)
     (path := folder / "other.txt").write_text(WRITERS["regenie", ""](table))
     printed = command("run", config, "--set", f"data.results={path}", cwd=folder).stdout
-    assert jobs_since(before, output) == {"read_results": 1, "decide": 1, "report": 1}
+    assert jobs_since(before, output) == {
+        "read_results": 1,
+        "gather_results": 1,
+        "decide": 1,
+        "report": 1,
+    }
     assert tables(output) == cold_tables(config, f"data.results={path}")
     assert "100 by name" in printed
     page = (output / "report.html").read_text()

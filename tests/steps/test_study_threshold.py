@@ -1,5 +1,6 @@
 """One threshold for all outcomes and features, against closed forms and simulation."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +14,7 @@ from validation.hard_designs import write_calls, write_sheet
 from validation.outcomes import in_groups, linked_calls, study_fwer, traits_like
 from validation.product import of_files
 from vinemeff.arrays import unit_rows
-from vinemeff.null.outcomes import crossed_share, outcome_share
+from vinemeff.null.outcomes import crossed_share, meeting_in_cis, outcome_share
 from vinemeff.null.spherical import spherical_law
 from vinemeff.report.wording import family_lines
 
@@ -52,7 +53,7 @@ def test_independent_outcomes_add_up_and_copies_count_once(rng, likeness, outcom
 
 def test_in_cis_copies_count_once_only_where_their_windows_overlap(rng):
     copies = np.tile(unit_rows(rng.normal(size=(1, 50))), (3, 1))
-    windows = np.array([[0, 100], [50, 150], [500, 600]])
+    windows = partial(meeting_in_cis, np.array([[0, 100], [50, 150], [500, 600]]))
     share = outcome_share(spherical_law(50, True), copies, np.ones(3), windows, 20_000, rng)
     assert share[0] == pytest.approx(250 / 300, abs=4 * 0.25 / np.sqrt(20_000))
 

@@ -19,7 +19,7 @@ from vinemeff.pipeline.jobs.publish import publish
 from vinemeff.pipeline.planning.plan import new_plan
 from vinemeff.pipeline.planning.wiring import prepare
 from vinemeff.pipeline.store import upkeep
-from vinemeff.pipeline.store.layout import RESULTS, task_file
+from vinemeff.pipeline.store.layout import result_files, task_file
 from vinemeff.pipeline.store.provenance import write_sealed
 
 
@@ -49,7 +49,9 @@ def test_a_run_killed_at_one_step_after_another_finishes(table_study):
     assert main(["verify", str(output)]) == 0
 
 
-@pytest.mark.parametrize("copied", range(len(RESULTS)))
+@pytest.mark.parametrize(
+    "copied", range(len(result_files(several_outcomes=False, genotypes=False)))
+)
 def test_results_cut_off_while_being_published_do_not_look_final(table_study, monkeypatch, copied):
     plan, copy, calls = new_plan(load_config(table_study)), shutil.copyfile, iter(range(9))
 

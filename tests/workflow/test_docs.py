@@ -107,7 +107,9 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page, target)
             if anchor:
                 headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
-                assert anchor in [re.sub("[.,]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in [
+                    re.sub("[.,?]", "", h.lower()).replace(" ", "-") for h in headings
+                ]
 
 
 def test_the_conda_environment_has_the_pinned_versions():

@@ -7,7 +7,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.sections import EACH_FEATURE
-from vinemeff.data.counts import Normalising
+from vinemeff.data.counts import FEWEST_FEATURES, Normalising
 from vinemeff.data.study import Study
 from vinemeff.errors import InputError, counted, examples, suggestion
 
@@ -28,6 +28,14 @@ class Baselines:
 
         Baselines are normalised by themselves, since their libraries have depths of their own.
         """
+        if normalize in ("counts", "clr") and len(self.values) < min(
+            len(features), FEWEST_FEATURES
+        ):
+            raise InputError(
+                f"test.baselines names only {len(self.values)} of {len(features):,} features, "
+                "which cannot show the depth of the baselines' libraries. Give the baselines of "
+                "all, or normalise both yourself and leave data.normalize empty."
+            )
         baselines = np.zeros_like(features)
         normalising = Normalising.of(normalize, self.values, names[self.have_one])
         baselines[self.have_one] = normalising.applied(self.values)

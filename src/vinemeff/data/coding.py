@@ -7,6 +7,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.data.events import events_counted
+from vinemeff.data.levels import level_named
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
 
@@ -94,9 +95,8 @@ def _too_many_levels(outcome: Variable, codes: Array, requirement: str) -> str:
 def _baseline(reference: str | None, levels: list[str], name: str) -> int:
     if reference is None:
         return 0
-    folded = [level.casefold() for level in levels]
-    wanted = reference.casefold().removesuffix(".0")
-    if wanted not in folded:
+    level = level_named(reference, levels)
+    if level is None:
         has = f"the levels {examples(levels, 10)}" if levels else "no levels: it is a quantity"
         raise InputError(f"test.reference is {reference!r}, but {name!r} has {has}.")
-    return folded.index(wanted)
+    return level

@@ -11,7 +11,7 @@ from vinemeff.errors import InputError
 from vinemeff.span import Span
 
 # Judgements: fewer features are more likely a few endpoints than counts that share a depth.
-_FEWEST_FEATURES = 20
+FEWEST_FEATURES = 20
 FEWEST_TO_SHOW_DEPTH = 10
 # Judgements: logged amounts stay below 50, as 2⁵⁰ is 1e15, and raw ones reach 30 times the median.
 _LARGEST_LOGARITHM = 50
@@ -42,7 +42,7 @@ _FOR_CORRELATIONS = (
 )
 
 
-def are_raw_counts(values: Array, fewest_features: int = _FEWEST_FEATURES) -> bool:
+def are_raw_counts(values: Array, fewest_features: int = FEWEST_FEATURES) -> bool:
     """Or other amounts that span orders of magnitude, and have not been logged."""
     if len(values) < fewest_features or not values.size:
         return False
@@ -57,12 +57,16 @@ def depths(counts: Array) -> Array:
     """Each sample's, relative to their mean. It would make all of a sample's genes look alike.
 
     It is the median ratio to the genes' geometric means (Anders & Huber 2010), or the total where
-    few genes are seen in all samples.
+    few genes are seen in all samples. Genes with gaps serve where too few are complete.
     """
-    everywhere = counts[np.all(counts > 0, axis=1)]
-    if len(everywhere) >= _FEWEST_FEATURES:
-        logarithms = np.log(everywhere)
-        depth = np.exp(np.median(logarithms - logarithms.mean(axis=1, keepdims=True), axis=0))
+    reference = counts[np.all(counts > 0, axis=1)]
+    if len(reference) < FEWEST_FEATURES:
+        reference = counts[np.fmin.reduce(counts, axis=1) > 0]
+    if len(reference) >= FEWEST_FEATURES:
+        logarithms = np.log(reference)
+        ratios = logarithms - np.nanmean(logarithms, axis=1, keepdims=True)
+        ratios[:, np.isnan(ratios).all(axis=0)] = 0
+        depth = np.exp(np.nanmedian(ratios, axis=0))
     else:
         depth = np.nansum(counts, axis=0)
     return np.where(depth > 0, depth / (depth.mean() or 1), 1)

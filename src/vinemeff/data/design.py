@@ -26,12 +26,13 @@ MOST_LEVELS_AS_ROWS = 100
 class Modifier:
     """The column of test.interaction, as `rows` with a column per sample.
 
-    A quantity is one row. Otherwise each level but the first has one, which marks its samples.
-    `terms` names the product with each row. The last so many `columns` of the covariates are the
-    modifier and its powers. In a design, so many `other_rows` of the basis come before theirs.
+    A quantity is one row. Otherwise each of the `levels` but the first has one, which marks its
+    samples. The last so many `columns` of the covariates are the modifier and its powers. In a
+    design, so many `other_rows` of the basis come before theirs.
     """
 
-    terms: tuple[str, ...]
+    name: str
+    levels: tuple[str, ...]
     rows: Array
     columns: int = 1
     other_rows: int = 0
@@ -40,13 +41,32 @@ class Modifier:
     def of(variable: "Variable", samples: Array) -> "Modifier":
         values = variable.values[samples]
         if variable.levels is None:
-            return Modifier((f"× {variable.name}",), values[None])
-        first, *others = (variable.levels[int(code)] for code in np.unique(values))
-        terms = tuple(f"× {variable.name} ({level} - {first})" for level in others)
-        return Modifier(terms, _indicators(values).astype(float))
+            return Modifier(variable.name, (), values[None])
+        levels = tuple(variable.levels[int(code)] for code in np.unique(values))
+        return Modifier(variable.name, levels, _indicators(values).astype(float))
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The name of the product with each row."""
+        if not self.levels:
+            return (f"× {self.name}",)
+        first, *others = self.levels
+        return tuple(f"× {self.name} ({level} - {first})" for level in others)
+
+    @property
+    def is_constant(self) -> bool:
+        return not np.ptp(self.rows, axis=1).any()
 
     def among(self, samples: Array) -> "Modifier":
+        """With the same terms, as a subsample needs them."""
         return replace(self, rows=self.rows[:, samples])
+
+    def without_absent_levels(self) -> "Modifier":
+        if not self.levels or self.is_constant:
+            return self
+        codes = (np.arange(1, len(self.levels)) @ self.rows).astype(int)
+        levels = tuple(self.levels[code] for code in np.unique(codes))
+        return replace(self, levels=levels, rows=_indicators(codes).astype(float))
 
 
 @dataclass(frozen=True)
@@ -76,7 +96,7 @@ class Covariates:
 
     def among(self, samples: Array) -> "Covariates":
         subjects = None if self.subjects is None else self.subjects[samples]
-        modifier = self.modifier.among(samples) if self.modifier else None
+        modifier = self.modifier.among(samples).without_absent_levels() if self.modifier else None
         return Covariates(self.names, self.values[:, samples], self.categorical, subjects, modifier)
 
     def modifier_in_design(self) -> Modifier | None:

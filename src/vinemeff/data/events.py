@@ -11,6 +11,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.headers import plain
+from vinemeff.data.levels import level_named
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted, examples
 
@@ -18,7 +19,9 @@ from vinemeff.errors import InputError, counted, examples
 _EVENTS = {"true", "yes", "y", "event", "dead", "death", "died", "deceased", "1deceased", "relapse"}
 _YES_OR_NO = {"0", "1", "2", "true", "false", "yes", "no", "y", "n"}
 # Under such a heading, a yes is the event in some studies, and its absence in others.
-_MAY_MARK_NO_EVENT = re.compile(r"cens|cnsr|alive|living|free|surviv(ed|es|or)|remission")
+_MAY_MARK_NO_EVENT = re.compile(
+    r"cens|cnsr|alive|living|free|surviv(ed|es|or)|remission|ongoing|^(no|without|survival$)"
+)
 _NO_EVENTS = {"false", "no", "n", "censored", "alive", "living", "0living"}
 
 
@@ -57,13 +60,12 @@ def events_counted(ranks: Array) -> str:
 
 
 def _given_level(name: str, levels: list[str], value: str) -> int:
-    folded = [level.casefold() for level in levels]
-    wanted = value.strip().casefold().removesuffix(".0")
-    if wanted not in folded:
+    level = level_named(value, levels)
+    if level is None:
         raise InputError(
             f"test.event: {name!r} is never {value.strip()!r}. It has {examples(levels, 10)}."
         )
-    return folded.index(wanted)
+    return level
 
 
 def _usual(name: str, levels: list[str]) -> int:

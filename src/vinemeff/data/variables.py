@@ -24,6 +24,7 @@ _USUAL_COVARIATE = re.compile(
     r"(pc|c|ev|cov|covar)\d+|age2?|sex|gender|batch|site|cent(er|re)|array"
 )
 _WITH_UNIT = re.compile(r"[-+<>]?[\d.,]+ ?[^\W\d][\w/ .]*")
+_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _USUAL_OUTCOME = re.compile(r"(pheno|phenotype|trait|outcome|y)\d*|status")
 
 
@@ -262,7 +263,7 @@ class Variables:
             if plain(table.names[column]) == "sex":
                 present &= spelled != "0"
         spelled = spelled[present]
-        folded = [cell.casefold() for cell in spelled]
+        folded = list(map(_folded, spelled))
         _, first, codes = np.unique(folded, return_index=True, return_inverse=True)
         values = np.full(len(present), np.nan)
         values[present] = codes
@@ -302,6 +303,11 @@ class Variables:
             + meaning
         )
         return replace(variable, values=np.where(values == 0, np.nan, values))
+
+
+def _folded(level: str) -> str:
+    """Case makes no difference, except in genotypes such as Aa and aa."""
+    return f"{level.casefold()} {level}" if _GENOTYPE.fullmatch(level) else level.casefold()
 
 
 def _labels(holder: Joined, column: int) -> Variable:

@@ -232,6 +232,9 @@ def families_of(
             shared = family_of_samples(seen, covariates, subsampling, context)
             by_samples[shared.name] = shared, shared.design.load()
         shared, design = by_samples[samples_name(seen)]
+        if design.modifier and design.modifier.is_constant:
+            left_out.append(LeftOut(name, "the modifier is the same wherever it is measured"))
+            continue
         if design.dimension < _FEWEST_SPARE_DIMENSIONS or is_explained(values[seen], design.basis):
             left_out.append(LeftOut(name, "explained fully by the covariates"))
             continue

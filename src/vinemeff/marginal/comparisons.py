@@ -11,6 +11,7 @@ import numpy as np
 from vinemeff.arrays import Array, centred
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.data.design import Modifier
+from vinemeff.data.levels import level_named
 from vinemeff.errors import InputError, examples, shortened
 from vinemeff.limits import MOST_CONTRASTS
 from vinemeff.marginal.design import Comparisons, Response
@@ -51,8 +52,8 @@ def _named(entry: str, levels: Sequence[str], reference: str | None) -> Iterator
     if method not in ("dunnett", "tukey"):
         yield " ".join(entry.split()), _weights(entry, levels)
         return
-    wanted = str(reference).casefold().removesuffix(".0")
-    order = sorted(range(len(levels)), key=lambda level: levels[level].casefold() != wanted)
+    control = None if reference is None else level_named(reference, levels)
+    order = sorted(range(len(levels)), key=lambda level: level != control)
     unit = np.eye(len(levels))
     for first, second in combinations(order, 2):
         if method == "tukey" or first == order[0]:
@@ -86,7 +87,9 @@ def _with_symbols(text: str, levels: Sequence[str]) -> str:
     names = "|".join(f"(?P<_{level}>{re.escape(levels[level])})" for level in longest_first)
     # A number before * or after / is a factor, even if a group has that name.
     factor = r"(?P<factor>(?<![\w.])[\d.]+ ?\*|/ ?[\d.]+)"
-    pattern = re.compile(rf"(?<![\w.])(?:{names})(?![\w.]| ?\*)|{factor}", re.IGNORECASE)
+    differ_in_case = len({level.casefold() for level in levels}) < len(levels)
+    flags = 0 if differ_in_case else re.IGNORECASE
+    pattern = re.compile(rf"(?<![\w.])(?:{names})(?![\w.]| ?\*)|{factor}", flags)
 
     def symbol(match: re.Match[str]) -> str:
         return match[0] if match["factor"] else str(match.lastgroup)

@@ -22,7 +22,7 @@ def _adjustment_described(test: MarginalConfig) -> str:
     names = [*test.adjusted_for, *(["each feature's baseline"] if test.baselines else [])]
     words = f", adjusted for {', '.join(names)}" if names else ""
     if test.interaction:
-        words += ", with both main effects, along a curve where they are quantities"
+        words += ", with both main effects, of which that of a numeric modifier was cubic"
         if names and not test.is_classical:
             words += ", and with the covariates' products with the modifier"
     return words

@@ -60,9 +60,9 @@ _BY_FAMILY = Caveat(
 )
 _DROPOUT = Caveat(
     "some groups missed more visits than others",
-    "Some groups missed more visits than others. If people left because of how they were doing, "
-    "the changes over time are biased. A mixed model of each feature copes with that better, and "
-    "meff_from_scores gives a threshold for such models.",
+    "Some groups missed more visits than others, in all features or in some. If that is because "
+    "of how people were doing, the changes over time are biased. A mixed model of each feature "
+    "copes with that better, and meff_from_scores gives a threshold for such models.",
 )
 
 
@@ -111,8 +111,11 @@ def same_in_all_families(test: MarginalTest, sampled: Sampled) -> Checked:
     return Checked(caveats=(_BY_FAMILY,) if is_inflated else ())
 
 
-def same_attendance(test: MarginalTest, _: Sampled) -> Checked:
-    """Where the modifier is a time, check whether the number of visits follows the outcome."""
+def same_attendance(test: MarginalTest, sampled: Sampled) -> Checked:
+    """Where the modifier is a time, check whether the number of visits follows the outcome.
+
+    A feature with gaps has a number of its own.
+    """
     design = test.design
     if design.modifier is None or design.subjects is None or test.response is None:
         return Checked()
@@ -120,10 +123,20 @@ def same_attendance(test: MarginalTest, _: Sampled) -> Checked:
     visits = subjects.sums(np.ones((1, design.n_samples)))
     main = main_effects(test.settings, test.response).columns
     groups, times = (subjects.sums(rows) / visits for rows in (main, design.modifier.rows))
-    is_visited = not np.allclose(subjects.for_each_sample(times), design.modifier.rows)
-    cosines = unit_rows(centred(groups.round(9))) @ unit_rows(centred(visits))[0]
-    p_value = 2 * scipy.special.ndtr(-np.abs(cosines).max() * np.sqrt(subjects.count))
-    return Checked(caveats=(_DROPOUT,) if is_visited and p_value * len(groups) <= _LEVEL else ())
+    if np.allclose(subjects.for_each_sample(times), design.modifier.rows):
+        return Checked()
+    seen = ~np.isnan(test.model.adjustment.tested(sampled.whole))
+    with_gaps = np.unique(seen[~seen.all(axis=1)], axis=0)
+    if _follow(visits, groups) or _follow(subjects.sums(1.0 * with_gaps), groups):
+        return Checked(caveats=(_DROPOUT,))
+    return Checked()
+
+
+def _follow(visits: Array, groups: Array) -> bool:
+    """Whether a row of `visits` correlates with one of `groups`. Each subject is a column."""
+    cosines = unit_rows(centred(groups.round(9))) @ unit_rows(centred(visits)).T
+    z = np.abs(cosines).max(initial=0) * np.sqrt(groups.shape[1])
+    return bool(cosines.size and 2 * scipy.special.ndtr(-z) * cosines.size <= _LEVEL)
 
 
 def even_spread(test: MarginalTest, sampled: Sampled) -> Checked:
