@@ -45,7 +45,7 @@ def read_windows(config):
     settings = index_settings(config)
     study = open_study(settings)
     by_chromosome = {}
-    for described, values in tested_chunks(study, settings, None):
+    for described, values in tested_chunks(study, settings, None, None):
         names = np.asarray(described.get("chromosome", [""] * len(values)))
         for name in dict.fromkeys(names):
             by_chromosome.setdefault(name, []).append(values[names == name])

@@ -20,6 +20,7 @@ dependencies:
       - pyvinecopulib==1.0.1
       - pyyaml==6.0.5
       - rich==15.0.0
+      - rocrate==0.16.0
       - scipy==1.17.1
       - snakemake[reports]==9.27.1
       - snakemake-executor-plugin-slurm==2.8.0

@@ -112,7 +112,7 @@ def read_study(path, **settings):
     config = resolve_config({"data": data, "blocks": {"method": "fixed"}, **settings})
     indexing = index_settings(config)
     study = open_study(indexing)
-    described, values = zip(*chunks_to_test(study, indexing, None), strict=True)
+    described, values = zip(*chunks_to_test(study, indexing, None, None), strict=True)
     values = np.concatenate(values)
     found = findings(study, Counts(len(values)))
     seen = SimpleNamespace(

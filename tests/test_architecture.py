@@ -36,8 +36,18 @@ LAYERS = [
         "versions",
     ),
     *("config", "data", "marginal", "vine", "blocks", "null", "meff", "decisions"),
-    *("configure", "running", "shards", "families", "outcomes", "steps", "api"),
-    *("plots", "report", "pipeline", "export", "reproduction", "cli", "__main__", "__init__"),
+    *("configure", "running", "shards", "families", "outcomes", "steps", "changes", "result"),
+    *(
+        "plots",
+        "report",
+        "pipeline",
+        "api",
+        "export",
+        "reproduction",
+        "cli",
+        "__main__",
+        "__init__",
+    ),
 ]
 
 

@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from vinemeff.api.by_hand import group_blocks as group_blocks
     from vinemeff.api.by_hand import rank_transform as rank_transform
     from vinemeff.api.by_hand import simulate_null as simulate_null
-    from vinemeff.api.family_result import FamilyResult as FamilyResult
     from vinemeff.api.from_correlation import CorrelationResult as CorrelationResult
     from vinemeff.api.from_correlation import meff_from_correlation as meff_from_correlation
     from vinemeff.api.from_scores import meff_from_scores as meff_from_scores
-    from vinemeff.api.result import Result as Result
     from vinemeff.decisions.decide import decide as decide
     from vinemeff.errors import InputError as InputError
     from vinemeff.meff.solve import block_meff as block_meff
     from vinemeff.pipeline.planning.wiring import snakefile as snakefile
     from vinemeff.pipeline.store.loading import load_result as load_result
+    from vinemeff.result.one import Result as Result
+    from vinemeff.result.several import FamilyResult as FamilyResult
     from vinemeff.vine.model import Vine as Vine
 
 _HOMES = {
@@ -39,8 +39,8 @@ _HOMES = {
     "simulate_null": "api.by_hand",
     "block_meff": "meff.solve",
     "decide": "decisions.decide",
-    "Result": "api.result",
-    "FamilyResult": "api.family_result",
+    "Result": "result.one",
+    "FamilyResult": "result.several",
     "CorrelationResult": "api.from_correlation",
     "Vine": "vine.model",
     "InputError": "errors",

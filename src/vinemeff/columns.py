@@ -146,6 +146,22 @@ LOCI = ResultTable(
         Column("n_variants", "integer", "Its significant variants"),
     ),
 )
+CHANGES = ResultTable(
+    "changes",
+    (
+        *map(DECISIONS.column, ("outcome", "feature", "term")),
+        Column("change", "text", "`gained` or `lost`"),
+        Column("adjusted_p_before", "number", "Empty if the old decisions have no such row"),
+        Column("adjusted_p_now", "number", "Empty if the new ones have none"),
+        Column("p_value_before", "number", "Its own p-value in the old result"),
+        Column("p_value_now", "number", "That in the new one"),
+        Column(
+            "borderline",
+            "true or false",
+            "Whether it is within two Monte Carlo errors of either result's threshold",
+        ),
+    ),
+)
 BLOCKS = ResultTable(
     "blocks",
     (

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from types import UnionType
 from typing import Any, Generic, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
@@ -23,7 +23,12 @@ class Ref(Generic[T_co]):
 
 
 def held(value: T) -> Ref[T]:
-    return Ref(f"held {id(value)}", lambda: value)
+    """It can be pickled if the value can."""
+    return Ref(f"held {id(value)}", partial(_itself, value))
+
+
+def _itself(value: T) -> T:
+    return value
 
 
 def to_plain(value: object) -> Plain:

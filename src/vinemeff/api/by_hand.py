@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vinemeff.api.analyze import as_frame
+from vinemeff.api.tables import as_frame
 from vinemeff.arrays import Array
 from vinemeff.config.sections import Config, MarginalConfig
 from vinemeff.config.settings import FEWEST_FOR_VINE

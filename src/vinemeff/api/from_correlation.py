@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vinemeff.api.analyze import as_frame
 from vinemeff.api.by_hand import group_blocks
+from vinemeff.api.tables import as_frame
 from vinemeff.arrays import Array, members_by_label, random_stream
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.correlation import (
@@ -54,6 +54,16 @@ class CorrelationResult:
     warnings: list[str]
     decisions: pd.DataFrame = field(repr=False)
     n_rejected_step_down: int | None = None
+
+    def _repr_html_(self) -> str:
+        from vinemeff.report.notebook import as_html
+
+        lines = [f"Warning: {warning}" for warning in self.warnings]
+        lines.append(f"M_eff: {self.m_eff:,.2f} ± {self.m_eff_se:.2f} of {self.n_features:,} tests")
+        lines.append(f"Threshold: p ≤ {self.alpha_local:.3g} at alpha = {self.alpha:g}")
+        if self.n_rejected is not None:
+            lines.append(f"Significant: {self.n_rejected:,}")
+        return as_html(lines, self.decisions)
 
 
 def meff_from_correlation(

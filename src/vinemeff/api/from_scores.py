@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vinemeff.api.analyze import as_frame
 from vinemeff.api.from_correlation import CorrelationResult, File, meff_from_correlation
+from vinemeff.api.tables import as_frame
 from vinemeff.arrays import Array, centred, row_dots, unit_rows
 from vinemeff.errors import InputError, examples
 from vinemeff.marginal.carriers import too_thin

@@ -135,20 +135,27 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("--inputs", type=_path, metavar="DIR", help="where the inputs are now")
     verify.add_argument("--recompute", action="store_true", help="repeat the run and compare")
 
-    export = command("export", "write a result in a form that other tools take")
+    compare = command("compare", "say what differs between two results, and why")
+    compare.add_argument("old", type=_path, metavar="OLD")
+    compare.add_argument("new", type=_path, metavar="NEW")
+    compare.add_argument("--table", type=_path, metavar="FILE", help="list the findings as a .tsv")
+
+    export = command("export", "write a folder that can be published, or files for other tools")
     export.add_argument("folder", type=_path, metavar="RESULTS_DIR")
     export.add_argument("target", type=_path, metavar="DIR", help="a new or empty folder")
-    export.add_argument("--format", required=True, choices=["gwas-ssf"])
+    export.add_argument(
+        "--format", default="ro-crate", choices=["ro-crate", "gwas-ssf"], help="default: ro-crate"
+    )
     export.add_argument(
         "--metadata",
         nargs="+",
         action="extend",
         default=[],
         metavar="KEY=VALUE",
-        help="what a run cannot know, such as genome_assembly=GRCh38",
+        help="what a run cannot know, such as license=CC-BY-4.0 or genome_assembly=GRCh38",
     )
 
-    clean = command("clean", "remove intermediates that the current result does not need")
+    clean = command("clean", "remove earlier results, and intermediates that are not needed")
     clean.add_argument("folder", nargs="?", default="results", type=_path, metavar="RESULTS_DIR")
     clean.add_argument("--dry-run", "-n", action="store_true", help="only list them")
 

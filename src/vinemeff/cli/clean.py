@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from vinemeff.errors import counted
-from vinemeff.pipeline.store import lock, upkeep
+from vinemeff.pipeline.store import history, lock, upkeep
 from vinemeff.pipeline.store.layout import WORK_FOLDER
 from vinemeff.pipeline.store.provenance import read_provenance
 
@@ -13,7 +13,8 @@ def clean(folder: Path, dry_run: bool) -> int:
     work = folder / WORK_FOLDER
     lock.acquire(work)
     try:
-        files = list(upkeep.unneeded_files(work, provenance))
+        earlier = history.kept_results(folder)
+        files = [*upkeep.unneeded_files(work, provenance), *history.kept_files(folder)]
         size = sum(path.stat().st_size for path in files)
         for path in files:
             if dry_run:
@@ -22,6 +23,7 @@ def clean(folder: Path, dry_run: bool) -> int:
                 path.unlink()
         if not dry_run:
             upkeep.remove_partial_files(folder, work)
+            history.remove_emptied(earlier)
     finally:
         lock.release(work)
     verb = "Would remove" if dry_run else "Removed"

@@ -17,6 +17,7 @@ from vinemeff.pipeline.jobs.server import job_server
 from vinemeff.pipeline.planning.wiring import workflow_folder
 from vinemeff.pipeline.store import lock
 from vinemeff.pipeline.store.upkeep import reported_failure
+from vinemeff.report.folders import Folders
 from vinemeff.running.needs import available_memory_mb
 
 # Snakemake changes to the output folder first, so these paths have to be absolute.
@@ -33,6 +34,7 @@ def launch(
     profile: str | None,
     flags: Sequence[str],
     environment: Mapping[str, str],
+    folders: Folders,
 ) -> int:
     """Snakemake's exit status. Its own messages are shown only if there are flags for it."""
     if cores and cores != "all" and not (cores.isdigit() and int(cores)):
@@ -55,13 +57,15 @@ def launch(
         start = scheduler.forked if can_fork() else start
     serving = nullcontext(dict[str, str]()) if has_profile else job_server(environment)
     with serving as server:
-        status, lines = _followed(partial(start, command, environment | server), quietly=not flags)
+        status, lines = _followed(partial(start, command, environment | server), not flags, folders)
     if status:
         sys.stderr.writelines(line[:300].rstrip() + "\n" for line in _errors(lines, work))
     return status
 
 
-def _followed(start: Callable[[int | None], int], quietly: bool) -> tuple[int, list[str]]:
+def _followed(
+    start: Callable[[int | None], int], quietly: bool, folders: Folders
+) -> tuple[int, list[str]]:
     """Snakemake's exit status, and its messages if they were held back."""
     reading, writing = os.pipe()
     with open(reading, errors="replace") as messages:
@@ -70,7 +74,7 @@ def _followed(start: Callable[[int | None], int], quietly: bool) -> tuple[int, l
         with suppress(ValueError):  # Only the main thread may handle signals.
             signal.signal(signal.SIGTERM, lambda *_: os.kill(pid, signal.SIGINT))
         try:
-            lines = show_progress(messages)
+            lines = show_progress(messages, folders)
         finally:
             _, status = os.waitpid(pid, 0)
     return os.waitstatus_to_exitcode(status), lines

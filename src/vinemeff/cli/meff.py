@@ -7,16 +7,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from vinemeff.cli.paths import as_given
 from vinemeff.config.file import read_config
 from vinemeff.configure.resolve import resolve_config
 from vinemeff.data.formats import check_fileset, genotype_format
-from vinemeff.data.understanding import TO_TEST
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.errors import InputError, counted
 from vinemeff.pipeline.store.files import FORMAT_VERSION
 from vinemeff.pipeline.store.scratch import scratch_runner
 from vinemeff.records import Plain, to_plain
-from vinemeff.report.wording import family_lines, labelled, step_down_offer, summary_lines
+from vinemeff.report.folders import Folders
+from vinemeff.report.wording import (
+    family_lines,
+    labelled,
+    step_down_offer,
+    summary_lines,
+    understood_lines,
+)
 from vinemeff.steps.decide import Verdict
 from vinemeff.steps.gather_families import FamilyVerdict
 from vinemeff.steps.graph.study import Fingerprints, analysis, read_inputs
@@ -64,11 +71,12 @@ def meff(
                 "--samples is for a correlation matrix. For a table of the samples, use "
                 "--set data.samples=FILE."
             )
-        verdict = _of_genotypes(files, results, p_column, overrides, _Method(**flags))
+        with as_given(None, overrides, [*files, *results]) as folders:
+            verdict = _of_genotypes(files, results, p_column, overrides, _Method(**flags))
         if isinstance(verdict, FamilyVerdict):
-            _show_outcomes(verdict, json)
+            _show_outcomes(verdict, json, folders)
         else:
-            _show_genotypes(verdict, json)
+            _show_genotypes(verdict, json, folders)
     elif len(files) > 1 or len(results) > 1 or overrides or p_column:
         raise InputError(
             f"{files[0]} holds no genotypes, and so is taken for a correlation matrix. That takes "
@@ -106,8 +114,8 @@ def _of_genotypes(
         return analysis(run, inputs, compared=False).verdict.load()
 
 
-def _show_genotypes(verdict: Verdict, json: bool) -> None:
-    summary = verdict.summary
+def _show_genotypes(verdict: Verdict, json: bool, folders: Folders) -> None:
+    summary = verdict.summary if json else folders.changed_throughout(verdict.summary)
     decisions = verdict.decisions.data
     significant = decisions.iloc[:0]
     if summary.n_rejected:
@@ -116,14 +124,14 @@ def _show_genotypes(verdict: Verdict, json: bool) -> None:
         _show_warnings(summary.warnings)
         _show_json({**to_plain(summary), "significant": _records(significant)})
         return
-    _show_understood(summary.understood)
-    print(*summary_lines(summary, has_files=False), sep="\n")
+    print(*understood_lines(summary.understood), sep="\n")
     _show_features(significant[:_MOST_LISTED])
     _show_rest(len(significant))
+    print(*summary_lines(summary, has_files=False), sep="\n")
 
 
-def _show_outcomes(verdict: FamilyVerdict, json: bool) -> None:
-    summary = verdict.summary
+def _show_outcomes(verdict: FamilyVerdict, json: bool, folders: Folders) -> None:
+    summary = verdict.summary if json else folders.changed_throughout(verdict.summary)
     families = verdict.families.data
     decisions = verdict.decisions.data
     if json:
@@ -132,8 +140,7 @@ def _show_outcomes(verdict: FamilyVerdict, json: bool) -> None:
         tables = {"families": _records(families), "significant": _records(significant)}
         _show_json({**to_plain(summary), **tables})
         return
-    _show_understood(summary.understood)
-    print(*family_lines(summary, has_files=False), sep="\n")
+    print(*understood_lines(summary.understood), sep="\n")
     for row in families[:_MOST_LISTED].to_dict("records"):
         line = f"  {row['outcome']}  p_threshold {row['p_threshold']:.3g}"
         if "feature" in row:
@@ -143,12 +150,7 @@ def _show_outcomes(verdict: FamilyVerdict, json: bool) -> None:
             )
         print(line)
     _show_rest(len(families))
-
-
-def _show_understood(understood: Sequence[tuple[str, str]]) -> None:
-    for label, text in understood:
-        if label not in ("Joined", "Outcome", TO_TEST):  # The summary's lines have those.
-            print(labelled(label, text))
+    print(*family_lines(summary, has_files=False), sep="\n")
 
 
 def _show_rest(count: int) -> None:

@@ -12,30 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK
+from vinemeff.report.folders import Folders
+from vinemeff.report.steps import STEP_LABELS
+from vinemeff.report.wording import understood_lines
 
-_RULES = {
-    "read_results": "Reading the other tool's results",
-    "index_input": "Reading and checking the input",
-    "analyze_batch": "Testing the outcomes",
-    "analyze_results": "Deciding on each outcome's results",
-    "screen_features": "Screening for each outcome's samples",
-    "scan_genotypes": "Screening the variants",
-    "relate_samples": "Kinship",
-    "decompose_kinship": "Eigenvectors of the kinship",
-    "fit_null": "Fitting the null model",
-    "rank_transform": "Step 1 of 6: ranks",
-    "fit_vine": "Step 2 of 6: fitting the vine",
-    "group_blocks": "Step 3 of 6: grouping into blocks",
-    "simulate_null": "Step 4 of 6: the joint null distribution",
-    "block_meff": "Step 5 of 6: effective numbers of tests",
-    "decide": "Step 6 of 6: audit and decisions",
-    "decide_families": "Step 6 of 6: audit and decisions",
-    "study_meff": "One threshold for the whole study",
-    "compute_statistics": "Test statistics",
-    "permute": "Permutations",
-    "report": "Report",
-    "simulate_study": "Simulating the studies",
-}
 _SECONDS_BETWEEN_LINES = 60
 
 
@@ -44,25 +24,33 @@ def time_left(seconds: float, done: int, total: int) -> str:
     return f"about {timedelta(seconds=round(seconds * (total - done) / max(done, 1)))} left"
 
 
-def show_progress(stream: Iterable[str]) -> list[str]:
+def show_progress(stream: Iterable[str], folders: Folders) -> list[str]:
     """Returns the messages."""
     lines = []
     begun = set[str]()
     terminal = sys.stderr.isatty()
     started = logged = time.monotonic()
-    columns = BarColumn(), MofNCompleteColumn(), TextColumn("jobs  {task.description}")
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TextColumn("jobs  {task.description}  {task.fields[step]}"),
+    )
     with Progress(
         *columns, console=Console(stderr=True), transient=True, disable=not terminal
     ) as bar:
-        jobs = bar.add_task("", total=None)
+        jobs = bar.add_task("", total=None, step="")
         for line in stream:
             lines.append(line)
             rule = re.match(r"(?:local)?(?:rule|checkpoint) (\w+):", line)
             if line.startswith(UNDERSTOOD_MARK):
-                print(line.removeprefix(UNDERSTOOD_MARK).rstrip(), file=sys.stderr, flush=True)
-            elif rule and rule[1] in _RULES.keys() - begun:
+                label, _, text = line.removeprefix(UNDERSTOOD_MARK).partition(": ")
+                for said in understood_lines([(label, folders.changed(text))]):
+                    print(said, file=sys.stderr, flush=True)
+            elif rule and terminal:
+                bar.update(jobs, step=STEP_LABELS.get(rule[1], ""))
+            elif rule and rule[1] in STEP_LABELS.keys() - begun:
                 begun.add(rule[1])
-                print(f"  {_RULES[rule[1]]}", file=sys.stderr, flush=True)
+                print(f"  {STEP_LABELS[rule[1]]}", file=sys.stderr, flush=True)
             elif counts := re.match(r"(\d+) of (\d+) steps", line):
                 done = int(counts[1])
                 total = int(counts[2])

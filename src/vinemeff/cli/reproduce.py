@@ -8,6 +8,7 @@ from vinemeff.cli.launch import launch
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import write_text
 from vinemeff.pipeline.store.layout import WORK_FOLDER
+from vinemeff.report.folders import Folders
 
 
 def reproduce(
@@ -29,6 +30,7 @@ def reproduce(
         profile=profile,
         flags=flags,
         environment={},
+        folders=Folders({}),
     )
     if status == 0 and tables.exists():
         print(tables.read_text(encoding="utf-8"))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from vinemeff.cli.launch import launch
+from vinemeff.cli.paths import as_given
 from vinemeff.config.sections import Config
 from vinemeff.configure.resolve import load_config
 from vinemeff.data.formats import check_fileset
@@ -19,7 +20,8 @@ from vinemeff.pipeline.store import lock, upkeep
 from vinemeff.pipeline.store.files import digest, read_json, short, write_text
 from vinemeff.pipeline.store.provenance import JobRecord, read_provenance
 from vinemeff.records import from_plain, to_plain
-from vinemeff.report.wording import family_lines, summary_lines
+from vinemeff.report.folders import Folders
+from vinemeff.report.wording import change_lines, family_lines, summary_lines
 from vinemeff.text import require_file
 
 
@@ -30,7 +32,9 @@ def run(
     profile: str | None,
     flags: Sequence[str],
 ) -> int:
-    return run_config(load_config(default_config(config), overrides), cores, profile, flags)
+    config = default_config(config)
+    with as_given(config, overrides) as folders:
+        return run_config(load_config(config, overrides), cores, profile, flags, folders)
 
 
 def default_config(config: Path | None) -> Path | None:
@@ -45,6 +49,7 @@ def run_config(
     cores: str | None,
     profile: str | None,
     flags: Sequence[str],
+    folders: Folders,
     quiet: bool = False,
 ) -> int:
     for path in input_files(config):
@@ -67,6 +72,7 @@ def run_config(
             profile=profile,
             flags=flags,
             environment={RUN_ID_VARIABLE: plan.run_id},
+            folders=folders,
         )
     finally:
         lock.release(plan.work)
@@ -74,22 +80,32 @@ def run_config(
         logs = f"The logs are in {plan.work / 'logs'}. The same command goes on from here."
         cause, status = upkeep.reported_failure(plan.work) or ("", 2 if status == 2 else 1)
         if status == 1:
-            print(logs, file=sys.stderr)
+            print(folders.changed(logs), file=sys.stderr)
         if cause:
-            print(f"Error: {cause}", file=sys.stderr)
+            print(f"Error: {folders.changed(cause)}", file=sys.stderr)
         return status
     if _is_published(plan) and not (quiet or _only_inspects(flags)):
-        summary = read_json(plan.output / "summary.json")
-        if config.several_outcomes:
-            lines = family_lines(from_plain(FamilySummary, summary))
-            table = "families"
-        else:
-            lines = summary_lines(from_plain(Summary, summary))
-            table = "decisions"
-        print(*_reuse_lines(read_provenance(plan.output).steps, plan.run_id), sep="\n")
-        print("", *lines, sep="\n")
-        print(f"Results:     {plan.output} (open report.html; the table is {table}.tsv)")
+        print(*_closing_lines(plan, folders), sep="\n")
     return 0
+
+
+def _closing_lines(plan: Plan, folders: Folders) -> list[str]:
+    stored = read_json(plan.output / "summary.json")
+    if plan.config.several_outcomes:
+        answer = family_lines(folders.changed_throughout(from_plain(FamilySummary, stored)))
+        table = "families"
+    else:
+        answer = summary_lines(folders.changed_throughout(from_plain(Summary, stored)))
+        table = "decisions"
+    output = folders.changed(str(plan.output))
+    provenance = read_provenance(plan.output)
+    lines = [*_reuse_lines(provenance.steps, plan.run_id), "", *answer]
+    lines.append(f"Results:     {output} (open report.html; the table is {table}.tsv)")
+    changes = provenance.changes
+    if changes and changes.run_id == plan.run_id:
+        lines += ["", f"Since the last result, which is kept in {output}/{changes.kept}:"]
+        lines += change_lines(changes.lines)
+    return lines
 
 
 def _is_published(plan: Plan) -> bool:

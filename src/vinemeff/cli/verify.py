@@ -1,5 +1,6 @@
 """vinemeff verify"""
 
+import glob
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,8 @@ from vinemeff.pipeline.store.files import DamagedFile, sha256
 from vinemeff.pipeline.store.layout import DATA_FOLDER, WORK_FOLDER
 from vinemeff.pipeline.store.provenance import FileRecord, Provenance, read_provenance, read_sealed
 from vinemeff.records import Plain
+from vinemeff.report.folders import Folders
+from vinemeff.result.origin import CALLS
 
 
 def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
@@ -21,7 +24,8 @@ def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
     if not read_sealed(Provenance, folder / "provenance.json"):
         print("provenance.json differs from what was written: it has been edited or damaged.")
         return 1
-    found = {file.path: _locate(file, provenance, folder, inputs) for file in provenance.inputs}
+    each = {file.path: file for file in provenance.inputs}
+    found = {path: _locate(file, provenance, folder, inputs) for path, file in each.items()}
     absent = [recorded for recorded, path in found.items() if path is None]
     files = [
         (folder / name, FileRecord(name, content), "Result")
@@ -42,6 +46,10 @@ def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
         print(f"Input {recorded} is not at hand, so it was not checked. See --inputs.")
     problems = [*_broken_links(provenance), *dict.fromkeys(_differing_files(files))]
     if recompute and not problems:
+        if provenance.steps[0].step in CALLS:
+            raise InputError(
+                f"{folder} was saved from Python, so it has no run of the workflow to repeat."
+            )
         if absent:
             raise InputError(f"Cannot recompute without {absent[0]}. Give --inputs DIR.")
         problems = _recompute(provenance, found)
@@ -62,9 +70,18 @@ def _locate(
 ) -> Path | None:
     """An input where the user says, or as far from the results as it was, or where it was."""
     recorded = Path(file.path)
-    moved = Path(os.path.abspath(folder / os.path.relpath(recorded, provenance.config["output"])))
-    places = [inputs / recorded.name] if inputs else []
-    return next((Path(os.path.abspath(p)) for p in [*places, moved, recorded] if p.is_file()), None)
+    moved = folder / os.path.relpath(recorded, provenance.config["output"])
+    found = [path for path in _named(inputs, recorded.name) if path.is_file()] if inputs else []
+    if len(found) > 1:
+        found.sort(key=lambda path: sha256(path, file.offset, file.bytes) != file.sha256)
+    places = (Path(os.path.abspath(path)) for path in [*found, moved, recorded])
+    return next((path for path in places if path.is_file()), None)
+
+
+def _named(folder: Path, name: str) -> Iterator[Path]:
+    """Its own file comes before those in its subfolders."""
+    yield folder / name
+    yield from sorted(folder.glob(f"*/**/{glob.escape(name)}"))
 
 
 def _broken_links(provenance: Provenance) -> Iterator[str]:
@@ -75,7 +92,7 @@ def _broken_links(provenance: Provenance) -> Iterator[str]:
             if written.get((file.path, file.offset)) != file.sha256:
                 yield f"{step.step} read a {file.path} that differs from the one recorded."
         written.update({(file.path, None): file.sha256 for file in step.outputs})
-    for name, content in provenance.results.items():
+    for name, content in provenance.computed.items():
         if content not in written.values():
             yield f"{name} is not the output of any recorded step."
 
@@ -112,11 +129,11 @@ def _recompute(provenance: Provenance, found: Mapping[str, Path | None]) -> list
         depth = statistic.partition(":")[0].count(".") + source.endswith("__init__.py")
         config["test"]["statistic_folder"] = str(Path(source).parents[depth])
     with tempfile.TemporaryDirectory(prefix="vinemeff-") as output:
-        if run_config(resolve_config({**config, "output": output}), None, None, [], quiet=True):
+        again = resolve_config({**config, "output": output})
+        if run_config(again, None, None, [], Folders({}), quiet=True):
             return ["The run could not be repeated."]
         return [
             f"The recomputed {name} differs from the record."
-            for name in provenance.results
-            if name.endswith((".parquet", ".tsv"))
-            and sha256(Path(output) / name) != provenance.results[name]
+            for name, content in provenance.computed.items()
+            if name.endswith((".parquet", ".tsv")) and sha256(Path(output) / name) != content
         ]

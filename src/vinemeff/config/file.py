@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
 from vinemeff.config.conversions import absolute, as_number
-from vinemeff.config.sections import OUTCOME_NAME, OWN_KINSHIPS, REGION
+from vinemeff.config.sections import OUTCOME_NAME, OWN_KINSHIPS, REGION, Config
 from vinemeff.errors import InputError
 from vinemeff.limits import DEEPEST_CONFIG, LONGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
 from vinemeff.records import Plain
@@ -81,6 +81,26 @@ def _require_usual_size(text: str, source: str) -> None:
                 f"{source} has more than {MOST_CONFIG_VALUES:,} values once its aliases are "
                 "written out, which is the limit."
             )
+
+
+def typed_paths(path: Path | None, overrides: Iterable[str]) -> Iterator[str]:
+    """The paths in the settings as the user would write them, from the working folder."""
+    folder = os.path.dirname(path or "")
+    for text in _paths_in("", read_config(path, ())):
+        yield text if text.startswith("~") else os.path.normpath(os.path.join(folder, text))
+    for key, _, text in (override.partition("=") for override in overrides):
+        yield from _paths_in(key, _parsed(key, text))
+    yield os.path.join(folder, Config.output)
+
+
+def _paths_in(key: str, value: Plain) -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _paths_in(key if key in _PATH_KEYS else f"{key}.{name}".lstrip("."), inner)
+    elif isinstance(value, list):
+        yield from (text for inner in value for text in _paths_in(key, inner))
+    elif value and _is_path(key, str(value)):
+        yield str(value)
 
 
 def read_config(path: Path | None, overrides: Iterable[str]) -> dict[str, Plain]:

@@ -292,6 +292,10 @@ class Config(_Section):
     def several_outcomes(self) -> bool:
         return bool(self.test.outcomes or self.data.outcomes) or self.data.has_results_of_several
 
+    def without_places(self) -> "Config":
+        """Without the folders that say only where a run took place."""
+        return replace(self, output="", test=replace(self.test, statistic_folder=None))
+
     @property
     def in_cis(self) -> bool:
         return self.test.cis_window is not None

@@ -52,7 +52,8 @@ def signed_ranks(time: Variable, status: Variable, setting: str) -> Variable:
     ranks = np.full(len(seen), np.nan)
     ranks[seen] = 1 + np.unique(time.values[seen], return_inverse=True)[1]
     ranks[status.values != event] *= -1
-    return replace(time, values=ranks, event=f"{status.name!r} is {levels[event]!r}")
+    meaning = f"{status.name!r} is {levels[event]!r}"
+    return replace(time, values=ranks, event=meaning, given=(time, status))
 
 
 def events_counted(ranks: Array) -> str:

@@ -16,6 +16,7 @@ from vinemeff.data.counts import (
     warn_of_depth,
 )
 from vinemeff.data.formats.protocol import Chunk
+from vinemeff.data.inventory import Checksummer
 from vinemeff.data.kinship import require_markers
 from vinemeff.data.lists import FeatureLists, require_exclusions
 from vinemeff.data.log import require_features
@@ -34,11 +35,12 @@ def tested_features(
     needs: DataNeeds,
     untestable: Callable[[Array], Unfit],
     tested: Tested | None,
+    summer: Checksummer | None,
 ) -> Iterator[Chunk]:
     """For z and t they have the null mean 0 and, for z, the standard deviation 1.
 
     If another tool has `tested` some, the others are left out. With test.baselines, a feature's
-    row goes on with its baseline.
+    row goes on with its baseline. The `summer` gets all features as they were read.
     """
     data = settings.data
     log = study.log
@@ -49,6 +51,8 @@ def tested_features(
     for described, values in study.inputs.source.chunks(study.samples):
         described = _identifiable(described, genotypes)
         names = described["feature"].to_numpy()
+        if summer:
+            summer.add(names, values)
         if lists is None:  # A table comes as one chunk, so these are all of its names.
             lists = FeatureLists.of_features(data, names.tolist(), log)
         baselines = None
@@ -146,7 +150,7 @@ def _require_complete(study: Study, names: Array, values: Array, needs: DataNeed
     if not gaps.any():
         return
     feature, sample = np.argwhere(gaps)[0]
-    label = study.inputs.source.ids.labels()[study.samples[sample]]
+    label = study.ids[sample]
     if needs.complete:
         advice = "This statistic needs complete data: set data.missing: drop-samples."
     else:

@@ -29,7 +29,7 @@ def listed_samples(path: str, options: TableOptions, data: SampleIds, log: Input
     listed = read_sample_list(path, options, data)
     log.about(listed.table)
     found, others = match_list(data, listed.ids)
-    more = f", and {len(others):,} more: {examples(others, 3)}" if others else ""
+    more = f", and {len(others):,} more" if others else ""
     log.notes.append(f"{path} lists {found.sum():,} of the data's samples{more}.")
     return found
 

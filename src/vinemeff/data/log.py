@@ -16,6 +16,8 @@ from vinemeff.errors import InputError, examples
 if TYPE_CHECKING:
     import pandas as pd
 
+NO_SAMPLE = "is not a sample"
+
 
 @dataclass
 class InputLog:
@@ -49,6 +51,12 @@ class InputLog:
         import pandas as pd
 
         return EXCLUDED.conformed(pd.DataFrame(self._excluded, columns=EXCLUDED.names))
+
+
+def without_ids(excluded: "pd.DataFrame") -> "pd.DataFrame":
+    """What was left out, with no name for a sample, nor for a column that may be one."""
+    is_private = (excluded["kind"] == "sample") | (excluded["reason"] == NO_SAMPLE)
+    return excluded.assign(name=excluded["name"].mask(is_private, ""))
 
 
 def absent_from_results(reasons: Mapping[str, int]) -> dict[str, int]:

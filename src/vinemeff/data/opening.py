@@ -28,7 +28,7 @@ class Inputs:
 
 
 def open_inputs(
-    data: DataConfig, test: MarginalConfig, tables: Sequence[Table], log: InputLog
+    data: DataConfig, test: MarginalConfig, tables: Sequence[Table | None], log: InputLog
 ) -> Inputs:
     """`tables`, the data first, stand in for the files that the settings would name."""
     modifier = [test.interaction] if test.interaction else []
@@ -40,9 +40,9 @@ def open_inputs(
     # With genotypes, the only workbook that data.sheet can mean is a sample table.
     for_sheets = replace(options, sheet=data.sheet if genotypes else None, wanted=named)
     sheets = [read_sheet(path, for_sheets) for path in data.samples]
-    sheets += map(Sheet.of, tables[1:])
+    sheets += map(Sheet.of, filter(None, tables[1:]))
     for_data = replace(options, header=data.header, sheet=data.sheet)
-    if tables:
+    if tables and tables[0]:
         files = [DataFile(tables[0].source, for_data, tables[0])]
     else:
         files = [DataFile(path, for_data) for path in data.path]

@@ -12,7 +12,7 @@ from vinemeff.data.formats.generic import Generic, sample_rows_source
 from vinemeff.data.formats.protocol import DataFile, Reading, Source
 from vinemeff.data.formats.unsupported import refuse_unsupported
 from vinemeff.data.joins import line_up
-from vinemeff.data.log import InputLog
+from vinemeff.data.log import NO_SAMPLE, InputLog
 from vinemeff.data.per_feature import unique_names
 from vinemeff.data.sample_tables import has_samples_in_columns, read_sheet, sample_table
 from vinemeff.data.samples import SampleIds
@@ -21,7 +21,7 @@ from vinemeff.data.tables.table import TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError
 
-_NO_OUTCOMES = ("is not a sample", "names the samples", "listed in data.ignore")
+_NO_OUTCOMES = (NO_SAMPLE, "names the samples", "listed in data.ignore")
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,10 @@ from vinemeff.span import Span
 
 @dataclass(frozen=True)
 class Study:
-    """`samples` are those of the data that are used. `outcomes` is None if there is none."""
+    """`samples` are those of the data that are used. `outcomes` is None if there is none.
+
+    The `variables` are the outcomes and covariates as they were read.
+    """
 
     inputs: Inputs
     samples: Array
@@ -37,7 +40,12 @@ class Study:
     basis: Span
     outcomes: CodedOutcomes | None
     kinship: Array | None
+    variables: list[Variable]
     log: InputLog
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.array(self.inputs.source.ids.labels(), dtype=object)[self.samples]
 
     @property
     def n_samples(self) -> int:
@@ -72,7 +80,9 @@ class _Selection:
             )
 
 
-def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table] = ()) -> Study:
+def read_study(
+    settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table | None] = ()
+) -> Study:
     """`tables`, the data first, stand in for the files that the settings would name."""
     data = settings.data
     log = InputLog()
@@ -129,7 +139,8 @@ def read_study(settings: IndexSettings, needs: DataNeeds, tables: Sequence[Table
         advice = " Set null_model.kind: rotation, to do without one."
         selection.require(FEWEST_FOR_VINE, "a vine", advice)
     matrix = kinship.among(samples) if kinship else None
-    return Study(inputs, samples, covariates, basis, outcomes, matrix, log)
+    read = [*(found.variables if found else ()), *needed]
+    return Study(inputs, samples, covariates, basis, outcomes, matrix, read, log)
 
 
 def _with_matching_covariates(test: MarginalConfig, inputs: Inputs) -> MarginalConfig:

@@ -14,13 +14,17 @@ if TYPE_CHECKING:
 
     from vinemeff.data.study import Study
 
+SAMPLE_IDS = "Sample IDs"
 TO_TEST = "To test"
 # This only shortens a line of the summary.
 _MOST_COVARIATES_SHOWN = 12
 
 
 def findings(study: "Study", counts: Counts | None, terms: tuple[str, ...] = ()) -> Findings:
-    """There are no `counts` while the features are still to be read."""
+    """There are no `counts` while the features are still to be read.
+
+    The words go into the report, and so name no sample.
+    """
     log = study.log
     outcomes = study.outcomes
     levels = zip(outcomes.names, outcomes.levels, strict=True) if outcomes else ()
@@ -46,8 +50,8 @@ def _lines(study: "Study", features: int | None, terms: tuple[str, ...]) -> list
     """A label and a text for each."""
     inputs = study.inputs
     ids = inputs.source.ids
-    origin = f"{ids.origin} of {ids.source}: {examples(ids.individual, 3)}."
-    lines = [("Data", inputs.description), ("Sample IDs", origin if ids.origin else "none.")]
+    origin = f"{ids.origin} of {ids.source}."
+    lines = [("Data", inputs.description), (SAMPLE_IDS, origin if ids.origin else "none.")]
     lines += [("Joined", sheet.description) for sheet in inputs.sheets]
     if study.outcomes:
         lines.append(("Outcome", study.outcomes.description))

@@ -36,8 +36,9 @@ class Variable:
     values: Array
     levels: list[str] | None = None
     source: str = ""
-    # For the signed ranks of times, what counts as their event.
+    # For the signed ranks of times, what counts as their event, and the columns behind them.
     event: str | None = None
+    given: tuple["Variable", ...] = ()
 
     def as_levels(self) -> "Variable":
         if self.levels is not None:
@@ -269,7 +270,7 @@ class Variables:
         values[present] = codes
         if len(first) > 4 and all(map(_WITH_UNIT.fullmatch, spelled)):
             self._reading.log.warnings.append(
-                f"{table.names[column]!r} has values such as {str(spelled[0])!r}, and each was "
+                f"{table.names[column]!r} has numbers with a unit, and each was "
                 "taken for a category. If it is a quantity, remove the unit."
             )
         if len(set(spelled)) > len(first):

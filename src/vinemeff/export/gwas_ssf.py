@@ -13,8 +13,6 @@ import pyarrow as pa
 import pyarrow.csv
 import yaml
 
-from vinemeff.api.family_result import FamilyResult
-from vinemeff.api.result import Result
 from vinemeff.config.sections import Config
 from vinemeff.data.chromosomes import HUMAN_AUTOSOMES
 from vinemeff.data.results.keys import chromosome_number
@@ -22,6 +20,8 @@ from vinemeff.errors import InputError, counted, suggestion
 from vinemeff.pipeline.store.files import atomic, write_text
 from vinemeff.pipeline.store.tsv import write_tsv
 from vinemeff.records import Plain, from_plain
+from vinemeff.result.one import Result
+from vinemeff.result.several import FamilyResult
 
 # The format counts X, Y and MT as 23, 24 and 25.
 _CHROMOSOMES = {str(number): number for number in range(1, 25)} | {chromosome_number("MT"): 25}

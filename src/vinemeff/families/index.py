@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from vinemeff.config.settings import Findings
 from vinemeff.data.design import Covariates
 from vinemeff.data.formats.calls import FileMap, Stretch
+from vinemeff.data.inventory import Inventory
 from vinemeff.data.regions import Regions
 from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import SampleSets
@@ -59,6 +60,7 @@ class Index:
     the study's samples, and `sample_sets` those of outcomes with gaps. The outcomes are either
     `families` that every job takes together, or `many` that are dealt to jobs of their own. Those
     that are genes have their `places`. A kinship comes from the `genome`, if not all is tested.
+    No step reads the `inventory`, which is for comparing this result with another.
     """
 
     study: Findings
@@ -73,3 +75,4 @@ class Index:
     families: tuple[Family, ...]
     many: ManyOutcomes | None
     places: Ref[Frame] | None
+    inventory: Ref[Inventory]

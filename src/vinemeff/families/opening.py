@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from vinemeff.config.settings import IndexSettings
 from vinemeff.configure.derived import with_response
 from vinemeff.data.formats.protocol import Chunk
+from vinemeff.data.inventory import Checksummer
 from vinemeff.data.results.tested import Tested
 from vinemeff.data.tables.table import Table
 from vinemeff.marginal import marginal_kind, marginal_test
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from vinemeff.data.study import Study
 
 
-def open_study(settings: IndexSettings, tables: tuple[Table, ...] = ()) -> "Study":
+def open_study(settings: IndexSettings, tables: tuple[Table | None, ...] = ()) -> "Study":
     from vinemeff.data.study import read_study
 
     return read_study(settings, marginal_kind(settings.marginal).needs, tables)
@@ -39,14 +40,17 @@ def screening_test(study: "Study", settings: IndexSettings) -> MarginalTest:
 
 
 def tested_chunks(
-    study: "Study", settings: IndexSettings, tested: Tested | None
+    study: "Study",
+    settings: IndexSettings,
+    tested: Tested | None,
+    summer: Checksummer | None,
 ) -> Iterator[Chunk]:
     from vinemeff.data.features import tested_features
 
     test = screening_test(study, settings)
     needs = marginal_kind(settings.marginal).needs
     for features, values in tested_features(
-        study, settings, needs, test.hypotheses.untestable, tested
+        study, settings, needs, test.hypotheses.untestable, tested, summer
     ):
         test.model.try_out(values)
         yield features, values

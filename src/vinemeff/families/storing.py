@@ -11,6 +11,7 @@ import numpy as np
 from vinemeff.arrays import Array, gap_counts
 from vinemeff.config.settings import Counts, IndexSettings
 from vinemeff.data.formats.protocol import Chunk
+from vinemeff.data.inventory import Checksummer, Checksums
 from vinemeff.data.log import InputLog
 from vinemeff.data.results.tested import Tested
 from vinemeff.families.opening import tested_chunks
@@ -44,6 +45,7 @@ class Stored:
     shards: tuple[Shard, ...]
     counts: Counts
     genome: tuple[Shard, ...]
+    checksums: Checksums | None = None
 
     @property
     def kinship_variants(self) -> tuple[int, int] | None:
@@ -66,7 +68,8 @@ def stored(
 ) -> Stored:
     from vinemeff.data.per_feature import read_blocks
 
-    written = _written(study, settings, tested, context)
+    summer = Checksummer(study.ids)
+    written = _written(study, settings, tested, context, summer)
     features = written.features
     labels = None
     if settings.block_file:
@@ -79,7 +82,7 @@ def stored(
     if settings.data.regions and settings.test.has_own_kinship and study.inputs.genotypes:
         data = replace(settings.data, regions=())
         everywhere = replace(settings, data=data, min_maf=data.min_maf)
-        genome = _written(replace(study, log=InputLog()), everywhere, None, context)
+        genome = _written(replace(study, log=InputLog()), everywhere, None, context, None)
     left_out = {}
     if settings.test.leaves_chromosomes_out:
         left_out = chromosomes_to_leave_out((genome or written).parts)
@@ -92,7 +95,7 @@ def stored(
         shards.append(replace(_shard(parts, left_out, written.baselines), given=given))
     of_genome = deal_into_shards(genome.parts, study.n_samples) if genome else []
     whole = tuple(_shard(parts, left_out, None) for parts in of_genome)
-    return Stored(features, tuple(shards), written.counts, whole)
+    return Stored(features, tuple(shards), written.counts, whole, summer.checksums())
 
 
 def _shard(parts: list[Part], left_out: Mapping[str, str], baselines: Ref[Windows] | None) -> Shard:
@@ -106,7 +109,11 @@ def _shard(parts: list[Part], left_out: Mapping[str, str], baselines: Ref[Window
 
 
 def _written(
-    study: "Study", settings: IndexSettings, tested: Tested | None, context: Context
+    study: "Study",
+    settings: IndexSettings,
+    tested: Tested | None,
+    context: Context,
+    summer: Checksummer | None,
 ) -> _Written:
     import pandas as pd
 
@@ -117,7 +124,7 @@ def _written(
     described = []
     counts = Counts()
     baselines = None
-    for features, values in _read_ahead(tested_chunks(study, settings, tested)):
+    for features, values in _read_ahead(tested_chunks(study, settings, tested, summer)):
         if settings.test.baselines:  # A table comes as one chunk.
             values, own = map(np.ascontiguousarray, np.hsplit(values, 2))
             baselines = context.keep(Windows.of([own]))

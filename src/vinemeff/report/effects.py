@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from vinemeff.api.result import Result
 from vinemeff.errors import InputError
 from vinemeff.report.evidence import draw_points, draw_thresholds, point_size, strengths
 from vinemeff.report.style import BLUE, INK, ORANGE, as_text, styled
 from vinemeff.report.tables import interval_end
+from vinemeff.result.one import Result
 
 FOREST_FEATURES = 40
 # Standard errors further apart than this show that the features have different units.

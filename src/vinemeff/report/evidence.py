@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 from scipy import special
 
-from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.decisions.comparison import METHOD_LABELS
 from vinemeff.decisions.summary import percent
 from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, as_text, styled
 from vinemeff.report.wording import applied_method, effective_number
+from vinemeff.result.one import Result
 
 LOG_P = "−log₁₀ p"
 

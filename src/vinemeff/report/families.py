@@ -29,9 +29,10 @@ from vinemeff.report.methods import (
     tool_named,
     unequal_sentence,
 )
-from vinemeff.report.page import as_image, reasons_left_out, template
+from vinemeff.report.page import as_image, reasons_left_out
 from vinemeff.report.style import BLUE, GREY, INK, ORANGE, SKY, STYLE
 from vinemeff.report.tables import MOST_ROWS, Listing
+from vinemeff.report.templates import template
 from vinemeff.steps.gather_families import FamilyVerdict
 
 _FURTHER_OUTCOMES = 25

@@ -1,30 +1,40 @@
-"""Reports are passed on, so they name files without the folders that they lie in."""
+"""Words and records with other folders in the paths of their files."""
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import cast
 
 from vinemeff.records import Plain, T, from_plain, to_plain
 
 
 class Folders:
-    """Those of some files."""
+    """Replaces the start of each absolute path by what is `shown` for it."""
 
-    def __init__(self, paths: Iterable[str]) -> None:
-        folders = {os.path.join(os.path.dirname(path), "") for path in paths if os.path.isabs(path)}
-        longest_first = sorted(folders - {os.sep}, key=len, reverse=True)
-        self._folders = re.compile(rf"(?<![\w/])({'|'.join(map(re.escape, longest_first))})")
+    def __init__(self, shown: Mapping[str, str]) -> None:
+        self._shown = {start: own for start, own in shown.items() if start != os.sep}
+        longest_first = "|".join(map(re.escape, sorted(self._shown, key=len, reverse=True)))
+        self._starts = re.compile(rf"(?<![\w/])({longest_first})")
 
-    def removed_from(self, text: str) -> str:
-        return self._folders.sub("", text)
+    @staticmethod
+    def without(paths: Iterable[str]) -> "Folders":
+        """What is passed on names these files without the folders that they lie in."""
+        return Folders({folder_of(path): "" for path in paths if os.path.isabs(path)})
 
-    def removed_throughout(self, record: T) -> T:
-        return cast(T, from_plain(type(record), self._walk(to_plain(record))))
+    def changed(self, text: str) -> str:
+        return self._starts.sub(lambda start: self._shown.get(start[0], ""), text)
 
-    def _walk(self, value: Plain) -> Plain:
+    def changed_throughout(self, record: T) -> T:
+        return cast(T, from_plain(type(record), self.changed_plain(to_plain(record))))
+
+    def changed_plain(self, value: Plain) -> Plain:
         if isinstance(value, dict):
-            return {key: self._walk(inner) for key, inner in value.items()}
+            return {self.changed(key): self.changed_plain(inner) for key, inner in value.items()}
         if isinstance(value, list):
-            return list(map(self._walk, value))
-        return self.removed_from(value) if isinstance(value, str) else value
+            return list(map(self.changed_plain, value))
+        return self.changed(value) if isinstance(value, str) else value
+
+
+def folder_of(path: str) -> str:
+    """With its final separator, or empty for a bare name."""
+    return os.path.join(os.path.dirname(path), "")

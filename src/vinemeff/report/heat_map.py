@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from vinemeff.api.result import Result
 from vinemeff.arrays import centred, members_by_label, unit_rows
 from vinemeff.report.style import INK, as_text, styled
+from vinemeff.result.one import Result
 from vinemeff.vine.spanning import prim
 
 HEAT_MAP_FEATURES = 160

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from vinemeff import __version__
-from vinemeff.api.result import Result
 from vinemeff.config.sections import LociConfig, MarginalConfig
 from vinemeff.configure.derived import groups_by_vine, needs_vine, null_model
 from vinemeff.data.results.formats import ANY_TABLE
@@ -13,6 +12,7 @@ from vinemeff.marginal import marginal_kind
 from vinemeff.marginal.design import Form
 from vinemeff.null import null_class
 from vinemeff.report.wording import effective_number, loci, reasons
+from vinemeff.result.one import Result
 from vinemeff.steps.fit_vine import vine_route
 
 _REFERENCES = {

@@ -6,9 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
-import jinja2
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -16,10 +14,9 @@ import yaml
 from matplotlib.figure import Figure
 
 from vinemeff import plots
-from vinemeff.api.result import Result
+from vinemeff.data.log import without_ids
 from vinemeff.decisions.comparison import METHOD_LABELS
-from vinemeff.decisions.summary import percent, rate_interval
-from vinemeff.errors import counted
+from vinemeff.decisions.summary import rate_interval
 from vinemeff.forking import can_fork
 from vinemeff.null import null_class
 from vinemeff.report import wording
@@ -29,7 +26,9 @@ from vinemeff.report.heat_map import HEAT_MAP_FEATURES
 from vinemeff.report.methods import methods_paragraph
 from vinemeff.report.style import STYLE
 from vinemeff.report.tables import MOST_ROWS, Listing
+from vinemeff.report.templates import template
 from vinemeff.report.vine_figures import WHOLE_VINE
+from vinemeff.result.one import Result
 
 _inherited: list[Result] = []
 
@@ -91,31 +90,10 @@ def _effect_figure(result: Result) -> list[str]:
     return [] if result._of_variants else ["volcano"]
 
 
-def template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters.update(
-        percent=percent, effective=wording.effective_number, counted=counted, cell=_cell
-    )
-    return environment.get_template(name)
-
-
 def reasons_left_out(excluded: pd.DataFrame) -> list[tuple[object, ...]]:
-    """Each kind and reason, with its count and some of its names."""
-    reasons = excluded.groupby(["kind", "reason"], sort=False)["name"]
-    return [(*key, len(group), group.head(6).tolist()) for key, group in reasons]
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float) and np.isnan(value):
-        return ""
-    if isinstance(value, float):
-        return f"{value:.3g}" if abs(value) < 1 else f"{value:,.2f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    """Each kind and reason, with its count and some of its names, unless those are samples'."""
+    reasons = without_ids(excluded).groupby(["kind", "reason"], sort=False)["name"]
+    return [(*key, len(group), list(filter(None, group.head(6)))) for key, group in reasons]
 
 
 def _figures(names: list[str], result: Result, processes: int) -> dict[str, str]:

@@ -6,8 +6,9 @@ from functools import wraps
 import matplotlib
 from matplotlib.figure import Figure
 
-from vinemeff.api.result import Result
+from vinemeff.errors import InputError
 from vinemeff.records import Plain
+from vinemeff.result.one import Result
 
 BLUE = "#0072b2"
 ORANGE = "#d55e00"
@@ -33,6 +34,11 @@ STYLE: Plain = {
 def styled(draw: Callable[[Result], Figure]) -> Callable[[Result], Figure]:
     @wraps(draw)
     def in_style(result: Result) -> Figure:
+        if not isinstance(result, Result):
+            raise InputError(
+                f"plots.{draw.__name__} draws the Result of one outcome, from analyze or "
+                f"load_result, but got a {type(result).__name__}."
+            )
         with matplotlib.rc_context(STYLE):
             return draw(result)
 

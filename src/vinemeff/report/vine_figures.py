@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from vinemeff.api.result import Result
 from vinemeff.arrays import Array
 from vinemeff.errors import InputError
 from vinemeff.report.style import BLUE, GREY, ORANGE, as_text, styled
+from vinemeff.result.one import Result
 from vinemeff.vine.model import Vine
 
 if TYPE_CHECKING:

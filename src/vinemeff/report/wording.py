@@ -1,7 +1,9 @@
 """The result in plain words, for the screen and the report. Light enough for the command."""
 
 import textwrap
+from collections.abc import Iterable
 
+from vinemeff.data.understanding import TO_TEST
 from vinemeff.decisions.summary import Audit, FamilySummary, Summary, percent
 from vinemeff.errors import counted
 
@@ -107,9 +109,24 @@ def labelled(label: str, text: str) -> str:
     )
 
 
+def notes(summary: Summary | FamilySummary) -> list[str]:
+    """Without those that repeat what was understood of the inputs."""
+    said = tuple(text for label, text in summary.understood if label in ("Outcome", "Joined"))
+    return [note for note in summary.notes if not note.endswith(said)]
+
+
+def understood_lines(understood: Iterable[tuple[str, str]]) -> list[str]:
+    """Without what is to be tested, since the summary's lines say what was."""
+    return [labelled(label, text) for label, text in understood if label != TO_TEST]
+
+
+def change_lines(changes: Iterable[tuple[str, str]]) -> list[str]:
+    return [labelled(label, f"{text}.") for label, text in changes]
+
+
 def _opening_lines(summary: Summary | FamilySummary) -> list[str]:
-    notes = [labelled("Note", note) for note in summary.notes]
-    return notes + [labelled("Warning", warning) for warning in summary.warnings]
+    lines = [labelled("Note", note) for note in notes(summary)]
+    return lines + [labelled("Warning", warning) for warning in summary.warnings]
 
 
 def _with_left_out(summary: Summary | FamilySummary, tested: str, has_files: bool = True) -> str:

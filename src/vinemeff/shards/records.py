@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -59,7 +60,11 @@ class Windows:
 
     @staticmethod
     def of(arrays: Sequence[Array]) -> "Windows":
-        return Windows(lambda which: arrays if which is None else [arrays[j] for j in which])
+        return Windows(partial(_chosen, arrays))
+
+
+def _chosen(arrays: Sequence[Array], which: Sequence[int] | None) -> Sequence[Array]:
+    return arrays if which is None else [arrays[j] for j in which]
 
 
 def streamed(parts: Iterable[Ref[Windows]]) -> Iterator[Array]:

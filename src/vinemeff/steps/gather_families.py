@@ -48,7 +48,7 @@ class GatherFamiliesReads:
 
 @dataclass(frozen=True)
 class FamilyVerdict:
-    """`points` are for the report's Manhattan plot. A published result comes without them."""
+    """`points` are for the report's Manhattan plot. An exported result comes without them."""
 
     summary: FamilySummary
     families: Frame

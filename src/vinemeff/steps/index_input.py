@@ -11,6 +11,7 @@ from vinemeff.config.settings import MOST_RELATED_SAMPLES, Counts, IndexSettings
 from vinemeff.configure.derived import applied_min_maf, null_model
 from vinemeff.data.extent import is_human, region_of
 from vinemeff.data.formats import genotype_format
+from vinemeff.data.inventory import Inventory, of_variables
 from vinemeff.data.results.tested import Tested
 from vinemeff.data.tables.table import Table
 from vinemeff.data.understanding import findings
@@ -65,11 +66,11 @@ def index_settings(config: Config, fingerprint: str = "") -> IndexSettings:
 class IndexReads:
     """What `index_input` reads besides the files that its settings name.
 
-    `tables` in memory, the data first, take the place of those files. If another tool has `tested`
-    some features, only those are kept.
+    `tables` in memory, the data first, take the place of those files. The data are None if they
+    are in files. If another tool has `tested` some features, only those are kept.
     """
 
-    tables: tuple[Table, ...] = ()
+    tables: tuple[Table | None, ...] = ()
     tested: Ref[Tested] | None = None
 
 
@@ -100,6 +101,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     families = [] if has_batches else _families(study, settings, everyone, subsampling, context)
     test = screening_test(study, settings)
     one_feature = np.zeros((1, study.n_samples * (2 if settings.test.baselines else 1)))
+    variables = of_variables(study.variables, study.samples, study.ids)
     return Index(
         study=replace(
             findings(study, None if scanning else found.counts, test.hypotheses.terms),
@@ -120,6 +122,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         families=tuple(families),
         many=_many_outcomes(study, context) if has_batches else None,
         places=_places(study, in_cis, context),
+        inventory=context.keep(Inventory(study.ids, variables, found.checksums)),
     )
 
 

@@ -9,6 +9,7 @@ from vinemeff.running.needs import whole_study
 from vinemeff.running.step import Context, Step
 from vinemeff.steps.decide import Verdict
 from vinemeff.steps.gather_families import FamilyVerdict
+from vinemeff.versions import package_versions
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class ReportReads:
 def report(settings: ReportSettings, reads: ReportReads, context: Context) -> str:
     from vinemeff.report.render import render
 
-    return render(reads.verdict.load(), settings.config, settings.inputs, context.threads)
+    verdict = reads.verdict.load()
+    return render(verdict, settings.config, settings.inputs, context.threads, package_versions())
 
 
 REPORT = Step(report, ("report.html",), whole_study, uses_pandas=True)

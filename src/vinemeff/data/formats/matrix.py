@@ -11,6 +11,7 @@ from vinemeff.arrays import Array
 from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.formats.sample_rows import feature_columns, one_chunk, refuse_summary_rows
 from vinemeff.data.headers import annotation_role, plain
+from vinemeff.data.log import NO_SAMPLE
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.table import Table
 from vinemeff.errors import InputError
@@ -58,7 +59,7 @@ def matrix_source(matrix: Matrix, reading: Reading) -> Source:
     if not samples:
         raise InputError(f"{table.source} has no numeric column of a sample.")
     others = [j for j in range(len(table.names)) if j != label and j not in samples]
-    reading.log.exclude("column", [table.names[j] for j in others], "is not a sample")
+    reading.log.exclude("column", [table.names[j] for j in others], NO_SAMPLE)
 
     # A row of text, such as the samples' classes, may serve as a variable.
     columns = list(samples)

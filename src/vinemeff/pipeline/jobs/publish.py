@@ -1,15 +1,13 @@
 """Publishing the results together with the record of every step behind them."""
 
-import os
-import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from vinemeff.pipeline.store import upkeep
-from vinemeff.pipeline.store.files import atomic, read_json, sha256, write_json
-from vinemeff.pipeline.store.layout import LAST_PROVENANCE
-from vinemeff.pipeline.store.provenance import JobRecord, Provenance, write_sealed
+from vinemeff.pipeline.store.files import read_json, write_json
+from vinemeff.pipeline.store.provenance import JobRecord
+from vinemeff.pipeline.store.publishing import provenance_of, put_in_place
 from vinemeff.pipeline.store.tasks import Task
 from vinemeff.records import Plain, from_plain
 
@@ -32,13 +30,6 @@ _DERIVED = _DERIVED_AT_ANY_DEPTH | {
 def publish(work: Path, task: Task, run_id: str) -> None:
     output = work.parent
     records = [from_plain(JobRecord, read_json(work / name)) for name in task.inputs["records"]]
-    written = {file.path.partition(".")[2]: file for record in records for file in record.outputs}
-    names = task.reads["results"]
-    sources = {name: written[name] for name in names if name in written}
-    for source in sources.values():
-        if sha256(work / source.path) != source.sha256:
-            raise RuntimeError(f"{work / source.path} was damaged. Run again to have it rebuilt.")
-
     last = upkeep.last_provenance(output)
     earlier = {(step.step, step.shard): step for step in last[1].steps} if last else {}
 
@@ -48,29 +39,8 @@ def publish(work: Path, task: Task, run_id: str) -> None:
         before = earlier.get((record.step, record.shard))
         return replace(record, reason=_reason(record, before, any_before=bool(last)))
 
-    steps = tuple(map(explained, records))
-    # Our own files are named relative to the work folder.
-    read = [file for step in steps for file in step.inputs if os.path.isabs(file.path)]
-    whole = [file for file in read if file.offset is None]
-    pieces = [file for file in read if file.offset is not None]
-    provenance = Provenance(
-        tool="vinemeff",
-        run_id=run_id,
-        code=task.code,
-        versions=steps[-1].versions,
-        config=task.settings,
-        inputs=(*dict.fromkeys(whole), *pieces),
-        steps=steps,
-        results={name: source.sha256 for name, source in sources.items()},
-        marker=task.file(),
-    )
-    for name in [*names, *(last[1].results if last else ())]:
-        (output / name).unlink(missing_ok=True)
-    write_sealed(work / LAST_PROVENANCE, provenance)
-    copies = {name: source.path for name, source in sources.items()}
-    for name, path in reversed({**copies, "provenance.json": LAST_PROVENANCE}.items()):
-        with atomic(output / name) as partial:
-            shutil.copyfile(work / path, partial)
+    provenance = provenance_of(tuple(map(explained, records)), task.settings, run_id, task.file())
+    put_in_place(output, provenance, task.reads["results"])
     write_json(work / task.file(), {"run_id": run_id})
 
 

@@ -6,7 +6,7 @@ from importlib import machinery
 from pathlib import Path
 
 import vinemeff
-from vinemeff.config.sections import OWN_KINSHIPS, Config
+from vinemeff.config.sections import OWN_KINSHIPS, Config, DataConfig
 from vinemeff.data.formats import fileset
 from vinemeff.data.kinship_files import ids_file
 from vinemeff.data.regions import region_files
@@ -42,6 +42,12 @@ def statistic_file(config: Config) -> str | None:
 
 
 def input_files(config: Config) -> list[str]:
+    """Those of a run of the workflow, which cannot do without data.path."""
+    _require_data(config.data)
+    return named_files(config)
+
+
+def named_files(config: Config) -> list[str]:
     outcomes = config.data.results_by_outcome
     results = [path for outcome in outcomes for path in results_inputs(config, outcome)]
     return list(dict.fromkeys([*results, *data_inputs(config)]))
@@ -55,9 +61,7 @@ def results_inputs(config: Config, outcome: str) -> list[str]:
     return [*results_files([*data.results_by_outcome[outcome], *discovery]), *filter(None, lists)]
 
 
-def data_inputs(config: Config) -> list[str]:
-    data = config.data
-    test = config.test
+def _require_data(data: DataConfig) -> None:
     if data.results and not data.path:
         raise InputError(
             "data.path is not set. The threshold for data.results depends on how their features "
@@ -69,6 +73,11 @@ def data_inputs(config: Config) -> list[str]:
             "data.path is not set. Name your data in config.yaml or with --set data.path=FILE. "
             "`vinemeff init` writes an example."
         )
+
+
+def data_inputs(config: Config) -> list[str]:
+    data = config.data
+    test = config.test
     files = [file for path in data.path for file in fileset(path)]
     others = [*data.samples, config.blocks.path, test.mu, test.sd]
     others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]

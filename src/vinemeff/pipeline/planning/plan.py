@@ -23,7 +23,7 @@ from vinemeff.pipeline.planning.identity import (
 )
 from vinemeff.pipeline.store.files import digest, input_fingerprint, read_json, short
 from vinemeff.pipeline.store.layout import RECORD, WORK_FOLDER, result_files, step_file
-from vinemeff.pipeline.store.provenance import JobRecord, read_sealed, write_sealed
+from vinemeff.pipeline.store.provenance import IN_PIECES, JobRecord, read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, task_key
 from vinemeff.pipeline.store.workspace import Workspace
 from vinemeff.records import Ref, from_plain, references, to_plain
@@ -110,11 +110,12 @@ class Plan:
             inputs={"records": records},
             outputs=("done.json",),
             needs=Needs(0, 0),
+            uses_pandas=True,
         )
 
     def _walk(self, run: "_Planner") -> None:
         inputs = read_inputs(run, self.config, self.fingerprints)
-        hashes = dict.fromkeys(input_files(self.config), "hashed in pieces: see provenance.json")
+        hashes = dict.fromkeys(input_files(self.config), IN_PIECES)
         for task in run.tasks.values():
             record = from_plain(JobRecord, read_json(self.work / task.file(RECORD)))
             hashes |= {file.path: file.sha256 for file in record.inputs if file.path in hashes}

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import textwrap
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,12 @@ from vinemeff.pipeline.jobs import client
 from vinemeff.pipeline.jobs.server import SERVER_VARIABLE
 from vinemeff.pipeline.planning.identity import input_files
 from vinemeff.pipeline.planning.plan import Jobs, Plan, begun_plan, new_plan
-from vinemeff.pipeline.store import lock, upkeep
+from vinemeff.pipeline.store import access, history, lock, upkeep
 from vinemeff.pipeline.store.files import read_json, write_text
 from vinemeff.pipeline.store.layout import DATA_FOLDER, RECORD, REFUSAL, sibling, task_file
 from vinemeff.pipeline.store.provenance import read_sealed, write_sealed
 from vinemeff.pipeline.store.tasks import Task, read_task
 from vinemeff.records import from_plain
-from vinemeff.report.wording import labelled
 from vinemeff.running.needs import refuse_beyond_memory
 from vinemeff.steps.index_input import INDEX_INPUT
 
@@ -66,6 +64,8 @@ def prepare(plan: Plan) -> upkeep.Sweeper:
     sweeper = upkeep.Sweeper(plan.work)
     if not (sweeper.sweep(plan.jobs(sweeper.is_sound).tasks.values()) and published):
         (plan.work / plan.marker).unlink(missing_ok=True)
+        if last := upkeep.last_provenance(plan.output):
+            history.set_aside(plan.output, last[1])
     return sweeper
 
 
@@ -107,6 +107,7 @@ class Wiring:
 
     def begin(self) -> None:
         lock.acquire(self.plan.work)
+        access.restrict(self.plan.work, input_files(self.plan.config))
         self.plan.record_begun()
         upkeep.remove_partial_files(self.plan.output, self.plan.work)
         upkeep.forget_failures(self.plan.work)
@@ -241,5 +242,5 @@ class Wiring:
     def _say_what_was_read(self, jobs: Jobs) -> None:
         [task] = [task for task in jobs.tasks.values() if task.step == INDEX_INPUT.name]
         index = read_json(self.plan.work / task.file())
-        for line in from_plain(Findings, index["study"]).understood:
-            print(textwrap.indent(labelled(*line), UNDERSTOOD_MARK), file=sys.stderr, flush=True)
+        for label, text in from_plain(Findings, index["study"]).understood:
+            print(f"{UNDERSTOOD_MARK}{label}: {text}", file=sys.stderr, flush=True)

@@ -9,13 +9,19 @@ RECORD = "record.json"
 REFUSAL = "logs/refusal.txt"
 FAILURE = "logs/failure.txt"
 ROOM_FOR_FAILURE = "logs/.room"
-LAST_PROVENANCE = "publish/provenance.json"
+PUBLISH_FOLDER = "publish"
+LAST_PROVENANCE = f"{PUBLISH_FOLDER}/provenance.json"
+HISTORY_FOLDER = "history"
+REPORT_FILE = "report.html"
+CHANGES_FILE = "changes.tsv"
+EXCLUDED_FILE = "excluded.tsv"
+ABOUT_FILE = "ABOUT-THESE-FILES.txt"
 
 
 def result_files(several_outcomes: bool, genotypes: bool) -> tuple[str, ...]:
     tables = GATHERED if several_outcomes else DECIDED
     own = (name for name in tables if genotypes or name != "loci.tsv")
-    return (*own, "report.html", "provenance.json")
+    return (*own, REPORT_FILE, "provenance.json")
 
 
 def step_file(step: str, key: str, name: str) -> str:

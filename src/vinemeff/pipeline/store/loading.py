@@ -1,15 +1,21 @@
 """A results folder as a `Result`."""
 
 import os
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
-from vinemeff.api.family_result import FamilyResult
-from vinemeff.api.result import Result
 from vinemeff.errors import InputError
-from vinemeff.pipeline.store.layout import WORK_FOLDER
-from vinemeff.pipeline.store.provenance import read_provenance
+from vinemeff.pipeline.store.history import work_folder
+from vinemeff.pipeline.store.provenance import Provenance, read_provenance
 from vinemeff.pipeline.store.workspace import Workspace, read_family_verdict, read_verdict
-from vinemeff.steps.decide import Details
+from vinemeff.result.any import result_of
+from vinemeff.result.one import Result
+from vinemeff.result.origin import Origin
+from vinemeff.result.several import FamilyResult
+from vinemeff.shards.records import Frame
+from vinemeff.steps.decide import Details, Verdict
+from vinemeff.steps.gather_families import FamilyVerdict
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
@@ -27,14 +33,26 @@ def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
     FamilyResult
         If the run had several outcomes.
     """
+    started = datetime.now(UTC)
     folder = Path(folder).expanduser()
     provenance = read_provenance(folder)
-    if "families.tsv" in provenance.results:
-        return FamilyResult._of(read_family_verdict(_Stored(folder).path), provenance.config)
-    outputs = [file.path for step in provenance.steps for file in step.outputs]
-    name = next(path for path in outputs if path.endswith("details.json"))
-    details = _Stored(folder / WORK_FOLDER).ref(Details, name)
-    return Result._of(read_verdict(_Stored(folder).path, details), provenance.config)
+    verdict = load_verdict(folder, provenance)
+    origin = Origin.of("load_result", [str(folder.resolve() / "provenance.json")], started)
+    return result_of(verdict, provenance.config, origin)
+
+
+def load_verdict(folder: Path, provenance: Provenance) -> Verdict | FamilyVerdict:
+    stored = _Stored(work_folder(folder))
+    outputs = {
+        file.path.partition(".")[2]: file.path for step in provenance.steps for file in step.outputs
+    }
+    if "families.tsv" not in provenance.results:
+        return read_verdict(_Stored(folder).path, stored.ref(Details, outputs["details.json"]))
+    verdict = read_family_verdict(_Stored(folder).path)
+    points = outputs.get("points.parquet")
+    if points and (stored.work / points).is_file():
+        return replace(verdict, points=stored.ref(Frame, points))
+    return verdict
 
 
 class _Stored(Workspace):

@@ -61,6 +61,13 @@ def read_table(path: Path) -> tuple[pa.Table, dict[str, Plain]]:
     return file.read(use_threads=False), details
 
 
+def read_columns(path: Path, wanted: Sequence[str]) -> "pd.DataFrame":
+    """Those of them that the table has."""
+    file, _ = _open(path)
+    present = [name for name in wanted if name in file.schema_arrow.names]
+    return file.read(present, use_threads=False).to_pandas(use_threads=False)
+
+
 def write_arrays(path: Path, columns: Mapping[str, Array], **details: Plain) -> None:
     """Columns of equal length. One with two dimensions becomes a column of lists."""
 

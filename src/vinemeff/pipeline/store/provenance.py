@@ -1,12 +1,14 @@
 """The record of a job, and that of a whole result. docs/reruns.md explains each entry."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import DamagedFile, is_sealed, read_json, sealed, write_json
 from vinemeff.records import Plain, T, from_plain, to_plain
+
+IN_PIECES = "hashed in pieces: see provenance.json"
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,29 @@ class JobRecord:
     run_id: str
     started: str
     duration_s: float
-    peak_memory_mb: int
-    threads: int
+    peak_memory_mb: int | None
+    threads: int | None
     cluster_job_id: str | None
     reused: bool = False
     reason: str | None = None
 
 
 @dataclass(frozen=True)
+class Changes:
+    """What the run `run_id` found to differ from the result that is now `kept` in the history."""
+
+    run_id: str
+    kept: str
+    lines: tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
 class Provenance:
+    """A result file that was `amended` after its step has the step's checksum there, or none.
+
+    The words of earlier releases were not `anonymous`: they gave some samples' IDs as examples.
+    """
+
     tool: str
     run_id: str
     code: str
@@ -51,6 +67,26 @@ class Provenance:
     steps: tuple[JobRecord, ...]
     results: Mapping[str, str]
     marker: str
+    amended: Mapping[str, str | None] = field(default_factory=dict)
+    changes: Changes | None = None
+    anonymous: bool = False
+
+    @property
+    def input_paths(self) -> list[str]:
+        return list(dict.fromkeys(file.path for file in self.inputs))
+
+    @property
+    def input_checksums(self) -> dict[str, str]:
+        """As the report lists them."""
+        return {
+            file.path: file.sha256 if file.offset is None else IN_PIECES for file in self.inputs
+        }
+
+    @property
+    def computed(self) -> dict[str, str]:
+        """The checksums of the result files as the steps wrote them."""
+        originals = {**self.results, **self.amended}
+        return {name: content for name, content in originals.items() if content}
 
 
 def write_sealed(path: Path, record: object) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,8 +27,8 @@ class _WithScratch(InMemory):
     So do long tables, of which each of a hundred outcomes' results may have one.
     """
 
-    def __init__(self, folder: Path, pool: Executor) -> None:
-        super().__init__(threads=1)
+    def __init__(self, folder: Path, pool: Executor, announce: Callable[[str], None]) -> None:
+        super().__init__(1, announce)
         self._workspace = Workspace(folder)
         self._pool = pool
 
@@ -51,12 +51,12 @@ class _WithScratch(InMemory):
 
 
 @contextmanager
-def scratch_runner() -> Iterator[InMemory]:
+def scratch_runner(announce: Callable[[str], None] = lambda _: None) -> Iterator[InMemory]:
     """It leaves nothing behind."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     # SciPy's own BLAS loads later and keeps its threads, for a kinship that all steps wait for.
     with tempfile.TemporaryDirectory(prefix="vinemeff-") as folder, threadpool_limits(1):
         try:
-            yield _WithScratch(Path(folder), pool)
+            yield _WithScratch(Path(folder), pool, announce)
         finally:
             pool.shutdown(cancel_futures=True)

@@ -17,7 +17,10 @@ from vinemeff.pipeline.store.files import (
     write_text,
 )
 from vinemeff.pipeline.store.layout import (
+    ABOUT_FILE,
+    CHANGES_FILE,
     FAILURE,
+    HISTORY_FOLDER,
     LAST_PROVENANCE,
     RECORD,
     REFUSAL,
@@ -85,7 +88,8 @@ def protect_results(output: Path, inputs: list[str], names: Iterable[str]) -> st
     sources = {os.path.realpath(path) for path in inputs}
     last = last_provenance(output)
     ours = [*last[1].results, "provenance.json"] if last else []
-    paths = [output / name for name in dict.fromkeys([*names, *ours])]
+    added = (ABOUT_FILE, CHANGES_FILE) if last else (ABOUT_FILE,)
+    paths = [output / name for name in dict.fromkeys([*names, *added, *ours])]
     present = list(filter(os.path.lexists, paths))
     for path in present:
         if os.path.realpath(path) in sources or path.name not in ours or not path.is_file():
@@ -97,6 +101,11 @@ def protect_results(output: Path, inputs: list[str], names: Iterable[str]) -> st
             _refuse_newer(path)
     if not last:
         return None
+    if (output / HISTORY_FOLDER).is_file():
+        raise InputError(
+            f"{output / HISTORY_FOLDER} is a file, and the run would keep its last result in a "
+            "folder of that name. Move it, or choose another output."
+        )
     expected = {**last[1].results, "provenance.json": sha256(last[0])}
     changed = [path for path in present if sha256(path) != expected[path.name]]
     for path in changed:

@@ -72,7 +72,7 @@ class Inputs:
 
 
 def read_inputs(
-    run: Runner, config: Config, fingerprints: Fingerprints, tables: tuple[Table, ...] = ()
+    run: Runner, config: Config, fingerprints: Fingerprints, tables: tuple[Table | None, ...] = ()
 ) -> Inputs:
     """Read any results and index the data. `tables` in memory, the data first, replace files."""
     results = None

@@ -9,11 +9,14 @@ import pandas as pd
 from vinemeff.decisions.loci import loci_table
 from vinemeff.decisions.summary import Audit
 from vinemeff.records import Plain, to_plain
+from vinemeff.result.detaching import detached
+from vinemeff.result.keepable import Keepable
+from vinemeff.result.origin import Origin
 from vinemeff.steps.gather_families import FamilyVerdict
 
 
 @dataclass(frozen=True, eq=False)
-class FamilyResult:
+class FamilyResult(Keepable):
     """The answer of `analyze` or `load_result` where there are several outcomes.
 
     Attributes
@@ -36,11 +39,15 @@ class FamilyResult:
     families: pd.DataFrame = field(repr=False)
     decisions: pd.DataFrame = field(repr=False)
     excluded: pd.DataFrame = field(repr=False)
-    study_m_eff: float | None = None
-    study_p_threshold: float | None = None
+    study_m_eff: float | None
+    study_p_threshold: float | None
+    _verdict: FamilyVerdict = field(repr=False)
+    _origin: Origin = field(repr=False)
 
     @classmethod
-    def _of(cls, verdict: FamilyVerdict, config: Mapping[str, Plain]) -> "FamilyResult":
+    def _of(
+        cls, verdict: FamilyVerdict, config: Mapping[str, Plain], origin: Origin
+    ) -> "FamilyResult":
         summary = verdict.summary
         return cls(
             n_outcomes=summary.n_outcomes,
@@ -55,7 +62,12 @@ class FamilyResult:
             excluded=verdict.excluded.data,
             study_m_eff=summary.study_m_eff,
             study_p_threshold=summary.study_p_threshold,
+            _verdict=verdict,
+            _origin=origin,
         )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return FamilyResult._of, (detached(self._verdict), self.config, self._origin)
 
     @cached_property
     def loci(self) -> pd.DataFrame:

@@ -14,6 +14,9 @@ from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Plain, Ref, from_plain, to_plain
+from vinemeff.result.detaching import detached
+from vinemeff.result.keepable import Keepable
+from vinemeff.result.origin import Origin
 from vinemeff.steps.decide import Details, Verdict
 from vinemeff.vine.model import Vine
 from vinemeff.vine.on_demand import PairFits, VineOnDemand
@@ -29,7 +32,7 @@ class Dependence:
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Keepable):
     """The answer of `analyze` or `load_result`.
 
     Attributes
@@ -61,11 +64,13 @@ class Result:
     decisions: pd.DataFrame = field(repr=False)
     blocks: pd.DataFrame = field(repr=False)
     excluded: pd.DataFrame = field(repr=False)
-    _summary: Summary = field(repr=False)
-    _details: Ref[Details] = field(repr=False)
+    _verdict: Verdict = field(repr=False)
+    _origin: Origin | None = field(repr=False)
 
     @classmethod
-    def _of(cls, verdict: Verdict, config: Mapping[str, Plain]) -> "Result":
+    def _of(
+        cls, verdict: Verdict, config: Mapping[str, Plain], origin: Origin | None = None
+    ) -> "Result":
         summary = verdict.summary
         return cls(
             n_samples=summary.n_samples,
@@ -86,9 +91,20 @@ class Result:
             decisions=verdict.decisions.data,
             blocks=verdict.blocks.data,
             excluded=verdict.excluded.data,
-            _summary=summary,
-            _details=verdict.details,
+            _verdict=verdict,
+            _origin=origin,
         )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Result._of, (detached(self._verdict), self.config, self._origin)
+
+    @property
+    def _summary(self) -> Summary:
+        return self._verdict.summary
+
+    @property
+    def _details(self) -> Ref[Details]:
+        return self._verdict.details
 
     @cached_property
     def curve(self) -> LevelCurve:

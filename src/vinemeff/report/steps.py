@@ -1,0 +1,25 @@
+"""What each step does, in words for someone who waits for it."""
+
+STEP_LABELS = {
+    "read_results": "Reading the other tool's results",
+    "index_input": "Reading and checking the input",
+    "analyze_batch": "Testing the outcomes",
+    "analyze_results": "Deciding on each outcome's results",
+    "screen_features": "Screening for each outcome's samples",
+    "scan_genotypes": "Screening the variants",
+    "relate_samples": "Kinship",
+    "decompose_kinship": "Eigenvectors of the kinship",
+    "fit_null": "Fitting the null model",
+    "rank_transform": "Step 1 of 6: ranks",
+    "fit_vine": "Step 2 of 6: fitting the vine",
+    "group_blocks": "Step 3 of 6: grouping into blocks",
+    "simulate_null": "Step 4 of 6: the joint null distribution",
+    "block_meff": "Step 5 of 6: effective numbers of tests",
+    "decide": "Step 6 of 6: audit and decisions",
+    "decide_families": "Step 6 of 6: audit and decisions",
+    "study_meff": "One threshold for the whole study",
+    "compute_statistics": "Test statistics",
+    "permute": "Permutations",
+    "report": "Report",
+    "simulate_study": "Simulating the studies",
+}
