@@ -84,3 +84,17 @@ def test_an_export_replaces_nothing(tmp_path, export):
     (tmp_path / "ssf/b.tsv.gz").write_text("mine")
     assert export("test.outcome==b") == 2
     assert (tmp_path / "ssf/b.tsv.gz").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("test.alternative=less", "one-sided, for a beta less"),
+        ("test.genetic_models=recessive", "coding is recessive"),
+        ("test.interaction=../a b", "interaction with ../a b"),
+    ],
+)
+def test_the_metadata_say_what_is_no_plain_gwas(tmp_path, export, setting, words):
+    assert export("test.outcome==b", setting) == 0
+    [path] = (tmp_path / "ssf").glob("*.yaml")
+    assert words in yaml.safe_load(path.read_text())["author_notes"]

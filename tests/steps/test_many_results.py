@@ -1,5 +1,7 @@
 """Another tool's results for several traits: each one's threshold, and that of the study."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from scipy import stats
 
 import vinemeff
 from vinemeff import InputError
-from vinemeff.outcomes.of_results import null_correlations
+from vinemeff.outcomes.of_results import most_by_squares, null_correlations
 
 ALL_ROWS = {"decisions": {"rows": "all"}}
 VALUES = {"samples": "traits.csv", "test": {"outcome": list("abc")}}
@@ -137,15 +139,54 @@ def test_a_few_linked_variants_show_no_correlation(tmp_path, rng):
     assert together.summary.study_m_eff >= 0.99 * together.families.data["m_eff"].sum()
 
 
-def test_traits_that_were_adjusted_for_more_than_is_named_are_noticed(tmp_path, rng):
+@pytest.mark.parametrize("null", [0, 0.6, 0.9, -0.99])
+def test_squares_bound_a_correlation(rng, null):
+    draws = rng.multivariate_normal([0, 0], [[1, null], [null, 1]], (200, 500)).swapaxes(1, 2)
+    bounds = np.array([most_by_squares(z.astype("f4") ** 2, np.inf)[0, 1] for z in draws])
+    assert bounds.min() > abs(null)
+    assert np.median(bounds) < abs(null) + 0.6 * (1 - abs(null))
+
+
+@pytest.mark.parametrize("columns", [slice(None), ["ID", "P"]], ids=["signed", "unsigned"])
+def test_traits_that_were_adjusted_for_more_than_is_named_are_noticed(tmp_path, rng, columns):
     found = study(tmp_path, rng, correlation=0.2)
-    pattern = save_each(tmp_path, found)
+    for trait in "abc":
+        save(tmp_path, found.results(trait)[columns], f"{trait}.txt")
+    pattern = "{outcome}.txt"
     found.traits[:] += 5 * rng.normal(size=(300, 1))
     save_traits(tmp_path, found)
     together = verdict(tmp_path, results=pattern, **VALUES)
-    assert together.summary.correlations_from == "results"
+    assert together.summary.correlations_from != "outcomes"
     assert "more strongly correlated" in together.summary.warnings[0]
     assert together.summary.study_m_eff > together.families.data["m_eff"].sum()
+
+
+def test_what_each_traits_results_lack_is_said_of_that_trait(tmp_path, rng):
+    found = study(tmp_path, rng, "abcd", variants=200)
+    kept = {"a": "POS > 0", "b": "`#CHROM` != 3", "c": "`#CHROM` != 1", "d": "POS < 8e6"}
+    for trait, rows in kept.items():
+        save(tmp_path, found.results(trait).query(rows), f"{trait}.txt")
+    (tmp_path / "a.txt.adjusted").write_text("not results")
+    summary = verdict(tmp_path, None, 0.05, results="{outcome}.txt*").summary
+    lacking, short = summary.warnings
+    assert re.match(r"For 'b': .* chromosome '3'.* other details, that holds for 'c' too", lacking)
+    assert "'b', 'c', 'd' have fewer tests than the 200 of 'a'" in short
+    assert summary.notes[1].startswith("For 'd': The results lack 41 features")
+
+
+def test_a_published_trait_gets_nothing_of_the_panels_samples(tmp_path, rng):
+    found = study(tmp_path, rng, variants=40)
+    own = found.results("a").drop(columns="A1_FREQ")
+    own.loc[3, "P"] = np.nan
+    files = {"own": own, "unsized": own.drop(columns="OBS_CT"), "large": own.assign(OBS_CT=9000)}
+    results = {name: save(tmp_path, rows, name) for name, rows in files.items()}
+    together = verdict(tmp_path, None, 0.05, ALL_ROWS, results=results)
+    known = together.decisions.data.groupby("outcome", sort=False)[
+        ["frequency", "n_samples"]
+    ].count()
+    assert known.to_numpy().tolist() == [[39, 39], [0, 0], [0, 39]]
+    assert together.families.data["n_samples"].tolist() == [300, 300, 9000]
+    assert together.summary.excluded["feature"] == 1
 
 
 def test_top_hits_overlap_as_the_traits_do(tmp_path, rng):

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from other_tool import save, save_traits, study, verdict
+from other_tool import save, save_each, save_traits, study, verdict
 from scipy import stats
 
 from vinemeff import InputError
+from vinemeff.data.results.matching import allele_signs
 from vinemeff.data.results.terms import Term
 
 CODINGS = {"ADD": lambda g: g, "DOM": lambda g: g > 0, "REC": lambda g: g > 1}
@@ -137,3 +138,51 @@ def test_a_replication_tests_each_hit_in_the_direction_that_it_had(tmp_path, rng
     np.testing.assert_allclose(decisions["frequency"][2], 1 - found.calls[:, 3].mean() / 2)
     assert own.summary.m_eff == pytest.approx(4, abs=0.1)
     assert not own.summary.warnings
+
+
+@pytest.mark.parametrize("named", ["test", "data"])
+def test_each_genetic_model_may_have_a_file_of_its_own(tmp_path, rng, named):
+    found = study(tmp_path, rng, variants=40)
+    rows = {label: found.results("a", coded, label=label) for label, coded in CODINGS.items()}
+    test = {"genetic_models": ["additive", "dominant", "recessive"]} if named == "test" else None
+    data = {"results_rows": list(CODINGS)} if named == "data" else {}
+    files = [save(tmp_path, own, label) for label, own in rows.items()]
+    apart, joined = (
+        verdict(tmp_path, test, 0.05, results=results, **data)
+        for results in (files, save(tmp_path, pd.concat(rows.values()), "all"))
+    )
+    pd.testing.assert_frame_equal(apart.decisions.data, joined.decisions.data)
+    assert "unit of the coding" in apart.summary.effect
+
+
+def test_each_trait_is_replicated_in_its_own_hits_and_directions(tmp_path, rng):
+    found = study(tmp_path, rng, "ab", correlation=0, variants=20, linkage=0)
+    found.traits[:] += np.column_stack([found.calls[:, 1], found.calls[:, 2] - found.calls[:, 1]])
+    hits = pd.concat([found.results("a")[1:2], found.results("b")[1:3]]).assign(outcome=list("abb"))
+    given = {"results": save_each(tmp_path, found), "discovery": save(tmp_path, hits, "d")}
+    own = verdict(tmp_path, **given)
+    assert own.families.data["n_features"].tolist() == [1, 2]
+    assert own.decisions.data["effect_allele"].tolist() == ["T", "C", "T"]
+    assert not own.summary.warnings
+    save(tmp_path, hits.drop(columns="outcome"), "d")
+    with pytest.raises(InputError, match="several rows for 'rs1'"):
+        verdict(tmp_path, **given)
+
+
+@pytest.mark.parametrize(("first", "second"), ["AT", "CG", "AG", "TT"])
+def test_files_that_name_one_allele_each_are_on_one_strand(first, second):
+    one, other = (
+        pd.DataFrame({"effect_allele": [own], "other_allele": "."}) for own in (first, second)
+    )
+    assert allele_signs(one, other, np.arange(1)).item() == (1 if first == second else -1)
+
+
+@pytest.mark.parametrize("unclear", ["results", "discovery"])
+def test_a_sign_that_may_be_for_either_allele_gives_no_direction(tmp_path, rng, unclear):
+    rows = study(tmp_path, rng, variants=20).results("a")
+    plain = rows[["ID", "REF", "ALT", "BETA", "P"]].rename(
+        columns={"REF": "Allele1", "ALT": "Allele2"}
+    )
+    given = dict.fromkeys(("results", "discovery"), save(tmp_path, rows, "clear"))
+    with pytest.raises(InputError, match="which allele"):
+        verdict(tmp_path, **given | {unclear: save(tmp_path, plain, "unclear")})

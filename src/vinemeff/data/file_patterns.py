@@ -11,7 +11,7 @@ from vinemeff.errors import InputError
 
 _PLACEHOLDER = re.compile(rf"(\*+|{re.escape(OUTCOME_NAME)})")
 # What describes a file of results, and lies beside it under a longer name.
-_COMPANIONS = ("-meta.yaml", ".Ydict", ".tbi", ".csi")
+_COMPANIONS = ("-meta.yaml", ".Ydict", ".tbi", ".csi", ".adjusted", ".id", ".log")
 
 
 def is_pattern(path: str) -> bool:
@@ -43,7 +43,8 @@ def files_by_outcome(patterns: Iterable[str], setting: str) -> dict[str, tuple[s
 def _fitting(pattern: str, setting: str) -> list[str]:
     literals = _PLACEHOLDER.split(pattern)[::2]
     paths = glob.glob("*".join(map(glob.escape, literals)))
-    files = [path for path in paths if not (os.path.isdir(path) or path.endswith(_COMPANIONS))]
+    unasked = tuple(ending for ending in _COMPANIONS if not pattern.endswith(ending))
+    files = [path for path in paths if not (os.path.isdir(path) or path.endswith(unasked))]
     if not files:
         raise InputError(f"{setting}: no file fits {pattern}.")
     return sorted(files, key=in_natural_order)

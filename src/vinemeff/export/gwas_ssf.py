@@ -181,8 +181,10 @@ def _metadata(
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
     rarest = {} if config.data.results else {"minor_allele_freq_lower_limit": config.data.min_maf}
+    names = list(config.test.adjusted_for)
+    adjusted = {} if any("*" in name for name in names) else {"adjusted_covariates": names}
     return {
-        "author_notes": f"What beta measures: {trait.effect}.",
+        "author_notes": _notes(trait, config),
         "date_metadata_last_modified": day,
         "trait_description": [", ".join(trait.words)],
         "genome_assembly": _NOT_REPORTED,
@@ -192,11 +194,24 @@ def _metadata(
         "file_type": "GWAS-SSF v1.0",
         "data_file_md5sum": checksum,
         "analysis_software": software,
-        "adjusted_covariates": list(config.test.adjusted_for),
+        **adjusted,
         **rarest,
         "is_harmonised": False,
         "is_sorted": True,
     }
+
+
+def _notes(trait: _Trait, config: Config) -> str:
+    """What the format's columns cannot say."""
+    test = config.test
+    notes = [f"What beta measures: {trait.effect}."]
+    if len(test.genetic_models) == 1 and test.has_genetic_models:
+        notes.append(f"The coding is {test.genetic_models[0]}.")
+    if test.interaction:
+        notes.append(f"The test is of the interaction with {test.interaction}.")
+    if test.alternative != "two-sided":
+        notes.append(f"The p-values are one-sided, for a beta {test.alternative} than zero.")
+    return " ".join(notes)
 
 
 def _with_given(metadata: dict[str, Plain], given: Mapping[str, str]) -> dict[str, Plain]:

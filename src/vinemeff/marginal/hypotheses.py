@@ -96,6 +96,10 @@ class Hypotheses(ABC):
     def effect_described(self) -> str | None:
         return None
 
+    def as_coded(self, effect: str) -> str:
+        """The words for an `effect` of a feature as it is, made to fit these tests."""
+        return effect
+
     def outcome_direction(self) -> Array | None:
         return None
 
@@ -157,7 +161,10 @@ class OneEffect(Hypotheses):
 
     def effect_described(self) -> str | None:
         effect = self.model.effect_described()
-        return effect and self._codings.effect_described(effect)
+        return effect and self.as_coded(effect)
+
+    def as_coded(self, effect: str) -> str:
+        return self._codings.effect_described(effect)
 
     def outcome_direction(self) -> Array | None:
         return self.model.outcome_direction()

@@ -1,5 +1,6 @@
 """The outcomes' audits, warnings and caveats, taken together."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,8 +13,12 @@ from vinemeff.errors import counted, examples
 from vinemeff.outcomes.joint_audit import JointAudit
 from vinemeff.outcomes.rows import FamilyRow
 
-# A judgement: warnings that begin with so many like characters are taken for one warning.
+# A judgement: texts that begin with so many like characters, but for their numbers and files, are
+# of one sort.
 _SAME_START = 16
+_DETAILS = re.compile(r"\S*[\d/]\S*")
+# A judgement: tools give no p-value for a few variants of each trait, but for fewer than a tenth.
+_LEAST_SHARE = 0.9
 _REMEDIES = "Try test.transform: rank-normal, or a higher data.min_maf."
 # A judgement: outcomes may share their permutations, so together they count as no more than this,
 # or than the largest single audit.
@@ -48,6 +53,7 @@ def said_of_all(
     audits = [row.audit for row in rows if row.audit]
     audit = _pooled(audits, settings)
     warnings, caveats = _said_once(rows, _CIS_FALSE_ALARMS if settings.in_cis else 0)
+    warnings += _of_short_results(rows)
     worst = _failed_alone(rows, settings) if settings.in_cis else None
     if audit and worst and worst.audit:
         audit = replace(audit, passed=False)
@@ -74,14 +80,32 @@ def said_of_all(
 
 
 def _notes(rows: list[FamilyRow]) -> Iterator[str]:
-    """Of another tool's results, the first outcome's notes stand for all."""
+    """Of another tool's results, the first outcome's notes, and each other sort of note once."""
     if read := rows[0].read:
         yield f"For {rows[0].outcome!r}: {' '.join(read.notes)}"
+        fewest_first = sorted(rows, key=lambda row: row.n_tests)
+        notes = ((row.outcome, note) for row in fewest_first if row.read for note in row.read.notes)
+        shown = set(map(_sort_of, read.notes))
+        yield from _each_sort_once((own for own in notes if _sort_of(own[1]) not in shown), 0)
     if unequal := [row.outcome for row in rows if row.variance == "unequal"]:
         yield (
             f"The tests of {counted(len(unequal), 'outcome')} allow for a spread that differs with "
             f"the outcome (test.variance: unequal): {examples(unequal, 3)}."
         )
+
+
+def _of_short_results(rows: list[FamilyRow]) -> list[str]:
+    """A file that ends after a whole line shows that it was cut only beside the others."""
+    fullest = max(rows, key=lambda row: row.n_tests)
+    whole = [row for row in rows if row.read and not row.read.is_replication]
+    short = [row for row in whole if row.n_tests < _LEAST_SHARE * fullest.n_tests]
+    if not short:
+        return []
+    return [
+        f"The results of {examples((row.outcome for row in short), 3)} have fewer tests than the "
+        f"{fullest.n_tests:,} of {fullest.outcome!r}, down to "
+        f"{min(row.n_tests for row in short):,}. Check that their files are whole."
+    ]
 
 
 def _failed_together(audit: Audit, settings: AuditedAs) -> str:
@@ -125,15 +149,29 @@ def _said_once(rows: list[FamilyRow], by_chance: float) -> tuple[list[str], list
     """The warnings and caveats that more outcomes have than would `by_chance`, with their names."""
     most = scipy.stats.binom.isf(AUDIT_LEVEL, len(rows), by_chance) if by_chance else 0
 
-    def gathered(said: Iterable[tuple[str, str, str]]) -> Iterator[tuple[str, str]]:
-        alike = defaultdict(list)
-        for key, outcome, text in said:
-            alike[key].append((outcome, text))
-        for group in alike.values():
-            if len(group) > most:
-                yield examples([outcome for outcome, _ in group], 3), group[0][1]
+    warnings = _each_sort_once(((row.outcome, text) for row in rows for text in row.warnings), most)
+    unassured = defaultdict(list)
+    for row in rows:
+        for text in row.caveats:
+            unassured[text].append(row.outcome)
+    caveats = [
+        f"{text} (for {examples(own, 3)})" for text, own in unassured.items() if len(own) > most
+    ]
+    return list(warnings), caveats
 
-    warned = ((text[:_SAME_START], row.outcome, text) for row in rows for text in row.warnings)
-    unassured = ((text, row.outcome, text) for row in rows for text in row.caveats)
-    warnings = [f"For {names}: {text}" for names, text in gathered(warned)]
-    return warnings, [f"{text} (for {names})" for names, text in gathered(unassured)]
+
+def _each_sort_once(said: Iterable[tuple[str, str]], most: float) -> Iterator[str]:
+    """From pairs of outcome and text. A sort must have more outcomes than the `most`."""
+    alike = defaultdict(list)
+    for outcome, text in said:
+        alike[_sort_of(text)].append((outcome, text))
+    for group in (own for own in alike.values() if len(own) > most):
+        first = group[0][1]
+        line = f"For {examples((name for name, text in group if text == first), 3)}: {first}"
+        if others := [name for name, text in group if text != first]:
+            line += f" With other details, that holds for {examples(others, 3)} too."
+        yield line
+
+
+def _sort_of(text: str) -> str:
+    return _DETAILS.sub("", text)[:_SAME_START]

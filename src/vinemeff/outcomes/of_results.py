@@ -20,6 +20,8 @@ _FEWEST_TESTS = 10
 _STRONGER = 0.03
 _ERRORS = 3.5
 _LEAST_THAT_MATTERS = 0.5
+# A judgement, which a test holds: squares have heavy tails, and so up to twice the error.
+_ERROR_OF_SQUARES = 2
 
 _UNSIGNED = (
     "Some results give no sign for their effects, so those outcomes were counted as independent. "
@@ -46,12 +48,15 @@ def overlap_of_results(study: CrossedStudy, outline: Outline) -> Overlap:
     scores = SharedScores.of([own.load() for own in outline.scores])
     is_signed = ~np.isnan(scores.z)
     quiet = np.where(scores.is_associated, np.nan, scores.z)
-    found = null_correlations(quiet, study.independent_features())
+    independent = study.independent_features()
+    found = null_correlations(quiet, independent)
     warnings: tuple[str, ...] = ()
     if outline.traits.has_direction.all():
         by_values = study.overlap_of(outline.traits)
         sizes = np.abs(by_values.rows @ by_values.rows.T)
-        if not np.any((sizes > found.most + _STRONGER) & (sizes > _LEAST_THAT_MATTERS)):
+        squares = np.where(scores.is_associated, np.nan, scores.square)
+        most = np.where(found.most < 1, found.most, most_by_squares(squares, independent))
+        if not np.any((sizes > most + _STRONGER) & (sizes > _LEAST_THAT_MATTERS)):
             return _in_shared_tests(by_values, scores.is_tested, scores.one_df)
         warnings = (_DOUBTED,)
     elif np.any(scores.one_df.any(axis=1) & ~is_signed.any(axis=1)):
@@ -73,7 +78,8 @@ def null_correlations(z: Array, independent: float) -> NullCorrelations:
     All tests together say as much as so many `independent` ones.
 
     Many small effects raise the mean of z² above one, by some a for one outcome and b for another.
-    They add at most √(ab) to the mean product of the two, so that much is taken off.
+    They add at most √(ab) to the mean product of the two, so that much is taken off, and one
+    standard error as well.
     """
     is_used = (~np.isnan(z)).astype(np.float32)
     z = np.nan_to_num(z)
@@ -84,16 +90,36 @@ def null_correlations(z: Array, independent: float) -> NullCorrelations:
     product = np.abs(correlation) * np.sqrt((1 + excess) * (1 + excess.T))
     size = np.clip(product - np.sqrt(excess * excess.T), 0, np.abs(correlation))
 
-    tests = np.minimum(count, independent * count / z.shape[1])
-    is_known = tests >= _FEWEST_TESTS
-    # Fisher's transform of a correlation has this standard error. One is taken off as well.
-    error = 1 / np.sqrt(np.maximum(tests, _FEWEST_TESTS) - 3)
-    with np.errstate(divide="ignore"):
+    error = _fisher_error(count, independent * count / z.shape[1])
+    is_known = np.isfinite(error)
+    with np.errstate(divide="ignore", invalid="ignore"):
         size = np.tanh(np.maximum(np.arctanh(size) - error, 0))
         most = np.tanh(np.arctanh(np.minimum(product, 1)) + _ERRORS * error)
     safe = np.where(is_known, np.sign(correlation) * size, 0)
     np.fill_diagonal(safe, 1)
     return NullCorrelations(safe, np.where(is_known, most, 1))
+
+
+def most_by_squares(squares: Array, independent: float) -> Array:
+    """A bound on the size of correlations whose signs are unknown: z² correlates as their square.
+
+    The arguments are as in `null_correlations`.
+    """
+    is_used = (~np.isnan(squares)).astype(np.float32)
+    means = np.nansum(squares, axis=1) / np.maximum(is_used.sum(axis=1), 1)
+    deviations = np.nan_to_num(squares - means[:, None])
+    sums = np.maximum(np.square(deviations) @ is_used.T, np.finfo(np.float32).tiny).astype(float)
+    correlation = np.clip(deviations @ deviations.T / np.sqrt(sums * sums.T), 0, 1)
+    count = (is_used @ is_used.T).astype(float)
+    error = _ERROR_OF_SQUARES * _fisher_error(count, independent * count / squares.shape[1])
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.sqrt(np.tanh(np.arctanh(correlation) + _ERRORS * error)))
+
+
+def _fisher_error(count: Array, independent: Array) -> Array:
+    """The standard error of Fisher's transform of a correlation. Too few tests have none."""
+    tests = np.minimum(count, independent)
+    return np.where(tests >= _FEWEST_TESTS, np.maximum(tests - 3, 1) ** -0.5, np.inf)
 
 
 def _in_shared_tests(overlap: Overlap, is_tested: Array, can_overlap: Array) -> Overlap:

@@ -20,6 +20,8 @@ class Read:
     tool: str
     description: str
     notes: tuple[str, ...]
+    n_samples: int | None
+    is_replication: bool
 
 
 @dataclass(frozen=True)

@@ -30,13 +30,14 @@ class Scores:
     """The tests with the smallest `keys`, in ascending order. A key stands for one test, by lot.
 
     Those with `one_df` overlap another outcome's as the outcomes correlate. Their `z` is for the
-    same allele in all outcomes, and is NaN if its sign is not known. `is_associated` marks those
-    near a finding.
+    same allele in all outcomes, and is NaN if its sign is not known. Its `square` is known even so.
+    `is_associated` marks those near a finding.
     """
 
     keys: Array
     one_df: Array
     z: Array
+    square: Array
     is_associated: Array
 
     @staticmethod
@@ -48,7 +49,8 @@ class Scores:
         if results.account.top_hits:  # All were tested, and those that are listed are not typical.
             keys = np.sort(pd.util.hash_array(np.arange(len(features) * test.n_terms)))[:_KEPT]
             one_df = np.full(len(keys), results.account.one_df)
-            return Scores(keys, one_df, np.full(len(keys), np.nan), np.zeros(len(keys), dtype=bool))
+            unknown = np.full(len(keys), np.nan)
+            return Scores(keys, one_df, unknown, unknown, np.zeros(len(keys), dtype=bool))
         keys = pd.util.hash_array(judged.feature * test.n_terms + results.matches.term)
         unmatched = np.flatnonzero(judged.feature == UNMATCHED)
         keys[unmatched] = _keys_of_rows(results.rows.iloc[unmatched])
@@ -57,10 +59,12 @@ class Scores:
         kept = smallest[first]
         rows = results.rows.iloc[kept]
         one_df = (rows["claim"].to_numpy() != Claim.NONE) & results.account.one_df
-        z = _signed(rows, test.scale.alternative)
+        z = np.where(one_df, _z_scores(rows, test.scale.alternative), np.nan).astype(np.float32)
+        square = z**2
+        if test.scale.alternative == "two-sided":
+            z *= _signs(rows)
         z[allele_signs(rows, features, judged.feature[kept]) < 0] *= -1
-        is_associated = _near_a_finding(judged, kept)
-        return Scores(keys, one_df, np.where(one_df, z, np.nan).astype(np.float32), is_associated)
+        return Scores(keys, one_df, z, square, _near_a_finding(judged, kept))
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class SharedScores:
     is_tested: Array
     one_df: Array
     z: Array
+    square: Array
     is_associated: Array
 
     @staticmethod
@@ -79,15 +84,16 @@ class SharedScores:
             keys = np.union1d(keys, own.keys)[:_KEPT]
         shape = len(outcomes), len(keys)
         is_tested, one_df, is_associated = np.zeros((3, *shape), dtype=bool)
-        z = np.full(shape, np.nan, dtype=np.float32)
+        z, square = np.full((2, *shape), np.nan, dtype=np.float32)
         for row, own in enumerate(outcomes):
             count = np.searchsorted(own.keys, keys[-1], side="right")
             columns = np.searchsorted(keys, own.keys[:count])
             is_tested[row, columns] = True
             one_df[row, columns] = own.one_df[:count]
             z[row, columns] = own.z[:count]
+            square[row, columns] = own.square[:count]
             is_associated[row, columns] = own.is_associated[:count]
-        return SharedScores(is_tested, one_df, z, is_associated)
+        return SharedScores(is_tested, one_df, z, square, is_associated)
 
 
 def _keys_of_rows(rows: "pd.DataFrame") -> Array:
@@ -102,14 +108,18 @@ def _keys_of_rows(rows: "pd.DataFrame") -> Array:
     return pd.util.hash_array(feature + terms + allele_hashes(rows["effect_allele"])[:, 0])
 
 
-def _signed(rows: "pd.DataFrame", alternative: str) -> Array:
+def _z_scores(rows: "pd.DataFrame", alternative: str) -> Array:
+    """Those of two-sided tests are positive."""
     log_p = -np.log(10) * rows["neg_log10_p"].to_numpy()
-    if alternative != "two-sided":
-        return np.asarray(scipy.special.ndtri_exp(np.minimum(log_p, -np.finfo(float).eps)))
+    if alternative == "two-sided":
+        return np.asarray(-scipy.special.ndtri_exp(log_p - np.log(2)))
+    return np.asarray(scipy.special.ndtri_exp(np.minimum(log_p, -np.finfo(float).eps)))
+
+
+def _signs(rows: "pd.DataFrame") -> Array:
     sign = rows["sign"].to_numpy()
-    if min(np.mean(sign > 0), np.mean(sign < 0)) < _LEAST_SHARE_OF_A_SIGN:
-        return np.full(len(rows), np.nan)
-    return np.where(sign == 0, np.nan, -sign * scipy.special.ndtri_exp(log_p - np.log(2)))
+    is_signed = min(np.mean(sign > 0), np.mean(sign < 0)) >= _LEAST_SHARE_OF_A_SIGN
+    return np.where((sign != 0) & is_signed, sign, np.nan)
 
 
 def _near_a_finding(judged: Judged, rows: Array) -> Array:

@@ -81,7 +81,10 @@ def analyze_results(
             replace(verdict, study=study), found.evidence.families[0], everything, results
         )
         account = results.account
-        read = Read(account.tool, account.description, own.judged.judgement.summary.notes)
+        notes = own.judged.judgement.summary.notes
+        read = Read(
+            account.tool, account.description, notes, account.n_samples, account.replication
+        )
         scores = Scores.of(results, own.judged, everything.features, own.test)
         kept.add(outcome.name, own, read, context.keep(scores))
         untested = outcome.results.readings[results.reading].excluded.load().data

@@ -83,6 +83,8 @@ class Kept:
         judged = own.judged
         judgement = judged.judgement
         row = replace(FamilyRow.of(name, judgement.summary), read=read)
+        if read and read.n_samples:
+            row = replace(row, n_samples=read.n_samples)
         kept = np.zeros(0, dtype=int)
         if judged.best is not None:
             largest = self._keeping.largest_p

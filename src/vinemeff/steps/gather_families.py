@@ -63,8 +63,10 @@ def gather_families(
     import pandas as pd
 
     decided = joined([replace(part.load(), outline=None) for part in reads.decided], InMemory())
-    excluded = [reads.excluded.load().data, decided.excluded.load().data]
-    left_out = pd.concat(excluded, ignore_index=True)
+    of_all, of_some = reads.excluded.load().data, decided.excluded.load().data
+    is_listed = of_some["name"].isin(of_all.query("kind == 'feature'")["name"])
+    of_some = of_some[~is_listed | (of_some["kind"] != "feature")]
+    left_out = pd.concat([of_all, of_some], ignore_index=True)
     overall = reads.threshold.load()
     if overall.curve is None:
         first = left_out.query("kind == 'outcome'").iloc[-1]
@@ -81,9 +83,8 @@ def gather_families(
     decisions = DECISIONS.conformed(_filled(decisions))
 
     # A feature may be left out for several reasons, each for other outcomes.
-    for_some = decided.excluded.load().data
-    counts = pd.concat([excluded[0], for_some.drop_duplicates(["kind", "name"])])["kind"]
-    summary = _summary(settings, rows, overall, for_some.query("kind == 'outcome'"))
+    counts = pd.concat([of_all, of_some.drop_duplicates(["kind", "name"])])["kind"]
+    summary = _summary(settings, rows, overall, of_some.query("kind == 'outcome'"))
     summary = replace(
         summary,
         excluded={k: int((counts == k).sum()) for k in ("outcome", "sample", "feature", "column")},

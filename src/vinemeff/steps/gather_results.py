@@ -36,7 +36,7 @@ class AllResults:
         return [term for own in self.by_outcome.values() for term in own.account.terms.values()]
 
     def may_be_of_other_samples(self, samples: int) -> bool:
-        return all(own.account.may_be_of_other_samples(samples) for own in self.by_outcome.values())
+        return any(own.account.may_be_of_other_samples(samples) for own in self.by_outcome.values())
 
 
 def gather_results(_: NoSettings, reads: GatherResultsReads, context: Context) -> AllResults:

@@ -14,7 +14,7 @@ class Account:
     that is for the copies of an allele. `ResultsFormat` explains the other signs. `effect` says
     what the file's effects are, if they were read. `terms` has those that the rows' labels stand
     for. If all rows have one label, it is the empty one. A `replication` has only the rows of
-    another study's hits.
+    another study's hits. It `has_clear_signs` unless they could be for either allele.
     """
 
     tool: str
@@ -33,6 +33,7 @@ class Account:
     terms: Mapping[str, Term]
     effect: str | None = None
     replication: bool = False
+    has_clear_signs: bool = True
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 

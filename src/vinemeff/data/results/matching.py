@@ -142,6 +142,10 @@ def allele_signs(rows: "pd.DataFrame", variants: "pd.DataFrame", variant: Array)
             pairs = zip(theirs, paired, strict=True)
             fits = [(own == other[:, strand]) & (own != NO_KEY) for own, other in pairs]
             signs[fits[0] | fits[1]] = sign
+    # So they are where each names one allele, and an A and a T would otherwise pass for the same.
+    has_one = (theirs[0] != NO_KEY) & (theirs[1] == NO_KEY)
+    has_one &= (ours[0][:, 0] != NO_KEY) & (ours[1][:, 0] == NO_KEY)
+    signs[has_one] = np.where(theirs[0] == ours[0][:, 0], 1, -1)[has_one]
     return np.where(variant == UNMATCHED, 0, signs)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,13 +45,17 @@ _MOST_TESTED_DF = 10
 
 @dataclass(frozen=True)
 class FileResults:
-    """`rows` are tables with the same columns. `untested` names the rows without a p-value."""
+    """`rows` are tables with the same columns. `untested` names the rows without a p-value.
+
+    For each label that it is `lacking`, there is the refusal in case that no other file has it.
+    """
 
     path: str
     rows: list[pa.Table]
     untested: list[str]
     account: Account
     columns: Columns
+    lacking: Mapping[str, InputError]
 
 
 class FileReader:
@@ -98,16 +103,17 @@ class FileReader:
 
     def finished(self, outcome: str) -> FileResults:
         """It can be called once, since it gives the rows away."""
-        self.selection.require_found()
+        lacking = self.selection.lacking()
         rows = [waiting() for waiting in self._rows]
         self._rows.clear()
         if not sum(map(len, rows)):
             whose = f" for {outcome!r}" if outcome else ""
-            raise InputError(
+            raise next(iter(lacking.values()), None) or InputError(
                 f"data.results: {self._path} has no p-value{whose} in its column "
                 f"{self._columns.p.heading!r}."
             )
-        return FileResults(self._path, rows, self.untested, self._account(rows), self._columns)
+        account = self._account(rows)
+        return FileResults(self._path, rows, self.untested, account, self._columns, lacking)
 
     def _tested(self, block: Block) -> pa.Table:
         rows = self._cells.table(block)
@@ -202,6 +208,7 @@ class FileReader:
             additive=one_df and self._is_additive(),
             terms=self._terms(),
             effect=self._cells.effect_described(),
+            has_clear_signs=self._columns.has_clear_signs,
             notes=tuple(notes),
             warnings=tuple(warnings),
         )

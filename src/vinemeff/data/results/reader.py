@@ -14,12 +14,13 @@ from vinemeff.config.settings import ResultsSettings
 from vinemeff.data.lists import FeatureLists
 from vinemeff.data.log import InputLog
 from vinemeff.data.results.account import Account
+from vinemeff.data.results.blocks import opened
 from vinemeff.data.results.by_outcome import read_file
 from vinemeff.data.results.formats import ANY_TABLE
 from vinemeff.data.results.keys import Claim, Keys
 from vinemeff.data.results.one_file import FileReader, FileResults
 from vinemeff.data.results.repeats import copies
-from vinemeff.data.results.sides import as_discovered, one_sided
+from vinemeff.data.results.sides import as_discovered, hits_of, one_sided
 from vinemeff.data.results.spool import spool_for
 from vinemeff.data.results.terms import Term, depend_on_the_allele
 from vinemeff.data.results.tested import Tested, counted_alleles
@@ -60,7 +61,7 @@ def read_result_rows(settings: ResultsSettings) -> Readings:
 
 def results_by_outcome(settings: ResultsSettings) -> Iterator[tuple[str, Readings]]:
     """Each outcome's name and rows. Only one outcome's are in memory at a time."""
-    discovery = _discovery(settings)
+    discovery = _discovery(settings) if settings.discovery else None
     with spool_for(settings.has_several_outcomes) as spool:
 
         @cache
@@ -68,7 +69,8 @@ def results_by_outcome(settings: ResultsSettings) -> Iterator[tuple[str, Reading
             return [read_file(path, settings, number, spool) for path in settings.paths]
 
         for outcome in dict.fromkeys(name for file in in_reading(0) for name in file):
-            yield outcome, _readings(outcome, in_reading, settings, discovery)
+            hits = hits_of(outcome, discovery) if discovery else None
+            yield outcome, _readings(outcome, in_reading, settings, hits)
 
 
 def _readings(
@@ -105,6 +107,9 @@ def _reading(
     files: list[FileResults], settings: ResultsSettings, discovery: pd.DataFrame | None
 ) -> tuple[ResultRows, Keys]:
     """With the keys that the rows may be found by."""
+    for label, refusal in files[0].lacking.items():
+        if all(label in file.lacking for file in files):
+            raise refusal
     log = InputLog()
     parts = []
     for file in files:
@@ -133,14 +138,24 @@ def _reading(
     return ResultRows(rows, log.excluded(), account), keys
 
 
-def _discovery(settings: ResultsSettings) -> pd.DataFrame | None:
-    if not settings.discovery:
-        return None
-    own = ResultsSettings((settings.discovery,), encoding=settings.encoding, genotypes=True)
+def _discovery(settings: ResultsSettings) -> dict[str, pd.DataFrame]:
+    """The hits of each outcome. A file without a column `outcome` has one without a name."""
+    path = str(settings.discovery)
     try:
-        return read_result_rows(own).possible[0].rows
+        with opened(path, None, settings.encoding) as file:
+            column = "outcome" if "outcome" in file.header.headings else None
+        own = ResultsSettings(
+            (path,), outcome_column=column, encoding=settings.encoding, genotypes=True
+        )
+        found = {name: readings.possible[0] for name, readings in results_by_outcome(own)}
     except InputError as error:
         raise InputError(f"data.discovery is read as a file of results. {error}") from None
+    if not all(hits.account.has_clear_signs for hits in found.values()):
+        raise InputError(
+            f"data.discovery: {path} does not say which allele its effects are for. Head that "
+            "column effect_allele."
+        )
+    return {name: hits.rows for name, hits in found.items()}
 
 
 def _notes_of(files: list[FileResults]) -> list[str]:
@@ -207,6 +222,7 @@ def _of_all(accounts: list[Account], count: int) -> Account:
         effect=next((account.effect for account in accounts if account.effect), None),
         one_df=all(account.one_df for account in accounts),
         terms=_terms_of_all(accounts),
+        has_clear_signs=all(account.has_clear_signs for account in accounts),
         additive=all(account.additive for account in accounts),
     )
 

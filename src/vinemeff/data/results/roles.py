@@ -46,6 +46,7 @@ class Columns:
     counted: str | None = None
     effect: str | None = None
     is_ratio: bool = False
+    has_clear_signs: bool = True
     standard_error: str | None = None
     signed: str | None = None
     frequency: str | None = None
@@ -178,7 +179,8 @@ class _Finder:
             error = error or self._by_word(_STANDARD_ERROR, suffix)
         if not effect:
             signed = None if suffix is None else self._by_word(_SIGNED, suffix)
-            return replace(columns, signed=self._p.heading if self._p.scale == "z" else signed)
+            signed = self._p.heading if self._p.scale == "z" else signed
+            return replace(columns, signed=signed, has_clear_signs=self._has_signed_effect(columns))
         is_ratio = bool(re.fullmatch(_RATIO[0], plain(effect.removesuffix(suffix or ""))))
         return replace(columns, effect=effect, is_ratio=is_ratio, standard_error=error)
 

@@ -54,6 +54,7 @@ class Selection:
             self.column = usual_column if has_usual else next(iter(self._given))
         self._wanted = self._given.pop(self.column or "", [])
         self._is_free = of_masks
+        self._is_one_of_several = bool(self._wanted) and len(settings.genetic_models) > 1
         self._is_optional = format is ANY_TABLE  # There the column may mean anything.
         self._pattern = "|".join(map(re.escape, self._wanted))
         self._has_variants = False
@@ -87,17 +88,21 @@ class Selection:
 
     @property
     def takes_several(self) -> bool:
-        return self.column is not None and (self._is_free or len(self._wanted) > 1)
+        """Also where the other genetic models are in files of their own."""
+        has_several = self._is_free or len(self._wanted) > 1 or self._is_one_of_several
+        return self.column is not None and has_several
 
     def passed_over(self) -> list[str]:
         return [label for label in self._seen if self._spelled(label) not in self.labels]
 
-    def require_found(self) -> None:
+    def lacking(self) -> dict[str, InputError]:
+        """The labels that were asked for and not seen, with their refusals."""
+        found = self._not_among(self.column, self._wanted, list(self._seen))
         for column, wanted in self._given.items():
-            self._require_among(column, wanted, list(self._seen_elsewhere[column]))
-        self._require_among(self.column, self._wanted, list(self._seen))
-        if len(self.labels) > 1 and not (self.takes_several or self._wanted):
+            found = self._not_among(column, wanted, list(self._seen_elsewhere[column])) | found
+        if len(self.labels) > 1 and not (self.takes_several or self._wanted or found):
             raise several_kinds(self._path, str(self.column), list(self._seen), is_usual=True)
+        return found
 
     def _settle(self, cells: pa.Array) -> None:
         if has_sign(map(str.upper, pc.unique(cells).to_pylist()), self._usual):
@@ -110,13 +115,17 @@ class Selection:
         usual = label.upper().rstrip(".")
         return usual if has_sign([usual], self._usual) else label
 
-    def _require_among(self, column: str | None, wanted: list[str], seen: list[str]) -> None:
-        for label in wanted:
-            if not _among(pa.array(seen, pa.string()), re.escape(label)).any():
-                raise InputError(
-                    f"data.results: {self._path} has no row for {label!r}. Set {_SETTING} to one "
-                    f"of {examples(seen, 10)}, which stand in its column {column!r}."
-                )
+    def _not_among(
+        self, column: str | None, wanted: list[str], seen: list[str]
+    ) -> dict[str, InputError]:
+        return {
+            label: InputError(
+                f"data.results: {self._path} has no row for {label!r}. Set {_SETTING} to one "
+                f"of {examples(seen, 10)}, which stand in its column {column!r}."
+            )
+            for label in wanted
+            if not _among(pa.array(seen, pa.string()), re.escape(label)).any()
+        }
 
 
 def outcome_heading(path: str, header: Header, settings: ResultsSettings) -> str | None:

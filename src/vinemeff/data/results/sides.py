@@ -1,5 +1,7 @@
 """One-sided tests from another tool's p-values, as a replication may use them."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -9,7 +11,7 @@ from vinemeff.data.log import InputLog
 from vinemeff.data.results.account import Account
 from vinemeff.data.results.keys import Claim
 from vinemeff.data.results.matching import UNMATCHED, allele_signs, match_results
-from vinemeff.errors import InputError, counted
+from vinemeff.errors import InputError, counted, examples
 
 # A judgement: printed p-values agree with their effect and error to within this share, and the
 # one-sided ones are half as large.
@@ -18,12 +20,38 @@ _ROUNDING = 0.15
 _NEAR_A_HALF = 0.01
 
 
+def hits_of(outcome: str, discovery: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Those of this outcome. If either it or the hits have no name, there must be only one sort."""
+    by_name = {name.casefold(): hits for name, hits in discovery.items()}
+    hits = by_name.get(outcome.casefold())
+    if hits is None and len(by_name) == 1 and ("" in by_name or not outcome):
+        [hits] = by_name.values()
+    if hits is None:
+        raise InputError(
+            f"data.discovery has the hits of {examples(discovery)}, and data.results "
+            + (f"also has {outcome!r}." if outcome else "does not say whose they are.")
+            + " Give the results of traits with hits, each by its name, as in data.results: "
+            "{height: FILE}."
+        )
+    if (again := hits.duplicated(["feature", "position", "effect_allele"])).any():
+        raise InputError(
+            f"data.discovery has several rows for {examples(hits['feature'][again], 1)}. If they "
+            "are of several traits, head the column with their names outcome."
+        )
+    return hits
+
+
 def as_discovered(
     rows: pd.DataFrame, discovery: pd.DataFrame, account: Account, log: InputLog
 ) -> pd.DataFrame:
     """The rows of the `discovery`'s variants, each for the allele that raised the outcome there."""
     if any(term.model != "additive" for term in account.terms.values()):
         raise InputError("data.discovery is for additive tests, which hold for either allele.")
+    if not account.has_clear_signs:
+        raise InputError(
+            "data.discovery needs to know which allele the effects of data.results are for. Name "
+            "its column in data.effect_allele_column."
+        )
     hit = match_results(rows.assign(claim=Claim.BY_NAME_OR_PLACE), discovery).feature
     direction = allele_signs(rows, discovery, hit) * discovery["sign"].to_numpy()[hit]
     is_hit = hit != UNMATCHED

@@ -78,15 +78,18 @@ def on_results(
     judgement = judge(
         settings, test, _with_rows(evidence, statistics, own_test, complete, settings)
     )
-    judgement = replace(judgement, summary=_summary(settings, judgement.summary, results, p_values))
+    summary = _summary(settings, judgement.summary, results, p_values)
+    effect = results.account.effect and test.hypotheses.as_coded(results.account.effect)
+    judgement = replace(judgement, summary=replace(summary, effect=effect))
     [critical] = test.scale.critical_values(judgement.summary.p_threshold, statistics.df)
     feature = np.where(matched, results.matches.feature, UNMATCHED)
     given = given_columns(results.rows, settings.study.genotypes)
+    is_panel = results.account.may_be_of_other_samples(settings.study.n_samples)
 
     def described(rows: Rows) -> "pd.DataFrame":
         features = tested.described(feature[rows][matched[rows]])
         own = results.rows.iloc[rows]
-        return described_rows(own, given, matched[rows], features, settings.test.panel)
+        return described_rows(own, given, matched[rows], features, is_panel)
 
     def columns(rows: Rows) -> dict[str, Array]:
         effects = results.rows.filter(["effect", "standard_error"])
@@ -145,7 +148,6 @@ def _summary(
         p_values="external",
         n_unmatched=results.matches.counts.unmatched,
         results_tool=account.tool,
-        effect=account.effect,
         understood=(*summary.understood, ("Results", account.description)),
     )
 
