@@ -205,4 +205,4 @@ FAMILIES = ResultTable(
         Column("effect_meaning", "text", "What its `effect` in the decisions measures"),
     ),
 )
-TABLES = (DECISIONS, BLOCKS, FAMILIES, EXCLUDED)
+TABLES = (DECISIONS, BLOCKS, FAMILIES, CHANGES, EXCLUDED)

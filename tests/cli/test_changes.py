@@ -1,12 +1,11 @@
 """What a rerun and `vinemeff compare` say has changed, against the tables themselves."""
 
-import json
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, ROOT, cold_tables, command, run_jobs, tables, write_config
+from helpers import QUICK, cold_tables, command, run_jobs, tables, write_config
 from hypothesis import given
 from hypothesis import strategies as st
 from other_tool import study
@@ -61,7 +60,7 @@ def test_a_rerun_says_what_changed_and_keeps_what_it_replaced(tmp_path, table):
     assert tables(output) == cold_tables(tmp_path / "config.yaml")
     [kept] = output.glob("history/*")
     assert tables(kept) == first
-    assert "Verified" in command("verify", kept, cwd=tmp_path).stdout
+    assert counts in " ".join(command("compare", kept, output, cwd=tmp_path).stdout.split())
 
     published = {name: (output / name).read_bytes() for name in ("changes.tsv", "report.html")}
     (output / "report.html").write_text("notes")
@@ -117,20 +116,6 @@ def test_several_outcomes_are_compared_pair_by_pair(tmp_path, rng, capsys):
     assert "Variables: 2 edited ('a', 'b')" in said
     assert listed(tmp_path / "c.tsv", "gained") == {("b", "rs7")}
     assert listed(tmp_path / "c.tsv", "lost") == {("a", "rs3")}
-
-
-STORED = sorted(path.parent for path in ROOT.glob("tests/workflow/stored/**/provenance.json"))
-
-
-@pytest.mark.parametrize("old", [own for own in STORED if own.name != "publish"], ids=str)
-def test_any_format_version_can_be_compared(tmp_path, table, capsys, old):
-    assert "0 gained and 0 lost" in compared(capsys, old, old)
-    run_jobs(tmp_path / "config.yaml", drawing=False)
-    compared(capsys, old, tmp_path / "results", "--table", tmp_path / "c.tsv")
-    changes = pd.read_csv(tmp_path / "c.tsv", sep="\t")["change"]
-    counts = (json.loads((own / "summary.json").read_text()) for own in (old, tmp_path / "results"))
-    before, now = (own["n_rejected"] for own in counts)
-    assert (changes == "gained").sum() - (changes == "lost").sum() == now - before
 
 
 def inventory(frame):

@@ -99,18 +99,6 @@ def test_an_export_has_no_id_value_or_path_and_can_be_recomputed(tmp_path, rng, 
     assert not (tmp_path / "again").exists()
 
 
-def test_an_earlier_releases_export_loses_its_examples_of_ids(tmp_path):
-    records = ROOT.glob("tests/workflow/stored/**/summary.json")
-    named = [path for path in records if re.search(r'"Sample IDs",\s*".*: \'', path.read_text())]
-    for number, path in enumerate(named):
-        [first] = re.findall(r'"Sample IDs",\s*"[^"]*: \'([^\']+)', path.read_text())
-        assert main(["export", str(path.parent), str(tmp_path / str(number))]) == 0
-        assert main(["verify", str(tmp_path / str(number))]) == 0
-        for own in (tmp_path / str(number)).iterdir():
-            assert not re.search(rf"('|&#39;){first}('|&#39;)", all_text(own)), own.name
-    assert named
-
-
 @pytest.mark.parametrize(
     ("folder_mode", "file_mode", "expected"),
     [

@@ -57,6 +57,17 @@ def test_the_trial_tutorial(tmp_path):
     assert (mixed["adjusted_p"] / mixed["p_value"]).between(1, 3.01).all()
 
 
+def test_the_tutorial_on_reruns(tmp_path):
+    first, batch, corrected, both, exported, audit = follow("tutorial-reruns.md", tmp_path)
+    assert "Since" not in first
+    assert "5 added" in batch
+    assert "1 edited ('gene7')" in corrected
+    assert "5 added, 1 edited" in both
+    assert "Exported" in exported
+    assert "was not checked" in audit
+    assert "Recomputed: the tables are identical" in audit
+
+
 def test_the_gwas_tutorial(tmp_path):
     first, second, mixed = follow("tutorial-gwas.md", tmp_path)
     assert "Kinship explains" in mixed

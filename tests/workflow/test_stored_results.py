@@ -47,3 +47,27 @@ def test_a_stored_study_runs_again_in_place(stored):
     )
     assert abs(after.m_eff - before.m_eff) < 4 * np.hypot(after.m_eff_se, before.m_eff_se)
     assert not (stored / "intermediate" / "changed").exists()
+    [kept] = stored.glob("history/*")
+    pd.testing.assert_frame_equal(vinemeff.load_result(kept).decisions, before.decisions)
+    changes = pd.read_csv(stored / "changes.tsv", sep="\t")["change"]
+    net = (changes == "gained").sum() - (changes == "lost").sum()
+    assert net == after.n_rejected - before.n_rejected
+    said = command("compare", stored, kept, cwd=stored.parent).stdout
+    assert f"vinemeff from {vinemeff.__version__} to" in said
+    assert "Files" not in said
+
+
+def test_a_stored_result_is_exported_without_ids_or_paths(stored, tmp_path):
+    public = tmp_path / "public"
+    assert main(["export", str(stored), str(public)]) == 0
+    assert main(["verify", str(public), "--inputs", str(tmp_path)]) == 0
+    pd.testing.assert_frame_equal(
+        *(vinemeff.load_result(own).decisions for own in (stored, public))
+    )
+    folder = Path(vinemeff.load_result(stored).config["output"]).parent
+    [fam] = tmp_path.glob("*.fam")
+    first = fam.read_text().split()[1]
+    for path in public.iterdir():
+        text = path.read_bytes().decode(errors="replace").replace("&#39;", "'")
+        assert f"{folder}/" not in text
+        assert f"'{first}'" not in text
