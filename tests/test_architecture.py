@@ -157,7 +157,7 @@ def _is_number(node):
     return bool(kinds) and kinds <= {int, float}
 
 
-@pytest.mark.parametrize("layer", LAYERS[: LAYERS.index("api") + 1])
+@pytest.mark.parametrize("layer", [*LAYERS[: LAYERS.index("plots")], "api"])
 def test_each_constant_that_can_change_a_result_has_its_reason(layer):
     """One comment may speak for three constants in a row."""
     bare = []

@@ -125,3 +125,29 @@ def ranges_to_exclude(folder, rng):
     (folder / "ranges").write_text("1:3000-90000\n")
     yield GENOTYPES | {"data.exclude": "ranges"}
     yield {"data.exclude": None, "data.regions": "1:1-2999"}
+
+
+def replicated(folder, rng):
+    found = study(folder, rng, "ab", correlation=0, variants=20, linkage=0)
+    found.traits[:] += found.calls[:, [0]]
+    return found.results("a"), found.results("b")
+
+
+@advice("are for. Name its column in data.effect_allele_column")
+def a_replication_with_unclear_alleles(folder, rng):
+    rows, hits = replicated(folder, rng)
+    plain = rows[["ID", "BETA", "P"]].assign(Allele1="C", Allele2="T")
+    files = {
+        "data.results": save(folder, plain, "r"),
+        "data.discovery": save(folder, hits[:2], "d"),
+    }
+    yield GENOTYPES | files
+    yield {"data.effect_allele_column": "Allele2"}
+
+
+@advice("each by its name, as in data.results: ", better=runs_now)
+def a_replication_of_one_of_several_traits(folder, rng):
+    rows, hits = replicated(folder, rng)
+    hits = save(folder, hits[:2].assign(outcome=["a", "b"]), "d")
+    yield GENOTYPES | {"data.results": save(folder, rows, "r"), "data.discovery": hits}
+    yield {"data.results": {"a": "r"}}

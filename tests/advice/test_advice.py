@@ -119,6 +119,7 @@ ADVISES = re.compile(r"(?i)(^|[.:;,(] ?|or )(set|list|name|leave|try|make|choose
 ELSEWHERE = (
     "data.path is not set",  # There is no study. tests/cli has the message.
     "list its columns that are no analytes",  # After a conversion in R
+    "If data.ignore names samples",  # That is an export's. tests/cli follows it.
 )
 
 

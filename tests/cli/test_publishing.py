@@ -138,3 +138,12 @@ def test_a_run_guards_all_that_holds_an_id_or_a_value(tmp_path, rng):
         if path.is_file() and guarded.isdisjoint([path, *path.parents]):
             assert "SECRET" not in all_text(path), path
     assert "intermediate/" in (output / "ABOUT-THESE-FILES.txt").read_text()
+
+
+def test_an_export_warns_of_ids_in_the_settings(tmp_path, rng, capsys):
+    config = private_study(tmp_path, rng, "matrix")
+    for name, settings in (("ignored", ["data.ignore=SECRET02"]), ("removed", [])):
+        run_jobs(config, f"output={tmp_path}/results of {name}", *settings, drawing=False)
+        assert main(["export", f"{tmp_path}/results of {name}", str(tmp_path / name)]) == 0
+        has_id = any("SECRET" in all_text(path) for path in (tmp_path / name).iterdir())
+        assert has_id == ("data.remove" in capsys.readouterr().out) == bool(settings)

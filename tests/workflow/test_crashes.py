@@ -93,7 +93,7 @@ def test_damage_to_any_intermediate_is_noticed(table_study):
     plan = new_plan(load_config(table_study))
     sound = {path: path.read_bytes() for path in plan.work.glob("*/*") if path.is_file()}
     damaged = [path for path in sound if path.parent.name != "publish"]
-    assert len(damaged) == 37
+    assert len(damaged) == 39
     for path in damaged:
         prepare(plan)
         assert (plan.work / plan.marker).exists()

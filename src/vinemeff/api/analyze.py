@@ -94,6 +94,7 @@ def analyze(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> x = rng.normal(size=(80, 1)) + 0.4 * rng.normal(size=(80, 10))
     >>> result = analyze(x, outcome=rng.normal(size=80))

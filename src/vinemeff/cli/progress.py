@@ -11,10 +11,11 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from vinemeff.data.understanding import TO_TEST
 from vinemeff.pipeline.planning.wiring import UNDERSTOOD_MARK
 from vinemeff.report.folders import Folders
 from vinemeff.report.steps import STEP_LABELS
-from vinemeff.report.wording import understood_lines
+from vinemeff.report.wording import labelled
 
 _SECONDS_BETWEEN_LINES = 60
 
@@ -44,8 +45,9 @@ def show_progress(stream: Iterable[str], folders: Folders) -> list[str]:
             rule = re.match(r"(?:local)?(?:rule|checkpoint) (\w+):", line)
             if line.startswith(UNDERSTOOD_MARK):
                 label, _, text = line.removeprefix(UNDERSTOOD_MARK).partition(": ")
-                for said in understood_lines([(label, folders.changed(text))]):
-                    print(said, file=sys.stderr, flush=True)
+                if label == TO_TEST:  # The run's last lines say what was left out.
+                    text = text.partition("; left out")[0]
+                print(labelled(label, folders.changed(text).rstrip()), file=sys.stderr, flush=True)
             elif rule and terminal:
                 bar.update(jobs, step=STEP_LABELS.get(rule[1], ""))
             elif rule and rule[1] in STEP_LABELS.keys() - begun:

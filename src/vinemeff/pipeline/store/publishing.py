@@ -85,9 +85,8 @@ def _changes(
     output: Path, last: Provenance, new: Provenance, sources: Mapping[str, Path]
 ) -> tuple[Changes | None, dict[str, Path]]:
     """With the files that show them. The same result again still differs from the one before it."""
-    own = {
-        name: output / WORK_FOLDER / PUBLISH_FOLDER / name for name in (REPORT_FILE, CHANGES_FILE)
-    }
+    names = [CHANGES_FILE, *sources.keys() & {REPORT_FILE}]
+    own = {name: output / WORK_FOLDER / PUBLISH_FOLDER / name for name in names}
     if last.computed == new.computed:
         copies = {
             name: history.sound_copy(output, last, name) for name in own if name in last.amended
@@ -110,6 +109,9 @@ def _changes(
         lines = (("Findings", "cannot be compared, since the old tables were missing or damaged"),)
         return Changes(new.run_id, place, lines), {}
     write_tsv(own[CHANGES_FILE], parquet.arrow_table(found_changes.findings))
-    page = sources[REPORT_FILE].read_text(encoding="utf-8")
-    write_text(own[REPORT_FILE], with_changes(page, found_changes.lines, found_changes.findings))
+    if REPORT_FILE in own:
+        page = sources[REPORT_FILE].read_text(encoding="utf-8")
+        write_text(
+            own[REPORT_FILE], with_changes(page, found_changes.lines, found_changes.findings)
+        )
     return Changes(new.run_id, place, found_changes.lines), own
