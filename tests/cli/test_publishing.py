@@ -142,7 +142,7 @@ def test_a_run_guards_all_that_holds_an_id_or_a_value(tmp_path, rng):
 
 def test_an_export_warns_of_ids_in_the_settings(tmp_path, rng, capsys):
     config = private_study(tmp_path, rng, "matrix")
-    for name, settings in (("ignored", ["data.ignore=SECRET02"]), ("removed", [])):
+    for name, settings in (("ignored", ["data.ignore=SECRET03"]), ("removed", [])):
         run_jobs(config, f"output={tmp_path}/results of {name}", *settings, drawing=False)
         assert main(["export", f"{tmp_path}/results of {name}", str(tmp_path / name)]) == 0
         has_id = any("SECRET" in all_text(path) for path in (tmp_path / name).iterdir())
