@@ -196,6 +196,8 @@ def test_regions_may_overlap_and_come_in_any_order(regions):
         ("1\t5\t9\nchrom\tstart\tend\n", "line 2 does not begin"),
         ("1\t1e6\t2e6\n1\t5\t9\n", "line 1 does not begin"),
         ("1:5-9\n2\t5\t9\n", "line 1 does not begin"),
+        ("1\t5\t9\n1\t\t20\t30\n", "line 2 does not begin"),
+        ("1\t5\t9\n1\t1 000\t2 000\n", "line 2 does not begin"),
         ("1\t5\t5\n", "holds no position"),
         ("chrom\tstart\tend\n", "has no line"),
     ],

@@ -101,7 +101,7 @@ def _in_bed(path: str, encoding: str | None) -> list[tuple[str, int, int]]:
 def _lines(path: str, encoding: str | None) -> Iterator[tuple[int, list[str]]]:
     with open_text(path, encoding) as text:
         for number, line in enumerate(text, 1):
-            separator = r"\s+" if "\t" in line.strip() else r"[\s,;]+"
+            separator = r" *\t *" if "\t" in line.strip() else r"[\s,;]+"
             cells = [cell.strip('"') for cell in re.split(separator, line.strip())]
             if any(cells) and not _NO_REGION.match(cells[0]):
                 yield number, cells
