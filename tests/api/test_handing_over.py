@@ -130,3 +130,58 @@ def test_a_long_call_names_its_steps(frame, monkeypatch, capsys, is_wanted):
     monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0.001)
     vinemeff.analyze(frame, **NAMES, progress=is_wanted)
     assert ("vinemeff: Permutations" in capsys.readouterr().err) == is_wanted
+
+
+IDS = pd.Index([f"s{number}" for number in range(50)], name="id")
+NUMBERS = pd.Index(range(100, 150))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        lambda x, y: (x.set_axis(IDS).reset_index(), y.set_axis(IDS)[::-1]),
+        lambda x, y: (pl.from_pandas(x.set_axis(IDS).reset_index()), y.set_axis(IDS)[::-1]),
+        lambda x, y: (x.set_axis(NUMBERS.astype(str)), y.set_axis(NUMBERS)[::-1]),
+        lambda x, y: (x.set_axis(IDS)[:-1], y.set_axis(IDS)[1:]),
+        lambda x, y: (x.drop(3), y.drop(30)),
+    ],
+)
+def test_values_with_the_ids_of_other_rows_are_refused(frame, pair):
+    table, outcome = pair(frame.filter(like="V"), frame["y"])
+    with pytest.raises(vinemeff.InputError, match="IDs in other rows"):
+        vinemeff.analyze(table, outcome=outcome)
+
+
+def test_row_numbers_that_only_one_side_has_kept_go_by_position(frame):
+    x, y = frame.filter(like="V").drop(3), frame["y"].drop(3)
+    first, *others = (
+        vinemeff.analyze(table, outcome=outcome, **FAST).decisions["statistic"].tolist()
+        for table, outcome in [(x, y), (x.reset_index(drop=True), y), (x, y.reset_index(drop=True))]
+    )
+    assert others == [first, first]
+
+
+def test_beside_files_each_variable_is_joined_on_its_own_index(tmp_path, rng):
+    study(tmp_path, rng, variants=20)
+    traits = pd.read_csv(tmp_path / "traits.csv", index_col=0)
+    bed = tmp_path / "g.bed"
+    found = vinemeff.analyze(bed, outcome=traits["a"][:-1], covariates=traits[["b"]][:0:-1], **FAST)
+    expected = vinemeff.analyze(bed, outcome="a", covariates=["b"], samples=traits[1:-1], **FAST)
+    np.testing.assert_allclose(found.decisions["statistic"], expected.decisions["statistic"])
+    with pytest.raises(vinemeff.InputError, match="old row numbers"):
+        vinemeff.analyze(bed, outcome=traits["a"].reset_index(drop=True).drop(3))
+    for result in (expected, found):
+        result.save(tmp_path / "saved")
+    assert "memory cannot be compared" in (tmp_path / "saved/report.html").read_text()
+    assert not (tmp_path / "saved/excluded.tsv").stat().st_mode & 0o077
+    vinemeff.load_result(tmp_path / "saved").save(tmp_path / "again")
+    assert main(["export", str(tmp_path / "again"), str(tmp_path / "public")]) == 0
+    assert not any(bytes(tmp_path) in path.read_bytes() for path in tmp_path.glob("public/*"))
+
+
+def test_a_statistic_of_ones_own_is_kept_by_its_name(tmp_path, rng):
+    test = {"statistic": lambda x: x.mean(axis=0) * len(x) ** 0.5, "distribution": "norm"}
+    result = vinemeff.analyze(rng.normal(size=(40, 3)), test=test, **QUICK)
+    assert pickle.loads(pickle.dumps(result)).m_eff == result.m_eff
+    result.save(tmp_path)
+    assert vinemeff.load_result(tmp_path).config["test"]["statistic"].endswith(":<lambda>")

@@ -91,6 +91,14 @@ def test_compare_names_each_cause(tmp_path, table, capsys):
     assert "PX0" not in said
 
 
+def test_rows_without_ids_are_only_counted(tmp_path, table, capsys):
+    for name, rows in (("old", table), ("new", table[1:])):
+        rows.to_csv(tmp_path / "t.csv", index=False)
+        run_jobs(tmp_path / "config.yaml", f"output={tmp_path / name}", drawing=False)
+    said = compared(capsys, tmp_path / "old", tmp_path / "new")
+    assert "Samples: 70 before, and 69 now. Thresholds" in said
+
+
 def test_only_a_finding_near_the_threshold_is_called_borderline(tmp_path, table, capsys):
     config = tmp_path / "config.yaml"
     run_jobs(config, drawing=False)

@@ -77,6 +77,8 @@ def test_an_export_has_no_id_value_or_path_and_can_be_recomputed(tmp_path, rng, 
     pd.testing.assert_frame_equal(own.decisions, exported.decisions)
     assert own.excluded["reason"].tolist() == exported.excluded["reason"].tolist()
 
+    assert "are the same" in command("compare", results, public, cwd=tmp_path).stdout
+
     crate = ROCrate(public)
     [run] = crate.get_by_type("CreateAction")
     assert run["instrument"] is crate.mainEntity
@@ -143,7 +145,7 @@ def test_a_run_guards_all_that_holds_an_id_or_a_value(tmp_path, rng):
 def test_an_export_warns_of_ids_in_the_settings(tmp_path, rng, capsys):
     config = private_study(tmp_path, rng, "matrix")
     for name, settings in (("ignored", ["data.ignore=SECRET03"]), ("removed", [])):
-        run_jobs(config, f"output={tmp_path}/results of {name}", *settings, drawing=False)
-        assert main(["export", f"{tmp_path}/results of {name}", str(tmp_path / name)]) == 0
+        run_jobs(config, *settings, drawing=False)
+        assert main(["export", str(tmp_path / "results"), str(tmp_path / name)]) == 0
         has_id = any("SECRET" in all_text(path) for path in (tmp_path / name).iterdir())
         assert has_id == ("data.remove" in capsys.readouterr().out) == bool(settings)

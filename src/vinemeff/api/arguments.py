@@ -57,14 +57,61 @@ def given_data(
         in_rows = data.get("features_in") == "rows"
         frame, named = _with_all(as_frame(table), outcome, covariates, sheets, test, in_rows)
         return Given(frame, not isinstance(table, pd.DataFrame), tuple(sheets), data, named)
-    by_value = [own for own in (outcome, covariates) if own is not None and not _are_names(own)]
-    first = by_value[0] if by_value else pd.DataFrame()
-    index = (
-        first.index if isinstance(first, pd.Series | pd.DataFrame) else pd.RangeIndex(len(first))
-    )
-    own, named = _with_all(pd.DataFrame(index=index), outcome, covariates, sheets, test, False)
-    sheets += [own] if by_value else []
-    return Given(None, False, tuple(sheets), {**data, "path": list(map(os.fspath, paths))}, named)
+    named = dict(test)
+    for key, given in (("outcome", outcome), ("covariates", covariates)):
+        if given is None or _are_names(given):
+            named |= {} if given is None else {key: given}
+            continue
+        is_labelled = isinstance(given, pd.Series | pd.DataFrame)
+        rows = pd.DataFrame(index=given.index if is_labelled else pd.RangeIndex(len(given)))
+        first, second = (given, None) if key == "outcome" else (None, given)
+        own, named = _with_all(rows, first, second, (), named, in_rows=False)
+        sheets.append(own)
+    files = {**data, "path": list(map(os.fspath, paths))}
+    return Given(None, False, tuple(map(_with_clear_index, sheets)), files, named)
+
+
+def _with_clear_index(sheet: pd.DataFrame) -> pd.DataFrame:
+    """Beside files, an index is joined on. Row numbers left by a filter could pass for IDs."""
+    index = sheet.index
+    if _counts_rows(index):
+        return sheet.reset_index(drop=True)
+    if _is_unnamed_numbers(index):
+        raise InputError(
+            "The index of a Series or DataFrame has whole numbers and no name, so they may be the "
+            "samples' IDs or only old row numbers. Give it the IDs and a name, as set_index does."
+        )
+    return sheet
+
+
+def _is_unnamed_numbers(index: pd.Index) -> bool:
+    return index.name is None and pd.api.types.is_integer_dtype(index)
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    return _is_unnamed_numbers(index) and index.equals(pd.RangeIndex(len(index)))
+
+
+def _require_same_order(labels: pd.Index, frame: pd.DataFrame, key: str) -> None:
+    """Values go by position, so their labels must not be the table's IDs in other rows."""
+    may_be_row_numbers = _is_unnamed_numbers(labels) and labels.is_monotonic_increasing
+    is_reset = _counts_rows(labels) or _counts_rows(frame.index)
+    candidates = [frame.index]
+    if may_be_row_numbers and is_reset and set(labels) != set(frame.index):
+        candidates = []
+    if not may_be_row_numbers:
+        candidates += [
+            pd.Index(frame.iloc[:, number])
+            for number, (name, kind) in enumerate(frame.dtypes.items())
+            if kind.kind == "O" or (name == labels.name and kind.kind != "f")
+        ]
+    own = pd.Index(map(str, labels))
+    for ids in (pd.Index(map(str, candidate)) for candidate in candidates):
+        if own.is_unique and own.isin(ids).mean() > 1 / 2 and not own.equals(ids):
+            raise InputError(
+                f"{key} has the table's index in another order, or its IDs in other rows. Reindex "
+                "it first."
+            )
 
 
 def _are_names(given: Plain) -> bool:
@@ -126,9 +173,8 @@ def _with_variables(
     values = given.to_frame() if isinstance(given, pd.Series) else as_frame(given)
     if len(values) != len(frame) or (key == "outcome" and values.shape[1] != 1):
         raise InputError(f"{key} has the shape {values.shape}; the table has {len(frame)} rows.")
-    labelled = isinstance(given, pd.Series | pd.DataFrame) and not values.index.equals(frame.index)
-    if labelled and values.index.is_unique and set(values.index) == set(frame.index):
-        raise InputError(f"{key} has the table's index in another order. Reindex it first.")
+    if isinstance(given, pd.Series | pd.DataFrame):
+        _require_same_order(values.index, frame, key)
     names = [f"{key} {own}" for own in values.columns] if key == "covariates" else [name or key]
     if set(names) & set(frame.columns):
         raise InputError(f"The table has a column {names[0]!r} already: pass that name as {key}.")

@@ -14,6 +14,8 @@ from vinemeff.errors import examples
 from vinemeff.records import Plain
 
 Line = tuple[str, str]
+# This only shortens a line.
+_LONGEST = 200
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,9 @@ def setting_lines(label: str, old: Mapping[str, Plain], new: Mapping[str, Plain]
 
 
 def _short(change: str) -> str:
-    return change if len(change) <= 200 else f"{change.partition(' ')[0]} was edited"
+    """The columns in data.ignore may be samples."""
+    key = change.partition(" ")[0]
+    return f"{key} was edited" if key == "data.ignore" or len(change) > _LONGEST else change
 
 
 def _flattened(settings: Mapping[str, Plain], section: str = "") -> Iterator[tuple[str, str]]:

@@ -12,7 +12,6 @@ from vinemeff.pipeline.store.layout import DATA_FOLDER, WORK_FOLDER
 from vinemeff.pipeline.store.provenance import FileRecord, Provenance, read_provenance, read_sealed
 from vinemeff.records import Plain
 from vinemeff.report.folders import Folders
-from vinemeff.result.origin import CALLS
 
 
 def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
@@ -46,7 +45,7 @@ def verify(folder: Path, inputs: Path | None, recompute: bool) -> int:
         print(f"Input {recorded} is not at hand, so it was not checked. See --inputs.")
     problems = [*_broken_links(provenance), *dict.fromkeys(_differing_files(files))]
     if recompute and not problems:
-        if provenance.steps[0].step in CALLS:
+        if provenance.is_saved:
             raise InputError(
                 f"{folder} was saved from Python, so it has no run of the workflow to repeat."
             )

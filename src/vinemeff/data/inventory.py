@@ -31,11 +31,15 @@ class Checksums:
 
 @dataclass(frozen=True)
 class Inventory:
-    """The `variables` are the outcomes and covariates. A scanned file's features have none."""
+    """The `variables` are the outcomes and covariates. A scanned file's features have none.
+
+    Unless it `has_ids`, the `samples` only count the rows.
+    """
 
     samples: Array
     variables: Checksums
     features: Checksums | None
+    has_ids: bool = True
 
 
 class Checksummer:

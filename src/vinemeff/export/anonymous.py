@@ -88,10 +88,10 @@ def _folders(provenance: Provenance) -> Folders:
     counts = Counter(map(os.path.basename, paths))
     shared = dict.fromkeys(folder_of(path) for path in paths if counts[os.path.basename(path)] > 1)
     numbered = {folder: f"folder{number}/" for number, folder in enumerate(shared, 1)}
-    config = provenance.config
-    places = {config["test"].get("statistic_folder") or os.sep: os.curdir}
-    places[os.path.abspath(config["output"])] = Config.output
-    return Folders(places | dict.fromkeys(map(folder_of, paths), "") | numbered)
+    config = from_plain(Config, provenance.config)
+    places = {config.test.statistic_folder or os.sep: os.curdir}
+    places[os.path.abspath(config.output)] = Config.output
+    return Folders.without(paths, config).with_more(places | numbered)
 
 
 def _without_examples(plain: Plain) -> Plain:

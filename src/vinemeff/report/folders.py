@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
 
+from vinemeff.config.sections import Config
 from vinemeff.records import Plain, T, from_plain, to_plain
 
 
@@ -17,9 +18,13 @@ class Folders:
         self._starts = re.compile(rf"(?<![\w/])({longest_first})")
 
     @staticmethod
-    def without(paths: Iterable[str]) -> "Folders":
-        """What is passed on names these files without the folders that they lie in."""
-        return Folders({folder_of(path): "" for path in paths if os.path.isabs(path)})
+    def without(inputs: Iterable[str], config: Config) -> "Folders":
+        """What is passed on names a run's files without the folders that they lie in."""
+        paths = (*inputs, *_absolute_paths(to_plain(config.without_places())))
+        return Folders({folder_of(path): "" for path in paths if folder_of(path)})
+
+    def with_more(self, shown: Mapping[str, str]) -> "Folders":
+        return Folders({**self._shown, **shown})
 
     def changed(self, text: str) -> str:
         return self._starts.sub(lambda start: self._shown.get(start[0], ""), text)
@@ -38,3 +43,11 @@ class Folders:
 def folder_of(path: str) -> str:
     """With its final separator, or empty for a bare name."""
     return os.path.join(os.path.dirname(path), "")
+
+
+def _absolute_paths(settings: Plain) -> Iterator[str]:
+    if isinstance(settings, dict | list):
+        for inner in settings.values() if isinstance(settings, dict) else settings:
+            yield from _absolute_paths(inner)
+    elif isinstance(settings, str) and os.path.isabs(settings):
+        yield settings

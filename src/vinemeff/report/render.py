@@ -22,7 +22,7 @@ def render(
     versions: Mapping[str, str],
 ) -> str:
     """`inputs` has the input files' checksums, and `versions` those of the run's libraries."""
-    folders = Folders.without(inputs)
+    folders = Folders.without(inputs, config)
     files = [(folders.changed(path), content) for path, content in inputs.items()]
     excluded = verdict.excluded.data
     reasons = {reason: folders.changed(reason) for reason in excluded["reason"].unique()}

@@ -1,11 +1,12 @@
 """What a result's figures need, held in memory, so that it outlasts the run and can be pickled."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
 from vinemeff.errors import InputError
-from vinemeff.records import Ref, held
+from vinemeff.records import Plain, Ref, held
 from vinemeff.shards.records import Vines, Windows
 from vinemeff.steps.decide import Details, Verdict
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -39,3 +40,15 @@ def _one_window(details: Details) -> Details:
 
 def _refuse(message: str) -> NoReturn:
     raise InputError(message)
+
+
+def storable(settings: Plain) -> Plain:
+    """With its name in place of a function or another object, such as a user's statistic."""
+    if isinstance(settings, Mapping):
+        return {key: storable(inner) for key, inner in settings.items()}
+    if isinstance(settings, list):
+        return list(map(storable, settings))
+    if settings is None or isinstance(settings, str | int | float):
+        return settings
+    named = settings if hasattr(settings, "__name__") else type(settings)
+    return f"{named.__module__}:{named.__name__}"

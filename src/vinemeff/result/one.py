@@ -14,7 +14,7 @@ from vinemeff.decisions.summary import Audit, Summary
 from vinemeff.errors import InputError
 from vinemeff.meff.curve import LevelCurve
 from vinemeff.records import Plain, Ref, from_plain, to_plain
-from vinemeff.result.detaching import detached
+from vinemeff.result.detaching import detached, storable
 from vinemeff.result.keepable import Keepable
 from vinemeff.result.origin import Origin
 from vinemeff.steps.decide import Details, Verdict
@@ -96,7 +96,7 @@ class Result(Keepable):
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Result._of, (detached(self._verdict), self.config, self._origin)
+        return Result._of, (detached(self._verdict), storable(self.config), self._origin)
 
     @property
     def _summary(self) -> Summary:

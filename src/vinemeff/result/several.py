@@ -9,7 +9,7 @@ import pandas as pd
 from vinemeff.decisions.loci import loci_table
 from vinemeff.decisions.summary import Audit
 from vinemeff.records import Plain, to_plain
-from vinemeff.result.detaching import detached
+from vinemeff.result.detaching import detached, storable
 from vinemeff.result.keepable import Keepable
 from vinemeff.result.origin import Origin
 from vinemeff.steps.gather_families import FamilyVerdict
@@ -67,7 +67,7 @@ class FamilyResult(Keepable):
         )
 
     def __reduce__(self) -> tuple[object, ...]:
-        return FamilyResult._of, (detached(self._verdict), self.config, self._origin)
+        return FamilyResult._of, (detached(self._verdict), storable(self.config), self._origin)
 
     @cached_property
     def loci(self) -> pd.DataFrame:

@@ -102,6 +102,8 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     test = screening_test(study, settings)
     one_feature = np.zeros((1, study.n_samples * (2 if settings.test.baselines else 1)))
     variables = of_variables(study.variables, study.samples, study.ids)
+    ids = study.inputs.source.ids
+    has_ids = bool(ids.origin) and not ids.counts_rows
     return Index(
         study=replace(
             findings(study, None if scanning else found.counts, test.hypotheses.terms),
@@ -122,7 +124,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         families=tuple(families),
         many=_many_outcomes(study, context) if has_batches else None,
         places=_places(study, in_cis, context),
-        inventory=context.keep(Inventory(study.ids, variables, found.checksums)),
+        inventory=context.keep(Inventory(study.ids, variables, found.checksums, has_ids)),
     )
 
 

@@ -48,10 +48,9 @@ def compared(old: StoredResult, new: StoredResult) -> Comparison:
         *setting_lines("Settings", _settings(old.provenance), _settings(new.provenance)),
         *_software_lines(old.provenance, new.provenance),
     ]
-    if not causes:
-        has_files = old.provenance.inputs and new.provenance.inputs
-        same = "are the same" if has_files else "were in memory, and cannot be compared"
-        causes = [("Inputs", f"{same}. The settings are the same")]
+    if old.provenance.is_saved or new.provenance.is_saved:
+        causes.append(("Inputs", "data that were in Python's memory cannot be compared"))
+    causes = causes or [("Inputs", "the files and the settings are the same")]
     findings = changes_table(before, now)
     return Comparison((*causes, *result_lines(before, now, findings)), findings)
 
@@ -103,12 +102,14 @@ def _content_lines(
 ) -> Iterator[Line]:
     """Without inventories, the results still show how many samples and which features they have."""
     lists_all = before.families is None and now.families is None
-    is_needed = lists_all and not (old and new and old.features and new.features)
+    has_ids = bool(old and new and old.has_ids and new.has_ids)
+    is_needed = lists_all and not (has_ids and old and new and old.features and new.features)
     names = (
         own.decisions["feature"].to_numpy()[: None if is_needed else 0] for own in (before, now)
     )
     features = Difference.of_names(*names)
-    if old and new:
+    # Without IDs, one row more or less moves all that follow.
+    if old and new and (len(old.samples) == len(new.samples) or has_ids):
         yield from content_lines(old, new, features)
         return
     if before.summary.n_samples != now.summary.n_samples:
@@ -123,9 +124,8 @@ def _content_lines(
 
 def _settings(provenance: Provenance) -> dict[str, Plain]:
     """With the defaults of keys that its release lacked, and with files by their names alone."""
-    folders = Folders.without(provenance.input_paths)
-    config = folders.changed_throughout(from_plain(Config, provenance.config).without_places())
-    return dict(to_plain(config))
+    config = from_plain(Config, provenance.config).without_places()
+    return dict(Folders.without(provenance.input_paths, config).changed_plain(to_plain(config)))
 
 
 def _software_lines(old: Provenance, new: Provenance) -> Iterator[Line]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from vinemeff.errors import InputError
 from vinemeff.pipeline.store.files import DamagedFile, is_sealed, read_json, sealed, write_json
 from vinemeff.records import Plain, T, from_plain, to_plain
+from vinemeff.result.origin import CALLS
 
 IN_PIECES = "hashed in pieces: see provenance.json"
 
@@ -70,6 +71,11 @@ class Provenance:
     amended: Mapping[str, str | None] = field(default_factory=dict)
     changes: Changes | None = None
     anonymous: bool = False
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether it is that of a call in Python, whose data need not be among the inputs."""
+        return self.steps[0].step in CALLS
 
     @property
     def input_paths(self) -> list[str]:

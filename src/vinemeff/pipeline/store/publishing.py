@@ -70,15 +70,16 @@ def put_in_place(output: Path, provenance: Provenance, names: Sequence[str]) -> 
     for name in [*names, *(last[1].results if last else ())]:
         (output / name).unlink(missing_ok=True)
     write_sealed(work / LAST_PROVENANCE, provenance)
+    guarded = [] if provenance.is_saved else provenance.input_paths
     copies = {**sources, **amended, "provenance.json": work / LAST_PROVENANCE}
     for name, path in reversed(copies.items()):
         with atomic(output / name) as partial:
             shutil.copyfile(path, partial)
             if name == EXCLUDED_FILE:
-                access.restrict(partial, provenance.input_paths)
+                access.restrict(partial, guarded)
     history.forget_set_aside(output)
     for folder in history.kept_results(output):
-        access.restrict(folder, provenance.input_paths)
+        access.restrict(folder, guarded)
 
 
 def _changes(

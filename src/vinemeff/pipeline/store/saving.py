@@ -14,7 +14,7 @@ from vinemeff.pipeline.store.publishing import provenance_of, put_in_place
 from vinemeff.pipeline.store.workspace import JobWorkspace
 from vinemeff.records import Ref, T, from_plain, held
 from vinemeff.report.render import render
-from vinemeff.result.detaching import detached
+from vinemeff.result.detaching import detached, storable
 from vinemeff.result.one import Result
 from vinemeff.result.origin import Origin
 from vinemeff.result.several import FamilyResult
@@ -37,7 +37,7 @@ def save(result: Result | FamilyResult, folder: str | os.PathLike[str]) -> None:
             history.set_aside(output, last[1])
             (work / last[1].marker).unlink(missing_ok=True)
         record = _written(result, origin, work)
-        config = {**result.config, "output": str(output)}
+        config = {**storable(result.config), "output": str(output)}
         marker = step_file("publish", record.key, "done.json")
         put_in_place(output, provenance_of((record,), config, record.run_id, marker), names)
     finally:
@@ -47,7 +47,7 @@ def save(result: Result | FamilyResult, folder: str | os.PathLike[str]) -> None:
 def _written(result: Result | FamilyResult, origin: Origin, work: Path) -> JobRecord:
     """The record of the one step, whose files lie where the workflow's last steps put theirs."""
     verdict = detached(result._verdict)
-    config = from_plain(Config, result.config)
+    config = from_plain(Config, storable(result.config))
     page = render(verdict, config, origin.inputs, 1, package_versions())
     workspace = JobWorkspace(work, threads=1)
     step = GATHER_FAMILIES
