@@ -105,7 +105,9 @@ def many_traits(_, folder):
     traits.index = pd.Index([f"i{number}" for number in range(400)], name="IID")
     traits.to_csv(folder / "traits.tsv", sep="\t")
     start = ("--bfile", bed.with_suffix(""), "--pheno", folder / "traits.tsv")
-    measure("plink2", *start, "--glm", "allow-no-covars", "--out", folder / "gwas")
+    measure(
+        "plink2", *start, "--no-psam-pheno", "--glm", "allow-no-covars", "--out", folder / "gwas"
+    )
     os.sync()
     reading = measure(sys.executable, "-c", READ, *folder.glob("gwas.*.glm.linear"))
     settings = (f"data.path={bed}", "data.results=gwas.{outcome}.glm.linear")

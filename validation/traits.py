@@ -89,7 +89,7 @@ def of_many_traits(missing, data, folder):
             values = np.where(seen, polygenic(calls, rng, heritability), np.nan)
             table = write_traits(folder / "traits.txt", values, TRAITS)
             start = ("--bfile", bed.with_suffix(""), "--pheno", table, "--out", folder / "gwas")
-            call("plink2", *start, "--glm", "allow-no-covars")
+            call("plink2", *start, "--no-psam-pheno", "--glm", "allow-no-covars")
             chi_squared = np.mean(
                 pd.read_csv(folder / "gwas.y0.glm.linear", sep="\t")["T_STAT"] ** 2
             )
