@@ -52,7 +52,7 @@ def test_a_stored_study_runs_again_in_place(stored):
     changes = pd.read_csv(stored / "changes.tsv", sep="\t")["change"]
     net = (changes == "gained").sum() - (changes == "lost").sum()
     assert net == after.n_rejected - before.n_rejected
-    said = command("compare", stored, kept, cwd=stored.parent).stdout
+    said = " ".join(command("compare", stored, kept, cwd=stored.parent).stdout.split())
     assert f"vinemeff from {vinemeff.__version__} to" in said
     assert "Files" not in said
 
