@@ -19,6 +19,7 @@ from validation import (
     power,
     qtl,
     question_peers,
+    questions,
     regions,
     robustness,
     tails,
@@ -28,7 +29,7 @@ from validation import (
 )
 
 _MODULES = (
-    *(fwer, robustness, question_peers, regions, thresholds, vine_nulls, tails, power),
+    *(fwer, robustness, questions, question_peers, regions, thresholds, vine_nulls, tails, power),
     *(intervals, outcomes, loco, designs, qtl, external, traits, peers, formats),
 )
 TABLES = {table.name: table for module in _MODULES for table in module.TABLES}
