@@ -7,6 +7,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.data.formats.calls import CallBatch, FileMap, few_at_a_time
+from vinemeff.marginal.calibration.sharing import class_keys
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.marginal.observed import Observed, sums_of
 from vinemeff.marginal.statistics import Statistics
@@ -17,7 +18,7 @@ _STRONG = 3
 _FEW_COPIES = 500
 _SHORT = 200
 # A judgement: variants whose log odds and log variance round alike to this step share their tails.
-_LIKENESS = 0.2
+_CLASS_STEPS = (0.2, 0.2)
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ class _Growing:
         self._calibrator = family.test.resampling.calibrator(True) if family.calibrated else None
         self._is_short = np.count_nonzero(family.tested) <= _SHORT
         self._enrolled = 0
-        self._alike: dict[tuple[float, ...], int] = {}
+        self._alike: dict[float, int] = {}
         self._standing_for: list[int] = []
 
     def add(self, batch: CallBatch, summed: _Summed) -> None:
@@ -146,9 +147,9 @@ class _Growing:
 
     def _new_kinds(self, means: Array, variance: Array, careful: Array) -> Array:
         """The variants that need tails of their own."""
-        shape = np.log([means / (2 - means), variance / (means * (2 - means))]).T
+        shape = np.log([means / (2 - means), variance / (means * (2 - means))])
         new = []
-        for row, key in enumerate(map(tuple, np.rint(shape / _LIKENESS).tolist())):
+        for row, key in enumerate(class_keys(shape, _CLASS_STEPS).tolist()):
             place = self._enrolled if careful[row] else self._alike.setdefault(key, self._enrolled)
             self._standing_for.append(place)
             if place == self._enrolled:

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 from vinemeff.data.results.terms import Term
 
+# A judgement that allows for dropped samples: results of so many times the data's samples are of
+# other people.
+_PANEL_RATIO = 1.25
+
 
 @dataclass(frozen=True)
 class Account:
@@ -37,8 +41,12 @@ class Account:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    def is_of_more_samples(self, samples: int) -> bool:
+        """Whether data with so many samples are surely a reference panel, as a remark may say."""
+        return self.n_samples is not None and self.n_samples > _PANEL_RATIO * samples
+
     def may_be_of_other_samples(self, samples: int) -> bool:
-        """Whether data with so many samples could be a reference panel.
+        """Whether data with so many samples could be a reference panel, which calls for caution.
 
         A size far below theirs is that of other people, or counts the studies of a meta-analysis.
         """

@@ -38,9 +38,8 @@ _LEAST_DISTANT_CORRELATION = 5e-4
 _STRONG_DEPENDENCE = 0.75
 # So many p-values show how a file rounds them, and more only cost time.
 _ROWS_FOR_ROUNDING = 10_000
-# Judgements that allow for dropped samples: results of so many times the data's samples are of
-# other people, and those whose number is off by this share are of another outcome.
-_PANEL_RATIO = 1.25
+# A judgement that allows for dropped samples: results whose number of samples is off by this share
+# are of another outcome.
 _OTHER_SIZE = 0.2
 
 NOT_FOLLOWED = Caveat(
@@ -157,7 +156,7 @@ def about_matches(
             f"Only {1 - counts.unmatched / counts.n_rows:.1%} of the results were found in the "
             f"data, so the threshold is close to Bonferroni's. The two files may {cause}."
         )
-    is_panel = _is_panel(settings, account) and counts.n_matched > 0
+    is_panel = account.is_of_more_samples(settings.study.n_samples) and counts.n_matched > 0
     if account.top_hits:
         _about_top_hits(settings, counts, is_panel, remarks)
     if is_panel:
@@ -165,11 +164,6 @@ def about_matches(
             f"The results come from about {account.n_samples:,} samples, so the data's "
             f"{study.n_samples:,} served as a reference panel. It should be of the same ancestry."
         )
-
-
-def _is_panel(settings: VerdictSettings, account: Account) -> bool:
-    samples = settings.study.n_samples
-    return account.n_samples is not None and account.n_samples > _PANEL_RATIO * samples
 
 
 def about_absent(
@@ -191,7 +185,7 @@ def about_absent(
     if autosomes:
         text += f", and have nothing on chromosome {examples(autosomes)}"
     text += ". The threshold holds only for those that they have."
-    if autosomes or (absent > present and not _is_panel(settings, account)):
+    if autosomes or (absent > present and not account.is_of_more_samples(settings.study.n_samples)):
         remarks.warnings.append(f"{text} If the study has more files, list all in data.results.")
     else:
         remarks.notes.append(text)

@@ -15,12 +15,15 @@ from vinemeff.marginal.calibration.calibrator import (
     saddlepoint_shapes,
 )
 from vinemeff.marginal.calibration.saddlepoint import Assignments
+from vinemeff.marginal.calibration.sharing import class_keys
 from vinemeff.marginal.calibration.tails import Shapes
 
 # A judgement: samples are pooled into so many groups of like risk. More are closer, and slower.
 _RISK_GROUPS = 6
 # A judgement: up to this standard deviation, in steps, a lattice is worth a table of its own.
 _FINEST_LATTICE = 5
+# A judgement: finer classes of features give closer tails, and more tables.
+_CLASS_STEPS = (0.05, 0.1)
 
 
 class BernoulliScores(Calibrator):
@@ -46,7 +49,7 @@ class BernoulliScores(Calibrator):
         squares = adjusted * adjusted
         sd = np.sqrt(squares @ self._weight.astype(adjusted.dtype))
         step, offset = self._lattice(values[:, : len(self._chance)], sd)
-        keys = self._moment_keys(adjusted, squares, sd)
+        keys = class_keys(self._shape(adjusted, squares, sd), _CLASS_STEPS)
         alike = np.flatnonzero((step == 0) & self.shared)
         alone = np.setdiff1d(np.arange(len(values)), alike)
         kinds = np.empty(len(values), dtype=np.int32)
@@ -62,15 +65,12 @@ class BernoulliScores(Calibrator):
             self._lattices.append(np.array([step, offset, sd])[:, rows])
         return kinds, np.full(len(values), self._scale), np.ones(len(values))
 
-    def _moment_keys(self, adjusted: Array, squares: Array, sd: Array) -> Array:
-        """Scores with nearly the same skewness and kurtosis get the same key."""
+    def _shape(self, adjusted: Array, squares: Array, sd: Array) -> Array:
+        """From the scores' skewness and kurtosis, which are small where the cases are many."""
         weight = self._weight.astype(adjusted.dtype)
         skew = (squares * adjusted) @ (weight * (1 - 2 * self._chance).astype(weight.dtype)) / sd**3
         kurtosis = (squares * squares) @ (weight * (1 - 6 * weight)) / sd**4
-        # A judgement: finer classes give closer tails, and more tables.
-        skew_class = np.rint(np.arcsinh(skew / 0.05) / 0.05)
-        kurtosis_class = np.rint(np.arcsinh(kurtosis / 0.03) / 0.1)
-        return skew_class * 1000 + kurtosis_class
+        return np.asarray(np.arcsinh([skew / 0.05, kurtosis / 0.03]))
 
     def _lattice(self, values: Array, sd: Array) -> tuple[Array, Array]:
         """Given the fitted model, the score is the cases' sum of the raw values less a constant."""

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from vinemeff.arrays import Array, batches, row_dots
+from vinemeff.arrays import Array, batches
 from vinemeff.marginal.calibration.atoms import Atoms
 from vinemeff.marginal.calibration.lattice import enumerated_tails
 from vinemeff.marginal.calibration.saddlepoint import Flips, Law, upper_tails
@@ -83,21 +83,6 @@ def _standardised(score: Array, quantile: Array, sd: Array, lattices: Lattices) 
         offset=offset / sd,
         slack=lattices.slack,
     )
-
-
-def moment_keys(rows: Array) -> Array:
-    """A key for each centred row, equal for rows with nearly the same skewness and kurtosis.
-
-    For genotypes those two fix the whole distribution, which has three values.
-    """
-    squares = rows * rows
-    variance = squares.sum(axis=1).astype(np.float64) / rows.shape[1]
-    skew = row_dots(squares, rows) / rows.shape[1] / variance**1.5
-    kurtosis = row_dots(squares, squares) / rows.shape[1] / variance**2
-    # No distribution has a kurtosis below 1 + skewness².
-    excess = np.log(np.maximum(kurtosis / (1 + skew**2), 1))
-    # A judgement: finer steps give closer tails, and more tables.
-    return np.rint(np.arcsinh(skew) / 0.04) * 1000 + np.rint(excess / 0.06)
 
 
 class Calibrating(Protocol):

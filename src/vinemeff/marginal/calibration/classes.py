@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, members_by_label, row_dots
+from vinemeff.arrays import Array, members_by_label
 from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
+from vinemeff.marginal.calibration.sharing import class_keys, shape_of_values
 from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Design
 
-# The classes' widths in arcsinh skewness and log kurtosis. A judgement: finer classes give closer
-# tails, but each costs a table for every outcome.
-_SKEW_STEP = 0.12
-_KURTOSIS_STEP = 0.3
+# A judgement: finer classes give closer tails, but here each costs a table for every outcome.
+_CLASS_STEPS = (0.12, 0.3)
 
 
 class VariantClasses:
@@ -22,15 +21,13 @@ class VariantClasses:
     def __init__(self, directions: Array, design: Design, two_sided: bool) -> None:
         self._directions = directions
         self._design = design
-        squares = directions**2
-        skew = row_dots(squares, directions) * np.sqrt(design.n_samples)
-        excess = np.log(row_dots(squares, squares) * design.n_samples / (1 + skew**2))
-        shape = np.array(
-            [np.arcsinh(np.abs(skew) if two_sided else skew) / _SKEW_STEP, excess / _KURTOSIS_STEP]
-        )
-        self._class = np.unique(np.rint(shape).T @ [1000, 1], return_inverse=True)[1]
+        shape = shape_of_values(directions)
+        if two_sided:
+            shape[0] = np.abs(shape[0])
+        self._class = np.unique(class_keys(shape, _CLASS_STEPS), return_inverse=True)[1]
+        points = shape / np.array(_CLASS_STEPS)[:, None]
         classes = members_by_label(self._class)
-        self._middle = np.array([members[_most_central(shape[:, members])] for members in classes])
+        self._middle = np.array([members[_most_central(points[:, members])] for members in classes])
 
     def tails(self, outcome: Array, rows: slice) -> Tails:
         """The permutation tails of the variants in `rows`, against the unit residual `outcome`."""

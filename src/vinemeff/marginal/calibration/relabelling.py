@@ -15,11 +15,11 @@ from vinemeff.marginal.calibration.calibrator import (
     Calibrator,
     Lattices,
     enumerated_shapes,
-    moment_keys,
     saddlepoint_shapes,
     sign_flip_shapes,
 )
 from vinemeff.marginal.calibration.saddlepoint import Assignments
+from vinemeff.marginal.calibration.sharing import class_keys, shape_of_values
 from vinemeff.marginal.calibration.tails import Shapes
 
 # A lattice matters up to the first standard deviation, in steps, and is enumerated up to the second
@@ -31,6 +31,8 @@ _FEW_SAMPLES = 30
 # part costs time, and the saddlepoint is poor in a tiny one.
 _MOST_PARTS = 16
 _SMALLEST_PART = 6
+# A judgement: finer classes of features give closer tails, and more tables.
+_CLASS_STEPS = (0.04, 0.06)
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,8 @@ class Relabelling(Calibrator):
             features = residuals.features
             if len(rows) < len(features):
                 features = features[rows]
-            kinds, new = self._enrol("smooth", moment_keys(features.astype(np.float32)).tolist())
+            keys = class_keys(shape_of_values(features.astype(np.float32)), _CLASS_STEPS)
+            kinds, new = self._enrol("smooth", keys.tolist())
             tabulated = rows[new]
         else:
             kinds = self._new_kinds("smooth", len(rows))

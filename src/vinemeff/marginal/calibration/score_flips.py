@@ -9,6 +9,7 @@ import scipy
 from vinemeff.arrays import Array, batches, row_dots
 from vinemeff.marginal.calibration.atoms import Atoms, gauss_atoms
 from vinemeff.marginal.calibration.calibrator import Calibrator, sign_flip_shapes
+from vinemeff.marginal.calibration.sharing import class_keys
 from vinemeff.marginal.calibration.tails import Shapes
 from vinemeff.marginal.score_terms import Terms
 
@@ -17,7 +18,7 @@ _ATOMS = 12
 # A judgement: beyond the tail of this z a feature may matter, and is worth a table of its own.
 _STRONG = 3
 # A judgement: the others share a table if their moments agree to about a tenth.
-_MOMENT_STEP = 0.1
+_CLASS_STEPS = (0.1, 0.1)
 # An F test's tail is averaged over at least so many directions. A judgement: each costs a table.
 _DIRECTIONS = 12
 # It affects only speed and memory.
@@ -43,7 +44,8 @@ class FlippedTerms(Calibrator):
         alike = np.flatnonzero(is_alike)
         alone = np.flatnonzero(~is_alike)
         kinds = np.empty(len(values), dtype=np.int32)
-        kinds[alike], new = self._enrol("all", _moment_keys(terms.sizes[alike]).tolist())
+        keys = class_keys(_shape(squares[alike]), _CLASS_STEPS)
+        kinds[alike], new = self._enrol("all", keys.tolist())
         kinds[alone] = self._new_kinds("all", len(alone))
         self._sizes.append(_atoms(terms.sizes[np.concatenate([alike[new], alone])]))
         return kinds, np.full(len(values), np.sqrt(self._subjects)), np.ones(len(values))
@@ -103,9 +105,8 @@ def _atoms(sizes: Array) -> Atoms:
     return gauss_atoms(sizes, sizes > 1e-12, _ATOMS)
 
 
-def _moment_keys(sizes: Array) -> Array:
-    squares = sizes * sizes
+def _shape(squares: Array) -> Array:
+    """From the fourth and the sixth moment of the terms whose squares these are."""
     fourth = np.maximum(row_dots(squares, squares), 1e-30)
     sixth = np.maximum(row_dots(squares * squares, squares), 1e-60)
-    steps = np.rint(np.log([fourth, sixth / fourth**2]) / _MOMENT_STEP)
-    return 1000 * steps[0] + steps[1]
+    return np.asarray(np.log([fourth, sixth / fourth**2]))

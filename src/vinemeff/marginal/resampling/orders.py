@@ -38,7 +38,11 @@ def shuffled(rows: Array, strata: Array | None, rng: np.random.Generator) -> Arr
 def shifted_shuffles(
     outcome: Array, strata: Array | None, count: int, rng: np.random.Generator
 ) -> Array:
-    """`count` permutations of the outcome as float32 rows, most of them cyclic shifts of others."""
+    """`count` permutations of the outcome as float32 rows, most of them cyclic shifts of others.
+
+    That makes the draws cheap, for any score. The swaps of swaps.py make the products cheap, but
+    serve only plain cosines.
+    """
     members = [np.arange(len(outcome))] if strata is None else members_by_label(strata)
     if len(members) * _SAMPLES_FOR_EACH_STRATUM > len(outcome):  # Small ones have too few shifts.
         return shuffled(np.tile(outcome.astype(np.float32), (count, 1)), strata, rng)
