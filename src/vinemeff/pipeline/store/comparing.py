@@ -103,10 +103,10 @@ def _content_lines(
     """Without inventories, the results still show how many samples and which features they have."""
     lists_all = before.families is None and now.families is None
     has_ids = bool(old and new and old.has_ids and new.has_ids)
-    is_needed = lists_all and not (has_ids and old and new and old.features and new.features)
-    names = (
-        own.decisions["feature"].to_numpy()[: None if is_needed else 0] for own in (before, now)
-    )
+    have_features = bool(old and new and old.features and new.features)
+    names = [own.decisions["feature"].to_numpy() for own in (before, now)]
+    if not lists_all or (has_ids and have_features):  # These names are incomplete, or not needed.
+        names = [own[:0] for own in names]
     features = Difference.of_names(*names)
     # Without IDs, one row more or less moves all that follow.
     if old and new and (len(old.samples) == len(new.samples) or has_ids):

@@ -43,9 +43,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result | FamilyResult:
 
 def load_verdict(folder: Path, provenance: Provenance) -> Verdict | FamilyVerdict:
     stored = _Stored(work_folder(folder))
-    outputs = {
-        file.path.partition(".")[2]: file.path for step in provenance.steps for file in step.outputs
-    }
+    outputs = {name: file.path for name, file in provenance.outputs.items()}
     if "families.tsv" not in provenance.results:
         return read_verdict(_Stored(folder).path, stored.ref(Details, outputs["details.json"]))
     verdict = read_family_verdict(_Stored(folder).path)

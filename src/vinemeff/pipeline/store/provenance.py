@@ -89,6 +89,11 @@ class Provenance:
         }
 
     @property
+    def outputs(self) -> dict[str, FileRecord]:
+        """The steps' files, by their names without the key. Of equal names the last counts."""
+        return {file.path.partition(".")[2]: file for step in self.steps for file in step.outputs}
+
+    @property
     def computed(self) -> dict[str, str]:
         """The checksums of the result files as the steps wrote them."""
         originals = {**self.results, **self.amended}

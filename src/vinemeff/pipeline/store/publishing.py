@@ -48,8 +48,7 @@ def provenance_of(
 def put_in_place(output: Path, provenance: Provenance, names: Sequence[str]) -> None:
     """Copy the steps' files of these `names`. The first comes last, and marks a whole result."""
     work = output / WORK_FOLDER
-    outputs = (file for step in provenance.steps for file in step.outputs)
-    written = {file.path.partition(".")[2]: file for file in outputs}
+    written = provenance.outputs
     computed = {name: written[name].sha256 for name in names if name in written}
     sources = {name: work / written[name].path for name in computed}
     for name, path in sources.items():
