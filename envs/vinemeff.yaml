@@ -11,6 +11,7 @@ dependencies:
       - cyvcf2==0.35.0
       - jinja2==3.1.6
       - matplotlib==3.11.2
+      - numba==0.68.1
       - numpy==2.4.6
       - openpyxl==3.1.5
       - pandas==3.1.2

@@ -29,6 +29,8 @@ LAYERS = [
         "forking",
         "arrays",
         "span",
+        "relatives",
+        "kernels",
         "records",
         "columns",
         "text",

@@ -19,3 +19,5 @@ MOST_CONFIG_VALUES = 1_000_000
 MOST_CONTRASTS = 200
 # The default precision takes some thousands, and one of 0.001 up to ten million.
 MOST_DRAWS = 20_000_000
+# The factor of a sparse kinship takes about 100 bytes for each entry while it is computed.
+MOST_KINSHIP_ENTRIES = 20_000_000

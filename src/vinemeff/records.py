@@ -87,6 +87,8 @@ def _built(kind: Plain, plain: Plain, resolve: Resolver | None) -> object:
 
 
 def _fits(kind: Plain, plain: Plain) -> bool:
+    if isinstance(plain, dict) and is_dataclass(kind):
+        return not plain or any(entry.name in plain for entry in fields(kind))
     if isinstance(plain, dict):
-        return is_dataclass(kind) or get_origin(kind) is Mapping
+        return get_origin(kind) is Mapping
     return get_origin(kind) is (tuple if isinstance(plain, list) else Ref)

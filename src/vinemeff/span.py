@@ -35,6 +35,10 @@ class Span:
     def cells(self) -> "Cells | None":
         return None if self.cell is None else Cells(self.cell)
 
+    @cached_property
+    def _single(self) -> Array:
+        return self.rows.astype(np.float32)
+
     def residuals(self, values: Array) -> Array:
         """Of each row, with the mean in its gaps, from the intercept and the covariates."""
         return self.taken_from(centred(values))
@@ -44,7 +48,7 @@ class Span:
         if self.cells:
             rows -= self.cells.means(rows)
         if len(self.rows):
-            own = self.rows.astype(rows.dtype, copy=False)
+            own = self._single if rows.dtype == np.float32 else self.rows
             rows -= (rows @ own.T) @ own
         return rows
 

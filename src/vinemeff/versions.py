@@ -9,6 +9,7 @@ import vinemeff
 _LIBRARIES = (
     "numpy",
     "scipy",
+    "numba",
     "pandas",
     "pyarrow",
     "pyvinecopulib",

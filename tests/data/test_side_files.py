@@ -200,6 +200,8 @@ def test_the_packed_matrices_of_gcta_and_plink(tmp_path, name):
         )
     )
     found = read_study(bed, test={"kinship": path})[0].kinship
+    if name.endswith(".sp"):
+        found = found.matrix().toarray()
     np.testing.assert_allclose(found, matrix[np.ix_(KEPT, KEPT)], atol=1e-6)
     path.write_bytes(content[: 2 * len(content) // 3])
     with pytest.raises(InputError, match=r"cut short|damaged"):

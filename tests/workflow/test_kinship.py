@@ -13,12 +13,16 @@ from helpers import (
     write_config,
     write_genes,
 )
+from related import as_sparse
 from scipy import optimize, stats
 
 import vinemeff
 from vinemeff.arrays import unit_rows
 from vinemeff.configure.resolve import load_config
-from vinemeff.marginal.models.mixed import decomposed, kinship_share, score_direction
+from vinemeff.marginal.models.dense_kinship import Spectrum
+from vinemeff.marginal.models.mixed import kinship_share
+from vinemeff.marginal.models.sparse_kinship import Relatives
+from vinemeff.marginal.whitening import OrderedKinship
 from vinemeff.pipeline.planning.plan import new_plan
 
 FAMILIES, SIBLINGS, VARIANTS = 12, 10, 400
@@ -234,13 +238,16 @@ def test_a_kinship_that_rests_on_few_variants_is_not_assured(tmp_path, sizes, do
 
 
 @pytest.mark.parametrize("heritability", [0, 0.3, 0.9])
-def test_two_outcomes_directions_correlate_as_their_scores_do(rng, heritability):
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_two_outcomes_directions_correlate_as_their_scores_do(rng, heritability, is_sparse):
     strain = np.repeat(np.arange(20), 8)
     kinship = 1.0 * (strain[:, None] == strain)
     features = 20_000
     x = heritability**0.5 * rng.normal(size=(features, 20))[:, strain]
     x += (1 - heritability) ** 0.5 * rng.normal(size=x.shape)
-    spectrum = decomposed(kinship)
+    spectrum = Spectrum.of(kinship)
+    if is_sparse:
+        spectrum = Relatives.of(OrderedKinship.of(as_sparse(kinship)))
     share = kinship_share(spectrum, x)
     scores, directions = [], []
     for y in rng.normal(size=20)[strain] + rng.normal(size=(2, 160)):
@@ -249,7 +256,7 @@ def test_two_outcomes_directions_correlate_as_their_scores_do(rng, heritability)
         covariance = ratio * kinship / 0.95 + np.eye(160)  # Centred, its diagonal is 0.95.
         scores.append(x @ np.linalg.solve(covariance, y - y.mean()))
         residual = fitted.design.residuals(y[None])[0]
-        directions.append(score_direction(spectrum, residual, ratio, share))
+        directions.append(spectrum.score_direction(residual, ratio, share))
     ours, theirs = (
         np.prod(unit_rows(np.array(rows)), axis=0).sum() for rows in (directions, scores)
     )

@@ -72,6 +72,23 @@ def test_scans_give_the_result_of_one_piece(tmp_path, study, test):
     assert scanned.audit.share_of_features == 1
 
 
+@pytest.mark.parametrize("test", [{"variance": "unequal"}, {"subject": "home"}])
+def test_weak_flipped_scores_are_close_to_those_of_one_piece(tmp_path, study, test):
+    calls, variants, people = study
+    rng = np.random.default_rng(3)
+    people = people.assign(y=rng.normal(size=len(people)) * np.exp(people["age"] / 4))
+    people["home"] = [f"h{number // 2}" for number in range(len(people))]
+    config = configured(tmp_path, (calls, variants, people), **test)
+    theirs, ours = result_of(config).decisions, result_of(config, SCANNED).decisions
+    assert not np.allclose(ours["statistic"], theirs["statistic"], rtol=1e-6)
+    for column in ("statistic", "effect", "standard_error", "model_p"):
+        np.testing.assert_allclose(ours[column], theirs[column], rtol=0.02, atol=1e-4)
+    np.testing.assert_allclose(ours["p_value"], theirs["p_value"], rtol=0.15)
+    strong = theirs["statistic"].abs() > 3.1
+    # These differ by the samples' relative variances alone, which a subsample cannot give.
+    np.testing.assert_allclose(ours["p_value"][strong], theirs["p_value"][strong], rtol=1e-3)
+
+
 def test_an_audit_of_a_share_says_so_and_can_fail(tmp_path, study):
     calls, variants, people = study
     config, share = configured(tmp_path, study), "audit.share_of_features=0.5"

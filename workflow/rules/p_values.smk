@@ -56,13 +56,13 @@ use rule rank_transform as relate_samples with:
 
 
 use rule rank_transform as decompose_kinship with:
-    """The eigenvectors of the kinship."""
+    """The kinship as the mixed model takes it."""
     input:
         kinship=wiring.reads("kinship"),
         left_out=wiring.reads("left_out"),
         members=wiring.reads("members"),
     output:
-        wiring.file("decompose_kinship/{key}.spectrum.parquet"),
+        wiring.file("decompose_kinship/{key}.relatedness.parquet"),
         wiring.file("decompose_kinship/{key}.record.json"),
     log:
         wiring.file("logs/{key}.decompose_kinship.log"),
@@ -78,7 +78,7 @@ checkpoint fit_null:
         screens=wiring.reads("screens"),
         rarest=wiring.reads("rarest"),
         families=wiring.reads("families"),
-        spectra=wiring.reads("spectra"),
+        decompositions=wiring.reads("decompositions"),
     output:
         wiring.file("fit_null/{key}.fit.json"),
         wiring.file("fit_null/{key}.record.json"),

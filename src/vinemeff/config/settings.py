@@ -206,6 +206,8 @@ class Findings:
     absent: Mapping[str, int] = field(default_factory=dict)
     # Where a kinship has more variants than are tested: all of them, and its largest chromosome's.
     kinship_variants: tuple[int, int] | None = None
+    # The number of pairs in a kinship, if that is sparse.
+    related_pairs: int | None = None
 
     @property
     def n_columns(self) -> int:

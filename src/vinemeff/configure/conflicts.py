@@ -162,7 +162,8 @@ def _data_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
     if isinstance(data.dependence_samples, int) and not can_scan(config):
         yield (
             "data.dependence_samples is for .bed, .pgen, BGEN and VCF files, with the default "
-            "data.missing and null_model.kind, and no test.kinship or blocks.path."
+            "data.missing and null_model.kind, no blocks.path, and no test.kinship but a sparse "
+            "one."
         )
 
 
@@ -240,7 +241,12 @@ def _block_conflicts(config: Config, genotypes: bool) -> Iterator[str]:
 def can_scan(config: Config) -> bool:
     """Whether the settings allow many jobs to read the genotypes, each its own stretch."""
     model = null_class(config.null_model.kind)
-    if config.test.kinship or config.blocks.path or model.uses_vine or model.permutations_decide:
+    if (
+        config.test.has_own_kinship
+        or config.blocks.path
+        or model.uses_vine
+        or model.permutations_decide
+    ):
         return False
     formats = list(map(genotype_format, config.data.path))
     streamed = bool(formats) and all(format and format.streamed for format in formats)

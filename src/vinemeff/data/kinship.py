@@ -8,17 +8,27 @@ from vinemeff.arrays import Array
 from vinemeff.config.settings import MOST_RELATED_SAMPLES
 from vinemeff.data.headers import is_id_name, is_numbered, plain
 from vinemeff.data.joins import line_up
-from vinemeff.data.kinship_files import Submatrix, ids_file, packed_reader
+from vinemeff.data.kinship_files import (
+    Submatrix,
+    ids_file,
+    is_sparse_matrix,
+    packed_reader,
+    read_sparse_matrix,
+)
+from vinemeff.data.kinship_tables import is_table_of_pairs, read_table_of_pairs
 from vinemeff.data.log import InputLog
 from vinemeff.data.sample_tables import read_sample_list
 from vinemeff.data.samples import SampleIds
 from vinemeff.data.tables.square import read_square, whole_matrix
 from vinemeff.data.tables.table import Table, TableOptions
-from vinemeff.errors import InputError
+from vinemeff.errors import InputError, counted
+from vinemeff.relatives import SparseKinship
 
 # rrBLUP counts alleles from −1, and a polyploid has up to eight.
 _FEWEST_COPIES = -1
 _MOST_COPIES = 8
+# Beyond so many pairs for each sample, the dense model gives the same statistics faster.
+_MOST_PAIRS_OF_A_SAMPLE = 50
 
 
 @dataclass(frozen=True)
@@ -27,24 +37,36 @@ class GivenKinship:
 
     source: str
     rows: Array
-    read: Submatrix
+    content: Submatrix | SparseKinship
 
-    def among(self, samples: Array) -> Array:
-        matrix = self.read(self.rows[samples])
+    def among(self, samples: Array, log: InputLog) -> Array | SparseKinship:
+        if isinstance(self.content, SparseKinship):
+            return self._pairs(self.content.among(self.rows[samples]), log)
+        matrix = self.content(self.rows[samples])
         if not np.isfinite(matrix).all():
             raise InputError(f"test.kinship: {self.source} has entries that are not numbers.")
         if np.abs(matrix - matrix.T).max() > 1e-3 * np.abs(matrix).max():
             raise InputError(f"test.kinship: {self.source} is not symmetric.")
         return matrix
 
+    def _pairs(self, kinship: SparseKinship, log: InputLog) -> Array | SparseKinship:
+        pairs = len(kinship.between)
+        if pairs > _MOST_PAIRS_OF_A_SAMPLE * len(kinship) and len(kinship) <= MOST_RELATED_SAMPLES:
+            return np.asarray(kinship.matrix().toarray())
+        log.notes.append(
+            f"{self.source} has {counted(pairs, 'pair')} of relatives among the samples. Such a "
+            "kinship does not allow for ancestry, which takes principal components as covariates."
+        )
+        return kinship
+
 
 def require_few_enough(samples: int) -> None:
     if samples > MOST_RELATED_SAMPLES:
         raise InputError(
-            f"test.kinship serves up to {MOST_RELATED_SAMPLES:,} samples. With {samples:,}, the "
-            f"eigenvectors would take about {40 * samples**2 / 1e9:,.0f} GB and "
-            f"{samples**3 / 2e11:,.0f} minutes. Use unrelated samples, with principal components "
-            "as covariates."
+            f"A dense test.kinship serves up to {MOST_RELATED_SAMPLES:,} samples. With "
+            f"{samples:,}, the eigenvectors would take about {40 * samples**2 / 1e9:,.0f} GB and "
+            f"{samples**3 / 2e11:,.0f} minutes. Name a sparse kinship in test.kinship (.grm.sp, "
+            ".mtx or .kin0), with principal components as covariates."
         )
 
 
@@ -64,10 +86,23 @@ def require_markers(names: Array, values: Array) -> None:
         )
 
 
-def read_kinship(path: str, options: TableOptions, data: SampleIds, log: InputLog) -> GivenKinship:
-    ids, read = _open(path, options, data, log)
+def read_kinship(
+    path: str, options: TableOptions, data: SampleIds, samples: int, log: InputLog
+) -> GivenKinship:
+    """So many `samples` of the data are still in the study."""
+    if is_table_of_pairs(path):
+        return GivenKinship(
+            path, np.arange(len(data)), read_table_of_pairs(path, options, data, log)
+        )
+    content: Submatrix | SparseKinship
+    if is_sparse_matrix(path):
+        ids = read_sample_list(str(ids_file(path)), options, data).ids
+        content = read_sparse_matrix(path, len(ids))
+    else:
+        require_few_enough(samples)
+        ids, content = _open(path, options, data, log)
     rows, _ = line_up(data, ids, may_follow=True, log=log)
-    return GivenKinship(path, rows, read)
+    return GivenKinship(path, rows, content)
 
 
 def _open(

@@ -24,6 +24,7 @@ from vinemeff.data.screening import SampleSets
 from vinemeff.data.tables.table import Table, TableOptions
 from vinemeff.data.variables import Variable
 from vinemeff.errors import InputError, counted
+from vinemeff.relatives import SparseKinship
 from vinemeff.span import Span
 
 
@@ -39,7 +40,7 @@ class Study:
     covariates: Covariates
     basis: Span
     outcomes: CodedOutcomes | None
-    kinship: Array | None
+    kinship: Array | SparseKinship | None
     variables: list[Variable]
     log: InputLog
 
@@ -50,6 +51,10 @@ class Study:
     @property
     def n_samples(self) -> int:
         return len(self.samples)
+
+    @property
+    def relatives(self) -> SparseKinship | None:
+        return self.kinship if isinstance(self.kinship, SparseKinship) else None
 
     @cached_property
     def sample_sets(self) -> SampleSets | None:
@@ -107,7 +112,7 @@ def read_study(
     _drop_without_values(selection, found, needed, settings.several_outcomes)
     kinship = _given_kinship(selection, inputs, settings, log)
     _drop_without_features(selection, inputs, data.missing)
-    if test.kinship:
+    if test.has_own_kinship:
         require_few_enough(len(selection.samples))
     selection.require(needs.fewest_samples, "the test")
 
@@ -138,7 +143,7 @@ def read_study(
     if settings.vine_is_null:
         advice = " Set null_model.kind: rotation, to do without one."
         selection.require(FEWEST_FOR_VINE, "a vine", advice)
-    matrix = kinship.among(samples) if kinship else None
+    matrix = kinship.among(samples, log) if kinship else None
     read = [*(found.variables if found else ()), *needed]
     return Study(inputs, samples, covariates, basis, outcomes, matrix, read, log)
 
@@ -186,8 +191,8 @@ def _given_kinship(
     path = settings.test.kinship
     if not path or path in OWN_KINSHIPS:
         return None
-    require_few_enough(len(selection.samples))
-    kinship = read_kinship(path, TableOptions.of(settings.data), inputs.source.ids, log)
+    options = TableOptions.of(settings.data)
+    kinship = read_kinship(path, options, inputs.source.ids, len(selection.samples), log)
     selection.drop(kinship.rows < 0, "not in the kinship matrix")
     return kinship
 

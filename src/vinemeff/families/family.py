@@ -170,25 +170,25 @@ def lot(name: str, seed: int) -> int:
 
 @dataclass(frozen=True)
 class Subsampling:
-    """How subsamples of `size` are drawn. The windows hold their union, which is `stored`."""
+    """Subsamples of `size` are taken in one `order`. The windows hold their union, the `stored`."""
 
-    seed: int
+    order: Array
     size: int
     stored: Array
 
     @staticmethod
     def none(samples: int) -> "Subsampling":
-        return Subsampling(0, samples, np.arange(samples))
+        return Subsampling(np.arange(samples), samples, np.arange(samples))
 
     @staticmethod
-    def of(seen: Array, size: int, seed: int) -> "Subsampling":
+    def of(seen: Array, size: int, order: Array) -> "Subsampling":
         """From `seen`, which is outcomes × samples, and true where an outcome has a value."""
-        chosen = [subsample(seed, row, size) for row in seen]
-        return Subsampling(seed, size, np.unique(np.concatenate(chosen)))
+        chosen = [subsample(order, row, size) for row in seen]
+        return Subsampling(order, size, np.unique(np.concatenate(chosen)))
 
     def members(self, seen: Array) -> Members:
         everyone = np.flatnonzero(seen)
-        chosen = subsample(self.seed, seen, self.size) if self.size < len(everyone) else everyone
+        chosen = subsample(self.order, seen, self.size)
         return Members(
             everyone=everyone,
             subsample=np.searchsorted(everyone, chosen),

@@ -31,6 +31,7 @@ class FitSettings:
     checks: CheckSettings
     region: Region | None
     kinship_variants: tuple[int, int] | None
+    has_sparse_kinship: bool
 
 
 def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> FitSettings:
@@ -47,6 +48,7 @@ def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> Fit
         genotypes=study.genotypes,
         region=study.region,
         kinship_variants=study.kinship_variants,
+        has_sparse_kinship=study.related_pairs is not None,
         sampled=typical,
         seed=config.seed,
         has_results=bool(config.data.results),

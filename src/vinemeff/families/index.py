@@ -11,6 +11,7 @@ from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import SampleSets
 from vinemeff.families.family import Family, Outcomes
 from vinemeff.records import Ref
+from vinemeff.relatives import SparseKinship
 from vinemeff.running.step import ByteRange
 from vinemeff.shards.features import Shard
 from vinemeff.shards.records import Frame, Kinship
@@ -71,7 +72,7 @@ class Index:
     scanning: Scanning | None
     everyone: Family
     sample_sets: Ref[SampleSets] | None
-    kinship: Ref[Kinship] | None
+    kinship: Ref[Kinship | SparseKinship] | None
     families: tuple[Family, ...]
     many: ManyOutcomes | None
     places: Ref[Frame] | None

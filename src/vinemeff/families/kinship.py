@@ -6,9 +6,14 @@ import numpy as np
 
 from vinemeff.arrays import centred
 from vinemeff.families.family import Family, Screens, tested_pieces
+from vinemeff.marginal.models.dense_kinship import Spectrum
+from vinemeff.marginal.models.sparse_kinship import Relatives
 from vinemeff.records import Ref
 from vinemeff.shards.features import Features
 from vinemeff.shards.records import Kinship
+
+# A reference has to name the records that it may stand for, and not their abstract class.
+Decomposed = Spectrum | Relatives
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from vinemeff.arrays import random_stream
 from vinemeff.config.settings import Counts, Findings, Region
 from vinemeff.families.family import Family
 from vinemeff.families.fit_settings import FitSettings
+from vinemeff.families.kinship import Decomposed
 from vinemeff.families.typical import TypicalFeatures
 from vinemeff.marginal.carriers import low_frequency
 from vinemeff.marginal.caveat import Caveat
@@ -16,7 +17,6 @@ from vinemeff.marginal.checks.structure import (
     thin_kinship,
 )
 from vinemeff.marginal.fitting import design_with_kinship, fitted_and_checked, ready_to_fit
-from vinemeff.marginal.models.mixed import Spectrum
 from vinemeff.marginal.p_values import choose_p_values, excess_if_known
 from vinemeff.null.strictest import strictest_ratio
 from vinemeff.records import Ref
@@ -29,11 +29,11 @@ _CHROMOSOMES_LEFT_OUT = (
 
 
 @dataclass(frozen=True)
-class Spectra:
-    """The eigendecomposition of the `whole` kinship, and with `loco` `without` each chromosome."""
+class Decompositions:
+    """Those of the `whole` kinship, and with `loco` `without` each chromosome."""
 
-    whole: Ref[Spectrum]
-    without: Mapping[str, Ref[Spectrum]] = field(default_factory=dict)
+    whole: Ref[Decomposed]
+    without: Mapping[str, Ref[Decomposed]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,13 @@ class NullFit:
 def null_fit(
     settings: FitSettings,
     family: Family,
-    spectra: Spectra | None,
+    decompositions: Decompositions | None,
     drawn: TypicalFeatures,
     context: Context,
 ) -> NullFit:
     shared = family.test(settings.test)
     given, added = ready_to_fit(shared)
-    spectrum = spectra.whole.load() if spectra else None
+    relatedness = decompositions.whole.load() if decompositions else None
     level = settings.alpha / (drawn.counts.features * given.n_terms)
     checked = Sampled(
         settings=settings.checks,
@@ -93,14 +93,16 @@ def null_fit(
         genome=drawn.genome,
         subsample=family.members.load().subsample,
         given=given.design,
-        spectrum=spectrum,
+        relatedness=relatedness,
         level=level,
         rng=random_stream(settings.seed, "checks"),
     )
     notes = list(added)
     ratio = None
-    if spectrum and given.response is None:
-        ratio = strictest_ratio(spectrum, given.design, given.mapped(drawn.typical), level)
+    if relatedness and given.response is None:
+        ratio = strictest_ratio(
+            relatedness, given.design, checked.subsample, given.mapped(drawn.typical), level
+        )
         notes.append(
             f"There is no outcome to fit the kinship to, so it was taken to explain "
             f"{ratio / (1 + ratio):.0%} of the variance, which gives the strictest threshold. "
@@ -114,17 +116,17 @@ def null_fit(
         family = replace(family, design=context.keep(test.design))
     if test.response and test.response is not given.response:
         family = replace(family, response=context.keep(test.response))
-    if spectra and spectra.without:
+    if decompositions and decompositions.without:
         without = []
-        for chromosome, others in spectra.without.items():
+        for chromosome, others in decompositions.without.items():
             own = design_with_kinship(given, others.load(), ratio, test.design, checked.of_everyone)
             without.append((chromosome, context.keep(own)))
         family = replace(family, without=tuple(without))
         notes.append(_CHROMOSOMES_LEFT_OUT)
         variants = settings.kinship_variants or (drawn.counts.features, drawn.on_one_chromosome)
         caveats += thin_kinship(drawn.typical, *variants)
-    if spectrum and drawn.linked_region:
-        caveats += kinship_of_one_region(spectrum, drawn.typical)
+    if relatedness and drawn.linked_region:
+        caveats += kinship_of_one_region(relatedness, drawn.typical)
     choice = choose_p_values(settings.p_values, test, drawn.whole, settings.genotypes, level)
     notes += [*fitted.notes, *choice.notes]
     if fitted.variance_explained is not None:

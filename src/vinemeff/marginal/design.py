@@ -8,6 +8,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, centred, unit_rows
 from vinemeff.data.design import Modifier
+from vinemeff.marginal.whitening import SparseWhitening
 from vinemeff.span import Span, orthonormal
 
 Form = Literal["usual", "unequal", "bootstrap"]
@@ -34,8 +35,9 @@ class Design:
     is tested against `contrasts` directions at once, and `groups` are for tests whose dependence
     differs by group.
 
-    Features are multiplied by the `whitening` matrix or by the samples' `weights`, if there are
-    any, and `basis` is then in those coordinates. With weights it spans the intercept too.
+    Features pass through a kinship's `whitening` or are multiplied by the samples' `weights`, if
+    there are any, and `basis` is then in those coordinates. Where that changes a constant, the
+    basis spans the intercept too.
 
     Samples with the same entry in `subjects` belong together. The `form` names the test's way to
     resample. In the form `unequal`, a feature's score weights the samples by `flips`, and
@@ -50,7 +52,7 @@ class Design:
     strata: Array | None = None
     contrasts: int = 1
     groups: Array | None = None
-    whitening: Array | None = None
+    whitening: Array | SparseWhitening | None = None
     weights: Array | None = None
     unseen: int = 0
     subjects: Array | None = None
@@ -70,9 +72,13 @@ class Design:
         return self.basis.n_samples
 
     @property
+    def spans_intercept(self) -> bool:
+        return self.weights is not None or isinstance(self.whitening, SparseWhitening)
+
+    @property
     def dimension(self) -> int:
         """The dimension of the space that the residuals lie in."""
-        return self.n_samples - len(self.basis) - (self.weights is None)
+        return self.n_samples - len(self.basis) - (not self.spans_intercept)
 
     @cached_property
     def matrix(self) -> Array:
@@ -92,7 +98,7 @@ class Design:
         return self.basis.rows if self.basis.cells else self._with_intercept(self.basis.rows)
 
     def _with_intercept(self, rows: Array) -> Array:
-        if self.weights is not None:
+        if self.spans_intercept:
             return rows
         return np.vstack([np.full(self.n_samples, self.n_samples**-0.5), rows])
 
@@ -108,14 +114,19 @@ class Design:
         return np.sort(np.unique(self.subjects, return_index=True)[1])
 
     def of_samples(self, members: Array) -> "Design":
-        if self.weights is None:
-            weights = None
+        weights = None if self.weights is None else self.weights[members]
+        whitening = None
+        if isinstance(self.whitening, SparseWhitening):
+            whitening = self.whitening.among(members)
+            rows = whitening.of(self.whitening.undone(self.basis.rows)[:, members].copy())
+            basis = Span(orthonormal(rows))
+        elif weights is None:
             basis = self.basis.among(members)
         else:
-            weights = self.weights[members]
             basis = Span(orthonormal(self.basis.rows[:, members]))
         part = Design(
             basis,
+            whitening=whitening,
             weights=weights,
             subjects=None if self.subjects is None else self.subjects[members],
             form=self.form,
@@ -145,7 +156,9 @@ class Design:
 
     def of_centred(self, rows: Array) -> Array:
         """The residuals of centred rows, which it may overwrite."""
-        if self.whitening is not None:
+        if isinstance(self.whitening, SparseWhitening):
+            rows = self.whitening.of(rows)
+        elif self.whitening is not None:
             rows = centred(rows.astype(self.whitening.dtype) @ self.whitening)
         elif self.weights is not None:
             rows *= self.weights

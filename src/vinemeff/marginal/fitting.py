@@ -9,7 +9,7 @@ from vinemeff.marginal.checks.evidence import Sampled
 from vinemeff.marginal.checks.modifier import with_modified_covariates
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.kind import MarginalTest
-from vinemeff.marginal.models.mixed import Spectrum, kinship_share, score_direction, whitened
+from vinemeff.marginal.models.mixed import Relatedness, kinship_share
 from vinemeff.marginal.resampling.orders import barely_varies_in_strata
 
 
@@ -39,10 +39,10 @@ def fitted_and_checked(given: MarginalTest, sampled: Sampled, ratio: float | Non
 
     `ratio` is the kinship's variance over the rest, where there is no outcome to fit it to.
     """
-    fitted = _fitted(given, sampled.spectrum, ratio)
-    if sampled.spectrum and fitted.response and fitted.variance_explained is not None:
-        share = kinship_share(sampled.spectrum, sampled.typical) if given.settings.table else 1.0
-        fitted = _with_direction(fitted, fitted.response, sampled.spectrum, share)
+    fitted = _fitted(given, sampled.relatedness, ratio)
+    if sampled.relatedness and fitted.response and fitted.variance_explained is not None:
+        share = kinship_share(sampled.relatedness, sampled.typical) if given.settings.table else 1.0
+        fitted = _with_direction(fitted, fitted.response, sampled.relatedness, share)
     test = MarginalTest(given.kind, given.settings, fitted.design, fitted.response)
     notes: list[str] = []
     caveats: list[Caveat] = []
@@ -56,22 +56,28 @@ def fitted_and_checked(given: MarginalTest, sampled: Sampled, ratio: float | Non
 
 
 def design_with_kinship(
-    given: MarginalTest, spectrum: Spectrum, ratio: float | None, whole: Design, features: Array
+    given: MarginalTest,
+    relatedness: Relatedness,
+    ratio: float | None,
+    whole: Design,
+    features: Array,
 ) -> Design:
     """The design under another kinship, in the form that the checks chose for the `whole` one."""
-    design = _fitted(given, spectrum, ratio).design
+    design = _fitted(given, relatedness, ratio).design
     return with_flips(given.with_design(design), features) if whole.form == "unequal" else design
 
 
-def _fitted(given: MarginalTest, spectrum: Spectrum | None, ratio: float | None) -> Fitted:
-    if spectrum and ratio is not None:
-        return Fitted(whitened(spectrum, given.design, ratio), None)
-    return given.fitted(spectrum)
+def _fitted(given: MarginalTest, relatedness: Relatedness | None, ratio: float | None) -> Fitted:
+    if relatedness and ratio is not None:
+        return Fitted(relatedness.whitened(given.design, ratio), None)
+    return given.fitted(relatedness)
 
 
-def _with_direction(fitted: Fitted, response: Response, spectrum: Spectrum, share: float) -> Fitted:
+def _with_direction(
+    fitted: Fitted, response: Response, relatedness: Relatedness, share: float
+) -> Fitted:
     """Add the outcome's direction, for features that follow the kinship in this `share`."""
     explained = fitted.variance_explained or 0.0
     residual = fitted.design.residuals(response.outcome[None])[0]
-    direction = score_direction(spectrum, residual, explained / (1 - explained), share)
+    direction = relatedness.score_direction(residual, explained / (1 - explained), share)
     return replace(fitted, response=replace(response, direction=direction))

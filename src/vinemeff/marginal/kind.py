@@ -12,7 +12,7 @@ from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.marginal.checks.evidence import Checked, Sampled
 from vinemeff.marginal.design import Design, Fitted, Form, Response
 from vinemeff.marginal.hypotheses import Hypotheses, OneEffect
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model, Sums
 from vinemeff.marginal.proportions import Proportions
 from vinemeff.marginal.resampling.protocol import Resampling
@@ -130,8 +130,8 @@ class MarginalTest:
     def with_design(self, design: Design) -> "MarginalTest":
         return MarginalTest(self.kind, self.settings, design, self.response)
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        found = self.model.fitted(spectrum)
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
+        found = self.model.fitted(relatedness)
         return replace(found, design=self.hypotheses.fitted(found.design))
 
     def mapped(self, values: Array) -> Array:
@@ -148,12 +148,17 @@ class MarginalTest:
 
     @property
     def sums(self) -> Sums | None:
-        """The faster way from two sums of each unmapped feature, or None if there is none.
+        """The faster way from two sums of each feature, or None if there is none."""
+        return self.resampling.sums if self.can_be_rough else None
+
+    @property
+    def can_be_rough(self) -> bool:
+        """Whether unmapped features have a faster way, from their sums or their residuals.
 
         A design with cells has none, since thousands of pairs would take a further sum each.
         """
         is_plain = self.kind.mapping is None and self.design.basis.cell is None
-        return self.resampling.sums if is_plain and self.kind.resamplings else None
+        return is_plain and bool(self.kind.resamplings) and self.resampling.can_be_rough
 
     def evaluate(self, values: Array) -> Statistics:
         """Each feature's statistic, with its classical p-value and its effect."""

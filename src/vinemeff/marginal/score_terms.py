@@ -34,6 +34,19 @@ class Terms:
 
 
 @dataclass(frozen=True)
+class RoughTerms:
+    """For each feature: its `z`, and the sum of the `fourth` powers of its scaled terms.
+
+    `slope_error` is the standard error of its slope, for an outcome of length one.
+    """
+
+    z: Array
+    fourth: Array
+    slope_error: Array
+    error_df: Array
+
+
+@dataclass(frozen=True)
 class _Fit:
     """The covariates in all samples, or with a first axis for each feature, in its own."""
 
@@ -80,6 +93,35 @@ class ScoreTerms:
             terms.sizes[rows] = found.sizes
             terms.z[rows] = found.z
         return terms
+
+    def roughly(self, x: Array) -> RoughTerms:
+        """From residuals in single precision, without what changes only strong features' terms."""
+        y, enlarged = self._single
+        score = (x @ y).astype(float)
+        x_squares = x * x
+        squares = np.maximum(x_squares.sum(axis=1, dtype=np.float32), _TINY, dtype=float)
+        terms = np.square(self.subjects.sums(x * enlarged))
+        variance = np.maximum(terms.sum(axis=1), _TINY, dtype=float)
+        is_short_side = score * row_dots(x_squares, x) * self._outcome_skew < 0
+        least = np.where(is_short_side, squares / self._design.dimension, 0)
+        shares = self.subjects.sums(x_squares)
+        return RoughTerms(
+            z=score / np.sqrt(np.maximum(variance, least)),
+            fourth=row_dots(terms, terms) / variance**2,
+            slope_error=np.sqrt(variance) / squares,
+            error_df=squares**2 / np.maximum(row_dots(shares, shares), _TINY, dtype=float),
+        )
+
+    @cached_property
+    def _single(self) -> tuple[Array, Array]:
+        """The outcome at length one, and that enlarged for what the covariates take of a term."""
+        y = unit_rows(self._outcome)
+        enlarged = y / self.subjects.for_each_sample(np.sqrt(1 - self.leverage[None]))
+        return y[0].astype(np.float32), enlarged[0].astype(np.float32)
+
+    @cached_property
+    def _outcome_skew(self) -> float:
+        return float(np.sum(self._outcome**3))
 
     def _leverage(self, bases: Array, cell_sizes: Array | None, y: Array) -> Array:
         sums = self.subjects.sums

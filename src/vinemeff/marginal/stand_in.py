@@ -34,7 +34,9 @@ def in_subsample(test: MarginalTest, given: Design, subsample: Array) -> Margina
     if is_everyone and test.design.weights is None:
         return test
     design = given
-    if not is_everyone:
+    if test.design.whitening is not None:
+        design = test.design.of_samples(subsample)
+    elif not is_everyone:
         strata = None if given.strata is None else given.strata[subsample]
         design = replace(given.of_samples(subsample), strata=strata)
     return stand_in(test.settings, design, Response(test.model.outcome[subsample]))

@@ -59,6 +59,18 @@ class Statistics:
         return Statistics.join([self], rows)
 
 
+@dataclass(frozen=True)
+class Rough:
+    """Statistics from a faster way. Those that are `doubtful` have to be evaluated in full.
+
+    If it `has_model_tail`, the others are not worth a calibration.
+    """
+
+    statistics: Statistics
+    is_doubtful: Array
+    has_model_tail: bool = False
+
+
 def oriented(statistic: Array, alternative: str) -> Array:
     """The statistic turned so that large values speak against the null."""
     if alternative == "two-sided":

@@ -25,9 +25,14 @@ def automatic_size(samples: int, min_maf: float) -> int:
     return samples if samples <= MOST_WITHOUT_SUBSAMPLE else min(wanted, samples)
 
 
-def subsample(seed: int, eligible: Array, size: int) -> Array:
-    """The first `size` eligible samples in one random order, so that outcomes share most."""
-    order = random_stream(seed, "subsample").permutation(len(eligible))
+def random_order(seed: int, clans: Array) -> Array:
+    """The samples in a random order, in which those with one number in `clans` stay together."""
+    drawn = random_stream(seed, "subsample").permutation(clans.max() + 1)
+    return np.argsort(np.argsort(drawn)[clans], kind="stable")
+
+
+def subsample(order: Array, eligible: Array, size: int) -> Array:
+    """The first `size` eligible samples. Outcomes take one `order`, and so share most."""
     return np.sort(order[eligible[order]][:size])
 
 

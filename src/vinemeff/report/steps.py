@@ -8,7 +8,7 @@ STEP_LABELS = {
     "screen_features": "Screening for each outcome's samples",
     "scan_genotypes": "Screening the variants",
     "relate_samples": "Kinship",
-    "decompose_kinship": "Eigenvectors of the kinship",
+    "decompose_kinship": "Decomposition of the kinship",
     "fit_null": "Fitting the null model",
     "rank_transform": "Step 1 of 6: ranks",
     "fit_vine": "Step 2 of 6: fitting the vine",

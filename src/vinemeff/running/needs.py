@@ -27,6 +27,7 @@ class Size:
     window: int = 0
     block: int = 0
     whitening_bytes: int = 0
+    decomposition_work: float = 0
     # For jobs that read the user's files: the design's columns, and the subsample's size.
     columns: int = 0
     subsample: int = 0

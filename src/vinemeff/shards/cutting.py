@@ -16,6 +16,7 @@ from vinemeff.config.settings import Layout
 from vinemeff.errors import InputError
 from vinemeff.records import Ref
 from vinemeff.running.step import Context
+from vinemeff.shards.packing import Packed, packed
 from vinemeff.shards.records import Windows
 
 # Judgements of a job's memory against the number of jobs. Draws are seeded by part and by shard, so
@@ -50,7 +51,7 @@ class _Chromosome:
         self._window = window
         self.parts: list[Part] = []
         self._pending: list[tuple[Array, Array]] = []
-        self._windows: list[tuple[Array, Array]] = []
+        self._windows: list[tuple[Array, Array | Packed]] = []
 
     def add(self, features: Array, values: Array) -> None:
         self._pending.append((features, values))
@@ -76,14 +77,15 @@ class _Chromosome:
         return np.concatenate(features), np.concatenate(values)
 
     def _append(self, features: Array, values: Array) -> None:
-        self._windows.append((features, values))
-        if sum(values.size for _, values in self._windows) >= SHARD_CELLS:
+        # A table is one window, and is written at once.
+        self._windows.append((features, (packed(values) if self._window else None) or values))
+        if sum(math.prod(own.shape) for _, own in self._windows) >= SHARD_CELLS:
             self._close()
 
     def _close(self) -> None:
         if self._windows:
             features, values = zip(*self._windows, strict=True)
-            layout = Layout((self._position, len(self.parts)), tuple(map(len, values)))
+            layout = Layout((self._position, len(self.parts)), tuple(map(len, features)))
             kept = self._context.keep(Windows.of(values))
             self.parts.append(Part(self._name, layout, features, kept))
             self._windows = []

@@ -1,6 +1,5 @@
 """Where the features are: stored in a shard's windows, or left in a stretch of the user's file."""
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -48,7 +47,7 @@ class InFile:
             stop = start + len(calls.cells)
             part = slice(*np.searchsorted(numbers, [start, stop]))
             rows = numbers[part] - start
-            if np.any(checksums(calls.cells[rows]) != scanned.checksum[numbers[part]]):
+            if np.any(calls.checksums()[rows] != scanned.checksum[numbers[part]]):
                 break
             if len(rows):
                 yield CallBatch(features[part], calls, rows, scanned.mean[numbers[part]])
@@ -56,11 +55,6 @@ class InFile:
                 return
             start = stop
         raise RuntimeError(f"{self.stretch.path} changed during the run. Run again.")
-
-
-def checksums(cells: Array) -> Array:
-    digests = (hashlib.sha256(row).digest()[:8] for row in np.ascontiguousarray(cells))
-    return np.frombuffer(b"".join(digests), np.uint64)
 
 
 @dataclass(frozen=True)
@@ -101,7 +95,7 @@ class Features:
             return
         for batch in self.in_file.batches(wanted):
             for rows in few_at_a_time(batch.rows, len(samples)):
-                yield batch.calls.values(rows, samples)
+                yield batch.calls.coded(rows, samples, np.asarray)
 
     def pieces(self) -> Iterator["Piece"]:
         """The runs of features with one design: all of them, or with `loco` each chromosome's."""

@@ -10,6 +10,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.config.settings import Layout
 from vinemeff.records import Ref
+from vinemeff.shards.packing import Packed
 from vinemeff.vine.model import Vine
 
 if TYPE_CHECKING:
@@ -54,17 +55,22 @@ class Kinship:
 
 @dataclass(frozen=True)
 class Windows:
-    """Arrays with a row per feature. `read` streams all of them, or those at some positions."""
+    """Arrays with a row per feature. `read` streams all of them, or those at some positions.
+
+    Those in memory are `held` as they were given.
+    """
 
     read: Callable[[Sequence[int] | None], Iterable[Array]]
+    held: Sequence[Array | Packed] = ()
 
     @staticmethod
-    def of(arrays: Sequence[Array]) -> "Windows":
-        return Windows(partial(_chosen, arrays))
+    def of(arrays: Sequence[Array | Packed]) -> "Windows":
+        return Windows(partial(_chosen, arrays), arrays)
 
 
-def _chosen(arrays: Sequence[Array], which: Sequence[int] | None) -> Sequence[Array]:
-    return arrays if which is None else [arrays[j] for j in which]
+def _chosen(arrays: Sequence[Array | Packed], which: Sequence[int] | None) -> Iterator[Array]:
+    for window in arrays if which is None else (arrays[j] for j in which):
+        yield window.values() if isinstance(window, Packed) else window
 
 
 def streamed(parts: Iterable[Ref[Windows]]) -> Iterator[Array]:

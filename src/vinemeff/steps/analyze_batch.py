@@ -14,7 +14,7 @@ from vinemeff.arrays import batches
 from vinemeff.config.settings import Counts
 from vinemeff.data.design import Covariates
 from vinemeff.families.family import Family, Outcomes, Subsampling, families_of
-from vinemeff.families.null_fit import Spectra
+from vinemeff.families.null_fit import Decompositions
 from vinemeff.outcomes.batches import CisRegion
 from vinemeff.records import Ref, held
 from vinemeff.running.in_memory import InMemory
@@ -61,9 +61,12 @@ def analyze_batch(plan: Plan, reads: AnalyzeReads, context: Context) -> DecidedF
     for alike in _by_samples(families, chromosomes):
         prepared = for_samples(run, plan, work, (alike[0].without_outcome(),))
         if chromosome := chromosomes[alike[0].name]:
-            spectra = prepared.spectra[alike[0].samples]
+            decompositions = prepared.decompositions[alike[0].samples]
             prepared = replace(
-                prepared, spectra={alike[0].samples: Spectra(spectra.without[chromosome])}
+                prepared,
+                decompositions={
+                    alike[0].samples: Decompositions(decompositions.without[chromosome])
+                },
             )
         for some in _few_at_a_time(plan, alike):
             parts.append(decided_families(run, plan, prepared, some).load())
@@ -121,8 +124,8 @@ def _needs(plan: Plan, size: Size) -> Needs:
     else:
         work = 4e11 + size.samples * size.study * (4000 + 4000 * size.families)
         memory = 700 * size.study + 6 * size.window_bytes + 8 * size.cells + 3000 * size.samples
-    if plan.whitening_bytes:
-        work += size.families * size.samples**2 * (10 * size.samples + 8 * size.shard) * kinships
+    of_a_kinship = plan.decomposition_work + 2 * plan.whitening_bytes * size.shard
+    work += size.families * kinships * of_a_kinship
     return needs_of(memory + held_at_once, work)
 
 

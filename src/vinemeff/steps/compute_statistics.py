@@ -21,7 +21,7 @@ from vinemeff.marginal.observed import (
     from_region,
     from_values,
 )
-from vinemeff.marginal.summed import InStretch, from_sums
+from vinemeff.marginal.summed import InStretch, in_stretch
 from vinemeff.records import Ref
 from vinemeff.running.needs import Needs, Size, needs_of
 from vinemeff.running.step import Context, Step
@@ -78,7 +78,7 @@ def compute_statistics(
 
 def _has_faster_way(settings: MarginalSettings, features: Features, family: Family) -> bool:
     if features.in_file:
-        return family.test(settings).sums is not None
+        return family.test(settings).can_be_rough
     return family.cis is not None and can_share_region(family.test(settings))
 
 
@@ -126,7 +126,7 @@ def _in_file(
     ]
     batches = in_file.batches(np.any([family.tested for family in own], axis=0))
     has_gaps = any(screen.counts.missing for screen in screens if screen)
-    yield from zip(families, from_sums(own, in_file.file.load(), batches, has_gaps), strict=True)
+    yield from zip(families, in_stretch(own, in_file.file.load(), batches, has_gaps), strict=True)
 
 
 def _needs(_: StatisticSettings, size: Size) -> Needs:

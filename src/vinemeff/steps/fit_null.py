@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from vinemeff.errors import InputError
 from vinemeff.families.family import ONLY, Family, LeftOut, Screens
 from vinemeff.families.fit_settings import FitSettings
-from vinemeff.families.null_fit import NullFit, Spectra, null_fit
+from vinemeff.families.null_fit import Decompositions, NullFit, null_fit
 from vinemeff.families.typical import TypicalFeatures, typical_features
 from vinemeff.records import Ref
 from vinemeff.running.needs import Needs, Size, needs_of
@@ -16,13 +16,13 @@ from vinemeff.shards.records import Windows
 
 @dataclass(frozen=True)
 class FitReads:
-    """What `fit_null` reads. `screens` has an entry per shard, and `spectra` one per family."""
+    """`screens` has an entry per shard, and `decompositions` one per family."""
 
     features: tuple[Features, ...]
     screens: tuple[Ref[Screens] | None, ...]
     rarest: tuple[Ref[Windows], ...]
     families: tuple[Family, ...]
-    spectra: tuple[Spectra | None, ...]
+    decompositions: tuple[Decompositions | None, ...]
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,17 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
     fits = []
     left_out = []
     drawn: dict[str, TypicalFeatures | None] = {}
-    for family, spectra in zip(reads.families, reads.spectra, strict=True):
+    for family, decompositions in zip(reads.families, reads.decompositions, strict=True):
         # Variants are screened for a set of samples, and a table's features for each outcome.
         key = family.samples if settings.genotypes and not family.cis else family.name
         if key not in drawn:
             typical = typical_features(
-                settings, family, reads.features, reads.screens, reads.rarest, spectra is not None
+                settings,
+                family,
+                reads.features,
+                reads.screens,
+                reads.rarest,
+                decompositions is not None,
             )
             drawn = {key: typical}
         features = drawn[key]
@@ -53,7 +58,7 @@ def fit_null(settings: FitSettings, reads: FitReads, context: Context) -> NullFi
             left_out.append(LeftOut(family.name, reason))
             continue
         try:
-            fits.append(null_fit(settings, family, spectra, features, context))
+            fits.append(null_fit(settings, family, decompositions, features, context))
         except InputError as error:
             if family.name == ONLY:
                 raise
@@ -66,7 +71,7 @@ def _needs(_: FitSettings, size: Size) -> Needs:
     memory = everyone + size.in_pieces(6) + 6 * size.whitening_bytes
     return needs_of(
         memory,
-        (1000 * size.cells + 1e10 + 40 * size.whitening_bytes * size.samples) * size.families,
+        (1000 * size.cells + 1e10 + 4 * size.decomposition_work) * size.families,
     )
 
 

@@ -30,8 +30,9 @@ from vinemeff.families.index import Index, ManyOutcomes
 from vinemeff.families.opening import open_study, screening_test
 from vinemeff.families.scanning import left_to_scans
 from vinemeff.families.storing import Stored, stored
-from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size
+from vinemeff.null.subsample import MOST_WITHOUT_SUBSAMPLE, automatic_size, random_order
 from vinemeff.records import Ref
+from vinemeff.relatives import SparseKinship
 from vinemeff.running.needs import Needs, Size, needs_of
 from vinemeff.running.step import Context, Step
 from vinemeff.shards.records import Frame, Kinship
@@ -91,7 +92,8 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
     subsampling = Subsampling.none(study.n_samples)
     if size:  # Tests in cis take everyone, so their outcomes need no subsample of their own.
         drawn_for = np.any(seen, axis=0, keepdims=True) if in_cis else seen
-        subsampling = Subsampling.of(drawn_for, size, settings.seed)
+        clans = study.relatives.clans() if study.relatives else np.arange(study.n_samples)
+        subsampling = Subsampling.of(drawn_for, size, random_order(settings.seed, clans))
     everyone = _everyone(study, subsampling, context)
 
     # Large files are read once for all outcomes, and stored shards again by each batch of them.
@@ -112,6 +114,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
             region=region_of(found.features) if study.inputs.genotypes else None,
             is_human=study.inputs.genotypes and is_human(found.features),
             kinship_variants=found.kinship_variants,
+            related_pairs=len(study.relatives.between) if study.relatives else None,
         ),
         features=context.keep(Frame(found.features)),
         excluded=context.keep(Frame(study.log.excluded())),
@@ -120,7 +123,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
         scanning=scanning,
         everyone=everyone,
         sample_sets=context.keep(study.sample_sets) if study.sample_sets else None,
-        kinship=None if study.kinship is None else context.keep(Kinship.of(study.kinship)),
+        kinship=_kinship(study, context),
         families=tuple(families),
         many=_many_outcomes(study, context) if has_batches else None,
         places=_places(study, in_cis, context),
@@ -133,8 +136,12 @@ def _subsample_size(study: "Study", settings: IndexSettings) -> int | None:
     wanted = settings.data.dependence_samples
     samples = study.n_samples
     is_large = samples > MOST_WITHOUT_SUBSAMPLE
+    if settings.test.kinship and not study.relatives:
+        if isinstance(wanted, int):
+            raise InputError("data.dependence_samples can go with a sparse test.kinship alone.")
+        return None
     if not (settings.can_scan and (is_large or (isinstance(wanted, int) and wanted < samples))):
-        if is_large and study.inputs.genotypes and not settings.test.kinship:
+        if is_large and study.inputs.genotypes:
             study.log.notes.append(
                 "These settings or files need a copy of all genotypes, which is slow for so many "
                 "samples."
@@ -143,6 +150,12 @@ def _subsample_size(study: "Study", settings: IndexSettings) -> int | None:
     if not isinstance(wanted, int):
         wanted = automatic_size(samples, settings.data.min_maf) if wanted == "auto" else samples
     return min(max(wanted, _SAMPLES_PER_COVARIATE * len(study.basis)), samples)
+
+
+def _kinship(study: "Study", context: Context) -> Ref[Kinship | SparseKinship] | None:
+    if isinstance(study.kinship, np.ndarray):
+        return context.keep(Kinship.of(study.kinship))
+    return None if study.kinship is None else context.keep(study.kinship)
 
 
 def _everyone(study: "Study", subsampling: Subsampling, context: Context) -> Family:
@@ -227,8 +240,6 @@ def _kinship_bytes(path: str | None) -> int:
     size = os.path.getsize(path)
     if path.endswith(".bin"):  # It is mapped, and a triangle becomes a few squares.
         return min(16 * size, 32 * MOST_RELATED_SAMPLES**2)
-    if path.endswith(".sp"):
-        return 32 * min(size // 6, MOST_RELATED_SAMPLES) ** 2
     return (30 if path.endswith((".gz", ".zst")) else 12) * size
 
 

@@ -29,7 +29,7 @@ from vinemeff.records import Ref
 from vinemeff.running.needs import Needs, Size, needs_of
 from vinemeff.running.step import ByteRange, Context, Step
 from vinemeff.shards.cutting import PartWriter
-from vinemeff.shards.features import ScannedCalls, checksums
+from vinemeff.shards.features import ScannedCalls
 from vinemeff.shards.rarest import Rarest
 from vinemeff.shards.records import Frame, Windows
 
@@ -92,10 +92,10 @@ class _Subsample:
 
     def add(self, calls: Calls, rows: Array, chromosomes: "pd.Series", swapped: Array) -> None:
         """The rows that are marked as `swapped` count their other allele."""
-        values = calls.values(rows, self._samples)
+        values = calls.coded(rows, self._samples, np.asarray)
         if swapped.any():
             values = of_other_allele(values, swapped)
-        thin = too_thin(values) & self._partial
+        thin = too_thin(values) if self._partial else np.zeros(len(rows), dtype=bool)
         self.n_thin += int(thin.sum())
         seen = self._chromosomes
         numbers = [seen.setdefault(name, len(seen)) for name in chromosomes]
@@ -125,7 +125,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
         names = variants["feature"].to_numpy()
         unlisted = lists.unlisted(variants) | in_results.lacking(variants)
         tested = log.screen(names, unlisted | screen.unfit(calls, tally))
-        scanned.append((checksums(calls.cells), tested, tally.mean))
+        scanned.append((calls.checksums(), tested, tally.mean))
         if tested.any():
             kept = with_counts(variants[tested], tally.total[tested], tally.called[tested])
             swapped = in_results.count_other_allele(kept)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _MAGIC = b"\x6c\x1b\x01"
 # The size of one read, which is chosen for speed and memory.
-_BATCH_BYTES = 2**21
+_BATCH_BYTES = 2**23
 
 
 class PlinkBed(Format):
@@ -61,7 +61,7 @@ class PlinkBed(Format):
     def calls(self, stretch: Stretch, file: FileMap, skip: int = 0) -> Iterator[Batch]:
         width = _width(file.n_samples)
         n_variants = (os.path.getsize(stretch.path) - len(_MAGIC)) // width
-        batch_size = int(np.clip(_BATCH_BYTES // width, 32, 128))
+        batch_size = int(np.clip(_BATCH_BYTES // width, 32, 1024))
         parts = stretch.parts(skip, n_variants, batch_size)
         for calls in _read(stretch.path, file, parts):
             yield None, calls

@@ -1,7 +1,7 @@
 """Some variants of a large file, as close as possible to the form that they have there."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,9 +13,11 @@ from vinemeff.arrays import Array, batches
 _COUNTS = np.array([2, np.nan, 1, 0], dtype=np.float32)
 _CODES = (np.arange(256)[:, None] >> np.arange(0, 8, 2)) & 3
 _UNPACKED = _COUNTS[_CODES].copy().view(np.complex128).ravel()
-_UNPACKED_GAPS = np.isnan(_COUNTS[_CODES]).astype(np.float32).view(np.complex128).ravel()
 # So many samples of a few dozen variants stay in the processor's cache.
-_TILE = 2048
+_TILE = 16_384
+
+# From calls, a row for each variant, to the values that stand for them.
+Coding = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -65,10 +67,31 @@ class FileMap:
         return np.packbits(bits, bitorder="little").view(np.uint64)
 
     def in_file_order(self, rows: Array) -> Array:
-        """Rows over the study's samples, as columns over the file's, with zero for the others."""
-        result = np.zeros((32 * self.n_words, len(rows)), dtype=np.float32)
-        result[self.columns] = rows.T
+        """Rows over the study's samples as rows over the file's, with zero for the others."""
+        result = np.zeros((len(rows), self.n_samples), dtype=np.float32)
+        result[:, self.columns] = rows
         return result
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """What to multiply calls by. `rows` has a column for each of the file's samples."""
+
+    rows: Array
+
+    @cached_property
+    def in_tiles(self) -> Array:
+        """As `packed_products` takes them."""
+        from vinemeff.kernels import TILE_WORDS
+
+        padded = np.pad(self.rows, ((0, 0), (0, -self.rows.shape[1] % (16 * TILE_WORDS))))
+        tiles = padded.reshape(len(padded), -1, TILE_WORDS, 16).transpose(1, 0, 3, 2)
+        return np.ascontiguousarray(tiles).reshape(len(tiles), len(padded), -1)
+
+
+def less(means: Array) -> Coding:
+    """Each variant's calls less its mean, with zero in the gaps."""
+    return lambda calls: np.nan_to_num(calls - means[:, None].astype(np.float32), copy=False)
 
 
 @dataclass(frozen=True)
@@ -99,23 +122,23 @@ class Calls:
         total = np.fmax(values, 0, out=values).sum(axis=1, dtype=float)
         return Tally(called, total, constant)
 
-    def centred(self, rows: Array, means: Array) -> Iterator[tuple[slice, Array]]:
-        """Tiles over the file's samples, with zero in the gaps."""
-        for part in batches(self.cells.shape[1], 8 * _TILE):
-            tile = self.cells[rows, part] - means[:, None].astype(np.float32)
-            yield part, np.where(tile == tile, tile, 0)
+    def coded(self, rows: Array, samples: Array, coding: Coding) -> Array:
+        return coding(self.values(rows, samples))
 
-    def gaps(self, rows: Array) -> Iterator[tuple[slice, Array]]:
-        """Tiles that are one where a call is missing."""
-        for part in batches(self.cells.shape[1], 8 * _TILE):
-            yield part, np.isnan(self.cells[rows, part]).astype(np.float32)
+    def products(self, rows: Array, coding: Coding, multipliers: Multipliers) -> Array:
+        """Of these coded variants, a row each, with the multipliers, a column each."""
+        products = np.zeros((len(rows), len(multipliers.rows)))
+        for part in batches(self.cells.shape[1], _TILE):
+            products += coding(self.cells[rows, part]) @ multipliers.rows[:, part].T
+        return products
+
+    def checksums(self) -> Array:
+        from vinemeff.kernels import checksums
+
+        return checksums(np.ascontiguousarray(self.cells).view(np.uint32))
 
     def _columns(self, samples: Array | None) -> Array:
         return self.file.columns if samples is None else self.file.columns[samples]
-
-
-def _set_bits(words: Array) -> Array:
-    return np.bitwise_count(words).sum(axis=1, dtype=np.int32).astype(np.int64)
 
 
 class PackedCalls(Calls):
@@ -130,34 +153,32 @@ class PackedCalls(Calls):
         return _COUNTS.take(cells.take(columns >> 2, axis=1) >> shifts & 3)
 
     def tally(self) -> Tally:
-        words = self.cells.view(np.uint64)
-        mask = self.file.low_bits
-        low = words & mask
-        high = words >> np.uint64(1) & mask
+        from vinemeff.kernels import bit_counts
+
         # Both bits mean no copy, the high one alone one copy, and the low one alone a gap.
-        none = _set_bits(low & high)
-        one = _set_bits(high) - none
-        missing = _set_bits(low) - none
+        low, high, none = bit_counts(self.cells.view(np.uint64), self.file.low_bits)
+        one = high - none
+        missing = low - none
         called = len(self.file.columns) - missing
         two = called - one - none
         constant = np.max([none, one, two], axis=0) == called
         return Tally(called, one + 2.0 * two, constant)
 
-    def centred(self, rows: Array, means: Array) -> Iterator[tuple[slice, Array]]:
-        counts = np.nan_to_num(_COUNTS - means[:, None]).astype(np.float32)
-        # Each variant has its own table from a byte to four values, which move as one item.
-        tables = np.ascontiguousarray(counts[:, _CODES]).view(np.complex128).ravel()
-        starts = 256 * np.arange(len(rows))[:, None]
-        cells = self.cells[rows]
-        for part in batches(cells.shape[1], _TILE // 4):
-            tile = tables.take(cells[:, part] + starts, mode="wrap").view(np.float32)
-            yield slice(4 * part.start, 4 * part.stop), tile
+    def coded(self, rows: Array, samples: Array, coding: Coding) -> Array:
+        from vinemeff.kernels import unpacked
 
-    def gaps(self, rows: Array) -> Iterator[tuple[slice, Array]]:
-        cells = self.cells[rows]
-        for part in batches(cells.shape[1], _TILE // 4):
-            tile = _UNPACKED_GAPS.take(cells[:, part]).view(np.float32)
-            yield slice(4 * part.start, 4 * part.stop), tile
+        return unpacked(self.cells, rows, _meanings(rows, coding), self._columns(samples))
+
+    def products(self, rows: Array, coding: Coding, multipliers: Multipliers) -> Array:
+        from vinemeff.kernels import packed_products
+
+        words = self.cells.view(np.uint32)
+        return packed_products(words, rows, _meanings(rows, coding), multipliers.in_tiles)
+
+
+def _meanings(rows: Array, coding: Coding) -> Array:
+    """Each variant's value for each of the four codes."""
+    return coding(np.tile(_COUNTS, (len(rows), 1))).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -169,7 +190,20 @@ class CallBatch:
     rows: Array
     means: Array
 
+    def some(self, part: slice) -> "CallBatch":
+        return CallBatch(self.features[part], self.calls, self.rows[part], self.means[part])
+
 
 def few_at_a_time(rows: Array, samples: int) -> list[Array]:
-    """The `rows` in parts whose values in so many samples take some tens of megabytes."""
-    return [rows[part] for part in batches(len(rows), 2**22 // samples)]
+    """The `rows` in parts whose values in so many samples stay in the cache."""
+    return [rows[part] for part in batches(len(rows), 2**20 // samples)]
+
+
+def load_kernels() -> None:
+    """Call each once, so that forks of this process need not load or compile them."""
+    first = np.arange(1)
+    calls = PackedCalls(np.zeros((1, 8), dtype=np.uint8), FileMap(1, first))
+    calls.tally()
+    calls.checksums()
+    calls.coded(first, first, np.asarray)
+    calls.products(first, np.asarray, Multipliers(np.ones((1, 1), dtype=np.float32)))

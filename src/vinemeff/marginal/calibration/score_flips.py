@@ -25,6 +25,15 @@ _DIRECTIONS = 12
 _TABLES_AT_ONCE = 256
 
 
+def is_strong(z: Array, fourth: Array) -> Array:
+    """Marks the scores that may matter. `fourth` is the sum of each one's terms' fourth powers.
+
+    Where a few terms are large, the tail ends early, and a smaller z is as far out in it. Signs
+    that are tilted to a z give a mean score of at least z / (1 + z² Σt⁴ / 3).
+    """
+    return ~(np.abs(z) < _STRONG / (1 + _STRONG**2 * fourth / 3))
+
+
 class FlippedTerms(Calibrator):
     """Tabulates the tails of scores whose terms get random signs. A score is z / √`subjects`."""
 
@@ -37,10 +46,7 @@ class FlippedTerms(Calibrator):
     def _describe(self, values: Array) -> tuple[Array, Array, Array]:
         terms = self._terms(values)
         squares = terms.sizes * terms.sizes
-        # Where a few terms are large, the tail ends early, and a smaller z is as far out in it.
-        # Signs that are tilted to a z give a mean score of at least z / (1 + z² Σt⁴ / 3).
-        strong = _STRONG / (1 + _STRONG**2 * row_dots(squares, squares) / 3)
-        is_alike = (np.abs(terms.z) < strong) & self.shared
+        is_alike = ~is_strong(terms.z, row_dots(squares, squares)) & self.shared
         alike = np.flatnonzero(is_alike)
         alone = np.flatnonzero(~is_alike)
         kinds = np.empty(len(values), dtype=np.int32)

@@ -16,8 +16,6 @@ from vinemeff.marginal.score_terms import EXACT_FIT, ScoreTerms
 from vinemeff.marginal.stand_in import in_subsample
 from vinemeff.marginal.subjects import Subjects
 
-# A judgement: continental ancestries lie along the first few eigenvectors.
-_KINSHIP_AXES = 5
 # A judgement: so many samples are taken to give the flips enough power, which saves the trial.
 _SURELY_ENOUGH = 1000
 # A judgement: an effect of this many times its noise is one that no test should miss.
@@ -144,9 +142,9 @@ def _skewed_terms(test: MarginalTest, rest: Array, level: float) -> list[Caveat]
 
 def _signs_in_outcome(test: MarginalTest, sampled: Sampled) -> list[Caveat]:
     found = []
-    if sampled.spectrum:
+    if sampled.relatedness and len(axes := sampled.relatedness.ancestry_axes):
         residual = sampled.given.residuals(test.model.outcome[None])[0]
-        found = signs.variance_follows_kinship(sampled.spectrum.vectors[-_KINSHIP_AXES:], residual)
+        found = signs.variance_follows_kinship(axes, residual)
     if sampled.settings.in_cis and not found:  # No audit of its own would step in.
         found = signs.one_extreme_value(test.hypotheses.residual)
     return found

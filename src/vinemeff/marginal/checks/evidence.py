@@ -8,7 +8,7 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.checks.structure import Ends
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Sampled:
     genome: Genome | None
     subsample: Array
     given: Design
-    spectrum: Spectrum | None
+    relatedness: Relatedness | None
     level: float
     rng: np.random.Generator
 

@@ -9,6 +9,7 @@ from vinemeff.marginal.checks.evidence import Checked, Genome, Sampled
 from vinemeff.marginal.checks.likeness import samples_in_groups, telling_features
 from vinemeff.marginal.checks.signs import gaps_follow_outcome, skewed_in_small_study
 from vinemeff.marginal.checks.structure import (
+    BEYOND_THE_KINSHIP,
     outcome_follows_structure,
     structure_caveat,
     structure_remedy,
@@ -25,8 +26,9 @@ def independent_samples(test: MarginalTest, sampled: Sampled) -> Checked:
     caveats = []
     genome = sampled.genome
     if genome and _follows_structure(some, genome, sampled.rng):
-        caveats.append(structure_caveat(structure_remedy(test.design.n_samples, genome.is_region)))
-    if test.settings.table and not sampled.spectrum and test.design.subjects is None:
+        remedy = structure_remedy(test.design.n_samples, genome.is_region)
+        caveats.append(BEYOND_THE_KINSHIP if sampled.relatedness else structure_caveat(remedy))
+    if test.settings.table and not sampled.relatedness and test.design.subjects is None:
         values = some.mapped(sampled.typical)
         values = values[telling_features(some.model.adjustment.tested(values))]
         x = some.model.adjustment.residuals(values)[0]

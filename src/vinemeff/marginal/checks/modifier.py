@@ -18,6 +18,7 @@ from vinemeff.marginal.comparisons import main_effects
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.marginal.resampling.shuffles import Shuffles
+from vinemeff.marginal.stand_in import in_subsample
 from vinemeff.marginal.subjects import Subjects
 from vinemeff.span import orthonormal
 
@@ -101,11 +102,12 @@ def same_in_all_families(test: MarginalTest, sampled: Sampled) -> Checked:
     design = test.design
     if design.modifier is None or design.whitening is None or design.subjects is not None:
         return Checked()
+    test = in_subsample(test, sampled.given, sampled.subsample)
     tests = test.tests_of(sampled.typical)
     directions = test.model.directions(tests[~test.hypotheses.are_void(tests)])
     draws = Shuffles(test.hypotheses).draws(PERMUTATIONS, sampled.rng)
     outcomes = np.vstack([test.hypotheses.contrasts, draws])
-    squares = np.minimum((directions @ outcomes.T) ** 2 * design.dimension, _LARGEST_SQUARE)
+    squares = np.minimum((directions @ outcomes.T) ** 2 * test.design.dimension, _LARGEST_SQUARE)
     observed, *by_chance = squares.sum(axis=0)
     is_inflated = observed > np.quantile(by_chance, 1 - _LEVEL)
     return Checked(caveats=(_BY_FAMILY,) if is_inflated else ())

@@ -9,7 +9,7 @@ from vinemeff.arrays import Array, centred, row_dots, unit_rows
 from vinemeff.config.settings import END_SHARE, MOST_RELATED_SAMPLES, Region
 from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 
 Remedy = Literal["own kinship", "given kinship", "covariates"]
 
@@ -32,6 +32,12 @@ _CLEAR_EXCESS = 4
 _OUTCOME_FOLLOWS = (
     "Samples that are alike across the genome are alike in the outcome, as relatives are, or the "
     "members of one population."
+)
+BEYOND_THE_KINSHIP = Caveat(
+    "the samples are structured beyond their kinship",
+    "Samples that are alike across the genome are more alike in the outcome than the sparse "
+    "kinship explains. Many findings may then be false, and the audit cannot see it. Add principal "
+    "components as covariates, and see that the kinship has all relatives.",
 )
 
 
@@ -137,6 +143,8 @@ def structure_caveat(remedy: Remedy, finding: str = _OUTCOME_FOLLOWS) -> Caveat:
         advice += ", or set test.kinship to loco or genotypes for a mixed model"
     elif remedy == "given kinship":
         advice += ", or name a matrix in test.kinship. Both must come from the whole genome"
+    else:
+        advice += ". A sparse kinship in test.kinship lets the relatives stay"
     warning = f"{finding} Many findings may then be false, and the audit cannot see it. {advice}."
     return Caveat(reason, warning)
 
@@ -162,12 +170,14 @@ def thin_kinship(some: Array, variants: int, left_out: int) -> list[Caveat]:
     ]
 
 
-def kinship_of_one_region(spectrum: Spectrum, values: Array) -> list[Caveat]:
+def kinship_of_one_region(relatedness: Relatedness, values: Array) -> list[Caveat]:
     """A caveat if the kinship is nearly that of these variants, which lie in one region."""
-    rotated = centred(values).astype(np.float32) @ spectrum.vectors.T
-    product = np.sum(np.square(rotated), axis=0, dtype=float) @ spectrum.values
-    own_length = np.linalg.norm((rotated @ rotated.T).astype(float))
-    if product < _SAME_KINSHIP * own_length * np.linalg.norm(spectrum.values):
+    rows = centred(values)
+    own_length = np.linalg.norm(rows @ rows.T)
+    if (
+        relatedness.along_itself(rows)
+        < _SAME_KINSHIP * own_length * relatedness.squared_length**0.5
+    ):
         return []
     return [
         Caveat(

@@ -15,7 +15,7 @@ from vinemeff.marginal.checks.independence import harmless_gaps, independent_sam
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.kind import Kind
 from vinemeff.marginal.models.hazards import CoxFit
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.shuffles import ResidualShuffles
 from vinemeff.marginal.statistics import Statistics
@@ -54,7 +54,7 @@ class CoxModel(Model):
     The classical p-value is that of the score over the root of its information.
     """
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
         return Fitted(self.design, martingale_residuals(self.design, self.outcome))
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:

@@ -14,7 +14,7 @@ from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kind import Kind
 from vinemeff.marginal.kinds.cox import martingale_residuals
 from vinemeff.marginal.models.linear import LinearModel
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.shuffles import Shuffles
 from vinemeff.marginal.statistics import Statistics
@@ -30,13 +30,13 @@ _FEWEST_DIMENSIONS = 2
 class OtherToolsModel(Model):
     """Stands in for another tool's model. The outcome only sets the samples and the design."""
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
         if self.settings.event:
             residuals = martingale_residuals(self.design, self.outcome)
-            return LinearModel(self.settings, self.design, residuals).fitted(spectrum)
-        if self.response and self.settings.table and not spectrum:
+            return LinearModel(self.settings, self.design, residuals).fitted(relatedness)
+        if self.response and self.settings.table and not relatedness:
             return Fitted(_within_groups(self.design, self.outcome), None)
-        return LinearModel(self.settings, self.design, self.response).fitted(spectrum)
+        return LinearModel(self.settings, self.design, self.response).fitted(relatedness)
 
     def evaluate(self, values: Array) -> Statistics:
         """A classical t test, whose tail is judged in place of the tool's."""

@@ -19,7 +19,7 @@ from vinemeff.marginal.design import Fitted, Response
 from vinemeff.marginal.gaps import OwnCovariates, OwnSamples, with_own
 from vinemeff.marginal.kind import Kind
 from vinemeff.marginal.models.logit import fit_logits
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.odds import LARGEST_ONE_STEP, log_odds_ratios
 from vinemeff.marginal.models.protocol import Model, Sums
 from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
@@ -55,7 +55,7 @@ class LogisticModel(Model):
     def effects_ignore_gaps(self) -> bool:
         return self.settings.table  # A variant's few gaps are not worth a fit of their own.
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
         covariates = len(self.design.basis)
         # A judgement: up to three covariates are allowed in a study of any size.
         if covariates >= 4 and self.design.n_samples < _FEWEST_FOR_EACH_COVARIATE * covariates:

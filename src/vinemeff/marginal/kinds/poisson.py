@@ -18,7 +18,7 @@ from vinemeff.marginal.checks.independence import harmless_gaps, independent_sam
 from vinemeff.marginal.design import Fitted, Response
 from vinemeff.marginal.gaps import OwnSamples
 from vinemeff.marginal.kind import Kind, MarginalTest
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.score_flips import OneEffectFlips
 from vinemeff.marginal.resampling.shuffles import Shuffles
@@ -77,7 +77,7 @@ class PoissonModel(Model):
     def effects_ignore_gaps(self) -> bool:
         return self.settings.table
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
         rates = _null_rates(self.design.matrix, self.outcome)
         return Fitted(self.design.weighted(np.sqrt(rates)), Response(self.outcome, rates))
 

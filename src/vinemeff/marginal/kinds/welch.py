@@ -23,7 +23,7 @@ from vinemeff.marginal.checks.evidence import Checked, Sampled
 from vinemeff.marginal.checks.independence import independent_samples
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kind import Kind, MarginalTest
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.orders import shuffled
 from vinemeff.marginal.resampling.protocol import Resampling, Scorer
@@ -56,7 +56,7 @@ _FEWEST_IN_SINGLE_PRECISION = 30
 class WelchModel(Model):
     fits_design = True
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
         return Fitted(replace(self.design, groups=self.levels), self.response)
 
     def evaluate(self, values: Array) -> Statistics:

@@ -8,7 +8,7 @@ import numpy as np
 from vinemeff.arrays import Array, dots_with, has_two_values, row_dots, unit_rows
 from vinemeff.marginal.adjustment import EXPLAINED, Paired
 from vinemeff.marginal.design import Fitted
-from vinemeff.marginal.models.mixed import Spectrum, variance_ratio, whitened
+from vinemeff.marginal.models.mixed import Relatedness, variance_ratio
 from vinemeff.marginal.models.protocol import Model, Sums
 from vinemeff.marginal.statistics import Statistics
 from vinemeff.marginal.subjects import Subjects, sandwich
@@ -29,11 +29,11 @@ class LinearModel(Model):
 
     is_least_squares = True
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        if spectrum is None:
-            return super().fitted(spectrum)
-        ratio = variance_ratio(spectrum, self.design, self.outcome)
-        design = whitened(spectrum, self.design, ratio)
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
+        if relatedness is None:
+            return super().fitted(relatedness)
+        ratio = variance_ratio(relatedness, self.design, self.outcome)
+        design = relatedness.whitened(self.design, ratio)
         return Fitted(design, self.response, variance_explained=ratio / (1 + ratio))
 
     def evaluate(self, values: Array) -> Statistics:

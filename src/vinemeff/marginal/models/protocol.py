@@ -11,7 +11,7 @@ from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal.adjustment import Adjustment, Sphere
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.design import Design, Fitted, Response
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.scales import Scale, TScale
 from vinemeff.marginal.statistics import Statistics
 from vinemeff.marginal.subjects import Subjects, sandwich
@@ -52,8 +52,8 @@ class Model(ABC):
     def evaluate(self, values: Array) -> Statistics:
         """Each feature's statistic, with its classical p-value and its effect."""
 
-    def fitted(self, spectrum: Spectrum | None) -> Fitted:
-        """Fit the outcome to the covariates alone. `spectrum` is that of the samples' kinship."""
+    def fitted(self, relatedness: Relatedness | None) -> Fitted:
+        """Fit the outcome to the covariates alone. `relatedness` is the samples' kinship."""
         return Fitted(self.design, self.response)
 
     @cached_property

@@ -3,17 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches
+from vinemeff.arrays import Array, batches, row_dots
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.adjustment import Sphere
 from vinemeff.marginal.calibration.calibrator import Calibrating
 from vinemeff.marginal.hypotheses import Hypotheses
 from vinemeff.marginal.models.protocol import Sums
-from vinemeff.marginal.statistics import Statistics
+from vinemeff.marginal.statistics import Rough, Statistics
 
 # So many features' scores of a batch of draws fit the cache. It changes no result.
 SCORED_AT_ONCE = 1024
@@ -106,6 +107,23 @@ class Resampling(ABC):
     def sums(self) -> Sums | None:
         """The faster way from two sums, or None if `evaluate` does not follow from them."""
         return self.hypotheses.sums
+
+    @property
+    def can_be_rough(self) -> bool:
+        return self.sums is not None
+
+    def roughly(self, residuals: Array) -> Rough:
+        """From the residuals of many samples in single precision, if it `can_be_rough`."""
+        sums = self.hypotheses.sums
+        if sums is None:
+            raise TypeError(f"{type(self.model).__name__} does not follow from two sums.")
+        product = residuals @ self._single_residual
+        found = sums.from_sums(product.astype(float), row_dots(residuals, residuals).astype(float))
+        return Rough(found, sums.is_rough(found))
+
+    @cached_property
+    def _single_residual(self) -> Array:
+        return self.model.residual.astype(np.float32)
 
     @property
     def shuffled_residual(self) -> Array | None:

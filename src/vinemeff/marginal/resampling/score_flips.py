@@ -12,12 +12,12 @@ from vinemeff.arrays import Array, batches, piecewise, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.adjustment import Sphere, without_absent
 from vinemeff.marginal.calibration.calibrator import Calibrator
-from vinemeff.marginal.calibration.score_flips import FlippedLengths, FlippedTerms
+from vinemeff.marginal.calibration.score_flips import FlippedLengths, FlippedTerms, is_strong
 from vinemeff.marginal.models.protocol import Sums
 from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
 from vinemeff.marginal.resampling.sign_flips import finest_of_flips, random_signs
 from vinemeff.marginal.score_terms import ScoreTerms, Terms
-from vinemeff.marginal.statistics import Statistics
+from vinemeff.marginal.statistics import Rough, Statistics
 
 # Each feature has terms for each contrast, so half as many fit the cache. It affects only speed.
 _GROUPS_SCORED_AT_ONCE = 512
@@ -29,6 +29,9 @@ _LEAST_SQUARES = 12
 _STEEPER = 1.5 ** np.arange(1, 9)
 # Rounding leaves less than this of a weight that is zero.
 _LEAST_WEIGHT = 1e-9
+# Up to this sum of the terms' fourth powers, a weak score may take the t distribution. By
+# Edgeworth's expansion, that overstates its p-value by z⁴ / 12 times the sum, or 14% at most.
+_MOST_FOURTH = 0.02
 
 
 class Flips(Resampling):
@@ -158,6 +161,25 @@ class ScoreFlips(OneEffectFlips):
     """Each p-value is the tail of the feature's own flips."""
 
     calibration = "always"
+
+    @property
+    def can_be_rough(self) -> bool:
+        return self.hypotheses.sums is not None
+
+    def roughly(self, residuals: Array) -> Rough:
+        """Among many subjects, a weak feature's effect hardly changes its terms."""
+        classical = super().roughly(residuals).statistics
+        terms = self._score_terms.roughly(residuals)
+        df = np.full(len(residuals), self._df)
+        found = replace(
+            classical,
+            statistic=self.scale.statistic_of(terms.z / np.sqrt(self._count), df),
+            df=df,
+            standard_error=terms.slope_error * np.linalg.norm(self.model.residual),
+            error_df=terms.error_df,
+        )
+        is_doubtful = is_strong(terms.z, terms.fourth) | (terms.fourth > _MOST_FOURTH)
+        return Rough(found, is_doubtful, has_model_tail=True)
 
 
 @final

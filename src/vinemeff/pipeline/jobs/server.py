@@ -16,12 +16,14 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, partial
+from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
 
 from vinemeff.forking import can_fork
 from vinemeff.pipeline.jobs import run
 from vinemeff.pipeline.jobs.client import TAKEN
+from vinemeff.pipeline.store.tasks import read_task
 from vinemeff.versions import package_versions
 
 SERVER_VARIABLE = "VINEMEFF_JOB_SERVER"
@@ -82,21 +84,45 @@ def _serve(listener: socket.socket, lifeline: int) -> None:
     to_load.append(_first_figure)
     pools = cache(ThreadpoolController)
     is_safe = True
+    has_kernels = False
+
+    def load(loading: Callable[[], object]) -> None:
+        nonlocal is_safe
+        loading()
+        pools.cache_clear()  # A library may have brought a pool of threads.
+        is_safe = can_fork()
+        gc.freeze()
+
     while True:
         ready = select.select([listener.fileno(), lifeline], [], [], 0 if to_load else None)[0]
         if lifeline in ready:
             return
         if not ready:
-            to_load.pop(0)()
-            pools.cache_clear()  # A library may have brought a pool of threads.
-            is_safe = can_fork()
-            gc.freeze()
+            load(to_load.pop(0))
             continue
         with listener.accept()[0] as client:
+            if not has_kernels and _uses_kernels(client):
+                has_kernels = True
+                load(_load_kernels)
             known = pools()
             # A client that gets no answer runs its job itself.
             if is_safe and not os.fork():
                 _run_job(client, known)
+
+
+def _uses_kernels(client: socket.socket) -> bool:
+    """Loading them takes too long to do for every run. The request stays for the job to read."""
+    try:
+        folder, key, *_ = map(os.fsdecode, client.recv(2**16, socket.MSG_PEEK).split(b"\0"))
+        return read_task(Path(folder), key).uses_kernels
+    except (OSError, ValueError, RuntimeError):  # The job will say what is wrong.
+        return False
+
+
+def _load_kernels() -> None:
+    from vinemeff.data.formats.calls import load_kernels
+
+    load_kernels()
 
 
 def _first_figure() -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import vinemeff
 from vinemeff.config.sections import OWN_KINSHIPS, Config, DataConfig
 from vinemeff.data.formats import fileset
-from vinemeff.data.kinship_files import ids_file
+from vinemeff.data.kinship_files import files_beside
 from vinemeff.data.regions import region_files
 from vinemeff.data.results.metadata import results_files
 from vinemeff.errors import InputError
@@ -83,7 +83,7 @@ def data_inputs(config: Config) -> list[str]:
     others += [data.outcomes, data.keep, data.remove, data.extract, data.exclude]
     others += region_files(data.regions)
     if test.kinship not in (None, *OWN_KINSHIPS):
-        others += [test.kinship, ids_file(str(test.kinship))]
+        others += [test.kinship, *files_beside(str(test.kinship))]
     return list(
         dict.fromkeys(f for f in [*files, *others, statistic_file(config)] if isinstance(f, str))
     )

@@ -165,6 +165,7 @@ class _Planner:
             needs=step.needs(settings, size),
             advice=step.advice,
             uses_pandas=step.uses_pandas,
+            uses_kernels=size.subsample > 0,
             sources=tuple(self._sources(settings)),
             rests_on=tuple(
                 self._readers[name] for name in references(reads) if name in self._readers

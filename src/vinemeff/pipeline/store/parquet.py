@@ -14,6 +14,7 @@ from vinemeff.arrays import Array, in_pieces, piecewise
 from vinemeff.meff.curve import EffectiveTests, LevelCurve
 from vinemeff.pipeline.store.files import FORMAT_VERSION, DamagedFile, atomic, require_known_version
 from vinemeff.records import Plain
+from vinemeff.shards.packing import Packed, packed
 from vinemeff.vine.model import Star, Vine
 
 if TYPE_CHECKING:
@@ -22,10 +23,6 @@ if TYPE_CHECKING:
 # In bytes. A cell holds up to a gigabyte, since a page's size has to fit 32 bits.
 _LARGE_MATRIX = 2**21
 _READ_BYTES = 2**22
-_SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
-# The four values in each possible byte, as one item so that a single lookup finds them.
-_UNPACKED = np.array([0, 1, 2, np.nan], dtype=np.float32)[np.arange(256)[:, None] >> _SHIFTS & 3]
-_UNPACKED = _UNPACKED.view("V16").ravel()
 
 
 def _metadata(details: Mapping[str, Plain]) -> dict[str, str]:
@@ -188,7 +185,7 @@ def read_vines(path: Path) -> list[Vine]:
 class WindowWriter:
     """A row group per window and a row per feature, whose values are one binary cell.
 
-    Where a window has only 0, 1, 2 and missing, a value takes two bits, the first sample lowest.
+    A window that has only 0, 1, 2 and missing is `Packed`.
     """
 
     def __init__(self, path: Path, samples: int, dtype: np.dtype[np.generic]) -> None:
@@ -205,9 +202,12 @@ class WindowWriter:
             write_batch_size=int(np.clip(2**27 // (samples * self._dtype.itemsize), 1, 1024)),
         )
 
-    def write(self, values: Array) -> None:
-        cells = _packed(values)
-        if cells is None:
+    def write(self, values: Array | Packed) -> None:
+        if isinstance(values, np.ndarray):
+            values = packed(values) or values
+        if isinstance(values, Packed):
+            cells = values.cells
+        else:
             cells = np.ascontiguousarray(values, self._dtype)
             if any(_canonical(some).tobytes() != some.tobytes() for some in in_pieces([cells])):
                 cells = piecewise(_canonical, cells)
@@ -223,23 +223,6 @@ def _canonical(values: Array) -> Array:
     return np.where(np.isnan(values), np.nan, values + 0)
 
 
-def _packed(values: Array) -> Array | None:
-    """Four calls to a byte; None if there are other values."""
-    if not np.all(np.isin(values[0], (0, 1, 2)) | np.isnan(values[0])):
-        return None
-    one = values == 1
-    two = values == 2
-    missing = np.isnan(values)
-    if not np.all((values == 0) | one | two | missing):
-        return None
-    low_bit = (one | missing).view(np.uint8)
-    high_bit = (two | missing).view(np.uint8)
-    codes = np.zeros((len(values), 4 * math.ceil(values.shape[1] / 4)), dtype=np.uint8)
-    codes[:, : values.shape[1]] = low_bit + 2 * high_bit
-    words = codes.view("<u4")
-    return (words | words >> 6 | words >> 12 | words >> 18).astype(np.uint8)
-
-
 def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Array]:
     file, details = _open(path)
     samples = details["samples"]
@@ -248,11 +231,7 @@ def read_windows(path: Path, which: Sequence[int] | None = None) -> Iterator[Arr
         cells = _cells_of(file, group, max(_READ_BYTES // (samples * dtype.itemsize), 1024))
         width = cells.shape[1]
         is_packed = width != samples * dtype.itemsize
-        if is_packed:
-            calls = _UNPACKED.take(cells).view(np.float32)
-            yield np.asarray(calls[:, :samples], dtype)
-        else:
-            yield cells.view(dtype)
+        yield Packed(cells, samples, dtype).values() if is_packed else cells.view(dtype)
 
 
 def _cells_of(file: pq.ParquetFile, group: int, rows_at_once: int) -> Array:

@@ -31,6 +31,7 @@ class Task:
     needs: Needs
     advice: str = ""
     uses_pandas: bool = True
+    uses_kernels: bool = False
     sources: tuple[str, ...] = ()
     # The plan reads these records of the user's files once this job is done, so it needs them too.
     rests_on: tuple[str, ...] = ()

@@ -195,7 +195,7 @@ def _tables(path: Callable[[str], Path], *tables: ResultTable) -> list[Frame]:
 def _write_windows(path: Path, windows: Windows) -> None:
     from vinemeff.pipeline.store.parquet import WindowWriter
 
-    arrays = iter(windows.read(None))
+    arrays = iter(windows.held or windows.read(None))
     first = next(arrays)
     with atomic(path) as partial:
         writer = WindowWriter(partial, first.shape[1], first.dtype)

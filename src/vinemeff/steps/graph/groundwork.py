@@ -8,9 +8,10 @@ from vinemeff.config.settings import Findings, MarginalSettings
 from vinemeff.configure.derived import null_model
 from vinemeff.families.family import Screens
 from vinemeff.families.kinship import RelateReads
-from vinemeff.families.null_fit import Spectra
+from vinemeff.families.null_fit import Decompositions
 from vinemeff.marginal import marginal_kind
 from vinemeff.records import Ref
+from vinemeff.relatives import SparseKinship
 from vinemeff.shards.features import Shard
 from vinemeff.shards.records import Frame, Kinship, Labels, Vines
 from vinemeff.steps.block_meff import Thresholds
@@ -35,7 +36,15 @@ class Plan:
 
     @property
     def whitening_bytes(self) -> int:
+        if self.study.related_pairs is not None:
+            return 100 * self.study.related_pairs + 30 * self.study.n_samples
         return 4 * self.study.n_samples**2 if self.config.test.kinship else 0
+
+    @property
+    def decomposition_work(self) -> float:
+        """A sparse factor takes far more operations for each of its entries, and is found often."""
+        is_sparse = self.study.related_pairs is not None
+        return self.whitening_bytes * (1e4 if is_sparse else 10 * self.study.n_samples)
 
     @property
     def keeping(self) -> Keeping:
@@ -55,7 +64,7 @@ class Plan:
 class Related:
     """The `parts` of a kinship, and the shards of each chromosome that is to be left out."""
 
-    parts: tuple[Ref[Kinship], ...]
+    parts: tuple[Ref[Kinship | SparseKinship], ...]
     by_chromosome: Mapping[str, RelateReads] = field(default_factory=dict)
 
 
@@ -63,7 +72,7 @@ class Related:
 class Groundwork:
     """The results so far. `labels`, `vines` and `screens` have an entry for each shard, or none.
 
-    `kinship` is that of all samples, where each set does not compute its own. `spectra` and
+    `kinship` is that of all samples, where each set does not compute its own. `decompositions` and
     `thresholds` are those of sets of samples, and `solved` names the sets of the latter.
     """
 
@@ -73,7 +82,7 @@ class Groundwork:
     vines: tuple[Ref[Vines], ...] = ()
     kinship: Related | None = None
     screens: tuple[Ref[Screens], ...] = ()
-    spectra: Mapping[str, Spectra] = field(default_factory=dict)
+    decompositions: Mapping[str, Decompositions] = field(default_factory=dict)
     thresholds: tuple[Ref[Thresholds], ...] = ()
     solved: tuple[str, ...] = ()
 

@@ -4,9 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from vinemeff.families.family import Family
-from vinemeff.families.kinship import RelateReads
-from vinemeff.families.null_fit import Spectra
-from vinemeff.marginal.models.mixed import Spectrum
+from vinemeff.families.kinship import Decomposed, RelateReads
+from vinemeff.families.null_fit import Decompositions
 from vinemeff.records import Ref
 from vinemeff.running.step import Runner
 from vinemeff.shards.records import NoSettings
@@ -39,14 +38,14 @@ def related(run: Runner, plan: Plan, work: Groundwork, samples: Family) -> Relat
     return Related(tuple(parts), {name: reads_of(own) for name, own in by_chromosome.items()})
 
 
-def spectra_of(run: Runner, plan: Plan, work: Groundwork, samples: Family) -> Spectra:
+def decompositions_of(run: Runner, plan: Plan, work: Groundwork, samples: Family) -> Decompositions:
     kinship = work.kinship or related(run, plan, work, samples)
 
-    def spectrum(chromosome: str | None, left_out: RelateReads | None) -> Ref[Spectrum]:
+    def relatedness(chromosome: str | None, left_out: RelateReads | None) -> Ref[Decomposed]:
         reads = DecomposeReads(kinship.parts, left_out, samples.members)
         words = [samples.name if plan.has_gaps else None, chromosome and f"without {chromosome}"]
         name = ", ".join(filter(None, words)) or None
         return run(DECOMPOSE_KINSHIP, Without(chromosome), reads, largest_size(plan, work), name)
 
-    without = {name: spectrum(name, own) for name, own in kinship.by_chromosome.items()}
-    return Spectra(spectrum(None, None), without)
+    without = {name: relatedness(name, own) for name, own in kinship.by_chromosome.items()}
+    return Decompositions(relatedness(None, None), without)

@@ -36,7 +36,7 @@ from vinemeff.steps.evidence.settings import verdict_settings
 from vinemeff.steps.fit_null import FIT_NULL, FitReads, NullFits
 from vinemeff.steps.fit_vine import FIT_VINE, VineReads, vine_settings
 from vinemeff.steps.graph.groundwork import Groundwork, Plan, Related
-from vinemeff.steps.graph.kinship import related, spectra_of
+from vinemeff.steps.graph.kinship import decompositions_of, related
 from vinemeff.steps.graph.permutations import permutations
 from vinemeff.steps.graph.sizes import largest_size, size_of, size_with_everyone
 from vinemeff.steps.rank_transform import RANK_TRANSFORM, RankReads, rank_settings
@@ -54,13 +54,15 @@ class AllFound:
 
 
 def for_samples(run: Runner, plan: Plan, work: Groundwork, sets: tuple[Family, ...]) -> Groundwork:
-    """Add the screens, kinship spectra and shared thresholds that these `sets` of samples lack."""
+    """Add the screens, kinships and shared thresholds that these `sets` of samples lack."""
     if plan.has_gaps:
         work = _with_screens(run, plan, work, sets)
     if plan.config.test.kinship:
-        new = [samples for samples in sets if samples.name not in work.spectra]
-        spectra = {samples.name: spectra_of(run, plan, work, samples) for samples in new}
-        work = replace(work, spectra={**work.spectra, **spectra})
+        new = [samples for samples in sets if samples.name not in work.decompositions]
+        decompositions = {
+            samples.name: decompositions_of(run, plan, work, samples) for samples in new
+        }
+        work = replace(work, decompositions={**work.decompositions, **decompositions})
     if plan.shares_null:
         work = _with_thresholds(run, plan, work, [s for s in sets if s.name not in work.solved])
     return work
@@ -232,7 +234,7 @@ def _fitted(
         screens=work.screen_of_each,
         rarest=tuple(rarest[number] for number in fitted_stretches(len(rarest))),
         families=families,
-        spectra=tuple(work.spectra.get(family.samples) for family in families),
+        decompositions=tuple(work.decompositions.get(family.samples) for family in families),
     )
     size = largest_size(plan, work, len(families))
     if study.n_dependence < study.n_samples:

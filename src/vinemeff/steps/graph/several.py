@@ -239,13 +239,15 @@ def _batch_job(
     """It is given only what it reads, so that other outcomes and regions leave it alone."""
     config = plan.config
     plan = _for_a_job(plan, batch.names)
-    spectra = {name: work.spectra[name] for name in batch.samples if name in work.spectra}
+    decompositions = {
+        name: work.decompositions[name] for name in batch.samples if name in work.decompositions
+    }
     is_solved = any(name in work.solved for name in batch.samples)
     work = replace(
         work,
         vines=work.vines if null_model(config).uses_vine and not plan.has_gaps else (),
         screens=(),
-        spectra=spectra,
+        decompositions=decompositions,
         thresholds=work.thresholds if is_solved else (),
         solved=work.solved if is_solved else (),
     )

@@ -21,6 +21,7 @@ def size_of(plan: Plan, shard: Shard, families: int = 1) -> Size:
         window=max(windows) * study.growth,
         block=min(max(windows), 2 * wanted + 2) * study.growth,
         whitening_bytes=plan.whitening_bytes,
+        decomposition_work=plan.decomposition_work,
         families=families,
     )
 
