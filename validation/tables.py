@@ -21,6 +21,7 @@ from validation import (
     question_peers,
     questions,
     regions,
+    relatives,
     robustness,
     tails,
     thresholds,
@@ -30,7 +31,7 @@ from validation import (
 
 _MODULES = (
     *(fwer, robustness, questions, question_peers, regions, thresholds, vine_nulls, tails, power),
-    *(intervals, outcomes, loco, designs, qtl, external, traits, peers, formats),
+    *(intervals, outcomes, loco, relatives, designs, qtl, external, traits, peers, formats),
 )
 TABLES = {table.name: table for module in _MODULES for table in module.TABLES}
 RESULTS = "validation/results"

@@ -6,6 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array, batches
 
+# The format: the code of a gap, and the place of each sample in a byte.
 _MISSING = 3
 _SHIFTS = np.arange(0, 8, 2, dtype=np.uint8)
 # The four values in each possible byte, as one item so that a single lookup finds them.
