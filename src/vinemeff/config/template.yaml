@@ -64,7 +64,7 @@ test:
   event: []               # a column that says whose outcome, a time, ended in the event
   response: auto          # feature | outcome: which of them the model explains
   genetic_models: [additive]  # and dominant, recessive; one threshold covers all
-  kinship:                # for related samples: loco (the most power), genotypes, or a matrix file
+  kinship:                # for related samples: loco (the most power), genotypes, or a file
   variance: auto          # equal (classical) | unequal (spread may differ with the outcome); auto chooses
   subject:                # the column that says which samples belong together: a person, litter or cage
   p_values: auto          # model (classical) | calibrated (each feature's own tail); auto chooses
