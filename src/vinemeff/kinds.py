@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from functools import cache
 from types import ModuleType
 
 from vinemeff.errors import InputError, suggestion
@@ -12,6 +13,7 @@ def kind_names(package: str) -> list[str]:
     return [module.name.replace("_", "-") for module in pkgutil.iter_modules(folder)]
 
 
+@cache
 def kind_module(package: str, kind: str, setting: str) -> ModuleType:
     known = kind_names(package)
     if kind not in known:

@@ -134,18 +134,23 @@ def _shares(
         np.vstack([rows[tests], unit_rows(noise - own * rows[tests])]) @ rows.T, 2
     )
     tails = law.tail_draws(len(tests), rng, rows.dtype)
-    value = np.empty_like(along)
+    # Only a test whose two coordinates are long enough together can exceed at any of the levels.
+    is_near = along * along + across * across > max(law.critical[levels].min(), 0) ** 2
+    is_near[draws, tests] = True
+    near = np.flatnonzero(is_near)
+    draw = near // len(rows)
+    is_drawn = near % len(rows) == tests[draw]
+    along = along.take(near)
+    across = across.take(near)
+    ends = np.searchsorted(near, draws[:, None, None] * len(rows) + runs)
     found = []
-    ends = draws[:, None, None] * len(rows) + runs
     for level in levels:
-        tail = tails[level][:, None]
-        np.multiply(across, np.sqrt(np.abs(1 - tail**2)) / tail, out=value)
-        value += along
+        tail = tails[level]
+        value = across * (np.sqrt(np.abs(1 - tail**2)) / tail)[draw] + along
         if law.two_sided:
-            np.abs(value, out=value)
-        exceeds = value > float(law.critical[level]) / tail
-        exceeds[draws, tests] = True
-        found.append(np.diff(np.searchsorted(np.flatnonzero(exceeds), ends))[..., 0])
+            value = np.abs(value)
+        exceeds = (value > (float(law.critical[level]) / tail)[draw]) | is_drawn
+        found.append(np.diff(np.append(0, np.cumsum(exceeds))[ends])[..., 0])
     return 1 / np.maximum(found, 1)
 
 

@@ -12,6 +12,10 @@ BY_MODEL = -1
 # They find a critical score to 2⁻³⁶ of its range, about 1e-11, and a rough one to 1/256.
 _BISECTIONS = 36
 _ROUGH_BISECTIONS = 8
+# For a few tables the calls cost more than their work, so one call does several bisections. These
+# affect only speed.
+_FEW_TABLES = 30
+_BISECTIONS_AT_ONCE = 4
 # A lattice counts as discrete if so many points reach past 8 standard deviations. A judgement: a
 # finer one is taken to spend the whole level, which is on the safe side.
 _POINTS_EACH_SIDE = 96
@@ -67,11 +71,15 @@ class Shapes:
         high = 1.1 * self.score[:, :, -1].max(axis=1).astype(np.float64) + 2 * self.step
         low = np.zeros_like(high) if alternative == "two-sided" else -high
         attainable = self.p_values(kind, high, alternative) <= level
-        for _ in range(_ROUGH_BISECTIONS if rough else _BISECTIONS):
-            middle = (low + high) / 2
-            beyond = self.p_values(kind, middle, alternative) <= level
-            low = np.where(beyond, low, middle)
-            high = np.where(beyond, middle, high)
+        at_once = _BISECTIONS_AT_ONCE if len(self) <= _FEW_TABLES else 1
+        shares = np.linspace(0, 1, 2**at_once + 1)
+        kinds = np.repeat(kind, len(shares) - 2)
+        for _ in range((_ROUGH_BISECTIONS if rough else _BISECTIONS) // at_once):
+            points = low[:, None] * (1 - shares) + high[:, None] * shares
+            p_values = self.p_values(kinds, points[:, 1:-1].ravel(), alternative)
+            short = np.sum(~(p_values <= level).reshape(len(self), len(shares) - 2), axis=1)
+            low = points[kind, short]
+            high = points[kind, short + 1]
         return np.where(attainable, low if rough else high, np.inf)
 
     def attained(self, levels: Array, alternative: str) -> Array:
@@ -157,7 +165,8 @@ class Tails:
         return np.where(self.kind == BY_MODEL, np.nan, found)
 
     def critical(self, level: float, alternative: str, rough: bool = False) -> Array:
-        standard = self.shapes.critical(level, alternative, rough)[self.kind] / self.scale
+        used, own = np.unique(self.kind, return_inverse=True)
+        standard = self.shapes[used].critical(level, alternative, rough)[own] / self.scale
         return np.where(self.kind == BY_MODEL, np.nan, _wallace(standard, 1 / self.power))
 
 

@@ -97,7 +97,8 @@ class Flips(Resampling):
         """Unit rows over the subjects, which correlate as the scores do at the threshold."""
         weighted = self.adjustment.residuals(values)[0] * self._weights
         terms = unit_rows(self._score_terms.subjects.sums(weighted))
-        return unit_rows(_expected_signs(terms))
+        # The hyperbolic tangent takes a fifth of the time in single precision.
+        return unit_rows(_expected_signs(terms.astype(np.float32)).astype(float))
 
     @property
     def _weights(self) -> Array:
