@@ -76,10 +76,10 @@ def zero_filled(values: Array, dtype: DTypeLike) -> tuple[Array, Array, Array]:
     return result, missing, values.shape[1] - absent
 
 
-def centred(values: Array) -> Array:
+def centred(values: Array, dtype: DTypeLike = np.float64) -> Array:
     """Each row minus the mean of its observed values, with zero where a value is missing."""
-    result, missing, observed = zero_filled(values, np.float64)
-    result -= (result.sum(axis=1) / np.maximum(observed, 1))[:, None]
+    result, missing, observed = zero_filled(values, dtype)
+    result -= (result.sum(axis=1) / np.maximum(observed, 1)).astype(dtype)[:, None]
     result.ravel()[missing] = 0
     return result
 

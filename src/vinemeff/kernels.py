@@ -89,11 +89,14 @@ def unpacked(cells: Array, rows: Array, meanings: Array, samples: Array) -> Arra
 
 
 @_compiled
-def packed_products(words: Array, rows: Array, meanings: Array, columns: Array) -> Array:
+def packed_products(
+    words: Array, rows: Array, meanings: Array, columns: Array, plain: int
+) -> Array:
     """The products of these `rows` of 32-bit words with some columns, as `unpacked` has the values.
 
     `columns` has the axes tile, column and sample. Within a tile, the first samples of all its
-    words come first, then the second ones, and so on.
+    words come first, then the second ones, and so on. The columns after the `plain` ones multiply
+    the values' squares.
     """
     products = np.zeros((len(rows) + 3, columns.shape[1]))
     values = np.zeros((4, 16 * TILE_WORDS), np.float32)
@@ -106,7 +109,12 @@ def packed_products(words: Array, rows: Array, meanings: Array, columns: Array) 
                 for place in range(len(own)):
                     tile_words[place] = own[place]
                 _unpack_tile(tile_words, meanings[number], values[number - first])
-            _add_products(values, columns[tile], products[first : first + 4])
+            _add_products(values, columns[tile], 0, plain, products[first : first + 4])
+            if plain < columns.shape[1]:
+                _square(values.ravel())
+                _add_products(
+                    values, columns[tile], plain, columns.shape[1], products[first : first + 4]
+                )
     return products[: len(rows)]
 
 
@@ -126,9 +134,15 @@ def _unpack_tile(words: Array, meaning: Array, values: Array) -> None:
 
 
 @_compiled
-def _add_products(values: Array, columns: Array, products: Array) -> None:
+def _square(values: Array) -> None:
+    for place in range(len(values)):
+        values[place] *= values[place]
+
+
+@_compiled
+def _add_products(values: Array, columns: Array, start: int, stop: int, products: Array) -> None:
     """Four rows at a time, so that each number of a column is fetched once for all of them."""
-    for number in range(len(columns)):
+    for number in range(start, stop):
         column = columns[number]
         first = second = third = fourth = np.float32(0)
         for place in range(len(column)):
@@ -140,6 +154,39 @@ def _add_products(values: Array, columns: Array, products: Array) -> None:
         products[1, number] += second
         products[2, number] += third
         products[3, number] += fourth
+
+
+@_compiled
+def power_sums(rows: Array) -> Array:
+    """Of each row, a column: the sums of its squares, its cubes and its fourth powers."""
+    sums = np.empty((3, len(rows)))
+    for number in range(len(rows)):
+        row = rows[number]
+        squares = cubes = fourths = np.float32(0)
+        for place in range(len(row)):
+            square = row[place] * row[place]
+            squares += square
+            cubes += square * row[place]
+            fourths += square * square
+        sums[0, number] = squares
+        sums[1, number] = cubes
+        sums[2, number] = fourths
+    return sums
+
+
+@_compiled
+def by_subject(rows: Array, outcome: Array, subject: Array, count: int) -> Array:
+    """For each row and subject: the sum of its products with the outcome, and of its squares."""
+    sums = np.zeros((2, len(rows), count), np.float32)
+    for number in range(len(rows)):
+        row = rows[number]
+        products = sums[0, number]
+        squares = sums[1, number]
+        for place in range(len(row)):
+            own = np.uint64(subject[place])
+            products[own] += row[place] * outcome[place]
+            squares[own] += row[place] * row[place]
+    return sums
 
 
 @_compiled

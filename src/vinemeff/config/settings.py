@@ -208,6 +208,7 @@ class Findings:
     kinship_variants: tuple[int, int] | None = None
     # The number of pairs in a kinship, if that is sparse.
     related_pairs: int | None = None
+    kinship_lacks_ancestry: bool = False
 
     @property
     def n_columns(self) -> int:

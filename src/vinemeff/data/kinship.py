@@ -29,6 +29,8 @@ _FEWEST_COPIES = -1
 _MOST_COPIES = 8
 # Beyond so many pairs for each sample, the dense model gives the same statistics faster.
 _MOST_PAIRS_OF_A_SAMPLE = 50
+# Twice KING's lower bound for them (Manichaikul et al. 2010).
+_TWINS = 2**-0.5
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,20 @@ class GivenKinship:
 
     def _pairs(self, kinship: SparseKinship, log: InputLog) -> Array | SparseKinship:
         pairs = len(kinship.between)
-        if pairs > _MOST_PAIRS_OF_A_SAMPLE * len(kinship) and len(kinship) <= MOST_RELATED_SAMPLES:
-            return np.asarray(kinship.matrix().toarray())
+        if not pairs:
+            log.warnings.append(
+                f"{self.source} has no pair of relatives among the samples, so the mixed model is "
+                "a plain regression."
+            )
+            return kinship
         log.notes.append(
             f"{self.source} has {counted(pairs, 'pair')} of relatives among the samples. Such a "
             "kinship does not allow for ancestry, which takes principal components as covariates."
         )
+        if twins := int(np.sum(kinship.between > _TWINS * kinship.own[kinship.first])):
+            log.notes.append(f"Identical twins or duplicates make up {counted(twins, 'pair')}.")
+        if pairs > _MOST_PAIRS_OF_A_SAMPLE * len(kinship) and len(kinship) <= MOST_RELATED_SAMPLES:
+            return np.asarray(kinship.matrix().toarray())
         return kinship
 
 

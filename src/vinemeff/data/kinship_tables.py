@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +64,7 @@ def other_table(path: str) -> str | None:
     if not ending:
         return None
     other = path[: ending.start()] + (".kin" if ending[1] else ".kin0")
-    return next(filter(os.path.isfile, (other + ending[2], other)), None)
+    return next(filter(os.path.isfile, (other + end for end in (ending[2], "", ".gz"))), None)
 
 
 def read_table_of_pairs(
@@ -145,7 +145,6 @@ def _lacks_pairs_within_families(
 def _places(names: list[_Name], path: str, data: SampleIds, log: InputLog) -> Array:
     """Each named sample's place in the data, or −1."""
     if not names:
-        log.warnings.append(f"{path} lists no relatives, so the mixed model is a plain regression.")
         return np.zeros(0, dtype=int)
     if not data.origin:
         raise InputError(f"test.kinship: {path} names samples, but {data.source} has no IDs.")
@@ -162,8 +161,22 @@ def _places(names: list[_Name], path: str, data: SampleIds, log: InputLog) -> Ar
     rows = match_rows(data, listed)
     places = np.full(len(names), -1)
     places[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
+    _require_same_families(listed.individual, places, rows, path, data)
     if absent := int(np.sum(places < 0)):
-        log.notes.append(
-            f"Of the {len(names):,} samples in {path}, {absent:,} are not in the data."
-        )
+        log.notes.append(f"The data lack {absent:,} of the {len(names):,} samples in {path}.")
     return places
+
+
+def _require_same_families(
+    listed: Sequence[str], places: Array, rows: Array, path: str, data: SampleIds
+) -> None:
+    """A sample in no pair counts as unrelated, so a changed FID would quietly lose its pairs."""
+    if len(set(data.individual)) < len(data):
+        return
+    unmatched = {own for own, row in zip(data.individual, rows, strict=True) if row < 0}
+    moved = [own for own, at in zip(listed, places, strict=True) if at < 0 and own in unmatched]
+    if moved:
+        raise InputError(
+            f"test.kinship: {examples(moved, 3)} of {path} are in {data.source} under other family "
+            "IDs. Make the table again from the present files, or delete its FID columns."
+        )

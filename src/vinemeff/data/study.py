@@ -41,6 +41,8 @@ class Study:
     basis: Span
     outcomes: CodedOutcomes | None
     kinship: Array | SparseKinship | None
+    # A list of relatives, however long, says nothing of ancestry.
+    kinship_lacks_ancestry: bool
     variables: list[Variable]
     log: InputLog
 
@@ -145,7 +147,8 @@ def read_study(
         selection.require(FEWEST_FOR_VINE, "a vine", advice)
     matrix = kinship.among(samples, log) if kinship else None
     read = [*(found.variables if found else ()), *needed]
-    return Study(inputs, samples, covariates, basis, outcomes, matrix, read, log)
+    lacks_ancestry = kinship is not None and isinstance(kinship.content, SparseKinship)
+    return Study(inputs, samples, covariates, basis, outcomes, matrix, lacks_ancestry, read, log)
 
 
 def _with_matching_covariates(test: MarginalConfig, inputs: Inputs) -> MarginalConfig:

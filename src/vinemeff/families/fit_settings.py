@@ -31,7 +31,7 @@ class FitSettings:
     checks: CheckSettings
     region: Region | None
     kinship_variants: tuple[int, int] | None
-    has_sparse_kinship: bool
+    kinship_lacks_ancestry: bool
 
 
 def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> FitSettings:
@@ -48,7 +48,7 @@ def fit_settings(config: Config, test: MarginalSettings, study: Findings) -> Fit
         genotypes=study.genotypes,
         region=study.region,
         kinship_variants=study.kinship_variants,
-        has_sparse_kinship=study.related_pairs is not None,
+        kinship_lacks_ancestry=study.kinship_lacks_ancestry,
         sampled=typical,
         seed=config.seed,
         has_results=bool(config.data.results),

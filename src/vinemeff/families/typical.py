@@ -127,8 +127,7 @@ def typical_features(
     structure = 0.0
     genome = None
     region = settings.region if settings.region and are_linked(typical) else None
-    # A sparse kinship allows for relatives, but not for ancestry.
-    knows_ancestry = has_kinship and not settings.has_sparse_kinship
+    knows_ancestry = has_kinship and not settings.kinship_lacks_ancestry
     if settings.genotypes and not (knows_ancestry or family.cis):
         if not has_kinship and (ends := unlinked_ends(typical, drawn.place, region)):
             structure = inflation_in_study(typical, ends, family.design.load(), members.subsample)

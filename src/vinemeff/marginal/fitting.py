@@ -46,6 +46,8 @@ def fitted_and_checked(given: MarginalTest, sampled: Sampled, ratio: float | Non
     test = MarginalTest(given.kind, given.settings, fitted.design, fitted.response)
     notes: list[str] = []
     caveats: list[Caveat] = []
+    if sampled.relatedness and (explained := fitted.variance_explained):
+        caveats += sampled.relatedness.doubts(explained / (1 - explained))
     for check in test.kind.checks:
         checked = check(test, sampled)
         if checked.design:

@@ -96,21 +96,40 @@ class ScoreTerms:
 
     def roughly(self, x: Array) -> RoughTerms:
         """From residuals in single precision, without what changes only strong features' terms."""
-        y, enlarged = self._single
-        score = (x @ y).astype(float)
-        x_squares = x * x
-        squares = np.maximum(x_squares.sum(axis=1, dtype=np.float32), _TINY, dtype=float)
-        terms = np.square(self.subjects.sums(x * enlarged))
-        variance = np.maximum(terms.sum(axis=1), _TINY, dtype=float)
-        is_short_side = score * row_dots(x_squares, x) * self._outcome_skew < 0
+        from vinemeff.kernels import power_sums
+
+        score = (x @ self._single[0]).astype(float)
+        terms, shares = self._by_subject(x)
+        squares, cubes, fourths = power_sums(x)
+        squares = np.maximum(squares, _TINY)
+        variance, _, fourth = power_sums(terms)
+        variance = np.maximum(variance, _TINY)
+        is_short_side = score * cubes * self._outcome_skew < 0
         least = np.where(is_short_side, squares / self._design.dimension, 0)
-        shares = self.subjects.sums(x_squares)
+        unevenness = fourths if shares is None else power_sums(shares)[0]
         return RoughTerms(
             z=score / np.sqrt(np.maximum(variance, least)),
-            fourth=row_dots(terms, terms) / variance**2,
+            fourth=fourth / variance**2,
             slope_error=np.sqrt(variance) / squares,
-            error_df=squares**2 / np.maximum(row_dots(shares, shares), _TINY, dtype=float),
+            error_df=squares**2 / np.maximum(unevenness, _TINY),
         )
+
+    def of_many(self, x: Array) -> Terms:
+        """The same way to the terms themselves, which serves their tails among many subjects."""
+        terms = self._by_subject(x)[0]
+        length = np.sqrt(np.maximum(row_dots(terms, terms), np.finfo(np.float32).tiny))
+        terms /= length[:, None]
+        return Terms(terms, x @ self._single[0] / length)
+
+    def _by_subject(self, x: Array) -> tuple[Array, Array | None]:
+        """The terms, and the sums of the squares of `x` where subjects have several samples."""
+        from vinemeff.kernels import by_subject
+
+        enlarged = self._single[1]
+        if self._design.subjects is None:
+            return x * enlarged, None
+        terms, shares = by_subject(x, enlarged, self.subjects.of_sample, self.subjects.count)
+        return terms, shares
 
     @cached_property
     def _single(self) -> tuple[Array, Array]:

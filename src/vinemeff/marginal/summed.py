@@ -110,17 +110,16 @@ class _Sums:
                 width += len(rows) - 1
                 covariates.append(rows[1:])
                 weights.append(weight)
-        self._weights = Multipliers(np.vstack(weights))
         self._first_weight = width
         all_rows = np.vstack([*outcomes, *covariates, *(weights if self._shifted else [])])
         self._rows = Multipliers(all_rows)
+        self._with_squares = Multipliers(np.vstack([all_rows, *weights]), len(weights))
         self._totals = all_rows.sum(axis=1, dtype=float)
 
     def of(self, batch: CallBatch) -> Iterator[_Estimate]:
         """For each family, the variants that it tests."""
-        centred = less(batch.means)
-        products = batch.calls.products(batch.rows, centred, self._rows)
-        squares = batch.calls.products(batch.rows, lambda calls: centred(calls) ** 2, self._weights)
+        both = batch.calls.products(batch.rows, less(batch.means), self._with_squares)
+        products, squares = np.hsplit(both, [self._with_squares.plain])
         # Each row's sum over the samples in which a variant was called.
         called = np.tile(self._totals, (len(batch.rows), 1))
         if self._has_gaps:

@@ -11,7 +11,7 @@ import numpy as np
 from vinemeff.arrays import Array, batches, in_pieces, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
-from vinemeff.marginal.resampling.swaps import Hands, SwappedOutcomes
+from vinemeff.marginal.resampling.swaps import FEWEST_FLIPPED, FlippedHands, Hands, SwappedOutcomes
 from vinemeff.marginal.statistics import oriented
 
 # The sizes of a batch of draws, and of its shuffles where hands are swapped. They are set for speed
@@ -104,6 +104,11 @@ def _permutations(
             swapped = SwappedOutcomes(hands, residual, test.design, part.stop - part.start, rng)
             yield part, partial(_swapped_scores, swapped)
         return
+    if test.flipped_subjects >= FEWEST_FLIPPED:
+        for part in batches(count, FlippedHands.hands * min(size, _MOST_SWAPPED)):
+            flipped = FlippedHands(test.flipped_subjects, part.stop - part.start, rng)
+            yield part, partial(_flipped_scores, flipped)
+        return
     for part in batches(count, size):
         outcomes = test.draws(part.stop - part.start, rng)
         yield part, partial(_plain_scores, outcomes.astype(np.float32, copy=False))
@@ -115,6 +120,10 @@ def _plain_scores(outcomes: Array, scorer: Scorer) -> Array:
 
 def _swapped_scores(outcomes: SwappedOutcomes, scorer: Scorer) -> Array:
     return outcomes.cosines(cast(Array, scorer.weights))
+
+
+def _flipped_scores(signs: FlippedHands, scorer: Scorer) -> Array:
+    return signs.products(cast(Array, scorer.weights))
 
 
 def _lenient(score: Array, direction: int = 1) -> Array:

@@ -115,6 +115,7 @@ def index_input(settings: IndexSettings, reads: IndexReads, context: Context) ->
             is_human=study.inputs.genotypes and is_human(found.features),
             kinship_variants=found.kinship_variants,
             related_pairs=len(study.relatives.between) if study.relatives else None,
+            kinship_lacks_ancestry=study.kinship_lacks_ancestry,
         ),
         features=context.keep(Frame(found.features)),
         excluded=context.keep(Frame(study.log.excluded())),
@@ -138,7 +139,10 @@ def _subsample_size(study: "Study", settings: IndexSettings) -> int | None:
     is_large = samples > MOST_WITHOUT_SUBSAMPLE
     if settings.test.kinship and not study.relatives:
         if isinstance(wanted, int):
-            raise InputError("data.dependence_samples can go with a sparse test.kinship alone.")
+            raise InputError(
+                "data.dependence_samples can go with test.kinship only if that is a list with a "
+                "few relatives for each sample."
+            )
         return None
     if not (settings.can_scan and (is_large or (isinstance(wanted, int) and wanted < samples))):
         if is_large and study.inputs.genotypes:

@@ -75,9 +75,17 @@ class FileMap:
 
 @dataclass(frozen=True)
 class Multipliers:
-    """What to multiply calls by. `rows` has a column for each of the file's samples."""
+    """What to multiply calls by. `rows` has a column for each of the file's samples.
+
+    The last `of_squares` rows multiply the squares of the coded calls.
+    """
 
     rows: Array
+    of_squares: int = 0
+
+    @property
+    def plain(self) -> int:
+        return len(self.rows) - self.of_squares
 
     @cached_property
     def in_tiles(self) -> Array:
@@ -128,8 +136,12 @@ class Calls:
     def products(self, rows: Array, coding: Coding, multipliers: Multipliers) -> Array:
         """Of these coded variants, a row each, with the multipliers, a column each."""
         products = np.zeros((len(rows), len(multipliers.rows)))
+        plain = multipliers.plain
         for part in batches(self.cells.shape[1], _TILE):
-            products += coding(self.cells[rows, part]) @ multipliers.rows[:, part].T
+            values = coding(self.cells[rows, part])
+            products[:, :plain] += values @ multipliers.rows[:plain, part].T
+            if multipliers.of_squares:
+                products[:, plain:] += np.square(values) @ multipliers.rows[plain:, part].T
         return products
 
     def checksums(self) -> Array:
@@ -173,7 +185,8 @@ class PackedCalls(Calls):
         from vinemeff.kernels import packed_products
 
         words = self.cells.view(np.uint32)
-        return packed_products(words, rows, _meanings(rows, coding), multipliers.in_tiles)
+        meanings = _meanings(rows, coding)
+        return packed_products(words, rows, meanings, multipliers.in_tiles, multipliers.plain)
 
 
 def _meanings(rows: Array, coding: Coding) -> Array:

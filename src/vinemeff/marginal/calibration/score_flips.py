@@ -107,7 +107,7 @@ def _directions(contrasts: int) -> Array:
 
 
 def _atoms(sizes: Array) -> Atoms:
-    sizes = np.abs(sizes)
+    sizes = np.abs(sizes, dtype=float)
     return gauss_atoms(sizes, sizes > 1e-12, _ATOMS)
 
 

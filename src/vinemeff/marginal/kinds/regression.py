@@ -9,6 +9,7 @@ from vinemeff.marginal.checks.equal_variances import equal_variances
 from vinemeff.marginal.checks.evidence import Checked, Sampled
 from vinemeff.marginal.checks.independence import harmless_gaps, independent_samples
 from vinemeff.marginal.checks.modifier import even_spread, same_attendance, same_in_all_families
+from vinemeff.marginal.checks.related_cases import unshared_extremes
 from vinemeff.marginal.contrasts import Contrasts
 from vinemeff.marginal.kind import Kind, MarginalTest
 from vinemeff.marginal.models.linear import LinearModel
@@ -98,7 +99,7 @@ KIND = Kind(
     resamplings={"usual": Shuffles, "unequal": ScoreFlips},
     checks=(
         *(_cases_and_controls, independent_samples, same_in_all_families),
-        *(even_spread, equal_variances, harmless_gaps),
+        *(even_spread, equal_variances, unshared_extremes, harmless_gaps),
     ),
     described=_described,
     accepts=(*_KEYS, "transform", "kinship", "genetic_models"),

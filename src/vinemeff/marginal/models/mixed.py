@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from vinemeff.arrays import Array, centred, row_dots, unit_rows
+from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.design import Design
 
 # The grid on which λ is first sought, for a kinship whose diagonal averages one. The kinship then
@@ -38,6 +39,10 @@ class Relatedness(ABC):
     @abstractmethod
     def squared_length(self) -> float:
         """The sum of the squares of its entries."""
+
+    def doubts(self, ratio: float) -> tuple[Caveat, ...]:
+        """Any that λ = `ratio` raises, as the best fit."""
+        return ()
 
     @abstractmethod
     def weighing(self, rows: Array) -> Weighing: ...

@@ -8,15 +8,20 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.errors import InputError
+from vinemeff.marginal.caveat import Caveat
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.models.mixed import NO_COVARIANCE, Relatedness, Weighing
 from vinemeff.marginal.whitening import OrderedKinship, SparseWhitening
+from vinemeff.relatives import SparseKinship
 from vinemeff.span import Span
 
-# Each λ costs a factor, so this grid is coarser than the dense kinship's. It has the same ends.
-_LOG_RATIOS = np.log([1e-5, 0.01, 0.1, 0.3, 0.6, 1, 1.5, 2.3, 4, 9, 30, 300, 1e4])
+# Each λ costs a factor, so this grid is coarser than the dense kinship's. It ends at a heritability
+# of 97%, since duplicates with equal outcomes would let a gap in one of them outweigh all else.
+_LOG_RATIOS = np.log([1e-5, 0.01, 0.1, 0.3, 0.6, 1, 1.5, 2.3, 4, 9, 30])
 # A judgement: a matrix that is no covariance for this λ, a heritability of 38%, is refused.
 _LEAST_RATIO = 0.6
+# The search for λ comes far closer than this to an end of the grid that is best.
+_AT_THE_END = 1e-3
 
 
 @final
@@ -42,7 +47,7 @@ class Relatives(Relatedness):
         if not len(given.between):  # Nothing tells the kinship's variance from the rest.
             return Relatives(ordered, 1)
         if ordered.whitening(_LEAST_RATIO) is None:
-            raise InputError(NO_COVARIANCE)
+            raise InputError(f"test.kinship is no covariance. {_likely_cause(given)}")
         ratios = np.exp(_LOG_RATIOS)
         return Relatives(ordered, bisect_left(ratios, True, key=lambda r: not ordered.whitening(r)))
 
@@ -58,6 +63,17 @@ class Relatives(Relatedness):
     def squared_length(self) -> float:
         kinship = self.ordered.kinship
         return float(kinship.own @ kinship.own + 2 * kinship.between @ kinship.between)
+
+    def doubts(self, ratio: float) -> tuple[Caveat, ...]:
+        is_cut = len(self.ordered.order) and self.n_ratios < len(_LOG_RATIOS) - 1
+        if not is_cut or np.log(ratio) < self.log_ratios[-1] - _AT_THE_END:
+            return ()
+        warning = (
+            f"The kinship is a covariance only up to a heritability of {ratio / (1 + ratio):.0%}, "
+            "and the relatives are more alike than that. The rest of their likeness gives false "
+            f"findings, and the audit cannot see it. {_likely_cause(self.ordered.kinship)}"
+        )
+        return (Caveat("the kinship cannot take all of the relatives' likeness", warning),)
 
     def weighing(self, rows: Array) -> Weighing:
         def at(ratio: float) -> tuple[float, Array]:
@@ -86,3 +102,11 @@ class Relatives(Relatedness):
         if found is None:
             raise InputError(NO_COVARIANCE)
         return found
+
+
+def _likely_cause(kinship: SparseKinship) -> str:
+    most = np.bincount(np.concatenate([kinship.first, kinship.second])).max()
+    return (
+        f"One sample has {most:,} relatives in it. A contaminated sample seems related to "
+        "hundreds, and so does one of another ancestry. Leave such samples out with data.remove."
+    )

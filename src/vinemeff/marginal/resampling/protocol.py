@@ -131,6 +131,11 @@ class Resampling(ABC):
         return None
 
     @property
+    def flipped_subjects(self) -> int:
+        """How many signs a draw has, if each score is a product with such random signs."""
+        return 0
+
+    @property
     def is_plain_regression(self) -> bool:
         """Whether the outcome keeps its null when it is shuffled together with other outcomes."""
         return False

@@ -8,7 +8,7 @@ from typing import final
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, piecewise, row_dots, unit_rows
+from vinemeff.arrays import Array, batches, centred, piecewise, row_dots, unit_rows
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.marginal.adjustment import Sphere, without_absent
 from vinemeff.marginal.calibration.calibrator import Calibrator
@@ -32,6 +32,10 @@ _LEAST_WEIGHT = 1e-9
 # Up to this sum of the terms' fourth powers, a weak score may take the t distribution. By
 # Edgeworth's expansion, that overstates its p-value by z⁴ / 12 times the sum, or 14% at most.
 _MOST_FOURTH = 0.02
+# Judgements: with so many subjects, in all and for each covariate, the error of the covariates'
+# effects changes the sizes of the terms by too little to move their tail.
+_MANY_SUBJECTS = 5000
+_SUBJECTS_OF_A_COVARIATE = 100
 
 
 class Flips(Resampling):
@@ -146,11 +150,15 @@ class OneEffectFlips(Flips):
     """Flipped scores for one effect of each feature, in any model."""
 
     def scorers(self, values: Array) -> list[Scorer]:
-        weights = self._terms(values).sizes / np.sqrt(self._count)
+        weights = self._null_terms(values).sizes * self._count**-0.5
         return product_scorers(weights, np.full(len(values), self._df))
 
     def calibrator(self, shared: bool) -> Calibrator:
-        return FlippedTerms(self._terms, self._count, shared)
+        return FlippedTerms(self._null_terms, self._count, shared)
+
+    def _null_terms(self, values: Array) -> Terms:
+        """Those whose signs are flipped."""
+        return self._terms(values)
 
     def _terms(self, values: Array) -> Terms:
         paired = self.adjustment.paired(values, self.hypotheses.residual)
@@ -166,6 +174,17 @@ class ScoreFlips(OneEffectFlips):
     @property
     def can_be_rough(self) -> bool:
         return self.hypotheses.sums is not None
+
+    @property
+    def flipped_subjects(self) -> int:
+        return self._count
+
+    def _null_terms(self, values: Array) -> Terms:
+        has_many = self._count >= max(_MANY_SUBJECTS, _SUBJECTS_OF_A_COVARIATE * self._lost)
+        if not (has_many and self.can_be_rough) or self.adjustment.observed:
+            return self._terms(values)
+        residuals = self.design.of_centred(centred(values, np.float32))
+        return self._score_terms.of_many(residuals.astype(np.float32, copy=False))
 
     def roughly(self, residuals: Array) -> Rough:
         """Among many subjects, a weak feature's effect hardly changes its terms."""

@@ -3,6 +3,7 @@
 The samples are dealt at random into 4, 8 or 16 equal hands. Swapping whole hands of a shuffled
 outcome gives as many permutations, each uniform, and all but independent of each other. In
 Hadamard's basis a swap only changes signs, so one product of each hand serves for all of them.
+Flipping the signs of whole hands by Hadamard's rows does the same for flipped scores.
 """
 
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import scipy
 from vinemeff.arrays import Array, batches, members_by_label, unit_rows
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.resampling.orders import residual_lengths, shuffled
+from vinemeff.marginal.resampling.sign_flips import random_signs
 
 # Hadamard's matrices need a power of two. The least sizes are judgements: more hands save time, but
 # the swaps of small hands are less nearly independent.
@@ -24,6 +26,8 @@ _FEWEST_SAMPLES = 256
 _MOST_LEFT_OVER = 0.02
 # A judgement: a small stratum may have a variance, and variants, that no other has.
 _FEWEST_OF_A_STRATUM_IN_A_HAND = 5
+# A judgement: a few large terms make the flips of hands alike, so hands must have hundreds.
+FEWEST_FLIPPED = 5000
 # It affects only speed and memory.
 _ROWS_AT_ONCE = 128
 
@@ -108,3 +112,28 @@ class SwappedOutcomes:
             np.matmul(transformed, self._transformed, out=by_hand.transpose(1, 0, 2))
             np.matmul(self._hands.signs, by_hand, out=by_swap[part])
         return by_swap.reshape(len(rows), -1)[:, : self._count]
+
+
+class FlippedHands:
+    """`count` draws of random signs: some draws under Hadamard's first row, then under the next."""
+
+    hands = _HANDS[0]
+
+    def __init__(self, subjects: int, count: int, rng: np.random.Generator) -> None:
+        self._count = count
+        # The last hands may be one short. Their spare places take any subject, with no weight.
+        places = np.random.default_rng(0).permutation(subjects + -subjects % self.hands)
+        places = np.sort(places.reshape(self.hands, -1))
+        self._subjects = np.minimum(places, subjects - 1)
+        draws = random_signs(-(-count // self.hands), places.size, rng).astype(np.float32)
+        draws = draws.reshape(-1, *places.shape) * (places < subjects)
+        self._draws = draws.transpose(1, 2, 0)
+
+    def products(self, rows: Array) -> Array:
+        """Of each row with each draw, a column."""
+        signs = scipy.linalg.hadamard(self.hands, dtype=np.float32)
+        found = []
+        for part in batches(len(rows), _ROWS_AT_ONCE):
+            by_hand = rows[part].take(self._subjects, axis=1).transpose(1, 0, 2) @ self._draws
+            found.append(signs @ by_hand.transpose(1, 0, 2))
+        return np.concatenate(found).reshape(len(rows), -1)[:, : self._count]
