@@ -36,6 +36,10 @@ class Cohort:
         return Cohort(rng.permutation(2 * couple[:, None] + [0, 1]))
 
     @staticmethod
+    def of_sibships(rng, people, size):
+        return Cohort(rng.permutation(2 * (np.arange(people) // size)[:, None] + [0, 1]))
+
+    @staticmethod
     def chained(rng, people):
         """A quarter are one group, in which each shares a parent with someone before."""
         parents = np.arange(2 * people).reshape(people, 2)
@@ -137,7 +141,10 @@ def errors(x, ones, roots, traits, critical, ratios):
 
 
 def _line(name, cohort, rng, folder, cases=None, heritability=0.5):
-    """Each run's critical values are tried on new traits of the same kind."""
+    """Each run's critical values are tried on new traits of the same kind.
+
+    A run that flips scores has another statistic than least squares, and is replaced.
+    """
 
     def traits(count):
         drawn = cohort.traits(rng, count, heritability)
@@ -149,9 +156,13 @@ def _line(name, cohort, rng, folder, cases=None, heritability=0.5):
     kinship = cohort.write_gcta(folder / "kinship")
     rotation = None
     mixed, plain, warned = [], [], []
-    for trait in traits(RUNS):
-        bed = write_calls(folder / "study.bed", calls, trait + 5)
+    flipped = 0
+    while len(warned) < RUNS:
+        bed = write_calls(folder / "study.bed", calls, traits(1)[0] + 5)
         verdict = of_files({"data": {"path": str(bed)}, "test": {"kinship": kinship}})
+        if verdict.summary.variance == "unequal":
+            flipped += 1
+            continue
         rows = verdict.decisions.data
         critical = rows["critical_value"].to_numpy()
         if rotation is None:
@@ -169,6 +180,7 @@ def _line(name, cohort, rng, folder, cases=None, heritability=0.5):
         "fwer": fwer,
         "plain": np.mean(plain),
         "warned": sum(warned),
+        "flipped": flipped,
         "verdict": verdict_of(0.04 <= fwer <= 0.06, all(warned)),
     }
 
@@ -199,6 +211,18 @@ def chain_few_cases(_, folder):
     yield _line(name, Cohort.chained(rng, PEOPLE), rng, folder, 0.01, 0.8)
 
 
+def sibships(_, folder):
+    rng = np.random.default_rng(5)
+    yield _line("All are in sibships of six", Cohort.of_sibships(rng, PEOPLE, 6), rng, folder)
+
+
+def sibships_cases(_, folder):
+    rng = np.random.default_rng(6)
+    name = "The sibships, with 2% cases and a heritability of 80%"
+    yield _line(name, Cohort.of_sibships(rng, PEOPLE, 6), rng, folder, 0.02, 0.8)
+
+
+_ROWS = (siblings, chain, sibships, siblings_cases, chain_cases, chain_few_cases, sibships_cases)
 TABLES = [
     Table(
         "relatives",
@@ -207,7 +231,8 @@ TABLES = [
             "FWER": "{fwer:.1%}",
             "Without the kinship": "{plain:.1%}",
             "Runs with a caveat": "{warned}",
+            "Runs replaced": "{flipped}",
         },
-        [Measured(row) for row in (siblings, chain, siblings_cases, chain_cases, chain_few_cases)],
+        [Measured(row) for row in _ROWS],
     )
 ]

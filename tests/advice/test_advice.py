@@ -10,9 +10,9 @@ from helpers import ROOT
 from planted import calls, fileset, run, saved, table
 
 import vinemeff
-from advice import CASES, of_designs, of_inputs, of_questions, of_results, of_traits
+from advice import CASES, of_designs, of_inputs, of_questions, of_relatives, of_results, of_traits
 
-MODULES_THAT_REGISTER_CASES = (of_designs, of_inputs, of_questions, of_results, of_traits)
+MODULES_WITH_CASES = (of_designs, of_inputs, of_questions, of_relatives, of_results, of_traits)
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.study.__name__)

@@ -17,10 +17,12 @@ def test_packed_calls_give_what_their_values_give(rng, samples):
         if name != "constant":
             np.testing.assert_array_equal(counts, getattr(plain.tally(), name))
     rows = np.array([0, 2, 3, 4, 7, 9, 10])
-    multipliers = Multipliers(file.in_file_order(rng.normal(size=(3, samples - 2))))
+    multipliers = Multipliers(file.in_file_order(rng.normal(size=(3, samples - 2))), of_squares=1)
     some = np.arange(0, samples - 2, 2)
     for coding in (less(rng.random(len(rows))), np.isnan):
-        expected = coding(plain.values(rows)) @ multipliers.rows[:, file.columns].T.astype(float)
+        coded = 1.0 * coding(plain.values(rows))
+        columns = multipliers.rows[:, file.columns].T.astype(float)
+        expected = np.hstack([coded @ columns[:, :2], coded**2 @ columns[:, 2:]])
         for calls in (ours, plain):
             np.testing.assert_allclose(
                 calls.products(rows, coding, multipliers), expected, atol=2e-4

@@ -66,3 +66,28 @@ def test_a_table_of_other_people_or_on_another_scale_is_refused(tmp_path):
         read(tmp_path, write_plink(tmp_path, MATRIX, strangers))
     with pytest.raises(InputError, match="above one half"):
         read(tmp_path, write_plink(tmp_path, 8 * MATRIX, IDS))
+
+
+@pytest.mark.parametrize("write", [write_plink, write_king])
+def test_a_changed_family_id_does_not_lose_its_pairs(tmp_path, write):
+    related = np.flatnonzero(np.count_nonzero(MATRIX, axis=1) > 1)[0]
+    stale = [("old", own) if own == f"i{related}" else (family, own) for family, own in IDS]
+    with pytest.raises(InputError, match="under other family IDs"):
+        read(tmp_path, write(tmp_path, MATRIX, stale))
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_a_kinship_without_a_pair_among_the_samples_is_noticed(tmp_path, write):
+    matrix = np.eye(N)
+    matrix[0, -1] = matrix[-1, 0] = 0.5
+    study = read(tmp_path, write(tmp_path, matrix, IDS), present=50)
+    assert any("no pair of relatives" in warning for warning in study.log.warnings)
+
+
+def test_a_long_list_of_pairs_still_lacks_ancestry(tmp_path):
+    ids = [("f", f"i{number}") for number in range(120)]
+    path = write_gcta(tmp_path, 0.1 + 0.9 * np.eye(120), ids)
+    bed = write_bed(tmp_path / "g.bed", *genotypes(120), fid=["f"] * 120)
+    study = read_study(bed, test={"kinship": path})[0]
+    assert isinstance(study.kinship, np.ndarray)
+    assert study.kinship_lacks_ancestry

@@ -5,7 +5,7 @@ from scipy import stats
 
 from vinemeff.arrays import unit_rows
 from vinemeff.marginal.design import Design
-from vinemeff.marginal.resampling.swaps import Hands, SwappedOutcomes
+from vinemeff.marginal.resampling.swaps import FlippedHands, Hands, SwappedOutcomes
 from vinemeff.null.resampling import all_scorers, smallest_among
 from vinemeff.span import Span
 
@@ -79,3 +79,26 @@ def test_swaps_give_the_error_rate_of_shuffles_and_are_as_precise(rng, outcome):
     error = np.sqrt(variance * (1 / len(shuffles) + 1 / (runs * count)))
     assert abs(np.mean(hits) / count - rate) < 3.5 * error
     assert np.var(hits) * runs / (count * variance) < stats.chi2.isf(0.0005, runs - 1)
+
+
+@pytest.mark.parametrize(("subjects", "count"), [(64, 32), (75, 21), (333, 100)])
+def test_each_draw_of_flipped_hands_gives_each_subject_one_sign(rng, subjects, count):
+    flipped = FlippedHands(subjects, count, rng)
+    signs = flipped.products(np.eye(subjects, dtype=np.float32))
+    assert signs.shape == (subjects, count)
+    assert (np.abs(signs) == 1).all()
+    rows = rng.normal(size=(200, subjects)).astype(np.float32)
+    np.testing.assert_allclose(flipped.products(rows), rows @ signs, atol=1e-4)
+
+
+def test_flipped_hands_give_the_error_rate_of_independent_signs_and_are_as_precise(rng):
+    terms = unit_rows(rng.standard_t(5, (20, 5000))).astype(np.float32)
+    largest = np.abs(terms @ rng.choice(np.float32([-1, 1]), (5000, 20_000))).max(axis=0)
+    level = np.quantile(largest, 0.95)
+    runs = 100
+    count = 320
+    found = (np.abs(FlippedHands(5000, count, rng).products(terms)) for _ in range(runs))
+    hits = np.array([np.sum(scores.max(axis=0) > level) for scores in found])
+    error = np.sqrt(0.05 * 0.95 * (1 / (runs * count) + 1 / len(largest)))
+    assert abs(hits.mean() / count - 0.05) < 3.3 * error
+    assert hits.var(ddof=1) / (count * 0.05 * 0.95) < stats.chi2.isf(0.001, runs - 1) / (runs - 1)

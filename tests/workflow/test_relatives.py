@@ -132,3 +132,17 @@ def test_ancestry_that_the_kinship_lacks_is_a_caveat(tmp_path):
         write_calls(tmp_path / "g.bed", calls, cohort.traits(rng, 1)[0] + shift * group)
         said.append(run(tmp_path, {"data.path": "g.bed", "test.kinship": "k.grm.sp"}).said)
     assert ["beyond their kinship" in own for own in said] == [False, True]
+
+
+def test_duplicates_with_gaps_give_no_false_findings(tmp_path):
+    """Equal outcomes would make the heritability 100%, and any difference in a pair decisive."""
+    rng = np.random.default_rng(0)
+    person = np.concatenate([np.arange(500), np.arange(100)])
+    calls = np.float32(rng.binomial(2, 0.3, (1000, 500)))[:, person]
+    calls[rng.random(calls.shape) < 0.01] = np.nan
+    write_calls(tmp_path / "g.bed", calls, rng.normal(size=500)[person])
+    write_gcta(tmp_path, 1.0 * (person[:, None] == person), IDS[:600])
+    result = run(tmp_path, {"data.path": "g.bed", "test.kinship": "k.grm.sp"})
+    assert "duplicates make up 100 pairs" in result.said
+    assert result.summary.variance_explained < 0.97
+    assert not result.found

@@ -21,10 +21,11 @@ from vinemeff.relatives import SparseKinship
 _MOST_EXCESS = 1.2
 # A judgement: residuals with a smaller kurtosis are near enough to normal, which has 3.
 _LEAST_KURTOSIS = 4
-# Judgements of accuracy against time: the alleles that are drawn at least, the shuffles that stand
-# for the calibration, the frequencies that stand for all, and the bins of the alleles' scores.
+# Judgements of accuracy against time: the alleles that are drawn at least, and shuffles that stand
+# for the calibration.
 _ALLELES = 200_000
 _SHUFFLES = 8
+# The same for the frequencies that stand for all, and the bins of the alleles' scores.
 _FREQUENCIES = 50
 _BINS = 400
 # Grids that reach from a dozen carriers to a million, and over the z of any threshold.
