@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 import vinemeff
-from benchmarks.measure import Cost, measure, row, workflow
+from benchmarks.measure import Cost, measure, middle, row, workflow
 from benchmarks.parts import run_parts
 from benchmarks.simulate import read_haplotypes, write_mosaics
+from validation.relatives import Cohort
 from vinemeff.configure.resolve import load_config
 from vinemeff.pipeline.jobs.run import run_task
 from vinemeff.pipeline.planning.plan import new_plan
@@ -37,11 +38,44 @@ def scans(data, folder):
     bed = write_mosaics(folder / "wide.bed", haplotypes(data), 100_000, 100_000)
     ours = workflow(folder / "linear", f"data.path={bed}")
     work = f"100,000 × 100,000 (M_eff {ours.printed}; {written(folder / 'linear', bed)})"
-    row(f"{work}, against `plink2 --glm`", ours, plink_scan(bed, "--glm", "allow-no-covars"))
+    plink = plink_scan(bed, "--glm", "allow-no-covars")
+    row(f"{work}, against `plink2 --glm`", ours, plink)
+    alone = measure(sys.executable, "-m", "vinemeff", "meff", bed)
+    row("Its threshold alone, against the same", alone, plink)
     logistic(bed, folder)
     bed.unlink()
     bed = write_mosaics(folder / "tall.bed", haplotypes(data), 500_000, 20_000)
     row("500,000 × 20,000, against the first", workflow(folder / "tall", f"data.path={bed}"), ours)
+    kinship = Cohort.chained(np.random.default_rng(0), 500_000).write_gcta(folder / "kinship")
+    related = workflow(folder / "related", f"data.path={bed}", f"test.kinship={kinship}")
+    row("The same with a sparse kinship that chains 125,000 people", related, ours)
+
+
+def designs(data, folder):
+    """The middle one of three runs each, taken in turn."""
+    bed = write_mosaics(folder / "study.bed", haplotypes(data), 100_000, 20_000)
+    rng = np.random.default_rng(0)
+    cohort = Cohort.of_siblings(rng, 100_000)
+    people = pd.DataFrame({"IID": [f"i{number}" for number in range(len(cohort))]})
+    people["y"] = rng.normal(size=len(cohort))
+    people["related"] = cohort.traits(rng, 1)[0]
+    people["family"] = cohort.parents[:, 0]
+    people.to_csv(folder / "people.tsv", sep="\t", index=False)
+    kinship = cohort.write_gcta(folder / "kinship")
+    asked = {
+        "plain": ("test.outcome=y",),
+        "`test.variance: unequal`": ("test.outcome=y", "test.variance=unequal"),
+        "`test.subject`": ("test.outcome=related", "test.subject=family"),
+        "a sparse kinship": ("test.outcome=related", f"test.kinship={kinship}"),
+    }
+    runs = {name: [] for name in asked}
+    for turn in range(3):
+        for number, (name, own) in enumerate(asked.items()):
+            output = folder / f"{number}-{turn}"
+            runs[name].append(workflow(output, f"data.path={bed}", "data.samples=people.tsv", *own))
+    plain = middle(runs.pop("plain"))
+    for name, own in runs.items():
+        row(f"100,000 × 20,000 with {name}, against a plain run", middle(own), plain)
 
 
 def logistic(bed, folder):
@@ -125,4 +159,4 @@ def plan(_, folder):
 
 
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, (scans, ten_traits, subsample, plan)))
+    sys.exit(run_parts(__doc__, (scans, designs, ten_traits, subsample, plan)))

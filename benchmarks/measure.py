@@ -56,3 +56,7 @@ def workflow(output, *overrides):
 def row(work, ours, peer):
     ratio = ours.seconds / peer.seconds
     print(f"| {work} | {ours} | {peer} | {ratio:.3g} |", flush=True)
+
+
+def middle(runs):
+    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]

@@ -1,9 +1,12 @@
-"""The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER"""
+"""The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER
+
+TENSORQTL_PYTHON may name another interpreter that has the packages tensorqtl and cyvcf2.
+"""
 
 import compileall
 import cProfile
+import os
 import pstats
-import subprocess
 import sys
 from pathlib import Path
 from shlex import quote
@@ -12,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import vinemeff
-from benchmarks.measure import Cost, measure, row, snippet, workflow
+from benchmarks.measure import Cost, measure, middle, row, snippet, workflow
 from benchmarks.parts import run_parts
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
@@ -23,7 +26,6 @@ from vinemeff.pipeline.store.provenance import read_provenance
 from vinemeff.pipeline.store.tasks import read_task
 
 HLC_SAMPLES, HLC_VARIANTS = 427, 358_499
-RELEASE = "9df5d19"
 
 # At its default tolerance qmvnorm is less precise than we are, as the printed spread shows. A
 # tighter one takes it far longer, so this ratio is on its side.
@@ -110,6 +112,12 @@ def qtl(data, folder):
     )
     peer = measure("bash", "-ec", "{} & {}; wait $!".format(*halves), cwd=folder)
     row("608 genes in cis, against `QTLtools cis --permute 1000`", ours, peer)
+    script = Path(__file__).with_name("cis_peers.py")
+    peer = measure(sys.executable, script, "numpy", variants, genes, covariates)
+    row("The same, against one product in NumPy for each gene", ours, peer)
+    python = os.environ.get("TENSORQTL_PYTHON", sys.executable)
+    peer = measure(python, script, "tensorqtl", variants, genes, covariates)
+    row("The same, against tensorQTL on the CPU", ours, peer)
 
 
 def ten_traits(_, folder):
@@ -158,10 +166,6 @@ def contrasts(_, folder):
     peer = measure("Rscript", "-e", MMM, path)
     peer = Cost(float(peer.printed), peer.megabytes, "")
     row("50 endpoints × 3 contrasts, against multcomp's `mmm`", ours, peer)
-
-
-def middle(runs):
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
 
 def own_gaps(_, folder):
@@ -223,23 +227,6 @@ def probe_scaling(_, folder):
     row("850,000 × 300, against 85,000 × 300", many, few)
 
 
-def example(_, folder):
-    """The middle one of seven runs each, taken in turn. It needs a clone with its history."""
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, capture_output=True, check=True)
-    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
-    compileall.compile_dir(folder / "src", quiet=1)
-
-    def cost(source, output):
-        command = ("env", f"PYTHONPATH={source / 'src'}", sys.executable, "-m", "vinemeff", "run")
-        settings = (f"output={output}", f"data.path={root / 'config' / 'example.csv'}")
-        return measure(*command, "--cores", 2, "--set", *settings, cwd=folder)
-
-    runs = [(cost(root, f"ours{run}"), cost(folder, f"release{run}")) for run in range(7)]
-    ours, peer = map(middle, zip(*runs, strict=True))
-    row("The README's example, against the last release", ours, peer)
-
-
 def vine(data, _):
     setup = (
         "import pandas, pyvinecopulib as pv, vinemeff\n"
@@ -296,7 +283,6 @@ if __name__ == "__main__":
             array,
             wide_table,
             probe_scaling,
-            example,
             vine,
             correlation,
             reading,
