@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from vinemeff.arrays import Array, centred, row_dots
+from vinemeff.arrays import Array, batches, centred, row_dots
 
 # A judgement: with no more carriers, chance correlations could lower M_eff. More would cost power.
 FEWEST_CARRIERS = 8
 # A judgement: of a thousand typical variants, twenty then decide, and no single one.
 _RARER_SHARE = 0.02
+# It affects only speed: so many rows of a subsample stay in the cache.
+_ROWS_AT_ONCE = 32
 
 
 def too_thin(values: Array, fewest: float = FEWEST_CARRIERS) -> Array:
     """Marks the variants with at most `fewest` effective carriers."""
-    return rest_on_few(np.square(centred(values)), fewest)
+    thin = np.zeros(len(values), dtype=bool)
+    for rows in batches(len(values), _ROWS_AT_ONCE):
+        thin[rows] = rest_on_few(np.square(centred(values[rows])), fewest)
+    return thin
 
 
 def rest_on_few(squares: Array, fewest: float) -> Array:
