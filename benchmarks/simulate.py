@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 _RUN, _FOUNDERS = 25, 8
+_SPACING = 300
 
 
 def write_genotypes(path, samples, variants):
@@ -59,12 +60,13 @@ def read_haplotypes(vcf):
     return rows[np.abs(rows.mean(axis=1) - 0.5) < 0.48].view(np.uint8)
 
 
-def write_mosaics(path, haplotypes, samples, variants, rare=0.0):
-    """Each person takes two new haplotypes every 250 variants, on four chromosomes.
+def write_mosaics(path, haplotypes, samples, variants, rare=0.0, chromosome=0):
+    """Each person takes two new haplotypes every 250 variants.
 
     A `rare` share of the variants is kept in only one to four of the haplotypes that carry it.
+    They lie on one `chromosome`, or else on four.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(chromosome)
     with path.open("wb") as bed:
         bed.write(b"\x6c\x1b\x01")
         for start in range(0, variants, 250):
@@ -78,9 +80,10 @@ def write_mosaics(path, haplotypes, samples, variants, rare=0.0):
                 packed |= (3 - (first | second) - 2 * (first & second)) * np.uint8(1 << shift)
             bed.write(packed.T.tobytes())
     with path.with_suffix(".bim").open("w") as bim:
-        bim.writelines(
-            f"{1 + j * 4 // variants}\trs{j}\t0\t{j + 1}\tA\tG\n" for j in range(variants)
-        )
+        for j in range(variants):
+            own = chromosome or 1 + j * 4 // variants
+            position = (j + 1) * (_SPACING if chromosome else 1)
+            bim.write(f"{own}\trs{chromosome * variants + j}\t0\t{position}\tA\tG\n")
     with path.with_suffix(".fam").open("w") as fam:
         fam.writelines(f"0 i{k} 0 0 0 {y:.4f}\n" for k, y in enumerate(rng.normal(size=samples)))
     return path
