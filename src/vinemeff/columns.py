@@ -70,8 +70,7 @@ DECISIONS = ResultTable(
         Column(
             "critical_value",
             "number",
-            "Where the statistic starts to be rejected: by its size if two-sided, from above for "
-            "`less`",
+            "The statistic that is just significant",
             True,
         ),
         Column(
@@ -81,7 +80,7 @@ DECISIONS = ResultTable(
         Column(
             "step_down_p",
             "number",
-            "`adjusted_p` among the features that are not yet rejected, which is never larger",
+            "The adjusted p-value once the stronger findings no longer count. It is never above `adjusted_p`",
             True,
         ),
         Column(

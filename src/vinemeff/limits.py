@@ -1,4 +1,4 @@
-"""How large an input may be. docs/inputs.md lists these, and a test keeps the two alike."""
+"""How large an input may be. docs/details.md lists these, and a test keeps the two alike."""
 
 # A methylation array with a column for each of 950,000 probes has lines of about 20 MB.
 LONGEST_LINE_BYTES = 100_000_000

@@ -14,7 +14,7 @@ from vinemeff.data.tables import lines
 
 
 def test_the_manual_has_each_limit():
-    table = (ROOT / "docs/inputs.md").read_text().partition("## Limits")[2]
+    table = (ROOT / "docs/details.md").read_text().partition("## Limits")[2].partition("##")[0]
     stated = {
         float(number.replace(",", "")) for number in re.findall(r"\d[\d,]*(?:e-?\d+)?", table)
     }

@@ -166,8 +166,8 @@ def test_each_outcome_of_a_table_with_gaps_gets_what_it_gets_alone(settings):
 
 
 def refused_pairs():
-    page = (ROOT / "docs/configuration.md").read_text()
-    section = page.partition("## Settings that do not go together")[2].partition("##")[0]
+    page = (ROOT / "docs/details.md").read_text()
+    section = page.split("## Settings that do not go together")[1].partition("##")[0]
     return re.findall(r"^\| `(.*?)` \| `(.*?)` \|", section, flags=re.MULTILINE)
 
 

@@ -1,4 +1,4 @@
-"""Settings that cannot go together. docs/configuration.md lists the statistical ones."""
+"""Settings that cannot go together. docs/details.md lists the statistical ones."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace

@@ -1,4 +1,4 @@
-"""The record of a job, and that of a whole result. docs/reruns.md explains each entry."""
+"""The record of a job, and that of a whole result. docs/details.md explains each entry."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
