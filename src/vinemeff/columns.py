@@ -80,7 +80,8 @@ DECISIONS = ResultTable(
         Column(
             "step_down_p",
             "number",
-            "The adjusted p-value once the stronger findings no longer count. It is never above `adjusted_p`",
+            "The adjusted p-value once the stronger findings no longer count. It is never above "
+            "`adjusted_p`",
             True,
         ),
         Column(

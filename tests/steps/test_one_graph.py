@@ -20,7 +20,7 @@ from helpers import (
 
 import vinemeff
 from vinemeff.configure.resolve import load_config
-from vinemeff.steps import decompose_kinship
+from vinemeff.marginal.models.dense_kinship import Spectrum
 
 SAMPLES = 300
 SIZES = (50, 40)
@@ -101,13 +101,13 @@ def test_each_trait_of_a_genome_gets_what_it_gets_alone(study, choice):
 
 def test_outcomes_with_the_same_samples_share_one_decomposition(study, monkeypatch):
     sizes = []
-    decomposed = decompose_kinship.decomposed
+    decomposed = Spectrum.of
 
     def counted(matrix):
         sizes.append(len(matrix))
         return decomposed(matrix)
 
-    monkeypatch.setattr(decompose_kinship, "decomposed", counted)
+    monkeypatch.setattr(Spectrum, "of", counted)
     result_of(study[0], "test.kinship=genotypes", "test.outcome=[a, b, c, is_a]")
     assert sorted(sizes) == [SAMPLES - 39, SAMPLES]
 

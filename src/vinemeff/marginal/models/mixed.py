@@ -38,7 +38,7 @@ class Relatedness(ABC):
     @property
     @abstractmethod
     def squared_length(self) -> float:
-        """The sum of the squares of its entries."""
+        """The sum of the squares of its entries, once it is centred."""
 
     def doubts(self, ratio: float) -> tuple[Caveat, ...]:
         """Any that λ = `ratio` raises, as the best fit."""

@@ -62,7 +62,9 @@ class Relatives(Relatedness):
     @property
     def squared_length(self) -> float:
         kinship = self.ordered.kinship
-        return float(kinship.own @ kinship.own + 2 * kinship.between @ kinship.between)
+        whole = kinship.own @ kinship.own + 2 * kinship.between @ kinship.between
+        means = kinship.matrix().sum(axis=0) / len(kinship)
+        return float(whole - 2 * len(kinship) * means @ means + means.sum() ** 2)
 
     def doubts(self, ratio: float) -> tuple[Caveat, ...]:
         is_cut = len(self.ordered.order) and self.n_ratios < len(_LOG_RATIOS) - 1
