@@ -7,7 +7,7 @@ on first use, so that the command and the workflow's jobs start quickly.
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 if TYPE_CHECKING:
     from vinemeff.api.analyze import analyze as analyze

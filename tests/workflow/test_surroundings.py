@@ -3,15 +3,18 @@
 import json
 import os
 import socket
+import subprocess
 
 import pytest
 from helpers import cold_tables, command, provenance, python, small_study, tables, write_config
 
 from vinemeff import InputError
 from vinemeff.cli import main
+from vinemeff.pipeline.planning.wiring import RUN_ID_VARIABLE
 from vinemeff.pipeline.store import lock
 
 SUBMIT = """#!/bin/sh
+cp "$1" "$0.last"
 env -i PATH=/usr/bin:/bin PBS_JOBID=$$.head /bin/sh "$1" >>"$0.log" 2>&1 &
 echo $$
 """
@@ -36,6 +39,17 @@ def test_a_scheduler_that_clears_the_environment_keeps_the_record_true(tmp_path)
         "block_meff",
     }
     assert tables(tmp_path / "results").items() <= cold_tables(config).items()
+
+    def files():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/*/*/*.record.*")}
+
+    # A job that waited in the queue while a later run began leaves that run's files alone.
+    command("run", config, cwd=tmp_path)
+    before = files()
+    environment = os.environ | {RUN_ID_VARIABLE: steps[0]["run_id"]}
+    late = subprocess.run(["sh", tmp_path / "submit.last"], env=environment, capture_output=True)
+    assert b"A later run has taken over" in late.stderr
+    assert files() == before != {}
 
 
 @pytest.mark.parametrize(

@@ -89,6 +89,9 @@ class Wiring:
         resolved = resolve_config(config, Path(config_files[-1]).parent if config_files else ".")
         # Cluster jobs read the Snakefile again, and must not see later changes to the inputs.
         plan = None if is_main else begun_plan(resolved)
+        # A killed run leaves its jobs in the queue. They would delete the files of the next run.
+        if plan and os.environ.get(RUN_ID_VARIABLE, plan.run_id) != plan.run_id:
+            raise InputError("A later run has taken over from the one that submitted this job.")
         if plan is None:
             pinned = workflow_folder().parent / "envs" / "vinemeff.yaml"
             conda = pinned if self._python[0] != sys.executable else None
