@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from vinemeff.arrays import Array
 from vinemeff.data.inventory import Checksums, Inventory
@@ -34,9 +36,11 @@ class Difference:
         return Difference(_without(new.index, old.index), _without(old.index, new.index), edited)
 
     @staticmethod
-    def of_names(old: Array, new: Array) -> "Difference":
-        before, now = (pd.Index(names).unique() for names in (old, new))
-        return Difference(_without(now, before), _without(before, now), now[:0])
+    def of_names(old: Array | pd.Series, new: Array | pd.Series) -> "Difference":
+        before, now = pd.Index(old), pd.Index(new)
+        if before.equals(now):  # It spares a genome's names the search.
+            return Difference(now[:0], now[:0], now[:0])
+        return Difference(_without(now, before).unique(), _without(before, now).unique(), now[:0])
 
     @property
     def has_same_names(self) -> bool:
@@ -53,7 +57,11 @@ class Difference:
 
 
 def _without(names: pd.Index, others: pd.Index) -> pd.Index:
-    return names[~names.isin(others)]
+    """pandas would make an object of each name, which takes gigabytes for a genome."""
+    own, theirs = (
+        pa.array(index.astype(str).array, pa.large_string()) for index in (names, others)
+    )
+    return names[~np.asarray(pc.is_in(own, theirs))]
 
 
 def file_lines(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[Line]:

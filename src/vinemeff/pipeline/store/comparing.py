@@ -104,7 +104,7 @@ def _content_lines(
     lists_all = before.families is None and now.families is None
     has_ids = bool(old and new and old.has_ids and new.has_ids)
     have_features = bool(old and new and old.features and new.features)
-    names = [own.decisions["feature"].to_numpy() for own in (before, now)]
+    names = [own.decisions["feature"] for own in (before, now)]
     if not lists_all or (has_ids and have_features):  # These names are incomplete, or not needed.
         names = [own[:0] for own in names]
     features = Difference.of_names(*names)
