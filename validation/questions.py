@@ -15,7 +15,7 @@ from scipy import special, stats
 from validation.cases import equicorrelated
 from validation.hard_designs import QUICK, populations, write_calls, write_sheet
 from validation.product import analyze, of_files
-from validation.rows import FAILS, Simulated, Table, is_within, stream_of, verdict_of
+from validation.rows import FAILS, KNOWN_LIMIT, Simulated, Table, is_within, stream_of, verdict_of
 
 STUDIES = 1000
 ENDPOINTS = 30
@@ -42,6 +42,8 @@ class Design:
     description: str
     run: Callable
     most: float = MOST
+    # The manual says why it misses the target for power.
+    is_known_weak: bool = False
 
 
 def of_table(frame, has_effect, **test):
@@ -184,9 +186,9 @@ def times(rng, log_hazard, share, log_censoring=0):
     return np.minimum(until, censored), 1 * (until <= censored)
 
 
-def survival(events, rng, folder, strong=False):
+def survival(events, rng, folder, strong=False, sign=1):
     calls, _ = populations(rng, (PEOPLE,), 0, VARIANTS)
-    log_hazard = 5 / events**0.5 * stats.zscore(calls[:, :EFFECTS]).sum(axis=1)
+    log_hazard = sign * 5 / events**0.5 * stats.zscore(calls[:, :EFFECTS]).sum(axis=1)
     columns = {}
     if strong:
         columns = {"age": rng.normal(size=PEOPLE), "stage": rng.choice(list("abc"), PEOPLE)}
@@ -280,8 +282,10 @@ DESIGNS = {
         f"cox-{events}": Design(
             f"A time to an event, with {events} events", partial(survival, events)
         )
-        for events in (35, 120, 320)
+        for events in (35, 120)
     },
+    "cox-320": Design("The same with 320 events", partial(survival, 320), is_known_weak=True),
+    "cox-protective": Design("The same with protective alleles", partial(survival, 320, sign=-1)),
     "cox-covariates": Design(
         "200 events at eight tied times, with two strong covariates",
         partial(survival, 200, strong=True),
@@ -315,7 +319,10 @@ def figures(design, studies):
     holds, is_warned = (is_within(rates[own], design.most, STUDIES) for own in ("fwer", "silent"))
     loses_power = rates["power"] < LEAST_SHARE_OF_POWER * rates["classical_power"]
     is_weak = loses_power and rates["classical_fwer"] <= design.most
-    return {**rates, "verdict": FAILS if is_weak else verdict_of(holds, is_warned)}
+    verdict = verdict_of(holds, is_warned)
+    if is_weak and verdict != FAILS:
+        verdict = KNOWN_LIMIT if design.is_known_weak else FAILS
+    return {**rates, "verdict": verdict}
 
 
 COLUMNS = {

@@ -91,3 +91,14 @@ def test_a_long_list_of_pairs_still_lacks_ancestry(tmp_path):
     study = read_study(bed, test={"kinship": path})[0]
     assert isinstance(study.kinship, np.ndarray)
     assert study.kinship_lacks_ancestry
+
+
+@pytest.mark.parametrize("lines", [slice(1), slice(7, 8), slice(None)])
+@pytest.mark.parametrize("entry", ["", "#N/A"])
+def test_a_row_number_is_not_taken_for_a_lost_entry(tmp_path, lines, entry):
+    path = write_gcta(tmp_path, MATRIX, IDS)
+    text = path.read_text().splitlines()
+    text[lines] = [line.rpartition("\t")[0] + f"\t{entry}" for line in text[lines]]
+    path.write_text("\n".join(text) + "\n")
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path, path)

@@ -143,12 +143,12 @@ def _listed_entries(path: str) -> tuple[Array, Array, Array]:
     """A line has two row numbers first, and the entry last."""
     try:
         with open_text(path) as text:
-            first, second, entries = np.loadtxt(text, usecols=(0, 1, -1), ndmin=2).T
+            lines = np.loadtxt(text, ndmin=2)
     except ValueError as error:
         raise InputError(f"test.kinship: {path} is damaged: {error}") from None
-    if np.any(first % 1) or np.any(second % 1):
-        raise InputError(f"test.kinship: {path} is damaged: not all lines start with two rows.")
-    return first.astype(np.int64), second.astype(np.int64), entries
+    if lines.shape[1] < 3 or np.any(lines[:, :2] % 1):
+        raise InputError(f"test.kinship: {path} is damaged: a line needs two rows and an entry.")
+    return lines[:, 0].astype(np.int64), lines[:, 1].astype(np.int64), lines[:, -1]
 
 
 def _sparse(rows: Array, columns: Array, entries: Array, path: str, size: int) -> SparseKinship:
