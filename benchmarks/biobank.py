@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import vinemeff
-from benchmarks.measure import Cost, measure, middle, row, workflow
+from benchmarks.measure import Cost, in_turn, measure, row, workflow
 from benchmarks.parts import run_parts
 from benchmarks.simulate import read_haplotypes, write_mosaics
 from validation.relatives import Cohort
@@ -52,7 +52,6 @@ def scans(data, folder):
 
 
 def designs(data, folder):
-    """The middle one of three runs each, taken in turn."""
     bed = write_mosaics(folder / "study.bed", haplotypes(data), 100_000, 20_000)
     rng = np.random.default_rng(0)
     cohort = Cohort.of_siblings(rng, 100_000)
@@ -68,14 +67,11 @@ def designs(data, folder):
         "`test.subject`": ("test.outcome=related", "test.subject=family"),
         "a sparse kinship": ("test.outcome=related", f"test.kinship={kinship}"),
     }
-    runs = {name: [] for name in asked}
-    for turn in range(3):
-        for number, (name, own) in enumerate(asked.items()):
-            output = folder / f"{number}-{turn}"
-            runs[name].append(workflow(output, f"data.path={bed}", "data.samples=people.tsv", *own))
-    plain = middle(runs.pop("plain"))
-    for name, own in runs.items():
-        row(f"100,000 × 20,000 with {name}, against a plain run", middle(own), plain)
+    plain, *others = in_turn(
+        folder, (f"data.path={bed}", "data.samples=people.tsv"), asked.values()
+    )
+    for name, cost in zip(list(asked)[1:], others, strict=True):
+        row(f"100,000 × 20,000 with {name}, against a plain run", cost, plain)
 
 
 def logistic(bed, folder):

@@ -1,6 +1,6 @@
 """A whole genome on Slurm, killed, resumed and edited: python -m benchmarks.genome --data FOLDER
 
-It needs a Slurm whose nodes see the folder for temporary files, and 20 GB there.
+It needs a Slurm whose nodes see the folder for temporary files, and 40 GB there.
 """
 
 import os

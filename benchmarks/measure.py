@@ -58,5 +58,10 @@ def row(work, ours, peer):
     print(f"| {work} | {ours} | {peer} | {ratio:.3g} |", flush=True)
 
 
-def middle(runs):
-    return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+def in_turn(folder, shared, asked):
+    """The middle cost of three runs with each of the `asked` settings."""
+    turns = [
+        [workflow(folder / f"{number}-{turn}", *shared, *own) for number, own in enumerate(asked)]
+        for turn in range(3)
+    ]
+    return [sorted(runs, key=lambda run: run.seconds)[1] for runs in zip(*turns, strict=True)]

@@ -1,6 +1,7 @@
 """The benchmark table: python -m benchmarks.speed [PART ...] --data FOLDER
 
-TENSORQTL_PYTHON may name another interpreter that has the packages tensorqtl and cyvcf2.
+TENSORQTL_PYTHON may name another interpreter that has the packages tensorqtl, pandas_plink and
+cyvcf2.
 """
 
 import compileall
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import vinemeff
-from benchmarks.measure import Cost, measure, middle, row, snippet, workflow
+from benchmarks.measure import Cost, in_turn, measure, row, snippet, workflow
 from benchmarks.parts import run_parts
 from benchmarks.simulate import write_expression, write_genotypes
 from validation.designs import gemma_commands
@@ -133,7 +134,6 @@ def ten_traits(_, folder):
 
 
 def questions(_, folder):
-    """The middle one of three runs each, taken in turn."""
     bed = fileset("HLC", folder)
     rng = np.random.default_rng(0)
     people = pd.read_csv(bed.with_suffix(".fam"), sep=r"\s+", usecols=[0, 1], names=["FID", "IID"])
@@ -147,12 +147,8 @@ def questions(_, folder):
         "test.outcome=y",
         "test.covariates=age",
     )
-    asked = {"linear": (), "Cox": ("test.event=event",), "interaction": ("test.interaction=age",)}
-    runs = [
-        [workflow(folder / f"{name}{run}", *shared, *own) for name, own in asked.items()]
-        for run in range(3)
-    ]
-    linear, cox, interaction = map(middle, zip(*runs, strict=True))
+    asked = [(), ("test.event=event",), ("test.interaction=age",)]
+    linear, cox, interaction = in_turn(folder, shared, asked)
     row("A Cox scan of HLC, against our linear one", cox, linear)
     row("An interaction scan of HLC, against the same", interaction, linear)
 

@@ -16,6 +16,7 @@ TRAITS = 10_000
 RUNS = 10
 # A child gets so many neighbouring variants from one haplotype of each parent.
 _RUN = 50
+_MOST_FLIPPED = 50 * RUNS
 _RATIOS = np.geomspace(0.02, 20, 60)
 
 
@@ -162,6 +163,8 @@ def _line(name, cohort, rng, folder, cases=None, heritability=0.5):
         verdict = of_files({"data": {"path": str(bed)}, "test": {"kinship": kinship}})
         if verdict.summary.variance == "unequal":
             flipped += 1
+            if flipped > _MOST_FLIPPED:
+                raise RuntimeError(f"Nearly every run of {name} flips its scores.")
             continue
         rows = verdict.decisions.data
         critical = rows["critical_value"].to_numpy()

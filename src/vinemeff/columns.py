@@ -70,7 +70,7 @@ DECISIONS = ResultTable(
         Column(
             "critical_value",
             "number",
-            "The statistic that is just significant",
+            "The statistic that is just significant. A two-sided test gives its size",
             True,
         ),
         Column(

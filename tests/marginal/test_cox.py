@@ -97,6 +97,47 @@ def test_a_features_hazard_ratio_is_that_of_its_own_samples(rng, missing):
     np.testing.assert_allclose(found["effect"], own, rtol=1e-5)
 
 
+def skewed_study(rng, events, features):
+    """Rare markers of 300 people, with the residuals of a model without covariates."""
+    until = rng.exponential(size=300)
+    end = np.sort(until)[events]
+    frame = pd.DataFrame(rng.binomial(1, 0.05, (300, features))).add_prefix("x")
+    frame = frame.assign(time=np.minimum(until, end), dead=1 * (until < end))
+    hazards = np.cumsum(1 / (300 - np.arange(events)))
+    ranks = np.minimum(stats.rankdata(until).astype(int), events) - 1
+    return frame, frame["dead"].to_numpy() - hazards[ranks]
+
+
+@pytest.mark.parametrize(("events", "has_equal_tails"), [(60, False), (280, True)])
+def test_a_rare_markers_harm_gets_half_of_the_level_or_more(rng, events, has_equal_tails):
+    frame, residuals = skewed_study(rng, events, 300)
+    found = analyzed(frame, event="dead").decisions
+    shuffles = rng.permuted(np.tile(stats.zscore(residuals), (40_000, 1)), axis=1)
+    for sign in (1, -1):
+        row = found.loc[(sign * found["statistic"]).idxmax()]
+        cosines = shuffles @ stats.zscore(frame[row["feature"]]) / 300
+        null = cosines * np.sqrt(298 / (1 - cosines**2))
+        sides = 2 if has_equal_tails else 1
+        share = np.mean((sign * null if has_equal_tails else abs(null)) >= abs(row["statistic"]))
+        error = np.sqrt(share / len(null))
+        # The saddlepoint itself is within a tenth.
+        assert abs(row["p_value"] / sides - share) < 3.5 * error + 0.1 * share
+
+
+def test_equal_tails_have_a_critical_value_on_each_side_and_are_audited_so(rng):
+    frame, residuals = skewed_study(rng, 280, 200)
+    frame["x0"] = 1 * (residuals > np.quantile(residuals, 0.95))
+    frame["x1"] = 1 * (residuals <= np.quantile(residuals, 0.05))
+    result = analyzed(frame, event="dead")
+    found = result.decisions
+    assert found["rejected"][:2].all()
+    assert found["rejected"].equals(found["statistic"].abs() > found["critical_value"])
+    is_harmful = found["statistic"] > 0
+    assert found["critical_value"][is_harmful].max() < found["critical_value"][~is_harmful].min()
+    audit = result.summary["audit"]
+    assert abs(audit["fwer"] - 0.05) < 3.5 * np.sqrt(0.05 / audit["permutations"]) + 0.005
+
+
 def test_carriers_without_events_set_no_limit_to_the_effect(rng):
     frame = survival(rng, np.zeros(200)).assign(x=np.repeat([1, 0], [60, 140]))
     frame.loc[:59, "dead"] = 0

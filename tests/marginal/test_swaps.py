@@ -61,7 +61,7 @@ def test_swaps_give_the_error_rate_of_shuffles_and_are_as_precise(rng, outcome):
         "few cases": 1.0 * (np.arange(samples) < 12),
     }[outcome]
     test = make_test("regression", samples, outcome=y)
-    assert test.resampling.shuffled_residual is not None
+    assert test.resampling.scores_cosines
     scorers = all_scorers(test.resampling, [calls])
     shuffles = rng.permuted(np.tile(y, (20_000, 1)), axis=1)
     cosines = stats.zscore(calls, axis=1) @ stats.zscore(shuffles, axis=1).T / samples

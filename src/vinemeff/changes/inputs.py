@@ -37,7 +37,7 @@ class Difference:
 
     @staticmethod
     def of_names(old: Array | pd.Series, new: Array | pd.Series) -> "Difference":
-        before, now = pd.Index(old), pd.Index(new)
+        before, now = (pd.Index(names, dtype=names.dtype) for names in (old, new))
         if before.equals(now):  # It spares a genome's names the search.
             return Difference(now[:0], now[:0], now[:0])
         return Difference(_without(now, before).unique(), _without(before, now).unique(), now[:0])
@@ -95,12 +95,19 @@ def content_lines(old: Inventory, new: Inventory, features: Difference) -> Itera
             sums = pd.Series(before.by_sample, old.samples), pd.Series(now.by_sample, new.samples)
             edited = edited.union(Difference.of(*sums).edited)
         if samples.has_same_names:
-            rows = Difference.of(_by_row(before), _by_row(now))
+            rows = _edited_rows(before, now)
         lines += rows.lines(label)
         if not (rows.has_same_names or samples.has_same_names):
             lines[-1] = label, f"{lines[-1][1]}. With other samples too, edits cannot be seen"
     yield from Difference(samples.added, samples.removed, edited).lines("Samples", False)
     yield from lines
+
+
+def _edited_rows(old: Checksums, new: Checksums) -> Difference:
+    if not np.array_equal(old.names, new.names):
+        return Difference.of(_by_row(old), _by_row(new))
+    edited = pd.Index(new.names[old.by_name != new.by_name]).unique()
+    return Difference(edited[:0], edited[:0], edited)
 
 
 def _by_row(table: Checksums) -> pd.Series:

@@ -27,7 +27,8 @@ def decision_columns(
 
     def critical_values(level: float) -> Array:
         if tails:
-            return Calibrated(test.scale, tails, statistics.df).critical_values(level)
+            calibrated = Calibrated(test.scale, tails, statistics.df)
+            return calibrated.critical_values(level, statistics.statistic)
         return test.scale.critical_values(level, statistics.df)
 
     critical = critical_values(judgement.decisions.p_threshold)

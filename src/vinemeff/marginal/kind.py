@@ -66,6 +66,11 @@ class Kind:
     def fits_design(self) -> bool:
         return self.model.fits_design or self.hypotheses.fits_design
 
+    def shapes_joint_null(self, test: MarginalConfig) -> bool:
+        """Whether the outcome's values are known to enter the joint null under these settings."""
+        starts_flipped = test.variance == "unequal" or test.subject is not None
+        return self.fits_design or (self.computes_p_values and starts_flipped)
+
     @property
     def can_be_audited(self) -> bool:
         return bool(self.resamplings) and self.computes_p_values

@@ -84,7 +84,7 @@ def from_tests(
 def can_share_region(test: MarginalTest) -> bool:
     """Whether `from_region` gives what `from_values` would."""
     has_sums = test.sums is not None and not test.kind.fits_design
-    return has_sums and test.resampling.shuffled_residual is not None
+    return has_sums and test.resampling.scores_cosines
 
 
 def from_region(

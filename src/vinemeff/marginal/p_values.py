@@ -8,6 +8,7 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.calibrated import ROOM, Calibrated
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.marginal.scales import tail_quantile
+from vinemeff.marginal.statistics import oriented
 
 # A judgement: the model's tail may be off by this share, which moves a rate of 5% to 5.5% at most.
 _TOLERANCE = 0.1
@@ -64,7 +65,8 @@ def tail_excess(test: MarginalTest, values: Array, shared: bool, level: float) -
     df = test.evaluate(values).df
     calibrator.add(values)
     calibrated = Calibrated(test.scale, calibrator.tails(), df)
-    return float(calibrated.p_values(test.scale.critical_values(level, df)).mean() / level)
+    critical = test.scale.score_of(test.scale.critical_values(level, df), df)
+    return float(calibrated.tail(oriented(critical, test.scale.alternative)).mean() / level)
 
 
 def excess_if_known(test: MarginalTest, values: Array, shared: bool, level: float) -> float | None:

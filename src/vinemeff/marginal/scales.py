@@ -30,11 +30,16 @@ def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> A
 
 
 class Scale(ABC):
-    """The classical null distribution of a statistic. Its arrays have an entry for each test."""
+    """The classical null distribution of a statistic. Its arrays have an entry for each test.
 
-    def __init__(self, alternative: str) -> None:
+    A calibrated two-sided test has one critical value for both directions, unless it is to have
+    `equal_tails`. Then each direction gets half of the level.
+    """
+
+    def __init__(self, alternative: str, equal_tails: bool = False) -> None:
         self.alternative = alternative
         self.two_sided = alternative == "two-sided"
+        self.equal_tails = equal_tails and self.two_sided
 
     @abstractmethod
     def p_values(self, statistic: Array, df: Array) -> Array: ...

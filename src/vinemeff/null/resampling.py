@@ -1,30 +1,21 @@
 """The smallest p-value of each permuted data set, after Westfall & Young."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 
-from vinemeff.arrays import Array, batches, in_pieces, random_stream
+from vinemeff.arrays import Array, in_pieces, random_stream
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
-from vinemeff.marginal.resampling.swaps import FEWEST_FLIPPED, FlippedHands, Hands, SwappedOutcomes
+from vinemeff.marginal.resampling.protocol import Resampling, Scorer, Scoring, product_scorers
 from vinemeff.marginal.statistics import oriented
 
-# The sizes of a batch of draws, and of its shuffles where hands are swapped. They are set for speed
-# and memory, but also decide which permutations a seed gives.
-_BATCH_CELLS = 2**21
-_MOST_SWAPPED = 256
 # Smaller scorers are joined. It affects only speed.
 _FEWEST_ROWS = 400
 # About 30 times the rounding of single precision, so that a tie counts against rejection.
 _TIE_TOLERANCE = 4e-6
-
-# A row for each of the scorer's, and a column for each permutation of a batch.
-_Scoring = Callable[[Scorer], Array]
 
 
 def all_scorers(test: Resampling, windows: Iterable[Array], start: int = 0) -> list[Scorer]:
@@ -85,45 +76,14 @@ def smallest_among(
     """
     smallest_of = partial(_by_model, test)
     if calibrated:
-        lowest = _lenient(calibrated.critical_scores(ceiling, rough=True), -1).astype(np.float32)
-        smallest_of = partial(_by_tails, calibrated, lowest)
+        sides = calibrated.sides
+        critical = [side.critical_scores(ceiling / len(sides), rough=True) for side in sides]
+        smallest_of = partial(_by_tails, sides, _lenient(np.array(critical), -1).astype(np.float32))
     rng = random_stream(seed, "permutations")
     smallest = np.ones((len(groups), count))
-    for part, scores_of in _permutations(test, count, rng):
+    for part, scores_of in test.scorings(count, rng):
         smallest[:, part] = [smallest_of(scorers, scores_of) for scorers in groups]
     return np.minimum(smallest, ceiling) if calibrated else smallest
-
-
-def _permutations(
-    test: Resampling, count: int, rng: np.random.Generator
-) -> Iterator[tuple[slice, _Scoring]]:
-    size = int(np.clip(_BATCH_CELLS // test.design.n_samples, 128, 1024))
-    residual = test.shuffled_residual
-    if residual is not None and (hands := Hands.of(test.design)):
-        for part in batches(count, len(hands) * min(size, _MOST_SWAPPED)):
-            swapped = SwappedOutcomes(hands, residual, test.design, part.stop - part.start, rng)
-            yield part, partial(_swapped_scores, swapped)
-        return
-    if test.flipped_subjects >= FEWEST_FLIPPED:
-        for part in batches(count, FlippedHands.hands * min(size, _MOST_SWAPPED)):
-            flipped = FlippedHands(test.flipped_subjects, part.stop - part.start, rng)
-            yield part, partial(_flipped_scores, flipped)
-        return
-    for part in batches(count, size):
-        outcomes = test.draws(part.stop - part.start, rng)
-        yield part, partial(_plain_scores, outcomes.astype(np.float32, copy=False))
-
-
-def _plain_scores(outcomes: Array, scorer: Scorer) -> Array:
-    return scorer.scores(outcomes)
-
-
-def _swapped_scores(outcomes: SwappedOutcomes, scorer: Scorer) -> Array:
-    return outcomes.cosines(cast(Array, scorer.weights))
-
-
-def _flipped_scores(signs: FlippedHands, scorer: Scorer) -> Array:
-    return signs.products(cast(Array, scorer.weights))
 
 
 def _lenient(score: Array, direction: int = 1) -> Array:
@@ -131,7 +91,7 @@ def _lenient(score: Array, direction: int = 1) -> Array:
     return score + direction * _TIE_TOLERANCE * (np.abs(score) + 0.05)
 
 
-def _by_model(test: Resampling, scorers: list[Scorer], scores_of: _Scoring) -> Array:
+def _by_model(test: Resampling, scorers: list[Scorer], scores_of: Scoring) -> Array:
     """Among features with the same degrees of freedom, the largest score has the smallest p."""
     largest: dict[float, Array] = {}
     for scorer in scorers:
@@ -148,18 +108,24 @@ def _by_model(test: Resampling, scorers: list[Scorer], scores_of: _Scoring) -> A
     )
 
 
-def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], scores_of: _Scoring) -> Array:
-    found = []
+def _by_tails(
+    sides: list[Calibrated], lowest: Array, scorers: list[Scorer], scores_of: Scoring
+) -> Array:
+    """`lowest` has each side's and feature's least score that is worth looking up."""
+    found: list[list[tuple[Array, Array, Array]]] = [[] for _ in sides]
     for scorer in scorers:
-        scores = scores_of(scorer)
-        if test.scale.two_sided:
-            np.abs(scores, out=scores)
-        else:
-            scores = oriented(scores, test.scale.alternative)
-        places = np.flatnonzero(scores > lowest[scorer.rows, None])
-        count = scores.shape[1]
-        found.append((scorer.rows[places // count], places % count, scores.flat[places]))
-    rows, columns, scores = map(np.concatenate, zip(*found, strict=True))
+        signed = scores_of(scorer)
+        count = signed.shape[1]
+        for side, least, own in zip(sides, lowest, found, strict=True):
+            if side.scale.two_sided:
+                scores = np.abs(signed, out=signed)
+            else:
+                scores = oriented(signed, side.scale.alternative)
+            places = np.flatnonzero(scores > least[scorer.rows, None])
+            own.append((scorer.rows[places // count], places % count, scores.flat[places]))
     smallest = np.ones(count)
-    np.minimum.at(smallest, columns, test[rows].score_p_values(_lenient(scores.astype(float))))
+    for side, own in zip(sides, found, strict=True):
+        rows, columns, scores = map(np.concatenate, zip(*own, strict=True))
+        tails = side[rows].tail(_lenient(scores.astype(float)))
+        np.minimum.at(smallest, columns, len(sides) * tails)
     return smallest

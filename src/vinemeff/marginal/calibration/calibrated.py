@@ -1,12 +1,12 @@
 """P-values and critical values from the features' own tails."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.tails import Tails
-from vinemeff.marginal.scales import Scale
+from vinemeff.marginal.scales import Scale, TScale
 from vinemeff.marginal.statistics import oriented
 
 # A judgement: calibration needs the level to be this many times the smallest p-value that
@@ -25,18 +25,27 @@ class Calibrated:
     def __getitem__(self, rows: Array) -> "Calibrated":
         return Calibrated(self.scale, self.tails[rows], self.df[rows])
 
+    @property
+    def sides(self) -> list["Calibrated"]:
+        """The tests that share the level equally: one for each direction, or just this one."""
+        if not self.scale.equal_tails:
+            return [self]
+        return [replace(self, scale=TScale(alternative)) for alternative in ("greater", "less")]
+
     def p_values(self, statistic: Array) -> Array:
         score = self.scale.score_of(statistic, self.df)
-        return self.score_p_values(oriented(score, self.scale.alternative))
+        found = [side.tail(oriented(score, side.scale.alternative)) for side in self.sides]
+        return np.asarray(np.minimum(len(found) * np.min(found, axis=0), 1))
 
-    def score_p_values(self, score: Array) -> Array:
+    def tail(self, score: Array) -> Array:
+        """Each feature's chance of an oriented score as large as this."""
         found = self.tails.p_values(score, self.scale.alternative)
         by_model = np.isnan(found)
         found[by_model] = self.scale.score_p_values(score[by_model], self.df[by_model])
         return found
 
     def critical_scores(self, level: float, rough: bool = False) -> Array:
-        """Each feature's oriented score at the p-value `level`; if `rough`, maybe a bit too low."""
+        """Each feature's oriented score whose tail is `level`; if `rough`, maybe a bit too low."""
         found = self.tails.critical(level, self.scale.alternative, rough)
         by_model = np.isnan(found)
         if by_model.any():
@@ -45,6 +54,9 @@ class Calibrated:
             found[by_model] = oriented(score, self.scale.alternative)
         return found
 
-    def critical_values(self, level: float) -> Array:
-        critical = self.scale.statistic_of(self.critical_scores(level), self.df)
+    def critical_values(self, level: float, statistic: Array) -> Array:
+        """Where each p-value is `level`. With equal tails, that is on the side of `statistic`."""
+        sides = self.sides
+        scores = [side.critical_scores(level / len(sides)) for side in sides]
+        critical = self.scale.statistic_of(np.where(statistic < 0, scores[-1], scores[0]), self.df)
         return -critical if self.scale.alternative == "less" else critical

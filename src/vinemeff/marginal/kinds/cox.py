@@ -18,6 +18,7 @@ from vinemeff.marginal.models.hazards import CoxFit
 from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.shuffles import ResidualShuffles
+from vinemeff.marginal.scales import Scale, TScale
 from vinemeff.marginal.statistics import Statistics
 from vinemeff.marginal.wording import outcome_described
 
@@ -56,6 +57,17 @@ class CoxModel(Model):
 
     def fitted(self, relatedness: Relatedness | None) -> Fitted:
         return Fitted(self.design, martingale_residuals(self.design, self.outcome))
+
+    @cached_property
+    def scale(self) -> Scale:
+        """A rare allele's harm gets at least half of the level, as in the classical test.
+
+        Where most samples have the event, the residuals' long tail is that of the survivors. One
+        critical value would then spend most of the level on protection.
+        """
+        # Two levels give a lattice, whose unspent level is reckoned for one critical value.
+        is_smooth = self.response is not None and not self.has_two_levels
+        return TScale(self.settings.alternative, is_smooth and bool(np.sum(self.residual**3) < 0))
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few events, or skewed values", ["a higher data.min_maf"] if genotypes else []

@@ -1,10 +1,10 @@
 """What a way to resample answers: the null draws, one score's tail, and the joint null's space."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from vinemeff.marginal.statistics import Rough, Statistics
 
 # So many features' scores of a batch of draws fit the cache. It changes no result.
 SCORED_AT_ONCE = 1024
+# The size of a batch of draws. It is set for speed and memory, but also decides which permutations
+# a seed gives.
+_BATCH_CELLS = 2**21
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,19 @@ class Scorer:
     scores: Callable[[Array], Array]
     # If the scores are just the products of these rows with the draws.
     weights: Array | None = None
+
+
+# The scores of a batch of draws: a row for each of the scorer's, and a column for each draw.
+Scoring = Callable[[Scorer], Array]
+
+
+def by_weights(products: Callable[[Array], Array]) -> Scoring:
+    """For draws that are never written out, and only give their `products` with some rows."""
+    return lambda scorer: products(cast(Array, scorer.weights))
+
+
+def _by_draws(draws: Array) -> Scoring:
+    return lambda scorer: scorer.scores(draws)
 
 
 def product_scorers(weights: Array, df: Array, rows: Array | None = None) -> list[Scorer]:
@@ -66,6 +82,16 @@ class Resampling(ABC):
     @abstractmethod
     def draws(self, count: int, rng: np.random.Generator) -> Array:
         """`count` null draws for the scorers, usually with a row each and a column per sample."""
+
+    def scorings(self, count: int, rng: np.random.Generator) -> Iterator[tuple[slice, Scoring]]:
+        """`count` null draws in batches, each with its place among them."""
+        for part in batches(count, self.batch_size):
+            draws = self.draws(part.stop - part.start, rng)
+            yield part, _by_draws(draws.astype(np.float32, copy=False))
+
+    @property
+    def batch_size(self) -> int:
+        return int(np.clip(_BATCH_CELLS // self.design.n_samples, 128, 1024))
 
     def permuted_contrasts(self, count: int, rng: np.random.Generator) -> Array:
         """The hypotheses' `contrasts` under so many draws: contrast × draw × sample."""
@@ -126,14 +152,9 @@ class Resampling(ABC):
         return self.model.residual.astype(np.float32)
 
     @property
-    def shuffled_residual(self) -> Array | None:
-        """The outcome's residuals, if each score is a plain cosine with a shuffle of them."""
-        return None
-
-    @property
-    def flipped_subjects(self) -> int:
-        """How many signs a draw has, if each score is a product with such random signs."""
-        return 0
+    def scores_cosines(self) -> bool:
+        """Whether each score is a plain cosine with a shuffle of the outcome's residuals."""
+        return False
 
     @property
     def is_plain_regression(self) -> bool:

@@ -1,7 +1,7 @@
 """Flipping the signs of a score's terms, which allows for unequal variances and for subjects."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import final
@@ -14,8 +14,15 @@ from vinemeff.marginal.adjustment import Sphere, without_absent
 from vinemeff.marginal.calibration.calibrator import Calibrator
 from vinemeff.marginal.calibration.score_flips import FlippedLengths, FlippedTerms, is_strong
 from vinemeff.marginal.models.protocol import Sums
-from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
+from vinemeff.marginal.resampling.protocol import (
+    Resampling,
+    Scorer,
+    Scoring,
+    by_weights,
+    product_scorers,
+)
 from vinemeff.marginal.resampling.sign_flips import finest_of_flips, random_signs
+from vinemeff.marginal.resampling.swaps import FEWEST_FLIPPED, MOST_SWAPPED, FlippedHands
 from vinemeff.marginal.score_terms import ScoreTerms, Terms
 from vinemeff.marginal.statistics import Rough, Statistics
 
@@ -175,9 +182,12 @@ class ScoreFlips(OneEffectFlips):
     def can_be_rough(self) -> bool:
         return self.hypotheses.sums is not None
 
-    @property
-    def flipped_subjects(self) -> int:
-        return self._count
+    def scorings(self, count: int, rng: np.random.Generator) -> Iterator[tuple[slice, Scoring]]:
+        if self._count < FEWEST_FLIPPED:
+            yield from super().scorings(count, rng)
+            return
+        for part in batches(count, FlippedHands.hands * min(self.batch_size, MOST_SWAPPED)):
+            yield part, by_weights(FlippedHands(self._count, part.stop - part.start, rng).products)
 
     def _null_terms(self, values: Array) -> Terms:
         has_many = self._count >= max(_MANY_SUBJECTS, _SUBJECTS_OF_A_COVARIATE * self._lost)

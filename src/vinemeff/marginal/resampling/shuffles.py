@@ -1,5 +1,6 @@
 """Shuffling the outcome's residuals among the samples, within the strata of the covariates."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import final
 
@@ -14,7 +15,14 @@ from vinemeff.marginal.gaps import ResidualProducts
 from vinemeff.marginal.hypotheses import Hypotheses
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.orders import residual_lengths, shifted_shuffles, shuffled
-from vinemeff.marginal.resampling.protocol import Resampling, Scorer, product_scorers
+from vinemeff.marginal.resampling.protocol import (
+    Resampling,
+    Scorer,
+    Scoring,
+    by_weights,
+    product_scorers,
+)
+from vinemeff.marginal.resampling.swaps import MOST_SWAPPED, Hands, SwappedOutcomes
 
 # A judgement: beyond so many samples a shuffle for each draw is slow, and shifts take its place.
 _MOST_SHUFFLED = 1000
@@ -103,12 +111,20 @@ class ResidualShuffles(Resampling):
     def calibrator(self, shared: bool) -> Calibrator:
         return relabelling(self.model, shared)
 
+    def scorings(self, count: int, rng: np.random.Generator) -> Iterator[tuple[slice, Scoring]]:
+        hands = Hands.of(self.design) if self.scores_cosines else None
+        if hands is None:
+            yield from super().scorings(count, rng)
+            return
+        residual = self.hypotheses.residual
+        for part in batches(count, len(hands) * min(self.batch_size, MOST_SWAPPED)):
+            swapped = SwappedOutcomes(hands, residual, self.design, part.stop - part.start, rng)
+            yield part, by_weights(swapped.cosines)
+
     @property
-    def shuffled_residual(self) -> Array | None:
-        has_own_fits = (
-            self.adjustment.observed or self.design.modifier or self.model.settings.baselines
-        )
-        return None if has_own_fits else self.hypotheses.residual
+    def scores_cosines(self) -> bool:
+        has_own_covariates = self.design.modifier or self.model.settings.baselines
+        return not (self.adjustment.observed or has_own_covariates)
 
     @property
     def is_plain_regression(self) -> bool:

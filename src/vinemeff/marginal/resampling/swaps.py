@@ -28,6 +28,8 @@ _MOST_LEFT_OVER = 0.02
 _FEWEST_OF_A_STRATUM_IN_A_HAND = 5
 # A judgement: a few large terms make the flips of hands alike, so hands must have hundreds.
 FEWEST_FLIPPED = 5000
+# The draws of a batch before its swaps. It is set for speed, but also decides what a seed gives.
+MOST_SWAPPED = 256
 # It affects only speed and memory.
 _ROWS_AT_ONCE = 128
 

@@ -18,7 +18,7 @@ from vinemeff.pipeline.store import parquet
 from vinemeff.pipeline.store.files import read_json
 from vinemeff.pipeline.store.provenance import FileRecord, Provenance
 from vinemeff.pipeline.store.workspace import Workspace
-from vinemeff.records import Plain, from_plain, to_plain
+from vinemeff.records import Plain, Ref, from_plain, to_plain
 from vinemeff.report.folders import Folders
 from vinemeff.steps.index_input import INDEX_INPUT
 
@@ -44,7 +44,7 @@ def compared(old: StoredResult, new: StoredResult) -> Comparison:
         *file_lines(
             _checksums(old.provenance, new.provenance), _checksums(new.provenance, old.provenance)
         ),
-        *_content_lines(_inventory(old), _inventory(new), before, now),
+        *_content_lines(_inventory_of(old), _inventory_of(new), before, now),
         *setting_lines("Settings", _settings(old.provenance), _settings(new.provenance)),
         *_software_lines(old.provenance, new.provenance),
     ]
@@ -87,24 +87,35 @@ def _pieces(provenance: Provenance) -> dict[str, list[FileRecord]]:
     return pieces
 
 
-def _inventory(result: StoredResult) -> Inventory | None:
+def _inventory_of(result: StoredResult) -> Ref[Inventory] | None:
     """None for an earlier release's result, and where the intermediates are gone."""
     for step in result.provenance.steps:
         if step.step == INDEX_INPUT.name:
             with suppress(OSError, InputError, KeyError):
                 name = read_json(result.work / step.outputs[0].path)["inventory"]
-                return Workspace(result.work).ref(Inventory, name).load()
+                return Workspace(result.work).ref(Inventory, name)
+    return None
+
+
+def _loaded(inventory: Ref[Inventory] | None) -> Inventory | None:
+    with suppress(OSError, InputError):
+        return inventory.load() if inventory else None
     return None
 
 
 def _content_lines(
-    old: Inventory | None, new: Inventory | None, before: Decided, now: Decided
+    earlier: Ref[Inventory] | None, later: Ref[Inventory] | None, before: Decided, now: Decided
 ) -> Iterator[Line]:
     """Without inventories, the results still show how many samples and which features they have."""
+    is_same = earlier and later and earlier.name == later.name
+    names = [own.decisions["feature"] for own in (before, now)]
+    is_as_many = before.summary.n_features == now.summary.n_features
+    if is_same and is_as_many and names[0].equals(names[1]):
+        return
+    old, new = _loaded(earlier), _loaded(later)
     lists_all = before.families is None and now.families is None
     has_ids = bool(old and new and old.has_ids and new.has_ids)
     have_features = bool(old and new and old.features and new.features)
-    names = [own.decisions["feature"] for own in (before, now)]
     if not lists_all or (has_ids and have_features):  # These names are incomplete, or not needed.
         names = [own[:0] for own in names]
     features = Difference.of_names(*names)

@@ -19,11 +19,7 @@ def set_aside(output: Path, last: Provenance) -> None:
     for name, content in last.results.items():
         second = output / _SET_ASIDE / content
         if (output / name).is_file() and not second.exists():
-            second.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                os.link(output / name, second)
-            except OSError:
-                _copy(output / name, second)
+            _link(output / name, second)
 
 
 def forget_set_aside(output: Path) -> None:
@@ -46,7 +42,9 @@ def keep(output: Path, last: Provenance) -> Path:
     folder = output / HISTORY_FOLDER / f"{finished:%Y-%m-%d_%H%M%S}_{last.run_id[:4]}"
     for name in last.results:
         if source := sound_copy(output, last, name):
-            _copy(source, folder / name)
+            # What was set aside loses its other names, and needs no copy.
+            put = _link if source.parent == output / _SET_ASIDE else _copy
+            put(source, folder / name)
     write_sealed(folder / "provenance.json", last)
     return folder
 
@@ -77,6 +75,14 @@ def work_folder(folder: Path) -> Path:
     """Where a result's intermediates are. One in the history shares those of the current one."""
     resolved = folder.resolve()
     return (resolved.parents[1] if resolved.parent.name == HISTORY_FOLDER else folder) / WORK_FOLDER
+
+
+def _link(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        _copy(source, target)
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -56,9 +56,8 @@ class Plan:
         config = self.config
         kind = marginal_kind(self.test)
         may_have_groups = not (kind.computes_p_values or self.study.genotypes)
-        by_outcome = kind.fits_design or may_have_groups or null_model(config).uses_outcome
-        is_flipped = config.test.variance == "unequal" or config.test.subject is not None
-        by_outcome |= kind.computes_p_values and is_flipped
+        by_outcome = kind.shapes_joint_null(config.test) or null_model(config).uses_outcome
+        by_outcome |= may_have_groups
         return not (by_outcome or config.test.kinship or config.in_cis)
 
 
