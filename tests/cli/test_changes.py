@@ -141,7 +141,7 @@ def test_checksums_find_just_the_edited_cells_in_any_order(seed, dtype):
     new = old.mask(rng.random(old.shape) < 0.1, rng.permuted(old.to_numpy(), axis=1)).astype(dtype)
     edited = old.fillna(9) != new.fillna(9)
     shuffled = new.iloc[rng.permutation(6), rng.permutation(9)]
-    none = Difference.of_names([], [])
+    none = Difference.of_names(np.zeros(0), np.zeros(0))
     said = dict(content_lines(inventory(old), inventory(shuffled), none))
     for label, axis in (("Samples", 0), ("Variables", 1)):
         assert said.get(label, "0").split()[0] == str(edited.any(axis=axis).sum())

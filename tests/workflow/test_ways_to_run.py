@@ -140,8 +140,9 @@ def test_reproduce_writes_all_eight_tables(tmp_path):
 def test_a_run_says_what_it_understood_before_the_heavy_steps(tmp_path):
     small_study().to_csv(tmp_path / "data.csv", index=False)
     config = write_config(tmp_path, data={"path": "data.csv"}, test={"outcome": "y"})
-    early = command("run", config, cwd=tmp_path).stderr.partition("Step 2 of 6")[0]
-    assert "8 features in 40 samples" in early
+    said = command("run", config, cwd=tmp_path)
+    assert "8 features in 40 samples" in said.stderr.partition("Step 2 of 6")[0]
+    assert (said.stderr + said.stdout).count("40 samples") == 1
     assert "8 features in 40 samples" in (tmp_path / "results/report.html").read_text()
 
 

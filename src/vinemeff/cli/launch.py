@@ -35,8 +35,8 @@ def launch(
     flags: Sequence[str],
     environment: Mapping[str, str],
     folders: Folders,
-) -> int:
-    """Snakemake's exit status. Its own messages are shown only if there are flags for it."""
+) -> tuple[int, list[str]]:
+    """Snakemake's exit status, and its messages, which are held back unless it has flags."""
     if cores and cores != "all" and not (cores.isdigit() and int(cores)):
         raise InputError(f"--cores takes a positive number or 'all', not {cores!r}.")
     has_profile = (profile or os.environ.get("SNAKEMAKE_PROFILE") or "none") != "none"
@@ -60,7 +60,7 @@ def launch(
         status, lines = _followed(partial(start, command, environment | server), not flags, folders)
     if status:
         sys.stderr.writelines(line[:300].rstrip() + "\n" for line in _errors(lines, work))
-    return status
+    return status, lines
 
 
 def _followed(

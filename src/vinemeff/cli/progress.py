@@ -25,6 +25,11 @@ def time_left(seconds: float, done: int, total: int) -> str:
     return f"about {timedelta(seconds=round(seconds * (total - done) / max(done, 1)))} left"
 
 
+def has_said_size(messages: Iterable[str], features: int) -> bool:
+    """Whether the screen has this count already. A large file's is known only once it is read."""
+    return any(line.startswith(f"{UNDERSTOOD_MARK}{TO_TEST}: {features:,} ") for line in messages)
+
+
 def show_progress(stream: Iterable[str], folders: Folders) -> list[str]:
     """Returns the messages."""
     lines = []

@@ -21,7 +21,7 @@ def reproduce(
     tables = output / f"tables-{runs}-runs.md"
     config = work / "configs" / f"{runs}.yaml"
     write_text(config, json.dumps({"runs": runs}))
-    status = launch(
+    status, _ = launch(
         "reproduce.smk",
         config,
         output,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vinemeff.cli.launch import launch
 from vinemeff.cli.paths import as_given
+from vinemeff.cli.progress import has_said_size
 from vinemeff.config.sections import Config
 from vinemeff.configure.resolve import load_config
 from vinemeff.data.formats import check_fileset
@@ -63,7 +64,7 @@ def run_config(
         upkeep.forget_failures(plan.work)
         config_file = plan.work / "configs" / f"{short(digest(to_plain(config)))}.yaml"
         write_text(config_file, json.dumps(to_plain(config), indent=1))
-        status = launch(
+        status, messages = launch(
             "Snakefile",
             config_file,
             plan.output,
@@ -85,17 +86,18 @@ def run_config(
             print(f"Error: {folders.changed(cause)}", file=sys.stderr)
         return status
     if _is_published(plan) and not (quiet or _only_inspects(flags)):
-        print(*_closing_lines(plan, folders), sep="\n")
+        print(*_closing_lines(plan, folders, messages), sep="\n")
     return 0
 
 
-def _closing_lines(plan: Plan, folders: Folders) -> list[str]:
+def _closing_lines(plan: Plan, folders: Folders, messages: list[str]) -> list[str]:
     stored = read_json(plan.output / "summary.json")
     if plan.config.several_outcomes:
         answer = family_lines(folders.changed_throughout(from_plain(FamilySummary, stored)))
         table = "families"
     else:
-        answer = summary_lines(folders.changed_throughout(from_plain(Summary, stored)))
+        summary = folders.changed_throughout(from_plain(Summary, stored))
+        answer = summary_lines(summary, says_size=not has_said_size(messages, summary.n_features))
         table = "decisions"
     output = folders.changed(str(plan.output))
     provenance = read_provenance(plan.output)

@@ -21,6 +21,7 @@ from vinemeff.data.kinship import require_markers
 from vinemeff.data.lists import FeatureLists, require_exclusions
 from vinemeff.data.log import require_features
 from vinemeff.data.per_feature import read_numbers, unique_names
+from vinemeff.data.results.keys import with_keys
 from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import Rarity, Unfit, either_unfit, unfit_values
 from vinemeff.data.study import Study
@@ -68,7 +69,10 @@ def tested_features(
             log.notes += normalising.notes(is_asked=data.normalize != "none")
         rows = baselines.after(values, names, data.normalize) if baselines else values
         values = rows[:, : study.n_samples]
-        unfit = lists.unlisted(described) | (tested.lacking(described) if tested else {})
+        unfit = lists.unlisted(described)
+        if tested:
+            described = with_keys(described)
+            unfit |= tested.lacking(described)
         unfit |= unfit_values(values, gap_counts(values), study.basis, rarity)
         if normalising:  # Normalising would give these the samples' depth to vary with.
             unfit["constant"] |= np.fmin.reduce(given, axis=1) == np.fmax.reduce(given, axis=1)

@@ -136,13 +136,26 @@ def _with_left_out(summary: Summary | FamilySummary, tested: str, has_files: boo
     return f"{tested}; left out {omitted}" + (" (see excluded.tsv)" if has_files else "")
 
 
-def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
-    is_ours = summary.p_values not in ("external", "none")
+def _size_line(summary: Summary, has_files: bool) -> str:
     tested = f"{counted(summary.n_features, 'feature')} in {summary.n_samples:,} samples"
     if len(summary.terms) > 1:
         tested += f", each in {len(summary.terms)} ways"
     if summary.n_missing:
         tested += f", with {counted(summary.n_missing, 'value')} missing"
+    label = "Counted" if summary.p_values in ("external", "none") else "Tested"
+    return labelled(label, _with_left_out(summary, tested, has_files))
+
+
+def _lacking_lines(summary: Summary) -> list[str]:
+    """What the size line has besides the size."""
+    lines = [labelled("Missing", counted(summary.n_missing, "value"))] if summary.n_missing else []
+    if omitted := left_out(summary):
+        lines.append(labelled("Left out", f"{omitted} (see excluded.tsv)"))
+    return lines
+
+
+def summary_lines(summary: Summary, has_files: bool = True, says_size: bool = True) -> list[str]:
+    is_ours = summary.p_values not in ("external", "none")
     rate = f"family-wise error rate {percent(summary.alpha)}"
     if summary.caveats:
         rate = f"the error rate is not assured, because {reasons(summary)}"
@@ -150,7 +163,7 @@ def summary_lines(summary: Summary, has_files: bool = True) -> list[str]:
         rate += ", if the p-values are right"
     lines = [
         *_opening_lines(summary),
-        labelled("Tested" if is_ours else "Counted", _with_left_out(summary, tested, has_files)),
+        *([_size_line(summary, has_files)] if says_size else _lacking_lines(summary)),
         labelled("M_eff", f"{with_error(summary)} effectively independent tests"),
         labelled("Audit", audit_outcome(summary)),
         labelled("Decided by", decider(summary)),

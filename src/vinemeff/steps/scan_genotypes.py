@@ -13,6 +13,7 @@ from vinemeff.data.formats.calls import Calls, FileMap, Stretch
 from vinemeff.data.lists import FeatureLists
 from vinemeff.data.log import InputLog
 from vinemeff.data.regions import Regions
+from vinemeff.data.results.keys import with_keys
 from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import Rarity, SampleSets
 from vinemeff.data.variants import (
@@ -121,6 +122,7 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
     described = [pd.DataFrame()]
     scanned = [(np.zeros(0, np.uint64), np.zeros(0, bool), np.zeros(0))]
     for variants, calls in _described_calls(settings.stretch, reads.file.load(), reads.variants):
+        variants = with_keys(variants) if reads.tested else variants
         tally = calls.tally()
         names = variants["feature"].to_numpy()
         unlisted = lists.unlisted(variants) | in_results.lacking(variants)

@@ -52,6 +52,8 @@ class Keys:
 
     @staticmethod
     def of(features: "pd.DataFrame") -> "Keys":
+        if "name_key" in features:
+            return Keys(features["name_key"].to_numpy(), features["place_key"].to_numpy())
         keys = Keys(np.empty(len(features), np.uint64), np.empty(len(features), np.uint64))
         for part in batches(len(features), _ROWS_AT_ONCE):
             some = features.iloc[part]
@@ -67,6 +69,16 @@ class Keys:
             name=np.where(claim >= Claim.BY_NAME, self.name, NO_KEY),
             place=np.where(claim == Claim.BY_NAME_OR_PLACE, self.place, NO_KEY),
         )
+
+
+def with_keys(features: "pd.DataFrame") -> "pd.DataFrame":
+    """With their keys as columns, which spares every later step the hashing."""
+    keys = Keys.of(features)
+    return features.assign(name_key=keys.name, place_key=keys.place)
+
+
+def chromosome_numbers(names: "pd.Series") -> Array:
+    return _of_each(names, lambda texts: np.array(list(map(chromosome_number, texts))))
 
 
 def chromosome_number(name: str) -> str:

@@ -13,7 +13,7 @@ from vinemeff.data.results.keys import (
     Claim,
     Keys,
     allele_hashes,
-    chromosome_number,
+    chromosome_numbers,
 )
 
 if TYPE_CHECKING:
@@ -112,9 +112,9 @@ def match_results(
     moved = elsewhere = 0.0
     if len(placed):
         moved = float(np.mean((theirs.place[placed] ^ ours.place[found[placed]]) > ALLELES))
-        their_numbers = list(map(chromosome_number, rows["chromosome"].iloc[placed]))
-        our_numbers = list(map(chromosome_number, features["chromosome"].iloc[found[placed]]))
-        elsewhere = float(np.mean(np.array(their_numbers) != np.array(our_numbers)))
+        their_numbers = chromosome_numbers(rows["chromosome"].iloc[placed])
+        our_numbers = chromosome_numbers(features["chromosome"].iloc[found[placed]])
+        elsewhere = float(np.mean(their_numbers != our_numbers))
     unmatched = int(np.count_nonzero(found == UNMATCHED))
     claim = rows["claim"].to_numpy()
     is_unproven = (claim == Claim.BY_NAME) & (rows["position"].to_numpy() > 0)
@@ -136,7 +136,7 @@ def allele_signs(rows: "pd.DataFrame", variants: "pd.DataFrame", variant: Array)
     if "effect_allele" not in variants or not len(variants):
         return signs
     theirs = [allele_hashes(rows[name])[:, 0] for name in _ALLELES]
-    ours = [allele_hashes(variants[name])[variant] for name in _ALLELES]
+    ours = [allele_hashes(variants[name].iloc[variant]) for name in _ALLELES]
     for strand in (1, 0):  # Where both fit, as for A and T, the strands are taken to be the same.
         for sign, paired in ((-1, ours[::-1]), (1, ours)):
             pairs = zip(theirs, paired, strict=True)
@@ -172,13 +172,20 @@ def _match(theirs: Array, ours: Array, found: Array) -> None:
 
 def _one_to_one(left: Array, right: Array) -> tuple[Array, Array]:
     """The positions of equal keys. Those that repeat are paired in their order."""
-    right_order = np.argsort(right, kind="stable")
-    right = right[right_order]
-    present = np.flatnonzero(right.take(np.searchsorted(right, left), mode="clip") == left)
-    left_order = present[np.argsort(left[present], kind="stable")]
-    left = left[left_order]
-    place = np.searchsorted(right, left)
-    place += np.arange(len(left))
-    place -= np.searchsorted(left, left)
-    paired = (place < len(right)) & (right.take(place, mode="clip") == left)
-    return left_order[paired], right_order[place[paired]]
+    import pandas as pd
+
+    if np.array_equal(left, right):
+        return np.arange(len(left)), np.arange(len(left))
+    partner = pd.Index(_told_apart(right)).get_indexer(pd.Index(_told_apart(left)))
+    return np.flatnonzero(partner >= 0), partner[partner >= 0]
+
+
+def _told_apart(keys: Array) -> Array:
+    """A repeat gets a new key, which follows from the old one and its number among the repeats."""
+    import pandas as pd
+
+    repeats = np.flatnonzero(pd.Index(keys).duplicated())
+    number = pd.Series(repeats).groupby(keys[repeats]).cumcount().to_numpy(dtype=np.uint64)
+    keys = keys.copy()
+    keys[repeats] = pd.util.hash_array(pd.util.hash_array(keys[repeats]) + number)
+    return keys

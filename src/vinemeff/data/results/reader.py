@@ -17,7 +17,7 @@ from vinemeff.data.results.account import Account
 from vinemeff.data.results.blocks import opened
 from vinemeff.data.results.by_outcome import read_file
 from vinemeff.data.results.formats import ANY_TABLE
-from vinemeff.data.results.keys import Claim, Keys
+from vinemeff.data.results.keys import Claim, Keys, with_keys
 from vinemeff.data.results.one_file import FileReader, FileResults
 from vinemeff.data.results.repeats import copies
 from vinemeff.data.results.sides import as_discovered, hits_of, one_sided
@@ -36,8 +36,8 @@ class ResultRows:
     """One reading. `rows` has the columns that describe a variant and its effect, and these:
 
     `neg_log10_p`, which `is_bound` if the p-value is only said to be below it; the effect's `sign`;
-    the `term`, if several kinds of row were taken; and the `claim` by which the row may be found in
-    the data.
+    the `term`, if several kinds of row were taken; and the keys and the `claim` by which the row
+    may be found in the data.
     """
 
     rows: pd.DataFrame
@@ -129,6 +129,7 @@ def _reading(
         p = files[0].columns.p
         is_two_sided = account.tool != ANY_TABLE.name or p.scale == "z"
         rows = one_sided(rows, settings.alternative, is_two_sided, log)
+    rows = with_keys(rows)
     keys = Keys.of(rows)
     repeated = copies(keys, rows, files[0].columns, settings, log)
     keys = keys.claimed(rows)

@@ -49,7 +49,8 @@ def _write(path: Path, table: pa.Table, details: Mapping[str, Plain], **options:
     with atomic(path) as partial:
         # Chunk boundaries would otherwise show in the bytes.
         table = table.combine_chunks().replace_schema_metadata(_metadata(details))
-        pq.write_table(table, partial, use_dictionary=False, **options)
+        categorical = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+        pq.write_table(table, partial, use_dictionary=categorical, **options)
 
 
 def read_table(path: Path) -> tuple[pa.Table, dict[str, Plain]]:
