@@ -68,6 +68,23 @@ def filled_gaps(rng):
     return x, {**given, "data": {"missing": "mean"}}, truth
 
 
+def hazard_ratios(ratio, events):
+    """Each marker follows Cox's model: times come from the mixture, and carriers by Bayes' rule."""
+
+    def draw(rng):
+        people, share = 400, 0.03
+        until = rng.exponential(size=people) / np.where(rng.random(people) < share, ratio, 1)
+        end = -np.log(1 - events)
+        time, dead = np.minimum(until, end), 1 * (until < end)
+        odds = share / (1 - share) * ratio**dead * np.exp((1 - ratio) * time)
+        x = rng.random((people, FEATURES)) < (odds / (1 + odds))[:, None]
+        table = pd.DataFrame(1.0 * x).rename(columns=lambda n: f"V{n + 1}")
+        given = {"outcome": "time", "test": {"event": "dead"}}
+        return table.assign(time=time, dead=dead), given, np.full(FEATURES, np.log(ratio))
+
+    return draw
+
+
 def subjects(rng):
     person, y = np.repeat(np.arange(40), 2), groups(40, 40)
     x = equicorrelated(rng, 40, FEATURES, 0.5)[person] + rng.normal(size=(80, FEATURES))
@@ -113,6 +130,9 @@ DESIGNS = {
         proportions((180, 20), (0.03, 0.2), kind="logistic"),
     ),
     "logistic-gaps": ("Log odds ratios of 2, where the mean fills 20% gaps", filled_gaps),
+    "cox": ("Hazard ratios of 1.5 in 3% of 400, with 30% events", hazard_ratios(1.5, 0.3)),
+    "cox-many-events": ("The same with 80% events", hazard_ratios(1.5, 0.8)),
+    "cox-protective": ("The same with hazard ratios of 0.4", hazard_ratios(0.4, 0.8)),
 }
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 
 import vinemeff
 from vinemeff.data.counts import depths
+from vinemeff.data.levels import folded_levels
 from vinemeff.marginal.comparisons import _weights
 from vinemeff.null.protocol import LEVELS
 from vinemeff.null.spherical import spherical_law
@@ -258,6 +259,18 @@ def test_gaps_leave_the_other_samples_depths_alone(rng, gaps):
     counts[0, 30:] *= 100
     counts[gaps] = np.nan
     assert np.std(np.delete(np.log(depths(counts) / truth), 3)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("cells", "count"),
+    [
+        *(("I II ii III iii", 3), ("CC cc CT ct TT tt", 3), ("case Case control", 2)),
+        *(("AA aa", 2), ("A|A A|a a|a", 3), ("Ppd/Ppd Ppd/ppd ppd/ppd", 3), ("AaBb aaBb aabb", 3)),
+        ("Aa aa none None", 3),
+    ],
+)
+def test_case_tells_only_genotypes_apart(cells, count):
+    assert len(set(folded_levels(cells.split()))) == count
 
 
 @pytest.mark.parametrize("reference", [None, "Aa", "aa"])

@@ -10,7 +10,11 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 
 import vinemeff
+from vinemeff.config.settings import MarginalSettings
+from vinemeff.marginal import marginal_test
+from vinemeff.marginal.design import Design, Response
 from vinemeff.marginal.models.hazards import CoxFit
+from vinemeff.marginal.p_values import tail_excess
 
 QUICK = {"blocks": {"method": "fixed"}, "null_model": {"precision": 0.05}}
 CAUSAL = 30
@@ -187,9 +191,52 @@ def test_an_unclear_event_is_refused(rng, name, values):
         analyzed(frame, event=name)
 
 
-@pytest.mark.parametrize(("people", "events", "is_warned"), [(300, 20, True), (4000, 1800, False)])
-def test_another_tools_tail_is_checked_by_its_events(tmp_path, rng, people, events, is_warned):
-    calls = rng.binomial(2, rng.uniform(0.05, 0.5, 200), (people, 200))
+@pytest.mark.parametrize("events", [30, 150, 290])
+def test_the_classical_tests_tail_is_that_of_permuted_times(rng, events):
+    frame, _ = skewed_study(rng, events, 40)
+    x = frame.filter(like="x").to_numpy().T * 1.0
+    times = frame["time"].to_numpy() * (2 * frame["dead"].to_numpy() - 1)
+    given = marginal_test(MarginalSettings("cox"), Design.plain(300), Response(times))
+    fitted = given.fitted(None)
+    test = marginal_test(given.settings, given.design, fitted.response)
+    excess = tail_excess(test, x, False, 1e-3)
+    fit = CoxFit(times, np.zeros((0, 300)))
+    rejected = 0
+    for _ in range(40):
+        score, variance = fit.scores(rng.permuted(np.tile(x, (100, 1)), axis=1))
+        rejected += np.sum(score**2 / variance > stats.chi2.isf(1e-3, 1))
+    # The information is taken to be a line in the score, which is right to about a fifth.
+    assert abs(excess * 160 - rejected) < 3.5 * np.sqrt(rejected) + 0.2 * rejected
+
+
+def test_many_tied_events_do_not_halve_a_p_value():
+    time = np.repeat([1, 2, 3, 4, 5, 5], [160, 96, 58, 34, 21, 31])
+    frame = pd.DataFrame({"time": time, "dead": 1 * (np.arange(400) < 369)})
+    row = analyzed(frame.assign(x=1 * (np.arange(400) < 9)), event="dead").decisions.iloc[0]
+    assert row["p_value"] >= stats.hypergeom.pmf(9, 400, 160, 9)
+    assert np.isfinite([row["ci_low"], row["ci_high"]]).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("carriers", [5, 12, 40])
+def test_a_rare_markers_interval_reaches_to_the_exact_limit_of_its_rate(rng, carriers, sign):
+    """Among so many others, and without censoring, the carriers' rate has a gamma law."""
+    is_carrier = np.arange(4000) < carriers
+    time = rng.exponential(size=4000) / np.where(is_carrier, 8, 1)
+    frame = pd.DataFrame({"time": time, "dead": 1, "x": sign * is_carrier})
+    row = analyzed(frame, event="dead").decisions.iloc[0]
+    reach = abs(row["effect"] - row["ci_low" if sign > 0 else "ci_high"])
+    assert reach == pytest.approx(-np.log(stats.gamma.ppf(0.025, carriers) / carriers), rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("people", "events", "highest", "is_warned"),
+    [(300, 20, 0.5, True), (400, 240, 0.06, True), (4000, 1800, 0.5, False)],
+)
+def test_another_tools_tail_is_checked_by_its_events(
+    tmp_path, rng, people, events, highest, is_warned
+):
+    calls = rng.binomial(2, rng.uniform(highest / 10, highest, 200), (people, 200))
     variants = genotypes(10, (200,))[1]
     write_bed(tmp_path / "study.bed", calls, variants)
     until = rng.exponential(size=people)

@@ -12,6 +12,7 @@ from vinemeff.data.formats.protocol import Reading, Source
 from vinemeff.data.headers import is_subject_name, plain
 from vinemeff.data.id_columns import labels_groups
 from vinemeff.data.joins import Joined
+from vinemeff.data.levels import folded_levels
 from vinemeff.data.patterns import fits
 from vinemeff.data.suspect_cells import check_missing_codes, mistyped_label
 from vinemeff.data.tables.cells import looks_numeric
@@ -24,7 +25,6 @@ _USUAL_COVARIATE = re.compile(
     r"(pc|c|ev|cov|covar)\d+|age2?|sex|gender|batch|site|cent(er|re)|array"
 )
 _WITH_UNIT = re.compile(r"[-+<>]?[\d.,]+ ?[^\W\d][\w/ .]*")
-_GENOTYPE = re.compile(r"(([a-z])/?\2)+", re.IGNORECASE)
 _USUAL_OUTCOME = re.compile(r"(pheno|phenotype|trait|outcome|y)\d*|status")
 
 
@@ -264,7 +264,7 @@ class Variables:
             if plain(table.names[column]) == "sex":
                 present &= spelled != "0"
         spelled = spelled[present]
-        folded = list(map(_folded, spelled))
+        folded = folded_levels(spelled)
         _, first, codes = np.unique(folded, return_index=True, return_inverse=True)
         values = np.full(len(present), np.nan)
         values[present] = codes
@@ -304,11 +304,6 @@ class Variables:
             + meaning
         )
         return replace(variable, values=np.where(values == 0, np.nan, values))
-
-
-def _folded(level: str) -> str:
-    """Case makes no difference, except in genotypes such as Aa and aa."""
-    return f"{level.casefold()} {level}" if _GENOTYPE.fullmatch(level) else level.casefold()
 
 
 def _labels(holder: Joined, column: int) -> Variable:

@@ -44,6 +44,11 @@ def simultaneous_intervals(
         with np.errstate(divide="ignore", invalid="ignore"):
             rise = np.fmax(found.standard_error / found.null_error, 1)
             outwards = margin * rise ** np.fmin(margin / 2 / np.abs(size), 1)
+    if found.skew is not None:
+        longer = np.fmax(_for_events(multiples, np.abs(found.skew)) * found.standard_error, margin)
+        is_inwards = (found.skew > 0) == is_upwards
+        inwards = np.where(is_inwards, longer, inwards)
+        outwards = np.where(is_inwards, outwards, np.fmax(longer, outwards))
     if found.proportions is not None:
         level = np.where(rejected, levels.of_the_rejected, levels.of_the_others)
         tail = level / 2 if alternative == "two-sided" else level
@@ -55,6 +60,17 @@ def simultaneous_intervals(
     far = size + outwards if alternative == "two-sided" else np.full(len(size), np.inf)
     near[found.are_void] = far[found.are_void] = np.nan
     return np.where(is_upwards, near, -far), np.where(is_upwards, far, -near)
+
+
+def _for_events(multiples: Array, skew: Array) -> Array:
+    """How many standard errors a hazard ratio's interval reaches towards fewer events.
+
+    The rate of k events has a gamma law, whose skew here is 1 / √k. Its quantile is that of Wilson
+    and Hilferty (1931), and one or two events set no limit.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shortfall = np.minimum(skew**2 / 9 + multiples * skew / 3, 1)
+        return np.asarray(-3 * np.log1p(-shortfall) / skew)
 
 
 def _for_proportions(counts: Proportions, margin: Array, tail: Array) -> tuple[Array, Array]:
@@ -80,4 +96,6 @@ def _multiples(
         for level in (levels.threshold, levels.of_the_rejected, levels.of_the_others)
     )
     widening = np.where(rejected, of_the_rejected, of_the_others) / usual
+    if found.skew is not None:  # It allows for what the critical value would.
+        return np.asarray(usual * widening)
     return np.where(has_own_df, np.maximum(critical, usual), critical) * widening

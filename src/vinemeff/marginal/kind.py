@@ -189,6 +189,6 @@ class MarginalTest:
             return
         settings = replace(self.settings, observed=True)
         own = MarginalTest(self.kind, settings, self.design, self.response).evaluate(values[rows])
-        for name in ("effect", "standard_error", "error_df", "null_error"):
+        for name in ("effect", "standard_error", "error_df", "null_error", "skew"):
             if (column := getattr(found, name)) is not None:
                 column[rows] = getattr(own, name)

@@ -8,7 +8,6 @@ from vinemeff.arrays import Array
 from vinemeff.marginal.calibration.calibrated import ROOM, Calibrated
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.marginal.scales import tail_quantile
-from vinemeff.marginal.statistics import oriented
 
 # A judgement: the model's tail may be off by this share, which moves a rate of 5% to 5.5% at most.
 _TOLERANCE = 0.1
@@ -65,8 +64,7 @@ def tail_excess(test: MarginalTest, values: Array, shared: bool, level: float) -
     df = test.evaluate(values).df
     calibrator.add(values)
     calibrated = Calibrated(test.scale, calibrator.tails(), df)
-    critical = test.scale.score_of(test.scale.critical_values(level, df), df)
-    return float(calibrated.tail(oriented(critical, test.scale.alternative)).mean() / level)
+    return float(test.model.classical_tail(values, calibrated, level).mean() / level)
 
 
 def excess_if_known(test: MarginalTest, values: Array, shared: bool, level: float) -> float | None:

@@ -16,7 +16,8 @@ class Statistics:
     `df` is infinite for z, and NaN for a user's own statistic. A standard error that is not the
     statistic's own has its degrees of freedom in `error_df`. They are NaN for one that is, and zero
     where the data set no limit to the effect. `null_error` is an odds ratio's error where there is
-    no effect. A difference of means has `proportions`.
+    no effect. A hazard ratio has the `skew` of its likelihood, and a difference of means has
+    `proportions`.
     """
 
     statistic: Array
@@ -26,6 +27,7 @@ class Statistics:
     standard_error: Array | None = None
     error_df: Array | None = None
     null_error: Array | None = None
+    skew: Array | None = None
     proportions: Proportions | None = None
 
     @staticmethod

@@ -164,6 +164,10 @@ class Tails:
         found = self.shapes.p_values(np.maximum(self.kind, 0), standard, alternative)
         return np.where(self.kind == BY_MODEL, np.nan, found)
 
+    def beyond(self, score: Array, side: int) -> Array:
+        """Each feature's upper (`side` 0) or lower tail. Unlike a p-value, it can be zero."""
+        return self.shapes.tail(self.kind, side, _wallace(score, self.power) * self.scale)
+
     def critical(self, level: float, alternative: str, rough: bool = False) -> Array:
         used, own = np.unique(self.kind, return_inverse=True)
         standard = self.shapes[used].critical(level, alternative, rough)[own] / self.scale

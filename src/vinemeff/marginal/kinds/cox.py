@@ -11,6 +11,7 @@ from vinemeff.arrays import Array, batches, dots_with, members_by_label, row_dot
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError, counted
+from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.checks.independence import harmless_gaps, independent_samples
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.kind import Kind
@@ -18,7 +19,7 @@ from vinemeff.marginal.models.hazards import CoxFit
 from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
 from vinemeff.marginal.resampling.shuffles import ResidualShuffles
-from vinemeff.marginal.scales import Scale, TScale
+from vinemeff.marginal.scales import Scale, TScale, tail_quantile
 from vinemeff.marginal.statistics import Statistics
 from vinemeff.marginal.wording import outcome_described
 
@@ -29,6 +30,9 @@ _BATCH_CELLS = 2**17
 # Judgements: with fewer events, in all or for each covariate column, the fit takes up the outcome.
 _FEWEST_EVENTS = 3
 _EVENTS_FOR_EACH_COVARIATE = 2
+# A judgement: where a larger share of the samples have one positive residual, the short tail ends
+# in steps, and a smooth one gives half of its p-values.
+_MOST_TIED = 0.05
 
 
 def martingale_residuals(design: Design, times: Array) -> Response:
@@ -65,9 +69,11 @@ class CoxModel(Model):
         Where most samples have the event, the residuals' long tail is that of the survivors. One
         critical value would then spend most of the level on protection.
         """
-        # Two levels give a lattice, whose unspent level is reckoned for one critical value.
-        is_smooth = self.response is not None and not self.has_two_levels
-        return TScale(self.settings.alternative, is_smooth and bool(np.sum(self.residual**3) < 0))
+        if self.response is None or self.response.expected is None:
+            return TScale(self.settings.alternative)
+        ties = np.unique(self.outcome[self.outcome > 0].round(9), return_counts=True)[1]
+        is_smooth = ties.max() <= max(_MOST_TIED * len(self.outcome), 1)
+        return TScale(self.settings.alternative, bool(is_smooth and np.sum(self.residual**3) < 0))
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few events, or skewed values", ["a higher data.min_maf"] if genotypes else []
@@ -96,6 +102,24 @@ class CoxModel(Model):
             found.append(self._classical(self._null_among(seen), x, statistic[rows]))
         order = np.argsort(np.concatenate(sets))
         return replace(Statistics.join(found, order), statistic=statistic, df=paired.df)
+
+    def classical_tail(self, values: Array, calibrated: Calibrated, level: float) -> Array:
+        """The classical test divides by the information, which falls as carriers die early.
+
+        A score of u standard deviations leaves 1 − fall × u of it. So the classical statistic is
+        z where u² = z² (1 − fall × u), which has a root on each side.
+        """
+        x = self.directions(values)
+        expected = self.expected
+        residual = self.outcome
+        slope = -(expected @ residual) / (residual @ residual)
+        fall = slope * row_dots(x, x * x) / residual.std()
+        z = tail_quantile(level, np.inf, self.scale.two_sided)
+        shift = z**2 * fall / 2
+        upper, lower = (np.hypot(z, shift) + np.array([-shift, shift])) / np.sqrt(calibrated.df + 1)
+        harm = calibrated.tails.beyond(upper, 0) * (self.scale.alternative != "less")
+        protection = calibrated.tails.beyond(lower, 1) * (self.scale.alternative != "greater")
+        return np.asarray(harm + protection)
 
     @cached_property
     def _relative_variances(self) -> Array:
@@ -144,7 +168,19 @@ class CoxModel(Model):
             error_df[rows[~found.exists]] = 0
         df = np.full(len(x), np.inf)
         p_value = self.scale.p_values(z, df)
-        return Statistics(z, p_value, df, effect, error, error_df, null_error=variance**-0.5)
+        # Where an effect is strong, the events say better than the null how few the carriers are.
+        lopsided = _lopsidedness(x, fit.expected)
+        lopsided[is_strong] = _lopsidedness(x[is_strong], fit.is_event)
+        skew = error * lopsided
+        return Statistics(z, p_value, df, effect, error, error_df, variance**-0.5, skew)
+
+
+def _lopsidedness(x: Array, weights: Array) -> Array:
+    """Each row's third moment over its second. It is 1 for a rare allele, and 0 for an even one."""
+    shares = weights / weights.sum()
+    deviations = x - (x @ shares)[:, None]
+    squares = np.square(deviations)
+    return np.asarray((squares * deviations) @ shares / np.maximum(squares @ shares, 1e-300))
 
 
 @final

@@ -8,11 +8,12 @@ from vinemeff.arrays import Array
 from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds, MarginalSettings
 from vinemeff.data.design import is_explained
+from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.carriers import made_independent, too_thin
 from vinemeff.marginal.checks.modifier import spread_for_other_tools
 from vinemeff.marginal.design import Design, Fitted
 from vinemeff.marginal.kind import Kind
-from vinemeff.marginal.kinds.cox import martingale_residuals
+from vinemeff.marginal.kinds.cox import CoxModel, martingale_residuals
 from vinemeff.marginal.models.linear import LinearModel
 from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
@@ -42,6 +43,11 @@ class OtherToolsModel(Model):
         """A classical t test, whose tail is judged in place of the tool's."""
         found = LinearModel(self.settings, self.design, self.response).evaluate(values)
         return Statistics(found.statistic, found.p_value, found.df)
+
+    def classical_tail(self, values: Array, calibrated: Calibrated, level: float) -> Array:
+        model = CoxModel if self.settings.event else LinearModel
+        own = model(self.settings, self.design, self.response)
+        return own.classical_tail(values, calibrated, level)
 
     def outcome_direction(self) -> Array | None:
         """There is none without the outcome, or once its groups are covariates."""

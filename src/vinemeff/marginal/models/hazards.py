@@ -114,6 +114,10 @@ class CoxFit:
         """Each sample's expected number of events: its cumulative hazard when its time ended."""
         return np.asarray(self._null.expected[0, np.argsort(self._sets.order)])
 
+    @property
+    def is_event(self) -> Array:
+        return np.asarray(self._sets.is_event[np.argsort(self._sets.order)])
+
     def scores(self, features: Array) -> tuple[Array, Array]:
         """Each centred feature's score, and its variance under the null."""
         null = self._null

@@ -9,6 +9,7 @@ import numpy as np
 from vinemeff.arrays import Array, dots_with, row_dots
 from vinemeff.config.settings import MarginalSettings
 from vinemeff.marginal.adjustment import Adjustment, Sphere
+from vinemeff.marginal.calibration.calibrated import Calibrated
 from vinemeff.marginal.copies import distinct_rows
 from vinemeff.marginal.design import Design, Fitted, Response
 from vinemeff.marginal.models.mixed import Relatedness
@@ -101,6 +102,10 @@ class Model(ABC):
 
     def statistic(self, values: Array) -> Array:
         return self.evaluate(values).statistic
+
+    def classical_tail(self, values: Array, calibrated: Calibrated, level: float) -> Array:
+        """Each feature's true chance that the classical test rejects at `level`."""
+        return calibrated.p_values(calibrated.scale.critical_values(level, calibrated.df))
 
     def untestable(self, values: Array) -> dict[str, Array]:
         """For each reason, marks the features that have to be left out."""
