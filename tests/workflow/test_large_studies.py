@@ -89,6 +89,29 @@ def test_weak_flipped_scores_are_close_to_those_of_one_piece(tmp_path, study, te
     np.testing.assert_allclose(ours["p_value"][strong], theirs["p_value"][strong], rtol=1e-3)
 
 
+def test_only_outcomes_like_the_whole_study_take_its_m_eff(tmp_path, rng):
+    """The last variants are common in the first 8% of the people, and absent from the others."""
+    calls, variants = genotypes(N, (400, 20))
+    calls[N // 12 :, 400:] = 0
+    people = pd.DataFrame(rng.normal(size=(N, 4)), columns=list("abcd")).assign(IID=IDS)
+    people["a"] += np.nan_to_num(calls[:, :400:20]).sum(axis=1)
+    lacking = {"a": slice(-50, None), "b": slice(200, 250), "c": slice(800, N), "d": slice(N // 12)}
+    for name, rows in lacking.items():
+        people.loc[people.index[rows], name] = np.nan
+    write_bed(tmp_path / "study.bed", calls, variants)
+    people.to_csv(tmp_path / "people.csv", index=False)
+    data = {"path": "study.bed", "samples": "people.csv", "dependence_samples": 600}
+    test = {"outcome": list(lacking), "variance": "equal"}
+    config = write_config(tmp_path, data=data, test=test, meff={"step_down": True})
+    together = result_of(config).families.set_index("outcome")
+    assert together["m_eff"]["a"] == together["m_eff"]["b"]
+    assert together["m_eff"].nunique() == 3
+    for name in lacking:
+        alone = result_of(config, f"test.outcome={name}")
+        error = np.sqrt(2) * alone.m_eff_se
+        assert abs(alone.m_eff - together["m_eff"][name]) < 4 * error
+
+
 def test_an_audit_of_a_share_says_so_and_can_fail(tmp_path, study):
     calls, variants, people = study
     config, share = configured(tmp_path, study), "audit.share_of_features=0.5"

@@ -21,6 +21,10 @@ from vinemeff.shards.records import Windows
 
 # The name of a lone outcome. Its real one would make a job run again for no reason.
 ONLY = ""
+# The name of all samples with all features, whose M_eff serves outcomes that lack few of either.
+WHOLE_STUDY = "whole study"
+# An outcome with this share of the features takes the M_eff of all, which is 2% too high at most.
+NEARLY_ALL_FEATURES = 0.98
 # A t test has one degree of freedom less than the residuals have dimensions, and needs one.
 _FEWEST_SPARE_DIMENSIONS = 2
 

@@ -92,6 +92,13 @@ def with_whole_tests(effective: EffectiveTests, count: int, alpha: float) -> Eff
     )
 
 
+def of_some_tests(effective: EffectiveTests, blocks: Array, alpha: float) -> EffectiveTests:
+    """A bound for some of the tests, each of which is in one of the `blocks`."""
+    present, sizes = np.unique(blocks, return_counts=True)
+    some = replace(effective, block_sizes=sizes, block_m_eff=effective.block_m_eff[present])
+    return at_most(some, len(blocks), alpha)
+
+
 def at_most(effective: EffectiveTests, count: int, alpha: float) -> EffectiveTests:
     """The bound for any `count` of these tests, which never count for more than their number."""
     curve = effective.curve

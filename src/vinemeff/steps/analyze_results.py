@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 from vinemeff.config.settings import VerdictSettings
-from vinemeff.families.family import Family, Screens
+from vinemeff.families.family import NEARLY_ALL_FEATURES, Family, Screens
 from vinemeff.families.screening import narrowed
 from vinemeff.outcomes.rows import Read
 from vinemeff.outcomes.scores import Scores
@@ -21,8 +21,6 @@ from vinemeff.steps.graph.groundwork import Groundwork, Plan
 from vinemeff.steps.graph.outcomes import AllFound, evidence_for, for_samples, screened_by_outcome
 from vinemeff.steps.read_results import Results
 
-# An outcome with this share of the features takes the M_eff of all, which is 2% too high at most.
-_NEARLY_ALL_FEATURES = 0.98
 # A judgement: linkage in this share of the samples is that of all of them, within M_eff's error.
 _MOST_SAMPLES = 0.8
 
@@ -66,7 +64,7 @@ def analyze_results(
     for outcome in reads.outcomes:
         results = matched(outcome.results, features.data, reads.everyone.test(plan.test))
         found = shared
-        is_narrow = np.count_nonzero(results.present) < _NEARLY_ALL_FEATURES * len(features.data)
+        is_narrow = np.count_nonzero(results.present) < NEARLY_ALL_FEATURES * len(features.data)
         if results.present.any() and (is_narrow or outcome.family):
             family = outcome.family or replace(reads.everyone, name=outcome.name)
             wanted = results.present[np.argsort(features.data["slot"])] if is_narrow else None

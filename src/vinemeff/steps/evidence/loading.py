@@ -13,10 +13,11 @@ from vinemeff.data.variants import frequencies
 from vinemeff.decisions.evidence import Evidence
 from vinemeff.decisions.judged import TestedFeatures
 from vinemeff.decisions.linkage import as_bits
-from vinemeff.families.family import Family, Screens, tested, tested_pieces
+from vinemeff.families.family import WHOLE_STUDY, Family, Screens, tested, tested_pieces
 from vinemeff.families.subsets import InPiece, StoredSubsets
 from vinemeff.families.threshold import Threshold
 from vinemeff.marginal.observed import Observed
+from vinemeff.meff.solve import of_some_tests
 from vinemeff.null.protocol import NullCurves
 from vinemeff.records import Ref
 from vinemeff.shards.features import Features
@@ -98,9 +99,13 @@ class AllEvidence:
         permuted = [part[name].load() for part in self._permutations if name in part]
         curves = [part.curves for part in permuted if part.curves]
         is_share = curves and sum(part.size.sum() for part in curves) < len(rows)
-        threshold = self._thresholds.get(name) or self._thresholds[family.samples]
+        threshold = self._thresholds.get(name) or self._thresholds.get(family.samples)
         labels = self._labels[rows]
-        effective = threshold.effective.load()
+        if threshold:
+            effective = threshold.effective.load()
+        else:
+            threshold = self._thresholds[WHOLE_STUDY]
+            effective = of_some_tests(threshold.effective.load(), labels, settings.alpha)
         evidence = Evidence(
             labels=labels,
             statistics=observed.statistics[own],

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from vinemeff.config.sections import Config
 from vinemeff.config.settings import Findings, MarginalSettings
 from vinemeff.configure.derived import null_model
-from vinemeff.families.family import Screens
+from vinemeff.families.family import Family, Screens
 from vinemeff.families.kinship import RelateReads
 from vinemeff.families.null_fit import Decompositions
 from vinemeff.marginal import marginal_kind
@@ -74,7 +74,8 @@ class Groundwork:
     """The results so far. `labels`, `vines` and `screens` have an entry for each shard, or none.
 
     `kinship` is that of all samples, where each set does not compute its own. `decompositions` and
-    `thresholds` are those of sets of samples, and `solved` names the sets of the latter.
+    `thresholds` are those of sets of samples, and `solved` names the sets of the latter. The
+    `whole` study is given where it may stand in for sets that lack few of its samples.
     """
 
     features: Ref[Frame]
@@ -86,6 +87,7 @@ class Groundwork:
     decompositions: Mapping[str, Decompositions] = field(default_factory=dict)
     thresholds: tuple[Ref[Thresholds], ...] = ()
     solved: tuple[str, ...] = ()
+    whole: Family | None = None
 
     @property
     def screen_of_each(self) -> tuple[Ref[Screens] | None, ...]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from vinemeff.config.settings import MarginalSettings, VerdictSettings
 from vinemeff.configure.derived import null_model
 from vinemeff.data.screening import Rarity
-from vinemeff.families.family import Family, LeftOut, Screens
+from vinemeff.families.family import NEARLY_ALL_FEATURES, Family, LeftOut, Screens, sample_sets
 from vinemeff.families.fit_settings import fit_settings
 from vinemeff.families.index import Index
 from vinemeff.families.joint_null import NullReads
@@ -43,6 +43,10 @@ from vinemeff.steps.rank_transform import RANK_TRANSFORM, RankReads, rank_settin
 from vinemeff.steps.screen_features import SCREEN_FEATURES, ScreenReads
 from vinemeff.steps.simulate_null import SIMULATE_NULL, ShardNulls, is_joint, null_settings
 
+# A variant adds about √(1 − r) tests to its neighbour. Without a tenth of the people, 1 − r can
+# grow by a ninth at most, and so M_eff by 5%, whoever they are.
+_NEARLY_ALL_SAMPLES = 0.9
+
 
 @dataclass(frozen=True)
 class AllFound:
@@ -63,7 +67,7 @@ def for_samples(run: Runner, plan: Plan, work: Groundwork, sets: tuple[Family, .
             samples.name: decompositions_of(run, plan, work, samples) for samples in new
         }
         work = replace(work, decompositions={**work.decompositions, **decompositions})
-    if plan.shares_null:
+    if plan.shares_null and not work.whole:
         work = _with_thresholds(run, plan, work, [s for s in sets if s.name not in work.solved])
     return work
 
@@ -87,8 +91,11 @@ def evidence_for(
     own_nulls = [
         fit.family if uses_outcome else replace(fit.family, response=None)
         for fit in fits
-        if fit.has_own_design or fit.family.samples not in work.solved
+        if fit.has_own_design or not (work.whole or fit.family.samples in work.solved)
     ]
+    if work.whole:
+        sharing = [fit for fit in fits if not fit.has_own_design]
+        work = _with_few_thresholds(run, plan, work, work.whole, sharing)
     if len(own_nulls) == len(fits):  # Nothing reads those of the samples.
         work = replace(work, thresholds=())
     work = _with_thresholds(run, plan, work, own_nulls)
@@ -177,6 +184,24 @@ def structure_of(run: Runner, plan: Plan, work: Groundwork, everyone: Family) ->
     untested = replace(plan, config=config, test=test)
     [fit] = _fitted(run, untested, work, (everyone,)).load().fits
     return fit.structure
+
+
+def _with_few_thresholds(
+    run: Runner, plan: Plan, work: Groundwork, whole: Family, fits: Sequence[NullFit]
+) -> Groundwork:
+    """Steps 4 and 5 for the `whole` study, and for the sets of samples that are unlike it."""
+    study = plan.study
+    unlike = [
+        fit.family
+        for fit in fits
+        if fit.n_samples < _NEARLY_ALL_SAMPLES * study.n_samples
+        or fit.counts.features < NEARLY_ALL_FEATURES * study.n_features
+    ]
+    work = _with_thresholds(run, plan, work, list(sample_sets(unlike)))
+    if len(unlike) == len(fits):
+        return work
+    unscreened = _with_thresholds(run, plan, replace(work, screens=()), [whole])
+    return replace(unscreened, screens=work.screens)
 
 
 def _with_thresholds(

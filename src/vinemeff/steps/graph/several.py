@@ -9,7 +9,7 @@ from vinemeff.config.sections import EACH_OUTCOME, Config, DataConfig
 from vinemeff.config.settings import Counts, Findings
 from vinemeff.configure.derived import null_model
 from vinemeff.errors import examples
-from vinemeff.families.family import ONLY, lot, sample_sets
+from vinemeff.families.family import ONLY, WHOLE_STUDY, lot, sample_sets
 from vinemeff.families.index import Index, ManyOutcomes
 from vinemeff.marginal.checks.structure import structure_caveat, structure_remedy
 from vinemeff.outcomes.across import AuditedAs
@@ -106,6 +106,8 @@ def several_outcomes(
 def _all_together(run: Runner, plan: Plan, work: Groundwork, index: Index) -> _Dealt:
     order = tuple(family.name for family in index.families)
     plan = replace(plan, audited=_audited(order, plan.config, plan.study))
+    if plan.shares_null and plan.has_gaps and plan.study.n_dependence < plan.study.n_samples:
+        work = replace(work, whole=replace(index.everyone, name=WHOLE_STUDY))
     work = for_samples(run, plan, work, sample_sets(index.families))
     return _Dealt([decided_families(run, plan, work, index.families)], order, index.excluded)
 
