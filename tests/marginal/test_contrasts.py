@@ -266,7 +266,7 @@ def test_gaps_leave_the_other_samples_depths_alone(rng, gaps):
     [
         *(("I II ii III iii", 3), ("CC cc CT ct TT tt", 3), ("case Case control", 2)),
         *(("AA aa", 2), ("A|A A|a a|a", 3), ("Ppd/Ppd Ppd/ppd ppd/ppd", 3), ("AaBb aaBb aabb", 3)),
-        ("Aa aa none None", 3),
+        *(("Aa aa none None", 3), ("RR rr WT", 3), ("I II ii", 2), ("A-1/A-1 A-1/a-1", 2)),
     ],
 )
 def test_case_tells_only_genotypes_apart(cells, count):

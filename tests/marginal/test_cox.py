@@ -209,12 +209,24 @@ def test_the_classical_tests_tail_is_that_of_permuted_times(rng, events):
     assert abs(excess * 160 - rejected) < 3.5 * np.sqrt(rejected) + 0.2 * rejected
 
 
-def test_many_tied_events_do_not_halve_a_p_value():
-    time = np.repeat([1, 2, 3, 4, 5, 5], [160, 96, 58, 34, 21, 31])
+@pytest.mark.parametrize("carriers", [6, 9, 11])
+@pytest.mark.parametrize("first", [30, 100, 160])
+def test_a_step_of_tied_events_has_about_its_exact_p_value(first, carriers):
+    time = np.repeat([1, 2, 3, 4, 5, 6], [first, 80, 58, 34, 21, 207 - first])
     frame = pd.DataFrame({"time": time, "dead": 1 * (np.arange(400) < 369)})
-    row = analyzed(frame.assign(x=1 * (np.arange(400) < 9)), event="dead").decisions.iloc[0]
-    assert row["p_value"] >= stats.hypergeom.pmf(9, 400, 160, 9)
-    assert np.isfinite([row["ci_low"], row["ci_high"]]).all()
+    row = analyzed(frame.assign(x=1 * (np.arange(400) < carriers)), event="dead").decisions.iloc[0]
+    exact = 2 * stats.hypergeom.pmf(carriers, 400, first, carriers)
+    # Half of a step, doubled, is right to within that factor.
+    assert exact / 2 < row["p_value"] < 4 * exact
+    assert row["ci_low"] > -np.inf
+
+
+@pytest.mark.parametrize(("people", "is_noted"), [(60, True), (200, False)])
+def test_few_events_for_the_covariates_are_noted(rng, people, is_noted):
+    frame = survival(rng, np.zeros(people))
+    frame[["a", "b", "c", "d", "x"]] = rng.normal(size=(people, 5))
+    notes = analyzed(frame, event="dead", covariates=list("abcd")).summary["notes"]
+    assert any("too far from 1" in note for note in notes) == is_noted
 
 
 @pytest.mark.parametrize("sign", [1, -1])

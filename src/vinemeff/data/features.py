@@ -26,7 +26,7 @@ from vinemeff.data.results.tested import Tested
 from vinemeff.data.screening import Rarity, Unfit, either_unfit, unfit_values
 from vinemeff.data.study import Study
 from vinemeff.data.tables.table import TableOptions
-from vinemeff.data.variants import of_other_allele, with_counts, with_names, with_other_allele
+from vinemeff.data.variants import of_other_allele, with_names, with_other_allele
 from vinemeff.errors import InputError
 
 
@@ -104,9 +104,7 @@ def tested_features(
 
 
 def _as_counted(variants: pd.DataFrame, copies: Array, tested: Tested | None) -> Chunk:
-    """With their frequencies, and for the allele that another tool has counted, if that matters."""
-    called = copies.shape[1] - gap_counts(copies)
-    variants = with_counts(variants, np.fmax(copies, 0).sum(axis=1, dtype=float), called)
+    """For the allele that another tool has counted, if that matters."""
     if tested and (rows := tested.count_other_allele(variants)).any():
         return with_other_allele(variants, rows), of_other_allele(copies, rows)
     return variants, copies

@@ -4,19 +4,22 @@ import re
 from collections.abc import Collection, Sequence
 
 # Two alleles of a gene: names as in Ppd/ppd, or single letters as in Aa.
-_ALLELES = re.compile(r"([a-z]\w*)[/|](\1)|([a-z])(\3)", re.IGNORECASE)
+_ALLELES = re.compile(r"([a-z][\w-]*)[/|](\1)|([a-z])(\3)", re.IGNORECASE)
 
 
 def folded_levels(cells: Collection[str]) -> list[str]:
     """Equal for the cells of one level. Case makes no difference, except in genotypes.
 
-    Stages such as II and ii look alike, so it takes a heterozygote, or one gene and nothing else.
+    Without a heterozygote, CC and cc are one level if other levels vary in case too. So are the
+    stages II and ii.
     """
     distinct = set(cells)
     genotypes = {cell for cell in distinct if not _ALLELES.sub("", cell).strip()}
     pairs = [match for cell in genotypes for match in _ALLELES.finditer(cell)]
     has_heterozygote = any(pair[1] != pair[2] or pair[3] != pair[4] for pair in pairs)
-    if not (has_heterozygote or len({cell.casefold() for cell in distinct}) == 1):
+    others = distinct - genotypes
+    is_careless = len({cell.casefold() for cell in others}) < len(others) or "ii" in distinct
+    if is_careless and not has_heterozygote:
         genotypes = set()
     return [f"{cell.casefold()} {cell}" if cell in genotypes else cell.casefold() for cell in cells]
 

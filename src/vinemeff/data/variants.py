@@ -57,9 +57,7 @@ def with_other_allele(variants: "pd.DataFrame", rows: Array) -> "pd.DataFrame":
     effect = variants["effect_allele"]
     other = variants["other_allele"]
     return variants.assign(
-        effect_allele=effect.mask(rows, other),
-        other_allele=other.mask(rows, effect),
-        frequency=variants["frequency"].mask(rows, (1 - variants["frequency"]).round(6)),
+        effect_allele=effect.mask(rows, other), other_allele=other.mask(rows, effect)
     )
 
 

@@ -14,6 +14,7 @@ from vinemeff.data.formats.protocol import Chunk
 from vinemeff.data.inventory import Checksummer, Checksums
 from vinemeff.data.log import InputLog
 from vinemeff.data.results.tested import Tested
+from vinemeff.data.variants import with_counts
 from vinemeff.families.opening import tested_chunks
 from vinemeff.families.screening import counts_of
 from vinemeff.records import Ref
@@ -133,8 +134,12 @@ def _written(
             writer.add([f"chromosome {name}" for name in names], codes, values)
         else:
             writer.add(["variants" if genotypes else "table"], np.zeros(len(values)), values)
+        gaps = gap_counts(values)
+        if genotypes:
+            total = np.fmax(values, 0).sum(axis=1, dtype=float)
+            features = with_counts(features, total, values.shape[1] - gaps)
         described.append(features)
-        counts += counts_of(gap_counts(values))
+        counts += counts_of(gaps)
     return _Written(all_features(described), writer.finish(), baselines, counts)
 
 

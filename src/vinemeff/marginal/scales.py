@@ -32,14 +32,14 @@ def tail_quantile(level: Array | float, df: Array | float, two_sided: bool) -> A
 class Scale(ABC):
     """The classical null distribution of a statistic. Its arrays have an entry for each test.
 
-    A calibrated two-sided test has one critical value for both directions, unless it is to have
-    `equal_tails`. Then each direction gets half of the level.
+    A calibrated two-sided test has one critical value for both directions, unless it has a
+    `tail_factor`. Its p-value is then that many times the smaller tail.
     """
 
-    def __init__(self, alternative: str, equal_tails: bool = False) -> None:
+    def __init__(self, alternative: str, tail_factor: int = 1) -> None:
         self.alternative = alternative
         self.two_sided = alternative == "two-sided"
-        self.equal_tails = equal_tails and self.two_sided
+        self.tail_factor = tail_factor if self.two_sided else 1
 
     @abstractmethod
     def p_values(self, statistic: Array, df: Array) -> Array: ...

@@ -76,9 +76,9 @@ def smallest_among(
     """
     smallest_of = partial(_by_model, test)
     if calibrated:
-        sides = calibrated.sides
-        critical = [side.critical_scores(ceiling / len(sides), rough=True) for side in sides]
-        smallest_of = partial(_by_tails, sides, _lenient(np.array(critical), -1).astype(np.float32))
+        least = ceiling / calibrated.scale.tail_factor
+        critical = np.array([side.critical_scores(least, rough=True) for side in calibrated.sides])
+        smallest_of = partial(_by_tails, calibrated, _lenient(critical, -1).astype(np.float32))
     rng = random_stream(seed, "permutations")
     smallest = np.ones((len(groups), count))
     for part, scores_of in test.scorings(count, rng):
@@ -108,10 +108,9 @@ def _by_model(test: Resampling, scorers: list[Scorer], scores_of: Scoring) -> Ar
     )
 
 
-def _by_tails(
-    sides: list[Calibrated], lowest: Array, scorers: list[Scorer], scores_of: Scoring
-) -> Array:
+def _by_tails(test: Calibrated, lowest: Array, scorers: list[Scorer], scores_of: Scoring) -> Array:
     """`lowest` has each side's and feature's least score that is worth looking up."""
+    sides = test.sides
     found: list[list[tuple[Array, Array, Array]]] = [[] for _ in sides]
     for scorer in scorers:
         signed = scores_of(scorer)
@@ -127,5 +126,5 @@ def _by_tails(
     for side, own in zip(sides, found, strict=True):
         rows, columns, scores = map(np.concatenate, zip(*own, strict=True))
         tails = side[rows].tail(_lenient(scores.astype(float)))
-        np.minimum.at(smallest, columns, len(sides) * tails)
+        np.minimum.at(smallest, columns, test.scale.tail_factor * tails)
     return smallest

@@ -129,9 +129,13 @@ def scan_genotypes(settings: ScanSettings, reads: ScanReads, context: Context) -
         tested = log.screen(names, unlisted | screen.unfit(calls, tally))
         scanned.append((calls.checksums(), tested, tally.mean))
         if tested.any():
-            kept = with_counts(variants[tested], tally.total[tested], tally.called[tested])
+            kept = variants[tested]
             swapped = in_results.count_other_allele(kept)
-            described.append(with_other_allele(kept, swapped) if swapped.any() else kept)
+            if swapped.any():
+                kept = with_other_allele(kept, swapped)
+            total, called = tally.total[tested], tally.called[tested]
+            total = np.where(swapped, 2 * called - total, total)
+            described.append(with_counts(kept, total, called))
             subsample.add(calls, np.flatnonzero(tested), kept["chromosome"], swapped)
             rarest.add(calls, tally, tested)
             counts += counts_of(samples - tally.called[tested])

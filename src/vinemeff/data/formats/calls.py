@@ -160,7 +160,10 @@ class PackedCalls(Calls):
         columns = self._columns(samples)
         cells = self.cells[rows]
         if len(columns) > cells.shape[1]:  # For many samples it is faster to unpack all.
-            return _UNPACKED.take(cells).view(np.float32).take(columns, axis=1)
+            everyone = _UNPACKED.take(cells).view(np.float32)
+            if np.array_equal(columns, np.arange(len(columns))):
+                return np.ascontiguousarray(everyone[:, : len(columns)])
+            return everyone.take(columns, axis=1)
         shifts = (2 * (columns & 3)).astype(np.uint8)
         return _COUNTS.take(cells.take(columns >> 2, axis=1) >> shifts & 3)
 

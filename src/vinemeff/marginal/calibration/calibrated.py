@@ -28,14 +28,14 @@ class Calibrated:
     @property
     def sides(self) -> list["Calibrated"]:
         """The tests that share the level equally: one for each direction, or just this one."""
-        if not self.scale.equal_tails:
+        if self.scale.tail_factor == 1:
             return [self]
         return [replace(self, scale=TScale(alternative)) for alternative in ("greater", "less")]
 
     def p_values(self, statistic: Array) -> Array:
         score = self.scale.score_of(statistic, self.df)
         found = [side.tail(oriented(score, side.scale.alternative)) for side in self.sides]
-        return np.asarray(np.minimum(len(found) * np.min(found, axis=0), 1))
+        return np.asarray(np.minimum(self.scale.tail_factor * np.min(found, axis=0), 1))
 
     def tail(self, score: Array) -> Array:
         """Each feature's chance of an oriented score as large as this."""
@@ -56,7 +56,6 @@ class Calibrated:
 
     def critical_values(self, level: float, statistic: Array) -> Array:
         """Where each p-value is `level`. With equal tails, that is on the side of `statistic`."""
-        sides = self.sides
-        scores = [side.critical_scores(level / len(sides)) for side in sides]
+        scores = [side.critical_scores(level / self.scale.tail_factor) for side in self.sides]
         critical = self.scale.statistic_of(np.where(statistic < 0, scores[-1], scores[0]), self.df)
         return -critical if self.scale.alternative == "less" else critical

@@ -12,9 +12,10 @@ from vinemeff.config.sections import MarginalConfig
 from vinemeff.config.settings import DataNeeds
 from vinemeff.errors import InputError, counted
 from vinemeff.marginal.calibration.calibrated import Calibrated
+from vinemeff.marginal.checks.evidence import Checked, Sampled
 from vinemeff.marginal.checks.independence import harmless_gaps, independent_samples
 from vinemeff.marginal.design import Design, Fitted, Response
-from vinemeff.marginal.kind import Kind
+from vinemeff.marginal.kind import Kind, MarginalTest
 from vinemeff.marginal.models.hazards import CoxFit
 from vinemeff.marginal.models.mixed import Relatedness
 from vinemeff.marginal.models.protocol import Model
@@ -31,8 +32,10 @@ _BATCH_CELLS = 2**17
 _FEWEST_EVENTS = 3
 _EVENTS_FOR_EACH_COVARIATE = 2
 # A judgement: where a larger share of the samples have one positive residual, the short tail ends
-# in steps, and a smooth one gives half of its p-values.
+# in steps. A smooth tail counts half of a step, and so is doubled once more.
 _MOST_TIED = 0.05
+# With fewer events for each coefficient, Cox's estimates are biased (Peduzzi et al. 1995).
+_EVENTS_FOR_AN_ESTIMATE = 10
 
 
 def martingale_residuals(design: Design, times: Array) -> Response:
@@ -69,11 +72,13 @@ class CoxModel(Model):
         Where most samples have the event, the residuals' long tail is that of the survivors. One
         critical value would then spend most of the level on protection.
         """
-        if self.response is None or self.response.expected is None:
+        is_fitted = self.response is not None and self.response.expected is not None
+        # Two levels give a lattice, whose unspent level is reckoned for one critical value.
+        if not is_fitted or self.has_two_levels or np.sum(self.residual**3) >= 0:
             return TScale(self.settings.alternative)
         ties = np.unique(self.outcome[self.outcome > 0].round(9), return_counts=True)[1]
-        is_smooth = ties.max() <= max(_MOST_TIED * len(self.outcome), 1)
-        return TScale(self.settings.alternative, bool(is_smooth and np.sum(self.residual**3) < 0))
+        has_steps = ties.max() > max(_MOST_TIED * len(self.outcome), 1)
+        return TScale(self.settings.alternative, tail_factor=4 if has_steps else 2)
 
     def audit_advice(self, transform: str, genotypes: bool) -> tuple[str, list[str]]:
         return "few events, or skewed values", ["a higher data.min_maf"] if genotypes else []
@@ -197,6 +202,18 @@ class MartingaleShuffles(ResidualShuffles):
         return self.scale.p_values(found.statistic, found.df)
 
 
+def enough_events(test: MarginalTest, _: Sampled) -> Checked:
+    events = round(test.model.expected.sum())
+    covariates = len(test.design.basis)
+    if not covariates or events >= _EVENTS_FOR_AN_ESTIMATE * (covariates + 1):
+        return Checked()
+    note = (
+        f"With {counted(events, 'event')} for {counted(covariates, 'covariate column')}, hazard "
+        "ratios tend to lie too far from 1, and their intervals may miss more often than stated."
+    )
+    return Checked(notes=(note,))
+
+
 def _conflicts(test: MarginalConfig) -> Iterator[str]:
     if not test.event:
         yield "test.kind: cox needs test.event, the column that says whose time ended in the event."
@@ -217,7 +234,7 @@ def _described(test: MarginalConfig) -> str:
 KIND = Kind(
     model=CoxModel,
     resamplings={"usual": MartingaleShuffles},
-    checks=(independent_samples, harmless_gaps),
+    checks=(independent_samples, harmless_gaps, enough_events),
     described=_described,
     accepts=("outcome", "event", "covariates", "categorical", "genetic_models"),
     own_conflicts=_conflicts,
