@@ -6,7 +6,7 @@ import numpy as np
 
 from vinemeff.arrays import Array
 
-# A judgement: larger blocks gain power and cost time. See "Which blocks" in docs/performance.md.
+# A judgement: larger blocks gain power and cost time, as docs/method.md measures.
 DEFAULT_SIZE = 500
 
 
