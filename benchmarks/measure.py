@@ -1,6 +1,7 @@
 """Timing whole processes."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -25,6 +26,7 @@ def measure(*command, cwd=None):
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print('', resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
+    os.sync()  # Writing out the input would otherwise slow whichever runs first.
     start = time.perf_counter()
     arguments = [sys.executable, "-S", "-c", wrapper, *map(str, command)]
     done = subprocess.run(arguments, cwd=cwd, capture_output=True, text=True)

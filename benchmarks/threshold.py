@@ -108,7 +108,6 @@ def many_traits(_, folder):
     measure(
         "plink2", *start, "--no-psam-pheno", "--glm", "allow-no-covars", "--out", folder / "gwas"
     )
-    os.sync()
     reading = measure(sys.executable, "-c", READ, *folder.glob("gwas.*.glm.linear"))
     settings = (f"data.path={bed}", "data.results=gwas.{outcome}.glm.linear")
     row(

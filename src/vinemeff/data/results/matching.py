@@ -176,8 +176,10 @@ def _one_to_one(left: Array, right: Array) -> tuple[Array, Array]:
 
     if np.array_equal(left, right):
         return np.arange(len(left)), np.arange(len(left))
-    partner = pd.Index(_told_apart(right)).get_indexer(pd.Index(_told_apart(left)))
-    return np.flatnonzero(partner >= 0), partner[partner >= 0]
+    known = pd.Index(_told_apart(right))
+    present = np.flatnonzero(known.get_indexer(pd.Index(left, copy=False)) >= 0)
+    partner = known.get_indexer(pd.Index(_told_apart(left[present])))
+    return present[partner >= 0], partner[partner >= 0]
 
 
 def _told_apart(keys: Array) -> Array:

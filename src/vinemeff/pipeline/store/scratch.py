@@ -7,6 +7,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from vinemeff.data.results.tested import Tested
@@ -24,18 +25,23 @@ _MOST_ROWS_HELD = 100_000
 class _WithScratch(InMemory):
     """The windows go to a folder, where a call takes two bits in place of four bytes.
 
-    So do long tables, of which each of a hundred outcomes' results may have one.
+    So do long tables, of which each of a hundred outcomes' results may have one. The first of its
+    kind stays in memory, since a lone outcome's would only be written to be read again.
     """
 
     def __init__(self, folder: Path, pool: Executor, announce: Callable[[str], None]) -> None:
         super().__init__(1, announce)
         self._workspace = Workspace(folder)
         self._pool = pool
+        self._kinds_held: set[type] = set()
 
     def keep(self, value: T) -> Ref[T]:
-        is_large = isinstance(value, Windows | Tested)
-        is_large |= isinstance(value, Frame) and len(value.data) > _MOST_ROWS_HELD
-        return self._workspace.keep(value) if is_large else super().keep(value)
+        is_long = isinstance(value, Frame) and len(value.data) > _MOST_ROWS_HELD
+        if is_long or isinstance(value, Tested):
+            if type(value) in self._kinds_held:
+                return self._workspace.keep(value)
+            self._kinds_held.add(type(value))
+        return self._workspace.keep(value) if isinstance(value, Windows) else super().keep(value)
 
     def __call__(
         self,
@@ -47,7 +53,14 @@ class _WithScratch(InMemory):
     ) -> Ref[Writes]:
         # Steps start in the order in which they come, so none waits for one that cannot start.
         later = super().__call__(step, settings, reads, size, shard)
-        return Ref(later.name, self._pool.submit(later.load).result)
+        return Ref(later.name, self._pool.submit(_loaded, later).result)
+
+
+def _loaded(result: Ref[T]) -> T:
+    """Arrow would keep what each thread has freed, for later use."""
+    value = result.load()
+    pa.default_memory_pool().release_unused()
+    return value
 
 
 @contextmanager
