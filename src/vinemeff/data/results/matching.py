@@ -177,6 +177,7 @@ def _one_to_one(left: Array, right: Array) -> tuple[Array, Array]:
     if np.array_equal(left, right):
         return np.arange(len(left)), np.arange(len(left))
     known = pd.Index(_told_apart(right))
+    # Telling keys apart takes a hash table, so those without a partner are dropped first.
     present = np.flatnonzero(known.get_indexer(pd.Index(left, copy=False)) >= 0)
     partner = known.get_indexer(pd.Index(_told_apart(left[present])))
     return present[partner >= 0], partner[partner >= 0]

@@ -36,12 +36,13 @@ class _WithScratch(InMemory):
         self._kinds_held: set[type] = set()
 
     def keep(self, value: T) -> Ref[T]:
-        is_long = isinstance(value, Frame) and len(value.data) > _MOST_ROWS_HELD
-        if is_long or isinstance(value, Tested):
-            if type(value) in self._kinds_held:
-                return self._workspace.keep(value)
+        is_long = isinstance(value, Tested)
+        is_long |= isinstance(value, Frame) and len(value.data) > _MOST_ROWS_HELD
+        if isinstance(value, Windows) or (is_long and type(value) in self._kinds_held):
+            return self._workspace.keep(value)
+        if is_long:
             self._kinds_held.add(type(value))
-        return self._workspace.keep(value) if isinstance(value, Windows) else super().keep(value)
+        return super().keep(value)
 
     def __call__(
         self,
