@@ -13,6 +13,7 @@ from vinemeff.config.sections import Distribution, MarginalConfig
 from vinemeff.marginal import marginal_kind, marginal_kinds, marginal_test
 from vinemeff.marginal.checks.equal_variances import with_flips
 from vinemeff.marginal.design import Design, Response
+from vinemeff.marginal.observed import Calibration, from_distinct, from_values
 from vinemeff.marginal.statistics import oriented
 from vinemeff.span import Span
 
@@ -254,3 +255,17 @@ def test_it_has_its_words_for_the_methods_paragraph(case, rng):
     for text in words:
         assert text.strip()
         assert "None" not in text
+
+
+@for_each("two-sided")
+def test_copies_that_are_tested_once_get_their_own_results(case):
+    rng = np.random.default_rng(0)
+    study = case.study_with_effects(rng)
+    test = case.fitted_test(study)
+    values = study.values[rng.integers(7, size=20)]
+    can_calibrate = test.kind.resamplings and test.resampling.calibration != "never"
+    calibration = Calibration(shared=True) if can_calibrate else None
+    once = from_distinct(test, [values[:9], values[9:]], calibration)
+    each = from_values(test, [values], calibration)
+    assert once.statistics.statistic == pytest.approx(each.statistics.statistic)
+    assert once.p_value == pytest.approx(each.p_value, rel=1e-5)

@@ -170,6 +170,37 @@ def test_a_cis_window_with_unequal_spread_has_the_m_eff_of_a_run_of_its_own(cis_
     assert in_cis == pytest.approx(alone.m_eff, rel=4 * np.hypot(0.01, 0.01))
 
 
+@pytest.mark.parametrize(
+    "setting",
+    ["test.variance=equal", "test.variance=unequal", "test.genetic_models=[additive,dominant]"],
+)
+def test_copies_of_variants_change_no_gene(cis_study, setting):
+    """Seven variants repeat along the chromosome, within and across the genes' windows."""
+    config, calls, genes, _ = cis_study
+    variants = genotypes(150, (60, 40))[1]
+
+    def families(columns, places):
+        write_bed(config.parent / "study.bed", calls[:, columns], variants)
+        write_genes(config.parent / "genes.bed", places, genes[[0] * len(places)])
+        quick = "audit.permutations=0", "null_model.precision=0.01", "decisions.rows=all"
+        run_jobs(config, setting, "test.p_values=calibrated", *quick, drawing=False)
+        return vinemeff.load_result(config.parent / "results").families
+
+    with_copies = families(10 + np.arange(100) % 7, [("1", at) for at in (11_000, 45_000, 28_000)])
+    rows = vinemeff.load_result(config.parent / "results").decisions
+    variants["bp_position"] = np.where(np.arange(100) < 7, 1000, 10**6) + np.arange(100)
+    [alone] = families((10 + np.arange(100)) % 100, [("1", 1000)]).itertuples()
+    assert alone.n_features == 7
+    assert (with_copies["n_features"] == 21).all()
+    assert with_copies["m_eff"].to_numpy() == pytest.approx(alone.m_eff, rel=4 * 0.01 * 2**0.5)
+    own = vinemeff.load_result(config.parent / "results").decisions
+    for _, gene in rows.groupby("outcome"):
+        start = int(gene["feature"].iloc[0].removeprefix("rs"))
+        for column in ("model_p", "effect"):
+            expected = own[column].to_numpy().reshape(7, -1)[(start + np.arange(21)) % 7]
+            assert gene[column].to_numpy() == pytest.approx(expected.ravel())
+
+
 def test_the_cis_audit_passes_calibrated_tails_and_fails_others(cis_study):
     config, _, genes, _ = cis_study
     run_jobs(config, "audit.permutations=10000", drawing=False)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from vinemeff.config.settings import NullSettings
 from vinemeff.families.family import Family, Screens, cis_span, lot, tested_pieces
 from vinemeff.families.subsample import subsample_test, subsample_windows
 from vinemeff.marginal import marginal_test
+from vinemeff.marginal.copies import exact_copies
 from vinemeff.marginal.design import Design
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.meff.eigenvalues import sampled_windows, summed_formulas
@@ -126,8 +128,8 @@ def _sampling_error(
 ) -> SamplingError:
     def by_block(design: Design, part: Window) -> Array:
         """At order 2, which has a formula, and so no error but the subsample's."""
-        pairwise = replace(settings, order=2, optimized=True)
-        found = null_curves(pairwise, marginal_test(settings.test, design), [part])
+        at_order_two = replace(settings, order=2, optimized=True)
+        found = null_curves(at_order_two, marginal_test(settings.test, design), [part])
         # One level, of the order of a large study's threshold, stands for all.
         return found.product[:, np.searchsorted(LEVELS, 1e-6)]
 
@@ -142,13 +144,22 @@ def overlapping_curves(
     test = families[0].test(replace(settings.test, observed=False))
     rows, runs = cis_span(families, reads.screens, len(reads.features))
     [(_, values)] = reads.features.stored(rows, families[0].members.load().stored)
-    runs *= test.n_terms
+    distinct, distinct_runs = _without_copies(values, runs)
     [spheres_of] = test.resampling.geometries()
-    [sphere] = spheres_of(test.tests_of(values))
+    [sphere] = spheres_of(test.tests_of(distinct))
     directions = sphere.rows
     if directions.shape[1] >= _FEWEST_DIMENSIONS_IN_SINGLE_PRECISION:
         directions = directions.astype(np.float32)
     law = spherical_law(directions.shape[1], test.scale.two_sided, 1)
     rng = random_stream(settings.seed, "null", lot(families[0].name, 0))
-    curves = run_curves(directions, runs, law, settings.precision, rng)
-    return [curves.of_run(run, int(stop - start)) for run, (start, stop) in enumerate(runs)]
+    curves = run_curves(directions, distinct_runs * test.n_terms, law, settings.precision, rng)
+    sizes = (runs[:, 1] - runs[:, 0]) * test.n_terms
+    return [curves.of_run(run, int(size)) for run, size in enumerate(sizes)]
+
+
+def _without_copies(values: Array, runs: Array) -> tuple[Array, Array]:
+    """The variants and their runs, less each copy of a variant that is in the very same runs."""
+    is_kept = np.zeros(len(values), dtype=bool)
+    for start, stop in pairwise(np.unique(runs)):
+        is_kept[start + exact_copies(values[start:stop])[0]] = True
+    return values[is_kept], np.append(0, np.cumsum(is_kept))[runs]

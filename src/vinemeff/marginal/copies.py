@@ -1,4 +1,4 @@
-"""Features of one block that are the same test."""
+"""Features that are the same test."""
 
 import numpy as np
 
@@ -24,3 +24,13 @@ def distinct_rows(directions: Array, *, mirrored: bool) -> Array:
     starts = np.ones(len(order), dtype=bool)
     starts[close[equal] + 1] = False
     return np.sort(np.minimum.reduceat(order, np.flatnonzero(starts)))
+
+
+def exact_copies(values: Array) -> tuple[Array, Array]:
+    """The first of each set of identical rows, and for each row the number of its set.
+
+    Among a few hundred people, two in five sequenced variants are copies of a neighbour.
+    """
+    numbers: dict[bytes, int] = {}
+    own = [numbers.setdefault(row.tobytes(), len(numbers)) for row in values]
+    return np.unique(own, return_index=True)[1], np.array(own, dtype=np.intp)

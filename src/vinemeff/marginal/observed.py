@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vinemeff.arrays import Array, in_pieces, row_dots
+from vinemeff.arrays import Array, in_pieces, row_dots, unit_rows
 from vinemeff.marginal.calibration.calibrated import Calibrated
-from vinemeff.marginal.calibration.classes import VariantClasses
+from vinemeff.marginal.calibration.classes import tails_by_class
 from vinemeff.marginal.calibration.tails import Tails
+from vinemeff.marginal.copies import exact_copies
 from vinemeff.marginal.kind import MarginalTest
 from vinemeff.marginal.models.protocol import Sums
 from vinemeff.marginal.scales import Scale
@@ -50,6 +51,10 @@ class Observed:
             tails=Tails.join(tails) if tails else None,
         )
 
+    def __getitem__(self, rows: Array) -> "Observed":
+        tails = self.tails[rows] if self.tails else None
+        return Observed(self.statistics[rows], self.p_value[rows], tails)
+
     def calibrated(self, scale: Scale) -> Calibrated | None:
         return Calibrated(scale, self.tails, self.statistics.df) if self.tails else None
 
@@ -59,6 +64,16 @@ def from_values(
 ) -> Observed:
     """The statistics and p-values of any test. `windows` have a row per feature, not `mapped`."""
     return from_tests(test, map(test.tests_of, in_pieces(windows)), calibration)
+
+
+def from_distinct(
+    test: MarginalTest, windows: Iterable[Array], calibration: Calibration | None
+) -> Observed:
+    """The same for one gene's variants, of which copies are tested only once."""
+    values = np.concatenate(list(windows))
+    first, own = exact_copies(values)
+    rows = own[:, None] * test.n_terms + np.arange(test.n_terms)
+    return from_values(test, [values[first]], calibration)[rows.ravel()]
 
 
 def from_tests(
@@ -98,12 +113,14 @@ def from_region(
     residuals = design.residuals(values)
     squares = row_dots(residuals, residuals)
     directions = np.divide(residuals, np.sqrt(squares)[:, None], out=residuals)
-    classes = VariantClasses(directions, design, tests[0].scale.two_sided) if calibrated else None
-    for test, ends in zip(tests, runs, strict=True):
+    outcomes = np.array([test.model.residual for test in tests])
+    all_tails: Sequence[Tails | None] = [None] * len(tests)
+    if calibrated:
+        two_sided = tests[0].scale.two_sided
+        all_tails = tails_by_class(directions, unit_rows(outcomes), runs, design, two_sided)
+    for test, outcome, ends, tails in zip(tests, outcomes, runs, all_tails, strict=True):
         run = slice(*ends)
-        outcome = test.model.residual
         products = directions[run] @ outcome * np.sqrt(squares[run])
-        tails = classes.tails(outcome / np.linalg.norm(outcome), run) if classes else None
         yield Observed.of(test, sums_of(test).from_sums(products, squares[run]), tails)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from vinemeff.arrays import Array
 from vinemeff.decisions.audit import FEWEST_PERMUTATIONS, PermutationNull, affordable_permutations
 from vinemeff.decisions.summary import Audit
+from vinemeff.marginal.copies import exact_copies
 from vinemeff.marginal.design import Response
 from vinemeff.marginal.observed import Calibration, from_values
 from vinemeff.marginal.resampling.protocol import Scorer
@@ -115,7 +116,9 @@ def _smallest_together(study: CrossedStudy, traits: Traits, values: Array, count
     for row, (start, stop) in enumerate(traits.cis):
         response = Response(traits.direction[row, study.stored].astype(float))
         test = stand_in(settings.test, study.stored_design, response)
-        own = values[start:stop] if settings.in_cis else values
+        own = values
+        if settings.in_cis:
+            own = values[start + exact_copies(values[start:stop])[0]]
         if settings.in_cis or not scorers:
             scorers = all_scorers(test.resampling, [test.tests_of(own)])
         calibrated = None

@@ -18,6 +18,7 @@ from vinemeff.marginal.observed import (
     Calibration,
     Observed,
     can_share_region,
+    from_distinct,
     from_region,
     from_values,
 )
@@ -88,8 +89,11 @@ def _one_by_one(
     for family in families:
         everyone = family.members.load().everyone
         calibration = settings.calibrations.get(family.name)
+        observed_from = from_distinct if family.cis else from_values
         parts = [
-            from_values(own.test(settings.test), piece.features.values(rows, everyone), calibration)
+            observed_from(
+                own.test(settings.test), piece.features.values(rows, everyone), calibration
+            )
             for own, piece, rows in tested_pieces(family, reads.screens, reads.features)
         ]
         yield family, Observed.join(parts)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vinemeff.arrays import Array, members_by_label
-from vinemeff.marginal.calibration.relabelling import Relabelling, Residuals
+from vinemeff.marginal.calibration.relabelling import cosine_power, shared_shapes
 from vinemeff.marginal.calibration.sharing import class_keys, shape_of_values
 from vinemeff.marginal.calibration.tails import Tails
 from vinemeff.marginal.design import Design
@@ -12,45 +12,48 @@ from vinemeff.marginal.design import Design
 _CLASS_STEPS = (0.12, 0.3)
 
 
-class VariantClasses:
-    """Variants in classes of like skewness and kurtosis, each represented by its middle member.
+def tails_by_class(
+    directions: Array, outcomes: Array, runs: Array, design: Design, two_sided: bool
+) -> list[Tails]:
+    """The permutation tails of each outcome's run of variants. Both have rows of unit residuals.
 
-    `directions` has a row of unit residuals for each variant.
+    The tables of all outcomes are computed together, since one outcome's are too few for NumPy.
     """
+    classes, middles = _classes(directions, two_sided)
+    in_runs = [np.unique(classes[start:stop], return_inverse=True) for start, stop in runs]
+    counts = [len(present) for present, _ in in_runs]
+    owner = np.repeat(np.arange(len(runs)), counts)
+    pairs = np.concatenate([present for present, _ in in_runs]), owner
+    shapes = shared_shapes(directions[middles], outcomes, pairs)
+    strata = 1 if design.strata is None else len(np.unique(design.strata))
+    power = cosine_power(np.array(design.dimension - 1.0), design.n_samples, strata)
+    found = []
+    for number, tables in enumerate(members_by_label(owner)):
+        kind = in_runs[number][1].astype(np.int32)
+        variance = _variance(directions[slice(*runs[number])], outcomes[number], design.strata)
+        found.append(Tails(shapes[tables], kind, variance**-0.5, np.full(len(kind), power)))
+    return found
 
-    def __init__(self, directions: Array, design: Design, two_sided: bool) -> None:
-        self._directions = directions
-        self._design = design
-        shape = shape_of_values(directions)
-        if two_sided:
-            shape[0] = np.abs(shape[0])
-        self._class = np.unique(class_keys(shape, _CLASS_STEPS), return_inverse=True)[1]
-        points = shape / np.array(_CLASS_STEPS)[:, None]
-        classes = members_by_label(self._class)
-        self._middle = np.array([members[_most_central(points[:, members])] for members in classes])
 
-    def tails(self, outcome: Array, rows: slice) -> Tails:
-        """The permutation tails of the variants in `rows`, against the unit residual `outcome`."""
-        present, own = np.unique(self._class[rows], return_inverse=True)
-        design = self._design
-        middles = self._directions[self._middle[present]].astype(float)
-        seen = np.ones((1, design.n_samples), dtype=bool)
-
-        def residuals(x: Array) -> Residuals:
-            return Residuals(x, outcome[None], seen, np.full(len(x), design.dimension - 1.0))
-
-        calibrator = Relabelling(residuals, outcome, design.strata, None, shared=True)
-        calibrator.add(middles)
-        tails = calibrator.tails()[own]
-        if design.strata is None:
-            return tails
-        # Within strata the variance is each variant's own.
-        sizes = np.bincount(design.strata)
-        squares = (np.bincount(design.strata, outcome**2) / np.maximum(sizes - 1, 1))[design.strata]
-        variance = np.maximum(np.square(self._directions[rows]) @ squares, 1e-12)
-        return Tails(tails.shapes, tails.kind, variance**-0.5, tails.power)
+def _classes(directions: Array, two_sided: bool) -> tuple[Array, Array]:
+    """Each variant's class of like skewness and kurtosis, and each class's middle member."""
+    shape = shape_of_values(directions)
+    if two_sided:
+        shape[0] = np.abs(shape[0])
+    classes = np.unique(class_keys(shape, _CLASS_STEPS), return_inverse=True)[1]
+    points = shape / np.array(_CLASS_STEPS)[:, None]
+    middles = [members[_most_central(points[:, members])] for members in members_by_label(classes)]
+    return classes, np.array(middles)
 
 
 def _most_central(points: Array) -> int:
     """The index of the column of `points` that is nearest to their mean."""
     return int(np.square(points - points.mean(axis=1, keepdims=True)).sum(axis=0).argmin())
+
+
+def _variance(directions: Array, outcome: Array, strata: Array | None) -> Array:
+    """That of each variant's cosine with the permuted outcome. Within strata, it is its own."""
+    if strata is None:
+        return np.full(len(directions), 1 / (len(outcome) - 1))
+    squares = np.bincount(strata, outcome**2) / np.maximum(np.bincount(strata) - 1, 1)
+    return np.asarray(np.maximum(np.square(directions) @ squares[strata], 1e-12))

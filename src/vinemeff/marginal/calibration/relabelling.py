@@ -33,6 +33,8 @@ _MOST_PARTS = 16
 _SMALLEST_PART = 6
 # A judgement: finer classes of features give closer tails, and more tables.
 _CLASS_STEPS = (0.04, 0.06)
+# The atoms of a genotype and of the outcome, where features share tables. A judgement of cost.
+_SHARED_ATOMS = (4, 10)
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,7 @@ class Relabelling(Calibrator):
             self._parts = [*_pooled_strata(self._strata, outcome)]
         # Newton's method costs the cube of the number of classes, which is the smaller of the two.
         if shared:
-            self._feature_atoms = 4
-            self._outcome_atoms = 10
+            self._feature_atoms, self._outcome_atoms = _SHARED_ATOMS
         elif cases is None:
             self._feature_atoms = 8
             self._outcome_atoms = 8
@@ -112,7 +113,7 @@ class Relabelling(Calibrator):
         samples = residuals.seen.sum(axis=1)
         if self._lost is not None:
             return kinds, 1 / np.sqrt(variance * (samples - self._lost)), np.ones(len(values))
-        return kinds, 1 / np.sqrt(variance), (residuals.df - 0.5) / (samples - strata - 1.5)
+        return kinds, 1 / np.sqrt(variance), cosine_power(residuals.df, samples, strata)
 
     def _variance(self, residuals: Residuals) -> tuple[Array, Array]:
         """Each feature's variance of the permuted cosine, and how many strata it is seen in."""
@@ -180,6 +181,20 @@ class Relabelling(Calibrator):
             return sign_flip_shapes(features)
         outcome = Atoms.join([atoms for _, atoms in self._atoms])
         return _assignment_shapes(features, outcome, Lattices.none(len(features.value)))
+
+
+def cosine_power(df: Array, samples: Array | int, strata: Array | int) -> Array:
+    """The `power` of `Tails`, for a t of `df` degrees of freedom that is permuted in `strata`."""
+    return (df - 0.5) / (samples - strata - 1.5)
+
+
+def shared_shapes(features: Array, outcomes: Array, pairs: tuple[Array, Array]) -> Shapes:
+    """A table for each of the `pairs` of a feature and an outcome, which have no gaps."""
+    feature_atoms, outcome_atoms = (
+        gauss_atoms(rows, np.ones(rows.shape), size)[:, None].centred()[chosen]
+        for rows, size, chosen in zip((features, outcomes), _SHARED_ATOMS, pairs, strict=True)
+    )
+    return _assignment_shapes(feature_atoms, outcome_atoms, Lattices.none(len(pairs[0])))
 
 
 def _discrete_features(values: Array, seen: Array, cases: Array) -> dict[str, dict[int, _Discrete]]:
