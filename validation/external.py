@@ -267,7 +267,7 @@ def other_ancestries(_, folder):
 
 
 TOOLS = (plink_mice, plink_hlc, gemma_mice, gemma_hlc, limma)
-PANELS = {"Study": "{study}", "Panel": "{panel}", "M_eff": "{m_eff:,.0f}", "FWER": "{fwer:.1%}"}
+PANELS = {"Study; panel": "{study}; {panel}", "M_eff": "{m_eff:,.0f}", "FWER": "{fwer:.1%}"}
 TABLES = [
     Table("other-tools", FINDINGS, list(map(Measured, TOOLS))),
     Table("count-models", FINDINGS, [Measured(count_models)]),

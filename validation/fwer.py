@@ -31,7 +31,6 @@ def figures(case, studies):
 
 
 COLUMNS = {
-    "Case": "`{name}`",
     "Data": "{data}",
     "FWER": "{fwer:.1%}",
     "Šidák": "{sidak:.1%}",

@@ -152,7 +152,7 @@ def figures(studies):
     return {"covered": share, "verdict": verdict_of(is_within(1 - share, ALPHA, len(studies)))}
 
 
-COLUMNS = {"Design": "`{name}`", "Data": "{data}", "All intervals hold": "{covered:.1%}"}
+COLUMNS = {"Data": "{data}", "All intervals hold": "{covered:.1%}"}
 ROWS = [
     Simulated(name, {"data": description}, partial(study, name), 1000, figures)
     for name, (description, _) in DESIGNS.items()

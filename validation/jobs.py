@@ -5,16 +5,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from validation.tables import (
-    MANUAL,
-    RESULTS,
-    TABLES,
-    manual_with_tables,
-    plain,
-    stored,
-    touched_rows,
-    write_json,
-)
+from validation.page import MANUAL, manual_with_tables
+from validation.tables import RESULTS, TABLES, plain, stored, touched_rows, write_json
 from vinemeff.pipeline.store.files import digest, short
 
 

@@ -186,7 +186,8 @@ def siblings(_, folder):
 
 COLUMNS = {
     "Outcomes": "{outcomes}",
-    "Effective tests": "{m_eff:,.0f} of {tests:,}",
+    "M_eff": "{m_eff:,.0f}",
+    "Tests": "{tests:,}",
     "FWER": "{fwer:.1%}",
     "Audit": "{audit:.1%}",
 }

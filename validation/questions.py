@@ -326,7 +326,6 @@ def figures(design, studies):
 
 
 COLUMNS = {
-    "Design": "`{name}`",
     "Data": "{data}",
     "FWER": "{fwer:.1%}",
     "Power": "{power:.1%}",

@@ -48,7 +48,6 @@ def figures(design, studies):
 
 
 COLUMNS = {
-    "Design": "`{name}`",
     "Data": "{data}",
     "FWER": "{fwer:.1%}",
     "Without a word": "{silent:.1%}",

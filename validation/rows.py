@@ -1,7 +1,6 @@
 """A table of the manual, its rows, and how each is measured in parts."""
 
 import math
-import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -111,7 +110,7 @@ FINDINGS = {"Finding": "{finding}"}
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` has a template for each heading. A cell that lacks a figure stays empty."""
+    """`columns` has a template for each heading. The first names the line."""
 
     name: str
     columns: dict
@@ -119,18 +118,3 @@ class Table:
 
     def row(self, name):
         return next(row for row in self.rows if row.name == name)
-
-    def markdown(self, lines_by_row):
-        grid = [[*self.columns, "Verdict"], ["---"] * (len(self.columns) + 1)]
-        for row in self.rows:
-            for line in lines_by_row[row.name]:
-                known = {"name": row.name, **row.labels, **line}
-                cells = [_cell(template, known) for template in self.columns.values()]
-                verdict = line["verdict"]
-                grid.append([*cells, verdict if verdict == HOLDS else f"**{verdict}**"])
-        return "".join(f"| {' | '.join(cells)} |\n" for cells in grid)
-
-
-def _cell(template, known):
-    is_complete = all(known.get(name) is not None for name in re.findall(r"\{(\w+)", template))
-    return template.format(**known) if is_complete else ""

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +34,7 @@ _MODULES = (
 )
 TABLES = {table.name: table for module in _MODULES for table in module.TABLES}
 RESULTS = "validation/results"
-MANUAL = "docs/validation.md"
-_PLACE_OF_A_TABLE = re.compile(r"(<!-- table: ([\w-]+) -->\n)(\|.*\n)*")
+
 # Single precision leaves this much to the order of a sum. Other random draws move far more.
 _TOLERANCE = 1e-4
 
@@ -91,11 +89,3 @@ def keep_figures(root, table, row, first):
     if row in results:
         results[row]["first"] = first
         write_json(Path(root, RESULTS, f"{table}.json"), results)
-
-
-def manual_with_tables(root):
-    def filled(place):
-        lines = {name: row["lines"] for name, row in stored(root, place[2]).items()}
-        return place[1] + TABLES[place[2]].markdown(lines)
-
-    return _PLACE_OF_A_TABLE.sub(filled, Path(root, MANUAL).read_text())

@@ -301,9 +301,7 @@ def gwas_ssf(_, folder):
 
 
 MANY = {
-    "Traits": "{traits}",
-    "Each lacks": "{missing:.0%}",
-    "Correlations from": "{source}",
+    "Correlations from": "{source} ({traits}; each lacks {missing:.0%})",
     "M_eff": "{m_eff:,.0f}",
     "FWER": "{fwer:.1%}",
     "Of single runs": "{least:.1%} to {most:.1%}",

@@ -16,7 +16,7 @@ _FEWEST_FEATURES = 10
 # A judgement: in fewer yes-or-no features, samples are too often the same by chance.
 _FEWEST_TWO_VALUED = 60
 # Judgements: likeness must pass chance by this cosine and so many standard deviations, and
-# neighbours' outcomes agree with this z. See `hidden-subjects` and `sound-*` in docs/validation.md.
+# neighbours' outcomes agree with this z. See `hidden-subjects` and `sound-*` in the validation.
 _LEAST_EXCESS = 0.04
 _CLEAR_EXCESS = 4
 _SHARED_OUTCOME_Z = 2

@@ -17,7 +17,7 @@ _LEVEL = 0.002
 _MOST_IN_ONE_SAMPLE = 0.5
 _EXTREME = 4
 # Skewed outcomes are doubted up to so many samples, in all and for each covariate. A judgement,
-# which the row `cis-skewed` of docs/validation.md exercises.
+# which the row `cis-skewed` of the validation exercises.
 _SMALL_STUDY = 150
 _FEW_FOR_EACH_COVARIATE = 10
 # A judgement: the features' mean squared lean must be this large, where symmetry gives about one.

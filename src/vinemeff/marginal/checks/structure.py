@@ -16,7 +16,7 @@ Remedy = Literal["own kinship", "given kinship", "covariates"]
 # A judgement: fewer variants show too little. It is `END_SHARE` of 60.
 _FEWEST_IN_AN_END = 27
 # A judgement between missed structure and false alarms. The rows `structure`, `subtle-structure`
-# and `sound-polygenic` of docs/validation.md exercise it.
+# and `sound-polygenic` of the validation exercise it.
 _LEVEL = 0.02
 # A judgement: neighbouring markers with this median r² are taken to come from a cross.
 _LINKED = 0.3

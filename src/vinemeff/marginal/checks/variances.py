@@ -12,7 +12,7 @@ from vinemeff.marginal.scales import tail_probability, tail_quantile
 
 # With the observed outcome they make 200, so that p-values come in steps of 0.5%.
 PERMUTATIONS = 199
-# A judgement: it stays below the 5% of false alarms that the rows `sound-*` of docs/validation.md
+# A judgement: it stays below the 5% of false alarms that the rows `sound-*` of the validation
 # allow.
 _LEVEL = 0.03
 # A judgement: flips cost power, so a difference must take an error rate of 5% to 6%.

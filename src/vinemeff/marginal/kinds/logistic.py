@@ -35,7 +35,7 @@ _SMALL_CHANGE = 0.25
 _BATCH_CELLS = 2**22
 
 # A judgement: with fewer samples for each covariate, the score test overstates the evidence. The
-# row `logistic-25` of docs/validation.md has ten.
+# row `logistic-25` of the validation has ten.
 _FEWEST_FOR_EACH_COVARIATE = 8
 
 

@@ -51,15 +51,28 @@ class Model(ABC):
 
     @abstractmethod
     def evaluate(self, values: Array) -> Statistics:
-        """Each feature's statistic, with its classical p-value and its effect."""
+        """Each feature's statistic, with its classical p-value and its effect.
+
+        `adjustment.paired(values, residual)` gives the residuals of the features and the outcome,
+        on the samples that data.missing says, and `scale.p_values` the classical p-values.
+        """
 
     def fitted(self, relatedness: Relatedness | None) -> Fitted:
-        """Fit the outcome to the covariates alone. `relatedness` is the samples' kinship."""
+        """Fit the outcome to the covariates alone. `relatedness` is the samples' kinship.
+
+        It refuses an outcome that the model cannot take, with an `InputError`. A generalised linear
+        model returns `design.weighted(roots)`, with the root of each sample's weight, puts the
+        fitted means into the response as `expected`, and sets `fits_design`.
+        """
         return Fitted(self.design, self.response)
 
     @cached_property
     def residual(self) -> Array:
-        """The outcome's residuals in the design's coordinates. Scores are products with them."""
+        """The outcome's residuals in the design's coordinates. Scores are products with them.
+
+        With weights they are Pearson's. They are also read before the fit, to find the features
+        that gaps make untestable.
+        """
         return self.design.residuals(self.outcome[None])[0]
 
     @cached_property
@@ -164,7 +177,7 @@ class Model(ABC):
         return False
 
     def robust_error(self, values: Array, subjects: Subjects) -> tuple[Array, Array]:
-        """The effects' standard errors for any variances, and their degrees of freedom."""
+        """The effects' standard errors in the form `unequal`, and their degrees of freedom."""
         paired = self.adjustment.paired(values, self.residual)
         return sandwich(paired.x, paired.y, subjects)
 
