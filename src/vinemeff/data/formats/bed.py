@@ -82,7 +82,8 @@ def _read(path: str, file: FileMap, parts: list[slice]) -> Iterator[PackedCalls]
     with open(path, "rb") as bed:
         for part in parts:
             bed.seek(len(_MAGIC) + part.start * width)
-            cells = np.zeros((part.stop - part.start, 8 * file.n_words), dtype=np.uint8)
+            cells = np.empty((part.stop - part.start, 8 * file.n_words), dtype=np.uint8)
+            cells[:, width:] = 0
             for row in cells:
                 if bed.readinto(row[:width]) != width:
                     raise InputError(f"{path} is cut short.")
