@@ -87,33 +87,41 @@ def manual_with_tables(root):
 
 
 def markdown(root, name, groups=None):
-    """A line that does not hold always stands alone. Without `groups` all do, with their names."""
+    """With `groups`, as the manual has it. Without, each line stands alone under its row's name."""
     table = TABLES[name]
-    results = stored(root, name)
-    first, *others = table.columns.values()
-    shown = {}
-    for row in table.rows:
-        for line in ({**row.labels, **own} for own in results[row.name]["lines"]):
-            label = first.format(**line)
-            group = None
-            if line["verdict"] != HOLDS:
-                label += f" (**{line['verdict']}**)"
-            elif groups:
-                text = f"{row.name} {label}"
-                group = next((own for own in groups if re.match(groups[own], text)), None)
-            if groups is None:
-                label = f"`{row.name}`: {label}"
-            shown.setdefault(group or len(shown), (group or label, []))[1].append(line)
-    labelled = [
-        (f"{label} ({len(lines)})" if len(lines) > 1 else label, lines)
-        for label, lines in shown.values()
-    ]
+    shown = _grouped(_lines(root, table), groups)
     if table.columns == FINDINGS:
-        return "".join(f"- {label}.\n" for label, _ in labelled)
+        return "".join(f"- {label}.\n" for label, _ in shown)
+    _, *templates = table.columns.values()
     grid = [list(table.columns), ["---"] * len(table.columns)]
-    for label, lines in labelled:
-        grid.append([label, *(_cell(template, lines) for template in others)])
+    grid += [[label, *(_cell(own, lines) for own in templates)] for label, lines in shown]
     return "".join(f"| {' | '.join(cells)} |\n" for cells in grid)
+
+
+def _lines(root, table):
+    """Each line's row's name, its first cell, and its figures."""
+    results = stored(root, table.name)
+    first, *_ = table.columns.values()
+    for row in table.rows:
+        for figures in results[row.name]["lines"]:
+            line = row.labels | figures
+            yield row.name, first.format(**line), line
+
+
+def _grouped(lines, groups):
+    """Labels with their lines. A line that does not hold always stands alone, with its verdict."""
+    shown = {}
+    for number, (name, label, line) in enumerate(lines):
+        fitting = [own for own in groups or {} if re.match(groups[own], f"{name} {label}")]
+        if line["verdict"] != HOLDS:
+            label += f" (**{line['verdict']}**)"
+        elif fitting:
+            shown.setdefault(fitting[0], (fitting[0], []))[1].append(line)
+            continue
+        shown[number] = (f"`{name}`: {label}" if groups is None else label), [line]
+    return [
+        (f"{label} ({len(own)})" if len(own) > 1 else label, own) for label, own in shown.values()
+    ]
 
 
 def _cell(template, lines):

@@ -54,7 +54,7 @@ def allele_counts(record: Any, n_samples: int) -> tuple[Array, int]:
 
 
 def _diploid_counts(alleles: Array) -> Array | None:
-    """Plain calls, as most are, take a twentieth as long this way. None if some are not diploid."""
+    """A faster way for plain calls, as most are. None if some are not diploid."""
     if alleles.shape[1] != 2:
         return None
     both = alleles.T.copy()  # Each call on it is then several times as fast.

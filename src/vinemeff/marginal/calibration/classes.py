@@ -21,17 +21,16 @@ def tails_by_class(
     """
     classes, middles = _classes(directions, two_sided)
     in_runs = [np.unique(classes[start:stop], return_inverse=True) for start, stop in runs]
-    counts = [len(present) for present, _ in in_runs]
-    owner = np.repeat(np.arange(len(runs)), counts)
-    pairs = np.concatenate([present for present, _ in in_runs]), owner
-    shapes = shared_shapes(directions[middles], outcomes, pairs)
+    table_class = np.concatenate([present for present, _ in in_runs])
+    table_outcome = np.repeat(np.arange(len(runs)), [len(present) for present, _ in in_runs])
+    shapes = shared_shapes(directions[middles], outcomes, (table_class, table_outcome))
     strata = 1 if design.strata is None else len(np.unique(design.strata))
     power = cosine_power(np.array(design.dimension - 1.0), design.n_samples, strata)
     found = []
-    for number, tables in enumerate(members_by_label(owner)):
-        kind = in_runs[number][1].astype(np.int32)
+    for number, (_, kind) in enumerate(in_runs):
+        own = shapes[np.flatnonzero(table_outcome == number)]
         variance = _variance(directions[slice(*runs[number])], outcomes[number], design.strata)
-        found.append(Tails(shapes[tables], kind, variance**-0.5, np.full(len(kind), power)))
+        found.append(Tails(own, kind.astype(np.int32), variance**-0.5, np.full(len(kind), power)))
     return found
 
 
